@@ -1,0 +1,6 @@
+/* lyapts: PETSc time stepping that keeps the stability of the equation. This header brings in the whole library. */
+#pragma once
+
+#include <lyaptsadapt.h>
+#include <lyaptssmallgain.h>
+#include <lyaptstransport.h>

@@ -1,0 +1,20 @@
+/* What advect and lyapode share: start-up, options as people type them, and errors that print once. */
+#pragma once
+
+#include <petscsys.h>
+
+/* The whole of main(): starts PETSc and lyapts, handles -help and -version, calls run, and returns the exit status,
+   which run may set. An error prints as one message and gives a non-zero status on every rank. */
+int ProgramMain(int argc, char **argv, const char name[], const char help[], PetscErrorCode (*run)(int *status));
+
+/* Refuses any option that nothing has read and nothing will read, and suggests the nearest valid name. Call it once
+   all objects have read their options, before any file is touched. */
+PetscErrorCode ProgramCheckOptions(void);
+
+/* Typed options. Each leaves *value alone if the option is absent, and refuses a missing or malformed value and one
+   outside [min, max]. set may be NULL. Integers may be written as 1e5. */
+PetscErrorCode ProgramGetInt(const char option[], PetscInt64 min, PetscInt64 max, PetscInt64 *value, PetscBool *set);
+PetscErrorCode ProgramGetReal(const char option[], PetscReal min, PetscReal max, PetscReal *value, PetscBool *set);
+/* The whole text, owned by the options database. */
+PetscErrorCode ProgramGetText(const char option[], const char **value, PetscBool *set);
+PetscErrorCode ProgramGetFlag(const char option[], PetscBool *value);

@@ -1,0 +1,49 @@
+/* Every difference between the PETSc versions that lyapts supports. */
+#pragma once
+
+#include <petscsys.h>
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define PETSC_INT_MAX PETSC_MAX_INT
+#endif
+
+/* The second argument of a setfromoptions method. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *LyapOptionItems;
+#else
+typedef PetscOptionItems LyapOptionItems;
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define PetscOptionsCreateViewer PetscOptionsGetViewer
+#endif
+
+/* The times at which TSSolve() keeps the solution, or NULL. */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define LyapTSKeptTimes(ts) ((ts)->tspan)
+#else
+  #define LyapTSKeptTimes(ts) ((ts)->eval_times)
+#endif
+
+/* The copy of the state that TSStep() makes for TSRollBack(), or NULL; and whether the TS may be resized. */
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define LyapTSSavedState(ts) ((Vec)NULL)
+  #define LyapTSResizes(ts)    PETSC_FALSE
+#else
+  #define LyapTSSavedState(ts) ((ts)->vec_sol0)
+  #define LyapTSResizes(ts)    ((ts)->resizesetup != NULL)
+#endif
+
+/* TSEULER's private data is one vector, which holds the candidate when the adaptor chooses. */
+#define LyapTSEulerCandidate(ts) (*(Vec *)(ts)->data)
+
+/* A function as PETSc's generic setters take it. */
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define LyapAnyFunction(f) ((void (*)(void))(f))
+#else
+  #define LyapAnyFunction(f) ((PetscErrorCodeFn *)(f))
+#endif

@@ -1,0 +1,65 @@
+/* The HDF5 file of a run (docs/format.md). It can be opened at every moment, however the writer dies. Functions are
+   collective unless they say otherwise, and fail on every rank or on none. */
+#pragma once
+
+#include <petscvec.h>
+
+#define RUNFILE_FORMAT_VERSION 1
+
+typedef struct _n_RunFile *RunFile;
+
+/* One row of /history. */
+typedef struct {
+  PetscReal t, dt, V, LfV, supply;
+} RunStep;
+
+/* The root attributes that change as the run goes on. */
+typedef struct {
+  PetscInt64 steps, rejected;
+  PetscReal  solve_seconds, V_final;
+  PetscBool  finished;
+} RunProgress;
+
+typedef struct {
+  PetscInt64 frames, steps; /* room to start with; the file grows when it must */
+  PetscInt   state_size;    /* columns of /state, which a restart needs; 0 for none */
+  PetscBool  supply;        /* whether to keep /history/supply */
+  PetscBool  overwrite;     /* replace even an unfinished run, or a file that is no run */
+} RunLayout;
+
+/* Starts a file for frames laid out as X. It has a temporary name until the first RunFileCommit(). */
+PetscErrorCode RunFileCreate(const char path[], Vec X, const RunLayout *layout, RunFile *file);
+/* Root attributes and data sets that describe the case. Only before the first frame. */
+PetscErrorCode RunFileSetText(RunFile file, const char name[], const char value[]);
+PetscErrorCode RunFileSetReal(RunFile file, const char name[], PetscReal value);
+PetscErrorCode RunFileSetInt(RunFile file, const char name[], PetscInt64 value);
+PetscErrorCode RunFileSetArray(RunFile file, const char name[], PetscInt n, const PetscReal values[]);
+/* Adds /z, with z_i = i length/n. */
+PetscErrorCode RunFileSetGrid(RunFile file, PetscReal length);
+
+/* Buffers a row of the history. Every rank calls it, but it does not communicate. */
+PetscErrorCode RunFileAddStep(RunFile file, const RunStep *step);
+/* Writes the buffered rows out if they are many. Call it now and then to bound the memory. */
+PetscErrorCode RunFileDrain(RunFile file);
+/* Writes a frame and the history up to it. state may be NULL if state_size is 0. */
+PetscErrorCode RunFileAddFrame(RunFile file, PetscReal t, Vec X, const PetscReal state[]);
+/* Makes all frames added so far, and their history, part of the file. It takes a fraction of a millisecond. */
+PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress);
+/* Closes the file as last committed, or removes it if it never was. */
+PetscErrorCode RunFileClose(RunFile *file);
+
+/* Opens an earlier run for reading, and refuses other files and newer formats. */
+PetscErrorCode RunFileOpen(MPI_Comm comm, const char path[], RunFile *file);
+/* Text is NULL and n is 0 if the file has no such entry; the caller frees text and values with PetscFree(). */
+PetscErrorCode RunFileGetText(RunFile file, const char name[], char **text);
+PetscErrorCode RunFileGetArray(RunFile file, const char name[], PetscInt *n, PetscReal **values);
+PetscErrorCode RunFileGetReal(RunFile file, const char name[], PetscReal *value);
+/* Reads a frame, counted from the end if negative. state may be NULL. */
+PetscErrorCode RunFileGetFrame(RunFile file, PetscInt64 frame, Vec X, PetscInt state_size, PetscReal state[]);
+/* Turns an opened file into one that takes more frames laid out as X, `frames` in all, after its first `rows` rows of
+   history. With replace_last, the next frame takes the place of the last. */
+PetscErrorCode RunFileResume(RunFile file, Vec X, PetscInt64 frames, PetscInt64 rows, PetscBool replace_last);
+/* Changes a real root attribute of a resumed file. */
+PetscErrorCode RunFileUpdateReal(RunFile file, const char name[], PetscReal value);
+/* The numbers of frames and of history rows added so far. Not collective. */
+PetscErrorCode RunFileGetCounts(RunFile file, PetscInt64 *frames, PetscInt64 *rows);

@@ -1,0 +1,51 @@
+/* Registration with PETSc. */
+#include "package.h"
+#include <lyaptsadapt.h>
+#include <lyaptssmallgain.h>
+
+PetscClassId  LYAP_TRANSPORT_CLASSID;
+PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
+
+static PetscBool registered;
+
+static PetscErrorCode FinalizePackage(void)
+{
+  PetscFunctionBegin;
+  registered = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Kutta's third-order method, which PETSc's "3" is not. */
+static PetscErrorCode RegisterKutta3(void)
+{
+  const PetscReal A[3][3] = {{0, 0, 0}, {0.5, 0, 0}, {-1, 2, 0}}, b[3] = {1.0 / 6, 2.0 / 3, 1.0 / 6};
+
+  PetscFunctionBegin;
+  PetscCall(TSRKRegister("kutta3", 3, 3, &A[0][0], b, NULL, NULL, 0, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTSInitializePackage(void)
+{
+  PetscFunctionBegin;
+  if (registered) PetscFunctionReturn(PETSC_SUCCESS);
+  registered = PETSC_TRUE;
+  PetscCall(TSInitializePackage());
+  PetscCall(TSAdaptRegister(TSADAPTLYAPUNOV, TSAdaptCreate_Lyapunov));
+  PetscCall(TSRegister(TSSMALLGAIN, TSCreate_SmallGain));
+  PetscCall(RegisterKutta3());
+  PetscCall(PetscClassIdRegister("LyapTransport", &LYAP_TRANSPORT_CLASSID));
+  PetscCall(PetscLogEventRegister("LyapMeasure", TSADAPT_CLASSID, &LYAP_Measure));
+  PetscCall(PetscLogEventRegister("LyapKernel", LYAP_TRANSPORT_CLASSID, &LYAP_Kernel));
+  PetscCall(PetscLogEventRegister("LyapExchange", LYAP_TRANSPORT_CLASSID, &LYAP_Exchange));
+  PetscCall(PetscLogEventRegister("LyapReduce", LYAP_TRANSPORT_CLASSID, &LYAP_Reduce));
+  PetscCall(PetscRegisterFinalize(FinalizePackage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PetscDLLibraryRegister_lyapts(void)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapTSInitializePackage());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,12 @@
+/* What LyapTSInitializePackage() registers. */
+#pragma once
+
+#include <lyaptssys.h>
+#include "compat.h"
+
+PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt);
+PetscErrorCode TSCreate_SmallGain(TS ts);
+
+/* PETSc's handles for the library's class and log events: written once at registration, like PETSc's own. */
+extern PetscClassId  LYAP_TRANSPORT_CLASSID;
+extern PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;

@@ -1,0 +1,213 @@
+/* The TS type smallgain: tries, retries and roll-back. The cascade supplies the update. */
+#include "smallgain.h"
+#include <petsc/private/tsimpl.h>
+
+const char *const LyapVariants[] = {"retimed", "literal", "sweep", "LyapVariant", "LYAP_VARIANT_", NULL};
+
+typedef struct {
+  LyapCascade *cascade;
+  LyapVariant  variant;
+  PetscBool    variant_set;
+  Vec          Y; /* the candidate during a step, the previous state after it */
+} TS_SmallGain;
+
+static LyapVariant Variant(const TS_SmallGain *sg)
+{
+  if (sg->variant_set) return sg->variant;
+  return sg->cascade ? sg->cascade->default_variant : LYAP_VARIANT_LITERAL;
+}
+
+PetscReal LyapSmallGainTimeAfter(TS ts, PetscReal h)
+{
+  const PetscReal t = ts->ptime + h;
+
+  return PetscAbsReal(t - ts->max_time) <= 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t) ? ts->max_time : t;
+}
+
+static PetscErrorCode Try(TS ts, PetscBool *accept)
+{
+  TS_SmallGain *sg       = ts->data;
+  LyapCascade  *cascade  = sg->cascade;
+  PetscReal     next     = ts->time_step, end;
+  PetscBool     stage_ok;
+
+  PetscFunctionBegin;
+  PetscCall(TSPreStage(ts, ts->ptime + ts->time_step));
+  PetscCall(cascade->propose(cascade, ts, ts->ptime, ts->time_step, ts->vec_sol, sg->Y));
+  end = LyapSmallGainTimeAfter(ts, ts->time_step); /* the cascade may have shortened the step */
+  PetscCall(TSPostStage(ts, end, 0, &sg->Y));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, end, sg->Y, &stage_ok));
+  if (stage_ok) PetscCall(TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, &next, accept));
+  else *accept = PETSC_FALSE;
+  if (cascade->settle) PetscCall(cascade->settle(cascade, ts, *accept));
+  if (*accept) {
+    PetscCall(VecSwap(ts->vec_sol, sg->Y));
+    ts->ptime = end;
+  }
+  if (stage_ok) ts->time_step = next;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSStep_SmallGain(TS ts)
+{
+  TS_SmallGain *sg     = ts->data;
+  PetscBool     accept = PETSC_TRUE, stepped = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCheck(sg->cascade, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "-ts_type smallgain needs the structure of a cascade, which a right-hand side does not show: call TSSmallGainSetCascade(), use a LyapTransport, or choose another -ts_type");
+  if (sg->cascade->leap) PetscCall(sg->cascade->leap(sg->cascade, ts, sg->Y, &stepped));
+  for (PetscInt rejections = 1; !stepped && !ts->reason; rejections++) {
+    PetscCall(Try(ts, &accept));
+    stepped = accept;
+    if (accept) break;
+    ts->reject++;
+    if (!ts->reason && ts->max_reject >= 0 && rejections > ts->max_reject) ts->reason = TS_DIVERGED_STEP_REJECTED;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSRollBack_SmallGain(TS ts)
+{
+  TS_SmallGain *sg = ts->data;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(sg->Y, ts->vec_sol));
+  if (sg->cascade->rollback) PetscCall(sg->cascade->rollback(sg->cascade, ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSInterpolate_SmallGain(TS ts, PetscReal t, Vec X)
+{
+  TS_SmallGain   *sg   = ts->data;
+  const PetscReal back = (ts->ptime - t) / (ts->ptime - ts->ptime_prev);
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(ts->vec_sol, X));
+  PetscCall(VecAXPBY(X, back, 1 - back, sg->Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tells the adaptor where the candidate is, while the solution vector still holds the old state. */
+static PetscErrorCode GetCandidate(TS ts, Vec *Y)
+{
+  PetscFunctionBegin;
+  *Y = ((TS_SmallGain *)ts->data)->Y;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSSetUp_SmallGain(TS ts)
+{
+  TS_SmallGain *sg = ts->data;
+
+  PetscFunctionBegin;
+  if (!sg->Y) PetscCall(VecDuplicate(ts->vec_sol, &sg->Y));
+  PetscCall(TSAdaptCandidatesClear(ts->adapt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSReset_SmallGain(TS ts)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&((TS_SmallGain *)ts->data)->Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSDestroy_SmallGain(TS ts)
+{
+  TS_SmallGain *sg = ts->data;
+
+  PetscFunctionBegin;
+  PetscCall(TSReset_SmallGain(ts));
+  if (sg->cascade && sg->cascade->destroy) PetscCall(sg->cascade->destroy(sg->cascade));
+  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSGetCandidate_C", NULL));
+  PetscCall(PetscFree(ts->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSSetFromOptions_SmallGain(TS ts, LyapOptionItems PetscOptionsObject)
+{
+  PetscEnum variant = (PetscEnum)Variant(ts->data);
+  PetscBool set;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Small-gain scheme options");
+  PetscCall(PetscOptionsEnum("-ts_smallgain_variant", "Variant of the scheme", "TSSmallGainSetVariant", LyapVariants, variant, &variant, &set));
+  if (set) PetscCall(TSSmallGainSetVariant(ts, (LyapVariant)variant));
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSView_SmallGain(TS ts, PetscViewer viewer)
+{
+  TS_SmallGain *sg = ts->data;
+  PetscBool     ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  variant: %s\n", LyapVariants[Variant(sg)]));
+  if (sg->cascade && sg->cascade->view) PetscCall(sg->cascade->view(sg->cascade, ts, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSCreate_SmallGain(TS ts)
+{
+  TS_SmallGain *sg;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&sg));
+  ts->data                = sg;
+  ts->ops->setup          = TSSetUp_SmallGain;
+  ts->ops->step           = TSStep_SmallGain;
+  ts->ops->rollback       = TSRollBack_SmallGain;
+  ts->ops->interpolate    = TSInterpolate_SmallGain;
+  ts->ops->reset          = TSReset_SmallGain;
+  ts->ops->destroy        = TSDestroy_SmallGain;
+  ts->ops->setfromoptions = TSSetFromOptions_SmallGain;
+  ts->ops->view           = TSView_SmallGain;
+  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSGetCandidate_C", GetCandidate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static TS_SmallGain *Data(TS ts)
+{
+  return ts->ops->setup == TSSetUp_SmallGain ? ts->data : NULL;
+}
+
+PetscErrorCode TSSmallGainSetVariant(TS ts, LyapVariant variant)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
+  PetscCheck((unsigned)variant <= LYAP_VARIANT_SWEEP, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "%d is no LyapVariant", (int)variant);
+  if (!Data(ts)) PetscFunctionReturn(PETSC_SUCCESS);
+  Data(ts)->variant     = variant;
+  Data(ts)->variant_set = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSSmallGainGetVariant(TS ts, LyapVariant *variant)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
+  PetscCheck(Data(ts), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG, "The TS is not of type smallgain");
+  *variant = Variant(Data(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapSmallGainSetCascade(TS ts, LyapCascade *cascade)
+{
+  TS_SmallGain *sg = Data(ts);
+
+  PetscFunctionBegin;
+  if (!sg || sg->cascade == cascade) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sg->cascade && sg->cascade->destroy) PetscCall(sg->cascade->destroy(sg->cascade));
+  sg->cascade = cascade;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapSmallGainGetCascade(TS ts, LyapCascade **cascade)
+{
+  PetscFunctionBegin;
+  *cascade = Data(ts) ? Data(ts)->cascade : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

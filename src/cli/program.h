@@ -4,11 +4,17 @@
 #include <petscsys.h>
 
 /* The whole of main(): starts PETSc and lyapts, handles -help and -version, calls run, and returns the exit status,
-   which run may set. An error prints as one message and gives a non-zero status on every rank. */
+   which run may set. An error prints as one message and gives a non-zero status on every rank; -error_trace adds
+   the call stack.
+
+   The help text is the list of the program's own options. Each starts an indented line, as "  -name VALUE  meaning" or,
+   for a flag, "  -name  meaning": one space before the value, two or more before the meaning. A value that names a
+   file is written F, FILE or PATH. */
 int ProgramMain(int argc, char **argv, const char name[], const char help[], PetscErrorCode (*run)(int *status));
 
 /* Refuses any option that nothing has read and nothing will read, and suggests the nearest valid name. Call it once
-   all objects have read their options, before any file is touched. */
+   all objects have read their options, before any file is touched. Under -help it ends the program. Valid PETSc
+   options may be read later; those that never are get a warning at the end. Collective. */
 PetscErrorCode ProgramCheckOptions(void);
 
 /* Typed options. Each leaves *value alone if the option is absent, and refuses a missing or malformed value and one

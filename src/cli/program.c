@@ -1,0 +1,154 @@
+#include "cli/program.h"
+#include "cli/arguments.h"
+#include "cli/errors.h"
+#include "cli/options.h"
+#include "compat.h"
+
+#include <lyaptssys.h>
+#include <signal.h>
+#include <strings.h>
+
+static struct {
+  const char *name, *help;
+  Arguments   arguments;
+  int         argc;
+  char      **argv; /* as PETSc gets them */
+  bool        wants_help, wants_intro, wants_version;
+} program;
+
+/* Rank 0 reads the options files, and all ranks get the result. */
+static bool ShareArguments(int argc, char **argv, Failure *failure)
+{
+  Arguments *arguments = &program.arguments;
+  int        rank, size = 0;
+
+  (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  if (rank == 0 && ArgumentsAdd(arguments, argv[0], failure) &&
+      ArgumentsAddWords(arguments, program.help, argc - 1, argv + 1, failure))
+    size = (int)arguments->size;
+  (void)MPI_Bcast(&size, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  arguments->size = (size_t)size;
+  if (rank != 0) arguments->text = malloc(arguments->size + 1);
+  program.argv = calloc(arguments->size + 2, sizeof(*program.argv));
+  if (!arguments->text || !program.argv) (void)MPI_Abort(MPI_COMM_WORLD, 1);
+  (void)MPI_Bcast(arguments->text, size, MPI_CHAR, 0, MPI_COMM_WORLD);
+  return size > 0;
+}
+
+/* Keeps -help and -version from PETSc, which would answer them with pages about itself. */
+static void ListArguments(void)
+{
+  const char *end        = program.arguments.text + program.arguments.size;
+  bool        after_help = false;
+
+  for (char *word = program.arguments.text; word < end; word += strlen(word) + 1) {
+    const bool help = !strcasecmp(word, "-help");
+
+    if (help) program.wants_help = true;
+    else if (after_help && !strcasecmp(word, "intro")) program.wants_intro = true;
+    else if (!strcasecmp(word, "-version")) program.wants_version = true;
+    else program.argv[program.argc++] = word;
+    after_help = help;
+  }
+}
+
+/* Prints PETSc's help once, and only its sections on time stepping and on the solvers in use. */
+static PetscErrorCode PrintHelpSection(MPI_Comm comm, const char format[], ...)
+{
+  static const char *const hidden[] = {"Viewer (", "Vector (",     "Vec ",        "Distribution Manager",
+                                       "PetscSF",  "Index Set",    "IS ",         "Matrix (",
+                                       "Mat ",     "Options for ", "PetscDevice", "Discrete System"};
+  static bool              hiding;
+  char                     text[8192];
+  va_list                  arguments;
+  PetscErrorCode           code;
+
+  (void)comm;
+  va_start(arguments, format);
+  code = PetscVSNPrintf(text, sizeof(text), format, NULL, arguments);
+  va_end(arguments);
+  if (!strncmp(text, "--------", 8) || !strncmp(text, "\n  -", 4)) {
+    const char *title = text + strspn(text, "-\n");
+
+    hiding = *text == '\n';
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(hidden); i++)
+      hiding |= !strncmp(title, hidden[i], strlen(hidden[i]));
+  }
+  if (!code && !hiding && PetscGlobalRank == 0) (void)fputs(text, stdout);
+  return code;
+}
+
+static PetscErrorCode Run(PetscErrorCode (*run)(int *status), int *status)
+{
+  PetscBool trace = PETSC_FALSE;
+  char      version[256];
+
+  PetscFunctionBeginUser;
+  /* A file size limit should be a write error. Being told to stop, or losing the reader of stdout, is not a fault. */
+  (void)signal(SIGXFSZ, SIG_IGN);
+  (void)signal(SIGTERM, SIG_DFL);
+  (void)signal(SIGPIPE, SIG_DFL);
+  PetscCall(ProgramGetFlag("-error_trace", &trace));
+  ErrorsSetTrace(trace);
+  if (program.wants_version) {
+    PetscCall(PetscGetVersion(version, sizeof(version)));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s (lyapts) %s\n%s\n", program.name, LYAPTS_VERSION, TextTrim(version)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(LyapTSInitializePackage());
+  if (program.wants_help) {
+    if (PetscGlobalRank == 0) (void)fputs(program.help, stdout);
+    if (program.wants_intro) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscHelpPrintf = PrintHelpSection;
+    PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
+  }
+  PetscCall(OptionsNormalize(program.help));
+  PetscCall(run(status));
+  if (!program.wants_help) PetscCall(OptionsWarnUnused(program.name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int Finish(PetscErrorCode code, int status)
+{
+  /* PetscFinalize() is collective, and may itself fail, as on a -log_view file that cannot be written. */
+  ErrorsAgree(code);
+  (void)MPI_Allreduce(MPI_IN_PLACE, &status, 1, MPI_INT, MPI_MAX, MPI_COMM_WORLD);
+  ErrorsAgree(PetscFinalize());
+  (void)MPI_Finalize();
+  free(program.argv);
+  free(program.arguments.text);
+  return status;
+}
+
+int ProgramMain(int argc, char **argv, const char name[], const char help[], PetscErrorCode (*run)(int *status))
+{
+  Failure        failure = {""};
+  PetscErrorCode code;
+  int            provided, status = 0;
+  bool           ok;
+
+  program.name = name;
+  program.help = help;
+  if (MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided)) return 1;
+  ok = ShareArguments(argc, argv, &failure);
+  ListArguments();
+  code = ErrorsBegin(name, program.argv);
+  if (!code && !ok) code = ErrorsRecord(failure.text);
+  if (!code) code = PetscInitialize(&program.argc, &program.argv, NULL, NULL);
+  if (!code) code = Run(run, &status);
+  return Finish(code, status);
+}
+
+PetscErrorCode ProgramCheckOptions(void)
+{
+  PetscBool help;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsHasHelp(NULL, &help));
+  if (help) {
+    PetscCall(PetscOptionsSetValue(NULL, "-options_left", "0"));
+    exit(Finish(PETSC_SUCCESS, 0));
+  }
+  PetscCall(OptionsRefuseUnknown(program.help));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

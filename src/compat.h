@@ -47,3 +47,11 @@ typedef PetscOptionItems LyapOptionItems;
 #else
   #define LyapAnyFunction(f) ((PetscErrorCodeFn *)(f))
 #endif
+
+/* A container's destructor gets the context itself, or from 3.23 on its address. */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define PetscContainerSetCtxDestroy PetscContainerSetUserDestroy
+  #define LyapDestroyedContext(arg)   (arg)
+#else
+  #define LyapDestroyedContext(arg) (*(void **)(arg))
+#endif

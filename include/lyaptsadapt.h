@@ -98,7 +98,8 @@ LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetMonitor(TSAdapt adapt, LyapMonitorF
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovGetStatistics(TSAdapt adapt, LyapStatistics *statistics);
 
 /* V and L_f V at any state of ts, as the rule computes them. Either result may be NULL. */
-LYAP_EXTERN PetscErrorCode TSAdaptLyapunovEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV);
+LYAP_EXTERN PetscErrorCode TSAdaptLyapunovEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *V,
+                                                   PetscReal *LfV);
 /* Relative difference between the user's gradient or L_f V and differences of V at X; about 1e-8 or less if they
    agree. -ts_adapt_lyapunov_test_gradient prints it at each step. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovTestGradient(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *error);

@@ -17,7 +17,8 @@ typedef struct _p_LyapTransport *LyapTransport;
 /* b[i] = b(x[i], z[i], field[i]) for i < n; field is NULL unless one is set. Not collective. It must be pointwise and
    have no side effect on its results: it is called on pieces of the grid, on copies of other ranks' points, and for
    steps that are later discarded. */
-typedef PetscErrorCode LyapReactionFn(PetscInt n, const PetscReal x[], const PetscReal z[], const PetscReal field[], PetscReal b[], void *ctx);
+typedef PetscErrorCode LyapReactionFn(PetscInt n, const PetscReal x[], const PetscReal z[], const PetscReal field[],
+                                      PetscReal b[], void *ctx);
 /* A function of one variable: c(z), x0(z) or u(t). Not collective; the same on every rank. */
 typedef PetscErrorCode LyapCurveFn(PetscReal s, PetscReal *value, void *ctx);
 
@@ -66,7 +67,8 @@ LYAP_EXTERN PetscErrorCode LyapTransportGetDM(LyapTransport tr, DM *dm);
 LYAP_EXTERN PetscErrorCode LyapTransportSetSpeed(LyapTransport tr, PetscReal c);
 LYAP_EXTERN PetscErrorCode LyapTransportSetSpeedFunction(LyapTransport tr, LyapCurveFn *c, void *ctx);
 /* b = sum coefficients[k] x^k for k <= degree <= LYAP_MAX_DEGREE: the fastest form. */
-LYAP_EXTERN PetscErrorCode LyapTransportSetPolynomial(LyapTransport tr, PetscInt degree, const PetscReal coefficients[]);
+LYAP_EXTERN PetscErrorCode LyapTransportSetPolynomial(LyapTransport tr, PetscInt degree,
+                                                      const PetscReal coefficients[]);
 LYAP_EXTERN PetscErrorCode LyapTransportSetReaction(LyapTransport tr, LyapReactionFn *b, void *ctx);
 /* Declares that the callback b may run with subnormal numbers flushed to zero, which saves two switches of the
    floating-point mode for each call. By default it runs in the host's mode. */
@@ -121,7 +123,8 @@ LYAP_EXTERN PetscErrorCode LyapTransportComputeRHS(LyapTransport tr, PetscReal t
 LYAP_EXTERN PetscErrorCode LyapTransportCreateJacobian(LyapTransport tr, Mat *J);
 LYAP_EXTERN PetscErrorCode LyapTransportComputeJacobian(LyapTransport tr, Vec X, Mat J);
 /* V = dz sum w_i x_i^2 / 2 and its derivative along F, in one reduction. Either result may be NULL. */
-LYAP_EXTERN PetscErrorCode LyapTransportComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV);
+LYAP_EXTERN PetscErrorCode LyapTransportComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V,
+                                                        PetscReal *LfV);
 
 /* All but the solution that a run needs to resume bit for bit: time, step, counts, lag and the adaptor's memory. */
 #define LYAP_TRANSPORT_STATE_SIZE 18

@@ -26,9 +26,9 @@ PetscReal LyapSmallGainTimeAfter(TS ts, PetscReal h)
 
 static PetscErrorCode Try(TS ts, PetscBool *accept)
 {
-  TS_SmallGain *sg       = ts->data;
-  LyapCascade  *cascade  = sg->cascade;
-  PetscReal     next     = ts->time_step, end;
+  TS_SmallGain *sg      = ts->data;
+  LyapCascade  *cascade = sg->cascade;
+  PetscReal     next    = ts->time_step, end;
   PetscBool     stage_ok;
 
   PetscFunctionBegin;
@@ -54,7 +54,9 @@ static PetscErrorCode TSStep_SmallGain(TS ts)
   PetscBool     accept = PETSC_TRUE, stepped = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCheck(sg->cascade, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "-ts_type smallgain needs the structure of a cascade, which a right-hand side does not show: call TSSmallGainSetCascade(), use a LyapTransport, or choose another -ts_type");
+  PetscCheck(sg->cascade, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "-ts_type smallgain needs the structure of a cascade, which a right-hand side does not show: call "
+             "TSSmallGainSetCascade(), use a LyapTransport, or choose another -ts_type");
   if (sg->cascade->leap) PetscCall(sg->cascade->leap(sg->cascade, ts, sg->Y, &stepped));
   for (PetscInt rejections = 1; !stepped && !ts->reason; rejections++) {
     PetscCall(Try(ts, &accept));
@@ -131,7 +133,8 @@ static PetscErrorCode TSSetFromOptions_SmallGain(TS ts, LyapOptionItems PetscOpt
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Small-gain scheme options");
-  PetscCall(PetscOptionsEnum("-ts_smallgain_variant", "Variant of the scheme", "TSSmallGainSetVariant", LyapVariants, variant, &variant, &set));
+  PetscCall(PetscOptionsEnum("-ts_smallgain_variant", "Variant of the scheme", "TSSmallGainSetVariant", LyapVariants,
+                             variant, &variant, &set));
   if (set) PetscCall(TSSmallGainSetVariant(ts, (LyapVariant)variant));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -178,7 +181,8 @@ PetscErrorCode TSSmallGainSetVariant(TS ts, LyapVariant variant)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
-  PetscCheck((unsigned)variant <= LYAP_VARIANT_SWEEP, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "%d is no LyapVariant", (int)variant);
+  PetscCheck((unsigned)variant <= LYAP_VARIANT_SWEEP, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "%d is no LyapVariant", (int)variant);
   if (!Data(ts)) PetscFunctionReturn(PETSC_SUCCESS);
   Data(ts)->variant     = variant;
   Data(ts)->variant_set = PETSC_TRUE;

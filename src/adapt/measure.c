@@ -1,0 +1,229 @@
+/* V and L_f V at the start of a try, and V at its end, with as little work as the method allows. */
+#include "lyapunovimpl.h"
+
+/* f(x) = (S - from x)/reach: either f itself, or an explicit stage S = x + reach f(x). */
+typedef struct {
+  Vec       S;
+  PetscReal from, reach;
+} Slope;
+
+static PetscErrorCode Sum(Vec X, PetscReal sums[], int n)
+{
+  PetscFunctionBegin;
+  PetscCall(MPIU_Allreduce(MPI_IN_PLACE, sums, n, MPIU_REAL, MPIU_SUM, LyapComm(X)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With g the gradient: the state's rounding moves V by eps sum |g x|, and a stage's moves L_f V by that over reach. */
+static void SetRate(LyapMeasure *m, Slope slope, PetscReal gs, PetscReal abs_gs, PetscReal abs_gx)
+{
+  m->LfV        = gs / slope.reach;
+  m->noise      = PETSC_MACHINE_EPSILON * abs_gx;
+  m->rate_noise = PETSC_MACHINE_EPSILON * (4 * abs_gs + slope.from * abs_gx) / slope.reach;
+}
+
+/* V = sum w e^2 / 2: all of the measure in one pass and one reduction. */
+static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, Slope slope, Vec Y, LyapMeasure *m)
+{
+  const PetscScalar *x, *s, *y, *w = NULL, *centre = NULL;
+  PetscReal          V = 0, Vnext = 0, gs = 0, abs_gs = 0, abs_gx = 0;
+  PetscInt           n, size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetSize(X, &size));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArrayRead(slope.S, &s));
+  PetscCall(VecGetArrayRead(Y, &y));
+  if (a->weights) PetscCall(VecGetArrayRead(a->weights, &w));
+  if (a->equilibrium) PetscCall(VecGetArrayRead(a->equilibrium, &centre));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal weight = w ? w[i] : 1, c = centre ? centre[i] : 0;
+    const PetscReal g = weight * (x[i] - c), term = g * (s[i] - slope.from * x[i]);
+
+    V += g * (x[i] - c);
+    Vnext += weight * (y[i] - c) * (y[i] - c);
+    gs += term;
+    abs_gs += fabs(term);
+    abs_gx += fabs(g * x[i]);
+  }
+  if (a->equilibrium) PetscCall(VecRestoreArrayRead(a->equilibrium, &centre));
+  if (a->weights) PetscCall(VecRestoreArrayRead(a->weights, &w));
+  PetscCall(VecRestoreArrayRead(Y, &y));
+  PetscCall(VecRestoreArrayRead(slope.S, &s));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(PetscLogFlops(15.0 * n));
+
+  PetscReal sums[] = {V / 2, Vnext / 2, gs, abs_gs, abs_gx};
+  PetscCall(Sum(X, sums, 5));
+  m->V     = sums[0];
+  m->Vnext = sums[1];
+  SetRate(m, slope, sums[2], sums[3], sums[4]);
+  m->noise += PETSC_MACHINE_EPSILON * sqrt((PetscReal)size) * m->V / 4; /* from the long sums */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureWithGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Slope slope, LyapMeasure *m)
+{
+  const PetscScalar *x, *s, *g;
+  PetscReal          sums[3] = {0, 0, 0};
+  PetscInt           n;
+  Vec                G;
+
+  PetscFunctionBegin;
+  PetscCall(LyapGetWork(a, X, LYAP_WORK_G, &G));
+  PetscCall(LyapComputeGradient(a, ts, t, X, G));
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArrayRead(slope.S, &s));
+  PetscCall(VecGetArrayRead(G, &g));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal term = g[i] * (s[i] - slope.from * x[i]);
+
+    sums[0] += term;
+    sums[1] += fabs(term);
+    sums[2] += fabs(g[i] * x[i]);
+  }
+  PetscCall(VecRestoreArrayRead(G, &g));
+  PetscCall(VecRestoreArrayRead(slope.S, &s));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(Sum(X, sums, 3));
+  SetRate(m, slope, sums[0], sums[1], sums[2]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsDiagonal(const TSAdapt_Lyapunov *a)
+{
+  return !a->function.f && !a->P;
+}
+
+/* V and L_f V at X. Without slope.S, f is computed if it is needed. */
+static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, Slope slope, PetscReal h, LyapMeasure *m)
+{
+  TSAdapt_Lyapunov *a = LyapData(adapt);
+  Vec               F;
+
+  PetscFunctionBegin;
+  m->noise = m->rate_noise = 0;
+  if (!slope.S && !a->derivative.f) PetscCall(LyapComputeField(adapt, ts, t, X, &slope.S));
+  if (IsDiagonal(a)) {
+    PetscCall(MeasureDiagonal(a, X, slope, X, m));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(LyapComputeValue(a, ts, t, X, &m->V));
+  if (a->derivative.f) PetscCall(a->derivative.f(ts, t, X, &m->LfV, a->derivative.ctx));
+  else if (a->gradient || a->P) PetscCall(MeasureWithGradient(a, ts, t, X, slope, m));
+  else {
+    F = slope.S;
+    if (slope.from) {
+      PetscCall(LyapGetWork(a, X, LYAP_WORK_F, &F));
+      PetscCall(VecWAXPY(F, -1, X, slope.S));
+      PetscCall(VecScale(F, 1 / slope.reach));
+    }
+    PetscCall(LyapComputeDifference(a, ts, t, X, F, h, &m->LfV, &m->rate_noise));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* F is f(X), or NULL. h is the size of the steps to come. */
+PetscErrorCode LyapMeasureStart(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec F, PetscReal h, LyapMeasure *m)
+{
+  PetscFunctionBegin;
+  PetscCall(MeasureAt(adapt, ts, t, X, (Slope){F, 0, 1}, h, m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An explicit method's second stage is x + h a21 f(x). It gives h L_f V to the rounding of V, which is all that the
+   rule can use, and saves a right-hand side. A stage hook might have changed it. */
+static PetscErrorCode FindStage(TS ts, LyapMethod method, PetscReal h, Vec candidate, Slope *slope)
+{
+  const PetscReal *A;
+  PetscInt         s;
+  Vec             *stages;
+
+  PetscFunctionBegin;
+  *slope = (Slope){NULL, 0, 1};
+  if (ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
+  if (method == LYAP_METHOD_EULER) *slope = (Slope){candidate, 1, h};
+  if (method != LYAP_METHOD_RK) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSRKGetTableau(ts, &s, &A, NULL, NULL, NULL, NULL, NULL, NULL));
+  PetscCall(TSGetStages(ts, &s, &stages));
+  if (s == 1) *slope = (Slope){candidate, 1, h};
+  else if (A[s] > 0) *slope = (Slope){stages[1], 1, h * A[s]};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fills the measure of the step in progress, all but the supply. What belongs to its start is found once. */
+PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate)
+{
+  TSAdapt_Lyapunov *a        = LyapData(adapt);
+  LyapMeasure      *m        = &a->step.measure;
+  PetscBool         have_end = PETSC_FALSE;
+  Slope             slope;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Measure, adapt, 0, 0, 0));
+  if (!a->step.have_start) {
+    PetscCall(FindStage(ts, a->step.method, h, candidate, &slope));
+    if (IsDiagonal(a)) {
+      if (!slope.S) PetscCall(LyapComputeField(adapt, ts, ts->ptime, old, &slope.S));
+      PetscCall(MeasureDiagonal(a, old, slope, candidate, m));
+      have_end = PETSC_TRUE;
+    } else PetscCall(MeasureAt(adapt, ts, ts->ptime, old, slope, h, m));
+    if (slope.from && !isfinite(m->LfV)) { /* the stage may have overflowed where f has not */
+      PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, old, NULL, h, m));
+      have_end = PETSC_FALSE;
+    }
+    a->step.have_start = PETSC_TRUE;
+  }
+  if (!have_end) PetscCall(LyapComputeValue(a, ts, ts->ptime + h, candidate, &m->Vnext));
+  if (a->function.f) { /* the user's V may ignore some entries, or hide a NaN in a comparison */
+    PetscScalar sum;
+
+    PetscCall(VecSum(candidate, &sum));
+    if (!isfinite(sum)) m->Vnext = NAN;
+  }
+  PetscCall(PetscLogEventEnd(LYAP_Measure, adapt, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSAdaptLyapunovEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV)
+{
+  LyapMeasure m = {0};
+
+  PetscFunctionBegin;
+  PetscCheck(LyapData(adapt), LyapComm(adapt), PETSC_ERR_ARG_WRONG, "The TSAdapt is not of type lyapunov");
+  PetscCall(LyapCheckSizes(LyapData(adapt), X));
+  if (LfV) PetscCall(LyapMeasureStart(adapt, ts, t, X, NULL, INFINITY, &m));
+  else PetscCall(LyapComputeValue(LyapData(adapt), ts, t, X, &m.V));
+  if (V) *V = m.V;
+  if (LfV) *LfV = m.LfV;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal Mismatch(PetscReal claimed, PetscReal difference, PetscReal noise)
+{
+  const PetscReal gap = PetscAbsReal(claimed - difference);
+
+  return gap <= noise ? 0 : gap / PetscMax(PetscAbsReal(claimed), PetscAbsReal(difference));
+}
+
+/* Along f, which the rule uses, and along the gradient itself. */
+PetscErrorCode TSAdaptLyapunovTestGradient(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *error)
+{
+  TSAdapt_Lyapunov *a = LyapData(adapt);
+  PetscReal         claimed, difference, noise;
+  Vec               F;
+
+  PetscFunctionBegin;
+  PetscCall(TSAdaptLyapunovEvaluate(adapt, ts, t, X, NULL, &claimed));
+  PetscCall(LyapComputeField(adapt, ts, t, X, &F));
+  PetscCall(LyapComputeDifference(a, ts, t, X, F, INFINITY, &difference, &noise));
+  *error = Mismatch(claimed, difference, noise);
+  if (!a->gradient) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapComputeGradient(a, ts, t, X, F));
+  PetscCall(VecDot(F, F, &claimed));
+  PetscCall(LyapComputeDifference(a, ts, t, X, F, INFINITY, &difference, &noise));
+  *error = PetscMax(*error, Mismatch(claimed, difference, noise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,54 @@
+/* The rule's side of the contract in offer.h. */
+#include "lyapunovimpl.h"
+#include "offer.h"
+
+static TSAdapt_Lyapunov *Owned(TSAdapt adapt, const void *owner)
+{
+  TSAdapt_Lyapunov *a = LyapData(adapt);
+
+  return a && a->function.f && a->function.ctx == owner ? a : NULL;
+}
+
+void LyapAdaptOffer(TSAdapt adapt, const void *owner, PetscReal V, PetscReal LfV, PetscReal supply, PetscReal Vnext)
+{
+  TSAdapt_Lyapunov *a = Owned(adapt, owner);
+
+  if (!a) return;
+  a->offer   = (LyapMeasure){V, LfV, supply, Vnext, 16 * PETSC_MACHINE_EPSILON * V, 0};
+  a->offered = PETSC_TRUE;
+}
+
+PetscBool LyapAdaptIgnoresState(TSAdapt adapt, TS ts, const void *owner)
+{
+  const TSAdapt_Lyapunov *a = Owned(adapt, owner);
+
+  if (!a) return !adapt->checkstage && !strcmp(((PetscObject)adapt)->type_name, TSADAPTNONE);
+  return a->guarded == ts && !a->host_check && !a->base && !a->monitor && !a->test_gradient && !a->cap.f &&
+         a->step.cap == INFINITY && (!a->supply.f || a->supply.ctx == owner);
+}
+
+PetscInt LyapAdaptWait(TSAdapt adapt)
+{
+  return LyapData(adapt) ? PetscMax(LyapData(adapt)->memory.wait, 0) : 0;
+}
+
+PetscBool LyapAdaptHasDefaultFunction(TSAdapt adapt)
+{
+  const TSAdapt_Lyapunov *a = LyapData(adapt);
+
+  return a && !a->function.f && !a->weights && !a->P && !a->equilibrium;
+}
+
+void LyapAdaptDisown(TSAdapt adapt, const void *owner)
+{
+  TSAdapt_Lyapunov *a = LyapData(adapt);
+
+  if (!a) return;
+  if (a->function.ctx == owner) a->function.f = a->derivative.f = NULL;
+  if (a->supply.ctx == owner) a->supply.f = NULL;
+}
+
+void LyapAdaptSuggestFloor(TSAdapt adapt, PetscReal share)
+{
+  if (LyapData(adapt) && !LyapData(adapt)->floor_set) LyapData(adapt)->floor = share;
+}

@@ -1,0 +1,142 @@
+/* The size of the next try. */
+#include "lyapunovimpl.h"
+
+#define RUNGS        8  /* of the ladder, for each factor of two */
+#define LONGEST_WAIT 64 /* steps without growth after a rejection */
+
+static PetscBool HasLargestStep(TSAdapt adapt)
+{
+  return adapt->dt_max < 1e20; /* PETSc's default */
+}
+
+/* The largest step top 2^(k/rungs) <= h. On such a ladder, rounding in a parallel sum does not change the step. */
+static PetscReal Rung(TSAdapt adapt, PetscReal h, int rungs)
+{
+  const PetscReal top = HasLargestStep(adapt) ? adapt->dt_max : 1;
+
+  return top * exp2(floor(rungs * log2(h / top) + 1e-9) / rungs);
+}
+
+/* The rung below target, within PETSc's clip around h and its step limits. */
+PetscReal LyapOnLadder(TSAdapt adapt, PetscReal h, PetscReal target)
+{
+  const PetscReal lowest = h * adapt->clip[0], highest = h * adapt->clip[1];
+  PetscReal       next = PetscClipInterval(target, lowest, highest);
+
+  if (next >= adapt->dt_max) return adapt->dt_max;
+  next = PetscMax(Rung(adapt, next, RUNGS), lowest);
+  if (target >= highest && next <= h) next = highest; /* a clip narrower than one rung */
+  return PetscClipInterval(next, adapt->dt_min, adapt->dt_max);
+}
+
+/* The share of the allowance that a try uses is proportional to h to first order, for every method. */
+static PetscReal Predict(TSAdapt adapt, PetscReal h, PetscReal usage)
+{
+  return usage > 0 ? h * adapt->safety / usage : INFINITY;
+}
+
+PetscReal LyapProposeAfterRejection(TSAdapt adapt, PetscReal h, PetscReal usage)
+{
+  TSAdapt_Lyapunov *a      = LyapData(adapt);
+  LyapMemory       *memory = &a->memory;
+  PetscReal         next;
+
+  if (a->proposal == LYAP_PROPOSAL_PREDICT)
+    next = LyapOnLadder(adapt, h, Predict(adapt, h, usage) * (a->step.rule_rejections ? adapt->reject_safety : 1));
+  else next = PetscMax(h * PetscMax(0.5, adapt->clip[0]), adapt->dt_min);
+  /* Growth waits, and twice as long each time that it ends in a rejection straight away. */
+  if (!a->step.rule_rejections)
+    memory->backoff = memory->wait > -3 ? PetscClipInterval(2 * memory->backoff, 2, LONGEST_WAIT) : 2;
+  memory->wait    = memory->backoff;
+  memory->ceiling = next;
+  return next;
+}
+
+PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage, PetscReal base)
+{
+  TSAdapt_Lyapunov *a      = LyapData(adapt);
+  LyapMemory       *memory = &a->memory;
+  PetscReal         limit = adapt->dt_max, next = h;
+
+  if (memory->wait > -3) memory->wait--;
+  if (memory->wait > 0) limit = PetscMin(limit, memory->ceiling);
+  if (adapt->timestepjustdecreased) {
+    limit = PetscMin(limit, h);
+    adapt->timestepjustdecreased--;
+  }
+  switch (a->proposal) {
+  case LYAP_PROPOSAL_PREDICT:
+    /* h stays unless it is close to failing or a higher rung is safe, so that long runs of steps are equal. */
+    if (usage > (1 + adapt->safety) / 2) next = LyapOnLadder(adapt, h, Predict(adapt, h, usage));
+    else if (h < limit && usage < adapt->safety) next = PetscMax(h, LyapOnLadder(adapt, h, Predict(adapt, h, usage)));
+    break;
+  case LYAP_PROPOSAL_HALVE:
+    next = h * PetscMin(2, adapt->clip[1]);
+    if (next < limit && adapt->clip[1] >= 2 && HasLargestStep(adapt)) next = Rung(adapt, next, 1);
+    break;
+  case LYAP_PROPOSAL_FORMULA: /* the cap at the start of the next step decides */
+    next = INFINITY;
+    break;
+  }
+  if (base < next) next = base == h ? h : LyapOnLadder(adapt, h, base);
+  return PetscMax(PetscMin(next, limit), adapt->dt_min);
+}
+
+static PetscErrorCode IsExplicitEuler(TS ts, LyapMethod method, PetscBool *euler)
+{
+  PetscInt stages = 0;
+
+  PetscFunctionBegin;
+  if (method == LYAP_METHOD_RK) PetscCall(TSRKGetTableau(ts, &stages, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
+  *euler = method == LYAP_METHOD_EULER || stages == 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For explicit Euler, V(x + h f) <= V + h L_f V + h^2 q/2 with q = max f' V''(x + tau f) f over tau <= h. So the
+   rule holds up to h = 2 (s - (1 - lambda) L_f V)/q, and for a quadratic V no further. */
+static PetscErrorCode Formula(TSAdapt adapt, TS ts, Vec X, PetscReal *h)
+{
+  TSAdapt_Lyapunov *a      = LyapData(adapt);
+  LyapMeasure      *m      = &a->step.measure;
+  PetscReal         supply = 0, rate, q;
+  PetscBool         euler;
+  Vec               F;
+
+  PetscFunctionBegin;
+  PetscCall(IsExplicitEuler(ts, a->step.method, &euler));
+  PetscCheck(euler, LyapComm(ts), PETSC_ERR_SUP,
+             "-ts_adapt_lyapunov_proposal formula holds for explicit Euler only: use -ts_type rk -ts_rk_type 1fe, or "
+             "the proposal predict");
+  PetscCheck(!a->function.f || a->hessian || a->bound.f, LyapComm(ts), PETSC_ERR_ARG_WRONGSTATE,
+             "-ts_adapt_lyapunov_proposal formula needs the curvature of V: call TSAdaptLyapunovSetHessian() or "
+             "TSAdaptLyapunovSetHessianBound(), or use the proposal predict");
+  PetscCall(LyapComputeField(adapt, ts, ts->ptime, X, &F));
+  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, X, F, ts->time_step, m));
+  a->step.have_start = PETSC_TRUE;
+  if (a->supply.f) PetscCall(a->supply.f(ts, ts->ptime, X, &supply, a->supply.ctx));
+  rate = supply - (1 - a->lambda) * m->LfV;
+  if (!(rate > m->rate_noise)) PetscFunctionReturn(PETSC_SUCCESS); /* no step is promised; the test decides */
+  PetscCall(LyapComputeCurvature(a, ts, ts->ptime, X, F, 0, &q));
+  if (q > 0) *h = PetscMin(*h, 2 * rate / q);
+  if (!a->function.f || a->bound.f) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapComputeCurvature(a, ts, ts->ptime, X, F, PetscMin(*h, ts->time_step), &q));
+  if (q > 0) *h = PetscMin(*h, 2 * rate / q);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The largest step from X that is known before any try. */
+PetscErrorCode LyapComputeCap(TSAdapt adapt, TS ts, Vec X, PetscReal *cap)
+{
+  TSAdapt_Lyapunov *a = LyapData(adapt);
+
+  PetscFunctionBegin;
+  *cap = INFINITY;
+  if (a->cap.f) {
+    PetscCall(a->cap.f(ts, ts->ptime, X, cap, a->cap.ctx));
+    PetscCheck(*cap > 0, LyapComm(ts), PETSC_ERR_ARG_OUTOFRANGE,
+               "The cap on the step is %g at t = %g, but must be positive", *cap, ts->ptime);
+  }
+  if (a->proposal == LYAP_PROPOSAL_FORMULA) PetscCall(Formula(adapt, ts, X, cap));
+  *cap = PetscMax(*cap, adapt->dt_min);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,180 @@
+/* The life of the TSAdapt type lyapunov: creation, options, view and reset. */
+#include "lyapunovimpl.h"
+
+const char *const LyapProposals[] = {"predict", "halve", "formula", "LyapProposal", "LYAP_PROPOSAL_", NULL};
+
+TSAdapt_Lyapunov *LyapData(TSAdapt adapt)
+{
+  return adapt && adapt->ops->choose == TSAdaptChoose_Lyapunov ? adapt->data : NULL;
+}
+
+void LyapForget(TSAdapt_Lyapunov *a)
+{
+  a->memory     = (LyapMemory){.wait = -3};
+  a->statistics = (LyapStatistics){.min_margin = INFINITY};
+}
+
+/* Makes *v a vector of the same size as like. */
+PetscErrorCode LyapFitVector(Vec like, Vec *v)
+{
+  PetscInt want, have;
+
+  PetscFunctionBegin;
+  if (*v) {
+    PetscCall(VecGetSize(like, &want));
+    PetscCall(VecGetSize(*v, &have));
+    if (want != have) PetscCall(VecDestroy(v));
+  }
+  if (!*v) PetscCall(VecDuplicate(like, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapGetWork(TSAdapt_Lyapunov *a, Vec like, LyapWork which, Vec *v)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapFitVector(like, &a->work[which]));
+  *v = a->work[which];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSAdaptReset_Lyapunov(TSAdapt adapt)
+{
+  TSAdapt_Lyapunov *a = adapt->data;
+
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&a->old));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(a->work); k++) PetscCall(VecDestroy(&a->work[k]));
+  PetscCall(SNESDestroy(&a->mass));
+  if (a->base) PetscCall(TSAdaptReset(a->base));
+  LyapForget(a);
+  a->step    = (LyapCurrent){.cap = INFINITY};
+  a->left_id = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSAdaptDestroy_Lyapunov(TSAdapt adapt)
+{
+  TSAdapt_Lyapunov *a = adapt->data;
+
+  PetscFunctionBegin;
+  PetscCall(TSAdaptReset_Lyapunov(adapt));
+  if (adapt->checkstage == LyapCheckStage) adapt->checkstage = a->host_check;
+  PetscCall(TSAdaptDestroy(&a->base));
+  PetscCall(VecDestroy(&a->weights));
+  PetscCall(VecDestroy(&a->equilibrium));
+  PetscCall(MatDestroy(&a->P));
+  PetscCall(PetscFree(a->base_type));
+  PetscCall(PetscFree(adapt->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSAdaptSetFromOptions_Lyapunov(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
+{
+  TSAdapt_Lyapunov *a        = adapt->data;
+  const PetscObject owner    = PetscOptionsObject->object;
+  const TS          ts       = owner && owner->classid == TS_CLASSID ? (TS)owner : NULL;
+  PetscEnum         proposal = (PetscEnum)a->proposal;
+  PetscReal         value;
+  char              base[256];
+  PetscBool         set;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Lyapunov rule options");
+  PetscCall(PetscOptionsReal("-ts_adapt_lyapunov_lambda", "Share of h L_f V by which V must fall",
+                             "TSAdaptLyapunovSetLambda", a->lambda, &value, &set));
+  if (set) PetscCall(TSAdaptLyapunovSetLambda(adapt, value));
+  PetscCall(PetscOptionsEnum("-ts_adapt_lyapunov_proposal", "How the next step is chosen", "TSAdaptLyapunovSetProposal",
+                             LyapProposals, proposal, &proposal, &set));
+  if (set) PetscCall(TSAdaptLyapunovSetProposal(adapt, (LyapProposal)proposal));
+  PetscCall(PetscOptionsString("-ts_adapt_lyapunov_base", "Error controller that must accept too",
+                               "TSAdaptLyapunovSetBase", ts ? LyapBaseType(a, ts) : "", base, sizeof(base), &set));
+  if (set) PetscCall(TSAdaptLyapunovSetBase(adapt, base));
+  PetscCall(PetscOptionsReal("-ts_adapt_lyapunov_floor", "Stand down below this share of the largest V",
+                             "TSAdaptLyapunovSetFloor", a->floor, &value, &set));
+  if (set) PetscCall(TSAdaptLyapunovSetFloor(adapt, value));
+  PetscCall(PetscOptionsReal("-ts_adapt_lyapunov_stop_value", "Stop once V is below this", "TSAdaptLyapunovSetStop",
+                             a->stop_value, &a->stop_value, NULL));
+  PetscCall(PetscOptionsReal("-ts_adapt_lyapunov_stop_rate", "Stop once |L_f V| is below this",
+                             "TSAdaptLyapunovSetStop", a->stop_rate, &a->stop_rate, NULL));
+  PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_let_through", "Count steps that cannot pass, and go on",
+                             "TSAdaptLyapunovSetLetThrough", a->let_through, &a->let_through, NULL));
+  PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_monitor", "Print V and the margin of each try",
+                             "TSAdaptLyapunovSetMonitor", a->print, &a->print, NULL));
+  PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_test_gradient", "Compare the gradient with differences of V",
+                             "TSAdaptLyapunovTestGradient", a->test_gradient, &a->test_gradient, NULL));
+  PetscOptionsHeadEnd();
+  if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapAttach(adapt, ts));
+  PetscCall(LyapBaseSetUp(adapt, ts));
+  if (a->base) PetscTryTypeMethod(a->base, setfromoptions, PetscOptionsObject);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const char *DescribeFunction(const TSAdapt_Lyapunov *a)
+{
+  if (a->derivative.f) return "callback, with its derivative";
+  if (a->gradient) return "callback, with its gradient";
+  if (a->function.f) return "callback, with central differences";
+  if (a->P) return "e'Pe";
+  return a->weights ? "sum w e^2 / 2" : "|e|^2 / 2";
+}
+
+static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
+{
+  TSAdapt_Lyapunov     *a = adapt->data;
+  const LyapStatistics *s = &a->statistics;
+  PetscBool             ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "V: %s%s\n", DescribeFunction(a),
+                                   a->function.f    ? ""
+                                   : a->equilibrium ? ", e = x - equilibrium"
+                                                    : ", e = x"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "lambda %g, proposal %s, error controller %s\n", a->lambda,
+                                   LyapProposals[a->proposal],
+                                   a->base ? ((PetscObject)a->base)->type_name : TSADAPTNONE));
+  if (a->floor > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "stands down below %g of the largest V\n", a->floor));
+  PetscCall(PetscViewerASCIIPrintf(
+      viewer, "steps tested %" PetscInt64_FMT ", not tested %" PetscInt64_FMT ", let through %" PetscInt64_FMT "\n",
+      s->tested, s->untested, s->let_through));
+  PetscCall(PetscViewerASCIIPrintf(
+      viewer, "tries rejected by the rule %" PetscInt64_FMT ", by the error controller %" PetscInt64_FMT "\n",
+      s->rejected, s->rejected_base));
+  if (s->tested) PetscCall(PetscViewerASCIIPrintf(viewer, "smallest margin %g\n", s->min_margin));
+  if (a->base) PetscTryTypeMethod(a->base, view, viewer);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt)
+{
+  TSAdapt_Lyapunov *a;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&a));
+  a->lambda                  = 0.5;
+  a->stop_value              = PETSC_MIN_REAL;
+  adapt->data                = a;
+  adapt->ops->choose         = TSAdaptChoose_Lyapunov;
+  adapt->ops->reset          = TSAdaptReset_Lyapunov;
+  adapt->ops->destroy        = TSAdaptDestroy_Lyapunov;
+  adapt->ops->setfromoptions = TSAdaptSetFromOptions_Lyapunov;
+  adapt->ops->view           = TSAdaptView_Lyapunov;
+  PetscCall(TSAdaptReset_Lyapunov(adapt));
+  PetscCall(LyapAttach(adapt, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTSUseRule(TS ts, TSAdapt *adapt)
+{
+  TSAdapt rule;
+
+  PetscFunctionBegin;
+  PetscCall(LyapTSInitializePackage());
+  PetscCall(TSGetAdapt(ts, &rule));
+  PetscCall(TSAdaptSetType(rule, TSADAPTLYAPUNOV));
+  PetscCall(LyapAttach(rule, ts));
+  if (adapt) *adapt = rule;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

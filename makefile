@@ -17,7 +17,7 @@ FLAGS_avx512 := -mavx512f -mavx512dq -mfma -mprefer-vector-width=512
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out %.simd.c,$(1))) \
           $(foreach t,$(TARGETS),$(patsubst %.simd.c,$(BUILD)/obj/%.$(t).o,$(filter %.simd.c,$(1))))
 
-LIB_OBJ     := $(call objects,$(wildcard src/*.c $(foreach d,adapt smallgain transport optimize global,src/$(d)/*.c)))
+LIB_OBJ     := $(call objects,$(wildcard src/*.c $(foreach d,adapt smallgain transport optimize global linear,src/$(d)/*.c)))
 SUPPORT_OBJ := $(call objects,$(wildcard src/io/*.c src/cli/*.c))
 LIB         := $(BUILD)/lib/liblyapts.so
 SUPPORT     := $(BUILD)/obj/libsupport.a
@@ -55,6 +55,18 @@ $(BUILD)/bin/lyapode: $(call objects,$(wildcard src/cli/lyapode/*.c problems/*.c
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(SUPPORT) $(LIB)
 	@mkdir -p $(@D)
 	$(LINK)
+
+$(BUILD)/tests/plain_%: tests/plain_%.c
+	@mkdir -p $(@D)
+	$(CC) $(filter-out -MMD -MP,$(FLAGS)) $(INCLUDES) $(CFLAGS) $(LDFLAGS) -o $@ $< $(PETSC_LIBS)
+
+$(BUILD)/tests/bench/peer_%: tests/bench/peer_%.c
+	@mkdir -p $(@D)
+	$(CC) -Wall -Wextra $(INCLUDES) -O3 -march=native $(LDFLAGS) -o $@ $< $(if $(filter arkode,$*),-lsundials_arkode -lsundials_nvecparallel -lsundials_nvecserial) $(PETSC_LIBS)
+
+$(BUILD)/coupled/%: problems/coupled/%.c $(LIB)
+	@mkdir -p $(@D)
+	$(CC) $(filter-out -MMD -MP,$(FLAGS)) $(filter-out -Isrc -Iproblems,$(INCLUDES)) $(CFLAGS) $(LDFLAGS) -o $@ $< -L$(BUILD)/lib -llyapts '-Wl,-rpath,$$ORIGIN/../lib' $(PETSC_LIBS)
 
 .SECONDARY:
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

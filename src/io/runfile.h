@@ -17,14 +17,16 @@ typedef struct {
 typedef struct {
   PetscInt64 steps, rejected;
   PetscReal  solve_seconds, V_final;
-  PetscBool  finished;
+  PetscBool  finished; /* it reached its end */
+  PetscBool  failed;   /* it met an error that a restart would meet again */
 } RunProgress;
 
 typedef struct {
   PetscInt64 frames, steps; /* room to start with; the file grows when it must */
   PetscInt   state_size;    /* columns of /state, which a restart needs; 0 for none */
   PetscBool  supply;        /* whether to keep /history/supply */
-  PetscBool  overwrite;     /* replace even an unfinished run, or a file that is no run */
+  PetscBool  overwrite;     /* replace even an unfinished run, or one in a newer format */
+  PetscInt   exact_size;    /* columns of /exact; 0 for neither /exact nor /error */
 } RunLayout;
 
 /* Starts a file for frames laid out as X. It has a temporary name until the first RunFileCommit(). */
@@ -41,9 +43,11 @@ PetscErrorCode RunFileSetGrid(RunFile file, PetscReal length);
 PetscErrorCode RunFileAddStep(RunFile file, const RunStep *step);
 /* Writes the buffered rows out if they are many. Call it now and then to bound the memory. */
 PetscErrorCode RunFileDrain(RunFile file);
+/* Gives the next frame's rows of /error and /exact. The array must last until then. Not collective. */
+PetscErrorCode RunFileSetExact(RunFile file, PetscReal error, const PetscReal exact[]);
 /* Writes a frame and the history up to it. state may be NULL if state_size is 0. */
 PetscErrorCode RunFileAddFrame(RunFile file, PetscReal t, Vec X, const PetscReal state[]);
-/* Makes all frames added so far, and their history, part of the file. It takes a fraction of a millisecond. */
+/* Makes all frames added so far, and their history, part of the file. */
 PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress);
 /* Closes the file as last committed, or removes it if it never was. */
 PetscErrorCode RunFileClose(RunFile *file);
@@ -56,10 +60,10 @@ PetscErrorCode RunFileGetArray(RunFile file, const char name[], PetscInt *n, Pet
 PetscErrorCode RunFileGetReal(RunFile file, const char name[], PetscReal *value);
 /* Reads a frame, counted from the end if negative. state may be NULL. */
 PetscErrorCode RunFileGetFrame(RunFile file, PetscInt64 frame, Vec X, PetscInt state_size, PetscReal state[]);
-/* Turns an opened file into one that takes more frames laid out as X, `frames` in all, after its first `rows` rows of
-   history. With replace_last, the next frame takes the place of the last. */
-PetscErrorCode RunFileResume(RunFile file, Vec X, PetscInt64 frames, PetscInt64 rows, PetscBool replace_last);
-/* Changes a real root attribute of a resumed file. */
+/* Makes an opened file take more frames, and history after its first `rows` rows. The layout gives the frames in all
+   and the steps to come. With replace_last, the next frame takes the place of the last. */
+PetscErrorCode RunFileResume(RunFile file, const RunLayout *layout, PetscInt64 rows, PetscBool replace_last);
+/* Changes the value of a real root attribute. */
 PetscErrorCode RunFileUpdateReal(RunFile file, const char name[], PetscReal value);
 /* The numbers of frames and of history rows added so far. Not collective. */
 PetscErrorCode RunFileGetCounts(RunFile file, PetscInt64 *frames, PetscInt64 *rows);

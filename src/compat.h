@@ -52,6 +52,8 @@ typedef PetscOptionItems LyapOptionItems;
 #if PETSC_VERSION_LT(3, 23, 0)
   #define PetscContainerSetCtxDestroy PetscContainerSetUserDestroy
   #define LyapDestroyedContext(arg)   (arg)
+typedef PetscErrorCode LyapContextDestructor(void *);
 #else
   #define LyapDestroyedContext(arg) (*(void **)(arg))
+typedef PetscCtxDestroyFn LyapContextDestructor;
 #endif

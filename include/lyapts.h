@@ -2,5 +2,8 @@
 #pragma once
 
 #include <lyaptsadapt.h>
+#include <lyaptsglobal.h>
+#include <lyaptslinear.h>
+#include <lyaptsoptimize.h>
 #include <lyaptssmallgain.h>
 #include <lyaptstransport.h>

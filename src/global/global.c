@@ -1,0 +1,244 @@
+/* Control of the global error by trial passes.
+
+   A pass keeps the local error of each step, found by step doubling, below a tolerance tau. As the solution x settles
+   its local errors shrink, so the steps grow. Beside x runs a shadow y, which takes each step as two halves. If that
+   at least halves the error, as it does for small steps with any method, x is within 2 |x - y| of the exact solution.
+   Passes are repeated with a new tau until that estimate is just below the user's tolerance; the steps of the best are
+   then taken again, in view of the monitors. */
+#include "probe.h"
+#include <petsc/private/tsimpl.h>
+
+/* Shares of the user's tolerance. */
+#define ACCEPT 0.9  /* the estimate may be no larger */
+#define AIM    0.8  /* what the next pass aims at */
+#define LOOSE  0.6  /* below this, another pass may save steps */
+#define LOCAL  0.35 /* the largest tau */
+
+#define MAX_PASSES 16
+#define MAX_TUNING 2 /* passes spent on saving steps */
+
+typedef struct {
+  PetscReal *ends; /* of the steps */
+  PetscInt   steps, room;
+  PetscReal  tau, estimate;
+} Pass;
+
+typedef struct {
+  LyapProbe probe;
+  Vec      *work;
+  PetscInt  order;
+  PetscReal size; /* the largest |x| so far */
+  Pass      pass, best;
+} Control;
+
+enum {
+  STATE,
+  SHADOW,
+  WHOLE,
+  HALVES,
+  WORK_VECTORS
+};
+
+static PetscErrorCode Append(Pass *pass, PetscReal end)
+{
+  PetscFunctionBegin;
+  if (pass->steps == pass->room) {
+    PetscReal *ends;
+
+    PetscCall(PetscIntMultError(PetscMax(pass->room, 512), 2, &pass->room));
+    PetscCall(PetscMalloc1(pass->room, &ends));
+    if (pass->steps) PetscCall(PetscArraycpy(ends, pass->ends, pass->steps));
+    PetscCall(PetscFree(pass->ends));
+    pass->ends = ends;
+  }
+  pass->ends[pass->steps++] = end;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y = two steps of h/2 from X, and its distance from Z, which is infinite if they fail. D is work space, and may be Y.
+ */
+static PetscErrorCode Halves(LyapProbe *probe, PetscReal t, PetscReal h, Vec X, Vec Y, Vec Z, Vec D,
+                             PetscReal *distance)
+{
+  PetscBool done;
+
+  PetscFunctionBegin;
+  PetscCall(LyapProbeStepUnchecked(probe, t, h / 2, X, Y, &done));
+  if (done) PetscCall(LyapProbeStepUnchecked(probe, t + h / 2, h / 2, Y, Y, &done));
+  if (D != Y) PetscCall(VecCopy(Y, D));
+  PetscCall(VecAXPY(D, -1, Z));
+  PetscCall(VecNorm(D, NORM_2, distance));
+  if (!done || isnan(*distance)) *distance = INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The order that the method told its adaptor. Too high a guess only makes the control slower. */
+static PetscInt Order(TS ts)
+{
+  return ts->adapt->candidates.n > 0 ? PetscMax(ts->adapt->candidates.order[0], 1) : 2;
+}
+
+/* Takes the state one step from t, to *end, and turns *h from the size to try first into the size to try next. */
+static PetscErrorCode Advance(Control *c, PetscReal t, PetscReal *h, PetscReal *end, PetscBool *stop)
+{
+  const TS        ts     = c->probe.ts;
+  const Vec      *w      = c->work;
+  const PetscReal tau    = c->pass.tau;
+  PetscReal       growth = 2, local;
+
+  PetscFunctionBegin;
+  for (;; growth = 1) {
+    *end = PetscMin(t + PetscMin(*h, ts->adapt->dt_max), ts->max_time);
+    *h   = *end - t;
+    PetscCheck(t + *h / 4 > t && *h >= ts->adapt->dt_min, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+               "No step from t = %g keeps the local error below %g, as the global tolerance needs: the solution blows "
+               "up or is not smooth there, or the nonlinear solver is not accurate enough (-snes_rtol, -snes_stol)",
+               (double)t, (double)tau);
+    ts->steps = c->probe.steps0 + c->pass.steps;
+    PetscCall(LyapProbeStep(&c->probe, t, *h, w[STATE], w[WHOLE]));
+    PetscCheck(ts->reason >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+               "A trial step from t = %g failed (%s): see whether the solve works without a global tolerance",
+               (double)t, TSConvergedReasons[ts->reason]);
+    if (!LyapProbeArrived(&c->probe, t, *h)) { /* the adaptor wants less */
+      *h = ts->ptime - t;
+      continue;
+    }
+    *stop    = ts->reason == TS_CONVERGED_USER;
+    c->order = Order(ts);
+    PetscCall(Halves(&c->probe, t, *h, w[STATE], w[HALVES], w[WHOLE], w[HALVES], &local));
+    *h *= local > 0 ? PetscClipInterval(0.9 * pow(tau / local, 1.0 / (double)(c->order + 1)), 0.1, growth) : growth;
+    if (local <= tau) break;
+  }
+  PetscCall(VecCopy(w[WHOLE], w[STATE]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunPass(Control *c, PetscReal tau)
+{
+  const TS   ts = c->probe.ts;
+  const Vec *w  = c->work;
+  PetscReal  t = c->probe.t0, h = c->probe.dt0, end, distance, size;
+  PetscBool  stop = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  c->pass.steps    = 0;
+  c->pass.tau      = tau;
+  c->pass.estimate = 0;
+  PetscCall(VecCopy(c->probe.X0, w[STATE]));
+  PetscCall(VecCopy(c->probe.X0, w[SHADOW]));
+  for (; !stop && t < ts->max_time && c->probe.steps0 + c->pass.steps < ts->max_steps; t = end) {
+    PetscCall(Advance(c, t, &h, &end, &stop));
+    PetscCall(Append(&c->pass, end));
+    PetscCall(Halves(&c->probe, t, end - t, w[SHADOW], w[SHADOW], w[STATE], w[HALVES], &distance));
+    PetscCall(VecNorm(w[STATE], NORM_2, &size));
+    c->size          = PetscMax(c->size, size);
+    c->pass.estimate = PetscMax(c->pass.estimate, 2 * distance);
+    if (isinf(distance)) break;
+  }
+  PetscCall(PetscInfo(ts, "Local tolerance %g: %" PetscInt_FMT " steps, global error about %g\n", (double)tau,
+                      c->pass.steps, (double)c->pass.estimate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves in c->best the pass with the fewest steps among those that meet the tolerance. */
+static PetscErrorCode Search(Control *c, PetscReal tol, PetscInt *passes)
+{
+  const MPI_Comm comm = PetscObjectComm((PetscObject)c->probe.ts);
+  PetscReal      tau = LOCAL * tol, last_tau = 0, last_estimate = 0;
+  PetscInt       tuning = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(c->probe.X0, NORM_2, &c->size));
+  for (*passes = 1;; ++*passes) {
+    PetscReal estimate, slope;
+
+    PetscCheck(tau > 4 * PETSC_MACHINE_EPSILON * c->size, comm, PETSC_ERR_NOT_CONVERGED,
+               "A global tolerance of %g needs local errors below %.1e with this method, which is less than the "
+               "rounding of a state of size %.1e: use a method of higher order, or a larger tolerance",
+               (double)tol, (double)tau, (double)c->size);
+    PetscCall(RunPass(c, tau));
+    estimate = c->pass.estimate;
+    if (estimate <= ACCEPT * tol && (!c->best.tau || c->pass.steps < c->best.steps)) {
+      const Pass spare = c->best;
+
+      c->best = c->pass;
+      c->pass = spare;
+    }
+    if (c->best.tau && (c->best.estimate >= LOOSE * tol || c->best.tau >= LOCAL * tol || tuning++ == MAX_TUNING)) break;
+    PetscCheck(c->best.tau || *passes < MAX_PASSES, comm, PETSC_ERR_NOT_CONVERGED,
+               "The global error is still about %g after %d passes, above the tolerance %g: the system magnifies "
+               "errors too much. Use a larger tolerance, a shorter time or a method of higher order",
+               (double)estimate, MAX_PASSES, (double)tol);
+
+    /* The global error goes as tau^slope, with slope = p/(p + 1) for order p, until two passes tell better. */
+    if (isinf(estimate)) estimate = 10 * tol;
+    slope = (PetscReal)c->order / (PetscReal)(c->order + 1);
+    if (last_estimate > 0 && PetscAbsReal(log(tau / last_tau)) > 1)
+      slope = PetscClipInterval(log(estimate / last_estimate) / log(tau / last_tau), 0.5, 1);
+    last_tau      = tau;
+    last_estimate = estimate;
+    tau           = PetscMin(tau * pow(AIM * tol / PetscMax(estimate, 1e-3 * tol), 1 / slope), LOCAL * tol);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the steps of the best pass as TSSolve() would. They give the same states bit for bit. */
+static PetscErrorCode Replay(Control *c)
+{
+  const TS ts = c->probe.ts;
+
+  PetscFunctionBegin;
+  PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
+  for (PetscInt k = 0; k < c->best.steps; k++) {
+    const PetscReal t = ts->ptime, end = c->best.ends[k];
+
+    PetscCall(TSPreStep(ts));
+    PetscCall(LyapProbeStep(&c->probe, t, end - t, ts->vec_sol, ts->vec_sol));
+    PetscCheck(LyapProbeArrived(&c->probe, t, end - t), PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+               "The step from t = %g was accepted in a trial pass and is now refused: a global tolerance needs "
+               "callbacks that give the same result each time",
+               (double)t);
+    ts->ptime = end;
+    PetscCall(TSPostEvaluate(ts));
+    PetscCall(TSPostStep(ts));
+    if (!ts->reason && (ts->steps >= ts->max_steps || end >= ts->max_time))
+      ts->reason = end >= ts->max_time ? TS_CONVERGED_TIME : TS_CONVERGED_ITS;
+    PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
+    if (ts->reason) break;
+  }
+  if (!ts->reason) ts->reason = ts->steps >= ts->max_steps ? TS_CONVERGED_ITS : TS_CONVERGED_TIME;
+  ts->solvetime = ts->ptime;
+  PetscCall(TSViewFromOptions(ts, NULL, "-ts_view"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTSSolveGlobal(TS ts, PetscReal tol, LyapGlobalReport *report)
+{
+  const MPI_Comm comm   = PetscObjectComm((PetscObject)ts);
+  Control        c      = {.order = 2};
+  PetscInt       passes = 0;
+  PetscBool      multistep;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  PetscCheck(tol > 0 && isfinite(tol), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "The global tolerance is %g: give a positive number", (double)tol);
+  PetscCheck(ts->max_time < PETSC_MAX_REAL || ts->max_steps < PETSC_INT_MAX, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "The solve has no end: call TSSetMaxTime() or TSSetMaxSteps()");
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSBDF, &multistep));
+  PetscCheck(!multistep, comm, PETSC_ERR_SUP,
+             "A global tolerance needs a one-step method, which -ts_type bdf is not: use rosw, arkimex or cn for a "
+             "stiff system");
+  PetscCall(LyapProbeCreate(ts, &c.probe));
+  PetscCall(VecDuplicateVecs(ts->vec_sol, WORK_VECTORS, &c.work));
+  error = Search(&c, tol, &passes);
+  PetscCall(LyapProbeRewind(&c.probe));
+  if (!error && report) *report = (LyapGlobalReport){c.best.estimate, passes, c.probe.count};
+  if (!error) error = Replay(&c);
+  PetscCall(VecDestroyVecs(WORK_VECTORS, &c.work));
+  PetscCall(PetscFree(c.pass.ends));
+  PetscCall(PetscFree(c.best.ends));
+  PetscCall(LyapProbeDestroy(&c.probe));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,72 +1,99 @@
-# lyapts. `make help` lists the targets.
-BUILD  ?= build
-CC     := mpicc
-CFLAGS ?= -O2 -g
+# lyapts. `make help` lists the targets, and docs/install.md explains them.
+BUILD   ?= build
+PREFIX  ?= /usr/local
+RANKS   ?= 64
+POINTS  ?= 100000
+VERSION := $(shell sed -n 's/.*define LYAPTS_VERSION "\(.*\)"/\1/p' include/lyaptssys.h)
+GOALS   := $(or $(MAKECMDGOALS),all)
 
-PETSC_PC := $(if $(PETSC_DIR),$(PETSC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/PETSc.pc,PETSc)
-PETSC_LIBS := $(shell pkg-config --libs $(PETSC_PC)) -Wl,-rpath,$(shell pkg-config --variable=libdir $(PETSC_PC)) -llapack -lm
-IO_LIBS := $(shell pkg-config --libs hdf5-openmpi muparser)
-INCLUDES := -Iinclude -Isrc -Iproblems $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(PETSC_PC) hdf5-openmpi))
-# Contraction would make the bits of a result depend on how a loop was split.
-FLAGS := -std=c11 -D_GNU_SOURCE -Wall -Wextra $(if $(WERROR),-Werror) -ffp-contract=off -fPIC -fvisibility=hidden -MMD -MP
+define HELP
+make            build advect, lyapode and liblyapts.so in $(BUILD)/
+make run        mpirun -n $(RANKS) advect -n $(POINTS)             RANKS= POINTS= RUN_ARGS=
+make test       build and run the tests                    TEST_ARGS= (for pytest)
+make sanitize   the tests under ASan and UBSan             TEST_ARGS=
+make lint       check the layout and style of all code
+make bench      time advect and its peers                  BENCH_ARGS=
+make figures    redraw the paper's figures in docs/img
+make study      redraw advect's figures in docs/img (times runs: use an idle machine)
+make install    install into $(PREFIX)                    PREFIX= DESTDIR=
+make uninstall  remove what install put there              PREFIX= DESTDIR=
+make dist       write lyapts-$(VERSION).tar.gz
+make clean      remove $(BUILD)/
 
-# A file named *.simd.c is compiled once for each target, with LYAP_TARGET set to the target's name.
-TARGETS := portable $(if $(filter x86_64%,$(shell $(CC) -dumpmachine)),avx2 avx512)
-FLAGS_avx2   := -mavx2 -mfma
-FLAGS_avx512 := -mavx512f -mavx512dq -mfma -mprefer-vector-width=512
-objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out %.simd.c,$(1))) \
-          $(foreach t,$(TARGETS),$(patsubst %.simd.c,$(BUILD)/obj/%.$(t).o,$(filter %.simd.c,$(1))))
-
-LIB_OBJ     := $(call objects,$(wildcard src/*.c $(foreach d,adapt smallgain transport optimize global linear,src/$(d)/*.c)))
-SUPPORT_OBJ := $(call objects,$(wildcard src/io/*.c src/cli/*.c))
-LIB         := $(BUILD)/lib/liblyapts.so
-SUPPORT     := $(BUILD)/obj/libsupport.a
-LINK         = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(SUPPORT) -L$(BUILD)/lib -llyapts '-Wl,-rpath,$$ORIGIN/../lib' $(IO_LIBS) $(PETSC_LIBS)
-
-all: $(LIB) $(BUILD)/bin/advect $(BUILD)/bin/lyapode
-
-$(BUILD)/obj/%.o: %.c
-	@mkdir -p $(@D)
-	$(CC) $(FLAGS) $(INCLUDES) $(CFLAGS) -c $< -o $@
-
-define simd_rule
-$(BUILD)/obj/%.$(1).o: %.simd.c
-	@mkdir -p $$(@D)
-	$$(CC) $$(FLAGS) $$(INCLUDES) $$(CFLAGS) -O3 -fno-math-errno $$(FLAGS_$(1)) -DLYAP_TARGET=$(1) -c $$< -o $$@
+Missing Debian packages are installed first, unless PETSC_DIR is set or INSTALL_DEPS=no.
+Settings: PETSC_DIR PETSC_ARCH BUILD CFLAGS CPPFLAGS LDFLAGS MPICC MPIEXEC PYTHON WERROR=1 V=1
 endef
-$(foreach t,$(TARGETS),$(eval $(call simd_rule,$(t))))
 
-$(LIB): $(LIB_OBJ)
-	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -o $@ $^ $(PETSC_LIBS)
+ifneq ($(words $(BUILD)),1)
+  $(error BUILD='$(BUILD)': make cannot build in a folder with a space in its name; choose another)
+endif
 
-$(SUPPORT): $(SUPPORT_OBJ)
-	$(RM) $@ && $(AR) rcs $@ $^
+export PREFIX DESTDIR HELP
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+.DELETE_ON_ERROR:
+.PHONY: all run test test-programs sanitize lint bench figures study install uninstall dist clean help FORCE
+all:
 
-$(BUILD)/bin/advect: $(call objects,$(wildcard src/cli/advect/*.c)) $(SUPPORT) $(LIB)
-	@mkdir -p $(@D)
-	$(LINK)
+ifneq ($(filter-out clean help dist uninstall sanitize,$(GOALS)),)
+  include mk/build.mk
+endif
 
-$(BUILD)/bin/lyapode: $(call objects,$(wildcard src/cli/lyapode/*.c problems/*.c)) $(SUPPORT) $(LIB)
-	@mkdir -p $(@D)
-	$(LINK)
+# Open MPI otherwise refuses to run as root or with more ranks than cores. Other MPIs ignore these.
+run bench figures study: export OMPI_ALLOW_RUN_AS_ROOT ?= 1
+run bench figures study: export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
+run bench figures study: export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+run bench figures study: export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
-# Each C file in tests/ is one test program.
-$(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(SUPPORT) $(LIB)
-	@mkdir -p $(@D)
-	$(LINK)
+# The first Python that has the modules $(1).
+python = "$$($(or $(PYTHON),python3) python/lyapts_tools/interpreter.py $(1))"
+export PYTHONDONTWRITEBYTECODE := 1
 
-$(BUILD)/tests/plain_%: tests/plain_%.c
-	@mkdir -p $(@D)
-	$(CC) $(filter-out -MMD -MP,$(FLAGS)) $(INCLUDES) $(CFLAGS) $(LDFLAGS) -o $@ $< $(PETSC_LIBS)
+all: $(LIB) $(PROGRAMS) $(if $(filter build,$(BUILD)),compile_flags.txt)
 
-$(BUILD)/tests/bench/peer_%: tests/bench/peer_%.c
-	@mkdir -p $(@D)
-	$(CC) -Wall -Wextra $(INCLUDES) -O3 -march=native $(LDFLAGS) -o $@ $< $(if $(filter arkode,$*),-lsundials_arkode -lsundials_nvecparallel -lsundials_nvecserial) $(PETSC_LIBS)
+run: all
+	$(LAUNCHER) -n $(RANKS) $(BUILD)/bin/advect -n $(POINTS) $(RUN_ARGS)
 
-$(BUILD)/coupled/%: problems/coupled/%.c $(LIB)
-	@mkdir -p $(@D)
-	$(CC) $(filter-out -MMD -MP,$(FLAGS)) $(filter-out -Isrc -Iproblems,$(INCLUDES)) $(CFLAGS) $(LDFLAGS) -o $@ $< -L$(BUILD)/lib -llyapts '-Wl,-rpath,$$ORIGIN/../lib' $(PETSC_LIBS)
+test-programs: all $(TESTS) $(HOSTS)
 
-.SECONDARY:
--include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
+test: test-programs
+	@python=$(call python,pytest xdist h5py scipy matplotlib) && \
+	  LYAPTS_BUILD=$(BUILD) "$$python" -m pytest -n auto --maxprocesses 8 $(TEST_ARGS)
+
+sanitize:
+	@$(MAKE) BUILD=$(BUILD)-sanitize test \
+	  CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
+
+lint: compile_flags.txt
+	@.ci/lint
+
+bench: all $(BENCHMARKS)
+	@python=$(call python,h5py numpy) && "$$python" tests/bench/run.py $(BUILD) $(BENCH_ARGS)
+
+figures: all
+	@python=$(call python,h5py scipy matplotlib) && "$$python" scripts/paper-figures $(BUILD) docs/img
+
+study: all
+	@scripts/advect-figures $(BUILD) docs/img
+
+install: $(LIB) $(PROGRAMS)
+	@mk/install install $(BUILD) $(VERSION)
+
+uninstall:
+	@mk/install uninstall $(BUILD) $(VERSION)
+
+dist:
+	@mk/dist lyapts-$(VERSION)
+
+# mk/configure marks a build folder that it found empty. One that held other files is never removed.
+clean:
+	@for folder in $(BUILD) $(BUILD)-sanitize $(BUILD)-int64; do \
+	  if [ -f $$folder/.lyapts-build ]; then echo "Removing $$folder"; rm -rf $$folder; \
+	  elif [ -e $$folder ]; then echo "Keeping $$folder, which the build did not create"; fi; \
+	done; rm -f compile_flags.txt
+
+help:
+	@echo "$$HELP"
+
+ifneq ($(filter clean,$(GOALS)),)
+.NOTPARALLEL:
+endif

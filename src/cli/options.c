@@ -4,6 +4,7 @@
 #include "cli/program.h"
 #include "compat.h"
 #include "io/agree.h"
+#include "io/formula.h"
 
 #include <errno.h>
 #include <fnmatch.h>
@@ -25,39 +26,41 @@ static bool ToNumber(const char text[], double *value)
   return TextToNumber(TextTrim(copy), '.', value);
 }
 
-/* Writes value as PETSc should see it, or returns false to leave it alone. */
-static bool RewriteNumber(const char value[], char out[], size_t size)
+/* Writes value as PETSc should see it, or returns false to leave it alone. A numeric option also takes 2*pi. */
+static bool RewriteNumber(const char value[], bool numeric, char out[], size_t size)
 {
   const char  *digits = value + (*value == '-');
   const size_t count  = strspn(digits, "0123456789");
   double       x;
-  bool         fits;
+  const bool   plain = ToNumber(value, &x);
 
-  if (!ToNumber(value, &x) || !isfinite(x)) return false;
-  fits = fabs(x) <= PetscMin((double)PETSC_INT_MAX, 0x1p53);
-  /* PETSc would let an integer wrap round. With a decimal point it is refused, and is still the same real number. */
+  if (!(plain || (numeric && FormulaIsConstant(value, &x))) || !isfinite(x)) return false;
+  /* PETSc would let a large integer wrap round. With a point it is refused as one, and is the same real number. */
   if (!digits[count]) return fabs(x) > (double)PETSC_INT_MAX && snprintf(out, size, "%s.", value) < (int)size;
-  if (fits && x == floor(x)) return snprintf(out, size, "%.0f", x) > 0;
-  return value[strspn(value, "0123456789+-.eE")] && snprintf(out, size, "%.17g", x) > 0;
+  if (x == floor(x) && fabs(x) <= PetscMin((double)PETSC_INT_MAX, 0x1p53)) return snprintf(out, size, "%.0f", x) > 0;
+  if (plain && !value[strspn(value, "0123456789+-.eE")]) return false;
+  return snprintf(out, size, "%#.17g", x) > 0;
 }
 
 PetscErrorCode OptionsNormalize(const char help[])
 {
   /* PETSc passes over these in silence if the value is missing. */
-  static const char *const valued[] = {"*_type",        "ts_*dt",       "ts_*_dt_m??", "ts_max_*",
-                                       "ts_?tol",       "ts_time_step", "ts_*_lambda", "ts_*_variant",
-                                       "ts_*_proposal", "ts_*_base",    NULL};
+  static const char *const numbers[] = {"ts_*dt",       "ts_*_dt_m??", "ts_max_*", "ts_?tol",
+                                        "ts_time_step", "ts_*_lambda", NULL};
+  static const char *const choices[] = {"*_type", "ts_*_variant", "ts_*_proposal", "ts_*_base", NULL};
   PetscInt                 n;
   char                   **names, **values;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
   for (PetscInt i = 0; i < n; i++) {
-    char option[PETSC_MAX_OPTION_NAME + 1], number[260];
+    const bool numeric = MatchesOneOf(names[i], numbers);
+    char       option[PETSC_MAX_OPTION_NAME + 1], number[260];
 
-    PetscCheck(values[i] || !MatchesOneOf(names[i], valued), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+    PetscCheck(values[i] || !(numeric || MatchesOneOf(names[i], choices)), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
                "-%s needs a value", names[i]);
-    if (!values[i] || HelpFind(help, names[i]) == HELP_FILE || !RewriteNumber(values[i], number, sizeof(number)))
+    if (!values[i] || HelpFind(help, names[i]) == HELP_FILE ||
+        !RewriteNumber(values[i], numeric, number, sizeof(number)))
       continue;
     PetscCall(PetscSNPrintf(option, sizeof(option), "-%s", names[i]));
     PetscCall(PetscOptionsSetValue(NULL, option, number));
@@ -134,8 +137,8 @@ PetscErrorCode ProgramGetText(const char option[], const char **value, PetscBool
 static PetscErrorCode ParseNumber(const char option[], const char text[], double *x)
 {
   PetscFunctionBeginUser;
-  PetscCheck(ToNumber(text, x) && isfinite(*x), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
-             "%s %s: the value is not a finite number; write it like 2, 0.5 or 1e5", option, TextExcerpt(text).text);
+  PetscCheck((ToNumber(text, x) || FormulaIsConstant(text, x)) && isfinite(*x), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "%s %s: the value is not a finite number; write it like 0.5, 1e5 or 2*pi", option, TextExcerpt(text).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,8 @@
 typedef struct _n_Expression *Expression;
 
 /* Parses text, the value of `option`, as a formula in the named variables. Collective, for its errors. */
-PetscErrorCode ExpressionCreate(MPI_Comm comm, const char option[], const char text[], PetscInt nvariables, const char *const names[], Expression *e);
+PetscErrorCode ExpressionCreate(MPI_Comm comm, const char option[], const char text[], PetscInt nvariables,
+                                const char *const names[], Expression *e);
 PetscErrorCode ExpressionDestroy(Expression *e);
 /* result[i] = the formula at variables[0][i], variables[1][i], ... An unused variable's array may be NULL. The bits of
    result[i] depend on neither n, i nor alignment. Not collective. */

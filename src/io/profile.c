@@ -18,16 +18,18 @@ typedef struct {
 static bool CheckColumn(const Walk *w, Failure *failure)
 {
   const long long rows = w->samples.rows, n = w->n;
-  char            blank[96] = "";
+  const Table    *table      = &w->samples.table;
+  char            where[128] = "";
 
   if (rows == n || rows == n + 1) return true;
-  if (rows < n && w->samples.table.blank_line)
-    (void)snprintf(blank, sizeof(blank), " (line %lld is blank: is a cell empty?)",
-                   (long long)w->samples.table.blank_line);
+  if (rows < n && table->blank_line)
+    (void)snprintf(where, sizeof(where), " (line %lld is blank: is a cell empty?)", (long long)table->blank_line);
+  else if (table->first_line > 1)
+    (void)snprintf(where, sizeof(where), ", from line %lld on,", (long long)table->first_line);
   return Fail(
       failure,
-      "the file has %lld values for a grid of %lld points%s; use -n %lld, or give (z, x) pairs, which are interpolated",
-      rows, n, blank, rows);
+      "the file has %lld values%s for a grid of %lld points; use -n %lld, or give (z, x) pairs, which are interpolated",
+      rows, where, n, rows);
 }
 
 /* The pairs may stop one of their own cells short of each end, as those of another grid do. */

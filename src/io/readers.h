@@ -9,7 +9,8 @@ typedef struct {
   PetscReal *t, *u; /* t increases */
 } Series;
 
-/* Fills X, whose entry i lies at z = (i + 1) length/n, from the file named by the value of `option`. */
+/* Fills X, whose entry i lies at z = (i + 1) length/n, from the file named by the value of `option`: text, or
+   HDF5 as FILE[:DATASET][:FRAME]. One column must have n or n + 1 values; pairs are interpolated (docs/input.md). */
 PetscErrorCode ProfileRead(const char option[], const char source[], PetscReal length, Vec X);
 
 /* Reads a (t, u) table. Both arrays come from PetscMalloc1(). */

@@ -29,6 +29,7 @@ typedef struct {
   char                delimiter;       /* 0 in the preamble */
   int                 margin, columns; /* empty cells before the first column, and all cells */
   int                 axis, value;     /* the columns to read; axis is -1 if there is none */
+  bool                labelled;        /* the other columns hold no numbers */
   long long           first, previous; /* lines of rows */
   int64_t             capacity;
   DecimalMark         mark;
@@ -59,7 +60,7 @@ static bool IsFailedCell(const char text[])
 static bool IsComment(const char text[])
 {
   text += strspn(text, " \t\"");
-  return (*text && strchr("#%!", *text) && !IsFailedCell(text)) || !strncmp(text, "//", 2);
+  return (*text && strchr("#%!", *text) && !IsFailedCell(text)) || !strncmp(text, "//", 2) || !strncmp(text, "```", 3);
 }
 
 static void CutComment(char text[])
@@ -71,29 +72,6 @@ static void CutComment(char text[])
   }
 }
 
-/* The delimiter under which the line is a row of numbers, or 0. A row may also hold words, such as labels. */
-static char FindDelimiter(const Reader *r, const char text[])
-{
-  char fallback = 0;
-
-  for (const char *d = ";\t|, "; *d; d++) {
-    Cells cells;
-    int   numbers = 0, words = 0, gaps = 0;
-
-    if (*d != ' ' && !strchr(text, *d)) continue;
-    SplitCopy(r, text, *d, &cells);
-    for (int i = 0; i < cells.count; i++) {
-      if (CellIsNumber(cells.cell[i])) numbers++;
-      else if (*cells.cell[i]) words++;
-      else gaps++;
-    }
-    if (*d == '\t' && gaps && !words) continue; /* tabs that line the columns up */
-    if (numbers && !words) return *d;
-    if (numbers >= 2 && *d != ' ' && !fallback) fallback = *d;
-  }
-  return fallback;
-}
-
 /* Whether the cell is the name, perhaps with a unit: z, Z, z (m), z [m], z/m. x also matches x0 and x(z). */
 static bool IsNamed(const char cell[], const char name[])
 {
@@ -103,6 +81,42 @@ static bool IsNamed(const char cell[], const char name[])
   else if (!strncasecmp(cell, name, n)) cell += n + (!strcmp(name, "x") && cell[n] == '0');
   else return false;
   return !*cell || strchr(" ([/", *cell);
+}
+
+/* The column that the line above calls by the values' name, or -1. */
+static int FindValueColumn(const Reader *r, char delimiter)
+{
+  Cells names = {0};
+
+  if (r->above.text) SplitCopy(r, r->above.text, delimiter, &names);
+  for (int i = 0; i < names.count; i++)
+    if (IsNamed(names.cell[i], r->request->value)) return i;
+  return -1;
+}
+
+/* The delimiter under which the line is a row of numbers, or 0. A row may also hold words, such as labels. */
+static char FindDelimiter(const Reader *r, const char text[])
+{
+  char fallback = 0;
+
+  for (const char *d = ";\t|, "; *d; d++) {
+    Cells cells;
+    int   numbers = 0, words = 0, gaps = 0, named;
+
+    if (*d != ' ' && !strchr(text, *d)) continue;
+    named = FindValueColumn(r, *d);
+    SplitCopy(r, text, *d, &cells);
+    for (int i = 0; i < cells.count; i++) {
+      if (CellIsNumber(cells.cell[i])) numbers++;
+      else if (*cells.cell[i]) words++;
+      else gaps++;
+    }
+    if (*d == '\t' && !words && (gaps || numbers == 2)) continue; /* tabs may just line the columns up */
+    if (numbers && !words) return *d;
+    if (*d == ' ' || fallback) continue;
+    if (numbers >= 2 || (named >= 0 && named < cells.count && CellIsNumber(cells.cell[named]))) fallback = *d;
+  }
+  return fallback;
 }
 
 /* Splits a line into one name for each column of a row, if it can be. */
@@ -158,7 +172,7 @@ static bool FindNamedColumns(Reader *r)
 /* The line above the first row passed for a title. It must not be a row with a slip in it. */
 static bool CheckLineAbove(Reader *r)
 {
-  static const char *const missing[] = {"nan", "na", "n/a", "inf", "-inf", "-nan", "infinity", "null", "none", "-"};
+  static const char *const missing[] = {"nan", "na", "n/a", "inf", "-inf", "-nan", "infinity", "null", "none"};
   Cells                    cells;
   DecimalMark              ignored = {0};
   double                   value;
@@ -184,13 +198,18 @@ static bool ChooseColumns(Reader *r, const char text[], long long number)
 {
   const TableRequest *request = r->request;
   Cells               cells;
+  int                 numbers = 0;
 
   SplitCopy(r, text, r->delimiter, &cells);
   r->first   = number;
   r->columns = cells.count;
   while (r->margin < cells.count && !*cells.cell[r->margin]) r->margin++;
+  for (int i = 0; i < cells.count; i++) numbers += CellIsNumber(cells.cell[i]);
   if (!CheckLineAbove(r)) return false;
-  if (!FindNamedColumns(r)) {
+  if (numbers == 1 && r->columns - r->margin > 1 && (r->value = FindValueColumn(r, r->delimiter)) >= 0) {
+    r->axis     = -1;
+    r->labelled = true;
+  } else if (!FindNamedColumns(r)) {
     const int used = r->columns - r->margin;
 
     if (used > 2)
@@ -201,13 +220,13 @@ static bool ChooseColumns(Reader *r, const char text[], long long number)
     r->value = r->columns - 1;
   }
   if (r->axis >= 0) return true;
-  if (request->length == 0)
-    return Fail(r->failure, "line %lld has one value; each row needs %s and %s", number, request->axis, request->value);
-  if (r->columns == 1 && r->above.text && SplitHeader(r, r->above.text, 2, &cells) &&
-      IsNamed(cells.cell[0], request->axis) && IsNamed(cells.cell[1], request->value))
-    return Fail(r->failure, "line %lld: a cell is empty; the header on line %lld names two columns", number,
-                r->above.number);
-  return true;
+  for (int count = 1; count <= 2 && r->above.text; count++)
+    if (SplitHeader(r, r->above.text, count, &cells) &&
+        (IsNamed(cells.cell[0], request->axis) || IsNamed(cells.cell[count - 1], request->axis)))
+      return Fail(r->failure, "line %lld: a cell is empty; under the header of line %lld each row needs %s and %s",
+                  number, r->above.number, request->axis, request->value);
+  return request->length > 0 ||
+         Fail(r->failure, "line %lld has one value; each row needs %s and %s", number, request->axis, request->value);
 }
 
 static bool Grow(double **array, int64_t capacity)
@@ -261,13 +280,15 @@ static bool AddRow(Reader *r, char text[], long long number)
     return false;
   if (r->value < cells.count && !CellRead(cells.cell[r->value], number, &r->mark, &value, r->failure)) return false;
   /* With white space for a delimiter, an empty cell shifts the others. Otherwise named columns keep their places. */
-  fits = cells.count == r->columns || (r->delimiter != ' ' && r->columns - r->margin > 2 && cells.count < r->columns);
+  fits = cells.count == r->columns ||
+         (r->delimiter != ' ' && (r->labelled || r->columns - r->margin > 2) && cells.count < r->columns);
   fits = fits && r->axis < cells.count && r->value < cells.count;
   for (int i = 0; fits && i < r->margin; i++) fits = !*cells.cell[i];
+  for (int i = 0; fits && r->labelled && i < cells.count; i++) fits = i == r->value || !CellIsNumber(cells.cell[i]);
   if (fits) return Store(r, position, value, number);
   return Fail(r->failure,
-              "line %lld does not have the %d column%s of line %lld: a cell is empty or extra in one of them", number,
-              r->columns - r->margin, r->columns - r->margin == 1 ? "" : "s", r->first);
+              "line %lld does not have the columns of line %lld: in one of them a cell is empty, extra or not a number",
+              number, r->first);
 }
 
 typedef enum {
@@ -346,12 +367,15 @@ static bool AddLine(Reader *r, char text[], long long number)
   double     value;
 
   TextSimplify(text);
-  if (!text[strspn(text, " \t\v\f,;|\"")]) {
+  /* A lone "" is how a single column marks an empty cell. */
+  if (!text[strspn(text, " \t\v\f,;|\"")] &&
+      (strcmp(text, "\"\"") != 0 || !(started || FindValueColumn(r, ',') == 0))) {
     if (started && !r->table->blank_line) r->table->blank_line = number;
     return true;
   }
   if (IsComment(text)) return started || KeepHeader(r, text, number);
   CutComment(text);
+  if (!strcmp(text, "\"\"")) return CellRead("", number, &r->mark, &value, r->failure);
   if (r->delimiter) return AddRow(r, text, number);
   if (!started) {
     const char delimiter = FindDelimiter(r, text);
@@ -382,7 +406,8 @@ bool TableRead(FILE *stream, const TableRequest *request, Table *table, Failure 
       ok = Fail(failure, "the file holds no row of numbers; line %lld is '%s'", r.above.number,
                 TextExcerpt(r.above.text).text);
   }
-  ok = ok && DecimalMarkIsClear(&r.mark, r.delimiter, failure);
+  ok                = ok && DecimalMarkIsClear(&r.mark, r.delimiter, failure);
+  table->first_line = r.first;
   if (table->blank_line > r.previous) table->blank_line = 0;
   for (int i = 0; i < MAX_HEADERS; i++) free(r.headers[i].text);
   for (int i = 0; i < r.nwaiting; i++) free(r.waiting[i].text);

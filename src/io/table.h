@@ -14,6 +14,7 @@ typedef struct {
   int64_t rows;
   double *axis; /* strictly monotonic; NULL for one column */
   double *value;
+  int64_t first_line; /* of the rows */
   int64_t blank_line; /* the first between two rows, or 0 */
 } Table;
 

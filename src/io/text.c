@@ -135,7 +135,8 @@ bool TextNextLine(TextFile *file, Failure *failure)
   file->failed       = true;
   if (unit == EOF && ferror(file->stream)) return Fail(failure, "cannot read line %lld: %s", number, strerror(errno));
   if (!unit) return Fail(failure, "line %lld holds a zero byte: the file is damaged, or is not text", number);
-  if (unit != EOF && !file->ended) return Fail(failure, "line %lld is longer than the limit of 1 MiB", number);
+  if (unit != EOF && !file->ended)
+    return Fail(failure, "line %lld is longer than the limit of %d bytes", number, TEXT_MAX_LINE);
   if (file->bytes > TEXT_MAX_BYTES) return Fail(failure, "the file is larger than the limit of 32 GiB for text");
   file->failed = false;
   return n || file->ended;

@@ -5,7 +5,9 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#define TEXT_MAX_LINE  (1 << 20)          /* bytes */
+#ifndef TEXT_MAX_LINE
+  #define TEXT_MAX_LINE (1 << 20) /* bytes; the fuzzers lower it to within their reach */
+#endif
 #define TEXT_MAX_BYTES (INT64_C(1) << 35) /* of a file */
 
 /* Why a parser gave up, in words for the user. */

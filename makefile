@@ -73,7 +73,11 @@ figures: all
 	@python=$(call python,h5py scipy matplotlib) && "$$python" scripts/paper-figures $(BUILD) docs/img
 
 study: all
-	@scripts/advect-figures $(BUILD) docs/img
+	rm -rf $(BUILD)/study
+	scripts/advect-study --advect $(BUILD)/bin/advect -o $(BUILD)/study
+	cd $(BUILD)/study && for image in *.png; do cp $$image "$(CURDIR)/docs/img/study-$$image"; done
+	$(BUILD)/bin/advect -n $(POINTS) -frames 200 -quiet -o $(BUILD)/study/advect.h5
+	scripts/advect-plot $(BUILD)/study/advect.h5 -o docs/img/advect.png
 
 install: $(LIB) $(PROGRAMS)
 	@mk/install install $(BUILD) $(VERSION)
@@ -87,7 +91,7 @@ dist:
 # mk/configure marks a build folder that it found empty. One that held other files is never removed.
 clean:
 	@for folder in $(BUILD) $(BUILD)-sanitize $(BUILD)-int64; do \
-	  if [ -f $$folder/.lyapts-build ]; then echo "Removing $$folder"; rm -rf $$folder; \
+	  if [ -f $$folder/.lyapts-build ] || [ $$folder = build -a -d build ]; then echo "Removing $$folder"; rm -rf $$folder; \
 	  elif [ -e $$folder ]; then echo "Keeping $$folder, which the build did not create"; fi; \
 	done; rm -f compile_flags.txt
 

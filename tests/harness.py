@@ -1,16 +1,24 @@
 """Runs the programs under test. LYAPTS_BUILD names the build folder."""
 import os
+import re
+import shlex
 import subprocess
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / os.environ.get("LYAPTS_BUILD", "build")
 
+# What mk/configure found for that build.
+CONFIG = dict(re.findall(r"^(\w+) := ?(.*)$", (BUILD / "config.mk").read_text(), re.MULTILINE))
+SANITIZED = "-fsanitize" in CONFIG["BUILD_CFLAGS"]
+LAUNCHER = shlex.split(CONFIG["LAUNCHER"])
+
 # Open MPI: allow root and more ranks than cores, and skip its slow search for networks.
 ENV = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_pml": "ob1",
@@ -18,22 +26,30 @@ ENV = {
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
     "OPENBLAS_NUM_THREADS": "1",
+    # MPI's own allocations are never freed; leaks are found with PETSc's -malloc_dump instead.
+    "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1",
+    "UBSAN_OPTIONS": "print_stacktrace=1",
     **os.environ,
 }
 
 
 def command(program, *args, ranks=1):
     """The command line for a program named relative to the build folder, such as bin/advect."""
-    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    launcher = [*LAUNCHER, "-n", str(ranks)] if ranks > 1 else []
     return [*launcher, str(BUILD / program), *map(str, args)]
 
 
 def run(program, *args, ranks=1, cwd=None, fails=False, timeout=120, env=None):
     """Runs a program and checks that it succeeds, or with fails=True that it fails without a crash."""
-    done = subprocess.run(command(program, *args, ranks=ranks), cwd=cwd, env={**ENV, **(env or {})}, timeout=timeout,
+    return check(command(program, *args, ranks=ranks), cwd, fails, timeout, {**ENV, **(env or {})})
+
+
+def check(words, cwd=None, fails=False, timeout=120, env=ENV):
+    """The same for any command, with env as its whole environment."""
+    done = subprocess.run(list(map(str, words)), cwd=cwd, env=env, timeout=timeout,
                           stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
     report = f"{done.args}\nstatus {done.returncode}\n{done.stdout[-4000:]}\n{done.stderr[-4000:]}"
     assert (done.returncode != 0) == fails, report
     assert done.returncode >= 0 and "Caught signal" not in done.stderr and "Sanitizer" not in done.stderr, report
-    assert "runtime error:" not in done.stderr, report
+    assert "runtime error:" not in done.stderr and "Traceback" not in done.stderr, report
     return done

@@ -36,5 +36,16 @@ def require(*modules: str) -> None:
         os.execvp(python, [python, *sys.argv])
 
 
+def launch(tool: str) -> None:
+    """Runs main() of a module of this package. Its errors print as one line."""
+    require("h5py", "matplotlib")
+    try:
+        sys.exit(importlib.import_module(f"lyapts_tools.{tool}").main())
+    except (OSError, importlib.import_module("lyapts_tools").UserError) as error:
+        sys.exit(f"{os.path.basename(sys.argv[0])}: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
 if __name__ == "__main__":
     print(find(*sys.argv[1:]))

@@ -1,0 +1,90 @@
+"""The runs that make up a study."""
+import math
+from dataclasses import dataclass
+from typing import Iterator, List, Sequence, Tuple
+
+# Name: advect's options. The variants of smallgain come with proven bounds; the others are PETSc's own methods.
+SCHEMES = {
+    "euler": "-ts_type rk -ts_rk_type 1fe",
+    "literal": "-ts_type smallgain -ts_smallgain_variant literal",
+    "retimed": "-ts_type smallgain -ts_smallgain_variant retimed",
+    "sweep": "-ts_type smallgain -ts_smallgain_variant sweep",
+    "rk4": "-ts_type rk -ts_rk_type 4",
+    **{name: f"-ts_type {name}" for name in ("beuler", "cn", "bdf", "arkimex", "rosw")},
+}
+EXPLICIT = ("euler", "retimed", "rk4")
+EXPERIMENTS = ("stability", "rule", "speed", "accuracy")
+
+MIN_STEPS = 100       # of a stability run, so that growth shows even when one step outlasts the pulse
+RULE_MAX_STEP = 0.01  # in crossing times L/c
+PULSE_TIME = 0.4      # in crossing times; the pulse has not yet reached the outflow
+
+
+@dataclass(frozen=True)
+class Problem:
+    options: Tuple[str, ...]  # the user's, for advect
+    length: float
+    speed: float              # the largest
+    end: float                # of the runs for accuracy
+
+
+@dataclass(frozen=True)
+class Case:
+    experiment: str
+    scheme: str
+    n: int
+    courant: float  # NaN where the rule chooses the step
+    options: Tuple[str, ...]
+
+
+def allowed(scheme: str, courant: float) -> bool:
+    """retimed's step is h/(1 + c h/dz), which stays below dz/c however large h is."""
+    return scheme != "retimed" or courant <= 1
+
+
+def plan(problem: Problem, experiments: Sequence[str], schemes: Sequence[str], grids: Sequence[int],
+         courants: Sequence[float]) -> List[Case]:
+    crossing = problem.length / problem.speed
+
+    def case(experiment: str, scheme: str, n: int, courant: float, options: Sequence[object]) -> Case:
+        return Case(experiment, scheme, n, courant, (*SCHEMES[scheme].split(), "-n", str(n), *map(str, options)))
+
+    def fixed(experiment: str, scheme: str, n: int, courant: float, end: float, options: Sequence[str]) -> Case:
+        """The rule is off, and the end is moved up to a whole number of steps, so that all are equal."""
+        dt = courant * crossing / n
+        return case(experiment, scheme, n, courant, [*options, "-ts_adapt_type", "none", "-cfl", courant,
+                                                     "-ts_max_time", math.ceil(end / dt - 1e-9) * dt])
+
+    def stability(scheme: str) -> Iterator[Case]:
+        for n in grids:
+            for nu in courants:
+                if allowed(scheme, nu):
+                    yield fixed("stability", scheme, n, nu, crossing * max(1, MIN_STEPS * nu / n), problem.options)
+
+    def rule(scheme: str) -> Iterator[Case]:
+        limit = [] if scheme == "retimed" else ["-ts_adapt_dt_max", RULE_MAX_STEP * crossing]
+        for n in grids:
+            yield case("rule", scheme, n, math.nan, [*problem.options, *limit, "-ts_max_time", crossing])
+
+    def speed(scheme: str) -> Iterator[Case]:
+        """A scheme's speed shows only with b = 0 and a constant c, so this is not the user's problem."""
+        s = f"(z/{problem.length!r}-0.2)/0.15"
+        pulse = ["-b", "0", "-c", repr(problem.speed), "-length", repr(problem.length),
+                 "-x0", f"abs({s})<1 ? cos(_pi/2*{s})^4 : 0"]
+        for nu in courants:
+            if nu / max(grids) <= PULSE_TIME / 10 and (nu <= 1 or scheme not in EXPLICIT):
+                yield fixed("speed", scheme, max(grids), nu, PULSE_TIME * crossing, pulse)
+
+    def accuracy(scheme: str) -> Iterator[Case]:
+        """At the largest Courant number up to 1 and, where the scheme is meant for it, at the one nearest to 10."""
+        small, large = [nu for nu in courants if nu <= 1], [nu for nu in courants if nu > 1]
+        chosen = [max(small)] if small else []
+        if large and scheme not in (*EXPLICIT, "literal"):
+            chosen.append(min(large, key=lambda nu: abs(math.log(nu / 10))))
+        for nu in chosen:
+            for n in grids:
+                if nu * crossing / n <= problem.end / 2:
+                    yield fixed("accuracy", scheme, n, nu, problem.end, problem.options)
+
+    makers = dict(zip(EXPERIMENTS, (stability, rule, speed, accuracy)))
+    return [each for name in EXPERIMENTS if name in experiments for scheme in schemes for each in makers[name](scheme)]

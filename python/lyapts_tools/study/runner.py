@@ -1,0 +1,141 @@
+"""Runs advect for each case, and keeps a journal from which an interrupted study resumes."""
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Dict, List, Optional, Sequence, Set, Tuple
+
+from .. import UserError
+from ..runs import Run, read
+from .cases import Case
+from .measure import Row, measure
+
+ALL = sys.maxsize
+OUTPUT = ("-frames", "1", "-history_every", "1", "-quiet", "-o")
+
+
+def environment(launcher: Sequence[str]) -> Dict[str, str]:
+    """Open MPI may run as root and oversubscribe. With no launcher it need not search for networks, which is slow."""
+    chosen = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+              "OMPI_MCA_rmaps_base_oversubscribe": "1"}
+    if not launcher:
+        chosen.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self")
+    return {**chosen, **os.environ}
+
+
+class Runner:
+    def __init__(self, launcher: Sequence[str], advect: str, folder: Path, timeout: Optional[float]) -> None:
+        self.launcher, self.advect, self.folder, self.timeout = list(launcher), advect, folder, timeout
+        self.journal = folder / "journal.jsonl"
+        self.lock = threading.Lock()
+        self.running: Set["subprocess.Popen[str]"] = set()
+        self.stopping = False
+
+    def execute(self, options: Sequence[str], points: int) -> Tuple[Optional[Run], str]:
+        """One run: what it wrote, if anything, and why it failed, if it did."""
+        # In the study's folder, since all nodes of a cluster must see the file.
+        with tempfile.TemporaryDirectory(prefix="run-", dir=self.folder) as scratch:
+            path = os.path.join(os.path.abspath(scratch), "run.h5")
+            with self.lock:
+                if self.stopping:
+                    return None, "interrupted"
+                process = subprocess.Popen(
+                    [*self.launcher, self.advect, *options, *OUTPUT, path], env=environment(self.launcher),
+                    stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
+                    text=True, errors="replace")
+                self.running.add(process)
+            try:
+                complaint = process.communicate(timeout=self.timeout)[1].strip()
+            except subprocess.TimeoutExpired:
+                return None, f"stopped after --timeout {self.timeout:g} seconds"
+            finally:
+                self.end(process)
+            run = read(path, points=points, rows=ALL) if os.path.exists(path) else None
+            if process.returncode == 0 and run is not None and run.attrs["finished"]:
+                return run, ""
+            # Open MPI adds its own account of the failure, after a line of dashes.
+            return run, complaint.split("\n-----")[0] or f"advect ended early, with status {process.returncode}"
+
+    def end(self, process: "subprocess.Popen[str]") -> None:
+        process.terminate()
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+        with self.lock:
+            self.running.discard(process)
+
+    def probe(self, options: Sequence[str], n: int) -> Run:
+        """One step of the user's problem, so that a fault in it is reported once."""
+        run, complaint = self.execute([*options, "-n", str(n), "-ts_max_steps", "1"], 1)
+        if run is None:
+            raise UserError(f"advect cannot run this problem:\n{complaint}")
+        return run
+
+    def result(self, case: Case) -> Row:
+        """A blow-up is a result. A case that is "refused" or "failed" has none, and is tried again next time."""
+        run, complaint = self.execute(case.options, ALL if case.experiment == "speed" else 1)
+        row = {} if run is None else measure(case, run, "not finite" in complaint)
+        if complaint and row.get("outcome", "stable") == "stable":
+            refused = run is None and complaint.startswith("advect: ")
+            row = {"outcome": "refused" if refused else "failed"}
+        return {**row, "message": " ".join(complaint.split())}
+
+    def remembered(self) -> Dict[str, Row]:
+        rows = {}
+        for line in self.journal.read_text(errors="replace").splitlines() if self.journal.exists() else []:
+            try:
+                key, row = json.loads(line)
+                rows[key] = dict(row)
+            except (ValueError, TypeError):
+                continue  # cut short by a kill
+        return rows
+
+    def run_all(self, cases: List[Case], jobs: int, stamp: str) -> List[Row]:
+        """The results of all cases. One from the journal counts only if its command and the stamp are the same."""
+        keys = {case: json.dumps([stamp, case.experiment, *self.launcher, *case.options]) for case in cases}
+        rows = self.remembered()
+        todo = [case for case in cases if keys[case] not in rows]
+        done = len(cases) - len(todo)
+        print(f"{len(cases)} cases, {done} of them finished earlier", file=sys.stderr)
+
+        def work(case: Case) -> None:
+            nonlocal done
+            row = self.result(case)
+            with self.lock:
+                if self.stopping:
+                    return
+                rows[keys[case]] = row
+                if row["outcome"] not in ("refused", "failed"):
+                    with self.journal.open("a") as journal:
+                        journal.write("\n" + json.dumps([keys[case], row], default=float))
+                done += 1
+                if sys.stderr.isatty() or done % 20 == 0 or done == len(cases):
+                    print(f"{done} of {len(cases)} done", end="\r" if sys.stderr.isatty() else "\n", file=sys.stderr)
+
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # The runs whose time is plotted have the machine to themselves.
+        for timed, workers in ((False, jobs), (True, 1)):
+            with ThreadPoolExecutor(workers) as pool:
+                try:
+                    list(pool.map(work, [case for case in todo if (case.experiment == "accuracy") == timed]))
+                except BaseException:
+                    self.stop()
+                    print(f"\nStopped with {done} of {len(cases)} cases done. The same command resumes.",
+                          file=sys.stderr)
+                    raise
+        return [{"experiment": case.experiment, "scheme": case.scheme, "n": case.n, "courant": case.courant,
+                 **rows[keys[case]]} for case in cases]
+
+    def stop(self) -> None:
+        with self.lock:
+            self.stopping = True
+            running = list(self.running)
+        for process in running:
+            self.end(process)

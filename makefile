@@ -8,7 +8,7 @@ GOALS   := $(or $(MAKECMDGOALS),all)
 
 define HELP
 make            build advect, lyapode and liblyapts.so in $(BUILD)/
-make run        mpirun -n $(RANKS) advect -n $(POINTS)             RANKS= POINTS= RUN_ARGS=
+make run        mpirun -n $(RANKS) advect -n $(POINTS)              RANKS= POINTS= RUN_ARGS=
 make test       build and run the tests                    TEST_ARGS= (for pytest)
 make sanitize   the tests under ASan and UBSan             TEST_ARGS=
 make lint       check the layout and style of all code
@@ -34,7 +34,8 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 .PHONY: all run test test-programs sanitize lint bench figures study install uninstall dist clean help FORCE
 all:
 
-ifneq ($(filter-out clean help dist uninstall sanitize,$(GOALS)),)
+BUILDING := $(filter-out clean help dist uninstall sanitize,$(GOALS))
+ifneq ($(BUILDING),)
   include mk/build.mk
 endif
 
@@ -89,11 +90,13 @@ dist:
 	@mk/dist lyapts-$(VERSION)
 
 # mk/configure marks a build folder that it found empty. One that held other files is never removed.
+# In `make clean all` the configuration has been read already, so it must stay.
 clean:
 	@for folder in $(BUILD) $(BUILD)-sanitize $(BUILD)-int64; do \
-	  if [ -f $$folder/.lyapts-build ] || [ $$folder = build -a -d build ]; then echo "Removing $$folder"; rm -rf $$folder; \
+	  if [ -f $$folder/.lyapts-build ] || [ $$folder = build -a -d build ]; then \
+	    echo "Removing $$folder"; rm -rf $(if $(BUILDING),$$folder/*/,$$folder compile_flags.txt); \
 	  elif [ -e $$folder ]; then echo "Keeping $$folder, which the build did not create"; fi; \
-	done; rm -f compile_flags.txt
+	done
 
 help:
 	@echo "$$HELP"

@@ -27,19 +27,29 @@ typedef struct {
   PetscReal supply;   /* s at the start */
   PetscReal Vnext;    /* V of the candidate */
   PetscReal margin;   /* unused share of the allowance: 1 if V fell by h L_f V, negative if the rule fails */
-  PetscBool tested;   /* false for a step below the floor or let through */
+  PetscBool tested;   /* false for a step that is let through, or where V is not resolved */
   PetscBool accepted; /* by both the rule and the error controller */
 } LyapStep;
 
 /* Counts since step 0 or the last TSReset(). */
 typedef struct {
   PetscInt64 tested;        /* accepted steps that satisfy the rule */
-  PetscInt64 untested;      /* accepted steps below the floor, or taken while PETSc located an event */
+  PetscInt64 untested;      /* accepted steps below the floor, not resolved, or taken to locate an event */
   PetscInt64 let_through;   /* accepted steps where V is no Lyapunov function, or that break the rule */
   PetscInt64 rejected;      /* tries that the rule rejected */
   PetscInt64 rejected_base; /* tries that passed the rule and that the error controller rejected */
   PetscReal  min_margin;    /* smallest LyapStep.margin of a tested step */
 } LyapStatistics;
+
+/* The constants of the a-priori bound on the global error. They must hold in the ball |x| <= radius. */
+typedef struct {
+  PetscReal tolerance; /* the error stays below this for all time */
+  PetscReal lipschitz; /* L, of the method's increment (x+ - x)/h as a function of x */
+  PetscReal decay;     /* sigma: |x(t)| <= radius exp(-sigma t), and the steps decay at the rate lambda sigma */
+  PetscReal radius;
+  PetscReal constant; /* K: the error of one step is at most K h^(p+1) |x|; 0 gives Euler's L^2/2 for p = 1 */
+  PetscInt  order;    /* p; 0 gives that of rk or euler */
+} LyapAPriori;
 
 /* A number that depends on the state: V, L_f V, a supply, a cap on the step, or a bound on the Hessian. */
 typedef PetscErrorCode LyapScalarFn(TS ts, PetscReal t, Vec X, PetscReal *value, void *ctx);
@@ -61,11 +71,13 @@ LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetGradient(TSAdapt adapt, LyapGradien
 /* L_f V of that V. It takes precedence over the gradient, and the rule then needs no right-hand side. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetDerivative(TSAdapt adapt, LyapScalarFn *LfV, void *ctx);
 
-/* V = sum w_i e_i^2 / 2 with e = x - equilibrium and w >= 0; NULL gives unit weights. Replaces any other V. */
+/* -ts_adapt_lyapunov_weights FILE: V = sum w_i e_i^2 / 2 with e = x - equilibrium and w >= 0; NULL gives unit weights.
+   Replaces any other V. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetWeights(TSAdapt adapt, Vec weights);
-/* V = e' P e with e = x - equilibrium. Replaces any other V. */
+/* -ts_adapt_lyapunov_matrix FILE: V = e' P e with e = x - equilibrium. Replaces any other V. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetMatrix(TSAdapt adapt, Mat P);
-/* The point at which the default, weighted or matrix V vanishes; NULL for 0. */
+/* -ts_adapt_lyapunov_equilibrium FILE, -ts_adapt_lyapunov_equilibrium_value: the point at which the default, weighted
+   or matrix V vanishes; NULL for 0. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetEquilibrium(TSAdapt adapt, Vec equilibrium);
 
 /* For the proposal "formula" with a callback V: products with its Hessian, or a bound on the Hessian's norm between
@@ -92,6 +104,11 @@ LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetFloor(TSAdapt adapt, PetscReal shar
 /* -ts_adapt_lyapunov_stop_value, -ts_adapt_lyapunov_stop_rate: end the solve with TS_CONVERGED_USER once V < value
    or |L_f V| < rate. The defaults, PETSC_MIN_REAL and 0, never stop. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetStop(TSAdapt adapt, PetscReal value, PetscReal rate);
+
+/* -ts_adapt_lyapunov_apriori_*: caps the step at (2L/K)^(1/p) exp(sigma t/p) (tolerance/(2 radius))^r, where
+   r = (L/sigma + lambda)/(p lambda) and t counts from the next step or from step 0. Warns once on stderr if that means
+   over 1e8 steps. NULL removes the cap. */
+LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetAPriori(TSAdapt adapt, const LyapAPriori *bound);
 
 /* Calls monitor for each try; NULL removes it. -ts_adapt_lyapunov_monitor prints the same data. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetMonitor(TSAdapt adapt, LyapMonitorFn *monitor, void *ctx);

@@ -57,3 +57,17 @@ typedef PetscErrorCode LyapContextDestructor(void *);
   #define LyapDestroyedContext(arg) (*(void **)(arg))
 typedef PetscCtxDestroyFn LyapContextDestructor;
 #endif
+
+/* Whether the next step is the first after an event, and no longer one that locates it. */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define LyapEventJustHandled(event) ((event)->status == TSEVENT_RESET_NEXTSTEP)
+#else
+  #define LyapEventJustHandled(event) ((event)->processing && !(event)->iterctr)
+#endif
+
+/* Lets TSAdaptChoose() accept a second time within one TSStep(). */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define LyapTSForgetTimeTolerance(ts) ((void)(ts))
+#else
+  #define LyapTSForgetTimeTolerance(ts) ((void)(LyapTSKeptTimes(ts) && (LyapTSKeptTimes(ts)->worktol = 0)))
+#endif

@@ -26,18 +26,32 @@ PetscErrorCode LyapBaseSetUp(TSAdapt adapt, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* *next is infinite if the controller has no opinion. */
-PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
-                              PetscReal wlte[3])
+/* The controller glee wants the absolute and the relative tolerance met each on its own. Its estimate of a step's
+   error includes the drift of the global error, so where an entry passes through zero no step meets the relative one,
+   and without the rule the solve ends there. Unless the user has named it, the relative test alone rejects nothing. */
+static PetscErrorCode RelaxGlee(TSAdapt base, TS ts, PetscReal h, PetscReal absolute, PetscReal *next,
+                                PetscBool *accept)
 {
-  TSAdapt base = LyapData(adapt)->base;
+  const PetscReal factor = base->safety * pow(absolute, -1.0 / (PetscReal)(base->candidates.order[0] + 1));
+  PetscReal       unused;
+  PetscInt        scheme;
 
   PetscFunctionBegin;
-  if (!base) {
-    *accept = PETSC_TRUE;
-    *next   = INFINITY;
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*accept && absolute <= 1) { /* it must still take note of the step */
+    base->always_accept = PETSC_TRUE;
+    PetscUseTypeMethod(base, choose, ts, h, &scheme, next, accept, &unused, &unused, &unused);
   }
+  *next = h * PetscClipInterval(factor, base->clip[0], base->clip[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
+                              PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
+{
+  const TSAdapt_Lyapunov *a    = adapt->data;
+  TSAdapt                 base = a->base;
+
+  PetscFunctionBegin;
   base->candidates            = adapt->candidates;
   base->always_accept         = adapt->always_accept;
   base->safety                = adapt->safety;
@@ -50,6 +64,8 @@ PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *schem
   base->glee_use_local        = adapt->glee_use_local;
   base->wnormtype             = adapt->wnormtype;
   base->timestepjustdecreased = adapt->timestepjustdecreased;
-  PetscUseTypeMethod(base, choose, ts, h, scheme, next, accept, &wlte[0], &wlte[1], &wlte[2]);
+  PetscUseTypeMethod(base, choose, ts, h, scheme, next, accept, wlte, wltea, wlter);
+  if (a->step.method == LYAP_METHOD_GLEE && !a->base_type && *wltea >= 0)
+    PetscCall(RelaxGlee(base, ts, h, fmax(*wlte, *wltea), next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,21 +12,40 @@ static PetscErrorCode CheckSize(const char what[], PetscInt size, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapCheckSizes(TSAdapt_Lyapunov *a, Vec X)
+PetscErrorCode LyapCheckWeights(Vec weights)
 {
-  const Vec   vectors[] = {a->weights, a->equilibrium};
-  const char *names[]   = {"weights", "equilibrium"};
-  PetscInt    size, local;
+  PetscReal smallest, sum;
 
   PetscFunctionBegin;
+  PetscCall(VecMin(weights, NULL, &smallest));
+  PetscCall(VecNorm(weights, NORM_1, &sum));
+  PetscCheck(smallest >= 0 && sum > 0 && isfinite(sum), LyapComm(weights), PETSC_ERR_ARG_OUTOFRANGE,
+             "The weights of V must be finite, none negative and not all zero, but the smallest is %g and their sizes "
+             "add up to %g",
+             smallest, sum);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes sure that V fits the state X. */
+PetscErrorCode LyapFunctionSetUp(TSAdapt_Lyapunov *a, Vec X)
+{
+  const Vec  *vectors[] = {&a->weights, &a->equilibrium};
+  const char *names[]   = {"weights", "equilibrium"};
+  PetscLayout mine, state;
+  PetscInt    size;
+  PetscBool   same;
+
+  PetscFunctionBegin;
+  PetscCall(LyapFilesLoad(a, X));
   for (int k = 0; k < 2; k++) {
-    if (!vectors[k]) continue;
-    PetscCall(VecGetSize(vectors[k], &size));
+    if (!*vectors[k]) continue;
+    PetscCall(VecGetSize(*vectors[k], &size));
     PetscCall(CheckSize(names[k], size, X));
-    PetscCall(VecGetLocalSize(vectors[k], &size));
-    PetscCall(VecGetLocalSize(X, &local));
-    PetscCheck(size == local, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
-               "V's %s must be spread over the ranks as the state is", names[k]);
+    PetscCall(VecGetLayout(*vectors[k], &mine));
+    PetscCall(VecGetLayout(X, &state));
+    PetscCall(PetscLayoutCompare(mine, state, &same));
+    PetscCheck(same, LyapComm(X), PETSC_ERR_ARG_SIZ,
+               "V's %s must be spread over the ranks as the state is: make the vector with VecDuplicate()", names[k]);
   }
   if (a->P) {
     PetscCall(MatGetSize(a->P, &size, NULL));
@@ -122,10 +141,9 @@ PetscErrorCode LyapComputeCurvature(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The slope of V along F by a central difference, and a bound on its rounding error. The difference reaches no
-   further than a step h, which keeps it sharp near an equilibrium that is far from the origin. */
-PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec F, PetscReal h,
-                                     PetscReal *slope, PetscReal *noise)
+/* Sets m->LfV to the slope of V along F by a central difference, and a bound on its rounding error. The difference
+   reaches no further than a step h, which keeps it sharp near an equilibrium that is far from the origin. */
+PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec F, PetscReal h, LyapMeasure *m)
 {
   const PetscReal reach = cbrt(PETSC_MACHINE_EPSILON);
   PetscReal       x, f, delta, V[2];
@@ -134,8 +152,8 @@ PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Ve
   PetscFunctionBegin;
   PetscCall(VecNorm(X, NORM_INFINITY, &x));
   PetscCall(VecNorm(F, NORM_INFINITY, &f));
-  *slope = f - f; /* NaN unless F is finite */
-  *noise = 0;
+  m->LfV        = isfinite(f) ? 0 : NAN;
+  m->rate_noise = m->reach = 0;
   if (f == 0 || !isfinite(f)) PetscFunctionReturn(PETSC_SUCCESS);
   delta = x > 0 ? PetscMin(reach * x / f, h) : reach * PetscMin(h, 1 / f);
   PetscCall(LyapGetWork(a, X, LYAP_WORK_X, &Y));
@@ -143,50 +161,8 @@ PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Ve
     PetscCall(VecWAXPY(Y, k ? delta : -delta, F, X));
     PetscCall(LyapComputeValue(a, ts, t, Y, &V[k]));
   }
-  *slope = (V[1] - V[0]) / (2 * delta);
-  *noise = PETSC_MACHINE_EPSILON * (PetscAbsReal(V[0]) + PetscAbsReal(V[1])) / delta;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Y_i = X_i (1 +- size), with signs that look random and depend on the global index and the seed alone. */
-static PetscErrorCode Shake(Vec X, PetscReal size, int seed, Vec Y)
-{
-  const PetscScalar *x;
-  PetscScalar       *y;
-  PetscInt           first, end;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(X, &first, &end));
-  PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(VecGetArrayWrite(Y, &y));
-  for (PetscInt i = first; i < end; i++) {
-    const uint64_t hash = (uint64_t)(i + 1) * UINT64_C(0x9e3779b97f4a7c15);
-
-    y[i - first] = x[i - first] * ((hash >> (63 - seed)) & 1 ? 1 + size : 1 - size);
-  }
-  PetscCall(VecRestoreArrayWrite(Y, &y));
-  PetscCall(VecRestoreArrayRead(X, &x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Measures the rounding in V near X. Second differences over 1e-10 of X see the rounding in its evaluation and
-   nothing else; a first difference over two units in the last place sees the rounding of the state. */
-PetscErrorCode LyapComputeNoise(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, PetscReal V, PetscReal *noise)
-{
-  PetscReal up, down, last;
-  Vec       Y;
-
-  PetscFunctionBegin;
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_X, &Y));
-  *noise = 0;
-  for (int seed = 0; seed < 3; seed++) {
-    PetscCall(Shake(X, 1e-10 * (seed + 1), seed, Y));
-    PetscCall(LyapComputeValue(a, ts, t, Y, &up));
-    PetscCall(Shake(X, -1e-10 * (seed + 1), seed, Y));
-    PetscCall(LyapComputeValue(a, ts, t, Y, &down));
-    PetscCall(Shake(X, 2 * PETSC_MACHINE_EPSILON, seed, Y));
-    PetscCall(LyapComputeValue(a, ts, t, Y, &last));
-    *noise = fmax(*noise, 2 * fmax(PetscAbsReal(up + down - 2 * V), PetscAbsReal(last - V)));
-  }
+  m->reach      = delta;
+  m->LfV        = (V[1] - V[0]) / (2 * delta);
+  m->rate_noise = PETSC_MACHINE_EPSILON * (PetscAbsReal(V[0]) + PetscAbsReal(V[1])) / delta;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

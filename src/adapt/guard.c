@@ -7,6 +7,10 @@
    TSSetFromOptions(), or else in the middle of the first step, from the stage check or from TSAdaptChoose(). */
 #include "lyapunovimpl.h"
 
+/* PETSc's default limit on rejections is too low for a first step that is far too large. */
+#define DEFAULT_MAX_REJECT 10
+#define LIFTED_MAX_REJECT  500
+
 typedef PetscErrorCode StepFn(TS);
 
 static PetscErrorCode Classify(TS ts, LyapMethod *method)
@@ -14,11 +18,12 @@ static PetscErrorCode Classify(TS ts, LyapMethod *method)
   static const struct {
     const char *type;
     LyapMethod  method;
-  } table[] = {{TSRK, LYAP_METHOD_RK},           {TSTHETA, LYAP_METHOD_RESTORES}, {TSBEULER, LYAP_METHOD_RESTORES},
-               {TSCN, LYAP_METHOD_RESTORES},     {TSROSW, LYAP_METHOD_RESTORES},  {TSALPHA, LYAP_METHOD_ALPHA},
-               {TSARKIMEX, LYAP_METHOD_ARKIMEX}, {"dirk", LYAP_METHOD_ARKIMEX},   {TSGLEE, LYAP_METHOD_GLEE},
-               {TSSSP, LYAP_METHOD_SSP},         {TSBDF, LYAP_METHOD_BDF},        {TSEULER, LYAP_METHOD_EULER}};
+  } table[]        = {{TSRK, LYAP_METHOD_RK},           {TSTHETA, LYAP_METHOD_THETA},  {TSBEULER, LYAP_METHOD_THETA},
+                      {TSCN, LYAP_METHOD_THETA},        {TSROSW, LYAP_METHOD_ROSW},    {TSALPHA, LYAP_METHOD_ALPHA},
+                      {TSARKIMEX, LYAP_METHOD_ARKIMEX}, {"dirk", LYAP_METHOD_ARKIMEX}, {TSGLEE, LYAP_METHOD_GLEE},
+                      {TSSSP, LYAP_METHOD_SSP},         {TSBDF, LYAP_METHOD_BDF},      {TSEULER, LYAP_METHOD_EULER}};
   const char *type = ((PetscObject)ts)->type_name;
+  PetscBool   multirate = PETSC_FALSE;
   PetscErrorCode (*tells)(TS, Vec *);
 
   PetscFunctionBegin;
@@ -30,12 +35,25 @@ static PetscErrorCode Classify(TS ts, LyapMethod *method)
              "-ts_adapt_type lyapunov cannot test and retry the steps of -ts_type %s: use rk, beuler, cn, theta, "
              "alpha, bdf, arkimex, rosw, glee, euler or ssp",
              type);
+  if (*method == LYAP_METHOD_RK) PetscCall(TSRKGetMultirate(ts, &multirate));
+  PetscCheck(!multirate, LyapComm(ts), PETSC_ERR_SUP,
+             "-ts_rk_multirate never asks its adaptor, so -ts_adapt_type lyapunov cannot test its steps: use plain rk");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool Overwrites(LyapMethod method)
 {
   return method != LYAP_METHOD_BDF && method != LYAP_METHOD_EULER && method != LYAP_METHOD_TELLS;
+}
+
+static PetscBool NeverRetries(LyapMethod method)
+{
+  return method == LYAP_METHOD_EULER || method == LYAP_METHOD_SSP;
+}
+
+static PetscBool KeepsCopy(LyapMethod method)
+{
+  return method == LYAP_METHOD_THETA || method == LYAP_METHOD_ROSW || method == LYAP_METHOD_ALPHA;
 }
 
 /* Starts a step from the state X. */
@@ -48,7 +66,7 @@ static PetscErrorCode Begin(TSAdapt adapt, TS ts, LyapMethod method, Vec X)
   if (!ts->steps && !ts->steprollback) LyapForget(a);
   a->step    = (LyapCurrent){.ts = ts, .method = method};
   a->offered = PETSC_FALSE;
-  PetscCall(LyapCheckSizes(a, X));
+  PetscCall(LyapFunctionSetUp(a, X));
   PetscCall(LyapBaseSetUp(adapt, ts));
   if (Overwrites(method)) {
     PetscCall(LyapFitVector(X, &a->old));
@@ -78,40 +96,77 @@ static PetscErrorCode Restart(TSAdapt_Lyapunov *a, TS ts, LyapMethod method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void LyapEndStep(TSAdapt_Lyapunov *a, TS ts)
+{
+  a->step.ts         = NULL;
+  a->step.rejections = a->step.rule_rejections = 0;
+  if (a->lifted != ts) return;
+  ts->max_reject = DEFAULT_MAX_REJECT;
+  a->lifted      = NULL;
+}
+
+/* A failed solve, or a stage at which euler or ssp gives up, is one more sign of too large a step. */
+static PetscErrorCode RetryFailure(TSAdapt adapt, TS ts, PetscReal h, PetscInt lag)
+{
+  TSAdapt_Lyapunov *a     = adapt->data;
+  const PetscBool   solve = ts->reason == TS_DIVERGED_NONLINEAR_SOLVE && ts->max_snes_failures == 1;
+  const PetscBool   stage = ts->reason == TS_DIVERGED_STEP_REJECTED && NeverRetries(a->step.method) && a->step.ts == ts;
+
+  PetscFunctionBegin;
+  if (a->step.retry || !(solve || stage)) PetscFunctionReturn(PETSC_SUCCESS);
+  h = (solve ? ts->time_step : h) * adapt->scale_solve_failed;
+  if (h < adapt->dt_min || (++a->step.rejections > ts->max_reject && ts->max_reject >= 0))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  ts->time_step = h;
+  a->step.retry = PETSC_TRUE;
+  if (stage) ts->reject++;
+  else {
+    PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
+    if (lag == 1) PetscCall(SNESSetLagJacobian(ts->snes, 1)); /* rosw leaves it frozen */
+    /* The slope that alpha carries need not decay with the state, and its rounding then defeats the solver. */
+    if (a->step.method == LYAP_METHOD_ALPHA) ts->steprestart = PETSC_TRUE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One call of the method. PETSc would skip the adaptor for the step after an event, so the event is hidden then. */
+static PetscErrorCode CallMethod(TSAdapt_Lyapunov *a, TS ts, StepFn *step)
+{
+  const TS       outer = a->guarded;
+  const TSEvent  event = ts->event;
+  PetscErrorCode ierr;
+
+  if (event && LyapEventJustHandled(event)) ts->event = NULL;
+  a->step.retry = PETSC_FALSE;
+  a->guarded    = ts;
+  ierr          = step(ts);
+  a->guarded    = outer;
+  ts->event     = event;
+  return ierr;
+}
+
 /* Calls the method until it has made a step or failed for good. */
 static PetscErrorCode RunMethod(TSAdapt adapt, TS ts, StepFn *step)
 {
-  TSAdapt_Lyapunov *a      = LyapData(adapt);
-  const TS          outer  = a->guarded;
+  TSAdapt_Lyapunov *a      = adapt->data;
   const LyapMethod  method = a->step.method;
+  const PetscInt    steps  = ts->steps;
   PetscInt          lag    = 1;
 
   PetscFunctionBegin;
   if (ts->usessnes && ts->snes) PetscCall(SNESGetLagJacobian(ts->snes, &lag));
   for (;;) {
-    PetscErrorCode ierr;
+    const PetscReal h = ts->time_step;
 
-    a->step.retry       = PETSC_FALSE;
-    a->step.own_retries = 0;
-    a->guarded          = ts;
-    ierr                = step(ts);
-    a->guarded          = outer;
-    if (ierr) a->step.ts = NULL;
-    PetscCall(ierr);
-    /* A failed solve is one more sign of too large a step, unless the user has chosen a limit on failures. */
-    if (ts->reason == TS_DIVERGED_NONLINEAR_SOLVE && ts->max_snes_failures == 1 &&
-        ts->time_step * adapt->scale_solve_failed > adapt->dt_min) {
-      ts->time_step *= adapt->scale_solve_failed;
-      a->step.rejections++;
-      a->step.retry = PETSC_TRUE;
-      PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
-      if (lag == 1) PetscCall(SNESSetLagJacobian(ts->snes, 1)); /* rosw leaves it frozen */
-    }
-    if (ts->reason < 0 && a->step.ts == ts && Overwrites(method)) PetscCall(VecCopy(a->old, ts->vec_sol));
+    PetscCall(CallMethod(a, ts, step));
+    if (ts->reason >= 0) break;
+    if (Overwrites(method) && (a->step.ts == ts || ts->steps == steps)) PetscCall(VecCopy(a->old, ts->vec_sol));
+    PetscCall(RetryFailure(adapt, ts, h, lag));
     if (!a->step.retry) break;
     ts->reason = TS_CONVERGED_ITERATING;
     if (method == LYAP_METHOD_GLEE) PetscCall(Restart(a, ts, method));
-    ts->steprollback = PETSC_TRUE; /* every method takes this to mean: the same step again */
+    if (ts->steps != steps) ts->steprestart = PETSC_FALSE; /* arkimex has taken its starting step with a clone */
+    ts->steprollback = PETSC_TRUE;                         /* every method takes this to mean: the same step again */
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,7 +182,7 @@ static PetscErrorCode NoticeEdit(TSAdapt_Lyapunov *a, TS ts, LyapMethod method)
   if (!a->left_id || (a->left_id == ((PetscObject)ts->vec_sol)->id && a->left_state == state))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (ts->steprollback && method != LYAP_METHOD_GLEE) {
-    if (method != LYAP_METHOD_RESTORES && method != LYAP_METHOD_ALPHA) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!KeepsCopy(method)) PetscFunctionReturn(PETSC_SUCCESS);
     if (a->old) PetscCall(VecEqual(a->old, ts->vec_sol, &same));
   }
   if (!same) PetscCall(Restart(a, ts, method));
@@ -136,17 +191,55 @@ static PetscErrorCode NoticeEdit(TSAdapt_Lyapunov *a, TS ts, LyapMethod method)
 
 static PetscErrorCode GetMethodStep(TS ts, StepFn **step)
 {
+  TS fresh;
+
   PetscFunctionBegin;
   PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSMethodStep_C", step));
-  PetscCheck(*step, LyapComm(ts), PETSC_ERR_PLIB, "The TS has lost its step function");
+  if (*step) PetscFunctionReturn(PETSC_SUCCESS);
+  /* TSClone() copies the guard, but not the function behind it. */
+  PetscCall(TSCreate(LyapComm(ts), &fresh));
+  PetscCall(TSSetType(fresh, ((PetscObject)ts)->type_name));
+  *step = fresh->ops->step;
+  PetscCall(TSDestroy(&fresh));
+  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", *step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, StepFn *step)
+{
+  TSAdapt_Lyapunov *a = adapt->data;
+  LyapMethod        method;
+
+  PetscFunctionBegin;
+  PetscCall(LyapGuard(adapt, ts));
+  PetscCall(Classify(ts, &method));
+  PetscCall(NoticeEdit(a, ts, method));
+  if (ts->time_step > adapt->dt_max * (1 + adapt->matchstepfac[0])) ts->time_step = adapt->dt_max;
+  PetscCall(Begin(adapt, ts, method, ts->vec_sol));
+  ts->time_step = PetscMin(ts->time_step, a->step.cap);
+  /* After a starting step by its clone, arkimex takes a second with the size that the clone proposes. */
+  if (a->guarded && a->guarded->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP)
+    ts->time_step = PetscMin(ts->time_step, (a->guarded->max_time - ts->ptime) / 2);
+  PetscCall(RunMethod(adapt, ts, step));
+  if (a->guarded && a->guarded->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP)
+    ts->time_step = PetscMin(ts->time_step, a->guarded->max_time - ts->ptime);
+  if (a->step.ts == ts && ts->reason >= 0) {
+    PetscCheck(ts->event || method == LYAP_METHOD_TELLS, LyapComm(ts), PETSC_ERR_SUP,
+               "This form of -ts_type %s never asks its adaptor, so the Lyapunov rule cannot test its steps: use plain "
+               "-ts_type rk",
+               ((PetscObject)ts)->type_name);
+    a->statistics.untested++;
+  }
+  a->left_id = ((PetscObject)ts->vec_sol)->id;
+  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &a->left_state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSStep_Guarded(TS ts)
 {
-  TSAdapt           adapt = ts->adapt;
-  TSAdapt_Lyapunov *a     = LyapData(adapt);
-  LyapMethod        method;
+  TSAdapt_Lyapunov *a     = LyapData(ts->adapt);
+  const PetscInt    limit = ts->max_reject;
+  PetscErrorCode    ierr;
   StepFn           *step;
 
   PetscFunctionBegin;
@@ -156,28 +249,16 @@ static PetscErrorCode TSStep_Guarded(TS ts)
     PetscCall(step(ts));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(LyapAttach(adapt, ts));
-  PetscCall(Classify(ts, &method));
-  PetscCall(NoticeEdit(a, ts, method));
-  if (ts->time_step > adapt->dt_max * (1 + adapt->matchstepfac[0])) ts->time_step = adapt->dt_max;
-  PetscCall(Begin(adapt, ts, method, ts->vec_sol));
-  ts->time_step = PetscMin(ts->time_step, a->step.cap);
-  PetscCall(RunMethod(adapt, ts, step));
-  if (a->step.ts == ts && ts->reason >= 0) {
-    PetscCheck(ts->event || method == LYAP_METHOD_TELLS, LyapComm(ts), PETSC_ERR_SUP,
-               "This form of -ts_type %s never asks its adaptor, so the Lyapunov rule cannot test its steps: use plain "
-               "-ts_type rk",
-               ((PetscObject)ts)->type_name);
-    a->statistics.untested++;
-  }
-  a->step.ts = NULL;
-  a->left_id = ((PetscObject)ts->vec_sol)->id;
-  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &a->left_state));
+  if (limit == DEFAULT_MAX_REJECT) ts->max_reject = LIFTED_MAX_REJECT;
+  ierr = GuardStep(ts->adapt, ts, step);
+  if (limit == DEFAULT_MAX_REJECT) ts->max_reject = limit;
+  LyapEndStep(a, ts);
+  PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Puts the guard on ts and the adaptor's stage check in front of the host's. Refuses a method that it cannot guard. */
-PetscErrorCode LyapAttach(TSAdapt adapt, TS ts)
+PetscErrorCode LyapGuard(TSAdapt adapt, TS ts)
 {
   LyapMethod method;
 
@@ -202,14 +283,14 @@ static PetscErrorCode Join(TSAdapt adapt, TS ts, Vec X)
   PetscInt          n;
 
   PetscFunctionBegin;
-  PetscCall(LyapAttach(adapt, ts));
+  PetscCall(LyapGuard(adapt, ts));
   PetscCall(Classify(ts, &method));
   if (!Overwrites(method)) X = ts->vec_sol;
   else if (!X || method == LYAP_METHOD_SSP) X = LyapTSSavedState(ts);
   if (!X && method == LYAP_METHOD_RK) {
     PetscCall(TSGetStages(ts, &n, &stages));
     X = stages[0];
-  } else if (!X && (method == LYAP_METHOD_RESTORES || method == LYAP_METHOD_ALPHA)) {
+  } else if (!X && KeepsCopy(method)) {
     PetscCall(LyapFitVector(ts->vec_sol, &a->old));
     PetscCall(LyapGetWork(a, ts->vec_sol, LYAP_WORK_X, &candidate));
     PetscCall(VecCopy(ts->vec_sol, candidate));
@@ -223,6 +304,10 @@ static PetscErrorCode Join(TSAdapt adapt, TS ts, Vec X)
              "TSSetFromOptions() after TSSetType() and TSAdaptSetType(), or use -ts_type rk",
              ((PetscObject)ts)->type_name);
   PetscCall(Begin(adapt, ts, method, X));
+  if (ts->max_reject == DEFAULT_MAX_REJECT) {
+    ts->max_reject = LIFTED_MAX_REJECT;
+    a->lifted      = ts;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -232,6 +317,7 @@ PetscErrorCode LyapCheckStage(TSAdapt adapt, TS ts, PetscReal t, Vec Y, PetscBoo
 
   PetscFunctionBegin;
   if (a->step.ts != ts) PetscCall(Join(adapt, ts, ts->vec_sol));
+  PetscCall(LyapNoteSolve(a, ts));
   if (a->host_check) PetscCall(a->host_check(adapt, ts, t, Y, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -270,6 +356,7 @@ static PetscErrorCode FinishFromInside(TSAdapt adapt, TS ts, PetscReal *next, Pe
   *next         = ts->time_step;
   ts->time_step = *accept ? a->accepted_step : 0;
   ts->ptime     = t;
+  LyapTSForgetTimeTolerance(ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -278,27 +365,29 @@ PetscErrorCode LyapGoBack(TSAdapt adapt, TS ts, PetscReal *next, PetscBool *acce
 {
   TSAdapt_Lyapunov *a      = LyapData(adapt);
   const LyapMethod  method = a->step.method;
-  const PetscBool   never  = method == LYAP_METHOD_EULER || method == LYAP_METHOD_SSP;
-  PetscBool         itself =
-      !never && method != LYAP_METHOD_ARKIMEX && (ts->max_reject < 0 || ++a->step.own_retries < ts->max_reject / 2);
+  /* The slopes that these carry from step to step need not tend to f(x) as the step shrinks. */
+  const PetscBool restart = a->step.rule_rejections > 2 &&
+                            (method == LYAP_METHOD_ALPHA || method == LYAP_METHOD_BDF || method == LYAP_METHOD_GLEE);
+  const PetscBool itself = !NeverRetries(method) && method != LYAP_METHOD_ARKIMEX &&
+                           !(restart && method == LYAP_METHOD_GLEE) &&
+                           !(method == LYAP_METHOD_RK && !isfinite(a->step.measure.Vnext));
 
   PetscFunctionBegin;
   if (Overwrites(method)) PetscCall(VecCopy(a->old, ts->vec_sol));
-  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The slope that alpha carries need not tend to f(x) as the step shrinks. */
-  if (method == LYAP_METHOD_ALPHA && a->step.rule_rejections > 2) ts->steprestart = PETSC_TRUE;
-  if (method == LYAP_METHOD_RK && !isfinite(a->step.measure.Vnext)) itself = PETSC_FALSE;
-  if (itself) {
-    if (method == LYAP_METHOD_RK) ts->time_step = 0; /* it subtracts time_step times its slopes */
-    if (method == LYAP_METHOD_GLEE) PetscCall(VecZeroEntries(ts->vec_sol)); /* it adds its old state */
-  } else if (a->guarded != ts) PetscCall(FinishFromInside(adapt, ts, next, accept));
-  else {
+  if (restart) ts->steprestart = PETSC_TRUE;
+  if (ts->reason < 0) LyapEndStep(a, ts);
+  else if (!itself && a->guarded != ts) PetscCall(FinishFromInside(adapt, ts, next, accept));
+  else if (!itself) {
     ts->reason    = TS_DIVERGED_STEP_REJECTED;
     a->step.retry = PETSC_TRUE;
-    if (never) {
-      ts->time_step = *next;
-      ts->reject++;
-    }
+  }
+  if (*accept) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The method is about to undo the step in its own way, which must come to nothing. */
+  if (method == LYAP_METHOD_RK || method == LYAP_METHOD_ARKIMEX) ts->time_step = 0;
+  if (method == LYAP_METHOD_GLEE) PetscCall(VecZeroEntries(ts->vec_sol));
+  if (NeverRetries(method)) {
+    ts->time_step = *next;
+    ts->reject++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,22 +1,6 @@
 /* The setters and getters of the TSAdapt type lyapunov; lyaptsadapt.h describes them. */
 #include "lyapunovimpl.h"
 
-/* Opens a setter, which does nothing to an adaptor of another type, and declares its data. */
-#define SETTER(adapt, a)                                                                                               \
-  TSAdapt_Lyapunov *a;                                                                                                 \
-  PetscFunctionBegin;                                                                                                  \
-  PetscValidHeaderSpecific(adapt, TSADAPT_CLASSID, 1);                                                                 \
-  a = LyapData(adapt);                                                                                                 \
-  if (!a) PetscFunctionReturn(PETSC_SUCCESS)
-
-/* Opens a getter, which refuses an adaptor of another type. */
-#define GETTER(adapt, a)                                                                                               \
-  const TSAdapt_Lyapunov *a;                                                                                           \
-  PetscFunctionBegin;                                                                                                  \
-  PetscValidHeaderSpecific(adapt, TSADAPT_CLASSID, 1);                                                                 \
-  a = LyapData(adapt);                                                                                                 \
-  PetscCheck(a, LyapComm(adapt), PETSC_ERR_ARG_WRONG, "The TSAdapt is not of type lyapunov")
-
 static PetscErrorCode ReplaceFunction(TSAdapt_Lyapunov *a, LyapScalar function, Vec weights, Mat P)
 {
   PetscFunctionBegin;
@@ -24,6 +8,9 @@ static PetscErrorCode ReplaceFunction(TSAdapt_Lyapunov *a, LyapScalar function, 
   PetscCall(PetscObjectReference((PetscObject)P));
   PetscCall(VecDestroy(&a->weights));
   PetscCall(MatDestroy(&a->P));
+  PetscCall(PetscFree(a->files.name[LYAP_FILE_WEIGHTS]));
+  PetscCall(PetscFree(a->files.name[LYAP_FILE_MATRIX]));
+  a->noise        = 0;
   a->function     = function;
   a->weights      = weights;
   a->P            = P;
@@ -44,13 +31,7 @@ PetscErrorCode TSAdaptLyapunovSetFunction(TSAdapt adapt, LyapScalarFn *V, void *
 PetscErrorCode TSAdaptLyapunovSetWeights(TSAdapt adapt, Vec weights)
 {
   SETTER(adapt, a);
-  if (weights) {
-    PetscReal smallest;
-
-    PetscCall(VecMin(weights, NULL, &smallest));
-    PetscCheck(smallest >= 0, LyapComm(adapt), PETSC_ERR_ARG_OUTOFRANGE,
-               "The weights of V must not be negative, but one is %g", smallest);
-  }
+  if (weights) PetscCall(LyapCheckWeights(weights));
   PetscCall(ReplaceFunction(a, (LyapScalar){NULL, NULL}, weights, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,6 +48,8 @@ PetscErrorCode TSAdaptLyapunovSetEquilibrium(TSAdapt adapt, Vec equilibrium)
   SETTER(adapt, a);
   PetscCall(PetscObjectReference((PetscObject)equilibrium));
   PetscCall(VecDestroy(&a->equilibrium));
+  PetscCall(PetscFree(a->files.name[LYAP_FILE_EQUILIBRIUM]));
+  a->files.value = 0;
   a->equilibrium = equilibrium;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* V and L_f V at the start of a try, and V at its end, with as little work as the method allows. */
 #include "lyapunovimpl.h"
 
-/* f(x) = (S - from x)/reach: either f itself, or an explicit stage S = x + reach f(x). */
+/* f(x) = (S - from x)/reach: a multiple of f, or an explicit stage S = x + reach f(x). */
 typedef struct {
   Vec       S;
   PetscReal from, reach;
@@ -104,7 +104,7 @@ static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, Slope 
   Vec               F;
 
   PetscFunctionBegin;
-  m->noise = m->rate_noise = 0;
+  m->noise = m->rate_noise = m->reach = 0;
   if (!slope.S && !a->derivative.f) PetscCall(LyapComputeField(adapt, ts, t, X, &slope.S));
   if (IsDiagonal(a)) {
     PetscCall(MeasureDiagonal(a, X, slope, X, m));
@@ -115,12 +115,12 @@ static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, Slope 
   else if (a->gradient || a->P) PetscCall(MeasureWithGradient(a, ts, t, X, slope, m));
   else {
     F = slope.S;
-    if (slope.from) {
+    if (slope.from != 0 || slope.reach != 1) {
       PetscCall(LyapGetWork(a, X, LYAP_WORK_F, &F));
-      PetscCall(VecWAXPY(F, -1, X, slope.S));
+      PetscCall(VecWAXPY(F, -slope.from, X, slope.S));
       PetscCall(VecScale(F, 1 / slope.reach));
     }
-    PetscCall(LyapComputeDifference(a, ts, t, X, F, h, &m->LfV, &m->rate_noise));
+    PetscCall(LyapComputeDifference(a, ts, t, X, F, h, m));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,6 +130,23 @@ PetscErrorCode LyapMeasureStart(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec F,
 {
   PetscFunctionBegin;
   PetscCall(MeasureAt(adapt, ts, t, X, (Slope){F, 0, 1}, h, m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the endpoint, theta solves for the right-hand side f(x) (1 - theta)/theta, if the equation is x' = f(x). */
+static PetscErrorCode FindEndpoint(TS ts, Slope *slope)
+{
+  PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *);
+  PetscReal theta;
+  PetscBool endpoint;
+
+  PetscFunctionBegin;
+  PetscCall(DMTSGetIFunction(ts->dm, &implicit, NULL));
+  PetscCall(TSThetaGetEndpoint(ts, &endpoint));
+  PetscCall(TSThetaGetTheta(ts, &theta));
+  if (implicit || !endpoint || theta == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetRhs(ts->snes, &slope->S));
+  if (slope->S) slope->reach = (1 - theta) / theta;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,6 +160,7 @@ static PetscErrorCode FindStage(TS ts, LyapMethod method, PetscReal h, Vec candi
 
   PetscFunctionBegin;
   *slope = (Slope){NULL, 0, 1};
+  if (method == LYAP_METHOD_THETA) PetscCall(FindEndpoint(ts, slope));
   if (ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
   if (method == LYAP_METHOD_EULER) *slope = (Slope){candidate, 1, h};
   if (method != LYAP_METHOD_RK) PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,7 +188,8 @@ PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec ca
       PetscCall(MeasureDiagonal(a, old, slope, candidate, m));
       have_end = PETSC_TRUE;
     } else PetscCall(MeasureAt(adapt, ts, ts->ptime, old, slope, h, m));
-    if (slope.from && !isfinite(m->LfV)) { /* the stage may have overflowed where f has not */
+    /* A stage may overflow where f does not, and may round a small f to nothing. */
+    if (slope.from != 0 && (!isfinite(m->LfV) || fabs(m->LfV) < a->stop_rate)) {
       PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, old, NULL, h, m));
       have_end = PETSC_FALSE;
     }
@@ -193,7 +212,7 @@ PetscErrorCode TSAdaptLyapunovEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X,
 
   PetscFunctionBegin;
   PetscCheck(LyapData(adapt), LyapComm(adapt), PETSC_ERR_ARG_WRONG, "The TSAdapt is not of type lyapunov");
-  PetscCall(LyapCheckSizes(LyapData(adapt), X));
+  PetscCall(LyapFunctionSetUp(LyapData(adapt), X));
   if (LfV) PetscCall(LyapMeasureStart(adapt, ts, t, X, NULL, INFINITY, &m));
   else PetscCall(LyapComputeValue(LyapData(adapt), ts, t, X, &m.V));
   if (V) *V = m.V;
@@ -201,29 +220,30 @@ PetscErrorCode TSAdaptLyapunovEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Mismatch(PetscReal claimed, PetscReal difference, PetscReal noise)
+static PetscReal Mismatch(PetscReal claimed, const LyapMeasure *difference)
 {
-  const PetscReal gap = PetscAbsReal(claimed - difference);
+  const PetscReal gap = fabs(claimed - difference->LfV);
 
-  return gap <= noise ? 0 : gap / PetscMax(PetscAbsReal(claimed), PetscAbsReal(difference));
+  return gap <= difference->rate_noise ? 0 : gap / fmax(fabs(claimed), fabs(difference->LfV));
 }
 
 /* Along f, which the rule uses, and along the gradient itself. */
 PetscErrorCode TSAdaptLyapunovTestGradient(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *error)
 {
   TSAdapt_Lyapunov *a = LyapData(adapt);
-  PetscReal         claimed, difference, noise;
+  LyapMeasure       difference;
+  PetscReal         claimed;
   Vec               F;
 
   PetscFunctionBegin;
   PetscCall(TSAdaptLyapunovEvaluate(adapt, ts, t, X, NULL, &claimed));
   PetscCall(LyapComputeField(adapt, ts, t, X, &F));
-  PetscCall(LyapComputeDifference(a, ts, t, X, F, INFINITY, &difference, &noise));
-  *error = Mismatch(claimed, difference, noise);
+  PetscCall(LyapComputeDifference(a, ts, t, X, F, INFINITY, &difference));
+  *error = Mismatch(claimed, &difference);
   if (!a->gradient) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LyapComputeGradient(a, ts, t, X, F));
   PetscCall(VecDot(F, F, &claimed));
-  PetscCall(LyapComputeDifference(a, ts, t, X, F, INFINITY, &difference, &noise));
-  *error = PetscMax(*error, Mismatch(claimed, difference, noise));
+  PetscCall(LyapComputeDifference(a, ts, t, X, F, INFINITY, &difference));
+  *error = PetscMax(*error, Mismatch(claimed, &difference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,7 +14,8 @@ void LyapAdaptOffer(TSAdapt adapt, const void *owner, PetscReal V, PetscReal LfV
   TSAdapt_Lyapunov *a = Owned(adapt, owner);
 
   if (!a) return;
-  a->offer   = (LyapMeasure){V, LfV, supply, Vnext, 16 * PETSC_MACHINE_EPSILON * V, 0};
+  a->offer =
+      (LyapMeasure){.V = V, .LfV = LfV, .supply = supply, .Vnext = Vnext, .noise = 16 * PETSC_MACHINE_EPSILON * V};
   a->offered = PETSC_TRUE;
 }
 
@@ -36,7 +37,10 @@ PetscBool LyapAdaptHasDefaultFunction(TSAdapt adapt)
 {
   const TSAdapt_Lyapunov *a = LyapData(adapt);
 
-  return a && !a->function.f && !a->weights && !a->P && !a->equilibrium;
+  if (!a || a->function.f || a->weights || a->P || a->equilibrium || a->files.value != 0) return PETSC_FALSE;
+  for (int k = 0; k < LYAP_FILES; k++)
+    if (a->files.name[k]) return PETSC_FALSE;
+  return PETSC_TRUE;
 }
 
 void LyapAdaptDisown(TSAdapt adapt, const void *owner)

@@ -1,8 +1,10 @@
 /* The size of the next try. */
 #include "lyapunovimpl.h"
 
-#define RUNGS        8  /* of the ladder, for each factor of two */
-#define LONGEST_WAIT 64 /* steps without growth after a rejection */
+#define RUNGS          8    /* of the ladder, for each factor of two */
+#define RUNG           1.09 /* just under their ratio */
+#define DEFAULT_GROWTH 10   /* PETSc's clip */
+#define LONGEST_WAIT   64   /* steps without growth after a rejection */
 
 static PetscBool HasLargestStep(TSAdapt adapt)
 {
@@ -68,14 +70,15 @@ PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage
   case LYAP_PROPOSAL_PREDICT:
     /* h stays unless it is close to failing or a higher rung is safe, so that long runs of steps are equal. */
     if (usage > (1 + adapt->safety) / 2) next = LyapOnLadder(adapt, h, Predict(adapt, h, usage));
-    else if (h < limit && usage < adapt->safety) next = PetscMax(h, LyapOnLadder(adapt, h, Predict(adapt, h, usage)));
+    else if (h < limit && usage * RUNG < adapt->safety)
+      next = PetscMax(h, LyapOnLadder(adapt, h, Predict(adapt, h, usage)));
     break;
   case LYAP_PROPOSAL_HALVE:
     next = h * PetscMin(2, adapt->clip[1]);
     if (next < limit && adapt->clip[1] >= 2 && HasLargestStep(adapt)) next = Rung(adapt, next, 1);
     break;
-  case LYAP_PROPOSAL_FORMULA: /* the cap at the start of the next step decides */
-    next = INFINITY;
+  case LYAP_PROPOSAL_FORMULA: /* the cap at the start of the next step decides, within a clip that the user set */
+    next = adapt->clip[1] == DEFAULT_GROWTH ? INFINITY : h * adapt->clip[1];
     break;
   }
   if (base < next) next = base == h ? h : LyapOnLadder(adapt, h, base);
@@ -135,6 +138,12 @@ PetscErrorCode LyapComputeCap(TSAdapt adapt, TS ts, Vec X, PetscReal *cap)
     PetscCall(a->cap.f(ts, ts->ptime, X, cap, a->cap.ctx));
     PetscCheck(*cap > 0, LyapComm(ts), PETSC_ERR_ARG_OUTOFRANGE,
                "The cap on the step is %g at t = %g, but must be positive", *cap, ts->ptime);
+  }
+  if (a->apriori.tolerance > 0) {
+    PetscReal bound;
+
+    PetscCall(LyapComputeAPriori(adapt, ts, &bound));
+    *cap = PetscMin(*cap, bound);
   }
   if (a->proposal == LYAP_PROPOSAL_FORMULA) PetscCall(Formula(adapt, ts, X, cap));
   *cap = PetscMax(*cap, adapt->dt_min);

@@ -3,15 +3,11 @@
 
 const char *const LyapProposals[] = {"predict", "halve", "formula", "LyapProposal", "LYAP_PROPOSAL_", NULL};
 
-TSAdapt_Lyapunov *LyapData(TSAdapt adapt)
-{
-  return adapt && adapt->ops->choose == TSAdaptChoose_Lyapunov ? adapt->data : NULL;
-}
-
 void LyapForget(TSAdapt_Lyapunov *a)
 {
   a->memory     = (LyapMemory){.wait = -3};
   a->statistics = (LyapStatistics){.min_margin = INFINITY};
+  a->noise      = 0;
 }
 
 /* Makes *v a vector of the same size as like. */
@@ -42,13 +38,15 @@ static PetscErrorCode TSAdaptReset_Lyapunov(TSAdapt adapt)
   TSAdapt_Lyapunov *a = adapt->data;
 
   PetscFunctionBegin;
+  if (a->guarded) PetscFunctionReturn(PETSC_SUCCESS); /* arkimex destroys a clone that shares the adaptor */
   PetscCall(VecDestroy(&a->old));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(a->work); k++) PetscCall(VecDestroy(&a->work[k]));
-  PetscCall(SNESDestroy(&a->mass));
+  PetscCall(LyapMassDestroy(&a->mass));
   if (a->base) PetscCall(TSAdaptReset(a->base));
   LyapForget(a);
-  a->step    = (LyapCurrent){.cap = INFINITY};
-  a->left_id = 0;
+  a->step         = (LyapCurrent){.cap = INFINITY};
+  a->left_id      = 0;
+  a->files.loaded = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,6 +61,7 @@ static PetscErrorCode TSAdaptDestroy_Lyapunov(TSAdapt adapt)
   PetscCall(VecDestroy(&a->weights));
   PetscCall(VecDestroy(&a->equilibrium));
   PetscCall(MatDestroy(&a->P));
+  for (int k = 0; k < LYAP_FILES; k++) PetscCall(PetscFree(a->files.name[k]));
   PetscCall(PetscFree(a->base_type));
   PetscCall(PetscFree(adapt->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,9 +101,11 @@ static PetscErrorCode TSAdaptSetFromOptions_Lyapunov(TSAdapt adapt, LyapOptionIt
                              "TSAdaptLyapunovSetMonitor", a->print, &a->print, NULL));
   PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_test_gradient", "Compare the gradient with differences of V",
                              "TSAdaptLyapunovTestGradient", a->test_gradient, &a->test_gradient, NULL));
+  PetscCall(LyapFilesSetFromOptions(adapt, PetscOptionsObject));
+  PetscCall(LyapAPrioriSetFromOptions(adapt, PetscOptionsObject));
   PetscOptionsHeadEnd();
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LyapAttach(adapt, ts));
+  PetscCall(LyapGuard(adapt, ts));
   PetscCall(LyapBaseSetUp(adapt, ts));
   if (a->base) PetscTryTypeMethod(a->base, setfromoptions, PetscOptionsObject);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,6 +136,8 @@ static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "lambda %g, proposal %s, error controller %s\n", a->lambda,
                                    LyapProposals[a->proposal],
                                    a->base ? ((PetscObject)a->base)->type_name : TSADAPTNONE));
+  if (a->apriori.tolerance > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "a-priori bound %g on the global error\n", a->apriori.tolerance));
   if (a->floor > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "stands down below %g of the largest V\n", a->floor));
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "steps tested %" PetscInt64_FMT ", not tested %" PetscInt64_FMT ", let through %" PetscInt64_FMT "\n",
@@ -162,7 +165,7 @@ PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt)
   adapt->ops->setfromoptions = TSAdaptSetFromOptions_Lyapunov;
   adapt->ops->view           = TSAdaptView_Lyapunov;
   PetscCall(TSAdaptReset_Lyapunov(adapt));
-  PetscCall(LyapAttach(adapt, NULL));
+  PetscCall(LyapGuard(adapt, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -174,7 +177,7 @@ PetscErrorCode LyapTSUseRule(TS ts, TSAdapt *adapt)
   PetscCall(LyapTSInitializePackage());
   PetscCall(TSGetAdapt(ts, &rule));
   PetscCall(TSAdaptSetType(rule, TSADAPTLYAPUNOV));
-  PetscCall(LyapAttach(rule, ts));
+  PetscCall(LyapGuard(rule, ts));
   if (adapt) *adapt = rule;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

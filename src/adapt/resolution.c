@@ -1,0 +1,194 @@
+/* Whether a bad verdict means anything. Near a steady state V stops falling for reasons that no smaller step cures:
+   rounding in V, rounding in the state, and the absolute tolerances of the method's solvers. Each is measured, and
+   only after a try has failed. */
+#include "lyapunovimpl.h"
+#include <petsc/private/snesimpl.h>
+
+/* A state that moves by less than this share of its size is at rest. */
+#define AT_REST 1e-12
+
+/* Y_i = X_i (1 +- size), with signs that look random and depend on the global index and the seed alone. */
+PetscErrorCode LyapShake(Vec X, PetscReal size, int seed, Vec Y)
+{
+  const PetscScalar *x;
+  PetscScalar       *y;
+  PetscInt           first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(X, &first, &end));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArrayWrite(Y, &y));
+  for (PetscInt i = first; i < end; i++) {
+    const uint64_t hash = (uint64_t)(i + 1) * UINT64_C(0x9e3779b97f4a7c15);
+
+    y[i - first] = x[i - first] * ((hash >> (63 - seed)) & 1 ? 1 + size : 1 - size);
+  }
+  PetscCall(VecRestoreArrayWrite(Y, &y));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How much V changes when the start X of the step is shaken. */
+static PetscErrorCode Change(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal size, int seed, PetscReal *change)
+{
+  Vec Y;
+
+  PetscFunctionBegin;
+  PetscCall(LyapGetWork(a, X, LYAP_WORK_SHAKEN, &Y));
+  PetscCall(LyapShake(X, size, seed, Y));
+  PetscCall(LyapComputeValue(a, ts, ts->ptime, Y, change));
+  *change -= a->step.measure.V;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A difference of large terms, such as 1 - cos x, moves in jumps. Bisects for the smallest shake that moves it. */
+static PetscErrorCode MeasureJump(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal *jump)
+{
+  PetscReal low = log2(PETSC_MACHINE_EPSILON), high, x, change;
+
+  PetscFunctionBegin;
+  *jump = 0;
+  PetscCall(VecNorm(X, NORM_INFINITY, &x));
+  if (x < 1e-300) PetscFunctionReturn(PETSC_SUCCESS);
+  for (high = log2(1e-3 * fmax(1, 1 / x)); high - low > 0.5;) {
+    const PetscReal middle = (low + high) / 2;
+
+    PetscCall(Change(a, ts, X, exp2(middle), 0, &change));
+    if (change == 0) low = middle;
+    else high = middle;
+    if (change != 0 && isfinite(change)) *jump = fabs(change);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rounding in V near X. Second differences over 1e-10 of X see the rounding in its evaluation and nothing else;
+   a first difference over two units in the last place sees the rounding of the state. */
+static PetscErrorCode MeasureNoise(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal *noise)
+{
+  PetscReal up, down, last;
+
+  PetscFunctionBegin;
+  *noise = 0;
+  for (int seed = 0; seed < 3; seed++) {
+    PetscCall(Change(a, ts, X, 1e-10 * (seed + 1), seed, &up));
+    PetscCall(Change(a, ts, X, -1e-10 * (seed + 1), seed, &down));
+    PetscCall(Change(a, ts, X, 2 * PETSC_MACHINE_EPSILON, seed, &last));
+    *noise = fmax(*noise, fmax(fabs(up + down), fabs(last)));
+  }
+  if (*noise == 0) PetscCall(MeasureJump(a, ts, X, noise));
+  *noise *= 4;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the measured rounding of a callback or matrix V to the slack, once for each step, if it could matter. */
+static PetscErrorCode AllowForNoise(TSAdapt_Lyapunov *a, TS ts, PetscReal h, Vec old, LyapVerdict *v)
+{
+  LyapMeasure    *m        = &a->step.measure;
+  const PetscBool creeping = v->usage > 0.5 && h < 1e-2 * a->memory.scale;
+  const PetscBool plain    = a->noise > 0 && v->usage * fabs(v->allowance) > 1e6 * a->noise;
+
+  PetscFunctionBegin;
+  if (a->step.have_noise || !(a->function.f || a->P) || (v->holds && !creeping)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (plain && !v->uphill && a->step.rule_rejections < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureNoise(a, ts, old, &a->noise));
+  m->noise = fmax(m->noise, a->noise);
+  if (m->reach > 0) m->rate_noise = fmax(m->rate_noise, a->noise / (2 * m->reach));
+  a->step.have_noise = PETSC_TRUE;
+  *v                 = LyapJudge(m, a->lambda, h);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether L_f V is no larger than its change between states that differ by AT_REST. */
+static PetscErrorCode IsFlat(TSAdapt adapt, TS ts, PetscReal h, Vec X, PetscBool *flat)
+{
+  TSAdapt_Lyapunov *a = adapt->data;
+  LyapMeasure       here, there;
+  Vec               Y;
+
+  PetscFunctionBegin;
+  *flat = PETSC_FALSE;
+  PetscCall(LyapGetWork(a, X, LYAP_WORK_SHAKEN, &Y));
+  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, X, NULL, h, &here));
+  for (int k = 0; k < 4 && !*flat; k++) {
+    PetscCall(LyapShake(X, k % 2 ? AT_REST : -AT_REST, k / 2, Y));
+    PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, Y, NULL, h, &there));
+    *flat = fabs(here.LfV) <= fabs(there.LfV - here.LfV);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At an equilibrium away from the origin, f is all rounding: L_f V has either sign, and V cannot fall. */
+static PetscErrorCode AllowForRest(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v)
+{
+  TSAdapt_Lyapunov *a     = adapt->data;
+  PetscBool         still = PETSC_FALSE, flat;
+  PetscReal         move, size;
+  Vec               D;
+
+  PetscFunctionBegin;
+  if (a->function.f || a->equilibrium) {
+    PetscCall(LyapGetWork(a, old, LYAP_WORK_SHAKEN, &D));
+    PetscCall(VecWAXPY(D, -1, old, candidate));
+    PetscCall(VecNorm(D, NORM_INFINITY, &move));
+    PetscCall(VecNorm(old, NORM_INFINITY, &size));
+    still = move <= AT_REST * size;
+  }
+  if (!still && !v->uphill) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsFlat(adapt, ts, h, old, &flat));
+  if (flat && v->uphill) {
+    a->step.measure.LfV = 0;
+    *v                  = LyapJudge(&a->step.measure, a->lambda, h);
+  }
+  v->unresolved = flat && still && !v->holds;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a stage: keeps the largest residual that a solver of this try left because of its absolute tolerance. */
+PetscErrorCode LyapNoteSolve(TSAdapt_Lyapunov *a, TS ts)
+{
+  const SNES         snes = ts->usessnes ? ts->snes : NULL;
+  KSPConvergedReason reason;
+  PetscReal          residual = 0;
+  PetscInt           iterations;
+  Vec                R;
+
+  PetscFunctionBegin;
+  if (!snes || snes->reason <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (snes->reason == SNES_CONVERGED_FNORM_ABS) residual = snes->norm;
+  else if (snes->ksp) {
+    PetscCall(KSPGetConvergedReason(snes->ksp, &reason));
+    PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
+    PetscCall(KSPGetRhs(snes->ksp, &R));
+    if (reason == KSP_CONVERGED_ATOL && !iterations && R) PetscCall(VecNorm(R, NORM_2, &residual));
+  }
+  a->step.leftover = fmax(a->step.leftover, residual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A residual of 1% of the equation at the start, F(t, x, 0) - G(t, x), leaves the slope of the step open. */
+static PetscErrorCode AllowForSolver(TSAdapt_Lyapunov *a, TS ts, Vec old, LyapVerdict *v)
+{
+  const LyapMeasure *m = &a->step.measure;
+  PetscReal          equation;
+  Vec                Zero, R;
+
+  PetscFunctionBegin;
+  if (a->step.leftover == 0 || m->Vnext > m->V + 3 * fabs(m->V)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapGetWork(a, old, LYAP_WORK_F, &Zero));
+  PetscCall(LyapGetWork(a, old, LYAP_WORK_E, &R));
+  PetscCall(VecZeroEntries(Zero));
+  PetscCall(TSComputeIFunction(ts, ts->ptime, old, Zero, R, PETSC_FALSE));
+  PetscCall(VecNorm(R, NORM_2, &equation));
+  v->unresolved = a->step.leftover >= 1e-2 * equation;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Revises the verdict on the try from old to candidate. */
+PetscErrorCode LyapReview(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v)
+{
+  PetscFunctionBegin;
+  PetscCall(AllowForNoise(adapt->data, ts, h, old, v));
+  if (!v->holds) PetscCall(AllowForRest(adapt, ts, h, old, candidate, v));
+  if (!v->holds && !v->uphill && !v->unresolved) PetscCall(AllowForSolver(adapt->data, ts, old, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

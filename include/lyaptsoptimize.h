@@ -26,7 +26,7 @@ typedef struct {
   PetscInt  steps;
 } LyapMinimum;
 
-/* Follows the flow from x and the multipliers z until the KKT residual is at most tol, and leaves the last point in
+/* Follows the flow from x and the multipliers z until the KKT residual is at most tol, and leaves the best point in
    them. z may be NULL: it then starts at 0. The method is explicit Euler under the rule, for at most 1e6 steps; its TS
    takes options with the prefix -minimize_. Collective. */
 LYAP_EXTERN PetscErrorCode LyapMinimize(const LyapProgram *program, PetscReal tol, Vec x, Vec z, LyapMinimum *result);

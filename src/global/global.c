@@ -6,6 +6,7 @@
    Passes are repeated with a new tau until that estimate is just below the user's tolerance; the steps of the best are
    then taken again, in view of the monitors. */
 #include "probe.h"
+#include <lyaptssmallgain.h>
 #include <petsc/private/tsimpl.h>
 
 /* Shares of the user's tolerance. */
@@ -34,8 +35,10 @@ typedef struct {
 enum {
   STATE,
   SHADOW,
-  WHOLE,
-  HALVES,
+  NEXT_STATE,
+  NEXT_SHADOW,
+  SPARE,
+  GAP,
   WORK_VECTORS
 };
 
@@ -55,61 +58,92 @@ static PetscErrorCode Append(Pass *pass, PetscReal end)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Y = two steps of h/2 from X, and its distance from Z, which is infinite if they fail. D is work space, and may be Y.
- */
-static PetscErrorCode Halves(LyapProbe *probe, PetscReal t, PetscReal h, Vec X, Vec Y, Vec Z, Vec D,
-                             PetscReal *distance)
+/* The Euclidean distance, or infinity in place of NaN. */
+static PetscErrorCode Distance(Control *c, Vec X, Vec Y, PetscReal *distance)
+{
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(c->work[GAP], -1, X, Y));
+  PetscCall(VecNorm(c->work[GAP], NORM_2, distance));
+  if (isnan(*distance)) *distance = INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y = two steps of h/2 from X. The local error is its distance from Whole, one step of h; infinite if they fail. */
+static PetscErrorCode LocalError(Control *c, PetscReal t, PetscReal h, Vec X, Vec Whole, Vec Y, PetscReal *error)
 {
   PetscBool done;
 
   PetscFunctionBegin;
-  PetscCall(LyapProbeStepUnchecked(probe, t, h / 2, X, Y, &done));
-  if (done) PetscCall(LyapProbeStepUnchecked(probe, t + h / 2, h / 2, Y, Y, &done));
-  if (D != Y) PetscCall(VecCopy(Y, D));
-  PetscCall(VecAXPY(D, -1, Z));
-  PetscCall(VecNorm(D, NORM_2, distance));
-  if (!done || isnan(*distance)) *distance = INFINITY;
+  *error = INFINITY;
+  PetscCall(LyapProbeStepUnchecked(&c->probe, t, h / 2, X, Y, &done));
+  if (done) PetscCall(LyapProbeStepUnchecked(&c->probe, t + h / 2, h / 2, Y, Y, &done));
+  if (done) PetscCall(Distance(c, Whole, Y, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The order that the method told its adaptor. Too high a guess only makes the control slower. */
-static PetscInt Order(TS ts)
+/* The larger of the local errors of the state and the shadow, whose next value it finds. The shadow needs a check of
+   its own, because it may hold a stiff mode that has died out in the state. */
+static PetscErrorCode LocalErrors(Control *c, PetscReal t, PetscReal h, PetscReal *error)
 {
-  return ts->adapt->candidates.n > 0 ? PetscMax(ts->adapt->candidates.order[0], 1) : 2;
-}
-
-/* Takes the state one step from t, to *end, and turns *h from the size to try first into the size to try next. */
-static PetscErrorCode Advance(Control *c, PetscReal t, PetscReal *h, PetscReal *end, PetscBool *stop)
-{
-  const TS        ts     = c->probe.ts;
-  const Vec      *w      = c->work;
-  const PetscReal tau    = c->pass.tau;
-  PetscReal       growth = 2, local;
+  const Vec *w      = c->work;
+  PetscReal  shadow = INFINITY;
+  PetscBool  done;
 
   PetscFunctionBegin;
-  for (;; growth = 1) {
-    *end = PetscMin(t + PetscMin(*h, ts->adapt->dt_max), ts->max_time);
-    *h   = *end - t;
-    PetscCheck(t + *h / 4 > t && *h >= ts->adapt->dt_min, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+  PetscCall(LocalError(c, t, h, w[STATE], w[NEXT_STATE], w[SPARE], error));
+  if (*error > c->pass.tau) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapProbeStepUnchecked(&c->probe, t, h, w[SHADOW], w[SPARE], &done));
+  if (done) PetscCall(LocalError(c, t, h, w[SHADOW], w[SPARE], w[NEXT_SHADOW], &shadow));
+  *error = PetscMax(*error, shadow);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The order that the method told its adaptor, or a guess. A wrong one costs passes, not accuracy. */
+static PetscErrorCode FindOrder(TS ts, PetscInt *order)
+{
+  PetscBool first;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &first, TSEULER, TSBEULER, TSSMALLGAIN, ""));
+  *order = ts->adapt->candidates.n > 0 ? PetscMax(ts->adapt->candidates.order[0], 1) : first ? 1 : 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the state and the shadow one step from t, to *end, and turns *h from the size to try first into the size to
+   try next. */
+static PetscErrorCode Advance(Control *c, PetscReal t, PetscReal *h, PetscReal *end, PetscBool *stop)
+{
+  const TS        ts    = c->probe.ts;
+  const MPI_Comm  comm  = PetscObjectComm((PetscObject)ts);
+  const Vec      *w     = c->work;
+  const PetscReal tau   = c->pass.tau;
+  PetscReal       local = INFINITY;
+
+  PetscFunctionBegin;
+  for (PetscReal growth = 2; local > tau; growth = 1) {
+    PetscCheck(t + *h / 4 > t && *h >= ts->adapt->dt_min, comm, PETSC_ERR_NOT_CONVERGED,
                "No step from t = %g keeps the local error below %g, as the global tolerance needs: the solution blows "
-               "up or is not smooth there, or the nonlinear solver is not accurate enough (-snes_rtol, -snes_stol)",
+               "up or is not smooth there, the nonlinear solver is too coarse (-snes_rtol, -snes_stol), or "
+               "-ts_adapt_dt_min is too large",
                (double)t, (double)tau);
+    *end      = PetscMin(t + PetscMin(*h, ts->adapt->dt_max), ts->max_time);
+    *h        = *end - t;
     ts->steps = c->probe.steps0 + c->pass.steps;
-    PetscCall(LyapProbeStep(&c->probe, t, *h, w[STATE], w[WHOLE]));
-    PetscCheck(ts->reason >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+    PetscCall(LyapProbeStep(&c->probe, t, *h, w[STATE], w[NEXT_STATE]));
+    PetscCheck(ts->reason >= 0, comm, PETSC_ERR_NOT_CONVERGED,
                "A trial step from t = %g failed (%s): see whether the solve works without a global tolerance",
                (double)t, TSConvergedReasons[ts->reason]);
     if (!LyapProbeArrived(&c->probe, t, *h)) { /* the adaptor wants less */
       *h = ts->ptime - t;
       continue;
     }
-    *stop    = ts->reason == TS_CONVERGED_USER;
-    c->order = Order(ts);
-    PetscCall(Halves(&c->probe, t, *h, w[STATE], w[HALVES], w[WHOLE], w[HALVES], &local));
+    *stop = ts->reason == TS_CONVERGED_USER;
+    if (!c->order) PetscCall(FindOrder(ts, &c->order));
+    PetscCall(LocalErrors(c, t, *h, &local));
     *h *= local > 0 ? PetscClipInterval(0.9 * pow(tau / local, 1.0 / (double)(c->order + 1)), 0.1, growth) : growth;
-    if (local <= tau) break;
   }
-  PetscCall(VecCopy(w[WHOLE], w[STATE]));
+  PetscCall(VecCopy(w[NEXT_STATE], w[STATE]));
+  PetscCall(VecCopy(w[NEXT_SHADOW], w[SHADOW]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,7 +151,7 @@ static PetscErrorCode RunPass(Control *c, PetscReal tau)
 {
   const TS   ts = c->probe.ts;
   const Vec *w  = c->work;
-  PetscReal  t = c->probe.t0, h = c->probe.dt0, end, distance, size;
+  PetscReal  t = c->probe.t0, h = c->probe.dt0, end = t, distance, size;
   PetscBool  stop = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -129,11 +163,10 @@ static PetscErrorCode RunPass(Control *c, PetscReal tau)
   for (; !stop && t < ts->max_time && c->probe.steps0 + c->pass.steps < ts->max_steps; t = end) {
     PetscCall(Advance(c, t, &h, &end, &stop));
     PetscCall(Append(&c->pass, end));
-    PetscCall(Halves(&c->probe, t, end - t, w[SHADOW], w[SHADOW], w[STATE], w[HALVES], &distance));
+    PetscCall(Distance(c, w[STATE], w[SHADOW], &distance));
     PetscCall(VecNorm(w[STATE], NORM_2, &size));
     c->size          = PetscMax(c->size, size);
     c->pass.estimate = PetscMax(c->pass.estimate, 2 * distance);
-    if (isinf(distance)) break;
   }
   PetscCall(PetscInfo(ts, "Local tolerance %g: %" PetscInt_FMT " steps, global error about %g\n", (double)tau,
                       c->pass.steps, (double)c->pass.estimate));
@@ -171,7 +204,6 @@ static PetscErrorCode Search(Control *c, PetscReal tol, PetscInt *passes)
                (double)estimate, MAX_PASSES, (double)tol);
 
     /* The global error goes as tau^slope, with slope = p/(p + 1) for order p, until two passes tell better. */
-    if (isinf(estimate)) estimate = 10 * tol;
     slope = (PetscReal)c->order / (PetscReal)(c->order + 1);
     if (last_estimate > 0 && PetscAbsReal(log(tau / last_tau)) > 1)
       slope = PetscClipInterval(log(estimate / last_estimate) / log(tau / last_tau), 0.5, 1);
@@ -215,9 +247,9 @@ static PetscErrorCode Replay(Control *c)
 PetscErrorCode LyapTSSolveGlobal(TS ts, PetscReal tol, LyapGlobalReport *report)
 {
   const MPI_Comm comm   = PetscObjectComm((PetscObject)ts);
-  Control        c      = {.order = 2};
+  Control        c      = {0};
   PetscInt       passes = 0;
-  PetscBool      multistep;
+  PetscBool      one_step;
   PetscErrorCode error;
 
   PetscFunctionBegin;
@@ -225,10 +257,14 @@ PetscErrorCode LyapTSSolveGlobal(TS ts, PetscReal tol, LyapGlobalReport *report)
              "The global tolerance is %g: give a positive number", (double)tol);
   PetscCheck(ts->max_time < PETSC_MAX_REAL || ts->max_steps < PETSC_INT_MAX, comm, PETSC_ERR_ARG_WRONGSTATE,
              "The solve has no end: call TSSetMaxTime() or TSSetMaxSteps()");
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSBDF, &multistep));
-  PetscCheck(!multistep, comm, PETSC_ERR_SUP,
-             "A global tolerance needs a one-step method, which -ts_type bdf is not: use rosw, arkimex or cn for a "
-             "stiff system");
+  /* A method that carries history loses its order, or even its consistency, when it is restarted at each step. */
+  PetscCall(TSSetUp(ts));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &one_step, TSEULER, TSRK, TSSSP, TSGLEE, TSBEULER, TSCN, TSTHETA,
+                                      TSARKIMEX, "dirk", TSROSW, TSIRK, TSSMALLGAIN, ""));
+  PetscCheck(one_step, comm, PETSC_ERR_SUP,
+             "A global tolerance needs a one-step method, which -ts_type %s is not: use rk, or for a stiff system "
+             "rosw, arkimex or cn",
+             ((PetscObject)ts)->type_name);
   PetscCall(LyapProbeCreate(ts, &c.probe));
   PetscCall(VecDuplicateVecs(ts->vec_sol, WORK_VECTORS, &c.work));
   error = Search(&c, tol, &passes);

@@ -170,13 +170,15 @@ PetscErrorCode LyapTSSetProgram(TS ts, TSAdapt rule, const LyapProgram *program,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Follow(TS ts, Flow *flow, PetscReal tol, Vec U, LyapMinimum *result)
+/* Steps from U, and keeps the point with the smallest residual in x and z (which may be NULL). */
+static PetscErrorCode Follow(TS ts, Flow *flow, PetscReal tol, Vec U, Vec x, Vec z, LyapMinimum *result)
 {
   TSConvergedReason reason    = TS_CONVERGED_ITERATING;
-  PetscReal         best      = PETSC_MAX_REAL, t, end;
   PetscInt          best_step = 0, max_steps;
+  PetscReal         t, end;
 
   PetscFunctionBegin;
+  *result = (LyapMinimum){.residual = INFINITY};
   PetscCall(TSGetMaxSteps(ts, &max_steps));
   PetscCall(TSGetMaxTime(ts, &end));
   for (;;) {
@@ -184,11 +186,15 @@ static PetscErrorCode Follow(TS ts, Flow *flow, PetscReal tol, Vec U, LyapMinimu
     PetscCall(TSGetStepNumber(ts, &result->steps));
     PetscCall(TSMonitor(ts, result->steps, t, U));
     PetscCall(Residuals(flow, U));
-    result->residual  = PetscSqrtReal(2 * flow->V);
-    result->converged = (PetscBool)(result->residual <= tol);
-    PetscCheck(result->steps || !PetscIsInfOrNanReal(flow->V), PetscObjectComm((PetscObject)ts), PETSC_ERR_FP,
+    if (PetscSqrtReal(2 * flow->V) < result->residual) {
+      result->residual = PetscSqrtReal(2 * flow->V);
+      best_step        = result->steps;
+      PetscCall(VecCopy(flow->x, x));
+      if (z) PetscCall(VecCopy(flow->z, z));
+    }
+    PetscCheck(isfinite(result->residual), PetscObjectComm((PetscObject)ts), PETSC_ERR_FP,
                "The KKT residual is not finite at the start: start where the gradient of f is defined");
-    if (result->residual < best) best = result->residual, best_step = result->steps;
+    result->converged = (PetscBool)(result->residual <= tol);
     if (result->converged || reason || result->steps >= PetscMin(max_steps, best_step + PATIENCE) || t >= end) break;
     PetscCall(TSStep(ts));
     PetscCall(TSGetConvergedReason(ts, &reason));
@@ -216,15 +222,13 @@ static PetscErrorCode Minimize(TS ts, const LyapProgram *program, PetscReal tol,
   PetscCall(LyapQueryData((PetscObject)ts, COMPOSED, (void **)&flow));
   PetscCall(CheckLayout("x", x, flow->x, "columns"));
   if (z) PetscCall(CheckLayout("z", z, flow->z, "rows"));
-  else z = flow->z;
-  PetscCall(Copy(JOIN, U, x, z));
+  PetscCall(Copy(JOIN, U, x, z ? z : flow->z));
   PetscCall(TSSetMaxSteps(ts, MAX_STEPS));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_STEPOVER));
   PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
   PetscCall(TSSetFromOptions(ts));
-  PetscCall(Follow(ts, flow, tol, U, result));
+  PetscCall(Follow(ts, flow, tol, U, x, z, result));
   PetscCall(TSViewFromOptions(ts, NULL, "-ts_view"));
-  PetscCall(Copy(SPLIT, U, x, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

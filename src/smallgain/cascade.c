@@ -19,6 +19,7 @@ typedef struct {
   PetscInt    m, first; /* the size of z; the first unknown of x that this rank reads */
   Vec         seen;     /* z, then x from `first` up to this rank's last unknown */
   Vec         whole;    /* all of a vector of the driver's */
+  Vec         F0;       /* the driver's right-hand side */
   VecScatter  to_seen, to_whole;
 } UserCascade;
 
@@ -28,6 +29,7 @@ static PetscErrorCode ForgetLayout(UserCascade *c)
   PetscCall(PetscLayoutDestroy(&c->layout));
   PetscCall(VecDestroy(&c->seen));
   PetscCall(VecDestroy(&c->whole));
+  PetscCall(VecDestroy(&c->F0));
   PetscCall(VecScatterDestroy(&c->to_seen));
   PetscCall(VecScatterDestroy(&c->to_whole));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -57,6 +59,7 @@ static PetscErrorCode UseLayout(UserCascade *c, Vec X)
                ": that vector must hold z and then x",
                c->m, size);
     PetscCall(VecScatterCreateToAll(c->driver->vec_sol, &c->to_whole, &c->whole));
+    PetscCall(VecDuplicate(c->driver->vec_sol, &c->F0));
   }
   PetscCall(VecGetOwnershipRange(X, &low, &high));
   low      = PetscMax(low - c->m, 0);
@@ -178,7 +181,6 @@ static PetscErrorCode RightHandSide(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
   UserCascade *c      = ctx;
   PetscInt     faulty = 0;
   PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *);
-  Vec F0;
 
   PetscFunctionBegin;
   PetscCall(UseLayout(c, X));
@@ -190,10 +192,8 @@ static PetscErrorCode RightHandSide(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
              "The driver of the cascade has an IFunction, so the whole system has no right-hand side: use -ts_type "
              "smallgain, and give the rule L_f V with TSAdaptLyapunovSetDerivative()");
   PetscCall(PutZ(c, c->seen, c->driver->vec_sol));
-  PetscCall(VecDuplicate(c->driver->vec_sol, &F0));
-  PetscCall(TSComputeRHSFunction(c->driver, t, c->driver->vec_sol, F0));
-  PetscCall(Scatter(c->to_whole, F0, c->whole));
-  PetscCall(VecDestroy(&F0));
+  PetscCall(TSComputeRHSFunction(c->driver, t, c->driver->vec_sol, c->F0));
+  PetscCall(Scatter(c->to_whole, c->F0, c->whole));
   PetscCall(PutZ(c, c->whole, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

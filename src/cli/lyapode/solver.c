@@ -65,7 +65,7 @@ PetscErrorCode SolverSetDefaults(TS ts)
   if (!strcmp(type, TSROSW)) PetscCall(TSSetIJacobian(ts, NULL, NULL, RosenbrockMatrix, NULL));
   if (!strcmp(type, TSARKIMEX)) PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
   if (!strcmp(type, TSIRK)) PetscCall(PrepareIRK(ts, ksp, pc));
-  /* Undamped, the error of the slope that alpha carries never decays, and its rounding soon swamps the solution. */
-  if (!strcmp(type, TSALPHA)) PetscCall(TSAlphaSetRadius(ts, 0.5));
+  /* The error of the slope that alpha carries does not decay, and its rounding puts a floor under the residual. */
+  if (!strcmp(type, TSALPHA)) PetscCall(SNESSetTolerances(snes, 1e-12, 1e-12, 1e-10, 100, PETSC_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,7 @@
 #include "compat.h"
 #include "io/evaluator.h"
 #include "io/expression.h"
+#include "last_error.h"
 
 #define POINTS 1100 /* more than two chunks, and no multiple of the width */
 
@@ -188,16 +189,13 @@ static PetscErrorCode Describe(const char text[])
 /* Formulas are separated by semicolons. Each gives a line of results or a message, and then an empty line. */
 static PetscErrorCode DescribeAll(const char list[])
 {
-  char *copy, *rest, *message;
+  char *copy, *rest;
 
   PetscFunctionBeginUser;
   PetscCall(PetscStrallocpy(list, &copy));
-  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  PetscCall(PetscPushErrorHandler(RememberError, NULL));
   for (rest = copy; rest;) {
-    if (Describe(strsep(&rest, ";"))) {
-      PetscCall(PetscErrorMessage(PETSC_ERR_USER_INPUT, NULL, &message));
-      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\n", message));
-    }
+    if (Describe(strsep(&rest, ";"))) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\n", last_error));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
   }
   PetscCall(PetscPopErrorHandler());

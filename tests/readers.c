@@ -2,6 +2,7 @@
 #include "io/readers.h"
 #include "cli/program.h"
 #include "compat.h"
+#include "last_error.h"
 
 static const char help[] = "  -profile FILES  separated by semicolons, as are the next two\n"
                            "  -series FILES   printed as u at t = -0.25, 0, ..., 2.25\n"
@@ -73,31 +74,23 @@ static PetscErrorCode ShowMatrix(const char path[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Remember(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
-                               PetscErrorType type, const char *text, void *message)
-{
-  (void)comm, (void)line, (void)function, (void)file;
-  if (type == PETSC_ERROR_INITIAL) (void)snprintf(message, 2048, "%s", text);
-  return code;
-}
-
 static PetscErrorCode ShowAll(const char list[], PetscErrorCode (*show)(const char[]), PetscBool stop)
 {
-  char *copy, *rest, message[2048];
+  char *copy, *rest;
 
   PetscFunctionBeginUser;
   PetscCall(PetscStrallocpy(list, &copy));
   for (rest = copy; rest;) {
     int failures;
 
-    if (!stop) PetscCall(PetscPushErrorHandler(Remember, message));
+    if (!stop) PetscCall(PetscPushErrorHandler(RememberError, NULL));
     failures = show(strsep(&rest, ";")) != PETSC_SUCCESS;
     if (stop && failures) PetscFunctionReturn(PETSC_ERR_USER_INPUT);
     if (!stop) PetscCall(PetscPopErrorHandler());
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failures, 1, MPI_INT, MPI_SUM, PETSC_COMM_WORLD));
     PetscCheck(failures % PetscGlobalSize == 0, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "only some ranks failed");
     PetscCall(PetscSynchronizedFlush(PETSC_COMM_WORLD, stdout));
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s%s\n", failures ? "error: " : "", failures ? message : ""));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s%s\n", failures ? "error: " : "", failures ? last_error : ""));
   }
   PetscCall(PetscFree(copy));
   PetscFunctionReturn(PETSC_SUCCESS);

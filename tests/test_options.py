@@ -55,9 +55,12 @@ def test_options_that_are_read_late_work():
 
 
 def test_help_and_version():
-    text = options("--help -ts_adapt_type lyapunov", ranks=3).stdout
+    text = options("--help -ts_type smallgain -ts_adapt_type lyapunov", ranks=3).stdout
     assert text.startswith("Solves x' = -x.") and "steps=" not in text
-    assert text.count("  -ts_max_time <") == 1 and text.count("  -ts_adapt_lyapunov_lambda <") == 1
+    names = [line.split()[0].rstrip(":") for line in text.splitlines() if line.startswith("  -")]
+    for name in ["-ts_max_time", "-ts_monitor", "-ts_smallgain_variant", "-ts_adapt_lyapunov_lambda"]:
+        assert names.count(name) == 1, name
+    assert "-vec_type" not in names
     own, petsc = options("-version").stdout.splitlines()
     assert own.startswith("options (lyapts) ") and "petsc" in petsc.lower()
 

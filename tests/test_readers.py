@@ -65,8 +65,9 @@ def save(folder, contents):
 
 def read(folder, option, sources, *args, ranks=1):
     """For each source, its numbers or the message."""
-    lines = run("tests/readers", option, ";".join(sources), *args, cwd=folder, ranks=ranks).stdout.splitlines()
-    assert len(lines) == len(sources)
+    done = run("tests/readers", option, ";".join(sources), *args, "-malloc_dump", cwd=folder, ranks=ranks)
+    lines = done.stdout.splitlines()
+    assert len(lines) == len(sources) and not done.stderr
     return [line if line.startswith("error: ") else [float(word) for word in line.split()] for line in lines]
 
 

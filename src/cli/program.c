@@ -52,29 +52,41 @@ static void ListArguments(void)
   }
 }
 
-/* Prints PETSc's help once, and only its sections on time stepping and on the solvers in use. */
-static PetscErrorCode PrintHelpSection(MPI_Comm comm, const char format[], ...)
+static bool StartsWith(const char text[], const char start[])
 {
-  static const char *const hidden[] = {"Viewer (", "Vector (",     "Vec ",        "Distribution Manager",
-                                       "PetscSF",  "Index Set",    "IS ",         "Matrix (",
-                                       "Mat ",     "Options for ", "PetscDevice", "Discrete System"};
-  static bool              hiding;
-  char                     text[8192];
-  va_list                  arguments;
-  PetscErrorCode           code;
+  return !strncmp(text, start, strlen(start));
+}
+
+/* Of PETSc's help, the sections on time stepping and on the solvers in use are shown. */
+static bool IsWorthShowing(const char text[])
+{
+  static const char *const others[] = {"Vec", "Mat",   "Distribution Manager", "Index Set",
+                                       "IS ", "Petsc", "Options for ",         "Discrete System"};
+  static bool              in_other;
+  const char              *title = text + strspn(text, "-\n");
+
+  /* A viewer's option has a heading and five lines of its own, in the middle of any section. */
+  if (StartsWith(title, "Viewer (")) return false;
+  if (strstr(text, "Viewer)\n") || strstr(text, "Viewers)\n"))
+    return StartsWith(text, "  -ts_") && strstr(text, " ascii[");
+  if (StartsWith(text, "--------")) {
+    in_other = false;
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(others); i++) in_other |= StartsWith(title, others[i]);
+  }
+  return !in_other || StartsWith(text, "  -ts_");
+}
+
+static PetscErrorCode PrintHelp(MPI_Comm comm, const char format[], ...)
+{
+  char           text[8192];
+  va_list        arguments;
+  PetscErrorCode code;
 
   (void)comm;
   va_start(arguments, format);
   code = PetscVSNPrintf(text, sizeof(text), format, NULL, arguments);
   va_end(arguments);
-  if (!strncmp(text, "--------", 8) || !strncmp(text, "\n  -", 4)) {
-    const char *title = text + strspn(text, "-\n");
-
-    hiding = *text == '\n';
-    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(hidden); i++)
-      hiding |= !strncmp(title, hidden[i], strlen(hidden[i]));
-  }
-  if (!code && !hiding && PetscGlobalRank == 0) (void)fputs(text, stdout);
+  if (!code && PetscGlobalRank == 0 && IsWorthShowing(text)) (void)fputs(text, stdout);
   return code;
 }
 
@@ -99,7 +111,7 @@ static PetscErrorCode Run(PetscErrorCode (*run)(int *status), int *status)
   if (program.wants_help) {
     if (PetscGlobalRank == 0) (void)fputs(program.help, stdout);
     if (program.wants_intro) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscHelpPrintf = PrintHelpSection;
+    PetscHelpPrintf = PrintHelp;
     PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
   }
   PetscCall(OptionsNormalize(program.help));

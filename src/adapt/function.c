@@ -157,12 +157,16 @@ PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Ve
   if (f == 0 || !isfinite(f)) PetscFunctionReturn(PETSC_SUCCESS);
   delta = x > 0 ? PetscMin(reach * x / f, h) : reach * PetscMin(h, 1 / f);
   PetscCall(LyapGetWork(a, X, LYAP_WORK_X, &Y));
-  for (int k = 0; k < 2; k++) {
-    PetscCall(VecWAXPY(Y, k ? delta : -delta, F, X));
-    PetscCall(LyapComputeValue(a, ts, t, Y, &V[k]));
+  for (int pass = 0; pass < 2; pass++) {
+    for (int k = 0; k < 2; k++) {
+      PetscCall(VecWAXPY(Y, k ? delta : -delta, F, X));
+      PetscCall(LyapComputeValue(a, ts, t, Y, &V[k]));
+    }
+    m->reach      = delta;
+    m->LfV        = (V[1] - V[0]) / (2 * delta);
+    m->rate_noise = fmax(PETSC_MACHINE_EPSILON * (fabs(V[0]) + fabs(V[1])), a->noise / 2) / delta;
+    if (m->rate_noise <= 1e-4 * fabs(m->LfV) || delta >= h) break;
+    delta = PetscMin(1e4 * delta, h); /* V is nearly constant, as an energy is near its minimum */
   }
-  m->reach      = delta;
-  m->LfV        = (V[1] - V[0]) / (2 * delta);
-  m->rate_noise = PETSC_MACHINE_EPSILON * (PetscAbsReal(V[0]) + PetscAbsReal(V[1])) / delta;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

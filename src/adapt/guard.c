@@ -51,6 +51,12 @@ static PetscBool NeverRetries(LyapMethod method)
   return method == LYAP_METHOD_EULER || method == LYAP_METHOD_SSP;
 }
 
+/* After a rejected stage, alpha may forget to shrink its step, and rosw leaves its Jacobian frozen. */
+static PetscBool LosesStage(LyapMethod method)
+{
+  return NeverRetries(method) || method == LYAP_METHOD_ALPHA || method == LYAP_METHOD_ROSW;
+}
+
 static PetscBool KeepsCopy(LyapMethod method)
 {
   return method == LYAP_METHOD_THETA || method == LYAP_METHOD_ROSW || method == LYAP_METHOD_ALPHA;
@@ -105,27 +111,25 @@ void LyapEndStep(TSAdapt_Lyapunov *a, TS ts)
   a->lifted      = NULL;
 }
 
-/* A failed solve, or a stage at which euler or ssp gives up, is one more sign of too large a step. */
-static PetscErrorCode RetryFailure(TSAdapt adapt, TS ts, PetscReal h, PetscInt lag)
+/* A failed solve, or a stage at which the method has given up, is one more sign of too large a step. */
+static PetscErrorCode RetryFailure(TSAdapt adapt, TS ts, PetscInt lag)
 {
   TSAdapt_Lyapunov *a     = adapt->data;
   const PetscBool   solve = ts->reason == TS_DIVERGED_NONLINEAR_SOLVE && ts->max_snes_failures == 1;
-  const PetscBool   stage = ts->reason == TS_DIVERGED_STEP_REJECTED && NeverRetries(a->step.method) && a->step.ts == ts;
+  const PetscBool   stage = ts->reason == TS_DIVERGED_STEP_REJECTED && LosesStage(a->step.method) && a->step.ts == ts;
+  const PetscReal   h     = ts->time_step * adapt->scale_solve_failed;
 
   PetscFunctionBegin;
   if (a->step.retry || !(solve || stage)) PetscFunctionReturn(PETSC_SUCCESS);
-  h = (solve ? ts->time_step : h) * adapt->scale_solve_failed;
   if (h < adapt->dt_min || (++a->step.rejections > ts->max_reject && ts->max_reject >= 0))
     PetscFunctionReturn(PETSC_SUCCESS);
   ts->time_step = h;
   a->step.retry = PETSC_TRUE;
-  if (stage) ts->reject++;
-  else {
-    PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
-    if (lag == 1) PetscCall(SNESSetLagJacobian(ts->snes, 1)); /* rosw leaves it frozen */
-    /* The slope that alpha carries need not decay with the state, and its rounding then defeats the solver. */
-    if (a->step.method == LYAP_METHOD_ALPHA) ts->steprestart = PETSC_TRUE;
-  }
+  if (NeverRetries(a->step.method)) ts->reject++;
+  if (solve) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
+  if (a->step.method == LYAP_METHOD_ROSW && lag == 1) PetscCall(SNESSetLagJacobian(ts->snes, 1));
+  /* The slope that alpha carries need not decay with the state, and its rounding then defeats the solver. */
+  if (solve && a->step.method == LYAP_METHOD_ALPHA) ts->steprestart = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,12 +160,10 @@ static PetscErrorCode RunMethod(TSAdapt adapt, TS ts, StepFn *step)
   PetscFunctionBegin;
   if (ts->usessnes && ts->snes) PetscCall(SNESGetLagJacobian(ts->snes, &lag));
   for (;;) {
-    const PetscReal h = ts->time_step;
-
     PetscCall(CallMethod(a, ts, step));
     if (ts->reason >= 0) break;
     if (Overwrites(method) && (a->step.ts == ts || ts->steps == steps)) PetscCall(VecCopy(a->old, ts->vec_sol));
-    PetscCall(RetryFailure(adapt, ts, h, lag));
+    PetscCall(RetryFailure(adapt, ts, lag));
     if (!a->step.retry) break;
     ts->reason = TS_CONVERGED_ITERATING;
     if (method == LYAP_METHOD_GLEE) PetscCall(Restart(a, ts, method));
@@ -319,6 +321,7 @@ PetscErrorCode LyapCheckStage(TSAdapt adapt, TS ts, PetscReal t, Vec Y, PetscBoo
   if (a->step.ts != ts) PetscCall(Join(adapt, ts, ts->vec_sol));
   PetscCall(LyapNoteSolve(a, ts));
   if (a->host_check) PetscCall(a->host_check(adapt, ts, t, Y, accept));
+  if (!*accept && a->guarded == ts && LosesStage(a->step.method)) ts->reason = TS_DIVERGED_STEP_REJECTED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

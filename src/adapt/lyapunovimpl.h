@@ -26,6 +26,15 @@ typedef struct {
   PetscBool unresolved; /* the try fails by no more than the state's rounding or the solver's tolerance */
 } LyapVerdict;
 
+/* What becomes of a try; the first three accept it. */
+typedef enum {
+  LYAP_PASS,        /* the rule holds */
+  LYAP_UNTESTED,    /* V is below the floor, or below what the arithmetic or the solver resolves */
+  LYAP_LET_THROUGH, /* no smaller step would help, and the user wants to go on */
+  LYAP_RETRY,
+  LYAP_STOP
+} LyapDecision;
+
 /* What a TS type does around TSAdaptChoose(). */
 typedef enum {
   LYAP_METHOD_UNKNOWN,
@@ -58,7 +67,7 @@ typedef struct {
   PetscReal ceiling; /* no step is larger while wait > 0 */
   PetscInt  wait;    /* counts down with each accepted step, to below 0 */
   PetscInt  backoff; /* the last wait */
-  PetscReal scale;   /* the first try or the largest accepted step */
+  PetscReal scale;   /* the largest accepted step; minus the first try until a step has passed clearly */
   PetscReal stall;   /* grows while steps pass on rounding alone; negative while failing steps are let through */
   PetscReal Vmax;
 } LyapMemory;
@@ -153,6 +162,7 @@ PetscErrorCode LyapGetWork(TSAdapt_Lyapunov *a, Vec like, LyapWork which, Vec *v
 PetscErrorCode TSAdaptChoose_Lyapunov(TSAdapt, TS, PetscReal, PetscInt *, PetscReal *, PetscBool *, PetscReal *,
                                       PetscReal *, PetscReal *);
 LyapVerdict    LyapJudge(const LyapMeasure *m, PetscReal lambda, PetscReal h);
+LyapDecision   LyapDecide(TSAdapt adapt, TS ts, PetscReal h, const LyapMeasure *m, const LyapVerdict *v);
 
 /* NULL for an adaptor of another type. */
 static inline TSAdapt_Lyapunov *LyapData(TSAdapt adapt)

@@ -17,6 +17,18 @@ void LyapAdaptOffer(TSAdapt adapt, const void *owner, PetscReal V, PetscReal LfV
   a->offer =
       (LyapMeasure){.V = V, .LfV = LfV, .supply = supply, .Vnext = Vnext, .noise = 16 * PETSC_MACHINE_EPSILON * V};
   a->offered = PETSC_TRUE;
+  if (a->supply.ctx != owner) a->offer.supply = 0;
+}
+
+PetscBool LyapAdaptWouldAccept(TSAdapt adapt, PetscReal h)
+{
+  const TSAdapt_Lyapunov *a = LyapData(adapt);
+  LyapVerdict             v;
+
+  if (!a) return PETSC_TRUE;
+  if (!a->offered || !a->guarded || a->base || (a->supply.f && a->supply.ctx != a->function.ctx)) return PETSC_FALSE;
+  v = LyapJudge(&a->offer, a->lambda, h);
+  return LyapDecide(adapt, a->guarded, h, &a->offer, &v) < LYAP_RETRY;
 }
 
 PetscBool LyapAdaptIgnoresState(TSAdapt adapt, TS ts, const void *owner)

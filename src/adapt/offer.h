@@ -5,6 +5,8 @@
 
 /* Hands over the numbers for the next TSAdaptChoose(). Does nothing unless the adaptor is the rule with owner's V. */
 void LyapAdaptOffer(TSAdapt adapt, const void *owner, PetscReal V, PetscReal LfV, PetscReal supply, PetscReal Vnext);
+/* Whether TSAdaptChoose() is sure to accept the pending offer for a step h; true for another type of adaptor. */
+PetscBool LyapAdaptWouldAccept(TSAdapt adapt, PetscReal h);
 /* Whether TSAdaptChoose() needs nothing but an offer, so that the state may be ahead of or behind the step judged. */
 PetscBool LyapAdaptIgnoresState(TSAdapt adapt, TS ts, const void *owner);
 /* The number of steps after which the rule may try a larger step again; 0 if it is not waiting. */

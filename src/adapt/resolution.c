@@ -61,19 +61,24 @@ static PetscErrorCode MeasureJump(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rounding in V near X. Second differences over 1e-10 of X see the rounding in its evaluation and nothing else;
+/* The rounding in V near X. Third differences over 1e-10 of X see the rounding in its evaluation and nothing else;
    a first difference over two units in the last place sees the rounding of the state. */
 static PetscErrorCode MeasureNoise(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal *noise)
 {
-  PetscReal up, down, last;
+  const PetscReal nodes[] = {-2, -1, 1, 2}, weights[] = {-0.5, 1, -1, 0.5};
+  PetscReal       change;
 
   PetscFunctionBegin;
   *noise = 0;
   for (int seed = 0; seed < 3; seed++) {
-    PetscCall(Change(a, ts, X, 1e-10 * (seed + 1), seed, &up));
-    PetscCall(Change(a, ts, X, -1e-10 * (seed + 1), seed, &down));
-    PetscCall(Change(a, ts, X, 2 * PETSC_MACHINE_EPSILON, seed, &last));
-    *noise = fmax(*noise, fmax(fabs(up + down), fabs(last)));
+    PetscReal third = 0;
+
+    for (int k = 0; k < 4; k++) {
+      PetscCall(Change(a, ts, X, 1e-10 * (seed + 1) * nodes[k], seed, &change));
+      third += weights[k] * change;
+    }
+    PetscCall(Change(a, ts, X, 2 * PETSC_MACHINE_EPSILON, seed, &change));
+    *noise = fmax(*noise, fmax(fabs(third), fabs(change)));
   }
   if (*noise == 0) PetscCall(MeasureJump(a, ts, X, noise));
   *noise *= 4;
@@ -84,7 +89,7 @@ static PetscErrorCode MeasureNoise(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal 
 static PetscErrorCode AllowForNoise(TSAdapt_Lyapunov *a, TS ts, PetscReal h, Vec old, LyapVerdict *v)
 {
   LyapMeasure    *m        = &a->step.measure;
-  const PetscBool creeping = v->usage > 0.5 && h < 1e-2 * a->memory.scale;
+  const PetscBool creeping = v->usage > 0.5 && h < 1e-2 * fabs(a->memory.scale);
   const PetscBool plain    = a->noise > 0 && v->usage * fabs(v->allowance) > 1e6 * a->noise;
 
   PetscFunctionBegin;

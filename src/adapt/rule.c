@@ -4,24 +4,19 @@
 /* Below this, squares have underflowed and V says nothing. */
 #define UNDERFLOW 1e-295
 /* A step that passes on rounding alone adds 1e-6 scale/h to the stall; this much of it is a collapse. */
-#define STALL_LIMIT 1e5
-
-typedef enum {
-  PASS,        /* the rule holds */
-  UNTESTED,    /* V is below the floor, or below what the arithmetic or the solver resolves */
-  LET_THROUGH, /* no smaller step would help, and the user wants to go on */
-  RETRY,
-  STOP
-} Outcome;
+#define STALL_LIMIT 1e4
 
 /* V+ <= V + lambda h L_f V + h s, written as a bound on the distance from the tangent V + h L_f V. Uphill no step
    passes, but the usage still tells whether V follows its tangent, which keeps steps that are let through stable. */
 LyapVerdict LyapJudge(const LyapMeasure *m, PetscReal lambda, PetscReal h)
 {
-  const PetscReal excess = m->Vnext - m->V - h * m->LfV;
-  LyapVerdict     v      = {.allowance = h * (m->supply - (1 - lambda) * m->LfV)};
+  /* Doubt about L_f V may excuse V from falling, but never lets it rise. */
+  const PetscReal rate   = m->LfV > 0 && m->LfV <= m->rate_noise ? 0 : m->LfV;
+  const PetscReal doubt  = lambda * PetscClipInterval(-rate, 0, m->rate_noise);
+  const PetscReal excess = m->Vnext - m->V - h * rate;
+  LyapVerdict     v      = {.allowance = h * (m->supply - (1 - lambda) * rate)};
 
-  v.slack  = 4 * PETSC_MACHINE_EPSILON * (fabs(m->V) + h * fabs(m->LfV)) + m->noise + h * m->rate_noise + UNDERFLOW;
+  v.slack  = 4 * PETSC_MACHINE_EPSILON * (fabs(m->V) + h * fabs(rate)) + m->noise + h * doubt + UNDERFLOW;
   v.uphill = v.allowance < -v.slack;
   v.usage  = isfinite(excess + v.allowance) ? excess / (fabs(v.allowance) + v.slack) : INFINITY;
   v.holds  = !v.uphill && v.usage <= 1;
@@ -49,7 +44,7 @@ static PetscErrorCode Examine(TSAdapt adapt, TS ts, PetscReal h, LyapVerdict *v)
   *v = LyapJudge(m, a->lambda, h);
   if (!offered && isfinite(v->usage)) PetscCall(LyapReview(adapt, ts, h, old, candidate, v));
   a->step.leftover = 0;
-  if (a->memory.scale == 0) a->memory.scale = h;
+  if (a->memory.scale == 0) a->memory.scale = -h;
   if (m->V > a->memory.Vmax) a->memory.Vmax = m->V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -59,24 +54,24 @@ static PetscBool StartIsFinite(const LyapMeasure *m)
   return isfinite(m->V) && isfinite(m->LfV) && !isnan(m->supply);
 }
 
-static Outcome Decide(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v)
+LyapDecision LyapDecide(TSAdapt adapt, TS ts, PetscReal h, const LyapMeasure *m, const LyapVerdict *v)
 {
   const TSAdapt_Lyapunov *a     = adapt->data;
-  const LyapMeasure      *m     = &a->step.measure;
   const PetscReal         level = a->floor * a->memory.Vmax;
   PetscBool               smallest;
 
-  if (h > a->step.cap * (1 + 1e-9)) return RETRY; /* the adaptor met its TS in the middle of this step */
-  if (a->memory.stall > STALL_LIMIT) return STOP;
-  if (v->unresolved || (fabs(m->V) < level && fabs(m->Vnext) < level)) return UNTESTED;
-  if (v->holds) return PASS;
-  if (!StartIsFinite(m)) return STOP;
-  if (v->uphill && !a->let_through && !adapt->always_accept) return STOP;
+  if (h > a->step.cap * (1 + 1e-9)) return LYAP_RETRY; /* the adaptor met its TS in the middle of this step */
+  if (a->memory.stall > STALL_LIMIT) return LYAP_STOP;
+  if (v->unresolved || (fabs(m->V) < level && fabs(m->Vnext) < level)) return LYAP_UNTESTED;
+  if (v->holds) return LYAP_PASS;
+  if (!StartIsFinite(m)) return LYAP_STOP;
+  if (v->uphill && !a->let_through && !adapt->always_accept) return LYAP_STOP;
 
   smallest = h <= adapt->dt_min * (1 + PETSC_SQRT_MACHINE_EPSILON) || ts->ptime + h / 2 == ts->ptime;
-  if (isfinite(v->usage) && adapt->always_accept) return LET_THROUGH;
-  if (isfinite(v->usage) && a->let_through && (v->usage <= 1 || smallest || a->memory.stall < 0)) return LET_THROUGH;
-  return smallest ? STOP : RETRY;
+  if (isfinite(v->usage) && adapt->always_accept) return LYAP_LET_THROUGH;
+  if (isfinite(v->usage) && a->let_through && (v->usage <= 1 || smallest || a->memory.stall < 0))
+    return LYAP_LET_THROUGH;
+  return smallest ? LYAP_STOP : LYAP_RETRY;
 }
 
 static PetscErrorCode Report(TSAdapt_Lyapunov *a, TS ts, PetscReal h, PetscReal usage, PetscBool tested,
@@ -151,41 +146,43 @@ static PetscErrorCode Reject(TSAdapt adapt, TS ts, PetscReal h, PetscReal usage,
 /* With a wrong gradient the step shrinks until the slack hides the fault, and would then crawl for ever. */
 static void WatchForStall(TSAdapt_Lyapunov *a, TS ts, PetscReal h, const LyapVerdict *v)
 {
-  LyapMemory     *memory = &a->memory;
-  const PetscBool clear  = fabs(v->allowance) > 100 * v->slack || (v->usage < 0.5 && h > 1e-8 * memory->scale);
+  LyapMemory     *memory   = &a->memory;
+  const PetscBool resolved = fabs(v->allowance) > 100 * v->slack && v->usage <= 1;
+  const PetscReal scale = fabs(memory->scale), left = ts->max_time - ts->ptime;
 
+  if (resolved || h > scale) memory->scale = PetscMax(memory->scale, h);
   if (v->unresolved && !a->step.rule_rejections) return;
-  if (v->usage <= 1 && clear) memory->stall = 0;
+  if (resolved || (v->usage < 0.5 && h > fmin(1e-4 * scale, 1e-8 * fmax(scale, left)))) memory->stall = 0;
   else if (v->usage >= 0.5 && memory->stall >= 0) {
-    memory->stall += 1e-6 * memory->scale / h;
-    if (ts->max_time < 1e20 && h < 1e-12 * (ts->max_time - ts->ptime))
-      memory->stall += 1; /* the scale may be tiny too */
+    memory->stall += PetscMin(1e-6 * scale / h, STALL_LIMIT / 10);
+    if (ts->max_time < 1e20 && h < 1e-10 * left) memory->stall += 1; /* scale may be tiny too */
   }
 }
 
 /* Books an accepted step and returns the size of the next. base is what the error controller proposes. */
-static PetscReal Accept(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v, Outcome outcome, PetscReal base)
+static PetscReal Accept(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v, LyapDecision decision, PetscReal base)
 {
   TSAdapt_Lyapunov  *a     = adapt->data;
   const LyapMeasure *m     = &a->step.measure;
   LyapStatistics    *s     = &a->statistics;
   PetscReal          usage = v->usage;
 
-  if (outcome == PASS) {
+  if (decision == LYAP_PASS) {
     s->tested++;
     s->min_margin = PetscMin(s->min_margin, 1 - usage);
-  } else if (outcome == UNTESTED) s->untested++;
+  } else if (decision == LYAP_UNTESTED) s->untested++;
   else s->let_through++;
   if (m->Vnext < a->stop_value || fabs(m->LfV) < a->stop_rate) ts->reason = TS_CONVERGED_USER;
 
-  a->memory.scale = PetscMax(a->memory.scale, h);
-  if (outcome != UNTESTED || v->unresolved) WatchForStall(a, ts, h, v);
+  if (decision != LYAP_UNTESTED || v->unresolved) WatchForStall(a, ts, h, v);
   if (a->memory.stall > STALL_LIMIT && a->let_through) {
     a->memory.stall = -1;
-    return PetscMin(a->memory.scale, adapt->dt_max);
+    a->memory.wait  = 0;
+    return PetscMin(fabs(a->memory.scale), adapt->dt_max);
   }
   /* Where the usage means nothing the step may grow, unless V rises with no error controller to watch it. */
-  if (outcome == UNTESTED) usage = m->Vnext <= m->V || a->base ? 0 : adapt->safety;
+  if (fabs(m->V) + fabs(m->Vnext) < 1e3 * v->slack) usage = 0;
+  else if (decision == LYAP_UNTESTED) usage = m->Vnext <= m->V || a->base ? 0 : adapt->safety;
   else if (usage > 1) usage = a->base ? 0 : adapt->safety;
   return LyapProposeAfterAcceptance(adapt, h, usage, base);
 }
@@ -196,18 +193,18 @@ PetscErrorCode TSAdaptChoose_Lyapunov(TSAdapt adapt, TS ts, PetscReal h, PetscIn
   TSAdapt_Lyapunov *a    = adapt->data;
   PetscReal         base = INFINITY;
   LyapVerdict       v    = {0};
-  Outcome           outcome;
+  LyapDecision      decision;
 
   PetscFunctionBegin;
   *scheme = 0;
   *next   = h;
   PetscCall(Examine(adapt, ts, h, &v));
-  outcome = Decide(adapt, ts, h, &v);
-  if (outcome == STOP) {
+  decision = LyapDecide(adapt, ts, h, &a->step.measure, &v);
+  if (decision == LYAP_STOP) {
     PetscCall(Stop(adapt, ts, h, v.uphill, accept));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (outcome == RETRY) {
+  if (decision == LYAP_RETRY) {
     PetscCall(PetscInfo(adapt, "Rejecting a step of %g, which used %g times the allowance for V\n", h, v.usage));
     *next = h > a->step.cap * (1 + 1e-9) ? a->step.cap : LyapProposeAfterRejection(adapt, h, v.usage);
     a->statistics.rejected++;
@@ -225,8 +222,8 @@ PetscErrorCode TSAdaptChoose_Lyapunov(TSAdapt adapt, TS ts, PetscReal h, PetscIn
     PetscCall(Reject(adapt, ts, h, v.usage, next, accept));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  *next = Accept(adapt, ts, h, &v, outcome, base);
-  if (a->print || a->monitor) PetscCall(Report(a, ts, h, v.usage, outcome == PASS, PETSC_TRUE));
+  *next = Accept(adapt, ts, h, &v, decision, base);
+  if (a->print || a->monitor) PetscCall(Report(a, ts, h, v.usage, decision == LYAP_PASS, PETSC_TRUE));
   a->accepted_step = h;
   LyapEndStep(a, ts);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -29,13 +29,11 @@ typedef PetscOptionItems LyapOptionItems;
   #define LyapTSKeptTimes(ts) ((ts)->eval_times)
 #endif
 
-/* The copy of the state that TSStep() makes for TSRollBack(), or NULL; and whether the TS may be resized. */
+/* The copy of the state that TSStep() makes for TSRollBack(), or NULL. */
 #if PETSC_VERSION_LT(3, 22, 0)
   #define LyapTSSavedState(ts) ((Vec)NULL)
-  #define LyapTSResizes(ts)    PETSC_FALSE
 #else
   #define LyapTSSavedState(ts) ((ts)->vec_sol0)
-  #define LyapTSResizes(ts)    ((ts)->resizesetup != NULL)
 #endif
 
 /* TSEULER's private data is one vector, which holds the candidate when the adaptor chooses. */
@@ -70,4 +68,13 @@ typedef PetscCtxDestroyFn LyapContextDestructor;
   #define LyapTSForgetTimeTolerance(ts) ((void)(ts))
 #else
   #define LyapTSForgetTimeTolerance(ts) ((void)(LyapTSKeptTimes(ts) && (LyapTSKeptTimes(ts)->worktol = 0)))
+#endif
+
+/* Whether TSSolve() may resize the state between steps, or counts the steps of this solve. */
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define LyapTSCountsItself(ts) PETSC_FALSE
+#elif PETSC_VERSION_LT(3, 23, 0)
+  #define LyapTSCountsItself(ts) ((ts)->resizesetup != NULL)
+#else
+  #define LyapTSCountsItself(ts) ((ts)->resizesetup != NULL || (ts)->run_steps != PETSC_INT_MAX)
 #endif

@@ -174,17 +174,11 @@ static PetscErrorCode WriteGrid(RunFile file, PetscInt first, PetscInt end)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes room for the pending history and `frames` more frames, and writes that history. */
-static PetscErrorCode Flush(RunFile file, hsize_t frames)
+static PetscErrorCode WriteHistory(RunFile file)
 {
-  const hsize_t need[2] = {file->count[AXIS_FRAMES] + frames, file->count[AXIS_ROWS] + (hsize_t)file->pending};
-  hsize_t       room[2];
-  PetscReal    *column;
+  PetscReal *column;
 
   PetscFunctionBegin;
-  if (file->id < 0) PetscCall(CheckOrDiscard(file, RunLayOut));
-  for (int a = 0; a < 2; a++) room[a] = need[a] > file->room[a] ? 4 * need[a] : file->room[a];
-  if (room[0] > file->room[0] || room[1] > file->room[1]) PetscCall(RunRebuild(file, room));
   if (!file->rank && file->pending) {
     PetscCall(PetscMalloc1(file->pending, &column));
     for (int k = SET_HISTORY; k < SET_COUNT; k++) {
@@ -198,8 +192,22 @@ static PetscErrorCode Flush(RunFile file, hsize_t frames)
     }
     PetscCall(PetscFree(column));
   }
-  file->count[AXIS_ROWS] = need[1];
-  file->pending          = 0;
+  file->count[AXIS_ROWS] += (hsize_t)file->pending;
+  file->pending = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes room for the pending history and `frames` more frames, and writes that history. */
+static PetscErrorCode Flush(RunFile file, hsize_t frames)
+{
+  const hsize_t need[2] = {file->count[AXIS_FRAMES] + frames, file->count[AXIS_ROWS] + (hsize_t)file->pending};
+  hsize_t       room[2];
+
+  PetscFunctionBegin;
+  if (file->id < 0) PetscCall(CheckOrDiscard(file, RunLayOut));
+  for (int a = 0; a < 2; a++) room[a] = need[a] > file->room[a] ? 4 * need[a] : file->room[a];
+  if (room[0] > file->room[0] || room[1] > file->room[1]) PetscCall(RunRebuild(file, room));
+  PetscCall(WriteHistory(file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -275,6 +283,18 @@ PetscErrorCode RunFileAddFrame(RunFile file, PetscReal t, Vec X, const PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void Publish(RunFile file, const RunProgress *progress)
+{
+  if (!file->rank) RunSetLengths(file, file->count);
+  if (!file->rank && !file->error) {
+    const hid_t id = RunOpenAlone(file->here, H5F_ACC_RDWR);
+
+    RunNote(file, PutProgress(id, file->count[AXIS_FRAMES], progress));
+    H5Fclose(id);
+    if (!file->published && !file->error) RunNote(file, !rename(file->here, file->path));
+  }
+}
+
 PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress)
 {
   int sync = MPI_Wtime() - file->committed_at > SYNC_AFTER;
@@ -286,19 +306,22 @@ PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress)
     RunNote(file, file->size > 1 ? H5Fflush(file->id, H5F_SCOPE_LOCAL) >= 0 : !fdatasync(file->fd));
     PetscCall(CheckOrDiscard(file, RunCheck));
   }
-  if (!file->rank) RunSetLengths(file, file->count);
-  if (!file->rank && !file->error) {
-    const hid_t id = RunOpenAlone(file->here, H5F_ACC_RDWR);
-
-    RunNote(file, PutProgress(id, file->count[AXIS_FRAMES], progress));
-    H5Fclose(id);
-    if (!file->published && !file->error) RunNote(file, !rename(file->here, file->path));
-  }
+  Publish(file, progress);
   PetscCall(CheckOrDiscard(file, RunCheck));
   PetscCall(PetscStrncpy(file->here, file->path, sizeof(file->here)));
   file->published    = PETSC_TRUE;
   file->committed_at = MPI_Wtime();
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void RunFileAbandon(RunFile file, const RunProgress *progress)
+{
+  if (!file || file->rank) return;
+  if (!file->published) unlink(file->here);
+  else if (file->fd >= 0 && !file->error) {
+    file->pending = PetscMin(file->pending, (PetscInt64)(file->room[AXIS_ROWS] - file->count[AXIS_ROWS]));
+    if (!WriteHistory(file)) Publish(file, progress);
+  }
 }
 
 PetscErrorCode RunFileGetCounts(RunFile file, PetscInt64 *frames, PetscInt64 *rows)

@@ -49,6 +49,9 @@ PetscErrorCode RunFileSetExact(RunFile file, PetscReal error, const PetscReal ex
 PetscErrorCode RunFileAddFrame(RunFile file, PetscReal t, Vec X, const PetscReal state[]);
 /* Makes all frames added so far, and their history, part of the file. */
 PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress);
+/* After an error, which other ranks may not have met: keeps what history it can without them, records the progress,
+   and removes a file that was never committed. Not collective. */
+void RunFileAbandon(RunFile file, const RunProgress *progress);
 /* Closes the file as last committed, or removes it if it never was. */
 PetscErrorCode RunFileClose(RunFile *file);
 

@@ -121,8 +121,6 @@ static hid_t OpenTogether(RunFile file)
   hid_t access, id;
 
   if (file->size == 1) return RunOpenAlone(file->here, H5F_ACC_RDWR);
-  /* Open MPI's shared file pointers are not needed here, and leave files behind when a job is killed. */
-  setenv("OMPI_MCA_sharedfp", "^lockedfile,sm,individual", 0);
   access = H5Pcreate(H5P_FILE_ACCESS);
   H5Pset_fapl_mpio(access, file->comm, MPI_INFO_NULL);
   id = H5Fopen(file->here, H5F_ACC_RDWR, access);

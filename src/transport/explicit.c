@@ -1,0 +1,221 @@
+/* The variants retimed and literal: one step, or a block of equal steps for one halo exchange and one reduction.
+
+   A block is computed on trust. Its sums then go to the adaptor step by step, and the block is cut before the first
+   step that would be rejected or that the adaptor would have made of another size. */
+#include "transportimpl.h"
+#include "adapt/foresee.h"
+
+static LyapScheme Scheme(LyapTransport tr, PetscBool literal, PetscReal h)
+{
+  const PetscReal courant = literal ? tr->a * h : PetscMin(tr->a * h, 1);
+  LyapScheme      s       = {&tr->reaction,         tr->a,      1 - courant,  courant, courant, literal,
+                             LyapTolerantBound(tr), tr->length, (double)tr->n};
+
+  if (literal) {
+    s.mu = 1 / (1 + courant);
+    s.nu = courant / (1 + courant);
+  }
+  return s;
+}
+
+static PetscErrorCode IsLiteral(LyapTransport tr, PetscBool *literal)
+{
+  LyapVariant variant;
+
+  PetscFunctionBegin;
+  PetscCall(TSSmallGainGetVariant(tr->ts, &variant));
+  *literal = variant == LYAP_VARIANT_LITERAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y = X after k steps, with the halos and inflows already there. Leaves this rank's sums in tr->sums. */
+static PetscErrorCode March(LyapTransport tr, PetscInt step, PetscInt k, PetscReal h, Vec X, Vec Y, PetscInt send)
+{
+  const PetscInt depth = PetscMin(k, tr->first);
+  LyapSpan       halo  = {.first   = tr->first - depth,
+                          .n       = depth,
+                          .step    = step,
+                          .steps   = (int)k - 1,
+                          .open    = depth < tr->first,
+                          .edge    = tr->edge,
+                          .scratch = tr->scratch};
+  LyapSpan       own   = {.first   = tr->first,
+                          .n       = tr->local,
+                          .step    = step,
+                          .steps   = (int)k,
+                          .rate    = tr->rate,
+                          .w       = tr->w,
+                          .edge    = tr->edge,
+                          .scratch = tr->scratch,
+                          .sums    = tr->sums};
+  LyapScheme     scheme;
+  PetscBool      literal = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(IsLiteral(tr, &literal));
+  scheme = Scheme(tr, literal, h);
+  PetscCall(PetscArrayzero(tr->sums, 2 * k + 1));
+  PetscCall(PetscArrayzero(tr->edge, k + 1));
+  if (!halo.open) PetscCall(PetscArraycpy(tr->edge, tr->inflows, k));
+  halo.in = tr->halo.values + tr->halo.room - depth;
+  if (tr->rate) halo.rate = tr->rate - depth;
+  if (tr->field) {
+    halo.field = tr->field_halo.values + tr->field_halo.room - depth;
+    PetscCall(VecGetArrayRead(tr->field, &own.field));
+  }
+  PetscCall(VecGetArrayRead(X, &own.in));
+  PetscCall(VecGetArrayWrite(Y, &own.out));
+  PetscCall(PetscLogEventBegin(LYAP_Kernel, tr, 0, 0, 0));
+  LyapFlush(tr, PETSC_TRUE);
+  if (tr->local) tr->kernels->march(&scheme, &halo, tr->tile);
+  tr->kernels->march(&scheme, &own, tr->tile);
+  LyapFlush(tr, PETSC_FALSE);
+  PetscCall(PetscLogEventEnd(LYAP_Kernel, tr, 0, 0, 0));
+  tr->sums[2 * k + 1] = own.over;
+  if (send) PetscCall(LyapHaloBegin(tr, own.out, send, &tr->next_halo));
+  PetscCall(VecRestoreArrayWrite(Y, &own.out));
+  PetscCall(VecRestoreArrayRead(X, &own.in));
+  if (tr->field) PetscCall(VecRestoreArrayRead(tr->field, &own.field));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* k steps and their global sums. The next block's halo, `send` deep, travels during the reduction. */
+static PetscErrorCode Compute(LyapTransport tr, PetscInt k, PetscReal t, PetscReal h, Vec X, Vec Y, PetscInt send)
+{
+  PetscErrorCode ierr;
+
+  PetscFunctionBegin;
+  PetscCall(LyapHaloUpdate(tr, X, k, &tr->halo));
+  if (tr->field) PetscCall(LyapHaloUpdate(tr, tr->field, k > 1 ? tr->block : 1, &tr->field_halo));
+  for (PetscInt j = 0; j < k; j++) {
+    tr->inflows[j] = LyapEvaluateCurve(tr, tr->inflow, t);
+    t += h;
+  }
+  PetscCall(March(tr, tr->ts->steps, k, h, X, Y, send));
+  ierr = LyapSum(tr, tr->sums, 2 * k + 2);
+  PetscCall(LyapHaloEnd(&tr->next_halo));
+  PetscCall(ierr);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static LyapOutcome Outcome(LyapTransport tr, PetscInt j, PetscReal t, PetscReal h)
+{
+  const PetscReal *s = tr->sums + 2 * j;
+
+  return (LyapOutcome){{t, h, s[0] * tr->dz / 2, s[1] * tr->max_speed, LyapSupply(tr, tr->inflows[j])},
+                       s[2] * tr->dz / 2};
+}
+
+PetscErrorCode LyapProposeExplicit(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y)
+{
+  PetscFunctionBegin;
+  PetscCall(Compute(tr, 1, t, h, X, Y, 0));
+  tr->outcome = Outcome(tr, 0, t, h);
+  PetscCall(LyapCheckStart(tr, X, &tr->outcome.step, tr->sums[3] > 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A literal step of size h moves the field by only h/(1 + a h) in time. */
+PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTransportStep *step)
+{
+  PetscFunctionBegin;
+  tr->previous_lag = tr->lag;
+  if (literal) tr->lag += step->dt - step->dt / (1 + tr->a * step->dt);
+  if (tr->recorder) PetscCall(tr->recorder(step, tr->recorder_ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether anything could look at the state between two steps. */
+static PetscBool Watched(LyapTransport tr, TS ts)
+{
+  return !tr->advancing || tr->host_poststep || ts->numbermonitors || ts->event || ts->prestep || ts->prestage ||
+         ts->poststage || ts->postevaluate || ts->functiondomainerror || ts->trajectory || LyapTSKeptTimes(ts) ||
+         LyapTSCountsItself(ts) || !LyapAdaptIgnoresState(ts->adapt, ts, tr);
+}
+
+/* How many steps are likely to be accepted at the current size. The last steps before the end, which PETSc may
+   shorten, and the first try of a larger step go singly. */
+static PetscInt Plan(LyapTransport tr, TS ts)
+{
+  const PetscInt  wait = LyapAdaptWait(ts->adapt);
+  const PetscReal room = (ts->max_time - ts->ptime) / ts->time_step - 1.001;
+  PetscInt        k    = PetscMin(PetscMin(tr->reach, tr->block), ts->max_steps - ts->steps - 1);
+
+  if (tr->careful > 0) {
+    tr->careful--;
+    return 1;
+  }
+  if (ts->time_step > tr->proven_dt) return 1;
+  if (wait) k = PetscMin(k, wait);
+  return room < (PetscReal)k ? (PetscInt)room : k;
+}
+
+/* Hands the block's steps to the adaptor, and advances the TS's clock past those that it accepts. */
+static PetscErrorCode Replay(LyapTransport tr, TS ts, PetscInt k, PetscInt *accepted, PetscBool *fails)
+{
+  const PetscReal h       = ts->time_step;
+  PetscBool       literal = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(IsLiteral(tr, &literal));
+  for (*accepted = 0; *accepted < k && ts->time_step == h && !ts->reason; ++*accepted) {
+    const LyapOutcome *o      = &tr->outcome;
+    PetscBool          accept = PETSC_TRUE;
+    PetscReal          next;
+
+    tr->outcome = Outcome(tr, *accepted, ts->ptime, h);
+    LyapAdaptOffer(ts->adapt, tr, o->step.V, o->step.LfV, o->step.supply, o->Vnext);
+    *fails = !LyapAdaptWouldAccept(ts->adapt, h);
+    if (*fails) break;
+    PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, &next, &accept));
+    PetscCheck(accept, LyapComm(tr), PETSC_ERR_PLIB, "The adaptor rejected a step that it had promised to accept");
+    PetscCall(LyapRecord(tr, literal, &o->step));
+    ts->ptime += h;
+    ts->time_step = next;
+    ts->steps++;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped)
+{
+  const LyapTransport tr   = LyapFromCascade(cascade);
+  const PetscReal     h    = ts->time_step;
+  const PetscInt      step = ts->steps;
+  PetscInt            k, accepted = 0;
+  PetscReal           total = 0;
+  PetscBool           fails = PETSC_FALSE;
+  LyapVariant         variant;
+
+  PetscFunctionBegin;
+  *stepped = PETSC_FALSE;
+  PetscCall(TSSmallGainGetVariant(ts, &variant));
+  if (variant == LYAP_VARIANT_SWEEP || !tr->ready || Watched(tr, ts)) PetscFunctionReturn(PETSC_SUCCESS);
+  k = Plan(tr, ts);
+  if (k < 2) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(Compute(tr, k, ts->ptime, h, ts->vec_sol, Y, PetscMin(4 * k, tr->block)));
+  for (PetscInt j = 0; j <= 2 * k; j++) total += tr->sums[j];
+  if (tr->sums[2 * k + 1] > 0 || !isfinite(total)) { /* single steps will find when, if at all */
+    tr->careful = k;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Replay(tr, ts, k, &accepted, &fails));
+  if (accepted < k) tr->reach = PetscMax(PetscMin(accepted, k / 2), 2);
+  else if (k == tr->reach) tr->reach = PetscMin(2 * k, tr->block);
+  tr->careful = fails && accepted;
+  if (!accepted) PetscFunctionReturn(PETSC_SUCCESS);
+
+  if (accepted < k) PetscCall(March(tr, step, accepted, h, ts->vec_sol, Y, 0));
+  PetscCall(VecSwap(ts->vec_sol, Y));
+  if (accepted == k) {
+    const LyapHalo used = tr->halo;
+
+    tr->halo      = tr->next_halo;
+    tr->next_halo = used;
+    PetscCall(LyapHaloLabel(&tr->halo, ts->vec_sol));
+  }
+  ts->steps--; /* TSStep() counts the last one */
+  tr->leapt = *stepped = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,113 @@
+/* The sums for V, the two passes of the scan, and the table of this target's kernels. */
+#include "simd.h"
+
+void TARGETED(LyapPolynomial)(const LyapReaction *b, int n, const double x[], double result[])
+{
+  for (int i = 0; i < n; i += LANES) {
+    const Real v = LoadSome(x + i, n - i, 0);
+    Real       r = Splat(b->coefficients[b->degree]);
+
+    for (int d = b->degree - 1; d >= 0; d--) r = Fma(r, v, Splat(b->coefficients[d]));
+    StoreSome(result + i, n - i, r);
+  }
+}
+
+double TARGETED(LyapWeigh)(int64_t n, const double x[], const double w[])
+{
+  double sum = 0;
+
+  for (int64_t start = 0; start < n; start += LYAP_TILE) { /* short sums keep the rounding small */
+    const int64_t end = n - start < LYAP_TILE ? n : start + LYAP_TILE;
+    Real          V   = Splat(0);
+
+    for (int64_t i = start; i < end; i += LANES) {
+      const Real v = LoadSome(x + i, end - i, 0);
+
+      V = Fma(Load(w + i) * v, v, V);
+    }
+    sum += Total(V);
+  }
+  return sum;
+}
+
+static void Measure(int n, double upstream, const double x[], const double w[], const double rate[], const double b[],
+                    double a, double sums[3])
+{
+  Real   V = Splat(0), L = Splat(0), high = Splat(sums[2]);
+  double first[LANES] = {upstream};
+
+  for (int i = 1; i < LANES && i < n; i++) first[i] = x[i - 1];
+  for (int i = 0; i < n; i += LANES) {
+    const Real v = LoadSome(x + i, n - i, 0), g = LoadSome(b + i, n - i, b[0]), wx = Load(w + i) * v;
+    const Real d = (i ? LoadSome(x + i - 1, n - i, 0) : Load(first)) - v;
+
+    V    = Fma(wx, v, V);
+    L    = Fma(wx, Fma(g, v, (rate ? a * Load(rate + i) : Splat(a)) * d), L);
+    high = Max(g, high);
+  }
+  sums[0] += Total(V);
+  sums[1] += Total(L);
+  for (int i = 0; i < LANES; i++) sums[2] = high[i] > sums[2] ? high[i] : sums[2];
+}
+
+/* y_i = alpha_i y_{i-1} + beta_i. For a large step, alpha is nearly 1 and its rounding would add up over all cells;
+   with kappa = 1, P carries the product's distance from 1 instead, from the deficit 1 - alpha found directly.
+   The tile's chunks advance side by side, which hides the latency of each one's serial recurrence. */
+static void Reduce(const LyapRecurrence *e, int n, double P[], double B[], LyapTile *tile)
+{
+  enum {
+    WAYS = LYAP_TILE / LYAP_CHUNK
+  };
+  double *restrict alpha = tile->x, *restrict beta = tile->z, *restrict deficit = tile->field;
+  double p[WAYS], y[WAYS];
+
+  for (int i = 0; i < n; i += LANES) {
+    const Real a = e->rate ? e->a * Load(e->rate + i) : Splat(e->a), rest = e->shift - LoadSome(e->g + i, n - i, 0);
+    const Real inverse = 1 / (rest + a);
+
+    Store(alpha + i, a * inverse);
+    Store(beta + i, e->scale * inverse * LoadSome(e->r + i, n - i, 0));
+    Store(deficit + i, -e->kappa * rest * inverse);
+  }
+  for (int c = 0; c < WAYS; c++) {
+    p[c] = 1 - e->kappa;
+    y[c] = 0;
+  }
+  if (n == LYAP_TILE) {
+    for (int j = 0; j < LYAP_CHUNK; j++) {
+#pragma GCC unroll 4
+      for (int c = 0; c < WAYS; c++) {
+        const int i = c * LYAP_CHUNK + j;
+
+        P[i] = p[c] = Fma1(alpha[i], p[c], deficit[i]);
+        B[i] = y[c] = Fma1(alpha[i], y[c], beta[i]);
+      }
+    }
+    return;
+  }
+  for (int i = 0; i < n; i++) {
+    const int c = i / LYAP_CHUNK;
+
+    P[i] = p[c] = Fma1(alpha[i], p[c], deficit[i]);
+    B[i] = y[c] = Fma1(alpha[i], y[c], beta[i]);
+  }
+}
+
+static void Correct(int64_t n, double upstream, double kappa, double lowest, const double P[], double B[])
+{
+  for (int64_t start = 0; start < n; start += LYAP_CHUNK) {
+    const int64_t end = n - start < LYAP_CHUNK ? n : start + LYAP_CHUNK;
+    const Real    c   = Splat(upstream);
+
+    for (int64_t i = start; i < end && upstream != 0; i += LANES)
+      StoreSome(B + i, end - i,
+                LoadSome(B + i, end - i, 0) + Fma(Max(Splat(lowest), LoadSome(P + i, end - i, 0)), c, kappa * c));
+    upstream = B[end - 1];
+  }
+}
+
+#define QUOTE_(word) #word
+#define QUOTE(word)  QUOTE_(word)
+
+const LyapKernels TARGETED(LyapKernels) = {
+    QUOTE(LYAP_TARGET), TARGETED(LyapMarch), TARGETED(LyapPolynomial), Measure, TARGETED(LyapWeigh), Reduce, Correct};

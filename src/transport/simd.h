@@ -1,0 +1,117 @@
+/* A vector of doubles as wide as the target allows, for files that are compiled once for each target. */
+#pragma once
+
+#include "kernel.h"
+#include <math.h>
+#include <string.h>
+
+#if !defined(LYAP_TARGET)
+  #define LYAP_TARGET portable
+#endif
+#define LYAP_JOIN_(a, b) a##_##b
+#define LYAP_JOIN(a, b)  LYAP_JOIN_(a, b)
+#define TARGETED(name)   LYAP_JOIN(name, LYAP_TARGET)
+#define INLINE           static inline __attribute__((always_inline))
+
+#if defined(__AVX512F__)
+  #include <immintrin.h>
+  #define LANES        8
+  #define Fma(a, b, c) _mm512_fmadd_pd(a, b, c)
+  #define Max(a, b)    _mm512_max_pd(a, b)
+  #define Min(a, b)    _mm512_min_pd(a, b)
+#elif defined(__AVX2__) && defined(__FMA__)
+  #include <immintrin.h>
+  #define LANES        4
+  #define Fma(a, b, c) _mm256_fmadd_pd(a, b, c)
+  #define Max(a, b)    _mm256_max_pd(a, b)
+  #define Min(a, b)    _mm256_min_pd(a, b)
+#else
+  #define LANES        2
+  #define Fma(a, b, c) ((a) * (b) + (c))
+  #define Max(a, b)    Select((a) > (b), a, b)
+  #define Min(a, b)    Select((a) < (b), a, b)
+#endif
+
+#if defined(__FP_FAST_FMA) || defined(__FMA__)
+  #define Fma1(a, b, c) __builtin_fma(a, b, c)
+#else
+  #define Fma1(a, b, c) ((a) * (b) + (c))
+#endif
+
+typedef double  Real __attribute__((vector_size(8 * LANES)));
+typedef int64_t Mask __attribute__((vector_size(8 * LANES)));
+
+INLINE Real Splat(double value)
+{
+  return value - (Real){0};
+}
+
+INLINE Real Load(const double *p)
+{
+  Real v;
+
+  memcpy(&v, p, sizeof(v));
+  return v;
+}
+
+INLINE void Store(double *p, Real v)
+{
+  memcpy(p, &v, sizeof(v));
+}
+
+/* The first n entries, if n < LANES, and `rest` after them. */
+INLINE Real LoadSome(const double *p, int64_t n, double rest)
+{
+  Real v = Splat(rest);
+
+  if (n >= LANES) return Load(p);
+  for (int i = 0; i < n; i++) v[i] = p[i];
+  return v;
+}
+
+INLINE void StoreSome(double *p, int64_t n, Real v)
+{
+  if (n >= LANES) Store(p, v);
+  else
+    for (int i = 0; i < n; i++) p[i] = v[i];
+}
+
+INLINE Real Select(Mask m, Real yes, Real no)
+{
+  return (Real)((m & (Mask)yes) | (~m & (Mask)no));
+}
+
+INLINE Real Abs(Real v)
+{
+  return (Real)((Mask)v & INT64_MAX);
+}
+
+INLINE double Total(Real v)
+{
+#if LANES == 8
+  return _mm512_reduce_add_pd(v);
+#else
+  double sum = 0;
+
+  for (int i = 0; i < LANES; i++) sum += v[i];
+  return sum;
+#endif
+}
+
+/* Whether a > b in any lane. */
+INLINE bool AnyAbove(Real a, Real b)
+{
+#if LANES == 8
+  return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+#else
+  const Mask m   = a > b;
+  int64_t    any = 0;
+
+  for (int i = 0; i < LANES; i++) any |= m[i];
+  return any;
+#endif
+}
+
+void   TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile);
+void   TARGETED(LyapPolynomial)(const LyapReaction *b, int n, const double x[], double result[]);
+double TARGETED(LyapWeigh)(int64_t n, const double x[], const double w[]);

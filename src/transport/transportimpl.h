@@ -1,0 +1,150 @@
+/* Private data of LyapTransport. */
+#pragma once
+
+#include <lyaptsadapt.h>
+#include <lyaptstransport.h>
+#include <petsc/private/tsimpl.h>
+#include "adapt/offer.h"
+#include "smallgain/smallgain.h"
+#include "kernel.h"
+
+#define LYAP_MAX_BLOCK 4096
+
+typedef struct {
+  LyapCurveFn *f;
+  void        *ctx;
+} LyapCurve;
+
+/* Copies of the cells just upstream of this rank. */
+typedef struct {
+  PetscReal       *values; /* `depth` of them, or as many as there are, ending at values[room] */
+  PetscInt         depth, room;
+  PetscObjectId    id; /* the vector that they came from */
+  PetscObjectState state;
+  MPI_Request     *requests;
+  PetscMPIInt      pending;
+  PetscReal       *sent;
+} LyapHalo;
+
+/* What the kernels found about a step. */
+typedef struct {
+  LyapTransportStep step;
+  PetscReal         Vnext;
+} LyapOutcome;
+
+struct _p_LyapTransport {
+  PETSCHEADER(int);
+  LyapCascade cascade;
+
+  /* The model and the settings */
+  PetscInt        n;
+  PetscReal       length, speed, given_K, courant;
+  LyapCurve       speed_function, inflow;
+  LyapReaction    reaction;
+  LyapReactionFn *b;
+  void           *b_ctx;
+  PetscBool       b_flushes, assemble;
+  Vec             field;
+  PetscInt        given_block;
+  char            given_kernel[16];
+  LyapRecorderFn *recorder;
+  LyapPauseFn    *pause;
+  void           *recorder_ctx, *pause_ctx;
+
+  /* The grid */
+  DM          dm;
+  Vec         X;
+  TS          ts;
+  PetscInt    first, local;
+  PetscMPIInt rank, size, tag;
+
+  /* Found at set-up */
+  PetscBool          ready;
+  const LyapKernels *kernels;
+  PetscReal          dz, a; /* a = max(c)/dz */
+  PetscReal          min_speed, max_speed, inlet_speed, K, sigma;
+  PetscReal         *w, *rate; /* for the local cells; rate is NULL at constant speed, and reaches into the halo */
+  PetscInt           block;
+  void              *memory; /* holds tile, w and rate */
+  LyapTile          *tile;
+  PetscReal         *edge, *scratch, *sums, *inflows, *P;
+  LyapHalo           halo, next_halo, field_halo;
+
+  /* Step sizes: what the host asked of the TS, told from what this object last left in it */
+  PetscReal asked_dt, asked_max_dt, left_dt, max_dt;
+  PetscBool fixed;
+
+  /* Stepping */
+  PetscBool advancing, leapt;
+  PetscErrorCode (*host_poststep)(TS);
+  PetscInt       reach, careful; /* length of the next block; steps to take singly first */
+  PetscReal      proven_dt;      /* the last accepted step that was not shortened to land on a time */
+  LyapOutcome    outcome;        /* of the last proposal, or of the start of the step of a PETSc method */
+  PetscReal      lag, previous_lag;
+  PetscInt64     messages, reductions;
+  uint64_t       host_mode;
+  PetscBool      flushing;
+  PetscErrorCode failure; /* of a callback on this rank, held until all ranks can learn of it */
+
+  /* The Jacobian of an implicit method: shift + c_i/dz - g_i on the diagonal and -c_i/dz below it */
+  PetscReal shift;
+  Vec       g;
+  Mat       J;
+};
+
+#define LyapComm(tr) PetscObjectComm((PetscObject)(tr))
+
+static inline PetscReal LyapGridPoint(LyapTransport tr, PetscInt i) /* i counts from 0 */
+{
+  return (PetscReal)(i + 1) * tr->length / (PetscReal)tr->n;
+}
+
+/* K with room for rounding in b. */
+static inline PetscReal LyapTolerantBound(LyapTransport tr)
+{
+  return tr->K + 1e-9 * (tr->K + tr->sigma);
+}
+
+/* setup.c */
+PetscErrorCode LyapSetUpGrid(LyapTransport tr, const PetscInt ranges[]);
+PetscErrorCode LyapFreeTables(LyapTransport tr);
+PetscErrorCode LyapCheckLayout(LyapTransport tr, Vec X, const char what[]);
+/* bound.c */
+PetscErrorCode LyapFindBound(LyapTransport tr, PetscReal *K);
+/* stepper.c */
+PetscErrorCode LyapPrepareStepper(LyapTransport tr);
+PetscErrorCode LyapGetScheme(LyapTransport tr, PetscBool *smallgain, LyapVariant *variant);
+PetscBool      LyapIsImplicit(TSType type);
+/* halo.c */
+PetscErrorCode LyapHaloCreate(LyapTransport tr, PetscInt room, LyapHalo *halo);
+PetscErrorCode LyapHaloDestroy(LyapHalo *halo);
+PetscErrorCode LyapHaloBegin(LyapTransport tr, const PetscReal x[], PetscInt depth, LyapHalo *halo);
+PetscErrorCode LyapHaloEnd(LyapHalo *halo);
+PetscErrorCode LyapHaloLabel(LyapHalo *halo, Vec X);
+PetscErrorCode LyapHaloUpdate(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo);
+PetscErrorCode LyapSum(LyapTransport tr, PetscReal sums[], PetscInt n);
+/* operator.c */
+void      LyapFlush(LyapTransport tr, PetscBool on);
+void      LyapCallReaction(int n, const double x[], const double z[], const double field[], double b[], void *ctx);
+void      LyapEvaluateReaction(LyapTransport tr, PetscInt offset, int n, const PetscReal x[], const PetscReal field[],
+                               PetscReal b[]);
+PetscReal LyapEvaluateCurve(LyapTransport tr, LyapCurve curve, PetscReal s);
+PetscReal LyapSupply(LyapTransport tr, PetscReal u);
+PetscReal LyapSupplyOver(LyapTransport tr, PetscReal t, PetscReal h);
+PetscErrorCode LyapGetUpstream(LyapTransport tr, Vec X, PetscReal inflow, PetscReal *upstream);
+PetscErrorCode LyapInspect(LyapTransport tr, PetscReal t, Vec X, LyapTransportStep *start);
+PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *start, PetscBool over);
+PetscErrorCode LyapMeasure(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[3], const LyapRecurrence *sweep,
+                           PetscReal B[]);
+/* explicit.c */
+PetscErrorCode LyapProposeExplicit(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
+PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped);
+PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTransportStep *step);
+/* scan.c */
+PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
+PetscErrorCode LyapSolveJacobian(LyapTransport tr, Vec R, Vec Y);
+/* implicit.c */
+PetscErrorCode LyapPrepareImplicit(LyapTransport tr);
+PetscErrorCode LyapSetDefaultSolver(LyapTransport tr);
+
+#define LyapFromCascade(pointer) ((LyapTransport)((char *)(pointer)-offsetof(struct _p_LyapTransport, cascade)))

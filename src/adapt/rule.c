@@ -153,7 +153,7 @@ static void WatchForStall(TSAdapt_Lyapunov *a, TS ts, PetscReal h, const LyapVer
   if (resolved || h > scale) memory->scale = PetscMax(memory->scale, h);
   if (v->unresolved && !a->step.rule_rejections) return;
   if (resolved || (v->usage < 0.5 && h > fmin(1e-4 * scale, 1e-8 * fmax(scale, left)))) memory->stall = 0;
-  else if (v->usage >= 0.5 && memory->stall >= 0) {
+  else if ((v->usage >= 0.5 || memory->wait > 0) && memory->stall >= 0) {
     memory->stall += PetscMin(1e-6 * scale / h, STALL_LIMIT / 10);
     if (ts->max_time < 1e20 && h < 1e-10 * left) memory->stall += 1; /* scale may be tiny too */
   }

@@ -78,3 +78,10 @@ typedef PetscCtxDestroyFn LyapContextDestructor;
 #else
   #define LyapTSCountsItself(ts) ((ts)->resizesetup != NULL || (ts)->run_steps != PETSC_INT_MAX)
 #endif
+
+/* The solutions at the times of TSSetTimeSpan(). */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define LyapTSGetKeptSolutions TSGetTimeSpanSolutions
+#else
+  #define LyapTSGetKeptSolutions(ts, n, vectors) TSGetEvaluationSolutions(ts, n, NULL, vectors)
+#endif

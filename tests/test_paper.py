@@ -109,8 +109,9 @@ def test_stiff_time_after_500_steps(share, printed, median, low, high):
     assert 0.1 < np.mean(times < printed) < 0.9
 
 
-def test_nlp_finds_the_minimum(tmp_path):
-    r = lyapode(tmp_path, "nlp", "-ts_rk_type 1fe -ts_max_time 100")
+@pytest.mark.parametrize("options", ["", FORMULA])
+def test_nlp_finds_the_minimum(tmp_path, options):
+    r = lyapode(tmp_path, "nlp", f"{options} -ts_max_time 100")
     a, b = np.sinh(0.75), np.sinh(0.25)
     np.testing.assert_allclose(r.x[-1], [0.75, 0.25, 0.75, 0.25, -(a + b) / 2, -(a - b) / 2], atol=1e-12)
 

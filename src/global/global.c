@@ -151,7 +151,7 @@ static PetscErrorCode RunPass(Control *c, PetscReal tau)
 {
   const TS   ts = c->probe.ts;
   const Vec *w  = c->work;
-  PetscReal  t = c->probe.t0, h = c->probe.dt0, end = t, distance, size;
+  PetscReal  t = c->probe.t0, h = PetscMax(c->probe.dt0, ts->adapt->dt_min), end = t, distance, size;
   PetscBool  stop = PETSC_FALSE;
 
   PetscFunctionBegin;

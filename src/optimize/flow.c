@@ -12,6 +12,7 @@ typedef struct {
   Vec         U;            /* that state */
   Vec         x, z, r, c;   /* its parts and residuals */
   Vec         ascent_x, Ar; /* the gradient of V, which is minus the flow */
+  Vec         near;         /* work space like U */
   PetscReal   V;
   PetscBool   has_residuals, has_gradient;
 } Flow;
@@ -99,6 +100,24 @@ static PetscErrorCode RightHandSide(TS ts, PetscReal t, Vec U, Vec F, void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* V'' holds third derivatives of f, so its product with W comes from a difference of gradients. */
+static PetscErrorCode HessianOfV(TS ts, PetscReal t, Vec U, Vec W, Vec HW, void *ctx)
+{
+  const Vec near = ((Flow *)ctx)->near;
+  PetscReal u, w;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(U, NORM_INFINITY, &u));
+  PetscCall(VecNorm(W, NORM_INFINITY, &w));
+  const PetscReal delta = w > 0 ? PETSC_SQRT_MACHINE_EPSILON * (1 + u) / w : 1;
+
+  PetscCall(Gradient(ts, t, U, HW, ctx));
+  PetscCall(VecWAXPY(near, delta, W, U));
+  PetscCall(Gradient(ts, t, near, near, ctx));
+  PetscCall(VecAXPBY(HW, 1 / delta, -1 / delta, near));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Value(TS ts, PetscReal t, Vec U, PetscReal *V, void *ctx)
 {
   PetscFunctionBegin;
@@ -111,7 +130,8 @@ static PetscErrorCode Value(TS ts, PetscReal t, Vec U, PetscReal *V, void *ctx)
 static PetscErrorCode Destroy(void *arg)
 {
   Flow *flow      = LyapDestroyedContext(arg);
-  Vec  *vectors[] = {&flow->U, &flow->x, &flow->z, &flow->r, &flow->c, &flow->ascent_x, &flow->Ar, &flow->program.b};
+  Vec  *vectors[] = {&flow->U, &flow->near,     &flow->x,  &flow->z,        &flow->r,
+                     &flow->c, &flow->ascent_x, &flow->Ar, &flow->program.b};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
@@ -164,9 +184,11 @@ PetscErrorCode LyapTSSetProgram(TS ts, TSAdapt rule, const LyapProgram *program,
   PetscCall(VecSetSizes(*U, n + m, PETSC_DETERMINE));
   PetscCall(VecSetType(*U, VECSTANDARD));
   PetscCall(VecDuplicate(*U, &flow->U));
+  PetscCall(VecDuplicate(*U, &flow->near));
   PetscCall(TSSetRHSFunction(ts, NULL, RightHandSide, flow));
   PetscCall(TSAdaptLyapunovSetFunction(rule, Value, flow));
   PetscCall(TSAdaptLyapunovSetGradient(rule, Gradient, flow));
+  PetscCall(TSAdaptLyapunovSetHessian(rule, HessianOfV, flow));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -209,9 +209,9 @@ static PetscErrorCode Solve(const Settings *s, const Model *model)
   PetscCall(RecordBegin(&record, model, s->problem->name, s->global_tol, s->path, s->overwrite));
   error = s->global_tol > 0 ? LyapTSSolveGlobal(model->ts, s->global_tol, &global) : TSSolve(model->ts, model->X);
   PetscCall(TSGetConvergedReason(model->ts, &reason));
-  PetscCall(RecordEnd(&record, !error && reason > 0));
+  PetscCall(RecordEnd(&record, !error && reason >= 0));
   PetscCall(error);
-  PetscCheck(reason > 0, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED,
+  PetscCheck(reason >= 0, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED,
              "The solve failed at t = %g (%s); %s holds the steps up to there", record.last.t,
              TSConvergedReasons[reason], s->path);
   PetscCall(Summarize(s, &record, &global));

@@ -133,7 +133,7 @@ PetscErrorCode LyapTransportSetState(LyapTransport tr, const PetscReal state[LYA
   PetscCall(LyapTransportSetUp(tr));
   PetscCheck(isfinite(state[STATE_TIME]) && state[STATE_DT] > 0 && state[STATE_STEPS] >= 0 &&
                  state[STATE_REJECTED] >= 0,
-             LyapComm(tr), PETSC_ERR_ARG_CORRUPT, "The saved state is damaged: time %g, step size %g, step %g",
+             LyapComm(tr), PETSC_ERR_ARG_WRONG, "The saved state is damaged: time %g, step size %g, step %g",
              state[STATE_TIME], state[STATE_DT], state[STATE_STEPS]);
   PetscCheck(PetscMax(state[STATE_STEPS], state[STATE_REJECTED]) < (PetscReal)PETSC_INT_MAX, LyapComm(tr),
              PETSC_ERR_ARG_OUTOFRANGE, "The saved step count %g needs a PETSc with 64-bit indices", state[STATE_STEPS]);

@@ -3,7 +3,6 @@
    A block is computed on trust. Its sums then go to the adaptor step by step, and the block is cut before the first
    step that would be rejected or that the adaptor would have made of another size. */
 #include "transportimpl.h"
-#include "adapt/foresee.h"
 
 static LyapScheme Scheme(LyapTransport tr, PetscBool literal, PetscReal h)
 {

@@ -4,6 +4,7 @@
 #include <lyaptsadapt.h>
 #include <lyaptstransport.h>
 #include <petsc/private/tsimpl.h>
+#include <petscdm.h>
 #include "adapt/offer.h"
 #include "smallgain/smallgain.h"
 #include "kernel.h"

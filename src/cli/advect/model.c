@@ -1,0 +1,296 @@
+/* From the options to the transport object. */
+#include "model.h"
+#include "cli/program.h"
+
+#define WORLD PETSC_COMM_WORLD
+
+static PetscErrorCode Curve(PetscReal s, PetscReal *value, void *expression)
+{
+  PetscFunctionBegin;
+  PetscCall(ExpressionEvaluate(expression, 1, (const PetscReal *[]){&s}, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool ModelHasInflow(const Model *model)
+{
+  return model->inflow || model->inflow_table.rows;
+}
+
+PetscErrorCode ModelInflow(PetscReal t, PetscReal *u, void *ctx)
+{
+  const Model *model = ctx;
+
+  PetscFunctionBegin;
+  *u = model->inflow_table.rows ? SeriesEvaluate(&model->inflow_table, t) : 0;
+  if (model->inflow) PetscCall(Curve(t, u, model->inflow));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelReaction(PetscInt n, const PetscReal x[], const PetscReal z[], const PetscReal field[],
+                             PetscReal b[], void *model)
+{
+  PetscFunctionBegin;
+  (void)field;
+  PetscCall(ExpressionEvaluate(((Model *)model)->b, n, (const PetscReal *[]){x, z}, b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetEither(const char first[], const char **one, const char second[], const char **other)
+{
+  PetscFunctionBegin;
+  PetscCall(ProgramGetText(first, one, NULL));
+  PetscCall(ProgramGetText(second, other, NULL));
+  PetscCheck(!*one || !*other, WORLD, PETSC_ERR_ARG_INCOMP, "%s and %s give the same thing: use one of them", first,
+             second);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Seconds, M:S or H:M:S. */
+static PetscErrorCode GetWallTime(PetscReal *seconds)
+{
+  const char *text = NULL;
+  char       *end;
+  int         parts = 0;
+
+  PetscFunctionBegin;
+  *seconds = INFINITY;
+  PetscCall(ProgramGetText("-wall_time", &text, NULL));
+  if (!text) PetscFunctionReturn(PETSC_SUCCESS);
+  *seconds = 0;
+  for (const char *p = text;; p = end + 1) {
+    const double value = strtod(p, &end);
+
+    *seconds = 60 * *seconds + value;
+    PetscCheck(end > p && value >= 0 && ++parts <= 3 && (*end == ':' || (!*end && *seconds > 0)), WORLD,
+               PETSC_ERR_ARG_WRONG, "-wall_time %s is not a positive time: give seconds, M:S or H:M:S", text);
+    if (!*end) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes b from its coefficients, and writes it as a formula for the file and the exact solution. */
+static PetscErrorCode SetCoefficients(Model *model, const char text[])
+{
+  const size_t size = 48 * (size_t)(LYAP_MAX_DEGREE + 1);
+  PetscReal    c[LYAP_MAX_DEGREE + 1];
+  int          count = 0;
+  char        *end;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(size, &model->b_written));
+  for (const char *p = text;; p = end + 1) {
+    const size_t used = strlen(model->b_written);
+
+    PetscCheck(count <= LYAP_MAX_DEGREE, WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-b_poly takes at most %d coefficients",
+               LYAP_MAX_DEGREE + 1);
+    c[count] = strtod(p, &end);
+    PetscCheck(end > p && isfinite(c[count]), WORLD, PETSC_ERR_ARG_WRONG,
+               "-b_poly %s: entry %d is not a number. Give the coefficients of 1, x, x^2, ... with commas between",
+               text, count + 1);
+    end += strspn(end, " ");
+    PetscCheck(!*end || *end == ',', WORLD, PETSC_ERR_ARG_WRONG, "-b_poly %s: a comma must follow entry %d", text,
+               count + 1);
+    if (count) snprintf(model->b_written + used, size - used, "%+.17g*x^%d", c[count], count);
+    else snprintf(model->b_written, size, "%.17g", c[0]);
+    count++;
+    if (!*end) break;
+  }
+  model->b_text = model->b_written;
+  PetscCall(LyapTransportSetPolynomial(model->transport, count - 1, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetReaction(Model *model)
+{
+  const char *list = NULL;
+  PetscReal   coefficients[LYAP_MAX_DEGREE + 1];
+  PetscInt    degree;
+
+  PetscFunctionBegin;
+  PetscCall(GetEither("-b", &model->b_text, "-b_poly", &list));
+  if (list) PetscCall(SetCoefficients(model, list));
+  if (!model->b_text) model->b_text = "1-x^2";
+  PetscCall(ExpressionCreate(WORLD, "-b", model->b_text, 2, (const char *[]){"x", "z"}, &model->b));
+  if (list) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ExpressionGetPolynomial(model->b, LYAP_MAX_DEGREE, &degree, coefficients));
+  if (degree >= 0) PetscCall(LyapTransportSetPolynomial(model->transport, degree, coefficients));
+  else PetscCall(LyapTransportSetReaction(model->transport, ModelReaction, model));
+  PetscCall(LyapTransportSetReactionFlushes(model->transport, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetSpeed(Model *model)
+{
+  PetscBool varies;
+
+  PetscFunctionBegin;
+  model->c_text = "1";
+  PetscCall(ProgramGetText("-c", &model->c_text, NULL));
+  PetscCall(ExpressionCreate(WORLD, "-c", model->c_text, 1, (const char *[]){"z"}, &model->c));
+  PetscCall(ExpressionUses(model->c, 0, &varies));
+  if (varies) {
+    PetscCall(LyapTransportSetSpeedFunction(model->transport, Curve, model->c));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Curve(0, &model->speed, model->c));
+  PetscCall(ExpressionDestroy(&model->c));
+  PetscCheck(model->speed > 0 && isfinite(model->speed), WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+             "-c %s: the speed must be positive and finite", model->c_text);
+  PetscCall(LyapTransportSetSpeed(model->transport, model->speed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A resumed run has its table in its own file. */
+static PetscErrorCode SetInflow(Model *model)
+{
+  Series  *table = &model->inflow_table;
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  PetscCall(GetEither("-inflow", &model->inflow_text, "-inflow_file", &model->inflow_file));
+  if (model->inflow_text)
+    PetscCall(ExpressionCreate(WORLD, "-inflow", model->inflow_text, 1, (const char *[]){"t"}, &model->inflow));
+  else if (model->inflow_file && model->earlier) {
+    PetscCall(RunFileGetArray(model->earlier, "inflow/t", &table->rows, &table->t));
+    PetscCall(RunFileGetArray(model->earlier, "inflow/u", &rows, &table->u));
+    PetscCheck(rows > 0 && rows == table->rows, WORLD, PETSC_ERR_FILE_UNEXPECTED,
+               "%s is damaged: its inflow table is missing", model->restart);
+  } else if (model->inflow_file) PetscCall(SeriesRead(WORLD, "-inflow_file", model->inflow_file, table));
+  if (ModelHasInflow(model)) PetscCall(LyapTransportSetInflow(model->transport, ModelInflow, model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetPositive(const char option[], PetscReal *value, PetscBool *set)
+{
+  PetscFunctionBegin;
+  PetscCall(ProgramGetReal(option, -PETSC_MAX_REAL, PETSC_MAX_REAL, value, set));
+  PetscCheck(!*set || *value > 0, WORLD, PETSC_ERR_ARG_OUTOFRANGE, "%s %g must be positive", option, *value);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* advect has its own names for these, and must know their values. */
+static PetscErrorCode RefuseLibraryNames(void)
+{
+  static const char *const names[][2] = {{"-transport_n", "-n"},       {"-transport_length", "-length"},
+                                         {"-transport_speed", "-c"},   {"-transport_bound", "-K"},
+                                         {"-transport_cfl", "-cfl"},   {"-ts_init_time", "-restart"},
+                                         {"-ts_time_span", "-frames"}, {"-ts_eval_times", "-frames"}};
+  PetscBool                given;
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
+    PetscCall(PetscOptionsHasName(NULL, NULL, names[k][0], &given));
+    PetscCheck(!given, WORLD, PETSC_ERR_ARG_WRONG, "advect does not take %s: use %s", names[k][0], names[k][1]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelCreate(Model *model)
+{
+  LyapTransport tr;
+  PetscReal     value = 0;
+  PetscBool     set;
+
+  PetscFunctionBegin;
+  *model = (Model){.output = "advect.h5", .n = 1000, .frames = 20, .history_every = 1, .length = 1};
+  PetscCall(SettingsLoad(model));
+  PetscCall(RefuseLibraryNames());
+  PetscCall(ProgramGetInt("-n", 1, 1000000000000, &model->n, NULL));
+  PetscCheck(model->n <= PETSC_INT_MAX - 10000, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+             "-n %" PetscInt64_FMT
+             " is too large for the 32-bit indices of this PETSc: build lyapts on a PETSc with 64-bit indices",
+             model->n);
+  PetscCall(ProgramGetInt("-frames", 1, MAX_FRAMES, &model->frames, NULL));
+  PetscCall(ProgramGetInt("-history_every", 1, 1000000000000, &model->history_every, NULL));
+  PetscCall(ProgramGetFlag("-overwrite", &model->overwrite));
+  PetscCall(ProgramGetFlag("-quiet", &model->quiet));
+  PetscCall(GetWallTime(&model->wall_time));
+  PetscCall(GetPositive("-ts_dt", &value, &set));
+  PetscCall(GetPositive("-ts_max_time", &value, &set));
+
+  PetscCall(LyapTransportCreate(WORLD, &model->transport));
+  tr = model->transport;
+  PetscCall(LyapTransportSetSize(tr, (PetscInt)model->n));
+  PetscCall(GetPositive("-length", &model->length, &set));
+  PetscCall(LyapTransportSetLength(tr, model->length));
+  PetscCall(GetPositive("-cfl", &value, &set));
+  if (set) PetscCall(LyapTransportSetCourant(tr, value));
+  PetscCall(ProgramGetReal("-K", 0, PETSC_MAX_REAL, &value, &set));
+  if (set) PetscCall(LyapTransportSetBound(tr, value));
+  PetscCall(SetSpeed(model));
+  PetscCall(SetReaction(model));
+  PetscCall(SetInflow(model));
+  PetscCall(GetEither("-x0", &model->x0_text, "-x0_file", &model->x0_file));
+  if (!model->x0_text && !model->x0_file) model->x0_text = "abs((z-0.2)/0.15)<1 ? cos(_pi*((z-0.2)/0.15)/2)^4 : 0";
+  if (model->x0_text) PetscCall(ExpressionCreate(WORLD, "-x0", model->x0_text, 1, (const char *[]){"z"}, &model->x0));
+  PetscCall(LyapTransportSetFromOptions(tr));
+  PetscCall(LyapTransportGetTS(tr, &model->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EvaluateProfile(Model *model)
+{
+  PetscReal    z[1024], bad = INFINITY, value;
+  PetscScalar *x;
+  PetscInt     first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(model->X, &first, &end));
+  PetscCall(VecGetArrayWrite(model->X, &x));
+  for (PetscInt start = first; start < end; start += 1024) {
+    const PetscInt n = PetscMin(1024, end - start);
+
+    for (PetscInt i = 0; i < n; i++) z[i] = (PetscReal)(start + i + 1) * model->length / (PetscReal)model->n;
+    PetscCall(ExpressionEvaluate(model->x0, n, (const PetscReal *[]){z}, x + start - first));
+    for (PetscInt i = 0; i < n; i++)
+      if (!isfinite(x[start - first + i])) bad = PetscMin(bad, z[i]);
+  }
+  PetscCall(VecRestoreArrayWrite(model->X, &x));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bad, 1, MPIU_REAL, MPI_MIN, WORLD));
+  if (isinf(bad)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Curve(bad, &value, model->x0));
+  SETERRQ(WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+          "-x0 %s is not finite at z = %g, where it gives %g. It must be defined on all of (0, %g]", model->x0_text,
+          bad, value, model->length);
+}
+
+PetscErrorCode ModelLoadProfile(Model *model)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapTransportGetSolution(model->transport, &model->X));
+  if (model->earlier) PetscCall(RunFileGetFrame(model->earlier, 0, model->X, 0, NULL));
+  else if (model->x0) PetscCall(EvaluateProfile(model));
+  else PetscCall(ProfileRead("-x0_file", model->x0_file, model->length, model->X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelNameScheme(const Model *model, char name[64])
+{
+  const char *type, *detail = NULL;
+  LyapVariant variant;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetType(model->ts, &type));
+  if (!strcmp(type, TSSMALLGAIN)) {
+    PetscCall(TSSmallGainGetVariant(model->ts, &variant));
+    detail = LyapVariants[variant];
+  } else if (!strcmp(type, TSRK)) PetscCall(TSRKGetType(model->ts, &detail));
+  else if (!strcmp(type, TSARKIMEX)) PetscCall(TSARKIMEXGetType(model->ts, &detail));
+  else if (!strcmp(type, TSROSW)) PetscCall(TSRosWGetType(model->ts, &detail));
+  PetscCall(PetscSNPrintf(name, 64, "%s%s%s", type, detail ? " " : "", detail ? detail : ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelDestroy(Model *model)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapTransportDestroy(&model->transport));
+  PetscCall(ExpressionDestroy(&model->c));
+  PetscCall(ExpressionDestroy(&model->b));
+  PetscCall(ExpressionDestroy(&model->x0));
+  PetscCall(ExpressionDestroy(&model->inflow));
+  PetscCall(SeriesDestroy(&model->inflow_table));
+  PetscCall(PetscFree(model->b_written));
+  PetscCall(PetscFree(model->options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -63,8 +63,8 @@ def _vec_maker() -> Any:
     """PyPetscVec_New() of petsc4py's C interface, which wraps a handle as a Vec."""
     capsule = PETSc.__pyx_capi__["PyPetscVec_New"]
     name = ctypes.PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-    address = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name)
-    return ctypes.PYFUNCTYPE(py_object, c_void_p)(address)
+    get_pointer = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return ctypes.PYFUNCTYPE(py_object, c_void_p)(get_pointer(capsule, name))
 
 
 def _call(name: str, *arguments: Any) -> None:
@@ -95,6 +95,10 @@ def _scalar(function: Scalar) -> Any:
     return _SCALAR(_reporting(body))
 
 
+def _gradient(function: Gradient) -> Any:
+    return _GRADIENT(_reporting(lambda t, x, g: function(t, x, _vec_maker()(g))))
+
+
 class Rule:
     """Gives a TS the rule, with V = |x|^2 / 2. Callbacks are collective and return the same number on each rank."""
 
@@ -114,11 +118,12 @@ class Rule:
         _call(f"TSAdaptLyapunovSet{name}", self._adapt(), callback, None)
         self.ts.setAttr(f"lyapts {name}", callback)  # it must live as long as the TS
 
-    def set_function(self, function: Scalar, gradient: Gradient | None = None, derivative: Scalar | None = None) -> None:
+    def set_function(self, function: Scalar, gradient: Gradient | None = None,
+                     derivative: Scalar | None = None) -> None:
         """V, with its gradient or with L_f V. With neither, L_f V comes from differences of V."""
         self._set_callback("Function", _scalar(function))
         if gradient:
-            self._set_callback("Gradient", _GRADIENT(_reporting(lambda t, x, g: gradient(t, x, _vec_maker()(g)))))
+            self._set_callback("Gradient", _gradient(gradient))
         if derivative:
             self._set_callback("Derivative", _scalar(derivative))
 

@@ -350,7 +350,7 @@ static PetscErrorCode Drive(Host *h, Host *twin)
   if (h->drive == STEPS || h->drive == ROLLBACK || h->drive == EDIT || h->drive == TWINS || h->drive == RESUME)
     PetscCall(StepLoop(h, twin, end));
   else PetscCall(TSSolve(h->ts, h->X));
-  if (h->drive == SPAN) PetscCall(TSGetTimeSpanSolutions(h->ts, &h->spans, &kept));
+  if (h->drive == SPAN) PetscCall(LyapTSGetKeptSolutions(h->ts, &h->spans, &kept));
   if (h->drive == SWITCH) {
     PetscCall(TSAdaptSetType(h->adapt, TSADAPTNONE));
     PetscCall(TSSetTimeStep(h->ts, end / 2));

@@ -135,7 +135,8 @@ def test_another_adaptor_takes_over():
 
 def test_subcommunicators_and_empty_ranks():
     cases = [f"{CUBIC} -ts_dt 1 -ts_max_time 1 {case} {layout}" for layout in ("-n 2", "-n 2 -split 1")
-             for case in (RK5, f"{RK4} -V matrix", f"{RK4} -V alone -offset 3", "-ts_type beuler -form imex -mass graded")]
+             for case in (RK5, f"{RK4} -V matrix", f"{RK4} -V alone -offset 3",
+                          "-ts_type beuler -form imex -mass graded")]
     results = solve(cases, "-malloc_dump", ranks=3)
     check(results, obeys, all_tested)
     assert [r.steps for r in results[:4]] == [r.steps for r in results[4:]]

@@ -46,7 +46,7 @@ def test_allen_cahn_energy_rises_only_without_the_rule(tmp_path):
     rises = {}
     for adaptor in ("basic", "lyapunov"):
         path = tmp_path / adaptor
-        result = summary(run("coupled/allen_cahn", *GRID, "-ts_max_time", 60, "-ts_adapt_type", adaptor,
+        result = summary(run("coupled/allen_cahn", *GRID, "-ts_max_time", 300, "-ts_adapt_type", adaptor,
                              "-ts_monitor_solution", f"binary:{path}"))
         changes = np.diff([energy(u) for u in read_states(path)])
         assert result["rises"] == np.count_nonzero(changes > 1e-13)
@@ -66,15 +66,17 @@ def python():
                            text=True)
     if "No module named 'petsc4py'" in probe.stderr or "different builds of PETSc" in probe.stderr:
         pytest.skip("no petsc4py for this PETSc")
-    return lambda *args, ranks=1: check([*([*LAUNCHER, "-n", ranks] if ranks > 1 else []), sys.executable, *args], env=env)
+    return lambda *args, ranks=1: check([*([*LAUNCHER, "-n", ranks] if ranks > 1 else []), sys.executable, *args],
+                                        env=env)
 
 
 def test_petsc4py_pendulums(python):
     script = ROOT / "problems/coupled/rule_petsc4py.py"
     start = np.r_[0.5 + np.arange(4) / 2, np.zeros(4)]
-    exact = solve_ivp(lambda t, x: np.r_[x[4:], -np.sin(x[:4]) - x[4:]], (0, 100), start, "DOP853", rtol=1e-10,
-                      atol=1e-40, first_step=0.01).y[:, -1]
-    assert summary(python(script, ranks=2))["norm"] == pytest.approx(np.linalg.norm(exact), rel=0.1, abs=0)
+    exact = solve_ivp(lambda t, x: np.r_[x[4:], -np.sin(x[:4]) - x[4:]], (0, 5), start, rtol=1e-11, atol=1e-11)
+    short = summary(python(script, "-ts_max_time", 5, "-ts_rtol", 1e-9, "-ts_atol", 1e-9, ranks=2))
+    assert short["norm"] == pytest.approx(np.linalg.norm(exact.y[:, -1]), rel=1e-6)
+    assert summary(python(script))["norm"] < 1e-20  # it decays as exp(-t/2)
     assert summary(python(script, "-ts_adapt_type", "basic"))["norm"] > 1e-7
 
 

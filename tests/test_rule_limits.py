@@ -1,4 +1,5 @@
 """The step rule at the limits of the arithmetic and the solvers, where V is wrong, and with the a-priori bound."""
+import cmath
 import math
 import re
 
@@ -34,7 +35,8 @@ def test_equilibrium_reached_to_rounding():
 
 
 def test_v_underflows():
-    check(solve([f"-ts_max_time 500 -start 1e-130 {m} -V {v}" for m in METHODS for v in ("default", "matrix", "alone")]),
+    check(solve([f"-ts_max_time 500 -start 1e-130 {m} -V {v}" for m in METHODS
+                 for v in ("default", "matrix", "alone")]),
           lambda r: r.distance < (1e-140 if r.case.split(" -V")[0].endswith(tuple(EXPLICIT)) else 1e-129))
 
 
@@ -123,6 +125,6 @@ def test_apriori_bounds_the_true_error(method, order, tolerance):
     results = solve([f"-n 2 -ts_max_time {t} {method} {apriori(tolerance, 2)} {APRIORI}_constant {constant} "
                      "-ts_adapt_dt_max 0.5" for t in times])
     check(results, obeys, all_tested, lambda r: "Warning" not in r.output,
-          lambda r: math.hypot(r.x0 - math.exp(-r.t) * math.cos(r.t), r.x1 + math.exp(-r.t) * math.sin(r.t)) < tolerance)
+          lambda r: abs(complex(r.x0, r.x1) - cmath.exp(-(1 + 1j) * r.t)) < tolerance)
     first = (4 / constant * (tolerance / 2) ** 5) ** (1 / order)
     assert results[2].steps == pytest.approx(order * -math.expm1(-2 / order) / first, rel=0.01)

@@ -3,6 +3,7 @@ import os
 import re
 import shlex
 import subprocess
+import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -12,6 +13,9 @@ BUILD = ROOT / os.environ.get("LYAPTS_BUILD", "build")
 CONFIG = dict(re.findall(r"^(\w+) := ?(.*)$", (BUILD / "config.mk").read_text(), re.MULTILINE))
 SANITIZED = "-fsanitize" in CONFIG["BUILD_CFLAGS"]
 LAUNCHER = shlex.split(CONFIG["LAUNCHER"])
+
+# Programs started without mpirun race to make and remove one session folder, unless each has its own.
+SESSIONS = tempfile.TemporaryDirectory(prefix="lyapts-")
 
 # Open MPI: allow root and more ranks than cores, and skip its slow search for networks.
 ENV = {
@@ -30,6 +34,7 @@ ENV = {
     "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1",
     "UBSAN_OPTIONS": "print_stacktrace=1",
     **os.environ,
+    "OMPI_MCA_orte_tmpdir_base": SESSIONS.name,
 }
 
 
@@ -41,7 +46,8 @@ def command(program, *args, ranks=1):
 
 def run(program, *args, ranks=1, cwd=None, fails=False, timeout=120, env=None):
     """Runs a program and checks that it succeeds, or with fails=True that it fails without a crash."""
-    return check(command(program, *args, ranks=ranks), cwd, fails, timeout, {**ENV, **(env or {})})
+    env = {**ENV, "OMPI_MCA_orte_tmpdir_base": tempfile.mkdtemp(dir=SESSIONS.name), **(env or {})}
+    return check(command(program, *args, ranks=ranks), cwd, fails, timeout, env)
 
 
 def check(words, cwd=None, fails=False, timeout=120, env=ENV):

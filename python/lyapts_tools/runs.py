@@ -49,6 +49,8 @@ def load(file: Any, frames: int, points: int, rows: int) -> Run:
     written, width = min(int(attrs["frames_written"]), len(file["t"]), len(file["x"])), file["x"].shape[1]
     if written < 1 or width < 1:
         raise UserError(f"{file.filename} holds no complete frame yet")
+    if "z" in file and file["z"].shape != (width,):
+        raise ValueError("/z and /x differ in length")
     chosen = np.unique(np.linspace(0, written - 1, min(written, frames)).round().astype(int))
     columns = thinned(width, points) if "z" in file else slice(points)
 

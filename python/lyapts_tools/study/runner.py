@@ -19,13 +19,15 @@ ALL = sys.maxsize
 OUTPUT = ("-frames", "1", "-history_every", "1", "-quiet", "-o")
 
 
-def environment(launcher: Sequence[str]) -> Dict[str, str]:
+def environment(launcher: Sequence[str], scratch: str) -> Dict[str, str]:
     """Open MPI may run as root and oversubscribe. With no launcher it need not search for networks, which is slow."""
     chosen = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
               "OMPI_MCA_rmaps_base_oversubscribe": "1"}
-    if not launcher:
-        chosen.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self")
-    return {**chosen, **os.environ}
+    if launcher:
+        return {**chosen, **os.environ}
+    chosen.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self")
+    # Such runs race to make and remove one session folder, unless each has its own.
+    return {**chosen, **os.environ, "OMPI_MCA_orte_tmpdir_base": os.path.abspath(scratch)}
 
 
 class Runner:
@@ -45,7 +47,7 @@ class Runner:
                 if self.stopping:
                     return None, "interrupted"
                 process = subprocess.Popen(
-                    [*self.launcher, self.advect, *options, *OUTPUT, path], env=environment(self.launcher),
+                    [*self.launcher, self.advect, *options, *OUTPUT, path], env=environment(self.launcher, scratch),
                     stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
                     text=True, errors="replace")
                 self.running.add(process)

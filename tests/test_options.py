@@ -22,7 +22,7 @@ def values(line, **how):
 
 @pytest.fixture
 def folder(tmp_path):
-    files = {"case.opts": TEXT.replace("\n", "\r\n").encode("utf-16"), "case.yaml": YAML.encode("utf-8-sig"),
+    files = {"case.opts": TEXT.replace("\n", "\r\n").encode("utf-16"), "case.yaml": YAML.encode("utf-16-be"),
              "more.opts": b"-ts_max_steps 1e3\n-ts_max_time 0.25", "alias.opts": b"alias -points -n\n-points 7\n",
              "stray.opts": b"-n 1\n-b 1 - x\n", "loop.opts": b"-options_file loop.opts\n", "bad.yaml": b"n: [1\n",
              "typo.yaml": b"ts:\n  max_tme: 1\n"}

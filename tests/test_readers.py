@@ -44,6 +44,7 @@ BAD_PROFILES = [
     (CLEAN.replace("0,0", ",0"), "line 2: a cell is empty"), ('x\n1\n""\n2\n3\n4\n', "line 3: a cell is empty"),
     ("1\n\n2\n3\n", "line 2 is blank"), ("x\nabout 1\n2\n3\n4\n", "3 values, from line 3 on, for a grid of 4"),
     (CLEAN.replace("0,0", "0,O"), "line 2: 'O' is not"), ("nan\n1\n2\n3\n4\n", "line 1: 'nan'"),
+    (CLEAN.replace("0,0", "0,NaN"), "line 2: 'NaN'"), (CLEAN.replace("0,0", "?,0"), "line 2: '?'"),
     (CLEAN.replace("0.25,", "#N/A,"), "line 3: '#N/A'"), (CLEAN.replace("0.5\n", "1e999\n"), "line 3: 1e999 is too"),
     (CLEAN.replace("0.5\n", "50 %\n"), "line 3: '50 %'"), (CLEAN + "total,3\n", "line 7: 'total'"),
     (CLEAN.replace("0.75,", "0.4,"), "line 5: z = 0.4 is out of order"), (CLEAN + "1,3\n", "lines 6 and 7 give two"),

@@ -140,8 +140,28 @@ static bool SplitLine(char *in, int *count, char *words[MAX_WORDS], Failure *fai
   return true;
 }
 
-/* Sets *native, and adds nothing, for a file that only PETSc can read: YAML, or one that defines aliases. */
-static bool AddStream(Expansion *x, FILE *stream, bool *native) // NOLINT(misc-no-recursion): bounded by MAX_DEPTH
+/* Adds to the end of the last argument. */
+static bool Extend(Expansion *x, const char before[], const char text[])
+{
+  x->arguments->size--;
+  return Append(x->arguments, before, text, x->failure);
+}
+
+/* PETSc parses YAML, but only from UTF-8, so it gets the decoded text. A first comment tells where that came from. */
+static bool AddYAML(Expansion *x, const char path[], TextFile *file)
+{
+  bool ok = Append(x->arguments, "-", "options_string_yaml", x->failure) &&
+            Append(x->arguments, ARGUMENTS_YAML_MARK, "", x->failure);
+
+  for (const char *c = path; ok && *c; c++) ok = Extend(x, "", (char[]){isprint((unsigned char)*c) ? *c : '?', 0});
+  do ok = ok && Extend(x, "\n", file->line[strspn(file->line, " \t")] == '#' ? "" : file->line);
+  while (ok && TextNextLine(file, x->failure));
+  return ok;
+}
+
+/* Sets *native, and adds nothing, for a file that defines aliases, which only PETSc can do. */
+static bool AddStream(Expansion *x, const char path[], bool yaml, FILE *stream,
+                      bool *native) // NOLINT(misc-no-recursion): bounded by MAX_DEPTH
 {
   const size_t start = x->arguments->size;
   TextFile     file;
@@ -151,10 +171,13 @@ static bool AddStream(Expansion *x, FILE *stream, bool *native) // NOLINT(misc-n
     char *words[MAX_WORDS];
     int   count;
 
+    if (file.number == 1 && (yaml || !strncmp(file.line, "---", 3) || !strncmp(file.line, "%YAML ", 6))) {
+      ok = AddYAML(x, path, &file);
+      break;
+    }
     TextSimplify(file.line);
-    *native = (file.number == 1 && (!strncmp(file.line, "---", 3) || !strncmp(file.line, "%YAML ", 6))) ||
-              !strncasecmp(file.line, "alias ", 6);
-    ok = *native || (SplitLine(file.line, &count, words, x->failure) && AddWords(x, count, words));
+    *native = !strncasecmp(file.line, "alias ", 6);
+    ok      = *native || (SplitLine(file.line, &count, words, x->failure) && AddWords(x, count, words));
     if (!ok) {
       const Failure cause = *x->failure;
 
@@ -168,16 +191,17 @@ static bool AddStream(Expansion *x, FILE *stream, bool *native) // NOLINT(misc-n
 
 static bool AddFile(Expansion *x, const char name[], const char path[]) // NOLINT(misc-no-recursion)
 {
-  bool ok = true, native = EndsWith(path, ":yaml") || strstr(path, "${");
+  const bool yaml =
+      EndsWith(name, "yaml") || EndsWith(path, ".yaml") || EndsWith(path, ".yml") || EndsWith(path, ".json");
+  bool ok = true, native = EndsWith(path, ":yaml") || strstr(path, "${"); /* names that PETSc rewrites */
 
   if (x->depth == MAX_DEPTH || x->files++ == MAX_FILES)
     return Fail(x->failure, "options files name each other in a loop");
   if (!native) {
     FILE *stream = TextOpenStream(path, x->failure);
 
-    native = EndsWith(name, "yaml") || EndsWith(path, ".yaml") || EndsWith(path, ".yml") || EndsWith(path, ".json");
     x->depth++;
-    ok = stream && (native || AddStream(x, stream, &native));
+    ok = stream && AddStream(x, path, yaml, stream, &native);
     x->depth--;
     if (stream) (void)fclose(stream);
   }
@@ -241,5 +265,5 @@ bool ArgumentsAddStream(Arguments *arguments, const char help[], FILE *stream, F
   Expansion x      = {.arguments = arguments, .help = help, .depth = MAX_DEPTH, .failure = failure};
   bool      native = false;
 
-  return AddStream(&x, stream, &native);
+  return AddStream(&x, "", false, stream, &native);
 }

@@ -3,6 +3,9 @@
 
 #include "io/text.h"
 
+/* Starts the text of a YAML file, and is followed by its name. */
+#define ARGUMENTS_YAML_MARK "# from "
+
 /* Strings, end to end. A value that PETSc would take for an option has a space in front. */
 typedef struct {
   char  *text;

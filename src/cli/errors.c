@@ -1,4 +1,5 @@
 #include "cli/errors.h"
+#include "cli/arguments.h"
 #include "compat.h"
 
 #include <ctype.h>
@@ -64,7 +65,13 @@ static void RecordFirst(const char function[], PetscErrorCode code, const char m
 
   if (!message || !message[strspn(message, " ")]) (void)PetscErrorMessage(code, &message, NULL);
   (void)ErrorsRecord(message ? message : "unknown cause");
-  if (culprit)
+  if (culprit && !strncmp(culprit[1], ARGUMENTS_YAML_MARK, strlen(ARGUMENTS_YAML_MARK))) {
+    const char *path = culprit[1] + strlen(ARGUMENTS_YAML_MARK);
+
+    (void)snprintf(errors.message, sizeof(errors.message),
+                   "-options_file %.*s: %s; write lines of the form 'name: value', indented with spaces",
+                   (int)strcspn(path, "\n"), path, message);
+  } else if (culprit)
     (void)snprintf(errors.message, sizeof(errors.message), "%s %.200s: %s%s", culprit[0], culprit[1], message,
                    code == PETSC_ERR_ARG_UNKNOWN_TYPE ? "; -help lists the choices" : "");
   else if (code == PETSC_ERR_MEM) (void)snprintf(errors.message, sizeof(errors.message), "out of memory: %s", message);

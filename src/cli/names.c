@@ -79,6 +79,7 @@ static void Consider(Search *search, size_t kept, const char candidate[])
 
 static void ConsiderLibraryName(Search *search, const char candidate[])
 {
+  if (candidate[strlen(candidate) - 1] == '_') return; /* the start of names that PETSc puts together */
   if (!StartsWithOneOf(candidate, classes) && !NameIsReadAtExit(candidate)) return;
   Consider(search, 0, candidate);
   if (!StartsWithOneOf(search->name, nestings)) return;

@@ -83,14 +83,14 @@ static bool IsNamed(const char cell[], const char name[])
   return !*cell || strchr(" ([/", *cell);
 }
 
-/* The column that the line above calls by the values' name, or -1. */
-static int FindValueColumn(const Reader *r, char delimiter)
+/* The column that the line above calls by this name, or -1. */
+static int FindColumn(const Reader *r, char delimiter, const char name[])
 {
   Cells names = {0};
 
   if (r->above.text) SplitCopy(r, r->above.text, delimiter, &names);
   for (int i = 0; i < names.count; i++)
-    if (IsNamed(names.cell[i], r->request->value)) return i;
+    if (IsNamed(names.cell[i], name)) return i;
   return -1;
 }
 
@@ -104,7 +104,7 @@ static char FindDelimiter(const Reader *r, const char text[])
     int   numbers = 0, words = 0, gaps = 0, named;
 
     if (*d != ' ' && !strchr(text, *d)) continue;
-    named = FindValueColumn(r, *d);
+    named = FindColumn(r, *d, r->request->value);
     SplitCopy(r, text, *d, &cells);
     for (int i = 0; i < cells.count; i++) {
       if (CellIsNumber(cells.cell[i])) numbers++;
@@ -206,7 +206,8 @@ static bool ChooseColumns(Reader *r, const char text[], long long number)
   while (r->margin < cells.count && !*cells.cell[r->margin]) r->margin++;
   for (int i = 0; i < cells.count; i++) numbers += CellIsNumber(cells.cell[i]);
   if (!CheckLineAbove(r)) return false;
-  if (numbers == 1 && r->columns - r->margin > 1 && (r->value = FindValueColumn(r, r->delimiter)) >= 0) {
+  if (numbers == 1 && r->columns - r->margin > 1 && FindColumn(r, r->delimiter, request->axis) < 0 &&
+      (r->value = FindColumn(r, r->delimiter, request->value)) >= 0) {
     r->axis     = -1;
     r->labelled = true;
   } else if (!FindNamedColumns(r)) {
@@ -369,7 +370,7 @@ static bool AddLine(Reader *r, char text[], long long number)
   TextSimplify(text);
   /* A lone "" is how a single column marks an empty cell. */
   if (!text[strspn(text, " \t\v\f,;|\"")] &&
-      (strcmp(text, "\"\"") != 0 || !(started || FindValueColumn(r, ',') == 0))) {
+      (strcmp(text, "\"\"") != 0 || !(started || FindColumn(r, ',', r->request->value) == 0))) {
     if (started && !r->table->blank_line) r->table->blank_line = number;
     return true;
   }

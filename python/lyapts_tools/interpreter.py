@@ -31,8 +31,8 @@ def find(*modules: str) -> str:
 
 def require(*modules: str) -> None:
     """Starts the running script again under another Python if this one lacks the modules."""
-    python = find(*modules)
-    if python != sys.executable:
+    if not all(map(importlib.util.find_spec, modules)):
+        python = find(*modules)
         os.execvp(python, [python, *sys.argv])
 
 

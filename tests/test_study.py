@@ -1,0 +1,112 @@
+"""advect-study's results against theory, and its handling of interruptions and bad input."""
+import csv
+import math
+import shlex
+import signal
+import subprocess
+import time
+
+import pytest
+from harness import BUILD, ENV, LAUNCHER, ROOT, check
+
+STUDY = [ROOT / "scripts/advect-study", "--advect", BUILD / "bin/advect"]
+
+
+def study(folder, options, **more):
+    return check([*STUDY, *shlex.split(options)], folder, **more)
+
+
+def results(folder):
+    """Rows by experiment, scheme, n and Courant number."""
+    with open(folder / "study/results.csv") as file:
+        return {(row["experiment"], row["scheme"], int(row["n"]), float(row["courant"] or 0)): row
+                for row in csv.DictReader(file)}
+
+
+def counting_launcher(folder, then=""):
+    path = folder / "my launcher"
+    path.write_text(f'#!/bin/sh\necho "$*" >>calls\n{then}\nexec "$@"\n')
+    path.chmod(0o755)
+    return f"--launcher \"'{path}'\""
+
+
+def calls(folder):
+    return (folder / "calls").read_text().splitlines() if (folder / "calls").exists() else []
+
+
+def test_stability_and_decay_of_a_users_problem(tmp_path):
+    study(tmp_path, "-b -x^2+0.5 -K 0.5 -c 2 -x0 'sin(pi*z)^2' --experiments stability --grids 2e2 --courants 0.5,1e3 "
+                    "--schemes euler,literal,retimed,sweep")
+    rows = {(scheme, nu): row for (_, scheme, _, nu), row in results(tmp_path).items()}
+    assert rows.pop(("euler", 1000))["outcome"] == "blow-up"
+    assert rows.pop(("euler", 0.5))["outcome"] == "stable"
+    assert len(rows) == 5 and ("retimed", 1000) not in rows
+    K, sigma, a = 0.5, 2, 400
+    for (scheme, nu), row in rows.items():
+        dt = nu / a
+        h = dt / (1 - nu) if scheme == "retimed" else dt
+        factor = 1 / (1 + h * sigma) if scheme == "sweep" else 1 - h * sigma / (1 + a * h - h * K)
+        assert float(row["decay_bound"]) == pytest.approx(-2 * math.log(factor) / dt)
+        assert row["outcome"] == "stable" and 1 <= float(row["decay_rate"]) / float(row["decay_bound"])
+    assert sorted(path.name for path in (tmp_path / "study").iterdir()) == [
+        "decay.png", "journal.jsonl", "results.csv", "stability.png", "table.txt"]
+
+
+def test_speed_order_and_steps(tmp_path):
+    done = study(tmp_path, "--experiments rule,speed,accuracy --grids 1000,2000 --courants 0.8,4 "
+                           "--schemes literal,sweep")
+    rows = results(tmp_path)
+    for nu in (0.8, 4):
+        assert float(rows["speed", "literal", 2000, nu]["speed"]) == pytest.approx(1 / (1 + nu), rel=1e-6)
+        assert float(rows["speed", "sweep", 2000, nu]["speed"]) == pytest.approx(1, rel=1e-3)
+    assert 0.75 < float(rows["accuracy", "sweep", 2000, 0.8]["order"]) < 1.05
+    assert float(rows["accuracy", "literal", 2000, 0.8]["error"]) > 0.9
+    steps = {key[1:3]: int(row["steps"]) for key, row in rows.items() if key[0] == "rule"}
+    assert steps["sweep", 2000] <= 1.2 * steps["sweep", 1000] and steps["literal", 2000] > 1.6 * steps["literal", 1000]
+    assert (tmp_path / "study/table.txt").read_text() in done.stdout
+    assert all((tmp_path / f"study/{name}.png").stat().st_size > 5000 for name in ("steps", "speed", "accuracy"))
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_study_resumes(tmp_path, how):
+    options = "--experiments rule --schemes sweep --grids 100,200,300 " + counting_launcher(
+        tmp_path, '[ "$(wc -l <calls)" != 4 ] || exec sleep 100')
+    process = subprocess.Popen([*STUDY, *shlex.split(options)], cwd=tmp_path, env=ENV, stderr=subprocess.PIPE,
+                               text=True)
+    while len(calls(tmp_path)) < 4 and process.poll() is None:
+        time.sleep(0.05)
+    process.send_signal(how)
+    assert "2 of 3 cases done" in process.communicate(timeout=60)[1] and process.returncode == 130
+    assert [path.name for path in (tmp_path / "study").iterdir()] == ["journal.jsonl"]
+    with open(tmp_path / "study/journal.jsonl", "a") as journal:
+        journal.write('\n["a line cut short by a ki')
+
+    assert "2 of them finished earlier" in study(tmp_path, options).stderr
+    assert len(calls(tmp_path)) == 6 and "-n 300" in calls(tmp_path)[-1] and len(results(tmp_path)) == 3
+    if how == signal.SIGTERM:
+        assert "0 of them finished earlier" in study(tmp_path, options + " -b 0").stderr
+
+
+def test_ranks_and_a_grid_that_is_too_coarse(tmp_path):
+    done = study(tmp_path, f"--launcher '{shlex.join(LAUNCHER)}' --ranks 3 -b 20 --experiments stability "
+                           "--schemes sweep --grids 10,100 --courants 2")
+    assert [row["outcome"] for row in results(tmp_path).values()] == ["refused", "stable"]
+    assert "1 refused, such as sweep at n = 10" in done.stderr
+
+
+def test_a_failed_case_is_reported_and_the_rest_kept(tmp_path):
+    launcher = counting_launcher(tmp_path, 'case "$*" in *"-n 100 "*) exec sleep 100 ;; esac')
+    done = study(tmp_path, f"--experiments rule --schemes sweep --grids 100,200 --timeout 5 {launcher}", fails=True)
+    assert [row["outcome"] for row in results(tmp_path).values()] == ["failed", "stable"]
+    assert "--timeout 5" in done.stderr
+
+
+@pytest.mark.parametrize("options, words", [
+    ("-b 'x +* $(touch hit)'", "-b"),
+    ("--schemes sweap", "'sweap' is not one of"),
+    ("--grids 100,2.5", "'2.5' is not a whole number"),
+    ("--launcher no-such-srun", "no-such-srun: there is no such program"),
+])
+def test_bad_input_stops_the_study_before_it_starts(tmp_path, options, words):
+    assert words in study(tmp_path, options, fails=True).stderr
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []

@@ -207,7 +207,7 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seeds", &seeds, NULL));
-  for (unsigned short seed = 1; seed <= seeds; seed++) {
+  for (unsigned short seed = 1; seeds-- > 0; seed++) {
     for (unsigned short k = 0; k < 24; k++) {
       const Case c = {.n     = k % 2 ? 11 : 1,
                       .m     = k / 2 % 3 ? 1 + k % 2 * 4 : 0,

@@ -7,6 +7,7 @@ import pytest
 from paper_systems import EXPONENTIAL, error, lyapode
 
 LONG = pytest.mark.skipif(not os.environ.get("LYAPTS_LONG"), reason="set LYAPTS_LONG=1")
+MOST_STEPS = 2**16
 METHODS = {"1fe": 1, "2a": 2, "2b": 2, "kutta3": 3, "3bs": 3, "4": 4, "5dp": 5, "8vr": 8,
            "beuler": 1, "cn": 2, "ssp": 2, "rosw": 3, "arkimex": 3}
 
@@ -64,7 +65,7 @@ def test_every_tolerance(tmp_path, problem, method):
 
 
 def fewest_constant_steps(folder, problem, method, tol, end):
-    """To 1%, by bisection. Beyond 2^17 steps it is scaled from there by the order, and marked with a star."""
+    """To 2%. Beyond MOST_STEPS the count is scaled from there by the order, and marked with a star."""
     def error_of(steps):
         options = f"{method_options(method)} -ts_adapt_type none -ts_dt {end / steps} -ts_max_time {end}"
         try:
@@ -74,11 +75,16 @@ def fewest_constant_steps(folder, problem, method, tol, end):
             assert "overflowed" in str(failure)
             return np.inf
 
-    low, high = 1, 2**17
-    finest = error_of(high)
-    if finest > tol:
-        return f"{high * (finest / tol)**(1 / METHODS[method]):.0f}*"
-    while high > max(1.01 * low, low + 1):
+    low, high = 1, 2**11
+    while (reached := error_of(high)) > tol:
+        needed = high * (reached / tol)**(1 / METHODS[method]) if reached < 1 else 4 * high
+        if high == MOST_STEPS:
+            return f"{needed:.0f}*"
+        low, high = max(high, round(needed / 2)), min(round(1.01 * needed), MOST_STEPS)
+    if reached > tol / 1.02**METHODS[method]:
+        return str(high)
+    low = 1 if high == 2**11 or error_of(low) <= tol else low
+    while high > max(1.02 * low, low + 1):
         middle = max(round((low * high)**0.5), low + 1)
         low, high = (low, middle) if error_of(middle) <= tol else (middle, high)
     return str(high)

@@ -123,7 +123,7 @@ def test_smallgain_has_order_one(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
-@pytest.mark.parametrize("program", ["cascade", "minimize", "global"])
-def test_library(program, ranks):
-    seeds = ["-seeds", 50] if LONG and program == "cascade" else []
-    assert "passed" in run(f"tests/{program}", *seeds, ranks=ranks, timeout=600).stdout
+def test_library(ranks):
+    assert "passed" in run("tests/cascade", "-seeds", 50 if LONG else 1, ranks=ranks, timeout=600).stdout
+    assert "passed" in run("tests/minimize", ranks=ranks).stdout
+    assert "passed" in run("tests/global", ranks=ranks).stdout

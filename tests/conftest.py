@@ -1,15 +1,37 @@
 """The option --quick, for builds that repeat the tests with other settings."""
+import warnings
 
-# These test the build and the scripts, which those settings do not change.
-NOT_QUICK = ("test_install.py", "test_setup.py", "test_plot.py", "test_study.py")
+# A few tests for each part of the compiled code. Only the last case of each is run.
+QUICK = {
+    "advect": "history_is_v_of_the_frames each_form_of_the_kernel_is_the_formula speed_and_b_that_depend_on_z "
+              "rule_keeps_runge_kutta_stable coefficients_and_files_give_the_same_run",
+    "advect_errors": "refusal failure_on_the_way_keeps_the_run_so_far",
+    "expressions": "polynomials errors_show_their_place",
+    "global_error": "other_methods",
+    "implicit": "scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",
+    "lyapode": "ranks_agree users_matrix",
+    "options": "values_that_look_like_options_and_precedence usage_errors_print_once",
+    "paper": "largest_step nlp_finds_the_minimum smallgain_has_order_one",
+    "readers": "text_profiles hdf5_profiles matrices",
+    "restart": "extension_and_step_limits_change_no_bit each_format_version_resumes",
+    "rule": "methods_and_forms ways_to_give_v_agree host_edits_rolls_back_and_handles_events "
+            "subcommunicators_and_empty_ranks",
+    "rule_hosts": "allen_cahn_solution",
+    "rule_plain": "monitor_and_view",
+    "transport": "proven_bounds tank_and_reactors",
+}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="only the last case of each test of compiled code")
+    parser.addoption("--quick", action="store_true", help="only a few tests of each part of the compiled code")
 
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
-        last = {(item.path, item.originalname): item for item in items if item.path.name not in NOT_QUICK}
-        config.hook.pytest_deselected(items=[item for item in items if item not in last.values()])
-        items[:] = last.values()
+        last = {(item.path.stem, item.originalname): item for item in items}
+        wanted = [(f"test_{file}", f"test_{name}") for file, names in QUICK.items() for name in names.split()]
+        collected = {file for file, _ in last}
+        gone = [key for key in wanted if key[0] in collected and key not in last]
+        if gone:
+            warnings.warn(f"QUICK in tests/conftest.py names tests that do not exist: {gone}")
+        items[:] = [last[key] for key in wanted if key in last]

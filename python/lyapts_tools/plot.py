@@ -85,14 +85,20 @@ def draw_steps(axes: Any, run: Run) -> None:
         return
     axes.plot(t, dt, ".", color=drawing.BLUE, markersize=3, rasterized=True)
     axes.set(title=f"Steps ({run.attrs.get('steps', '?')} accepted, {run.attrs.get('rejected', '?')} rejected)",
-             xlabel="t", ylabel="Δt", yscale="log", ylim=(np.nanmin(dt[dt > 0]) / 4, np.nanmax(dt) * 4))
+             xlabel="t", ylabel="Δt")
+    if np.nanmax(dt) > 30 * dt[dt > 0].min():
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.15 * np.nanmax(dt))
     if all(name in run.attrs for name in ("c", "n", "length")):
         unit = run.attrs["length"] / run.attrs["n"] / run.attrs["c"]
         axes.secondary_yaxis("right", functions=(lambda h: h / unit, lambda nu: nu * unit)).set_ylabel("Courant number")
 
 
 def title(run: Run) -> str:
-    attrs = {**run.attrs, "c": run.attrs.get("c_expr", run.attrs.get("c"))}
+    attrs = dict(run.attrs)
+    if "c" in attrs:
+        attrs["c"] = attrs.get("c_expr", f"{attrs['c']:g}")
     parts = [drawing.verbatim(attrs[name]) for name in ("problem", "scheme", "ts_type") if name in attrs]
     parts += [f"{name} = {drawing.verbatim(attrs[name], 32)}" for name in ("n", "c", "b", "inflow") if attrs.get(name)]
     if attrs.get("lag", 0) > 0:

@@ -1,0 +1,80 @@
+/* The machine's limits: peak rate of fused multiply-adds and memory bandwidth of one core, and the time of one
+   reduction of -length numbers over all ranks. */
+#include <petscsys.h>
+
+#if defined(__AVX512F__)
+  #define LANES 8
+#elif defined(__AVX__)
+  #define LANES 4
+#else
+  #define LANES 2
+#endif
+#define CHAINS 12
+
+typedef double Lanes __attribute__((vector_size(8 * LANES)));
+
+/* Multiply-adds in a second, counting each lane. The chains are independent, so that latency does not count. */
+static double PeakRate(void)
+{
+  const long      rounds = 30000000;
+  volatile double seed = 0.5, sink = 0;
+  const Lanes     factor = seed - (Lanes){0};
+  Lanes           chain[CHAINS];
+  double          seconds = MPI_Wtime();
+
+  for (int c = 0; c < CHAINS; c++) chain[c] = factor + (double)c;
+  for (long r = 0; r < rounds; r++) {
+#pragma GCC unroll 12
+    for (int c = 0; c < CHAINS; c++) chain[c] = chain[c] * factor + factor;
+  }
+  for (int c = 0; c < CHAINS; c++) sink += chain[c][0] + chain[c][LANES - 1];
+  seconds = MPI_Wtime() - seconds;
+  return sink > 0 ? (double)rounds * CHAINS * LANES / seconds : 0;
+}
+
+/* Bytes in a second for a = b + s c, on arrays far larger than the caches. */
+static PetscErrorCode Bandwidth(double *rate)
+{
+  const size_t n = 40000000;
+  double      *a, *b, *c;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc3(n, &a, n, &b, n, &c));
+  *rate = 0;
+  for (int round = 0; round < 4; round++) {
+    const double start = MPI_Wtime();
+    double      *swap  = a;
+
+    for (size_t i = 0; i < n; i++) a[i] = b[i] + 0.5 * c[i];
+    *rate = fmax(*rate, 24.0 * (double)n / (MPI_Wtime() - start));
+    a     = b;
+    b     = swap;
+  }
+  PetscCall(PetscFree3(a, b, c));
+  PetscFunctionReturn(0);
+}
+
+int main(int argc, char **argv)
+{
+  PetscInt    length = 2, rounds = 200;
+  PetscMPIInt size;
+  double      bandwidth = 0, seconds = 0, *sums;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-length", &length, NULL));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  if (size == 1) {
+    PetscCall(Bandwidth(&bandwidth));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "fma %.6e bandwidth %.6e\n", fmax(PeakRate(), PeakRate()), bandwidth));
+  } else {
+    PetscCall(PetscCalloc1(length, &sums));
+    for (PetscInt r = -20; r < rounds; r++) {
+      if (!r) seconds = MPI_Wtime();
+      PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)length, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+    }
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "seconds %.6e\n", (MPI_Wtime() - seconds) / (double)rounds));
+    PetscCall(PetscFree(sums));
+  }
+  PetscCall(PetscFinalize());
+  return 0;
+}

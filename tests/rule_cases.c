@@ -315,7 +315,6 @@ static PetscErrorCode StepLoop(Host *h, Host *twin, PetscReal end)
   PetscReal t;
 
   PetscFunctionBeginUser;
-  PetscCall(TSRestartStep(h->ts));
   for (PetscInt k = 1; h->m.t < end * (1 - 1e-14) && k < 20000; k++) {
     PetscCall(TSStep(h->ts));
     PetscCall(AuditStep(h->ts));

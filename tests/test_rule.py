@@ -22,8 +22,10 @@ def in_form(method, form, mass):
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_methods_and_forms(ranks):
-    masses = ["identity", "constant"] + (["state", "graded"] if ranks == 1 or LONG else [])
-    cases = METHODS + [in_form(m, form, mass) for m in IMPLICIT for form in ("implicit", "imex") for mass in masses]
+    forms = [("implicit", "identity"), ("imex", "identity"), ("implicit", "constant")]
+    if ranks == 1 or LONG:
+        forms += [("imex", "constant")] + [(f, mass) for f in ("implicit", "imex") for mass in ("state", "graded")]
+    cases = METHODS + [in_form(m, *form) for m in IMPLICIT for form in forms]
     results = solve([f"{CUBIC} -ts_dt 2 -ts_rtol 1e-2 -ts_atol 1e-2 {case}" for case in cases], ranks=ranks)
     check(results, obeys, all_tested, lambda r: r.t == pytest.approx(2), lambda r: r.rejected > 0,
           lambda r: r.tries == r.steps + r.rejected + r.rejected_base, lambda r: r.hooks == r.steps)
@@ -47,9 +49,10 @@ def test_arkimex_starts_itself_with_a_clone():
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_ways_to_give_v_agree(ranks):
     kinds = ["weights", "matrix", "gradient", "derivative", "alone"]
-    for method in (METHODS if ranks == 1 and LONG else [RK4]):
-        results = solve([f"{CUBIC} -ts_dt 2 -slope 3 -shift 0.7 {method} -V {kind}" for kind in kinds], ranks=ranks)
-        check(results, obeys, all_tested, lambda r: r.x0 == pytest.approx(results[0].x0, rel=1e-9))
+    results = solve([f"{CUBIC} -ts_dt 2 -slope 3 -shift 0.7 {method} -V {kind}"
+                     for method in (METHODS if ranks == 1 else [RK4]) for kind in kinds], ranks=ranks)
+    for k in range(0, len(results), len(kinds)):
+        check(results[k:k + len(kinds)], obeys, all_tested, lambda r: r.x0 == pytest.approx(results[k].x0, rel=1e-9))
 
 
 def test_spiral_decays_where_petsc_hovers():

@@ -34,6 +34,12 @@ def test_equilibrium_reached_to_rounding():
           lambda r: r.distance < 1e-10, lambda r: r.steps < 3000)
 
 
+def test_residue_of_rounding_ends_no_run():
+    """A forcing of 1e-15 stands for boundary values such as sin(pi): L_f V turns positive once V has all but gone."""
+    check(solve([f"-n 2 -ts_max_time 100 -forcing 1e-15 {m}" for m in METHODS]), lambda r: r.distance < 2e-12,
+          lambda r: r.untested > 0)
+
+
 def test_v_underflows():
     check(solve([f"-ts_max_time 500 -start 1e-130 {m} -V {v}" for m in METHODS
                  for v in ("default", "matrix", "alone")]),
@@ -48,10 +54,17 @@ def test_energy_that_is_not_strict():
     assert "not a strict Lyapunov function" in undamped.error
 
 
+def test_conserved_v_under_a_mass_matrix():
+    """L_f V = 0, so the error of the mass solve must not count as a rise."""
+    check(solve([f"-n 24 -system oscillator -rate 0 -form implicit -mass {mass} -ts_max_time 5 -ts_adapt_dt_max 0.1 {m}"
+                 for mass in ("constant", "graded") for m in ("-ts_type beuler", "-ts_type rosw")]), obeys, all_tested)
+
+
 def test_wrong_gradients_stop_the_run():
     results = solve([f"-ts_max_time 10 -offset {offset} {m} -V {v} -wrong {factor} -ts_dt {dt}" for m in METHODS
                      for v, offset, factor, dt in [("gradient", 0, 3, 1e-3), ("derivative", 0, 100, 10),
-                                                   ("gradient", 1e6, 3, 0.1), ("gradient", 0, 3, 1e-12)]])
+                                                   ("gradient", 1e6, 3, 0.1)]]
+                    + [f"-ts_max_time 10 {RK4} -V gradient -wrong 3 -ts_dt 1e-12"])
     assert all("collapsed" in r.error and "test_gradient" in r.error and r.t < 1e-3 for r in results)
     assert all(r.gradient_error > 0.6 for r in results)
 

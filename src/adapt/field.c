@@ -77,7 +77,7 @@ static PetscErrorCode CreateMass(TS ts, Vec X, LyapMass **mass)
   PetscCall(KSPAppendOptionsPrefix((*mass)->ksp, "ts_adapt_lyapunov_mass_"));
   PetscCall(KSPSetOperators((*mass)->ksp, M, M));
   PetscCall(MatDestroy(&M));
-  PetscCall(KSPSetTolerances((*mass)->ksp, 1e-11, 0, PETSC_DEFAULT, 1000));
+  PetscCall(KSPSetTolerances((*mass)->ksp, LYAP_MASS_TOLERANCE / 100, 0, PETSC_DEFAULT, 1000));
   PetscCall(KSPGetPC((*mass)->ksp, &pc));
   PetscCall(PCSetType(pc, PCNONE));
   PetscCall(KSPSetFromOptions((*mass)->ksp));
@@ -113,14 +113,14 @@ static PetscErrorCode ScaledGap(const LyapMass *m, Vec U, Vec W, PetscReal *gap)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether BASE equals G to 1e-9 of `start`, or to the rounding in F, which is more near a steady state. */
+/* Whether BASE equals G to a small share of `start`, or to the rounding in F, which is more near a steady state. */
 static PetscErrorCode IsSolved(const LyapMass *m, Vec G, PetscReal start, PetscBool *solved)
 {
   PetscReal gap, rounding;
 
   PetscFunctionBegin;
   PetscCall(ScaledGap(m, G, m->v[BASE], &gap));
-  *solved = gap <= 1e-9 * start;
+  *solved = gap <= LYAP_MASS_TOLERANCE * start;
   if (*solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LyapShake(m->X, 16 * PETSC_MACHINE_EPSILON, 0, m->v[MOVED]));
   PetscCall(TSComputeIFunction(m->ts, m->t, m->v[MOVED], m->Xdot, m->v[PROBE], PETSC_TRUE));

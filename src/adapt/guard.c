@@ -215,6 +215,7 @@ static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, StepFn *step)
   PetscFunctionBegin;
   PetscCall(LyapGuard(adapt, ts));
   PetscCall(Classify(ts, &method));
+  if (!ts->steps && !ts->steprollback) ts->steprestart = PETSC_TRUE; /* TSSolve() does so, but TSStep() does not */
   PetscCall(NoticeEdit(a, ts, method));
   if (ts->time_step > adapt->dt_max * (1 + adapt->matchstepfac[0])) ts->time_step = adapt->dt_max;
   PetscCall(Begin(adapt, ts, method, ts->vec_sol));

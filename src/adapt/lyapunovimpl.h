@@ -95,7 +95,9 @@ typedef enum {
   LYAP_WORK_VECTORS
 } LyapWork;
 
+/* The solver for f under a mass matrix, and the relative error that it may leave. */
 typedef struct LyapMass LyapMass;
+#define LYAP_MASS_TOLERANCE 1e-9
 
 typedef struct {
   LyapScalar      function, derivative, bound, cap, supply;

@@ -15,11 +15,13 @@ static PetscErrorCode Sum(Vec X, PetscReal sums[], int n)
 }
 
 /* With g the gradient: the state's rounding moves V by eps sum |g x|, and a stage's moves L_f V by that over reach. */
-static void SetRate(LyapMeasure *m, Slope slope, PetscReal gs, PetscReal abs_gs, PetscReal abs_gx)
+static void SetRate(const TSAdapt_Lyapunov *a, LyapMeasure *m, Slope slope, PetscReal gs, PetscReal abs_gs,
+                    PetscReal abs_gx)
 {
   m->LfV        = gs / slope.reach;
   m->noise      = PETSC_MACHINE_EPSILON * abs_gx;
   m->rate_noise = PETSC_MACHINE_EPSILON * (4 * abs_gs + slope.from * abs_gx) / slope.reach;
+  if (a->mass) m->rate_noise += LYAP_MASS_TOLERANCE * abs_gs;
 }
 
 /* V = sum w e^2 / 2: all of the measure in one pass and one reduction. */
@@ -58,7 +60,7 @@ static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, Slope slope, V
   PetscCall(Sum(X, sums, 5));
   m->V     = sums[0];
   m->Vnext = sums[1];
-  SetRate(m, slope, sums[2], sums[3], sums[4]);
+  SetRate(a, m, slope, sums[2], sums[3], sums[4]);
   m->noise += PETSC_MACHINE_EPSILON * sqrt((PetscReal)size) * m->V / 4; /* from the long sums */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,7 +90,7 @@ static PetscErrorCode MeasureWithGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal 
   PetscCall(VecRestoreArrayRead(slope.S, &s));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCall(Sum(X, sums, 3));
-  SetRate(m, slope, sums[0], sums[1], sums[2]);
+  SetRate(a, m, slope, sums[0], sums[1], sums[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

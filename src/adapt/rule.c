@@ -3,6 +3,8 @@
 
 /* Below this, squares have underflowed and V says nothing. */
 #define UNDERFLOW 1e-295
+/* A V below this share of its largest value may be all that rounding in the initial state has left behind. */
+#define RESIDUE 1e-24
 /* A step that passes on rounding alone adds 1e-6 scale/h to the stall; this much of it is a collapse. */
 #define STALL_LIMIT 1e4
 
@@ -56,16 +58,16 @@ static PetscBool StartIsFinite(const LyapMeasure *m)
 
 LyapDecision LyapDecide(TSAdapt adapt, TS ts, PetscReal h, const LyapMeasure *m, const LyapVerdict *v)
 {
-  const TSAdapt_Lyapunov *a     = adapt->data;
-  const PetscReal         level = a->floor * a->memory.Vmax;
-  PetscBool               smallest;
+  const TSAdapt_Lyapunov *a = adapt->data;
+  const PetscReal level     = (v->uphill || a->memory.stall < 0 ? fmax(a->floor, RESIDUE) : a->floor) * a->memory.Vmax;
+  PetscBool       smallest;
 
   if (h > a->step.cap * (1 + 1e-9)) return LYAP_RETRY; /* the adaptor met its TS in the middle of this step */
   if (a->memory.stall > STALL_LIMIT) return LYAP_STOP;
   if (v->unresolved || (fabs(m->V) < level && fabs(m->Vnext) < level)) return LYAP_UNTESTED;
   if (v->holds) return LYAP_PASS;
   if (!StartIsFinite(m)) return LYAP_STOP;
-  if (v->uphill && !a->let_through && !adapt->always_accept) return LYAP_STOP;
+  if (v->uphill && fabs(m->V) >= level && !a->let_through && !adapt->always_accept) return LYAP_STOP;
 
   smallest = h <= adapt->dt_min * (1 + PETSC_SQRT_MACHINE_EPSILON) || ts->ptime + h / 2 == ts->ptime;
   if (isfinite(v->usage) && adapt->always_accept) return LYAP_LET_THROUGH;
@@ -154,7 +156,7 @@ static void WatchForStall(TSAdapt_Lyapunov *a, TS ts, PetscReal h, const LyapVer
   if (v->unresolved && !a->step.rule_rejections) return;
   if (resolved || (v->usage < 0.5 && h > fmin(1e-4 * scale, 1e-8 * fmax(scale, left)))) memory->stall = 0;
   else if ((v->usage >= 0.5 || memory->wait > 0) && memory->stall >= 0) {
-    memory->stall += PetscMin(1e-6 * scale / h, STALL_LIMIT / 10);
+    memory->stall += PetscMin(1e-6 * scale / h, STALL_LIMIT / (v->usage >= 0.5 ? 10 : 1000));
     if (ts->max_time < 1e20 && h < 1e-10 * left) memory->stall += 1; /* scale may be tiny too */
   }
 }
@@ -175,14 +177,14 @@ static PetscReal Accept(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v,
   if (m->Vnext < a->stop_value || fabs(m->LfV) < a->stop_rate) ts->reason = TS_CONVERGED_USER;
 
   if (decision != LYAP_UNTESTED || v->unresolved) WatchForStall(a, ts, h, v);
-  if (a->memory.stall > STALL_LIMIT && a->let_through) {
+  if (a->memory.stall > STALL_LIMIT && (a->let_through || fabs(m->V) < RESIDUE * a->memory.Vmax)) {
     a->memory.stall = -1;
     a->memory.wait  = 0;
     return PetscMin(fabs(a->memory.scale), adapt->dt_max);
   }
   /* Where the usage means nothing the step may grow, unless V rises with no error controller to watch it. */
   if (fabs(m->V) + fabs(m->Vnext) < 1e3 * v->slack) usage = 0;
-  else if (decision == LYAP_UNTESTED) usage = m->Vnext <= m->V || a->base ? 0 : adapt->safety;
+  else if (decision == LYAP_UNTESTED) usage = m->Vnext <= m->V || a->base ? 0 : PetscMin(usage, adapt->safety);
   else if (usage > 1) usage = a->base ? 0 : adapt->safety;
   return LyapProposeAfterAcceptance(adapt, h, usage, base);
 }

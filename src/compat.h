@@ -15,7 +15,7 @@
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *LyapOptionItems;
 #else
-typedef PetscOptionItems LyapOptionItems;
+typedef PetscOptionItems  LyapOptionItems;
 #endif
 
 #if PETSC_VERSION_LT(3, 23, 0)

@@ -54,12 +54,12 @@ def test_stability_and_decay_of_a_users_problem(tmp_path):
 
 def test_speed_order_and_steps(tmp_path):
     done = study(tmp_path, "--experiments rule,speed,accuracy --grids 1000,2000 --courants 0.8,4 "
-                           "--schemes literal,sweep")
+                           "--schemes literal,retimed,sweep")
     rows = results(tmp_path)
     for nu in (0.8, 4):
         assert float(rows["speed", "literal", 2000, nu]["speed"]) == pytest.approx(1 / (1 + nu), rel=1e-6)
         assert float(rows["speed", "sweep", 2000, nu]["speed"]) == pytest.approx(1, rel=1e-3)
-    assert 0.75 < float(rows["accuracy", "sweep", 2000, 0.8]["order"]) < 1.05
+    assert float(rows["accuracy", "retimed", 2000, 0.8]["order"]) == pytest.approx(1, abs=0.1)
     assert float(rows["accuracy", "literal", 2000, 0.8]["error"]) > 0.9
     steps = {key[1:3]: int(row["steps"]) for key, row in rows.items() if key[0] == "rule"}
     assert steps["sweep", 2000] <= 1.2 * steps["sweep", 1000] and steps["literal", 2000] > 1.6 * steps["literal", 1000]

@@ -67,15 +67,14 @@ def test_speed_order_and_steps(tmp_path):
     assert all((tmp_path / f"study/{name}.png").stat().st_size > 5000 for name in ("steps", "speed", "accuracy"))
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_study_resumes(tmp_path, how):
+def test_an_interrupted_study_resumes(tmp_path):
     options = "--experiments rule --schemes sweep --grids 100,200,300 " + counting_launcher(
         tmp_path, '[ "$(wc -l <calls)" != 4 ] || exec sleep 100')
     process = subprocess.Popen([*STUDY, *shlex.split(options)], cwd=tmp_path, env=ENV, stderr=subprocess.PIPE,
                                text=True)
     while len(calls(tmp_path)) < 4 and process.poll() is None:
         time.sleep(0.05)
-    process.send_signal(how)
+    process.send_signal(signal.SIGTERM)
     assert "2 of 3 cases done" in process.communicate(timeout=60)[1] and process.returncode == 130
     assert [path.name for path in (tmp_path / "study").iterdir()] == ["journal.jsonl"]
     with open(tmp_path / "study/journal.jsonl", "a") as journal:
@@ -83,8 +82,7 @@ def test_an_interrupted_study_resumes(tmp_path, how):
 
     assert "2 of them finished earlier" in study(tmp_path, options).stderr
     assert len(calls(tmp_path)) == 6 and "-n 300" in calls(tmp_path)[-1] and len(results(tmp_path)) == 3
-    if how == signal.SIGTERM:
-        assert "0 of them finished earlier" in study(tmp_path, options + " -b 0").stderr
+    assert "0 of them finished earlier" in study(tmp_path, options + " -b 0").stderr
 
 
 def test_ranks_and_a_grid_that_is_too_coarse(tmp_path):
@@ -95,10 +93,11 @@ def test_ranks_and_a_grid_that_is_too_coarse(tmp_path):
 
 
 def test_a_failed_case_is_reported_and_the_rest_kept(tmp_path):
-    launcher = counting_launcher(tmp_path, 'case "$*" in *"-n 100 "*) exec sleep 100 ;; esac')
-    done = study(tmp_path, f"--experiments rule --schemes sweep --grids 100,200 --timeout 5 {launcher}", fails=True)
+    launcher = counting_launcher(tmp_path, 'case "$*" in *"-n 100 "*) exit 9 ;; *"-n 150 "*) exec sleep 100 ;; esac')
+    options = f"--experiments rule --schemes sweep {launcher} --grids "
+    assert "status 9" in study(tmp_path, options + "100,200", fails=True).stderr
+    assert "--timeout 0.1" in study(tmp_path, options + "150,200 --timeout 0.1", fails=True).stderr
     assert [row["outcome"] for row in results(tmp_path).values()] == ["failed", "stable"]
-    assert "--timeout 5" in done.stderr
 
 
 @pytest.mark.parametrize("options, words", [

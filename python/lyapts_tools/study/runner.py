@@ -38,7 +38,7 @@ class Runner:
         self.running: Set["subprocess.Popen[str]"] = set()
         self.stopping = False
 
-    def execute(self, options: Sequence[str], points: int) -> Tuple[Optional[Run], str]:
+    def execute(self, options: Sequence[str], points: int, timeout: Optional[float]) -> Tuple[Optional[Run], str]:
         """One run: what it wrote, if anything, and why it failed, if it did."""
         # In the study's folder, since all nodes of a cluster must see the file.
         with tempfile.TemporaryDirectory(prefix="run-", dir=self.folder) as scratch:
@@ -52,9 +52,9 @@ class Runner:
                     text=True, errors="replace")
                 self.running.add(process)
             try:
-                complaint = process.communicate(timeout=self.timeout)[1].strip()
+                complaint = process.communicate(timeout=timeout)[1].strip()
             except subprocess.TimeoutExpired:
-                return None, f"stopped after --timeout {self.timeout:g} seconds"
+                return None, f"stopped after --timeout {timeout:g} seconds"
             finally:
                 self.end(process)
             run = read(path, points=points, rows=ALL) if os.path.exists(path) else None
@@ -75,14 +75,14 @@ class Runner:
 
     def probe(self, options: Sequence[str], n: int) -> Run:
         """One step of the user's problem, so that a fault in it is reported once."""
-        run, complaint = self.execute([*options, "-n", str(n), "-ts_max_steps", "1"], 1)
+        run, complaint = self.execute([*options, "-n", str(n), "-ts_max_steps", "1"], 1, None)
         if run is None:
             raise UserError(f"advect cannot run this problem:\n{complaint}")
         return run
 
     def result(self, case: Case) -> Row:
         """A blow-up is a result. A case that is "refused" or "failed" has none, and is tried again next time."""
-        run, complaint = self.execute(case.options, ALL if case.experiment == "speed" else 1)
+        run, complaint = self.execute(case.options, ALL if case.experiment == "speed" else 1, self.timeout)
         row = {} if run is None else measure(case, run, "not finite" in complaint)
         if complaint and row.get("outcome", "stable") == "stable":
             refused = run is None and complaint.startswith("advect: ")

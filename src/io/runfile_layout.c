@@ -121,6 +121,8 @@ static hid_t OpenTogether(RunFile file)
   hid_t access, id;
 
   if (file->size == 1) return RunOpenAlone(file->here, H5F_ACC_RDWR);
+  /* This component of Open MPI 4 copies the path into a buffer of 256 bytes, and is not needed here. */
+  if (strlen(file->path) > 180) setenv("OMPI_MCA_sharedfp", "^lockedfile", 0);
   access = H5Pcreate(H5P_FILE_ACCESS);
   H5Pset_fapl_mpio(access, file->comm, MPI_INFO_NULL);
   id = H5Fopen(file->here, H5F_ACC_RDWR, access);

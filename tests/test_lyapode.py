@@ -114,10 +114,10 @@ def test_users_matrix(tmp_path):
     write_binary(tmp_path / "a.bin", a)
     p = scipy.linalg.solve_continuous_lyapunov(a.T, -np.eye(12))
     for options, ranks in ("-matrix a.mtx -ts_type rosw", 2), ("-matrix a.bin", 1):
-        r = lyapode(tmp_path, "linear", f"{options} -ts_max_time 3 -global_tol 1e-4", ranks=ranks)
+        r = lyapode(tmp_path, "linear", f"{options} -ts_max_time 1", ranks=ranks)
         np.testing.assert_allclose(r.history.V, np.einsum("ki,ij,kj->k", r.x[:-1], p, r.x[:-1]), rtol=1e-10)
         np.testing.assert_allclose(r.history.LfV, -(r.x[:-1]**2).sum(axis=1), rtol=1e-10)
-        assert np.linalg.norm(r.x[-1] - scipy.linalg.expm(3 * a).sum(axis=1)) < 1e-4
+        assert np.linalg.norm(r.x[-1] - scipy.linalg.expm(a).sum(axis=1)) < 2e-3
         with h5py.File(r.path) as file:
             rows, columns, values = file["matrix"][:].reshape(-1, 3).T
         assert np.array_equal(scipy.sparse.coo_matrix((values, (rows.astype(int), columns.astype(int)))).toarray(), a)

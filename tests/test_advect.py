@@ -2,13 +2,14 @@
 import re
 import xml.etree.ElementTree as ElementTree
 
+import h5py
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from harness import run
-from transport_runs import (FIXED, ROUGH, advect, assert_rule_holds, assert_same_run, grown, literal_step, max_error,
-                            pulse, variant)
+from transport_runs import (FIXED, ROUGH, advect, assert_rule_holds, assert_same_run, grown, literal_step, load,
+                            max_error, pulse, variant)
 
 
 def test_main_job(tmp_path):
@@ -142,6 +143,16 @@ def test_speed_and_b_that_depend_on_z(tmp_path):
     assert r.attrs["max_error"] == pytest.approx(errors[1], rel=0.02)
 
 
+@pytest.mark.parametrize("K, beta", [(1, 1), (1, 1e6), (100, 0), (100, 100), (-5000, 0)])
+def test_characteristics_are_followed_for_stiff_b(tmp_path, K, beta):
+    advect(tmp_path, "-n", 1000, "-b", f"{K}-{beta}*x^2", "-frames", 4)
+    with h5py.File(tmp_path / "run.h5") as f:
+        for t, exact in zip(f["t"], f["exact"]):
+            p = pulse(f["exact_z"][:] - t)
+            formula = p * np.exp(K * t) / np.sqrt(1 + beta * p**2 * np.expm1(2 * K * t) / K)
+            assert exact[p > 1e-20] == pytest.approx(formula[p > 1e-20], rel=1e-5, abs=1e-25)
+
+
 @pytest.mark.parametrize("b, K", [("1-x^2", 1), ("-x^2", 0), ("-x", 0), ("2*sin(3*x)", 2), ("3*x*(1-x)", 0.75)])
 def test_bound_is_found(tmp_path, b, K):
     assert advect(tmp_path, "-n", 200, "-b", b).attrs["K"] == pytest.approx(K, abs=1e-12)
@@ -154,6 +165,13 @@ def test_coefficients_and_files_give_the_same_run(tmp_path):
     read = advect(tmp_path, "-n", 400, "-b_poly", "1,-0.5,-1", "-x0_file", "x0.txt", "-inflow_file", "u.csv", ranks=3)
     assert abs(read.x - typed.x).max() < 1e-14
     assert read.attrs["max_error"] == pytest.approx(typed.attrs["max_error"], rel=0.05)
+
+
+def test_short_inflow_table_is_held_with_a_warning(tmp_path):
+    (tmp_path / "u.csv").write_text("0,0\n0.1,0.5\n")
+    done = run("bin/advect", "-n", 100, "-b", 0, "-inflow_file", "u.csv", "-ts_max_time", 3, ranks=2, cwd=tmp_path)
+    assert done.stderr.count("covers t = 0 to 0.1") == 1
+    assert load(tmp_path / "advect.h5").x[-1] == pytest.approx(0.5)
 
 
 def test_names_stay_text(tmp_path):

@@ -10,7 +10,8 @@ SWEEP = variant("sweep")
 
 
 @pytest.mark.parametrize("ranks, n, courant", [
-    (1, 20011, 0.01), (1, 20011, 1e12), (3, 20011, 200), (3, 20011, 1e5), (7, 5, 3), (7, 20011, 1e12), (64, 20011, 300)])
+    (1, 20011, 0.01), (1, 20011, 1e12), (3, 20011, 200), (3, 20011, 1e5), (7, 5, 3), (64, 20011, 300),
+    (7, 20011, 1e12)])
 def test_sweep_is_the_serial_recurrence(tmp_path, ranks, n, courant):
     h = courant / n
     r = advect(tmp_path, "-n", n, *SWEEP, *FIXED, "-ts_dt", h, "-ts_max_time", 3 * h, "-frames", 3, "-x0", ROUGH,

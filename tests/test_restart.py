@@ -64,7 +64,8 @@ def slow(tmp_path_factory):
 
 @pytest.mark.parametrize("cause, ranks", [("SIGTERM", 1), ("SIGINT", 3), ("SIGUSR1", 2), ("wall-time", 2)])
 def test_clean_stop(tmp_path, slow, cause, ranks):
-    job, processes = start(tmp_path, *SLOW, "-o", "run.h5", *(("-wall_time", 0.01) * (cause == "wall-time")), ranks=ranks)
+    limit = ("-wall_time", 0.01) if cause == "wall-time" else ()
+    job, processes = start(tmp_path, *SLOW, "-o", "run.h5", *limit, ranks=ranks)
     if cause != "wall-time":
         os.kill(processes[-1], getattr(signal, cause))
     said = job.communicate(timeout=100)[0]

@@ -27,7 +27,7 @@ static void Objection(const char path[], PetscBool overwrite, char text[256])
     if (version > RUNFILE_FORMAT_VERSION)
       snprintf(
           text, 256,
-          "it holds a run in the newer format version %g. Replace it with -overwrite, or choose another name with -o",
+          "it holds a run in the newer format version %.6g. Replace it with -overwrite, or choose another name with -o",
           version);
     else if (finished == 0 && failed == 0)
       snprintf(text, 256, "it holds an unfinished run. %s it with -overwrite, or choose another name with -o",

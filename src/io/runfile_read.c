@@ -58,7 +58,7 @@ PetscErrorCode RunFileOpen(MPI_Comm comm, const char path[], RunFile *out)
   PetscCheck(ok, comm, PETSC_ERR_FILE_UNEXPECTED, "%s is not an HDF5 file, or it is cut short", path);
   PetscCall(RunFileGetReal(file, "format_version", &version));
   PetscCheck(version <= RUNFILE_FORMAT_VERSION, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "%s has format version %g, but this lyapts reads versions up to %d: use a newer lyapts", path, version,
+             "%s has format version %.6g, but this lyapts reads versions up to %d: use a newer lyapts", path, version,
              RUNFILE_FORMAT_VERSION);
   PetscCall(RunFileGetReal(file, "frames_written", &frames));
   PetscCheck(frames >= 1 && frames < 1e15, comm, PETSC_ERR_FILE_UNEXPECTED, "%s holds no complete frame", path);

@@ -133,10 +133,11 @@ PetscErrorCode LyapTransportSetState(LyapTransport tr, const PetscReal state[LYA
   PetscCall(LyapTransportSetUp(tr));
   PetscCheck(isfinite(state[STATE_TIME]) && state[STATE_DT] > 0 && state[STATE_STEPS] >= 0 &&
                  state[STATE_REJECTED] >= 0,
-             LyapComm(tr), PETSC_ERR_ARG_WRONG, "The saved state is damaged: time %g, step size %g, step %g",
+             LyapComm(tr), PETSC_ERR_ARG_WRONG, "The saved state is damaged: time %.6g, step size %.6g, step %.6g",
              state[STATE_TIME], state[STATE_DT], state[STATE_STEPS]);
   PetscCheck(PetscMax(state[STATE_STEPS], state[STATE_REJECTED]) < (PetscReal)PETSC_INT_MAX, LyapComm(tr),
-             PETSC_ERR_ARG_OUTOFRANGE, "The saved step count %g needs a PETSc with 64-bit indices", state[STATE_STEPS]);
+             PETSC_ERR_ARG_OUTOFRANGE, "The saved step count %.6g needs a PETSc with 64-bit indices",
+             state[STATE_STEPS]);
   ts->ptime = ts->ptime_prev = state[STATE_TIME];
   ts->time_step = tr->left_dt = state[STATE_DT];
   ts->steps                   = (PetscInt)state[STATE_STEPS];

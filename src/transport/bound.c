@@ -120,15 +120,16 @@ PetscErrorCode LyapFindBound(LyapTransport tr, PetscReal *K)
     const PetscReal start = range[side];
 
     range[side] = isfinite(start) ? Reach(tr, start) : 0; /* the first step reports a field that is not finite */
-    PetscCheck(isfinite(range[side]), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-               "No bound K on b can be found: x' = b(x) x from x = %g overflows within the time that it takes to cross "
-               "the domain. If b stays bounded in this run, give the bound (advect -K, or LyapTransportSetBound())",
-               start);
+    PetscCheck(
+        isfinite(range[side]), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+        "No bound K on b can be found: x' = b(x) x from x = %.6g overflows within the time that it takes to cross "
+        "the domain. If b stays bounded in this run, give the bound (advect -K, or LyapTransportSetBound())",
+        start);
     *K = fmax(*K, Search(tr, range[side]));
   }
   if (tr->b) PetscCall(SearchCells(tr, range, K));
   PetscCall(LyapSum(tr, none, 0));
   PetscCheck(isfinite(*K), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "b is not finite on the values from %g to %g that x can reach, so no K bounds it", range[0], range[1]);
+             "b is not finite on the values from %.6g to %.6g that x can reach, so no K bounds it", range[0], range[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

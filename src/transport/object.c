@@ -117,12 +117,12 @@ PetscErrorCode LyapTransportView(LyapTransport tr, PetscViewer viewer)
   if (!viewer) PetscCall(PetscViewerASCIIGetStdout(LyapComm(tr), &viewer));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "transport on %" PetscInt_FMT " cells, length %g, b %s, %s\n", tr->n,
+  PetscCall(PetscViewerASCIIPrintf(viewer, "transport on %" PetscInt_FMT " cells, length %.6g, b %s, %s\n", tr->n,
                                    tr->length, tr->b ? "by callback" : "a polynomial",
                                    tr->inflow.f ? "with inflow" : "no inflow"));
   if (!tr->ready) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "speed %g to %g, K %g, sigma %g, largest step %g, lag %g\n", tr->min_speed,
-                                   tr->max_speed, tr->K, tr->sigma, tr->max_dt, tr->lag));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "speed %.6g to %.6g, K %.6g, sigma %.6g, largest step %.6g, lag %.6g\n",
+                                   tr->min_speed, tr->max_speed, tr->K, tr->sigma, tr->max_dt, tr->lag));
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "kernel %s, blocks of up to %" PetscInt_FMT " steps, %" PetscInt64_FMT
                                    " messages from rank 0, %" PetscInt64_FMT " reductions\n",
@@ -148,7 +148,7 @@ PetscErrorCode LyapTransportSetLength(LyapTransport tr, PetscReal length)
 {
   BEGIN(tr);
   PetscCheck(length > 0 && isfinite(length), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The length %g must be positive and finite", length);
+             "The length %.6g must be positive and finite", length);
   tr->length = length;
   tr->ready  = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -192,7 +192,7 @@ PetscErrorCode LyapTransportGetDM(LyapTransport tr, DM *dm)
 PetscErrorCode LyapTransportSetSpeed(LyapTransport tr, PetscReal c)
 {
   BEGIN(tr);
-  PetscCheck(c > 0 && isfinite(c), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE, "The speed %g must be positive and finite",
+  PetscCheck(c > 0 && isfinite(c), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE, "The speed %.6g must be positive and finite",
              c);
   tr->speed          = c;
   tr->speed_function = (LyapCurve){NULL, NULL};
@@ -256,7 +256,7 @@ PetscErrorCode LyapTransportSetBound(LyapTransport tr, PetscReal K)
 {
   BEGIN(tr);
   PetscCheck(K >= 0 && isfinite(K), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The bound K = %g must be finite and at least 0; for a b that is negative everywhere, use 0", K);
+             "The bound K = %.6g must be finite and at least 0; for a b that is negative everywhere, use 0", K);
   tr->given_K = K;
   tr->ready   = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -274,7 +274,7 @@ PetscErrorCode LyapTransportSetCourant(LyapTransport tr, PetscReal courant)
 {
   BEGIN(tr);
   PetscCheck(courant > 0 && isfinite(courant), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The Courant number %g must be positive and finite", courant);
+             "The Courant number %.6g must be positive and finite", courant);
   tr->courant = courant;
   tr->ready   = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

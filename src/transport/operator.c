@@ -144,16 +144,17 @@ PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *
   if (!over && isfinite(start->V) && isfinite(start->LfV)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindCulprit(tr, X, at));
   u = LyapEvaluateCurve(tr, tr->inflow, start->t);
-  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %g: u = %g", start->t, u);
-  PetscCheck(isfinite(at[1]), LyapComm(tr), PETSC_ERR_FP, "The field is not finite at t = %g: x = %g at z = %g. %s",
-             start->t, at[1], at[0], advice);
+  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", start->t, u);
+  PetscCheck(isfinite(at[1]), LyapComm(tr), PETSC_ERR_FP,
+             "The field is not finite at t = %.6g: x = %.6g at z = %.6g. %s", start->t, at[1], at[0], advice);
   PetscCheck(isfinite(at[2]), LyapComm(tr), PETSC_ERR_FP,
-             "b is not finite at t = %g: b(%g) = %g at z = %g. b must be defined on all values that x reaches",
+             "b is not finite at t = %.6g: b(%.6g) = %.6g at z = %.6g. b must be defined on all values that x reaches",
              start->t, at[1], at[2], at[0]);
   PetscCheck(isfinite(start->V) && isfinite(start->LfV), LyapComm(tr), PETSC_ERR_FP,
-             "V or L_f V is not finite at t = %g: the field is so large that they overflow. %s", start->t, advice);
+             "V or L_f V is not finite at t = %.6g: the field is so large that they overflow. %s", start->t, advice);
   SETERRQ(LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-          "b exceeds its bound K = %.10g at t = %g: b(%g) = %.10g at z = %g. Give a K that bounds b on all values that "
+          "b exceeds its bound K = %.10g at t = %.6g: b(%.6g) = %.10g at z = %.6g. Give a K that bounds b on all "
+          "values that "
           "x reaches (advect -K, or LyapTransportSetBound())",
           tr->K, start->t, at[1], at[2], at[0]);
 }

@@ -85,7 +85,8 @@ PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec 
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(LyapSum(tr, sums, 4));
   tr->outcome = (LyapOutcome){{t, h, sums[0], sums[1], supply}, sums[3]};
-  PetscCheck(isfinite(inflow), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %g: u = %g", t + h, inflow);
+  PetscCheck(isfinite(inflow), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", t + h,
+             inflow);
   PetscCall(LyapCheckStart(tr, X, &tr->outcome.step, sums[2] > 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

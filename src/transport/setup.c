@@ -148,7 +148,7 @@ static PetscErrorCode TabulateSpeed(LyapTransport tr)
   PetscCall(LyapSum(tr, none, 0));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ends, 3, MPIU_REAL, MPI_MAX, LyapComm(tr)));
   PetscCheck(isinf(ends[2]), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The speed must be positive and finite, but c(%g) = %g", -ends[2],
+             "The speed must be positive and finite, but c(%.6g) = %.6g", -ends[2],
              LyapEvaluateCurve(tr, tr->speed_function, -ends[2]));
   tr->min_speed = -ends[0];
   tr->max_speed = ends[1];
@@ -179,8 +179,8 @@ static PetscErrorCode TabulateWeights(LyapTransport tr)
     sum = tr->rank ? before : 0;
   }
   PetscCheck(-2 * total <= WEIGHT_RANGE, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "With K = %g the field can grow by exp(%.4g) across the domain, and the weights of V would underflow "
-             "beyond exp(%g). Use a smaller K, a shorter domain or a higher speed%s",
+             "With K = %.6g the field can grow by exp(%.4g) across the domain, and the weights of V would underflow "
+             "beyond exp(%.6g). Use a smaller K, a shorter domain or a higher speed%s",
              tr->K, -total, WEIGHT_RANGE / 2,
              tr->K * tr->length / tr->min_speed < 0.98 * WEIGHT_RANGE / 2 ? ", or a finer grid" : "");
   for (PetscInt i = 0; i < tr->local; i++) {
@@ -210,14 +210,14 @@ PetscErrorCode LyapTransportSetUp(LyapTransport tr)
   tr->dz = tr->length / (PetscReal)tr->n;
   tr->a  = tr->max_speed * (PetscReal)tr->n / tr->length;
   PetscCheck(tr->a < 1e150 && tr->min_speed / tr->length > 1e-150, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The speed %g and the length %g are too far apart for double precision: choose other units", tr->max_speed,
-             tr->length);
+             "The speed %.6g and the length %.6g are too far apart for double precision: choose other units",
+             tr->max_speed, tr->length);
   tr->K = tr->given_K;
   if (tr->K < 0) PetscCall(LyapFindBound(tr, &tr->K));
   crossings = tr->K * tr->length / tr->min_speed;
   PetscCheck(crossings < (PetscReal)tr->n, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
              "The grid is too coarse: n = %" PetscInt_FMT
-             " breaks K dz < c, with K = %g and c = %g. The smallest n that works is %.0f",
+             " breaks K dz < c, with K = %.6g and c = %.6g. The smallest n that works is %.0f",
              tr->n, tr->K, tr->min_speed, floor(crossings) + 1);
   tr->sigma = PetscMin(1, ((PetscReal)tr->n - crossings) / 2) * tr->min_speed / tr->length;
   PetscCall(TabulateWeights(tr));

@@ -26,10 +26,11 @@ PetscBool LyapIsImplicit(TSType type)
 static PetscErrorCode CheckRetimedStep(LyapTransport tr, PetscReal h)
 {
   PetscFunctionBegin;
-  PetscCheck(tr->a * h <= 1 + 2 * STRETCH, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The step %g has Courant number %.10g, but the variant retimed allows at most 1, a step of dz/c = %g. Use "
-             "a smaller -ts_dt or -cfl, or -ts_smallgain_variant sweep, which takes any step",
-             h, tr->a * h, 1 / tr->a);
+  PetscCheck(
+      tr->a * h <= 1 + 2 * STRETCH, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+      "The step %.6g has Courant number %.10g, but the variant retimed allows at most 1, a step of dz/c = %.6g. Use "
+      "a smaller -ts_dt or -cfl, or -ts_smallgain_variant sweep, which takes any step",
+      h, tr->a * h, 1 / tr->a);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,7 +187,7 @@ static PetscErrorCode LimitSteps(LyapTransport tr, TSAdapt adapt, PetscBool reti
   if (new_dt) tr->asked_dt = ts->time_step;
   if (adapt->dt_max != old) tr->asked_max_dt = adapt->dt_max;
   PetscCheck(tr->asked_dt >= 0 && isfinite(tr->asked_dt), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "-ts_dt %g must be positive and finite", tr->asked_dt);
+             "-ts_dt %.6g must be positive and finite", tr->asked_dt);
   if (tr->courant > 0) limit = tr->courant / tr->a;
   else if (tr->asked_max_dt <= legal) limit = tr->asked_max_dt;
   else if (tr->asked_dt <= legal) limit = PetscMax(limit, tr->asked_dt);
@@ -194,7 +195,7 @@ static PetscErrorCode LimitSteps(LyapTransport tr, TSAdapt adapt, PetscBool reti
   if (tr->fixed && tr->asked_dt > 0) limit = tr->asked_dt;
   if (retimed) PetscCall(CheckRetimedStep(tr, limit));
   PetscCheck(limit > adapt->dt_min, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The largest step, %g, is not above -ts_adapt_dt_min %g", limit, adapt->dt_min);
+             "The largest step, %.6g, is not above -ts_adapt_dt_min %.6g", limit, adapt->dt_min);
   adapt->dt_max = tr->max_dt = limit;
   adapt->matchstepfac[0]     = STRETCH;
   if (ts->time_step == 0 || ts->time_step > limit || (tr->fixed && limit != old)) ts->time_step = limit;

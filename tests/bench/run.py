@@ -74,7 +74,8 @@ def hardware(repeats: int) -> None:
     ratio("share of the peak rate", KERNEL_OPERATIONS / m["1e5"]["cell"] / limits["fma"], least=0.6)
     ratio("update rate over what streaming x in and out allows", 16 / m["1e7"]["cell"] / limits["bandwidth"])
     for n in sizes:
-        print(f"  n = {n}: {1e-9 / m[n]['cell']:.2f} updates/ns, {(m[n]['memory'] - empty) / float(n):.0f} bytes a cell")
+        size = (m[n]["memory"] - empty) / float(n)
+        print(f"  n = {n}: {1e-9 / m[n]['cell']:.2f} updates/ns, {size:.0f} bytes a cell")
     ratio("update rate at n = 1e7 over that at 1e5", m["1e5"]["cell"] / m["1e7"]["cell"], least=0.8)
 
 
@@ -140,7 +141,8 @@ def scaling(repeats: int) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (euler, ranks64, adaptive, sweep, hardware, ranks2, typed, output, rule, scaling)}
+    every = (euler, ranks64, adaptive, sweep, hardware, ranks2, typed, output, rule, scaling)
+    sections = {f.__name__: f for f in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build")
     parser.add_argument("--repeats", type=int, default=3)

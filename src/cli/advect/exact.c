@@ -1,16 +1,24 @@
-/* Along a characteristic z' = c(z), the PDE is x' = b(x, z) x. It is integrated by the classical Runge-Kutta method,
-   with the number of steps doubled until the result settles. */
+/* Along a characteristic z' = c(z), the PDE is x' = b(x, z) x. It is integrated by the Cash-Karp pair of orders 5 and
+   4. Each characteristic has its own step size, and all take their steps together, so that b is called on arrays. */
 #include "exact.h"
+#include <float.h>
 
 #define PLACES     32768 /* intervals of the table of travel times */
-#define MOST_STEPS 1024
+#define TOLERANCE  1e-8  /* relative, for each step */
+#define MOST_TRIES 5000
+#define STAGES     6
 
-/* Characteristics that are followed together. */
+/* One characteristic. Its times are travel times from z = 0. */
 typedef struct {
-  PetscInt  n, point[EXACT_POINTS];
-  PetscReal from[EXACT_POINTS], duration[EXACT_POINTS]; /* travel time from z = 0 at the start, and time to go */
-  PetscReal start[EXACT_POINTS], x[EXACT_POINTS], previous[EXACT_POINTS];
-  PetscReal y[EXACT_POINTS], z[EXACT_POINTS], b[EXACT_POINTS], sum[EXACT_POINTS];
+  PetscInt  point;
+  PetscReal now, end, h, x, negligible;
+  PetscReal slope[STAGES];
+} Path;
+
+typedef struct {
+  PetscInt  n;
+  Path      path[EXACT_POINTS];
+  PetscReal x[EXACT_POINTS], z[EXACT_POINTS], b[EXACT_POINTS];
 } Bundle;
 
 static PetscInt Cell(const Exact *exact, PetscInt j)
@@ -51,7 +59,8 @@ static PetscErrorCode TabulateTravel(Exact *exact)
     const PetscReal c = exact->arrival[j + 1];
 
     PetscCheck(c > 0 && isfinite(c), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
-               "-c %s: the speed must be positive and finite, but is %g at z = %g", exact->model->c_text, c, middle[j]);
+               "-c %s: the speed must be positive and finite, but is %.6g at z = %.6g", exact->model->c_text, c,
+               middle[j]);
     exact->arrival[j + 1] = exact->arrival[j] + dz / c;
   }
   PetscCall(PetscFree(middle));
@@ -121,72 +130,85 @@ static PetscErrorCode InterpolateInitial(const Exact *exact, PetscInt n, const P
 }
 
 /* Each characteristic starts on the initial profile or at the inlet. */
-static PetscErrorCode Launch(const Exact *exact, PetscReal t, Bundle *c)
+static PetscErrorCode Launch(Exact *exact, PetscReal t, Bundle *c)
 {
-  PetscFunctionBegin;
-  c->n = exact->end - exact->begin;
-  for (PetscInt i = 0; i < c->n; i++) {
-    const PetscReal arrival = TravelTime(exact, exact->z[exact->begin + i]);
+  const PetscInt   n = exact->end - exact->begin;
+  const PetscReal *z = exact->z + exact->begin;
 
-    c->point[i]    = exact->begin + i;
-    c->duration[i] = PetscMin(t, arrival);
-    c->from[i]     = arrival - c->duration[i];
-    c->z[i]        = t > 0 ? Place(exact, c->from[i]) : exact->z[c->point[i]];
-    c->previous[i] = NAN;
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) c->z[i] = t > 0 ? Place(exact, PetscMax(TravelTime(exact, z[i]) - t, 0)) : z[i];
+  if (exact->initial) PetscCall(InterpolateInitial(exact, n, c->z, c->x));
+  else PetscCall(ExpressionEvaluate(exact->model->x0, n, (const PetscReal *[]){c->z}, c->x));
+  c->n = 0;
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal end = TravelTime(exact, z[i]), duration = PetscMin(t, end);
+    PetscReal      *x = &exact->values[exact->begin + i];
+
+    *x = c->x[i];
+    if (t >= end) PetscCall(ModelInflow(t - end, x, (void *)exact->model));
+    if (*x == 0 || end - duration == end) continue;
+    c->path[c->n++] = (Path){.point      = exact->begin + i,
+                             .now        = end - duration,
+                             .end        = end,
+                             .h          = duration / 4,
+                             .x          = *x,
+                             .negligible = 1e-30 * fabs(*x)};
+    *x              = NAN;
   }
-  if (exact->initial) PetscCall(InterpolateInitial(exact, c->n, c->z, c->start));
-  else PetscCall(ExpressionEvaluate(exact->model->x0, c->n, (const PetscReal *[]){c->z}, c->start));
-  for (PetscInt i = 0; i < c->n; i++)
-    if (c->from[i] == 0) PetscCall(ModelInflow(t - c->duration[i], &c->start[i], (void *)exact->model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Integrate(const Exact *exact, int steps, Bundle *c)
+static PetscErrorCode ComputeSlopes(const Exact *exact, Bundle *c)
 {
-  static const PetscReal node[] = {0, 0.5, 0.5, 1, 0}, weight[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
-  const PetscReal        share = 1.0 / steps;
-  PetscBool              placed;
+  static const PetscReal node[STAGES]          = {0, 0.2, 0.3, 0.6, 1, 0.875};
+  static const PetscReal A[STAGES][STAGES - 1] = {
+      {0},
+      {0.2},
+      {3.0 / 40, 9.0 / 40},
+      {0.3, -0.9, 1.2},
+      {-11.0 / 54, 2.5, -70.0 / 27, 35.0 / 27},
+      {1631.0 / 55296, 175.0 / 512, 575.0 / 13824, 44275.0 / 110592, 253.0 / 4096}};
+  PetscBool placed;
 
   PetscFunctionBegin;
   PetscCall(ExpressionUses(exact->model->b, 1, &placed));
-  PetscCall(PetscArraycpy(c->x, c->start, c->n));
-  for (int step = 0; step < steps; step++) {
-    PetscCall(PetscArraycpy(c->y, c->x, c->n));
-    PetscCall(PetscArraycpy(c->sum, c->x, c->n));
-    for (int stage = 0; stage < 4; stage++) {
-      for (PetscInt i = 0; i < c->n && placed; i++)
-        c->z[i] = Place(exact, c->from[i] + (step + node[stage]) * share * c->duration[i]);
-      PetscCall(ModelReaction(c->n, c->y, c->z, NULL, c->b, (void *)exact->model));
-      for (PetscInt i = 0; i < c->n; i++) {
-        const PetscReal change = share * c->duration[i] * c->b[i] * c->y[i];
+  for (int stage = 0; stage < STAGES; stage++) {
+    for (PetscInt i = 0; i < c->n; i++) {
+      const Path *p = &c->path[i];
 
-        c->sum[i] += weight[stage] * change;
-        c->y[i] = c->x[i] + node[stage + 1] * change;
-      }
+      c->x[i] = p->x;
+      for (int k = 0; k < stage; k++) c->x[i] += p->h * A[stage][k] * p->slope[k];
+      if (placed) c->z[i] = Place(exact, p->now + node[stage] * p->h);
     }
-    PetscCall(PetscArraycpy(c->x, c->sum, c->n));
+    PetscCall(ModelReaction(c->n, c->x, c->z, NULL, c->b, (void *)exact->model));
+    for (PetscInt i = 0; i < c->n; i++) c->path[i].slope[stage] = c->b[i] * c->x[i];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes out the characteristics whose value has settled to the relative tolerance. */
-static void Retire(Exact *exact, Bundle *c, PetscReal tolerance)
+/* Accepts or rejects each step, and takes out the characteristics that have arrived or died away. */
+static void Conclude(Exact *exact, Bundle *c)
 {
-  PetscInt kept = 0;
+  static const PetscReal fifth[STAGES]  = {37.0 / 378, 0, 250.0 / 621, 125.0 / 594, 0, 512.0 / 1771};
+  static const PetscReal fourth[STAGES] = {2825.0 / 27648, 0, 18575.0 / 48384, 13525.0 / 55296, 277.0 / 14336, 0.25};
+  PetscInt               kept           = 0;
 
   for (PetscInt i = 0; i < c->n; i++) {
-    const PetscBool zero    = c->start[i] == 0;
-    const PetscBool settled = tolerance > 0 && isfinite(c->x[i]) &&
-                              fabs(c->x[i] - c->previous[i]) <= tolerance * fmax(fabs(c->x[i]), fabs(c->start[i]));
+    Path     *p      = &c->path[i];
+    PetscReal change = 0, error = 0;
 
-    exact->values[c->point[i]] = zero ? 0 : settled ? c->x[i] + (c->x[i] - c->previous[i]) / 15 : NAN;
-    if (zero || settled) continue;
-    c->point[kept]    = c->point[i];
-    c->from[kept]     = c->from[i];
-    c->duration[kept] = c->duration[i];
-    c->start[kept]    = c->start[i];
-    c->previous[kept] = tolerance > 0 ? c->x[i] : NAN;
-    kept++;
+    for (int k = 0; k < STAGES; k++) {
+      change += p->h * fifth[k] * p->slope[k];
+      error += p->h * (fifth[k] - fourth[k]) * p->slope[k];
+    }
+    error = fabs(error) / (TOLERANCE * fabs(p->x) + DBL_MIN);
+    if (error <= 1) {
+      p->x += change;
+      p->now = p->h < p->end - p->now ? p->now + p->h : p->end;
+    }
+    p->h = fmin(p->h * fmin(fmax(0.8 / sqrt(sqrt(error)), 0.1), 4), p->end - p->now);
+    if (p->now >= p->end || fabs(p->x) < p->negligible) exact->values[p->point] = p->x;
+    else c->path[kept++] = *p;
   }
   c->n = kept;
 }
@@ -201,10 +223,9 @@ PetscErrorCode ExactCompare(Exact *exact, PetscReal t, Vec X, PetscReal *error)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(1, &c));
   PetscCall(Launch(exact, t, c));
-  Retire(exact, c, 0);
-  for (int steps = 4; steps <= MOST_STEPS && c->n; steps *= 2) {
-    PetscCall(Integrate(exact, steps, c));
-    Retire(exact, c, steps < MOST_STEPS ? 1e-7 : 1e-4);
+  for (int k = 0; k < MOST_TRIES && c->n; k++) {
+    PetscCall(ComputeSlopes(exact, c));
+    Conclude(exact, c);
   }
   PetscCall(PetscFree(c));
 

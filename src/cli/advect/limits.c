@@ -59,10 +59,10 @@ PetscErrorCode CheckRunLength(const Model *model, PetscReal steps, PetscReal fra
              "The run needs at least %.3g steps, more than this PETSc can count (%.3g): use an earlier -ts_max_time, "
              "or larger steps with -ts_smallgain_variant sweep",
              steps, (double)PETSC_INT_MAX);
-  PetscCheck(
-      bytes <= MAX_FILE_BYTES, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
-      "The file would take %.3g bytes, but the limit is %g: use fewer -frames, or thin the history with -history_every",
-      bytes, MAX_FILE_BYTES);
+  PetscCheck(bytes <= MAX_FILE_BYTES, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+             "The file would take %.3g bytes, but the limit is %.6g: use fewer -frames, or thin the history with "
+             "-history_every",
+             bytes, MAX_FILE_BYTES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -164,7 +164,7 @@ static PetscErrorCode GetPositive(const char option[], PetscReal *value, PetscBo
 {
   PetscFunctionBegin;
   PetscCall(ProgramGetReal(option, -PETSC_MAX_REAL, PETSC_MAX_REAL, value, set));
-  PetscCheck(!*set || *value > 0, WORLD, PETSC_ERR_ARG_OUTOFRANGE, "%s %g must be positive", option, *value);
+  PetscCheck(!*set || *value > 0, WORLD, PETSC_ERR_ARG_OUTOFRANGE, "%s %.6g must be positive", option, *value);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -250,8 +250,8 @@ static PetscErrorCode EvaluateProfile(Model *model)
   if (isinf(bad)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Curve(bad, &value, model->x0));
   SETERRQ(WORLD, PETSC_ERR_ARG_OUTOFRANGE,
-          "-x0 %s is not finite at z = %g, where it gives %g. It must be defined on all of (0, %g]", model->x0_text,
-          bad, value, model->length);
+          "-x0 %s is not finite at z = %.6g, where it gives %.6g. It must be defined on all of (0, %.6g]",
+          model->x0_text, bad, value, model->length);
 }
 
 PetscErrorCode ModelLoadProfile(Model *model)

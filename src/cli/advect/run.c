@@ -78,7 +78,7 @@ static PetscErrorCode AddFrame(Run *run, PetscReal t, PetscBool scheduled)
 
   PetscFunctionBegin;
   PetscCall(LyapTransportGetLyapunov(model->transport, &run->V));
-  PetscCheck(isfinite(run->V), WORLD, PETSC_ERR_FP, "The field is not finite at t = %g, or so large that V overflows",
+  PetscCheck(isfinite(run->V), WORLD, PETSC_ERR_FP, "The field is not finite at t = %.6g, or so large that V overflows",
              t);
   if (!run->steps) run->state[STATE_FIRST_V] = run->V;
   PetscCall(LyapTransportGetState(model->transport, run->state));
@@ -197,12 +197,12 @@ static PetscErrorCode ReadSchedule(Run *run, PetscReal t)
   PetscCheck(run->span > 0 && isfinite(run->span + run->end) && run->frames >= 1 && run->frames <= MAX_FRAMES && t >= 0,
              WORLD, PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its frame times make no sense", model->restart);
   PetscCheck(run->end >= t, WORLD, PETSC_ERR_ARG_INCOMP,
-             "-ts_max_time %g contradicts %s, whose run has already reached t = %g", run->end, model->restart, t);
+             "-ts_max_time %.6g contradicts %s, whose run has already reached t = %.6g", run->end, model->restart, t);
   PetscCall(PetscOptionsHasName(NULL, NULL, "-frames", &given));
   given = given && (PetscReal)model->frames != run->frames;
   PetscCheck(!given || PetscIsCloseAtTol(run->end / (PetscReal)model->frames, run->span / run->frames, 1e-12, 0), WORLD,
              PETSC_ERR_ARG_INCOMP,
-             "-frames %" PetscInt64_FMT " contradicts %s, whose frames are %g apart. Leave it out", model->frames,
+             "-frames %" PetscInt64_FMT " contradicts %s, whose frames are %.6g apart. Leave it out", model->frames,
              model->restart, run->span / run->frames);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -263,7 +263,7 @@ static PetscErrorCode Advance(Run *run)
   }
   Lap(run, &run->state[STATE_SECONDS]);
   PetscCall(TSGetTime(model->ts, &t));
-  PetscCheck(reason >= 0, WORLD, PETSC_ERR_NOT_CONVERGED, "The run failed at t = %g: %s", t,
+  PetscCheck(reason >= 0, WORLD, PETSC_ERR_NOT_CONVERGED, "The run failed at t = %.6g: %s", t,
              TSConvergedReasons[reason]);
   if (t > run->times[run->written - 1]) PetscCall(AddFrame(run, t, PETSC_FALSE));
   run->finished = !run->stop->cause || t >= run->end;

@@ -22,8 +22,14 @@ PetscErrorCode RunAnnounce(const Run *run)
   LyapTransportInfo info;
   PetscMPIInt       ranks;
   PetscBool         vectorized;
+  const Series     *table = &model->inflow_table;
 
   PetscFunctionBegin;
+  if (!run->rank && table->rows && (table->t[0] > 0 || table->t[table->rows - 1] < run->end))
+    fprintf(stderr,
+            "advect: warning: -inflow_file %s covers t = %g to %g of a run from 0 to %g; its end values hold outside "
+            "that\n",
+            model->inflow_file, table->t[0], table->t[table->rows - 1], run->end);
   if (model->quiet) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LyapTransportGetInfo(model->transport, &info));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
@@ -89,7 +95,7 @@ PetscErrorCode RunSummarize(const Run *run)
   if (!model->quiet) {
     PetscCall(LyapTransportGetInfo(model->transport, &info));
     PetscCall(SayScheme(run, &info, t));
-    Say("V        %s from %s to %s\n", run->V <= V0 ? "fell" : "rose", Show(V0, 4).text, Show(run->V, 4).text);
+    Say("V        %s from %s to %s\n", run->V < V0 ? "fell" : "went", Show(V0, 4).text, Show(run->V, 4).text);
     if (isnan(run->max_error)) Say("error    unknown: the characteristics could not be followed\n");
     else
       Say("error    %.3e against the characteristics (largest over the frames, at %" PetscInt_FMT " points)\n",

@@ -54,7 +54,7 @@ all: $(LIB) $(PROGRAMS) $(if $(filter build,$(BUILD)),compile_flags.txt)
 run: all
 	$(LAUNCHER) -n $(RANKS) $(BUILD)/bin/advect -n $(POINTS) $(RUN_ARGS)
 
-test-programs: all $(TESTS) $(HOSTS)
+test-programs: all $(TESTS) $(HOSTS) $(filter-out $(PLAIN),$(BENCHMARKS))
 
 test: test-programs
 	@python=$(call python,pytest xdist h5py scipy matplotlib) && \

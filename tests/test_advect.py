@@ -181,4 +181,5 @@ def test_names_stay_text(tmp_path):
     run("bin/advect", "-n", 50, "-frames", 3, "-o", folder / name, ranks=2, cwd=tmp_path)
     tree = ElementTree.parse((folder / name).with_suffix(".xmf"))
     assert [float(t.get("Value")) for t in tree.iter("Time")] == [0, 1 / 3, 2 / 3, 1]
+    assert all(d.get("Format") or d.get("ItemType") for d in tree.iter("DataItem"))  # or ParaView's Xdmf3 readers abort
     assert {d.text for d in tree.iter("DataItem") if d.get("Format") == "HDF"} == {name + ":/z", name + ":/x"}

@@ -20,8 +20,9 @@ static void PutData(FILE *out, const char shape[], const char file[], const char
 /* Each frame is a row of /x on a rectilinear mesh that is one point thick in two directions. */
 static void PutRun(FILE *out, const char file[], long long n, long long frames, const PetscReal times[])
 {
-  const char *const origin = "    <DataItem Dimensions=\"1\" NumberType=\"Float\" Precision=\"8\">0</DataItem>\n";
-  char              line[32], table[64];
+  const char *const origin =
+      "    <DataItem Dimensions=\"1\" NumberType=\"Float\" Precision=\"8\" Format=\"XML\">0</DataItem>\n";
+  char line[32], table[64];
 
   snprintf(line, sizeof(line), "%lld", n);
   snprintf(table, sizeof(table), "%lld %lld", frames, n);

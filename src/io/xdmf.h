@@ -1,4 +1,4 @@
-/* The XDMF file through which ParaView and VisIt read a run. */
+/* The XDMF file through which ParaView reads a run. */
 #pragma once
 
 #include <petscsys.h>

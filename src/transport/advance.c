@@ -1,5 +1,6 @@
 /* Advancing to a time in one TSSolve(), with pauses between blocks; and the state that a restart needs. */
 #include "transportimpl.h"
+#include "compose.h"
 
 /* Heads for a new end time. The step is cut to it in the same way at a pause and at the start of an advance, so that
    a run gives the same bits wherever it was interrupted. */
@@ -32,14 +33,12 @@ static PetscErrorCode FollowMethod(LyapTransport tr)
 
 static PetscErrorCode AfterStep(TS ts)
 {
-  PetscReal      until;
-  PetscBool      smallgain;
-  LyapTransport  tr;
-  PetscContainer container;
+  PetscReal     until;
+  PetscBool     smallgain;
+  LyapTransport tr;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)ts, "LyapTransport", (PetscObject *)&container));
-  PetscCall(PetscContainerGetPointer(container, (void **)&tr));
+  PetscCall(LyapQueryData((PetscObject)ts, "LyapTransport", (void **)&tr));
   if (tr->host_poststep) PetscCall(tr->host_poststep(ts));
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   ts->ptime = LyapSmallGainTimeAfter(ts, 0);

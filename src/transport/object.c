@@ -1,5 +1,6 @@
 /* The LyapTransport object: creation, settings, options and view. lyaptstransport.h describes them. */
 #include "transportimpl.h"
+#include "compose.h"
 #include <petscdmda.h>
 
 #define BEGIN(tr)                                                                                                      \
@@ -8,8 +9,7 @@
 
 PetscErrorCode LyapTransportCreate(MPI_Comm comm, LyapTransport *out)
 {
-  LyapTransport  tr;
-  PetscContainer container;
+  LyapTransport tr;
 
   PetscFunctionBegin;
   PetscCall(LyapTSInitializePackage());
@@ -30,10 +30,7 @@ PetscErrorCode LyapTransportCreate(MPI_Comm comm, LyapTransport *out)
   PetscCall(TSSetTimeStep(tr->ts, 0)); /* until the host or the set-up chooses one */
   PetscCall(TSSetExactFinalTime(tr->ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(LyapTSUseRule(tr->ts, NULL));
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
-  PetscCall(PetscContainerSetPointer(container, tr));
-  PetscCall(PetscObjectCompose((PetscObject)tr->ts, "LyapTransport", (PetscObject)container));
-  PetscCall(PetscContainerDestroy(&container));
+  PetscCall(LyapComposeData((PetscObject)tr->ts, "LyapTransport", tr, NULL));
   *out = tr;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

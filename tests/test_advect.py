@@ -100,6 +100,20 @@ def test_same_bits_on_any_ranks_and_blocks(tmp_path, case):
         assert_same_run(single, advect(tmp_path, *CASES[case], "-transport_block", block, ranks=ranks))
 
 
+@pytest.mark.parametrize("data", [
+    ("-x0", "abs(z-0.1)<0.05 ? sin(1e7*z*z) : 0", *HALVE),
+    ("-x0", "z>0.9 ? (z-0.9)^2 : 0", "-b", "z*cos(x)"),
+    ("-x0", 0, "-inflow", "sin(99*t)", "-b", "200-x^2/1e9"),
+])
+def test_sharing_out_the_nonzero_cells_changes_no_bit(tmp_path, data):
+    case = ("-n", 30011, *data, "-ts_max_time", 0.15, "-frames", 2)
+    alone = advect(tmp_path, *case)
+    for ranks, block in [(2, 0), (5, 3000)]:
+        shared = advect(tmp_path, *case, "-transport_block", block, ranks=ranks)
+        assert_same_run(alone, shared)
+        assert shared.history.V == pytest.approx(alone.history.V, rel=1e-12, abs=1e-280)
+
+
 def test_monitors_see_every_step_once(tmp_path):
     plain = advect(tmp_path, *CASES["halve"])
     watched = advect(tmp_path, *CASES["halve"], "-ts_monitor", "-ts_view")

@@ -8,7 +8,8 @@ typedef struct {
   LyapCascade *cascade;
   LyapVariant  variant;
   PetscBool    variant_set;
-  Vec          Y; /* the candidate during a step, the previous state after it */
+  PetscBool    leapt; /* the last step ended a block, so Y is not the state before it */
+  Vec          Y;     /* the candidate during a step, the previous state after it */
 } TS_SmallGain;
 
 static LyapVariant Variant(const TS_SmallGain *sg)
@@ -58,6 +59,7 @@ static PetscErrorCode TSStep_SmallGain(TS ts)
              "-ts_type smallgain needs the structure of a cascade, which a right-hand side does not show: call "
              "TSSmallGainSetCascade(), use a LyapTransport, or choose another -ts_type");
   if (sg->cascade->leap) PetscCall(sg->cascade->leap(sg->cascade, ts, sg->Y, &stepped));
+  sg->leapt = stepped;
   for (PetscInt rejections = 1; !stepped && !ts->reason; rejections++) {
     PetscCall(Try(ts, &accept));
     stepped = accept;
@@ -68,11 +70,21 @@ static PetscErrorCode TSStep_SmallGain(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode NeedPreviousState(TS ts)
+{
+  PetscFunctionBegin;
+  PetscCheck(!((TS_SmallGain *)ts->data)->leapt, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "The last step was taken in a block, and the state before it is gone: call "
+             "LyapTransportSetBlockLength(tr, 1) to roll back or interpolate");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TSRollBack_SmallGain(TS ts)
 {
   TS_SmallGain *sg = ts->data;
 
   PetscFunctionBegin;
+  PetscCall(NeedPreviousState(ts));
   PetscCall(VecCopy(sg->Y, ts->vec_sol));
   if (sg->cascade->rollback) PetscCall(sg->cascade->rollback(sg->cascade, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,6 +96,7 @@ static PetscErrorCode TSInterpolate_SmallGain(TS ts, PetscReal t, Vec X)
   const PetscReal back = (ts->ptime - t) / (ts->ptime - ts->ptime_prev);
 
   PetscFunctionBegin;
+  PetscCall(NeedPreviousState(ts));
   PetscCall(VecCopy(ts->vec_sol, X));
   PetscCall(VecAXPBY(X, back, 1 - back, sg->Y));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,28 +27,32 @@ static PetscErrorCode IsLiteral(LyapTransport tr, PetscBool *literal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Y = X after k steps, with the halos and inflows already there. Leaves this rank's sums in tr->sums. */
+/* Y = X after k steps, with the halos and inflows already there. Leaves this rank's sums in tr->sums. If the work is
+   shared out, the share's cells take the place of both. */
 static PetscErrorCode March(LyapTransport tr, PetscInt step, PetscInt k, PetscReal h, Vec X, Vec Y, PetscInt send)
 {
-  const PetscInt depth = PetscMin(k, tr->first);
-  LyapSpan       halo  = {.first   = tr->first - depth,
-                          .n       = depth,
-                          .step    = step,
-                          .steps   = (int)k - 1,
-                          .open    = depth < tr->first,
-                          .edge    = tr->edge,
-                          .scratch = tr->scratch};
-  LyapSpan       own   = {.first   = tr->first,
-                          .n       = tr->local,
-                          .step    = step,
-                          .steps   = (int)k,
-                          .rate    = tr->rate,
-                          .w       = tr->w,
-                          .edge    = tr->edge,
-                          .scratch = tr->scratch,
-                          .sums    = tr->sums};
-  LyapScheme     scheme;
-  PetscBool      literal = PETSC_FALSE;
+  const LyapShare   *share = tr->share.n ? &tr->share : NULL;
+  const PetscInt     first = share ? share->first + tr->rank * share->n : tr->first, depth = PetscMin(k, first);
+  LyapSpan           halo = {.first   = first - depth,
+                             .n       = depth,
+                             .step    = step,
+                             .steps   = (int)k - 1,
+                             .open    = depth < first,
+                             .edge    = tr->edge,
+                             .scratch = tr->scratch};
+  LyapSpan           own  = {.first   = first,
+                             .n       = share ? share->n : tr->local,
+                             .step    = step,
+                             .steps   = (int)k,
+                             .rate    = tr->rate,
+                             .w       = tr->w,
+                             .edge    = tr->edge,
+                             .scratch = tr->scratch,
+                             .sums    = tr->sums};
+  const PetscScalar *x;
+  PetscScalar       *y;
+  LyapScheme         scheme;
+  PetscBool          literal = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(IsLiteral(tr, &literal));
@@ -56,24 +60,30 @@ static PetscErrorCode March(LyapTransport tr, PetscInt step, PetscInt k, PetscRe
   PetscCall(PetscArrayzero(tr->sums, 2 * k + 1));
   PetscCall(PetscArrayzero(tr->edge, k + 1));
   if (!halo.open) PetscCall(PetscArraycpy(tr->edge, tr->inflows, k));
-  halo.in = tr->halo.values + tr->halo.room - depth;
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArrayWrite(Y, &y));
+  own.in  = share ? share->in + tr->block : x;
+  own.out = share ? share->out : y;
+  halo.in = (share ? own.in : tr->halo.values + tr->halo.room) - depth;
   if (tr->rate) halo.rate = tr->rate - depth;
   if (tr->field) {
     halo.field = tr->field_halo.values + tr->field_halo.room - depth;
     PetscCall(VecGetArrayRead(tr->field, &own.field));
   }
-  PetscCall(VecGetArrayRead(X, &own.in));
-  PetscCall(VecGetArrayWrite(Y, &own.out));
   PetscCall(PetscLogEventBegin(LYAP_Kernel, tr, 0, 0, 0));
   LyapFlush(tr, PETSC_TRUE);
-  if (tr->local) tr->kernels->march(&scheme, &halo, tr->tile);
+  if (own.n) tr->kernels->march(&scheme, &halo, tr->tile);
   tr->kernels->march(&scheme, &own, tr->tile);
   LyapFlush(tr, PETSC_FALSE);
   PetscCall(PetscLogEventEnd(LYAP_Kernel, tr, 0, 0, 0));
   tr->sums[2 * k + 1] = own.over;
-  if (send) PetscCall(LyapHaloBegin(tr, own.out, send, &tr->next_halo));
-  PetscCall(VecRestoreArrayWrite(Y, &own.out));
-  PetscCall(VecRestoreArrayRead(X, &own.in));
+  if (share) { /* the weights are q^(2i) */
+    const PetscReal factor = exp(2 * log1p(-(tr->K + tr->sigma) / tr->a) * (PetscReal)(first - tr->first));
+
+    for (PetscInt j = 0; j <= 2 * k; j++) tr->sums[j] *= factor;
+  } else if (send) PetscCall(LyapHaloBegin(tr, y, send, &tr->next_halo));
+  PetscCall(VecRestoreArrayWrite(Y, &y));
+  PetscCall(VecRestoreArrayRead(X, &x));
   if (tr->field) PetscCall(VecRestoreArrayRead(tr->field, &own.field));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,7 +94,8 @@ static PetscErrorCode Compute(LyapTransport tr, PetscInt k, PetscReal t, PetscRe
   PetscErrorCode ierr;
 
   PetscFunctionBegin;
-  PetscCall(LyapHaloUpdate(tr, X, k, &tr->halo));
+  PetscCall(LyapShareOut(tr, k, X));
+  if (!tr->share.n) PetscCall(LyapHaloUpdate(tr, X, k, &tr->halo));
   if (tr->field) PetscCall(LyapHaloUpdate(tr, tr->field, k > 1 ? tr->block : 1, &tr->field_halo));
   for (PetscInt j = 0; j < k; j++) {
     tr->inflows[j] = LyapEvaluateCurve(tr, tr->inflow, t);
@@ -206,8 +217,9 @@ PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped)
   if (!accepted) PetscFunctionReturn(PETSC_SUCCESS);
 
   if (accepted < k) PetscCall(March(tr, step, accepted, h, ts->vec_sol, Y, 0));
-  PetscCall(VecSwap(ts->vec_sol, Y));
-  if (accepted == k) {
+  if (tr->share.n) PetscCall(LyapShareBack(tr, ts->vec_sol));
+  else PetscCall(VecCopy(Y, ts->vec_sol));
+  if (accepted == k && !tr->share.n) {
     const LyapHalo used = tr->halo;
 
     tr->halo      = tr->next_halo;

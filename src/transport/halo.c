@@ -90,7 +90,8 @@ PetscErrorCode LyapSum(LyapTransport tr, PetscReal sums[], PetscInt n)
   tr->failure = PETSC_SUCCESS;
   if (tr->size > 1) {
     PetscCall(PetscLogEventBegin(LYAP_Reduce, tr, 0, 0, 0));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(n + 1), MPIU_REAL, MPI_SUM, LyapComm(tr)));
+    if (tr->board) PetscCall(LyapBoardSum(tr->board, sums, n + 1));
+    else PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(n + 1), MPIU_REAL, MPI_SUM, LyapComm(tr)));
     PetscCall(PetscLogEventEnd(LYAP_Reduce, tr, 0, 0, 0));
     tr->reductions++;
   }

@@ -48,6 +48,7 @@ PetscErrorCode LyapTransportDestroy(LyapTransport *handle)
   LyapAdaptDisown(tr->ts->adapt, tr);
   PetscCall(TSDestroy(&tr->ts));
   PetscCall(LyapFreeTables(tr));
+  PetscCall(LyapBoardDestroy(&tr->board));
   PetscCall(MatDestroy(&tr->J));
   PetscCall(VecDestroy(&tr->g));
   PetscCall(VecDestroy(&tr->field));
@@ -122,8 +123,9 @@ PetscErrorCode LyapTransportView(LyapTransport tr, PetscViewer viewer)
                                    tr->min_speed, tr->max_speed, tr->K, tr->sigma, tr->max_dt, tr->lag));
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "kernel %s, blocks of up to %" PetscInt_FMT " steps, %" PetscInt64_FMT
-                                   " messages from rank 0, %" PetscInt64_FMT " reductions\n",
-                                   tr->kernels->name, tr->block, tr->messages, tr->reductions));
+                                   " messages from rank 0, %" PetscInt64_FMT " reductions%s\n",
+                                   tr->kernels->name, tr->block, tr->messages, tr->reductions,
+                                   tr->board ? " in shared memory" : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -283,7 +285,6 @@ PetscErrorCode LyapTransportSetBlockLength(LyapTransport tr, PetscInt steps)
   PetscCheck(steps >= 0 && steps <= LYAP_MAX_BLOCK, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
              "-transport_block %" PetscInt_FMT " must lie between 0 and %d", steps, LYAP_MAX_BLOCK);
   tr->given_block = steps;
-  tr->block       = 0;
   tr->ready       = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,7 +6,8 @@
 /* ln(w_1/w_n) may be at most this; doubles end at 708, and x^2 needs the rest. */
 #define WEIGHT_RANGE 600.0
 /* Seconds for one cell and step, roughly. Only the block length depends on it, through a square root. */
-#define CELL_SECONDS 2e-10
+#define CELL_SECONDS    2e-10
+#define CROWDED_LATENCY 3e-5
 
 /* ranges gives each rank's number of cells, or is NULL. A DMDA cannot have empty ranks. */
 PetscErrorCode LyapSetUpGrid(LyapTransport tr, const PetscInt ranges[])
@@ -71,26 +72,35 @@ static PetscErrorCode ChooseKernels(LyapTransport tr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A block of k steps costs one latency, and k^2/2 cells of repeated work in the halo. The sum for each step is least
-   at k = sqrt(2 latency/cell time). At least 128 steps hide the traffic with memory. */
-static PetscErrorCode ChooseBlock(LyapTransport tr)
+/* Once for each object. Within one node, so long a latency means that the ranks are taking turns on the cores. */
+static PetscErrorCode MeasureLatency(LyapTransport tr)
 {
-  const PetscInt cells = tr->n / tr->size,
-                 most  = PetscClipInterval(PetscMax(cells / 4, 8 * PetscMin(cells, 32)), 16, 1024);
-  PetscReal latency    = INFINITY;
+  PetscReal best = INFINITY;
 
   PetscFunctionBegin;
-  if (tr->given_block) tr->block = tr->given_block;
-  else if (tr->size == 1) tr->block = 256;
-  if (tr->block) PetscFunctionReturn(PETSC_SUCCESS);
+  if (tr->size == 1 || tr->latency > 0) PetscFunctionReturn(PETSC_SUCCESS);
   for (int round = 0; round < 4; round++) {
     const double start = MPI_Wtime();
 
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &latency, 1, MPIU_REAL, MPI_MAX, LyapComm(tr)));
-    if (round < 3) latency = PetscMin(latency, MPI_Wtime() - start);
+    PetscCallMPI(MPI_Allreduce(&best, &tr->latency, 1, MPIU_REAL, MPI_MAX, LyapComm(tr)));
+    best = PetscMin(best, MPI_Wtime() - start + 1e-9);
   }
-  tr->block = (PetscInt)PetscMin(PetscMax(sqrt(2 * latency / CELL_SECONDS), 128), (PetscReal)most);
+  if (tr->size >= 6 && tr->latency > CROWDED_LATENCY)
+    PetscCall(LyapBoardCreate(LyapComm(tr), 2 * LYAP_MAX_BLOCK + 3, &tr->board));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A block of k steps costs one latency, and k^2/2 cells of repeated work in the halo. The sum for each step is least
+   at k = sqrt(2 latency/cell time). Copying the cells in and out also costs a few steps, so blocks are longer than that
+   where the halo stays small beside the rank's cells and the block still ends soon enough to answer a signal. */
+static PetscInt BlockLength(LyapTransport tr)
+{
+  const PetscReal cells = (PetscReal)tr->n / tr->size;
+  const PetscReal least = PetscClipInterval(PetscMin(cells / 64, 0.1 / (cells * CELL_SECONDS)), 128, 768);
+  const PetscReal most  = PetscClipInterval(PetscMax(cells / 4, 8 * PetscMin(cells, 32)), 16, 1024);
+
+  if (tr->given_block) return tr->given_block;
+  return (PetscInt)PetscMin(PetscMax(sqrt(2 * tr->latency / CELL_SECONDS), least), most);
 }
 
 PetscErrorCode LyapFreeTables(LyapTransport tr)
@@ -99,6 +109,7 @@ PetscErrorCode LyapFreeTables(LyapTransport tr)
   PetscCall(PetscFree(tr->memory));
   PetscCall(PetscFree4(tr->edge, tr->scratch, tr->sums, tr->inflows));
   PetscCall(PetscFree(tr->P));
+  PetscCall(PetscFree2(tr->share.in, tr->share.out));
   PetscCall(LyapHaloDestroy(&tr->halo));
   PetscCall(LyapHaloDestroy(&tr->next_halo));
   PetscCall(LyapHaloDestroy(&tr->field_halo));
@@ -204,7 +215,8 @@ PetscErrorCode LyapTransportSetUp(LyapTransport tr)
   PetscCall(LyapSetUpGrid(tr, NULL));
   if (tr->field) PetscCall(LyapCheckLayout(tr, tr->field, "field"));
   PetscCall(ChooseKernels(tr));
-  PetscCall(ChooseBlock(tr));
+  PetscCall(MeasureLatency(tr));
+  tr->block = BlockLength(tr);
   PetscCall(AllocateTables(tr));
   PetscCall(TabulateSpeed(tr));
   tr->dz = tr->length / (PetscReal)tr->n;

@@ -71,8 +71,7 @@ static PetscErrorCode RollBack(LyapCascade *cascade, TS ts)
   const LyapTransport tr = LyapFromCascade(cascade);
 
   PetscFunctionBegin;
-  PetscCheck(!tr->leapt, LyapComm(ts), PETSC_ERR_ARG_WRONGSTATE,
-             "TSRollBack() cannot undo the last step of a block: call LyapTransportSetBlockLength(tr, 1) first");
+  (void)ts;
   tr->lag = tr->previous_lag;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,6 +7,7 @@
 #include <petscdm.h>
 #include "adapt/offer.h"
 #include "smallgain/smallgain.h"
+#include "board.h"
 #include "kernel.h"
 
 #define LYAP_MAX_BLOCK 4096
@@ -26,6 +27,12 @@ typedef struct {
   PetscMPIInt      pending;
   PetscReal       *sent;
 } LyapHalo;
+
+/* For one block, rank r computes the n cells from first + r n instead of its own; n is 0 if it does not. */
+typedef struct {
+  PetscInt   first, n, rest;
+  PetscReal *in, *out; /* `in` starts with room for a halo */
+} LyapShare;
 
 /* What the kernels found about a step. */
 typedef struct {
@@ -70,6 +77,9 @@ struct _p_LyapTransport {
   LyapTile          *tile;
   PetscReal         *edge, *scratch, *sums, *inflows, *P;
   LyapHalo           halo, next_halo, field_halo;
+  LyapShare          share;
+  LyapBoard         *board;   /* NULL unless the ranks crowd one node */
+  PetscReal          latency; /* of a reduction by MPI; 0 until it is measured */
 
   /* Step sizes: what the host asked of the TS, told from what this object last left in it */
   PetscReal asked_dt, asked_max_dt, left_dt, max_dt;
@@ -141,6 +151,9 @@ PetscErrorCode LyapMeasure(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[
 PetscErrorCode LyapProposeExplicit(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
 PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped);
 PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTransportStep *step);
+/* share.c */
+PetscErrorCode LyapShareOut(LyapTransport tr, PetscInt k, Vec X);
+PetscErrorCode LyapShareBack(LyapTransport tr, Vec Y);
 /* scan.c */
 PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
 PetscErrorCode LyapSolveJacobian(LyapTransport tr, Vec R, Vec Y);

@@ -10,13 +10,14 @@ typedef struct {
   DM        da;
   Vec       X;
   PetscInt  n;
-  PetscBool fed; /* data that is non-zero everywhere at all times, instead of the pulse */
+  PetscBool filled, fed; /* instead of the pulse, data that is non-zero everywhere: at the start, or at all times */
 } Peer;
 
 static inline PetscReal Profile(const Peer *p, PetscReal z)
 {
   const PetscReal s = (z - 0.2) / 0.15;
 
+  if (p->filled) return pow(sin(2 * PetscMax(z, 0)), 2);
   if (p->fed) return 0.5 + 0.25 * pow(sin(PETSC_PI * PetscMax(z, 0)), 2);
   return fabs(s) < 1 ? pow(cos(PETSC_PI * s / 2), 4) : 0;
 }
@@ -30,6 +31,7 @@ static inline PetscErrorCode PeerCreate(Peer *p)
   PetscFunctionBeginUser;
   *p = (Peer){.n = 100000};
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &p->n, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-filled", &p->filled, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-fed", &p->fed, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-flush", &flush, NULL));
 #if defined(__x86_64__)

@@ -17,15 +17,18 @@ from measure import CORES, Figures, advect, compare, launch, peer, ratio  # noqa
 N = ("-n", 100000)
 SHORT = (*N, "-ts_max_time", 0.25)
 FED = ("-x0", "0.5+0.25*sin(pi*z)^2", "-inflow", 0.5)  # non-zero everywhere at all times, as the peers' -fed
+DATA = [("pulse", (), ()), ("non-zero at the start", ("-x0", "sin(2*z)^2"), ("-filled",)),
+        ("non-zero throughout", FED, ("-fed",))]
 ONE = ("-frames", 1)
 KERNEL_OPERATIONS = 9  # multiplications and multiply-adds for each cell and step with b = 1 - x^2
 
 
 def euler(repeats: int) -> None:
     """Against plain PETSc (DMDA, TSEULER) with the same steps"""
-    for data, ours, theirs in [("pulse", (), ()), ("non-zero data", FED, ("-fed",))]:
-        m = compare({f"advect, {data}": advect(*SHORT, *ONE, *ours), "plain PETSc": peer("petsc", *SHORT, *theirs),
-                     "plain PETSc, subnormals flushed": peer("petsc", *SHORT, *theirs, "-flush")}, repeats)
+    case = (*N, "-ts_max_time", 0.5)
+    for data, ours, theirs in DATA:
+        m = compare({f"advect, {data}": advect(*case, *ONE, *ours), "plain PETSc": peer("petsc", *case, *theirs),
+                     "plain PETSc, subnormals flushed": peer("petsc", *case, *theirs, "-flush")}, repeats)
         fast, plain, flushed = (v["seconds"] for v in m.values())
         ratio("speed-up", plain / fast, least=8 if ours else 15)
         ratio("speed-up with subnormals flushed", flushed / fast, least=0 if ours else 6)
@@ -33,9 +36,10 @@ def euler(repeats: int) -> None:
 
 def ranks64(repeats: int) -> None:
     """The same on 64 ranks"""
-    for data, ours, theirs in [("pulse", (), ()), ("non-zero data", FED, ("-fed",))]:
-        m = compare({f"advect, {data}": advect(*SHORT, *ONE, *ours, ranks=64),
-                     "plain PETSc": peer("petsc", *SHORT, *theirs, ranks=64)}, repeats)
+    case = (*N, "-ts_max_time", 0.1)
+    for data, ours, theirs in DATA[::2]:
+        m = compare({f"advect, {data}": advect(*case, *ONE, *ours, ranks=64),
+                     "plain PETSc": peer("petsc", *case, *theirs, ranks=64)}, repeats)
         fast, plain = m.values()
         ratio("speed-up", plain["seconds"] / fast["seconds"], least=15 if ours else 30)
         print(f"  blocks of {fast['block']:.0f}; for each step, {fast['messages'] / fast['steps']:.4f} messages from a "

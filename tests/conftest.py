@@ -4,11 +4,12 @@ import warnings
 # A few tests for each part of the compiled code. Only the last case of each is run.
 QUICK = {
     "advect": "history_is_v_of_the_frames each_form_of_the_kernel_is_the_formula speed_and_b_that_depend_on_z "
-              "rule_keeps_runge_kutta_stable coefficients_and_files_give_the_same_run",
+              "rule_keeps_runge_kutta_stable coefficients_and_files_give_the_same_run "
+              "sharing_out_the_nonzero_cells_changes_no_bit",
     "advect_errors": "refusal failure_on_the_way_keeps_the_run_so_far",
     "expressions": "polynomials errors_show_their_place",
     "global_error": "other_methods",
-    "implicit": "scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",
+    "implicit": "sweep_is_the_serial_recurrence scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",
     "lyapode": "ranks_agree users_matrix",
     "options": "values_that_look_like_options_and_precedence usage_errors_print_once",
     "paper": "largest_step nlp_finds_the_minimum smallgain_has_order_one",
@@ -18,7 +19,7 @@ QUICK = {
             "subcommunicators_and_empty_ranks",
     "rule_hosts": "allen_cahn_solution",
     "rule_plain": "monitor_and_view",
-    "transport": "proven_bounds tank_and_reactors",
+    "transport": "proven_bounds guest_in_a_host tank_and_reactors",
 }
 
 

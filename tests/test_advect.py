@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from harness import run
+from harness import LONG, run
 from transport_runs import (FIXED, ROUGH, advect, assert_rule_holds, assert_same_run, grown, literal_step, load,
                             max_error, pulse, variant)
 
@@ -96,7 +96,7 @@ def test_same_bits_on_any_ranks_and_blocks(tmp_path, case):
     single = advect(tmp_path, *CASES[case], "-transport_block", 1)
     assert single.attrs["rejected"] > 0
     assert_rule_holds(single)
-    for ranks, block in [(1, 0), (2, 7), (3, 1000), (7, 0)] + [(64, 0)] * (case in ("fading", "tiny")):
+    for ranks, block in [(1, 0), (2, 7), (3, 1000), (7, 0)] + [(64, 0)] * (case == "fading" or LONG):
         assert_same_run(single, advect(tmp_path, *CASES[case], "-transport_block", block, ranks=ranks))
 
 

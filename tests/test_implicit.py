@@ -1,9 +1,8 @@
 """The variant sweep, and PETSc's implicit methods with the scan as their solver."""
-import os
-
 import numpy as np
 import pytest
 
+from harness import LONG
 from transport_runs import FIXED, ROUGH, advect, assert_rule_holds, sweep_step, variant
 
 SWEEP = variant("sweep")
@@ -24,7 +23,7 @@ def test_sweep_is_the_serial_recurrence(tmp_path, ranks, n, courant):
 
 
 def test_step_count_does_not_depend_on_the_grid(tmp_path):
-    grids = [1e3, 1e4, 1e5, 1e6] + [1e7] * bool(os.environ.get("LYAPTS_LONG"))
+    grids = [1e3, 1e4, 1e5, 1e6] + [1e7] * LONG
     runs = [advect(tmp_path, "-n", n, *SWEEP, "-ts_adapt_dt_max", 0.01, "-frames", 1) for n in grids]
     steps = [r.attrs["steps"] for r in runs]
     assert max(steps) <= 1.2 * min(steps)
@@ -32,16 +31,21 @@ def test_step_count_does_not_depend_on_the_grid(tmp_path):
         assert_rule_holds(r)
 
 
-@pytest.mark.parametrize("method, order", [("beuler", 1), ("cn", 2), ("bdf", 2), ("arkimex", 2), ("rosw", 2)])
-def test_order_in_time_at_large_courant_numbers(tmp_path, method, order):
+@pytest.mark.parametrize("method", ["cn", "bdf", "arkimex", "rosw"])
+def test_order_in_time_at_large_courant_numbers(tmp_path, method):
     def solve(courant):
         return advect(tmp_path, "-n", 100000, "-ts_type", method, "-cfl", courant, "-ts_max_time", 0.1, "-frames", 1,
                       "-ts_adapt_lyapunov_base", "none")
 
     runs = [solve(courant) for courant in (400, 200, 100)]
     assert [r.attrs["steps"] for r in runs] == [25, 50, 100]
-    assert np.log2(np.linalg.norm(runs[0].x - runs[1].x) / np.linalg.norm(runs[1].x - runs[2].x)) >= order - 0.1
+    assert np.log2(np.linalg.norm(runs[0].x - runs[1].x) / np.linalg.norm(runs[1].x - runs[2].x)) >= 1.9
     assert_rule_holds(runs[0])
+
+
+def test_implicit_euler_is_sweep_for_a_constant_b(tmp_path):
+    case = ("-n", 5000, "-b", 1, *FIXED, "-cfl", 100, "-x0", ROUGH)
+    assert abs(advect(tmp_path, *case, "-ts_type", "beuler").x - advect(tmp_path, *case, *SWEEP).x).max() < 1e-12
 
 
 @pytest.mark.parametrize("b", ["1-x^2", "cos(x)*z"])

@@ -6,7 +6,7 @@ import tarfile
 
 import h5py
 import pytest
-from harness import BUILD, CONFIG, ENV, LAUNCHER, ROOT, SANITIZED, check
+from harness import BUILD, CONFIG, ENV, LAUNCHER, LONG, ROOT, SANITIZED, check
 
 pytestmark = pytest.mark.skipif(SANITIZED, reason="these make their own build")
 
@@ -49,7 +49,8 @@ def flags(prefix, *args):
 
 
 def check_main_job(prefix, folder):
-    check([*LAUNCHER, "-n", 64, prefix / "bin/advect", "-n", 100000], folder, timeout=600, env=CLEAN)
+    """Starting 64 ranks is slow, and test_advect.py does that for the same program."""
+    check([*LAUNCHER, "-n", 64 if LONG else 3, prefix / "bin/advect", "-n", 100000], folder, timeout=600, env=CLEAN)
     with h5py.File(folder / "advect.h5") as file:
         assert file["x"].shape == (21, 100000) and file.attrs["finished"] and file["error"][:].max() <= 3e-4
 

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 
-from harness import ENV, ROOT, command, run
+from harness import ENV, LONG, ROOT, command, run
 from transport_runs import ROUGH, advect, assert_rule_holds, assert_same_run, load, variant
 
 # Many frames make writing most of the run, and rough data makes the history outgrow its room.
@@ -41,7 +41,7 @@ def test_kill_at_any_moment(tmp_path, ranks):
     job.communicate(timeout=100)
     duration = time.monotonic() - began
     whole = load(tmp_path / "run.h5")
-    chance, wanted, interrupted = random.Random(ranks), 50 if os.environ.get("LYAPTS_LONG") else 2, 0
+    chance, wanted, interrupted = random.Random(ranks), 50 if LONG else 2, 0
     for _ in range(10 * wanted):
         (tmp_path / "run.h5").unlink()
         job, processes = start(tmp_path, *BUSY, "-o", "run.h5", ranks=ranks)

@@ -25,6 +25,31 @@ PetscReal LyapSmallGainTimeAfter(TS ts, PetscReal h)
   return PetscAbsReal(t - ts->max_time) <= 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t) ? ts->max_time : t;
 }
 
+/* VecSwap() goes to BLAS, whose reference version takes a sixth of a step. */
+static PetscErrorCode Swap(Vec X, Vec Y)
+{
+  PetscScalar *x, *y, held[32];
+  PetscInt     n, i = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetArray(X, &x));
+  PetscCall(VecGetArray(Y, &y));
+  for (; i + 32 <= n; i += 32) {
+    memcpy(held, x + i, sizeof(held));
+    memcpy(x + i, y + i, sizeof(held));
+    memcpy(y + i, held, sizeof(held));
+  }
+  for (; i < n; i++) {
+    held[0] = x[i];
+    x[i]    = y[i];
+    y[i]    = held[0];
+  }
+  PetscCall(VecRestoreArray(Y, &y));
+  PetscCall(VecRestoreArray(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Try(TS ts, PetscBool *accept)
 {
   TS_SmallGain *sg      = ts->data;
@@ -42,7 +67,7 @@ static PetscErrorCode Try(TS ts, PetscBool *accept)
   else *accept = PETSC_FALSE;
   if (cascade->settle) PetscCall(cascade->settle(cascade, ts, *accept));
   if (*accept) {
-    PetscCall(VecSwap(ts->vec_sol, sg->Y));
+    PetscCall(Swap(ts->vec_sol, sg->Y));
     ts->ptime = end;
   }
   if (stage_ok) ts->time_step = next;

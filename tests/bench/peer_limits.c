@@ -1,5 +1,4 @@
-/* The machine's limits: peak rate of fused multiply-adds and memory bandwidth of one core, and the time of one
-   reduction of -length numbers over all ranks. */
+/* The machine's limits: peak rate of fused multiply-adds and memory bandwidth of one core. */
 #include <petscsys.h>
 
 #if defined(__AVX512F__)
@@ -56,25 +55,11 @@ static PetscErrorCode Bandwidth(double *rate)
 
 int main(int argc, char **argv)
 {
-  PetscInt    length = 2, rounds = 200;
-  PetscMPIInt size;
-  double      bandwidth = 0, seconds = 0, *sums;
+  double bandwidth = 0;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-length", &length, NULL));
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  if (size == 1) {
-    PetscCall(Bandwidth(&bandwidth));
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "fma %.6e bandwidth %.6e\n", fmax(PeakRate(), PeakRate()), bandwidth));
-  } else {
-    PetscCall(PetscCalloc1(length, &sums));
-    for (PetscInt r = -20; r < rounds; r++) {
-      if (!r) seconds = MPI_Wtime();
-      PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)length, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
-    }
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "seconds %.6e\n", (MPI_Wtime() - seconds) / (double)rounds));
-    PetscCall(PetscFree(sums));
-  }
+  PetscCall(Bandwidth(&bandwidth));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "fma %.6e bandwidth %.6e\n", fmax(PeakRate(), PeakRate()), bandwidth));
   PetscCall(PetscFinalize());
   return 0;
 }

@@ -124,18 +124,20 @@ def rule(repeats: int) -> None:
 def scaling(repeats: int) -> None:
     """The model  step = (n/p + k/2) cell + book + reduction/k,  checked here and then extended"""
     def step(n: int, p: int, k: int, steps: int) -> float:
-        case = ("-n", n, "-c", n / 1e5, "-b", "(1-x^2)/1e9", "-x0", 0.5, "-inflow", 0.5, "-ts_max_time", 1e3, *ONE)
-        m = compare({"": advect(*case, "-ts_max_steps", steps, "-transport_block", k, ranks=p)}, repeats, False)[""]
+        case = ("-n", n, "-b", "(1-x^2)/1e9", "-x0", 0.5, "-inflow", 0.5, "-ts_max_time", 1e6, *ONE)
+        job = advect(*case, "-ts_max_steps", steps, "-transport_block", k, ranks=p)
+        m = compare({"": job}, repeats if p < 64 else 1, False)[""]
         return m["seconds"] / m["steps"]
 
     cell, book = step(100000, 1, 256, 20000) / 1e5, step(16, 1, 256, 500000)
     print(f"  cell = {cell * 1e9:.3f} ns, book = {book * 1e9:.0f} ns")
-    for n, p, k in [(100000, 2, 256), (4000, 2, 128), (4000, 2, 16), (100000, 8, 256), (100000, 64, 64),
-                    (100000, 64, 390)]:
-        reduction = peer("limits", "-length", 2 * k + 3, ranks=p)()["seconds"]
-        model = ((n / p + k / 2) * cell + book) * max(p / CORES, 1) + reduction / k
-        print(f"  n = {n:<7} p = {p:<3} k = {k:<4} model {model * 1e6:6.2f} us, measured "
-              f"{step(n, p, k, 20000) * 1e6:6.2f} us for a step")
+    for p, cases in [(2, [(100000, 256), (4000, 128), (4000, 16)]), (8, [(100000, 256)]), (64, [(100000, 390)])]:
+        turns = max(p / CORES, 1)
+        reduction = 4 * (step(16 * p, p, 4, 2000) - book * turns)  # blocks with next to no work
+        for n, k in cases:
+            model = ((n / p + k / 2) * cell + book) * turns + reduction / k
+            print(f"  n = {n:<7} p = {p:<3} k = {k:<4} reduction {reduction * 1e6:6.1f} us, a step: model "
+                  f"{model * 1e6:6.2f} us, measured {step(n, p, k, 20000) * 1e6:6.2f} us")
     print("  Prediction, for reduction = log2(p) (2 us + 16 k bytes at 10 GB/s), as microseconds for a step:")
     for p in (1, 16, 64, 256, 1024, 4096):
         best = [min((n / p + k / 2 * (p > 1)) * cell + book + math.log2(p) * (2e-6 + 1.6e-9 * k) / k

@@ -12,7 +12,7 @@ BUILD = ROOT / os.environ.get("LYAPTS_BUILD", "build")
 # What mk/configure found for that build.
 CONFIG = dict(re.findall(r"^(\w+) := ?(.*)$", (BUILD / "config.mk").read_text(), re.MULTILINE))
 SANITIZED = "-fsanitize" in CONFIG["BUILD_CFLAGS"]
-LONG = os.environ.get("LYAPTS_LONG") == "1"
+LONG = bool(os.environ.get("LYAPTS_LONG"))
 LAUNCHER = shlex.split(CONFIG["LAUNCHER"])
 
 # Programs started without mpirun race to make and remove one session folder, unless each has its own.

@@ -1,9 +1,7 @@
 """Typed formulas: values, polynomials and messages. tests/expressions.c holds the comparisons on arrays."""
-import os
-
 import pytest
 
-from harness import run
+from harness import LONG, run
 
 
 def describe(formulas, ranks=1):
@@ -13,7 +11,7 @@ def describe(formulas, ranks=1):
 
 
 def test_vector_code_equals_c_and_muparser():
-    count = 300_000 if os.environ.get("LYAPTS_LONG") else 3000
+    count = 300_000 if LONG else 3000
     lines = run("tests/expressions", "-count", count, timeout=900).stdout.splitlines()
     share = {name: float(value) for name, value in (line.split("=") for line in lines)}
     assert share["fell back"] < 1e-3 and share["points that differ"] < 1e-5 and share["expanded"] > 0.25

@@ -1,12 +1,11 @@
 """The global error: the estimate of -global_tol against true errors, and the a-priori bound."""
-import os
-
 import numpy as np
 import pytest
 
+from harness import LONG
 from paper_systems import EXPONENTIAL, error, lyapode
 
-LONG = pytest.mark.skipif(not os.environ.get("LYAPTS_LONG"), reason="set LYAPTS_LONG=1")
+campaign = pytest.mark.skipif(not LONG, reason="set LYAPTS_LONG=1")
 MOST_STEPS = 2**16
 METHODS = {"1fe": 1, "2a": 2, "2b": 2, "kutta3": 3, "3bs": 3, "4": 4, "5dp": 5, "8vr": 8,
            "beuler": 1, "cn": 2, "ssp": 2, "rosw": 3, "arkimex": 3}
@@ -55,7 +54,7 @@ def test_a_priori_bound(tmp_path):
     assert r.t[-1] == 20 and error(r) < 0.2
 
 
-@LONG
+@campaign
 @pytest.mark.parametrize("problem", EXPONENTIAL)
 @pytest.mark.parametrize("method", METHODS)
 def test_every_tolerance(tmp_path, problem, method):
@@ -90,7 +89,7 @@ def fewest_constant_steps(folder, problem, method, tol, end):
     return str(high)
 
 
-@LONG
+@campaign
 @pytest.mark.parametrize("problem", EXPONENTIAL)
 def test_steps_beside_the_best_constant_step(tmp_path, problem):
     cells = []

@@ -1,13 +1,10 @@
 """The paper's examples and theorems."""
-import os
-
 import numpy as np
 import pytest
 
-from harness import run
+from harness import LONG, run
 from paper_systems import FIELDS, STIFF, TRANSFORMED, error, lyapode, phi
 
-LONG = bool(os.environ.get("LYAPTS_LONG"))
 CONSTANT = "-ts_adapt_type none -ts_dt"
 FORMULA = "-ts_type rk -ts_rk_type 1fe -ts_adapt_lyapunov_proposal formula"
 

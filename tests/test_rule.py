@@ -1,15 +1,14 @@
 """The step rule with every method, form and kind of host. An audit recomputes the inequality for each step."""
 import math
-import os
 import random
 
 import pytest
 
+from harness import LONG
 from rule_cases import EULER, EXPLICIT, IMPLICIT, METHODS, RK4, RK5, all_tested, check, obeys, solve
 
 CUBIC = "-ts_max_time 2 -cubic 1 -start 2"
 NO_ROLLBACK = ("-ts_type euler", "-ts_type ssp", "-ts_type glee")  # in PETSc 3.18
-LONG = bool(os.environ.get("LYAPTS_LONG"))
 
 
 def in_form(method, form, mass):

@@ -36,7 +36,7 @@ all:
 
 BUILDING := $(filter-out clean help dist uninstall sanitize,$(GOALS))
 ifneq ($(BUILDING),)
-  include mk/build.mk
+  include scripts/mk/build.mk
 endif
 
 # Open MPI otherwise refuses to run as root or with more ranks than cores. Other MPIs ignore these.
@@ -46,7 +46,7 @@ run bench figures study: export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 run bench figures study: export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
 # The first Python that has the modules $(1).
-python = "$$($(or $(PYTHON),python3) python/lyapts_tools/interpreter.py $(1))"
+python = "$$($(or $(PYTHON),python3) src/python/lyapts_tools/interpreter.py $(1))"
 export PYTHONDONTWRITEBYTECODE := 1
 
 all: $(LIB) $(PROGRAMS) $(if $(filter build,$(BUILD)),compile_flags.txt)
@@ -81,15 +81,15 @@ study: all
 	scripts/advect-plot $(BUILD)/study/advect.h5 -o docs/img/advect.png
 
 install: $(LIB) $(PROGRAMS)
-	@mk/install install $(BUILD) $(VERSION)
+	@scripts/mk/install install $(BUILD) $(VERSION)
 
 uninstall:
-	@mk/install uninstall $(BUILD) $(VERSION)
+	@scripts/mk/install uninstall $(BUILD) $(VERSION)
 
 dist:
-	@mk/dist lyapts-$(VERSION)
+	@scripts/mk/dist lyapts-$(VERSION)
 
-# mk/configure marks a build folder that it found empty. One that held other files is never removed.
+# scripts/mk/configure marks a build folder that it found empty. One that held other files is never removed.
 # In `make clean all` the configuration has been read already, so it must stay.
 clean:
 	@for folder in $(BUILD) $(BUILD)-sanitize $(BUILD)-int64; do \

@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / os.environ.get("LYAPTS_BUILD", "build")
 
-# What mk/configure found for that build.
+# What scripts/mk/configure found for that build.
 CONFIG = dict(re.findall(r"^(\w+) := ?(.*)$", (BUILD / "config.mk").read_text(), re.MULTILINE))
 SANITIZED = "-fsanitize" in CONFIG["BUILD_CFLAGS"]
 LONG = bool(os.environ.get("LYAPTS_LONG"))

@@ -1,7 +1,7 @@
 /* Turns the command line and its options files into arguments that PETSc reads as they were meant. Plain C. */
 #pragma once
 
-#include "io/text.h"
+#include "text/text.h"
 
 /* Starts the text of a YAML file, and is followed by its name. */
 #define ARGUMENTS_YAML_MARK "# from "

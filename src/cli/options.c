@@ -3,8 +3,8 @@
 #include "cli/names.h"
 #include "cli/program.h"
 #include "compat.h"
-#include "io/agree.h"
-#include "io/formula.h"
+#include "text/agree.h"
+#include "formula/formula.h"
 
 #include <errno.h>
 #include <fnmatch.h>

@@ -1,7 +1,7 @@
 /* The time to evaluate typed formulas on a tile that lies in L1, by the vector code and by muparser. */
 #include "cli/program.h"
 #include "compat.h"
-#include "io/evaluator.h"
+#include "formula/evaluator.h"
 
 #include <petsctime.h>
 

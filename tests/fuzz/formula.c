@@ -1,6 +1,6 @@
 /* Whatever the parser accepts, muparser accepts too, and a point's value does not depend on its neighbours. */
 #include "fuzz.h"
-#include "io/evaluator.h"
+#include "formula/evaluator.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* Matrix Market and PETSc binary: each accepted entry is finite and inside the matrix. */
-#include "io/entries.h"
+#include "input/entries.h"
 #include "fuzz.h"
 
 #include <math.h>

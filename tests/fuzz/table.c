@@ -1,5 +1,5 @@
 /* A table that is accepted is finite and in order; one that is not has a reason. */
-#include "io/table.h"
+#include "input/table.h"
 #include "fuzz.h"
 
 #include <math.h>

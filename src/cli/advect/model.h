@@ -3,9 +3,9 @@
 
 #include <lyapts.h>
 #include "compat.h"
-#include "io/expression.h"
-#include "io/readers.h"
-#include "io/runfile.h"
+#include "formula/expression.h"
+#include "input/readers.h"
+#include "runfile/runfile.h"
 
 #define MAX_FRAMES 1000000
 

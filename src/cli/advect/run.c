@@ -1,6 +1,6 @@
 #include "run.h"
 #include "cli/program.h"
-#include "io/xdmf.h"
+#include "runfile/xdmf.h"
 
 #define WORLD PETSC_COMM_WORLD
 

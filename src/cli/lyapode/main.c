@@ -2,7 +2,7 @@
 #include "cli/lyapode/record.h"
 #include "cli/lyapode/solver.h"
 #include "cli/program.h"
-#include "io/readers.h"
+#include "input/readers.h"
 #include "compat.h"
 
 static const char help[] =

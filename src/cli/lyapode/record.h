@@ -2,7 +2,7 @@
 #pragma once
 
 #include "problem.h"
-#include "io/runfile.h"
+#include "runfile/runfile.h"
 
 typedef struct {
   const Model *model;

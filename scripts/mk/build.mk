@@ -1,0 +1,103 @@
+# What is compiled and how. Everything that depends on the machine comes from scripts/mk/configure.
+CONFIG := $(BUILD)/config.mk
+
+# Contraction would make the bits of a result depend on how a loop was split.
+DIALECT := -std=c11 -D_GNU_SOURCE -ffp-contract=off -fPIC -fvisibility=hidden
+# A peer gets the best that its compiler offers, contraction included.
+PEER_FLAGS    := -O3 -march=native
+SIMD_FLAGS    := -O3 -fno-math-errno
+FLAGS_avx2    := -mavx2 -mfma
+FLAGS_avx512  := -mavx512f -mavx512dq -mfma -mprefer-vector-width=512
+SUNDIALS_LIBS ?= -lsundials_arkode -lsundials_nvecparallel -lsundials_nvecserial
+
+SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC CFLAGS CPPFLAGS LDFLAGS WERROR \
+            HDF5_CFLAGS HDF5_LIBS MUPARSER_CFLAGS MUPARSER_LIBS
+NEEDS    := build $(if $(filter all run install test bench figures study,$(GOALS)),plot) \
+            $(filter test lint bench figures,$(GOALS))
+DRY_RUN  := $(strip $(foreach f,n q,$(findstring $(f),$(firstword -$(filter-out --%,$(MAKEFLAGS))))))
+quote     = '$(subst ','\'',$(1))'
+
+# The configuration is worked out on each run and rewritten only if it differs; make then starts again and rebuilds.
+# A bare `make install` keeps the last one, since sudo drops the environment that it came from.
+KEEP := $(and $(filter install,$(GOALS)),$(if $(strip $(foreach s,$(SETTINGS),$($(s)))),,yes))
+$(CONFIG): $(if $(or $(MAKE_RESTARTS),$(KEEP)),,FORCE)
+	@$(foreach s,$(SETTINGS) PYTHON INSTALL_DEPS,export $(s)=$(call quote,$($(s)));) \
+	  $(if $(DRY_RUN),,scripts/install-deps $(NEEDS) &&) \
+	  scripts/mk/configure $@ '$(DIALECT) $(PEER_FLAGS) $(SIMD_FLAGS) $(FLAGS_avx2) $(FLAGS_avx512)'
+include $(CONFIG)
+
+# A file named *.simd.c is compiled once for each target, with LYAP_TARGET set to the target's name.
+TARGETS := portable $(if $(filter x86_64%,$(MACHINE)),avx2 avx512)
+objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out %.simd.c,$(1))) \
+           $(foreach t,$(TARGETS),$(patsubst %.simd.c,$(BUILD)/obj/%.$(t).o,$(filter %.simd.c,$(1))))
+programs = $(patsubst %.c,$(BUILD)/%,$(filter-out %.simd.c,$(wildcard $(1))))
+
+SONAME     := liblyapts.so.$(firstword $(subst ., ,$(VERSION)))
+LIB        := $(BUILD)/lib/liblyapts.so
+SUPPORT    := $(BUILD)/obj/libsupport.a
+PROGRAMS   := $(BUILD)/bin/advect $(BUILD)/bin/lyapode
+HOSTS      := $(patsubst problems/%.c,$(BUILD)/%,$(wildcard problems/coupled/*.c))
+TESTS      := $(filter-out $(BUILD)/tests/bench/% $(BUILD)/tests/fuzz/%,$(call programs,tests/*/*.c))
+BENCHMARKS := $(call programs,tests/bench/*.c)
+PLAIN      := $(call programs,tests/*/plain_*.c tests/bench/peer_*.c)
+
+SUPPORT_SOURCES := $(wildcard $(foreach d,text formula input runfile cli,src/$(d)/*.c))
+LIB_SOURCES     := $(filter-out $(SUPPORT_SOURCES) src/cli/%,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
+
+PRIVATE    = -Isrc -Iproblems
+INCLUDES   = -Iinclude $(PRIVATE) $(patsubst -I%,-isystem %,$(filter-out -I/usr/include,$(PETSC_INCLUDES) $(IO_INCLUDES)))
+CODE_FLAGS = $(DIALECT) $(BUILD_CFLAGS)
+USE_LIB    = -L$(BUILD)/lib -llyapts '-Wl,-rpath,$$ORIGIN/../lib:$$ORIGIN/../../lib'
+
+step    = $(if $(V),,@echo '  $(1) $@';) mkdir -p $(@D);
+compile = $(call step,CC) $(BUILD_CC) $(WARNINGS) $(INCLUDES) $(BUILD_CPPFLAGS) $(CODE_FLAGS) $(1) -MMD -MP -c $< -o $@
+link    = $(call step,LD) $(BUILD_CC) $(BUILD_CFLAGS) $(BUILD_LDFLAGS) -o $@ $(filter %.o %.a,$^) $(1) $(PETSC_LIBS) -lm
+
+$(BUILD)/obj/%.o: %.c $(CONFIG)
+	$(call compile)
+
+define simd_rule
+$(BUILD)/obj/%.$(1).o: %.simd.c $(CONFIG)
+	$$(call compile,$(SIMD_FLAGS) $(FLAGS_$(1)) -DLYAP_TARGET=$(1))
+endef
+$(foreach t,$(TARGETS),$(eval $(call simd_rule,$(t))))
+
+$(BUILD)/obj/problems/coupled/%.o: PRIVATE =
+$(BUILD)/obj/tests/%.o: PRIVATE += -Itests
+$(BUILD)/obj/tests/bench/peer_%.o: CODE_FLAGS = $(PEER_FLAGS)
+$(BUILD)/tests/bench/peer_arkode: PEER_LIBS = $(SUNDIALS_LIBS)
+
+SHARED := -shared -Wl,-soname,$(SONAME)
+$(LIB).$(VERSION): $(call objects,$(LIB_SOURCES))
+	$(call link,$(SHARED) $(LAPACK_LIBS))
+
+$(LIB): $(LIB).$(VERSION)
+	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
+
+$(SUPPORT): $(call objects,$(SUPPORT_SOURCES))
+	$(call step,AR) $(RM) $@ && $(AR) rcs $@ $^
+
+# Programs are installed as they are built, so they look for the library only beside their own folder.
+$(PROGRAMS): USE_LIB = -L$(BUILD)/lib -llyapts '-Wl,-rpath,$$ORIGIN/../lib'
+
+$(BUILD)/bin/advect: $(call objects,$(wildcard src/cli/advect/*.c src/cli/advect/*/*.c)) $(SUPPORT) $(LIB)
+	$(call link,$(USE_LIB) $(IO_LIBS) $(LAPACK_LIBS))
+
+$(BUILD)/bin/lyapode: $(call objects,$(wildcard src/cli/lyapode/*.c problems/*.c)) $(SUPPORT) $(LIB)
+	$(call link,$(USE_LIB) $(IO_LIBS) $(LAPACK_LIBS))
+
+$(HOSTS): $(BUILD)/%: $(BUILD)/obj/problems/%.o $(LIB)
+	$(call link,$(USE_LIB))
+
+# Each C file in a folder of tests/ is one program. Those named plain_* and peer_* know nothing of lyapts.
+$(filter-out $(PLAIN),$(TESTS) $(BENCHMARKS)): $(BUILD)/%: $(BUILD)/obj/%.o $(SUPPORT) $(LIB)
+	$(call link,$(USE_LIB) $(IO_LIBS) $(LAPACK_LIBS))
+
+$(PLAIN): $(BUILD)/%: $(BUILD)/obj/%.o
+	$(call link,$(PEER_LIBS))
+
+# For clang-tidy and clangd, which do not go through the MPI compiler wrapper.
+compile_flags.txt: $(CONFIG) $(if $(filter lint,$(GOALS)),FORCE)
+	@printf '%s\n' -xc $(DIALECT) $(INCLUDES) -Itests $(patsubst -I%,-isystem %,$(MPI_INCLUDES)) -DLYAP_TARGET=portable >$@
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

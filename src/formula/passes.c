@@ -1,0 +1,217 @@
+#include "formula/passes.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define ALL_BITS  UINT64_MAX
+#define MAX_POWER 64 /* by multiplication, which errs by up to one rounding for each factor */
+#define FIRST     FORMULA_MAX_VARIABLES
+
+typedef struct {
+  Passes *passes;
+  int     capacity;
+  int     readers[PASS_RESULT + 1]; /* operands that still need each array */
+  bool    failed;
+} Compiler;
+
+/* Adding -0 changes nothing, not even the sign of a zero. */
+static Operand Array(int array)
+{
+  return (Operand){.array = array, .mask = ALL_BITS, .scale = 1, .shift = -0.0};
+}
+
+static Operand Constant(double value)
+{
+  return (Operand){.array = PASS_RESULT, .mask = 0, .scale = -0.0, .shift = value};
+}
+
+static bool IsShifted(Operand a)
+{
+  return a.shift != 0 || !signbit(a.shift);
+}
+
+/* Another use of a value. */
+static Operand Share(Compiler *c, Operand a)
+{
+  c->readers[a.array]++;
+  return a;
+}
+
+static Operand Emit(Compiler *c, Operation op, Operand a, Operand b, Operand third)
+{
+  Passes *p    = c->passes;
+  Pass    pass = {.op = op, .in = {a, b, third}, .out = FIRST, .scale = 1, .shift = -0.0};
+
+  for (int i = 0; i < 3; i++) c->readers[pass.in[i].array]--;
+  while (pass.out < PASS_RESULT && c->readers[pass.out]) pass.out++;
+  if (p->count == c->capacity) {
+    Pass *larger = realloc(p->passes, (size_t)(2 * p->count + 8) * sizeof(pass));
+
+    if (larger) {
+      p->passes   = larger;
+      c->capacity = 2 * p->count + 8;
+    }
+  }
+  if (pass.out == PASS_RESULT || p->count == c->capacity) c->failed = true;
+  else p->passes[p->count++] = pass;
+  return Share(c, Array(pass.out));
+}
+
+static Operand Binary(Compiler *c, Operation op, Operand a, Operand b)
+{
+  return Emit(c, op, a, b, Constant(0));
+}
+
+static Operand Unary(Compiler *c, Operation op, Operand a)
+{
+  return Binary(c, op, a, Constant(0));
+}
+
+/* The value in a temporary that the last pass writes: that pass takes over the scale and the shift if it can. */
+static Operand Store(Compiler *c, Operand a)
+{
+  Pass *last = c->passes->count ? &c->passes->passes[c->passes->count - 1] : NULL;
+
+  if (!last || last->out != a.array || a.mask != ALL_BITS || c->readers[a.array] != 1 || last->scale != 1 ||
+      IsShifted((Operand){.shift = last->shift}))
+    return Unary(c, OP_COPY, a);
+  last->scale = a.scale;
+  last->shift = a.shift;
+  return Array(a.array);
+}
+
+static Operand Scale(Compiler *c, Operand a, double factor)
+{
+  if (!a.mask) return Constant(a.shift * factor);
+  if (IsShifted(a) || (fabs(a.scale) != 1 && fabs(factor) != 1)) a = Store(c, a);
+  a.scale *= factor;
+  return a;
+}
+
+static Operand Shift(Compiler *c, Operand a, double term)
+{
+  if (!a.mask) return Constant(a.shift + term);
+  if (IsShifted(a)) a = Store(c, a);
+  a.shift = term;
+  return a;
+}
+
+static Operand Abs(Compiler *c, Operand a)
+{
+  if (!a.mask) return Constant(fabs(a.shift));
+  if (IsShifted(a)) a = Store(c, a);
+  a.mask  = ALL_BITS >> 1;
+  a.scale = fabs(a.scale);
+  return a;
+}
+
+/* a^k for k >= 1, by squaring from the highest bit of k down. */
+static Operand WholePower(Compiler *c, Operand a, int k)
+{
+  Operand power = Share(c, a);
+  int     bit   = 1;
+
+  while (2 * bit <= k) bit *= 2;
+  while (bit /= 2) {
+    power = Binary(c, OP_MULTIPLY, power, Share(c, power));
+    if (k & bit) power = Binary(c, OP_MULTIPLY, power, Share(c, a));
+  }
+  c->readers[a.array]--;
+  return power;
+}
+
+/* Whole and half powers avoid pow(), which is slow, and slower still at a zero or negative base. */
+static Operand Power(Compiler *c, Operand a, Operand b)
+{
+  const double size = fabs(b.shift);
+  Operand      power;
+
+  if (b.mask || !(size > 0 && size <= MAX_POWER) || 2 * size != floor(2 * size)) return Binary(c, OP_POWER, a, b);
+  if (size == floor(size)) power = WholePower(c, a, (int)size);
+  else if (size < 1) power = Abs(c, Unary(c, OP_SQRT, a));
+  else {
+    const Operand root = Unary(c, OP_SQRT, Share(c, a));
+
+    power = Abs(c, Binary(c, OP_MULTIPLY, root, WholePower(c, a, (int)size)));
+  }
+  return b.shift > 0 ? power : Binary(c, OP_DIVIDE, Constant(1), power);
+}
+
+static bool HasExactInverse(double x)
+{
+  int exponent;
+
+  return fabs(frexp(x, &exponent)) == 0.5 && abs(exponent) < 1000;
+}
+
+static Operand Translate(Compiler *c, const FormulaNode *node, const Operand in[])
+{
+  switch (node->op) {
+  case OP_CONSTANT:
+    return Constant(node->value);
+  case OP_VARIABLE:
+    return Array(node->variable);
+  case OP_NEGATE:
+    return Scale(c, in[0], -1);
+  case OP_ABS:
+    return Abs(c, in[0]);
+  case OP_ADD:
+    if (!in[0].mask) return Shift(c, in[1], in[0].shift);
+    if (!in[1].mask) return Shift(c, in[0], in[1].shift);
+    break;
+  case OP_SUBTRACT:
+    if (!in[0].mask) return Shift(c, Scale(c, in[1], -1), in[0].shift);
+    if (!in[1].mask) return Shift(c, in[0], -in[1].shift);
+    break;
+  case OP_MULTIPLY:
+    if (!in[0].mask) return Scale(c, in[1], in[0].shift);
+    if (!in[1].mask) return Scale(c, in[0], in[1].shift);
+    break;
+  case OP_DIVIDE:
+    if (!in[1].mask && HasExactInverse(in[1].shift)) return Scale(c, in[0], 1 / in[1].shift);
+    break;
+  case OP_POWER:
+    return Power(c, in[0], in[1]);
+  case OP_SELECT:
+    return Emit(c, OP_SELECT, in[0], in[1], in[2]);
+  default:
+    break;
+  }
+  return OperationArity(node->op) == 1 ? Unary(c, node->op, in[0]) : Binary(c, node->op, in[0], in[1]);
+}
+
+bool PassesCompile(const Formula *formula, Passes *passes)
+{
+  const size_t bytes = sizeof(double) * PASS_STRIDE * PASS_TEMPORARIES;
+  Compiler     c     = {.passes = passes};
+  Operand     *stack = calloc((size_t)formula->count, sizeof(*stack));
+  int          n     = 0;
+
+  *passes  = (Passes){.work = aligned_alloc(64, bytes)};
+  c.failed = !stack || !passes->work;
+  for (int i = 0; i < formula->count && !c.failed; i++) {
+    n -= OperationArity(formula->nodes[i].op);
+    stack[n] = Translate(&c, &formula->nodes[i], stack + n);
+    n++;
+  }
+  if (!c.failed) (void)Store(&c, stack[0]);
+  free(stack);
+  if (c.failed) return false;
+  memset(passes->work, 0, bytes);
+  passes->passes[passes->count - 1].out = PASS_RESULT;
+  /* A constant masks out whatever it reads, so it reads what the pass is about to overwrite. */
+  for (Pass *pass = passes->passes; pass < passes->passes + passes->count; pass++)
+    for (int i = 0; i < 3; i++)
+      if (!pass->in[i].mask) pass->in[i].array = pass->out;
+  for (int i = 0; i < FORMULA_MAX_VARIABLES; i++)
+    if ((passes->uses[i] = FormulaUses(formula, i))) passes->nvariables = i + 1;
+  return true;
+}
+
+void PassesDestroy(Passes *passes)
+{
+  free(passes->passes);
+  free(passes->work);
+  *passes = (Passes){0};
+}

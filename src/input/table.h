@@ -1,0 +1,23 @@
+/* One column of values, or (position, value) pairs, from text or CSV. Plain C. */
+#pragma once
+
+#include "text/text.h"
+
+/* What the caller is after. */
+typedef struct {
+  const char *axis, *value; /* the columns' names, such as z and x */
+  double      length;       /* of the axis; 0 if it has no end, and then the table must hold pairs */
+  int64_t     max_rows, max_text_rows;
+} TableRequest;
+
+typedef struct {
+  int64_t rows;
+  double *axis; /* strictly monotonic; NULL for one column */
+  double *value;
+  int64_t first_line; /* of the rows */
+  int64_t blank_line; /* the first between two rows, or 0 */
+} Table;
+
+/* Call TableDestroy() whatever the result. */
+bool TableRead(FILE *stream, const TableRequest *request, Table *table, Failure *failure);
+void TableDestroy(Table *table);

@@ -1,0 +1,154 @@
+"""The Lyapunov step rule for petsc4py, through ctypes.
+
+    rule = lyapts.Rule(ts)                    # after ts.setType(), before ts.setFromOptions()
+    rule.set_function(energy, gradient=grad)  # energy(t, x) -> float; grad(t, x, g) fills the Vec g
+
+Everything else is set by the options -ts_adapt_lyapunov_*. The library is the file that LYAPTS_LIBRARY names, or else
+the one installed or built beside this module, or else the one that pkg-config knows.
+"""
+from __future__ import annotations
+
+import ctypes
+import functools
+import os
+import shutil
+import subprocess
+import traceback
+from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_int64, c_void_p, py_object
+from pathlib import Path
+from typing import Any, Callable
+
+from petsc4py import PETSc
+
+Scalar = Callable[[float, PETSc.Vec], float]
+Gradient = Callable[[float, PETSc.Vec, PETSc.Vec], None]
+
+_SCALAR = ctypes.CFUNCTYPE(c_int, c_void_p, c_double, c_void_p, POINTER(c_double), c_void_p)
+_GRADIENT = ctypes.CFUNCTYPE(c_int, c_void_p, c_double, c_void_p, c_void_p, c_void_p)
+_PETSC_ERR_USER = 83
+
+
+class Statistics(ctypes.Structure):
+    """LyapStatistics of lyaptsadapt.h."""
+    _fields_ = [("tested", c_int64), ("untested", c_int64), ("let_through", c_int64), ("rejected", c_int64),
+                ("rejected_base", c_int64), ("min_margin", c_double)]
+
+
+def _find_library() -> Path:
+    if os.environ.get("LYAPTS_LIBRARY"):
+        return Path(os.environ["LYAPTS_LIBRARY"]).resolve()
+    here = Path(__file__).resolve().parent
+    folders = [here.parent.parent, here.parent.parent / "build/lib"]
+    if shutil.which("pkg-config"):
+        answer = subprocess.run(["pkg-config", "--variable=libdir", "lyapts"], capture_output=True, text=True)
+        folders += map(Path, answer.stdout.splitlines())
+    for folder in folders:
+        if (folder / "liblyapts.so").exists():
+            return folder / "liblyapts.so"
+    raise OSError("lyapts: found no liblyapts.so. Set LYAPTS_LIBRARY to it, or PKG_CONFIG_PATH to PREFIX/lib/pkgconfig")
+
+
+@functools.lru_cache(maxsize=None)
+def _library() -> ctypes.PyDLL:
+    """A PyDLL keeps Python's lock during calls, as petsc4py does."""
+    path = _find_library()
+    library, petsc4py = ctypes.PyDLL(str(path)), ctypes.PyDLL(PETSc.__file__)
+    if ctypes.cast(library.TSCreate, c_void_p).value != ctypes.cast(petsc4py.TSCreate, c_void_p).value:
+        raise OSError(f"lyapts: {path} and petsc4py use different builds of PETSc. Build lyapts with petsc4py's")
+    return library
+
+
+@functools.lru_cache(maxsize=None)
+def _vec_maker() -> Any:
+    """PyPetscVec_New() of petsc4py's C interface, which wraps a handle as a Vec."""
+    capsule = PETSc.__pyx_capi__["PyPetscVec_New"]
+    name = ctypes.PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    get_pointer = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return ctypes.PYFUNCTYPE(py_object, c_void_p)(get_pointer(capsule, name))
+
+
+def _call(name: str, *arguments: Any) -> None:
+    code = getattr(_library(), name)(*arguments)
+    if code:
+        raise PETSc.Error(code)
+
+
+def _handle(thing: PETSc.Object | None) -> c_void_p:
+    return c_void_p(None if thing is None else thing.handle)
+
+
+def _reporting(body: Callable[..., None]) -> Callable[..., int]:
+    """An exception cannot cross C. It is printed, and the solve ends with a PETSc.Error."""
+    def callback(_ts: int, t: float, x: int, result: Any, _context: int) -> int:
+        try:
+            body(t, _vec_maker()(x), result)
+        except BaseException:
+            traceback.print_exc()
+            return _PETSC_ERR_USER
+        return 0
+    return callback
+
+
+def _scalar(function: Scalar) -> Any:
+    def body(t: float, x: PETSc.Vec, result: Any) -> None:
+        result[0] = function(t, x)
+    return _SCALAR(_reporting(body))
+
+
+def _gradient(function: Gradient) -> Any:
+    return _GRADIENT(_reporting(lambda t, x, g: function(t, x, _vec_maker()(g))))
+
+
+class Rule:
+    """Gives a TS the rule, with V = |x|^2 / 2. Callbacks are collective and return the same number on each rank."""
+
+    def __init__(self, ts: PETSc.TS) -> None:
+        self.ts = ts
+        self._adapt()
+        _call("LyapTSUseRule", _handle(ts), None)
+
+    def _adapt(self) -> c_void_p:
+        if not self.ts.handle:
+            raise ValueError("lyapts: the TS has not been created, or has been destroyed")
+        adapt = c_void_p()
+        _call("TSGetAdapt", _handle(self.ts), byref(adapt))
+        return adapt
+
+    def _set_callback(self, name: str, callback: Any) -> None:
+        _call(f"TSAdaptLyapunovSet{name}", self._adapt(), callback, None)
+        self.ts.setAttr(f"lyapts {name}", callback)  # it must live as long as the TS
+
+    def set_function(self, function: Scalar, gradient: Gradient | None = None,
+                     derivative: Scalar | None = None) -> None:
+        """V, with its gradient or with L_f V. With neither, L_f V comes from differences of V."""
+        self._set_callback("Function", _scalar(function))
+        if gradient:
+            self._set_callback("Gradient", _gradient(gradient))
+        if derivative:
+            self._set_callback("Derivative", _scalar(derivative))
+
+    def set_supply(self, supply: Scalar) -> None:
+        """s in V+ <= V + lambda h L_f V + h s."""
+        self._set_callback("Supply", _scalar(supply))
+
+    def set_cap(self, cap: Scalar) -> None:
+        """The largest step from a state."""
+        self._set_callback("Cap", _scalar(cap))
+
+    def set_weights(self, weights: PETSc.Vec | None) -> None:
+        """V = sum w e^2 / 2 with e = x - equilibrium."""
+        _call("TSAdaptLyapunovSetWeights", self._adapt(), _handle(weights))
+
+    def set_matrix(self, matrix: PETSc.Mat) -> None:
+        """V = e'Pe with e = x - equilibrium."""
+        _call("TSAdaptLyapunovSetMatrix", self._adapt(), _handle(matrix))
+
+    def set_equilibrium(self, equilibrium: PETSc.Vec | None) -> None:
+        """The point at which a quadratic V vanishes."""
+        _call("TSAdaptLyapunovSetEquilibrium", self._adapt(), _handle(equilibrium))
+
+    def statistics(self) -> Statistics:
+        """The counts of steps and tries since step 0."""
+        result = Statistics()
+        _call("TSAdaptLyapunovGetStatistics", self._adapt(), byref(result))
+        return result

@@ -1,0 +1,123 @@
+/* Reads each file of a list, and prints one line for it: its numbers, or the error that every rank got. */
+#include "input/readers.h"
+#include "cli/program.h"
+#include "compat.h"
+#include "last_error.h"
+
+static const char help[] = "  -profile FILES  separated by semicolons, as are the next two\n"
+                           "  -series FILES   printed as u at t = -0.25, 0, ..., 2.25\n"
+                           "  -matrix FILES   printed as the sizes, and then row after row\n"
+                           "  -n N            points of the grid\n"
+                           "  -length L       of the domain\n"
+                           "  -every N        print only every Nth point\n"
+                           "  -stop           at the first error\n";
+
+static PetscInt64 n = 4, every = 1;
+static PetscReal  length = 1;
+
+static PetscErrorCode PrintNumber(PetscReal x)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscSynchronizedPrintf(PETSC_COMM_WORLD, "%.17e ", x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShowProfile(const char source[])
+{
+  const PetscScalar *x;
+  PetscInt           start, end;
+  PetscErrorCode     code;
+  Vec                X;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, (PetscInt)n, &X));
+  PetscCall(VecGetOwnershipRange(X, &start, &end));
+  code = ProfileRead("-profile", source, length, X);
+  PetscCall(VecGetArrayRead(X, &x));
+  for (PetscInt i = start; !code && i < end; i++)
+    if (i % every == 0) PetscCall(PrintNumber(x[i - start]));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(VecDestroy(&X));
+  PetscFunctionReturn(code);
+}
+
+static PetscErrorCode ShowSeries(const char source[])
+{
+  Series series;
+
+  PetscFunctionBeginUser;
+  PetscCall(SeriesRead(PETSC_COMM_WORLD, "-series", source, &series));
+  for (int i = -1; i < 10 && PetscGlobalRank == PetscGlobalSize - 1; i++)
+    PetscCall(PrintNumber(SeriesEvaluate(&series, 0.25 * i)));
+  PetscCall(SeriesDestroy(&series));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShowMatrix(const char path[])
+{
+  PetscInt    rows, columns, start, end;
+  PetscScalar value;
+  Mat         A;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatrixRead(PETSC_COMM_WORLD, "-matrix", path, &A));
+  PetscCall(MatGetSize(A, &rows, &columns));
+  PetscCall(MatGetOwnershipRange(A, &start, &end));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " %" PetscInt_FMT " ", rows, columns));
+  for (PetscInt i = start; i < end; i++) {
+    for (PetscInt j = 0; j < columns; j++) {
+      PetscCall(MatGetValues(A, 1, &i, 1, &j, &value));
+      PetscCall(PrintNumber(value));
+    }
+  }
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShowAll(const char list[], PetscErrorCode (*show)(const char[]), PetscBool stop)
+{
+  char *copy, *rest;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscStrallocpy(list, &copy));
+  for (rest = copy; rest;) {
+    int failures;
+
+    if (!stop) PetscCall(PetscPushErrorHandler(RememberError, NULL));
+    failures = show(strsep(&rest, ";")) != PETSC_SUCCESS;
+    if (stop && failures) PetscFunctionReturn(PETSC_ERR_USER_INPUT);
+    if (!stop) PetscCall(PetscPopErrorHandler());
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failures, 1, MPI_INT, MPI_SUM, PETSC_COMM_WORLD));
+    PetscCheck(failures % PetscGlobalSize == 0, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "only some ranks failed");
+    PetscCall(PetscSynchronizedFlush(PETSC_COMM_WORLD, stdout));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s%s\n", failures ? "error: " : "", failures ? last_error : ""));
+  }
+  PetscCall(PetscFree(copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(int *status)
+{
+  const char *profiles = NULL, *series = NULL, *matrices = NULL;
+  PetscBool   stop = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  (void)status;
+  PetscCall(ProgramGetText("-profile", &profiles, NULL));
+  PetscCall(ProgramGetText("-series", &series, NULL));
+  PetscCall(ProgramGetText("-matrix", &matrices, NULL));
+  PetscCall(ProgramGetInt("-n", 1, PETSC_INT_MAX, &n, NULL));
+  PetscCall(ProgramGetInt("-every", 1, PETSC_INT_MAX, &every, NULL));
+  PetscCall(ProgramGetReal("-length", 0, 1e9, &length, NULL));
+  PetscCall(ProgramGetFlag("-stop", &stop));
+  PetscCall(ProgramCheckOptions());
+  PetscCall(ShowAll(profiles, ShowProfile, stop));
+  PetscCall(ShowAll(series, ShowSeries, stop));
+  PetscCall(ShowAll(matrices, ShowMatrix, stop));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  return ProgramMain(argc, argv, "readers", help, Run);
+}

@@ -1,4 +1,4 @@
-/* Users' data files. All functions but SeriesEvaluate() are collective, and fail on every rank or on none. */
+/* Users' data files. The functions that read are collective, and fail on every rank or on none. */
 #pragma once
 
 #include <petscmat.h>
@@ -13,10 +13,33 @@ typedef struct {
    HDF5 as FILE[:DATASET][:FRAME]. One column must have n or n + 1 values; pairs are interpolated (docs/input.md). */
 PetscErrorCode ProfileRead(const char option[], const char source[], PetscReal length, Vec X);
 
+/* A rank's part of a grid on [0, length[0]] x ... */
+typedef struct {
+  PetscInt         dim;
+  PetscReal        length[3];
+  PetscInt         n[3];               /* points of the whole grid */
+  PetscInt         start[3], count[3]; /* this rank's; a count may be 0 */
+  const PetscReal *z[3];               /* the count[d] positions of this rank's points, ascending */
+} ProfileBox;
+
+/* Fills values[i + count[0] (j + count[1] k)] with the named field. In 1-D the ranks' points ascend with the rank, and
+   the source is as for ProfileRead(); otherwise it is an HDF5 array, whose last index is along z1. An earlier run's
+   values come back exactly on its own grid, and by its elements' polynomials on another. */
+PetscErrorCode ProfileReadBox(MPI_Comm comm, const char option[], const char source[], const char field[],
+                              const ProfileBox *box, PetscReal values[]);
+
 /* Reads a (t, u) table. Both arrays come from PetscMalloc1(). */
 PetscErrorCode SeriesRead(MPI_Comm comm, const char option[], const char source[], Series *series);
+/* The same where a header or an HDF5 file calls the values `name`, such as c, and not u. */
+PetscErrorCode SeriesReadNamed(MPI_Comm comm, const char option[], const char source[], const char name[],
+                               Series *series);
 /* u(t); the nearest end's value outside the table. */
-PetscReal      SeriesEvaluate(const Series *series, PetscReal t);
+PetscReal SeriesEvaluate(const Series *series, PetscReal t);
+/* The first time in (t, end) at which the slope changes, or end if there is none. */
+PetscReal SeriesNextBreak(const Series *series, PetscReal t, PetscReal end);
+/* The exact integral of u, and its range, over [a, b]. */
+PetscReal      SeriesIntegrate(const Series *series, PetscReal a, PetscReal b);
+void           SeriesBound(const Series *series, PetscReal a, PetscReal b, PetscReal *min, PetscReal *max);
 PetscErrorCode SeriesDestroy(Series *series);
 
 /* Reads a Matrix Market or PETSc binary file into a new MATAIJ matrix. */

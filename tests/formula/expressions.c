@@ -3,7 +3,7 @@
 #include "cli/program.h"
 #include "compat.h"
 #include "formula/evaluator.h"
-#include "formula/expression.h"
+#include "cli/expression.h"
 #include "last_error.h"
 
 #define POINTS 1100 /* more than two chunks, and no multiple of the width */

@@ -1,4 +1,4 @@
-#include "formula/expression.h"
+#include "cli/expression.h"
 #include "compat.h"
 #include "text/agree.h"
 #include "formula/evaluator.h"

@@ -90,8 +90,7 @@ PetscErrorCode LyapSum(LyapTransport tr, PetscReal sums[], PetscInt n)
   tr->failure = PETSC_SUCCESS;
   if (tr->size > 1) {
     PetscCall(PetscLogEventBegin(LYAP_Reduce, tr, 0, 0, 0));
-    if (tr->board) PetscCall(LyapBoardSum(tr->board, sums, n + 1));
-    else PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(n + 1), MPIU_REAL, MPI_SUM, LyapComm(tr)));
+    PetscCall(LyapReductionSum(tr->reduction, sums, n + 1));
     PetscCall(PetscLogEventEnd(LYAP_Reduce, tr, 0, 0, 0));
     tr->reductions++;
   }

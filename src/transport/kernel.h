@@ -57,7 +57,6 @@ typedef struct {
 } LyapRecurrence;
 
 typedef struct {
-  const char *name;
   void (*march)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile);
   void (*polynomial)(const LyapReaction *b, int n, const double x[], double result[]);
   /* Adds sum w x^2 and sum w x f to sums[0] and sums[1], and raises sums[2] to the largest b. */

@@ -1,5 +1,5 @@
 /* The sums for V, the two passes of the scan, and the table of this target's kernels. */
-#include "simd.h"
+#include "kernel.simd.h"
 
 void TARGETED(LyapPolynomial)(const LyapReaction *b, int n, const double x[], double result[])
 {
@@ -106,8 +106,5 @@ static void Correct(int64_t n, double upstream, double kappa, double lowest, con
   }
 }
 
-#define QUOTE_(word) #word
-#define QUOTE(word)  QUOTE_(word)
-
 const LyapKernels TARGETED(LyapKernels) = {
-    QUOTE(LYAP_TARGET), TARGETED(LyapMarch), TARGETED(LyapPolynomial), Measure, TARGETED(LyapWeigh), Reduce, Correct};
+    TARGETED(LyapMarch), TARGETED(LyapPolynomial), Measure, TARGETED(LyapWeigh), Reduce, Correct};

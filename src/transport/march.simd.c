@@ -3,7 +3,7 @@
    Information only flows downstream. So a tile can go through all the steps while it is in the L1 cache, given the
    value of its upstream neighbour before each step, and it leaves the same record for the next tile. A cell's bits
    depend on its own inputs alone: not on the tile, the rank or the number of steps in the block. */
-#include "simd.h"
+#include "kernel.simd.h"
 
 /* While |u| = |nu b/a| is below this, 1/(1 - u) = 1 + u + u^2 changes the increment by less than 2^-48 of itself. */
 #define SERIES_LIMIT 0x1p-16

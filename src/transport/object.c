@@ -48,7 +48,7 @@ PetscErrorCode LyapTransportDestroy(LyapTransport *handle)
   LyapAdaptDisown(tr->ts->adapt, tr);
   PetscCall(TSDestroy(&tr->ts));
   PetscCall(LyapFreeTables(tr));
-  PetscCall(LyapBoardDestroy(&tr->board));
+  PetscCall(LyapReductionDestroy(&tr->reduction));
   PetscCall(MatDestroy(&tr->J));
   PetscCall(VecDestroy(&tr->g));
   PetscCall(VecDestroy(&tr->field));
@@ -124,8 +124,8 @@ PetscErrorCode LyapTransportView(LyapTransport tr, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "kernel %s, blocks of up to %" PetscInt_FMT " steps, %" PetscInt64_FMT
                                    " messages from rank 0, %" PetscInt64_FMT " reductions%s\n",
-                                   tr->kernels->name, tr->block, tr->messages, tr->reductions,
-                                   tr->board ? " in shared memory" : ""));
+                                   LyapTargetName(tr->target), tr->block, tr->messages, tr->reductions,
+                                   LyapReductionIsShared(tr->reduction) ? " in shared memory" : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -357,7 +357,9 @@ PetscErrorCode LyapTransportGetInfo(LyapTransport tr, LyapTransportInfo *info)
 {
   BEGIN(tr);
   PetscCall(LyapTransportSetUp(tr));
-  *info = (LyapTransportInfo){tr->n,      tr->length, tr->min_speed,     tr->max_speed, tr->K,        tr->sigma,
-                              tr->max_dt, tr->lag,    tr->kernels->name, tr->block,     tr->messages, tr->reductions};
+  *info = (LyapTransportInfo){tr->n,         tr->length,   tr->min_speed,
+                              tr->max_speed, tr->K,        tr->sigma,
+                              tr->max_dt,    tr->lag,      LyapTargetName(tr->target),
+                              tr->block,     tr->messages, tr->reductions};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

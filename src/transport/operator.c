@@ -1,6 +1,6 @@
 /* The semi-discrete equation at one state: b, the right-hand side, V and L_f V. */
 #include "transportimpl.h"
-#include "fpmode.h"
+#include "parallel/fpmode.h"
 
 void LyapFlush(LyapTransport tr, PetscBool on)
 {

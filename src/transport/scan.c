@@ -2,6 +2,7 @@
    implicit methods. Each rank reduces its cells to one affine map, the maps are composed in log2(ranks) rounds, and
    each rank corrects its cells. */
 #include "transportimpl.h"
+#include "parallel/scan.h"
 
 /* y -> B + (kappa + P) y; kernels.simd.c explains kappa. */
 typedef struct {
@@ -18,30 +19,36 @@ static Map Compose(Map first, Map second, PetscReal kappa, PetscReal lowest)
   return (Map){first.P * second.P + kappa * (first.P + second.P), Apply(second, kappa, lowest, first.B)};
 }
 
-/* The map of all ranks before this one, by recursive doubling. MPI_Exscan() may go from rank to rank. */
+typedef struct {
+  PetscReal kappa, lowest;
+} MapForm;
+
+static void ComposeArrays(const PetscReal first[], const PetscReal second[], PetscReal result[], void *ctx)
+{
+  const MapForm *form = ctx;
+  const Map      both = Compose((Map){first[0], first[1]}, (Map){second[0], second[1]}, form->kappa, form->lowest);
+
+  result[0] = both.P;
+  result[1] = both.B;
+}
+
+/* The map of all ranks before this one. */
 static PetscErrorCode ScanRanks(LyapTransport tr, Map own, PetscReal kappa, PetscReal lowest, Map *before)
 {
-  PetscFunctionBegin;
-  *before = (Map){1 - kappa, 0};
-  for (PetscMPIInt distance = 1; distance < tr->size; distance *= 2) {
-    const PetscMPIInt to   = tr->rank + distance < tr->size ? tr->rank + distance : MPI_PROC_NULL,
-                      from = tr->rank >= distance ? tr->rank - distance : MPI_PROC_NULL;
-    Map got;
+  const LyapScan scan      = {LyapComm(tr), tr->tag, LYAP_SCAN_ASCENDING, &tr->messages};
+  PetscReal      result[2] = {1 - kappa, 0}, work[2 * LYAP_SCAN_WORK];
 
-    PetscCallMPI(MPI_Sendrecv(&own, 2, MPIU_REAL, to, tr->tag, &got, 2, MPIU_REAL, from, tr->tag, LyapComm(tr),
-                              MPI_STATUS_IGNORE));
-    tr->messages += to != MPI_PROC_NULL;
-    if (from == MPI_PROC_NULL) continue;
-    *before = Compose(got, *before, kappa, lowest);
-    own     = Compose(got, own, kappa, lowest);
-  }
+  PetscFunctionBegin;
+  PetscCall(
+      LyapScanMaps(&scan, 2, ComposeArrays, &(MapForm){kappa, lowest}, (PetscReal[]){own.P, own.B}, result, work));
+  *before = (Map){result[0], result[1]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Turns the first pass's B into the solution. `lowest` keeps rounding from making a positive factor negative. */
 static PetscErrorCode Finish(LyapTransport tr, PetscReal kappa, PetscReal lowest, PetscReal inflow, PetscReal B[])
 {
-  Map own = {1 - kappa, 0}, before;
+  Map own = {1 - kappa, 0}, before = own;
 
   PetscFunctionBegin;
   for (PetscInt start = 0; start < tr->local && tr->size > 1; start += LYAP_CHUNK) {

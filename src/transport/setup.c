@@ -6,8 +6,7 @@
 /* ln(w_1/w_n) may be at most this; doubles end at 708, and x^2 needs the rest. */
 #define WEIGHT_RANGE 600.0
 /* Seconds for one cell and step, roughly. Only the block length depends on it, through a square root. */
-#define CELL_SECONDS    2e-10
-#define CROWDED_LATENCY 3e-5
+#define CELL_SECONDS 2e-10
 
 /* ranges gives each rank's number of cells, or is NULL. A DMDA cannot have empty ranks. */
 PetscErrorCode LyapSetUpGrid(LyapTransport tr, const PetscInt ranges[])
@@ -49,47 +48,6 @@ PetscErrorCode LyapCheckLayout(LyapTransport tr, Vec X, const char what[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseKernels(LyapTransport tr)
-{
-#if defined(__x86_64__)
-  const LyapKernels *const all[] = {&LyapKernels_portable, &LyapKernels_avx2, &LyapKernels_avx512};
-  int                      best  = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-
-  if (best && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) best = 2;
-#else
-  const LyapKernels *const all[] = {&LyapKernels_portable};
-  int                      best  = 0;
-#endif
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &best, 1, MPI_INT, MPI_MIN, LyapComm(tr)));
-  tr->kernels = tr->given_kernel[0] ? NULL : all[best];
-  for (int k = 0; k <= best; k++)
-    if (!strcmp(tr->given_kernel, all[k]->name)) tr->kernels = all[k];
-  PetscCheck(tr->kernels, LyapComm(tr), PETSC_ERR_SUP,
-             "-transport_kernel %s does not run on this processor: the widest kernel that does is %s", tr->given_kernel,
-             all[best]->name);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Once for each object. Within one node, so long a latency means that the ranks are taking turns on the cores. */
-static PetscErrorCode MeasureLatency(LyapTransport tr)
-{
-  PetscReal best = INFINITY;
-
-  PetscFunctionBegin;
-  if (tr->size == 1 || tr->latency > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int round = 0; round < 4; round++) {
-    const double start = MPI_Wtime();
-
-    PetscCallMPI(MPI_Allreduce(&best, &tr->latency, 1, MPIU_REAL, MPI_MAX, LyapComm(tr)));
-    best = PetscMin(best, MPI_Wtime() - start + 1e-9);
-  }
-  if (tr->size >= 6 && tr->latency > CROWDED_LATENCY)
-    PetscCall(LyapBoardCreate(LyapComm(tr), 2 * LYAP_MAX_BLOCK + 3, &tr->board));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A block of k steps costs one latency, and k^2/2 cells of repeated work in the halo. The sum for each step is least
    at k = sqrt(2 latency/cell time). Copying the cells in and out also costs a few steps, so blocks are longer than that
    where the halo stays small beside the rank's cells and the block still ends soon enough to answer a signal. */
@@ -100,7 +58,7 @@ static PetscInt BlockLength(LyapTransport tr)
   const PetscReal most  = PetscClipInterval(PetscMax(cells / 4, 8 * PetscMin(cells, 32)), 16, 1024);
 
   if (tr->given_block) return tr->given_block;
-  return (PetscInt)PetscMin(PetscMax(sqrt(2 * tr->latency / CELL_SECONDS), least), most);
+  return (PetscInt)PetscMin(PetscMax(sqrt(2 * LyapReductionLatency(tr->reduction) / CELL_SECONDS), least), most);
 }
 
 PetscErrorCode LyapFreeTables(LyapTransport tr)
@@ -214,8 +172,9 @@ PetscErrorCode LyapTransportSetUp(LyapTransport tr)
   if (tr->ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LyapSetUpGrid(tr, NULL));
   if (tr->field) PetscCall(LyapCheckLayout(tr, tr->field, "field"));
-  PetscCall(ChooseKernels(tr));
-  PetscCall(MeasureLatency(tr));
+  PetscCall(LyapTargetChoose(LyapComm(tr), "-transport_kernel", tr->given_kernel, &tr->target));
+  tr->kernels = LYAP_FOR_TARGET(&LyapKernels, tr->target);
+  if (!tr->reduction) PetscCall(LyapReductionCreate(LyapComm(tr), 2 * LYAP_MAX_BLOCK + 3, &tr->reduction));
   tr->block = BlockLength(tr);
   PetscCall(AllocateTables(tr));
   PetscCall(TabulateSpeed(tr));

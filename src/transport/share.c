@@ -76,7 +76,8 @@ PetscErrorCode LyapShareOut(LyapTransport tr, PetscInt k, Vec X)
 
   PetscFunctionBegin;
   s->n = 0;
-  if (tr->size == 1 || tr->board || tr->rate || tr->field || k < SHORTEST_BLOCK || s->rest-- > 0)
+  if (tr->size == 1 || LyapReductionIsShared(tr->reduction) || tr->rate || tr->field || k < SHORTEST_BLOCK ||
+      s->rest-- > 0)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (tr->K * tr->length > STEEPEST * tr->speed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetOwnershipRanges(X, &ranges));

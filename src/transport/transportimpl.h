@@ -7,7 +7,8 @@
 #include <petscdm.h>
 #include "adapt/offer.h"
 #include "smallgain/smallgain.h"
-#include "board.h"
+#include "parallel/reduction.h"
+#include "parallel/target.h"
 #include "kernel.h"
 
 #define LYAP_MAX_BLOCK 4096
@@ -68,6 +69,7 @@ struct _p_LyapTransport {
 
   /* Found at set-up */
   PetscBool          ready;
+  LyapTarget         target;
   const LyapKernels *kernels;
   PetscReal          dz, a; /* a = max(c)/dz */
   PetscReal          min_speed, max_speed, inlet_speed, K, sigma;
@@ -78,8 +80,7 @@ struct _p_LyapTransport {
   PetscReal         *edge, *scratch, *sums, *inflows, *P;
   LyapHalo           halo, next_halo, field_halo;
   LyapShare          share;
-  LyapBoard         *board;   /* NULL unless the ranks crowd one node */
-  PetscReal          latency; /* of a reduction by MPI; 0 until it is measured */
+  LyapReduction     *reduction;
 
   /* Step sizes: what the host asked of the TS, told from what this object last left in it */
   PetscReal asked_dt, asked_max_dt, left_dt, max_dt;

@@ -1,8 +1,9 @@
 /* A vector of doubles as wide as the target allows, for files that are compiled once for each target. */
 #pragma once
 
-#include "kernel.h"
 #include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <string.h>
 
 #if !defined(LYAP_TARGET)
@@ -111,7 +112,3 @@ INLINE bool AnyAbove(Real a, Real b)
   return any;
 #endif
 }
-
-void   TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile);
-void   TARGETED(LyapPolynomial)(const LyapReaction *b, int n, const double x[], double result[]);
-double TARGETED(LyapWeigh)(int64_t n, const double x[], const double w[]);

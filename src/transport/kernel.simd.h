@@ -1,0 +1,9 @@
+/* What the kernels of one target call in one another. */
+#pragma once
+
+#include "kernel.h"
+#include "parallel/simd.h"
+
+void   TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile);
+void   TARGETED(LyapPolynomial)(const LyapReaction *b, int n, const double x[], double result[]);
+double TARGETED(LyapWeigh)(int64_t n, const double x[], const double w[]);

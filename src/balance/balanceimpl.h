@@ -1,0 +1,92 @@
+/* Private data of LyapBalance.
+
+   Along each line of nodes in an element of width H, with w, D and l_j from the Basis, c+ = max(c, 0), c- = min(c, 0),
+   c_L and c_R taken on the faces, x_L and x_R the element's own values there, and y_L and y_R the values across them
+   (the neighbour's, or the inflow), the advection is
+
+     (H/2) x_j' = -c_j (D x)_j + [l_j(-1) c+_L (y_L - x_L) - l_j(1) c-_R (y_R - x_R)]/w_j
+
+   or, if conservative, with F_L = c+_L y_L + c-_L x_L and F_R = c+_R x_R + c-_R y_R,
+
+     (H/2) x_j' = [sum_k w_k D_kj c_k x_k + l_j(-1) F_L - l_j(1) F_R]/w_j.
+
+   With d(v; a, b)_j = (2/H) [-sum_k w_k D_kj v_k - l_j(-1) a + l_j(1) b]/w_j, the diffusion is D d(q; q_L, q of the
+   right neighbour at its left face) with q = d(x; y_L, x_R). On a face of the domain x takes the element's own value
+   and q is 0. With dirichlet, where the flow enters, x takes the inflow u instead, and q is q_L on a low face and q_R +
+   order (u - x_R)/H on a high one. */
+#pragma once
+
+#include <petsc/private/petscimpl.h>
+#include "equation.h"
+#include "grid.h"
+#include "package.h"
+
+typedef struct Operator Operator; /* the right-hand side on tiles */
+typedef struct Stepper  Stepper;  /* the method TSBALANCE */
+typedef struct Methods  Methods;  /* what PETSc's methods need */
+typedef struct Supply   Supply;   /* how a certificate prices the inflow */
+
+/* Bounds on the spectral radii of the parts of the Jacobian, as last found; the same on every rank. */
+typedef struct {
+  PetscReal courant;   /* the largest sum over directions of |c| order/H; RK4 is stable to dt = rk4_limit/courant */
+  PetscReal diffusion; /* RK4 is stable to dt = 2.785/diffusion */
+  PetscReal reaction;  /* over the solution and the inflow */
+} Rates;
+
+/* Of one field. The estimates of the error are absolute, and the same on every rank, to the bit for the largest. */
+typedef struct {
+  PetscReal min, max;
+  PetscReal largest, mean; /* the first missing mode, over the domain */
+  PetscReal damping;       /* the rate at which upwinding adds to the error */
+} Resolution;
+
+/* This rank's share of the rates, or of the amounts, by which one field's mass changes. */
+typedef struct {
+  PetscReal entered, left, produced, clipped;
+} Turnover;
+
+/* What is kept of each field over a run, and saved with the state. */
+typedef struct {
+  Turnover  turnover; /* this rank's share */
+  PetscReal initial;  /* mass */
+  PetscReal scale;    /* the largest |x| or |inflow| so far; 0 while there has been none */
+  PetscReal damped;   /* the integral of Resolution.damping over time */
+} Account;
+
+struct _p_LyapBalance {
+  PETSCHEADER(int);
+  Grid     grid;
+  Equation equation;
+
+  PetscReal courant; /* 0 for the default */
+  char     *kernel_name;
+  PetscBool certify, assemble, callbacks_flush;
+  PetscBool type_named, adapt_named; /* the user chose the TS's type, or its adaptor's */
+  PetscReal named_dt;                /* the user's step, or 0 */
+
+  DM  dm;
+  Vec X;
+  TS  ts;
+
+  PetscBool       ready;   /* set up, and no term has changed since */
+  PetscReal       horizon; /* the length of the run: to the TS's end time, or else of the first advance or a crossing */
+  Rates           rates;
+  PetscReal       max_dt;
+  char            method[64];
+  Account         account[LYAP_MAX_FIELDS];
+  LyapCertificate certificate;
+  char            basis[512];   /* holds certificate.basis */
+  PetscBool       tests_with_V; /* steps can be tested against the certificate: the span is small, the supply known */
+
+  Operator *op;
+  Stepper  *stepper;
+  Methods  *methods;
+  Supply   *supply;
+
+  LyapBalanceRecorderFn *recorder;
+  LyapBalancePauseFn    *pause;
+  void                  *recorder_ctx, *pause_ctx;
+  PetscInt64             evaluations, messages, bytes, reductions;
+};
+
+#define BalanceComm(b) PetscObjectComm((PetscObject)(b))

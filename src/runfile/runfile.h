@@ -6,11 +6,24 @@
 
 #define RUNFILE_FORMAT_VERSION 1
 
+#define RUNFILE_MAX_FIELDS  32
+#define RUNFILE_MAX_COLUMNS 64  /* of the history, besides those of RunStep */
+#define RUNFILE_MAX_SERIES  128 /* data sets with a row for each frame, besides the fields */
+
 typedef struct _n_RunFile *RunFile;
+
+/* Fields on a grid of points, of which each rank holds a box. Entries for directions past `dim` are not read. */
+typedef struct {
+  PetscInt    fields;
+  const char *names[RUNFILE_MAX_FIELDS];
+  PetscInt    dim, n[3];
+  PetscInt    first[3], count[3]; /* the box, which may be empty */
+} RunShape;
 
 /* One row of /history. */
 typedef struct {
-  PetscReal t, dt, V, LfV, supply;
+  PetscReal        t, dt, V, LfV, supply;
+  const PetscReal *extra; /* the further columns, if the file has any */
 } RunStep;
 
 /* The root attributes that change as the run goes on. */

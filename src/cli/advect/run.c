@@ -22,7 +22,7 @@ static PetscErrorCode Record(const LyapTransportStep *s, void *ctx)
   run->state[STATE_MIN_DT] = PetscMin(run->state[STATE_MIN_DT], s->dt);
   run->state[STATE_MAX_DT] = PetscMax(run->state[STATE_MAX_DT], s->dt);
   if (run->model->history_every == 1 || run->steps % run->model->history_every == 0)
-    PetscCall(RunFileAddStep(run->file, &(RunStep){s->t, s->dt, s->V, s->LfV, s->supply}));
+    PetscCall(RunFileAddStep(run->file, &(RunStep){s->t, s->dt, s->V, s->LfV, s->supply, NULL}));
   run->steps++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -97,6 +97,9 @@ LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetProposal(TSAdapt adapt, LyapProposa
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovGetProposal(TSAdapt adapt, LyapProposal *proposal);
 /* -ts_adapt_lyapunov_base: the error controller that must accept too; NULL (the default) for the method's own. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetBase(TSAdapt adapt, TSAdaptType type);
+/* -ts_adapt_lyapunov_growth_warning: warn once on stderr when the rule lengthens a step that no error controller
+   watches. Default true; a program that wants the growth turns it off. */
+LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetGrowthWarning(TSAdapt adapt, PetscBool warn);
 /* -ts_adapt_lyapunov_let_through: where L_f V > 0 or the step collapses, count the step and go on. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetLetThrough(TSAdapt adapt, PetscBool let_through);
 /* -ts_adapt_lyapunov_floor: the rule stands down while V stays below this share of its largest value. Default 0. */

@@ -1,17 +1,31 @@
-/* The error controller that the rule wraps. It works with the outer adaptor's settings. */
-#include "lyapunovimpl.h"
+/* The error controller that an adaptor wraps. It works with the outer adaptor's settings. */
+#include "adaptor.h"
 
-const char *LyapBaseType(const TSAdapt_Lyapunov *a, TS ts)
+const char *LyapBaseType(const LyapAdaptor *a, TS ts)
 {
   if (a->base_type) return a->base_type;
   return ts->default_adapt_type ? ts->default_adapt_type : TSADAPTNONE;
 }
 
+PetscErrorCode LyapBaseSetType(TSAdapt adapt, TSAdaptType type)
+{
+  LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  PetscCheck(!type || (strcmp(type, TSADAPTLYAPUNOV) != 0 && strcmp(type, "stable") != 0), LyapComm(adapt),
+             PETSC_ERR_ARG_WRONG,
+             "-ts_adapt_%s_base must name an error controller such as basic, dsp or none, not %s itself", a->type->name,
+             type);
+  PetscCall(PetscFree(a->base_type));
+  PetscCall(PetscStrallocpy(type, &a->base_type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves a->base NULL for the type none. */
 PetscErrorCode LyapBaseSetUp(TSAdapt adapt, TS ts)
 {
-  TSAdapt_Lyapunov *a    = LyapData(adapt);
-  const char       *type = LyapBaseType(a, ts);
+  LyapAdaptor *a    = LyapGetAdaptor(adapt);
+  const char  *type = LyapBaseType(a, ts);
 
   PetscFunctionBegin;
   if (!strcmp(type, TSADAPTNONE)) {
@@ -28,7 +42,7 @@ PetscErrorCode LyapBaseSetUp(TSAdapt adapt, TS ts)
 
 /* The controller glee wants the absolute and the relative tolerance met each on its own. Its estimate of a step's
    error includes the drift of the global error, so where an entry passes through zero no step meets the relative one,
-   and without the rule the solve ends there. Unless the user has named it, the relative test alone rejects nothing. */
+   and on its own the solve ends there. Unless the user has named it, the relative test alone rejects nothing. */
 static PetscErrorCode RelaxGlee(TSAdapt base, TS ts, PetscReal h, PetscReal absolute, PetscReal *next,
                                 PetscBool *accept)
 {
@@ -45,11 +59,12 @@ static PetscErrorCode RelaxGlee(TSAdapt base, TS ts, PetscReal h, PetscReal abso
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
-                              PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
+/* *accept comes in false if an earlier try of this step was rejected, as PETSc's controllers expect. */
+static PetscErrorCode AskController(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next,
+                                    PetscBool *accept, PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
-  const TSAdapt_Lyapunov *a    = adapt->data;
-  TSAdapt                 base = a->base;
+  const LyapAdaptor *a    = adapt->data;
+  TSAdapt            base = a->base;
 
   PetscFunctionBegin;
   base->candidates            = adapt->candidates;
@@ -65,7 +80,38 @@ PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *schem
   base->wnormtype             = adapt->wnormtype;
   base->timestepjustdecreased = adapt->timestepjustdecreased;
   PetscUseTypeMethod(base, choose, ts, h, scheme, next, accept, wlte, wltea, wlter);
-  if (a->step.method == LYAP_METHOD_GLEE && !a->base_type && *wltea >= 0)
-    PetscCall(RelaxGlee(base, ts, h, fmax(*wlte, *wltea), next, accept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Call it after the adaptor's own test has passed: some controllers commit to a step that they accept. */
+PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
+                              PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
+{
+  const LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  *next   = INFINITY;
+  *accept = !a->base || !a->step.rejections;
+  if (!a->base) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AskController(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
+  if (a->step.method->family == LYAP_METHOD_GLEE && !a->base_type && *wltea >= 0)
+    PetscCall(RelaxGlee(a->base, ts, h, fmax(*wlte, *wltea), next, accept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The choice that the error controller alone would make, or the type none. */
+PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
+                               PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
+{
+  const LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  PetscCall(LyapBaseSetUp(adapt, ts));
+  *scheme = 0;
+  *next   = h;
+  if (a->base) {
+    PetscCall(AskController(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
+    adapt->timestepjustdecreased = a->base->timestepjustdecreased;
+  } else *accept = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,7 @@
 
    The mass matrix M = dF/dx' is applied by differences of F, because the host's Jacobian matrices and their cached
    shifts must stay as they are. Its rows are scaled by their sizes, which a few products reveal. */
-#include "lyapunovimpl.h"
+#include "adaptor.h"
 
 #define NEWTON_STEPS 20
 
@@ -20,7 +20,7 @@ struct LyapMass {
   KSP       ksp;
   Vec      *v;
   TS        ts;
-  PetscReal t, reach; /* reach: the size of the differences in x' */
+  PetscReal t, increment; /* the size of the differences in x' */
   Vec       X, Xdot;
 };
 
@@ -38,9 +38,9 @@ PetscErrorCode LyapMassDestroy(LyapMass **mass)
 static PetscErrorCode Difference(const LyapMass *m, Vec U, Vec MU)
 {
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(m->v[MOVED], m->reach, U, m->Xdot));
+  PetscCall(VecWAXPY(m->v[MOVED], m->increment, U, m->Xdot));
   PetscCall(TSComputeIFunction(m->ts, m->t, m->X, m->v[MOVED], MU, PETSC_TRUE));
-  PetscCall(VecAXPBY(MU, -1 / m->reach, 1 / m->reach, m->v[BASE]));
+  PetscCall(VecAXPBY(MU, -1 / m->increment, 1 / m->increment, m->v[BASE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +93,7 @@ static PetscErrorCode SizeRows(const LyapMass *m, PetscBool *regular)
   PetscCall(VecZeroEntries(m->v[ROWS]));
   for (int seed = 0; seed < 3; seed++) {
     PetscCall(VecSet(m->v[IMAGE], 1));
-    PetscCall(LyapShake(m->v[IMAGE], 0.9, seed, m->v[PROBE]));
+    PetscCall(LyapPerturb(m->v[IMAGE], 0.9, seed, m->v[PROBE]));
     PetscCall(Difference(m, m->v[PROBE], m->v[IMAGE]));
     PetscCall(VecPointwiseMaxAbs(m->v[ROWS], m->v[ROWS], m->v[IMAGE]));
   }
@@ -122,7 +122,7 @@ static PetscErrorCode IsSolved(const LyapMass *m, Vec G, PetscReal start, PetscB
   PetscCall(ScaledGap(m, G, m->v[BASE], &gap));
   *solved = gap <= LYAP_MASS_TOLERANCE * start;
   if (*solved) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LyapShake(m->X, 16 * PETSC_MACHINE_EPSILON, 0, m->v[MOVED]));
+  PetscCall(LyapPerturb(m->X, 16 * PETSC_MACHINE_EPSILON, 0, m->v[MOVED]));
   PetscCall(TSComputeIFunction(m->ts, m->t, m->v[MOVED], m->Xdot, m->v[PROBE], PETSC_TRUE));
   PetscCall(ScaledGap(m, m->v[PROBE], m->v[BASE], &rounding));
   *solved = gap <= 4 * rounding;
@@ -142,7 +142,7 @@ static PetscErrorCode Solve(LyapMass *m, Vec G, PetscBool *solved)
   PetscCall(VecNorm(m->X, NORM_INFINITY, &size));
   PetscCall(VecZeroEntries(m->Xdot));
   PetscCall(TSComputeIFunction(m->ts, m->t, m->X, m->Xdot, m->v[BASE], PETSC_TRUE));
-  m->reach = 1e30 * fmax(1, size);
+  m->increment = 1e30 * fmax(1, size);
   for (int k = 0; k < NEWTON_STEPS && !*solved; k++) {
     PetscCall(SizeRows(m, &regular));
     if (!regular && k) break;
@@ -156,13 +156,13 @@ static PetscErrorCode Solve(LyapMass *m, Vec G, PetscBool *solved)
       PetscCall(IsSolved(m, G, start, solved));
     }
     PetscCall(VecNorm(m->Xdot, NORM_INFINITY, &size));
-    m->reach = 1e-6 * fmax(size, equation);
+    m->increment = 1e-6 * fmax(size, equation);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Solves F(t, X, Xdot) = G. Hosts seldom declare that the mass matrix is the identity, so that is tested first. */
-static PetscErrorCode Invert(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec G, Vec Xdot)
+static PetscErrorCode Invert(LyapAdaptor *a, TS ts, PetscReal t, Vec X, Vec G, Vec Xdot)
 {
   const Vec *norms;
   PetscReal  size[3];
@@ -196,7 +196,7 @@ static PetscErrorCode Invert(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec
 /* *F is a work vector of the adaptor. */
 PetscErrorCode LyapComputeField(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec *F)
 {
-  TSAdapt_Lyapunov *a = adapt->data;
+  LyapAdaptor *a = adapt->data;
   PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *);
   PetscBool arkimex, together = PETSC_TRUE;
   Vec       G;

@@ -7,41 +7,20 @@
 /* A state that moves by less than this share of its size is at rest. */
 #define AT_REST 1e-12
 
-/* Y_i = X_i (1 +- size), with signs that look random and depend on the global index and the seed alone. */
-PetscErrorCode LyapShake(Vec X, PetscReal size, int seed, Vec Y)
-{
-  const PetscScalar *x;
-  PetscScalar       *y;
-  PetscInt           first, end;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(X, &first, &end));
-  PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(VecGetArrayWrite(Y, &y));
-  for (PetscInt i = first; i < end; i++) {
-    const uint64_t hash = (uint64_t)(i + 1) * UINT64_C(0x9e3779b97f4a7c15);
-
-    y[i - first] = x[i - first] * ((hash >> (63 - seed)) & 1 ? 1 + size : 1 - size);
-  }
-  PetscCall(VecRestoreArrayWrite(Y, &y));
-  PetscCall(VecRestoreArrayRead(X, &x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* How much V changes when the start X of the step is shaken. */
+/* How much V changes when the start X of the step is perturbed. */
 static PetscErrorCode Change(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal size, int seed, PetscReal *change)
 {
   Vec Y;
 
   PetscFunctionBegin;
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_SHAKEN, &Y));
-  PetscCall(LyapShake(X, size, seed, Y));
+  PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_PERTURBED, &Y));
+  PetscCall(LyapPerturb(X, size, seed, Y));
   PetscCall(LyapComputeValue(a, ts, ts->ptime, Y, change));
-  *change -= a->step.measure.V;
+  *change -= a->current.measure.V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A difference of large terms, such as 1 - cos x, moves in jumps. Bisects for the smallest shake that moves it. */
+/* A difference of large terms, such as 1 - cos x, moves in jumps. Bisects for the smallest change that moves it. */
 static PetscErrorCode MeasureJump(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal *jump)
 {
   PetscReal low = log2(PETSC_MACHINE_EPSILON), high, x, change;
@@ -88,18 +67,18 @@ static PetscErrorCode MeasureNoise(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal 
 /* Adds the measured rounding of a callback or matrix V to the slack, once for each step, if it could matter. */
 static PetscErrorCode AllowForNoise(TSAdapt_Lyapunov *a, TS ts, PetscReal h, Vec old, LyapVerdict *v)
 {
-  LyapMeasure    *m        = &a->step.measure;
-  const PetscBool creeping = v->usage > 0.5 && h < 1e-2 * fabs(a->memory.scale);
-  const PetscBool plain    = a->noise > 0 && v->usage * fabs(v->allowance) > 1e6 * a->noise;
+  LyapMeasurement *m        = &a->current.measure;
+  const PetscBool  creeping = v->usage > 0.5 && h < 1e-2 * a->memory.scale;
+  const PetscBool  plain    = a->noise > 0 && v->usage * fabs(v->allowance) > 1e6 * a->noise;
 
   PetscFunctionBegin;
-  if (a->step.have_noise || !(a->function.f || a->P) || (v->holds && !creeping)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (plain && !v->uphill && a->step.rule_rejections < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  if (a->current.have_noise || !(a->function.f || a->P) || (v->holds && !creeping)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (plain && !v->uphill && a->core.step.test_rejections < 2) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MeasureNoise(a, ts, old, &a->noise));
   m->noise = fmax(m->noise, a->noise);
-  if (m->reach > 0) m->rate_noise = fmax(m->rate_noise, a->noise / (2 * m->reach));
-  a->step.have_noise = PETSC_TRUE;
-  *v                 = LyapJudge(m, a->lambda, h);
+  if (m->delta > 0) m->rate_noise = fmax(m->rate_noise, a->noise / (2 * m->delta));
+  a->current.have_noise = PETSC_TRUE;
+  *v                    = LyapJudge(m, a->lambda, h);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,15 +86,15 @@ static PetscErrorCode AllowForNoise(TSAdapt_Lyapunov *a, TS ts, PetscReal h, Vec
 static PetscErrorCode IsFlat(TSAdapt adapt, TS ts, PetscReal h, Vec X, PetscBool *flat)
 {
   TSAdapt_Lyapunov *a = adapt->data;
-  LyapMeasure       here, there;
+  LyapMeasurement   here, there;
   Vec               Y;
 
   PetscFunctionBegin;
   *flat = PETSC_FALSE;
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_SHAKEN, &Y));
+  PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_PERTURBED, &Y));
   PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, X, NULL, h, &here));
   for (int k = 0; k < 4 && !*flat; k++) {
-    PetscCall(LyapShake(X, k % 2 ? AT_REST : -AT_REST, k / 2, Y));
+    PetscCall(LyapPerturb(X, k % 2 ? AT_REST : -AT_REST, k / 2, Y));
     PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, Y, NULL, h, &there));
     *flat = fabs(here.LfV) <= fabs(there.LfV - here.LfV);
   }
@@ -132,7 +111,7 @@ static PetscErrorCode AllowForRest(TSAdapt adapt, TS ts, PetscReal h, Vec old, V
 
   PetscFunctionBegin;
   if (a->function.f || a->equilibrium) {
-    PetscCall(LyapGetWork(a, old, LYAP_WORK_SHAKEN, &D));
+    PetscCall(LyapGetWork(&a->core, old, LYAP_WORK_PERTURBED, &D));
     PetscCall(VecWAXPY(D, -1, old, candidate));
     PetscCall(VecNorm(D, NORM_INFINITY, &move));
     PetscCall(VecNorm(old, NORM_INFINITY, &size));
@@ -141,16 +120,17 @@ static PetscErrorCode AllowForRest(TSAdapt adapt, TS ts, PetscReal h, Vec old, V
   if (!still && !v->uphill) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsFlat(adapt, ts, h, old, &flat));
   if (flat && v->uphill) {
-    a->step.measure.LfV = 0;
-    *v                  = LyapJudge(&a->step.measure, a->lambda, h);
+    a->current.measure.LfV = 0;
+    *v                     = LyapJudge(&a->current.measure, a->lambda, h);
   }
   v->unresolved = flat && still && !v->holds;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* After a stage: keeps the largest residual that a solver of this try left because of its absolute tolerance. */
-PetscErrorCode LyapNoteSolve(TSAdapt_Lyapunov *a, TS ts)
+PetscErrorCode LyapNoteSolve(TSAdapt adapt, TS ts)
 {
+  TSAdapt_Lyapunov  *a    = adapt->data;
   const SNES         snes = ts->usessnes ? ts->snes : NULL;
   KSPConvergedReason reason;
   PetscReal          residual = 0;
@@ -166,25 +146,25 @@ PetscErrorCode LyapNoteSolve(TSAdapt_Lyapunov *a, TS ts)
     PetscCall(KSPGetRhs(snes->ksp, &R));
     if (reason == KSP_CONVERGED_ATOL && !iterations && R) PetscCall(VecNorm(R, NORM_2, &residual));
   }
-  a->step.leftover = fmax(a->step.leftover, residual);
+  a->current.leftover = fmax(a->current.leftover, residual);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A residual of 1% of the equation at the start, F(t, x, 0) - G(t, x), leaves the slope of the step open. */
 static PetscErrorCode AllowForSolver(TSAdapt_Lyapunov *a, TS ts, Vec old, LyapVerdict *v)
 {
-  const LyapMeasure *m = &a->step.measure;
-  PetscReal          equation;
-  Vec                Zero, R;
+  const LyapMeasurement *m = &a->current.measure;
+  PetscReal              equation;
+  Vec                    Zero, R;
 
   PetscFunctionBegin;
-  if (a->step.leftover == 0 || m->Vnext > m->V + 3 * fabs(m->V)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LyapGetWork(a, old, LYAP_WORK_F, &Zero));
-  PetscCall(LyapGetWork(a, old, LYAP_WORK_E, &R));
+  if (a->current.leftover == 0 || m->Vnext > m->V + 3 * fabs(m->V)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapGetWork(&a->core, old, LYAP_WORK_F, &Zero));
+  PetscCall(LyapGetWork(&a->core, old, LYAP_WORK_E, &R));
   PetscCall(VecZeroEntries(Zero));
   PetscCall(TSComputeIFunction(ts, ts->ptime, old, Zero, R, PETSC_FALSE));
   PetscCall(VecNorm(R, NORM_2, &equation));
-  v->unresolved = a->step.leftover >= 1e-2 * equation;
+  v->unresolved = a->current.leftover >= 1e-2 * equation;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

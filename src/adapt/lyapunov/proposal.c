@@ -1,35 +1,9 @@
 /* The size of the next try. */
 #include "lyapunovimpl.h"
 
-#define RUNGS          8    /* of the ladder, for each factor of two */
-#define RUNG           1.09 /* just under their ratio */
+#define RUNG           1.09 /* just under the ratio of the ladder's rungs */
 #define DEFAULT_GROWTH 10   /* PETSc's clip */
 #define LONGEST_WAIT   64   /* steps without growth after a rejection */
-
-static PetscBool HasLargestStep(TSAdapt adapt)
-{
-  return adapt->dt_max < 1e20; /* PETSc's default */
-}
-
-/* The largest step top 2^(k/rungs) <= h. On such a ladder, rounding in a parallel sum does not change the step. */
-static PetscReal Rung(TSAdapt adapt, PetscReal h, int rungs)
-{
-  const PetscReal top = HasLargestStep(adapt) ? adapt->dt_max : 1;
-
-  return top * exp2(floor(rungs * log2(h / top) + 1e-9) / rungs);
-}
-
-/* The rung below target, within PETSc's clip around h and its step limits. */
-PetscReal LyapOnLadder(TSAdapt adapt, PetscReal h, PetscReal target)
-{
-  const PetscReal lowest = h * adapt->clip[0], highest = h * adapt->clip[1];
-  PetscReal       next = PetscClipInterval(target, lowest, highest);
-
-  if (next >= adapt->dt_max) return adapt->dt_max;
-  next = PetscMax(Rung(adapt, next, RUNGS), lowest);
-  if (target >= highest && next <= h) next = highest; /* a clip narrower than one rung */
-  return PetscClipInterval(next, adapt->dt_min, adapt->dt_max);
-}
 
 /* The share of the allowance that a try uses is proportional to h to first order, for every method. */
 static PetscReal Predict(TSAdapt adapt, PetscReal h, PetscReal usage)
@@ -44,13 +18,14 @@ PetscReal LyapProposeAfterRejection(TSAdapt adapt, PetscReal h, PetscReal usage)
   PetscReal         next;
 
   if (a->proposal == LYAP_PROPOSAL_PREDICT)
-    next = LyapOnLadder(adapt, h, Predict(adapt, h, usage) * (a->step.rule_rejections ? adapt->reject_safety : 1));
+    next = LyapOnLadder(adapt, h, Predict(adapt, h, usage) * (a->core.step.test_rejections ? adapt->reject_safety : 1));
   else next = PetscMax(h * PetscMax(0.5, adapt->clip[0]), adapt->dt_min);
   /* Growth waits, and twice as long each time that it ends in a rejection straight away. */
-  if (!a->step.rule_rejections)
-    memory->backoff = memory->wait > -3 ? PetscClipInterval(2 * memory->backoff, 2, LONGEST_WAIT) : 2;
-  memory->wait    = memory->backoff;
-  memory->ceiling = next;
+  if (!a->core.step.test_rejections)
+    memory->backoff = memory->probation ? PetscClipInterval(2 * memory->backoff, 2, LONGEST_WAIT) : 2;
+  memory->wait      = memory->backoff;
+  memory->probation = LYAP_PROBATION;
+  memory->ceiling   = next;
   return next;
 }
 
@@ -60,7 +35,8 @@ PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage
   LyapMemory       *memory = &a->memory;
   PetscReal         limit = adapt->dt_max, next = h;
 
-  if (memory->wait > -3) memory->wait--;
+  if (memory->wait) memory->wait--;
+  else if (memory->probation) memory->probation--;
   if (memory->wait > 0) limit = PetscMin(limit, memory->ceiling);
   if (adapt->timestepjustdecreased) {
     limit = PetscMin(limit, h);
@@ -75,7 +51,7 @@ PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage
     break;
   case LYAP_PROPOSAL_HALVE:
     next = h * PetscMin(2, adapt->clip[1]);
-    if (next < limit && adapt->clip[1] >= 2 && HasLargestStep(adapt)) next = Rung(adapt, next, 1);
+    if (next < limit && adapt->clip[1] >= 2 && LyapHasLargestStep(adapt)) next = LyapRung(adapt, next, 1);
     break;
   case LYAP_PROPOSAL_FORMULA: /* the cap at the start of the next step decides, within a clip that the user set */
     next = adapt->clip[1] == DEFAULT_GROWTH ? INFINITY : h * adapt->clip[1];
@@ -85,13 +61,14 @@ PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage
   return PetscMax(PetscMin(next, limit), adapt->dt_min);
 }
 
-static PetscErrorCode IsExplicitEuler(TS ts, LyapMethod method, PetscBool *euler)
+static PetscErrorCode IsExplicitEuler(TS ts, const LyapMethod *method, PetscBool *euler)
 {
   PetscInt stages = 0;
 
   PetscFunctionBegin;
-  if (method == LYAP_METHOD_RK) PetscCall(TSRKGetTableau(ts, &stages, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
-  *euler = method == LYAP_METHOD_EULER || stages == 1;
+  if (method->family == LYAP_METHOD_RK)
+    PetscCall(TSRKGetTableau(ts, &stages, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
+  *euler = method->family == LYAP_METHOD_EULER || stages == 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,13 +77,13 @@ static PetscErrorCode IsExplicitEuler(TS ts, LyapMethod method, PetscBool *euler
 static PetscErrorCode Formula(TSAdapt adapt, TS ts, Vec X, PetscReal *h)
 {
   TSAdapt_Lyapunov *a      = LyapData(adapt);
-  LyapMeasure      *m      = &a->step.measure;
+  LyapMeasurement  *m      = &a->current.measure;
   PetscReal         supply = 0, rate, q;
   PetscBool         euler;
   Vec               F;
 
   PetscFunctionBegin;
-  PetscCall(IsExplicitEuler(ts, a->step.method, &euler));
+  PetscCall(IsExplicitEuler(ts, a->core.step.method, &euler));
   PetscCheck(euler, LyapComm(ts), PETSC_ERR_SUP,
              "-ts_adapt_lyapunov_proposal formula holds for explicit Euler only: use -ts_type rk -ts_rk_type 1fe, or "
              "the proposal predict");
@@ -115,7 +92,7 @@ static PetscErrorCode Formula(TSAdapt adapt, TS ts, Vec X, PetscReal *h)
              "TSAdaptLyapunovSetHessianBound(), or use the proposal predict");
   PetscCall(LyapComputeField(adapt, ts, ts->ptime, X, &F));
   PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, X, F, ts->time_step, m));
-  a->step.have_start = PETSC_TRUE;
+  a->current.have_start = PETSC_TRUE;
   if (a->supply.f) PetscCall(a->supply.f(ts, ts->ptime, X, &supply, a->supply.ctx));
   rate = supply - (1 - a->lambda) * m->LfV;
   if (!(rate > m->rate_noise)) PetscFunctionReturn(PETSC_SUCCESS); /* no step is promised; the test decides */

@@ -8,7 +8,11 @@
 
 PetscErrorCode TSAdaptLyapunovSetAPriori(TSAdapt adapt, const LyapAPriori *bound)
 {
-  SETTER(adapt, a);
+  TSAdapt_Lyapunov *a = LyapData(adapt);
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(adapt, TSADAPT_CLASSID, 1);
+  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
   if (bound) {
     const char     *names[]  = {"tolerance", "lipschitz", "decay", "radius"};
     const PetscReal values[] = {bound->tolerance, bound->lipschitz, bound->decay, bound->radius};
@@ -78,8 +82,8 @@ PetscErrorCode LyapComputeAPriori(TSAdapt adapt, TS ts, PetscReal *h)
   PetscReal          K;
 
   PetscFunctionBegin;
-  if (!p && a->step.method == LYAP_METHOD_RK) PetscCall(TSRKGetOrder(ts, &p));
-  if (!p && a->step.method == LYAP_METHOD_EULER) p = 1;
+  if (!p && a->core.step.method->family == LYAP_METHOD_RK) PetscCall(TSRKGetOrder(ts, &p));
+  if (!p && a->core.step.method->family == LYAP_METHOD_EULER) p = 1;
   PetscCheck(p, LyapComm(ts), PETSC_ERR_ARG_WRONGSTATE,
              "The a-priori bound does not know the order of -ts_type %s: give " PREFIX "order",
              ((PetscObject)ts)->type_name);

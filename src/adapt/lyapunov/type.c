@@ -3,50 +3,18 @@
 
 const char *const LyapProposals[] = {"predict", "halve", "formula", "LyapProposal", "LYAP_PROPOSAL_", NULL};
 
-void LyapForget(TSAdapt_Lyapunov *a)
-{
-  a->memory     = (LyapMemory){.wait = -3};
-  a->statistics = (LyapStatistics){.min_margin = INFINITY};
-  a->noise      = 0;
-}
-
-/* Makes *v a vector of the same size as like. */
-PetscErrorCode LyapFitVector(Vec like, Vec *v)
-{
-  PetscInt want, have;
-
-  PetscFunctionBegin;
-  if (*v) {
-    PetscCall(VecGetSize(like, &want));
-    PetscCall(VecGetSize(*v, &have));
-    if (want != have) PetscCall(VecDestroy(v));
-  }
-  if (!*v) PetscCall(VecDuplicate(like, v));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LyapGetWork(TSAdapt_Lyapunov *a, Vec like, LyapWork which, Vec *v)
-{
-  PetscFunctionBegin;
-  PetscCall(LyapFitVector(like, &a->work[which]));
-  *v = a->work[which];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TSAdaptReset_Lyapunov(TSAdapt adapt)
+static void Forget(TSAdapt adapt)
 {
   TSAdapt_Lyapunov *a = adapt->data;
 
+  a->memory = (LyapMemory){0};
+  a->noise  = 0;
+}
+
+static PetscErrorCode Reset(TSAdapt adapt)
+{
   PetscFunctionBegin;
-  if (a->guarded) PetscFunctionReturn(PETSC_SUCCESS); /* arkimex destroys a clone that shares the adaptor */
-  PetscCall(VecDestroy(&a->old));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(a->work); k++) PetscCall(VecDestroy(&a->work[k]));
-  PetscCall(LyapMassDestroy(&a->mass));
-  if (a->base) PetscCall(TSAdaptReset(a->base));
-  LyapForget(a);
-  a->step         = (LyapCurrent){.cap = INFINITY};
-  a->left_id      = 0;
-  a->files.loaded = PETSC_FALSE;
+  LyapData(adapt)->files.loaded = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,14 +23,11 @@ static PetscErrorCode TSAdaptDestroy_Lyapunov(TSAdapt adapt)
   TSAdapt_Lyapunov *a = adapt->data;
 
   PetscFunctionBegin;
-  PetscCall(TSAdaptReset_Lyapunov(adapt));
-  if (adapt->checkstage == LyapCheckStage) adapt->checkstage = a->host_check;
-  PetscCall(TSAdaptDestroy(&a->base));
+  PetscCall(LyapAdaptorDestroy(adapt));
   PetscCall(VecDestroy(&a->weights));
   PetscCall(VecDestroy(&a->equilibrium));
   PetscCall(MatDestroy(&a->P));
   for (int k = 0; k < LYAP_FILES; k++) PetscCall(PetscFree(a->files.name[k]));
-  PetscCall(PetscFree(a->base_type));
   PetscCall(PetscFree(adapt->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,8 +35,7 @@ static PetscErrorCode TSAdaptDestroy_Lyapunov(TSAdapt adapt)
 static PetscErrorCode TSAdaptSetFromOptions_Lyapunov(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
 {
   TSAdapt_Lyapunov *a        = adapt->data;
-  const PetscObject owner    = PetscOptionsObject->object;
-  const TS          ts       = owner && owner->classid == TS_CLASSID ? (TS)owner : NULL;
+  const TS          ts       = LyapOptionsTS(PetscOptionsObject);
   PetscEnum         proposal = (PetscEnum)a->proposal;
   PetscReal         value;
   char              base[256];
@@ -86,7 +50,8 @@ static PetscErrorCode TSAdaptSetFromOptions_Lyapunov(TSAdapt adapt, LyapOptionIt
                              LyapProposals, proposal, &proposal, &set));
   if (set) PetscCall(TSAdaptLyapunovSetProposal(adapt, (LyapProposal)proposal));
   PetscCall(PetscOptionsString("-ts_adapt_lyapunov_base", "Error controller that must accept too",
-                               "TSAdaptLyapunovSetBase", ts ? LyapBaseType(a, ts) : "", base, sizeof(base), &set));
+                               "TSAdaptLyapunovSetBase", ts ? LyapBaseType(&a->core, ts) : "", base, sizeof(base),
+                               &set));
   if (set) PetscCall(TSAdaptLyapunovSetBase(adapt, base));
   PetscCall(PetscOptionsReal("-ts_adapt_lyapunov_floor", "Stand down below this share of the largest V",
                              "TSAdaptLyapunovSetFloor", a->floor, &value, &set));
@@ -104,10 +69,7 @@ static PetscErrorCode TSAdaptSetFromOptions_Lyapunov(TSAdapt adapt, LyapOptionIt
   PetscCall(LyapFilesSetFromOptions(adapt, PetscOptionsObject));
   PetscCall(LyapAPrioriSetFromOptions(adapt, PetscOptionsObject));
   PetscOptionsHeadEnd();
-  if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LyapGuard(adapt, ts));
-  PetscCall(LyapBaseSetUp(adapt, ts));
-  if (a->base) PetscTryTypeMethod(a->base, setfromoptions, PetscOptionsObject);
+  PetscCall(LyapAdaptorJoinFromOptions(adapt, PetscOptionsObject));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,7 +85,7 @@ static const char *DescribeFunction(const TSAdapt_Lyapunov *a)
 static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
 {
   TSAdapt_Lyapunov     *a = adapt->data;
-  const LyapStatistics *s = &a->statistics;
+  const LyapStatistics *s = &a->core.statistics;
   PetscBool             ascii;
 
   PetscFunctionBegin;
@@ -135,7 +97,7 @@ static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
                                                     : ", e = x"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "lambda %g, proposal %s, error controller %s\n", a->lambda,
                                    LyapProposals[a->proposal],
-                                   a->base ? ((PetscObject)a->base)->type_name : TSADAPTNONE));
+                                   a->core.base ? ((PetscObject)a->core.base)->type_name : TSADAPTNONE));
   if (a->apriori.tolerance > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "a-priori bound %g on the global error\n", a->apriori.tolerance));
   if (a->floor > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "stands down below %g of the largest V\n", a->floor));
@@ -146,26 +108,31 @@ static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
       viewer, "tries rejected by the rule %" PetscInt64_FMT ", by the error controller %" PetscInt64_FMT "\n",
       s->rejected, s->rejected_base));
   if (s->tested) PetscCall(PetscViewerASCIIPrintf(viewer, "smallest margin %g\n", s->min_margin));
-  if (a->base) PetscTryTypeMethod(a->base, view, viewer);
+  if (a->core.base) PetscTryTypeMethod(a->core.base, view, viewer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt)
 {
-  TSAdapt_Lyapunov *a;
+  static const LyapAdaptorType type = {.kind   = LYAP_ADAPTOR_LYAPUNOV,
+                                       .name   = TSADAPTLYAPUNOV,
+                                       .begin  = LyapBeginRule,
+                                       .stage  = LyapNoteSolve,
+                                       .forget = Forget,
+                                       .reset  = Reset};
+  TSAdapt_Lyapunov            *a;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&a));
   a->lambda                  = 0.5;
+  a->warn_growth             = PETSC_TRUE;
   a->stop_value              = PETSC_MIN_REAL;
   adapt->data                = a;
   adapt->ops->choose         = TSAdaptChoose_Lyapunov;
-  adapt->ops->reset          = TSAdaptReset_Lyapunov;
   adapt->ops->destroy        = TSAdaptDestroy_Lyapunov;
   adapt->ops->setfromoptions = TSAdaptSetFromOptions_Lyapunov;
   adapt->ops->view           = TSAdaptView_Lyapunov;
-  PetscCall(TSAdaptReset_Lyapunov(adapt));
-  PetscCall(LyapGuard(adapt, NULL));
+  PetscCall(LyapAdaptorCreate(adapt, &type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,17 +1,6 @@
 /* V itself: the user's callbacks, or one of the quadratic forms in e = x - equilibrium. */
 #include "lyapunovimpl.h"
 
-static PetscErrorCode CheckSize(const char what[], PetscInt size, Vec X)
-{
-  PetscInt n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(X, &n));
-  PetscCheck(size == n, LyapComm(X), PETSC_ERR_ARG_SIZ,
-             "The size of V's %s is %" PetscInt_FMT ", but that of the state is %" PetscInt_FMT, what, size, n);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode LyapCheckWeights(Vec weights)
 {
   PetscReal smallest, sum;
@@ -26,42 +15,12 @@ PetscErrorCode LyapCheckWeights(Vec weights)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes sure that V fits the state X. */
-PetscErrorCode LyapFunctionSetUp(TSAdapt_Lyapunov *a, Vec X)
-{
-  const Vec  *vectors[] = {&a->weights, &a->equilibrium};
-  const char *names[]   = {"weights", "equilibrium"};
-  PetscLayout mine, state;
-  PetscInt    size;
-  PetscBool   same;
-
-  PetscFunctionBegin;
-  PetscCall(LyapFilesLoad(a, X));
-  for (int k = 0; k < 2; k++) {
-    if (!*vectors[k]) continue;
-    PetscCall(VecGetSize(*vectors[k], &size));
-    PetscCall(CheckSize(names[k], size, X));
-    PetscCall(VecGetLayout(*vectors[k], &mine));
-    PetscCall(VecGetLayout(X, &state));
-    PetscCall(PetscLayoutCompare(mine, state, &same));
-    PetscCheck(same, LyapComm(X), PETSC_ERR_ARG_SIZ,
-               "V's %s must be spread over the ranks as the state is: make the vector with VecDuplicate()", names[k]);
-  }
-  if (a->P) {
-    PetscCall(MatGetSize(a->P, &size, NULL));
-    PetscCall(CheckSize("matrix", size, X));
-  }
-  PetscCheck(a->function.f || !(a->gradient || a->derivative.f), LyapComm(X), PETSC_ERR_ARG_WRONGSTATE,
-             "A gradient or derivative of V is set, but V is not: call TSAdaptLyapunovSetFunction() first");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Deviation(TSAdapt_Lyapunov *a, Vec X, Vec *E)
 {
   PetscFunctionBegin;
   *E = X;
   if (!a->equilibrium) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_E, E));
+  PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_E, E));
   PetscCall(VecWAXPY(*E, -1, a->equilibrium, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,7 +52,7 @@ PetscErrorCode LyapComputeValue(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, 
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Deviation(a, X, &E));
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_G, &G));
+  PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_G, &G));
   if (a->P) PetscCall(MatMult(a->P, E, G));
   else PetscCall(ApplyHessian(a, E, G));
   PetscCall(VecDot(E, G, V));
@@ -127,11 +86,11 @@ PetscErrorCode LyapComputeCurvature(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec
     *q *= value;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_G, &HF));
+  PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_G, &HF));
   *q = -INFINITY;
   for (int k = r > 0 ? 1 : 4; k <= 4; k++) {
     if (a->function.f) {
-      PetscCall(LyapGetWork(a, X, LYAP_WORK_X, &Y));
+      PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_X, &Y));
       PetscCall(VecWAXPY(Y, r * k / 4, F, X));
       PetscCall(a->hessian(ts, t, Y, F, HF, a->hessian_ctx));
     } else PetscCall(ApplyHessian(a, F, HF));
@@ -143,9 +102,10 @@ PetscErrorCode LyapComputeCurvature(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec
 
 /* Sets m->LfV to the slope of V along F by a central difference, and a bound on its rounding error. The difference
    reaches no further than a step h, which keeps it sharp near an equilibrium that is far from the origin. */
-PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec F, PetscReal h, LyapMeasure *m)
+PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec F, PetscReal h,
+                                     LyapMeasurement *m)
 {
-  const PetscReal reach = cbrt(PETSC_MACHINE_EPSILON);
+  const PetscReal share = cbrt(PETSC_MACHINE_EPSILON);
   PetscReal       x, f, delta, V[2];
   Vec             Y;
 
@@ -153,16 +113,16 @@ PetscErrorCode LyapComputeDifference(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Ve
   PetscCall(VecNorm(X, NORM_INFINITY, &x));
   PetscCall(VecNorm(F, NORM_INFINITY, &f));
   m->LfV        = isfinite(f) ? 0 : NAN;
-  m->rate_noise = m->reach = 0;
+  m->rate_noise = m->delta = 0;
   if (f == 0 || !isfinite(f)) PetscFunctionReturn(PETSC_SUCCESS);
-  delta = x > 0 ? PetscMin(reach * x / f, h) : reach * PetscMin(h, 1 / f);
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_X, &Y));
+  delta = x > 0 ? PetscMin(share * x / f, h) : share * PetscMin(h, 1 / f);
+  PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_X, &Y));
   for (int pass = 0; pass < 2; pass++) {
     for (int k = 0; k < 2; k++) {
       PetscCall(VecWAXPY(Y, k ? delta : -delta, F, X));
       PetscCall(LyapComputeValue(a, ts, t, Y, &V[k]));
     }
-    m->reach      = delta;
+    m->delta      = delta;
     m->LfV        = (V[1] - V[0]) / (2 * delta);
     m->rate_noise = fmax(PETSC_MACHINE_EPSILON * (fabs(V[0]) + fabs(V[1])), a->noise / 2) / delta;
     if (m->rate_noise <= 1e-4 * fabs(m->LfV) || delta >= h) break;

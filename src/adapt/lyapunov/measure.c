@@ -1,12 +1,6 @@
 /* V and L_f V at the start of a try, and V at its end, with as little work as the method allows. */
 #include "lyapunovimpl.h"
 
-/* f(x) = (S - from x)/reach: a multiple of f, or an explicit stage S = x + reach f(x). */
-typedef struct {
-  Vec       S;
-  PetscReal from, reach;
-} Slope;
-
 static PetscErrorCode Sum(Vec X, PetscReal sums[], int n)
 {
   PetscFunctionBegin;
@@ -14,18 +8,19 @@ static PetscErrorCode Sum(Vec X, PetscReal sums[], int n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With g the gradient: the state's rounding moves V by eps sum |g x|, and a stage's moves L_f V by that over reach. */
-static void SetRate(const TSAdapt_Lyapunov *a, LyapMeasure *m, Slope slope, PetscReal gs, PetscReal abs_gs,
+/* With g the gradient: the state's rounding moves V by eps sum |g x|, and a stage's moves L_f V by that over its scale.
+ */
+static void SetRate(const TSAdapt_Lyapunov *a, LyapMeasurement *m, LyapSlope slope, PetscReal gs, PetscReal abs_gs,
                     PetscReal abs_gx)
 {
-  m->LfV        = gs / slope.reach;
+  m->LfV        = gs / slope.scale;
   m->noise      = PETSC_MACHINE_EPSILON * abs_gx;
-  m->rate_noise = PETSC_MACHINE_EPSILON * (4 * abs_gs + slope.from * abs_gx) / slope.reach;
-  if (a->mass) m->rate_noise += LYAP_MASS_TOLERANCE * abs_gs;
+  m->rate_noise = PETSC_MACHINE_EPSILON * (4 * abs_gs + slope.from * abs_gx) / slope.scale;
+  if (a->core.mass) m->rate_noise += LYAP_MASS_TOLERANCE * abs_gs;
 }
 
 /* V = sum w e^2 / 2: all of the measure in one pass and one reduction. */
-static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, Slope slope, Vec Y, LyapMeasure *m)
+static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, LyapSlope slope, Vec Y, LyapMeasurement *m)
 {
   const PetscScalar *x, *s, *y, *w = NULL, *centre = NULL;
   PetscReal          V = 0, Vnext = 0, gs = 0, abs_gs = 0, abs_gx = 0;
@@ -65,7 +60,8 @@ static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, Slope slope, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MeasureWithGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Slope slope, LyapMeasure *m)
+static PetscErrorCode MeasureWithGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, LyapSlope slope,
+                                          LyapMeasurement *m)
 {
   const PetscScalar *x, *s, *g;
   PetscReal          sums[3] = {0, 0, 0};
@@ -73,7 +69,7 @@ static PetscErrorCode MeasureWithGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal 
   Vec                G;
 
   PetscFunctionBegin;
-  PetscCall(LyapGetWork(a, X, LYAP_WORK_G, &G));
+  PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_G, &G));
   PetscCall(LyapComputeGradient(a, ts, t, X, G));
   PetscCall(VecGetLocalSize(X, &n));
   PetscCall(VecGetArrayRead(X, &x));
@@ -100,13 +96,14 @@ static PetscBool IsDiagonal(const TSAdapt_Lyapunov *a)
 }
 
 /* V and L_f V at X. Without slope.S, f is computed if it is needed. */
-static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, Slope slope, PetscReal h, LyapMeasure *m)
+static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, LyapSlope slope, PetscReal h,
+                                LyapMeasurement *m)
 {
   TSAdapt_Lyapunov *a = LyapData(adapt);
   Vec               F;
 
   PetscFunctionBegin;
-  m->noise = m->rate_noise = m->reach = 0;
+  m->noise = m->rate_noise = m->delta = 0;
   if (!slope.S && !a->derivative.f) PetscCall(LyapComputeField(adapt, ts, t, X, &slope.S));
   if (IsDiagonal(a)) {
     PetscCall(MeasureDiagonal(a, X, slope, X, m));
@@ -117,10 +114,10 @@ static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, Slope 
   else if (a->gradient || a->P) PetscCall(MeasureWithGradient(a, ts, t, X, slope, m));
   else {
     F = slope.S;
-    if (slope.from != 0 || slope.reach != 1) {
-      PetscCall(LyapGetWork(a, X, LYAP_WORK_F, &F));
+    if (slope.from != 0 || slope.scale != 1) {
+      PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_F, &F));
       PetscCall(VecWAXPY(F, -slope.from, X, slope.S));
-      PetscCall(VecScale(F, 1 / slope.reach));
+      PetscCall(VecScale(F, 1 / slope.scale));
     }
     PetscCall(LyapComputeDifference(a, ts, t, X, F, h, m));
   }
@@ -128,48 +125,10 @@ static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, Slope 
 }
 
 /* F is f(X), or NULL. h is the size of the steps to come. */
-PetscErrorCode LyapMeasureStart(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec F, PetscReal h, LyapMeasure *m)
+PetscErrorCode LyapMeasureStart(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec F, PetscReal h, LyapMeasurement *m)
 {
   PetscFunctionBegin;
-  PetscCall(MeasureAt(adapt, ts, t, X, (Slope){F, 0, 1}, h, m));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With the endpoint, theta solves for the right-hand side f(x) (1 - theta)/theta, if the equation is x' = f(x). */
-static PetscErrorCode FindEndpoint(TS ts, Slope *slope)
-{
-  PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *);
-  PetscReal theta;
-  PetscBool endpoint;
-
-  PetscFunctionBegin;
-  PetscCall(DMTSGetIFunction(ts->dm, &implicit, NULL));
-  PetscCall(TSThetaGetEndpoint(ts, &endpoint));
-  PetscCall(TSThetaGetTheta(ts, &theta));
-  if (implicit || !endpoint || theta == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SNESGetRhs(ts->snes, &slope->S));
-  if (slope->S) slope->reach = (1 - theta) / theta;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An explicit method's second stage is x + h a21 f(x). It gives h L_f V to the rounding of V, which is all that the
-   rule can use, and saves a right-hand side. A stage hook might have changed it. */
-static PetscErrorCode FindStage(TS ts, LyapMethod method, PetscReal h, Vec candidate, Slope *slope)
-{
-  const PetscReal *A;
-  PetscInt         s;
-  Vec             *stages;
-
-  PetscFunctionBegin;
-  *slope = (Slope){NULL, 0, 1};
-  if (method == LYAP_METHOD_THETA) PetscCall(FindEndpoint(ts, slope));
-  if (ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
-  if (method == LYAP_METHOD_EULER) *slope = (Slope){candidate, 1, h};
-  if (method != LYAP_METHOD_RK) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSRKGetTableau(ts, &s, &A, NULL, NULL, NULL, NULL, NULL, NULL));
-  PetscCall(TSGetStages(ts, &s, &stages));
-  if (s == 1) *slope = (Slope){candidate, 1, h};
-  else if (A[s] > 0) *slope = (Slope){stages[1], 1, h * A[s]};
+  PetscCall(MeasureAt(adapt, ts, t, X, (LyapSlope){F, 0, 1}, h, m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,14 +136,14 @@ static PetscErrorCode FindStage(TS ts, LyapMethod method, PetscReal h, Vec candi
 PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate)
 {
   TSAdapt_Lyapunov *a        = LyapData(adapt);
-  LyapMeasure      *m        = &a->step.measure;
+  LyapMeasurement  *m        = &a->current.measure;
   PetscBool         have_end = PETSC_FALSE;
-  Slope             slope;
+  LyapSlope         slope;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(LYAP_Measure, adapt, 0, 0, 0));
-  if (!a->step.have_start) {
-    PetscCall(FindStage(ts, a->step.method, h, candidate, &slope));
+  if (!a->current.have_start) {
+    PetscCall(LyapFindSlope(ts, a->core.step.method, h, candidate, &slope));
     if (IsDiagonal(a)) {
       if (!slope.S) PetscCall(LyapComputeField(adapt, ts, ts->ptime, old, &slope.S));
       PetscCall(MeasureDiagonal(a, old, slope, candidate, m));
@@ -195,7 +154,7 @@ PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec ca
       PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, old, NULL, h, m));
       have_end = PETSC_FALSE;
     }
-    a->step.have_start = PETSC_TRUE;
+    a->current.have_start = PETSC_TRUE;
   }
   if (!have_end) PetscCall(LyapComputeValue(a, ts, ts->ptime + h, candidate, &m->Vnext));
   if (a->function.f) { /* the user's V may ignore some entries, or hide a NaN in a comparison */
@@ -210,10 +169,10 @@ PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec ca
 
 PetscErrorCode TSAdaptLyapunovEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV)
 {
-  LyapMeasure m = {0};
+  LyapMeasurement m = {0};
 
   PetscFunctionBegin;
-  PetscCheck(LyapData(adapt), LyapComm(adapt), PETSC_ERR_ARG_WRONG, "The TSAdapt is not of type lyapunov");
+  PetscCall(LyapCheckType(adapt));
   PetscCall(LyapFunctionSetUp(LyapData(adapt), X));
   if (LfV) PetscCall(LyapMeasureStart(adapt, ts, t, X, NULL, INFINITY, &m));
   else PetscCall(LyapComputeValue(LyapData(adapt), ts, t, X, &m.V));
@@ -222,7 +181,7 @@ PetscErrorCode TSAdaptLyapunovEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Mismatch(PetscReal claimed, const LyapMeasure *difference)
+static PetscReal Mismatch(PetscReal claimed, const LyapMeasurement *difference)
 {
   const PetscReal gap = fabs(claimed - difference->LfV);
 
@@ -233,7 +192,7 @@ static PetscReal Mismatch(PetscReal claimed, const LyapMeasure *difference)
 PetscErrorCode TSAdaptLyapunovTestGradient(TSAdapt adapt, TS ts, PetscReal t, Vec X, PetscReal *error)
 {
   TSAdapt_Lyapunov *a = LyapData(adapt);
-  LyapMeasure       difference;
+  LyapMeasurement   difference;
   PetscReal         claimed;
   Vec               F;
 

@@ -1,0 +1,47 @@
+/* The shared part of an adaptor's creation, options and destruction. */
+#include "adaptor.h"
+
+PetscErrorCode LyapAdaptorCreate(TSAdapt adapt, const LyapAdaptorType *type)
+{
+  LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  a->type           = type;
+  a->step.cap       = INFINITY;
+  adapt->ops->reset = LyapAdaptorReset;
+  LyapForget(adapt);
+  PetscCall(LyapGuard(adapt, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapAdaptorDestroy(TSAdapt adapt)
+{
+  LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  PetscCall(LyapAdaptorReset(adapt));
+  if (adapt->checkstage == LyapCheckStage) adapt->checkstage = a->host_check;
+  PetscCall(TSAdaptDestroy(&a->base));
+  PetscCall(PetscFree(a->base_type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TS LyapOptionsTS(LyapOptionItems PetscOptionsObject)
+{
+  const PetscObject owner = PetscOptionsObject->object;
+
+  return owner && owner->classid == TS_CLASSID ? (TS)owner : NULL;
+}
+
+PetscErrorCode LyapAdaptorJoinFromOptions(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
+{
+  const LyapAdaptor *a  = adapt->data;
+  const TS           ts = LyapOptionsTS(PetscOptionsObject);
+
+  PetscFunctionBegin;
+  if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapGuard(adapt, ts));
+  PetscCall(LyapBaseSetUp(adapt, ts));
+  if (a->base) PetscTryTypeMethod(a->base, setfromoptions, PetscOptionsObject);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,147 @@
+/* What an adaptor that tests each step needs, whatever its test: the state before the step, the candidate, f, an exact
+   way back, a retry, the error controller that it wraps, and a ladder of step sizes.
+
+   A type's data begins with a LyapAdaptor, and its constructor calls LyapAdaptorCreate(). Its choose function gets the
+   two ends of the try from LyapGetStates(), and ends in LyapAcceptTry(), LyapRejectTry() or LyapStopSolve(). */
+#pragma once
+
+#include <lyaptsadapt.h>
+#include "methods.h"
+
+typedef enum {
+  LYAP_ADAPTOR_LYAPUNOV,
+  LYAP_ADAPTOR_STABLE
+} LyapAdaptorKind;
+
+/* What a type adds to the shared machinery. Any function may be NULL. */
+typedef struct {
+  LyapAdaptorKind kind;
+  const char     *name; /* as in -ts_adapt_type */
+  /* Whether to test the steps of ts; asked before each. If not, the method runs as it would without the library, and
+     the choose function must call LyapChooseAside(). A type without this refuses the methods that cannot be driven. */
+  PetscErrorCode (*applies)(TSAdapt adapt, TS ts, const LyapMethod *method, PetscBool *applies);
+  /* A step from X begins. May lower step.cap. */
+  PetscErrorCode (*begin)(TSAdapt adapt, TS ts, Vec X);
+  /* A stage has been computed. */
+  PetscErrorCode (*stage)(TSAdapt adapt, TS ts);
+  /* A solve starts from step 0, or the adaptor is reset: drop what earlier steps have taught. */
+  void (*forget)(TSAdapt adapt);
+  /* TSAdaptReset(): free what depends on the state's layout. */
+  PetscErrorCode (*reset)(TSAdapt adapt);
+} LyapAdaptorType;
+
+/* The step in progress. */
+typedef struct {
+  TS                ts; /* NULL between steps */
+  const LyapMethod *method;
+  PetscReal         cap;             /* no try is larger, if the step began under the guard */
+  PetscInt          rejections;      /* of any kind */
+  PetscInt          test_rejections; /* by the type's own test */
+  PetscBool         retry;           /* the method has been made to return, and the guard must call it again */
+} LyapCurrentStep;
+
+/* LyapComputeField() returns F and overwrites G and E. */
+typedef enum {
+  LYAP_WORK_F,
+  LYAP_WORK_G,
+  LYAP_WORK_X,
+  LYAP_WORK_E,
+  LYAP_WORK_PERTURBED,
+  LYAP_WORK_VECTORS
+} LyapWork;
+
+/* The solver for f under a mass matrix, and the relative error that it may leave. */
+typedef struct LyapMass LyapMass;
+#define LYAP_MASS_TOLERANCE 1e-9
+
+typedef struct {
+  const LyapAdaptorType *type;
+  LyapCurrentStep        step;
+  LyapStatistics         statistics;
+  PetscBool              aside;  /* type->applies() has said no */
+  PetscBool              edited; /* this step does not start from where the last one ended */
+
+  char   *base_type; /* NULL for the method's own */
+  TSAdapt base;      /* the error controller, or NULL */
+
+  TS               guarded; /* the TS whose step the guard is running */
+  TS               lifted;  /* a TS whose limit on rejections is lifted for a step that began without the guard */
+  PetscReal        accepted_step;
+  PetscObjectId    left_id; /* the solution as the last step left it */
+  PetscObjectState left_state;
+  PetscErrorCode (*host_check)(TSAdapt, TS, PetscReal, Vec, PetscBool *);
+
+  Vec       old;                     /* the state at the start of the step, if the method overwrites it */
+  Vec       work[LYAP_WORK_VECTORS]; /* each is made when first needed */
+  LyapMass *mass;                    /* solves F(t, x, f) = G(t, x) for f */
+} LyapAdaptor;
+
+/* Who rejects a try. */
+typedef enum {
+  LYAP_BY_TEST,
+  LYAP_BY_CONTROLLER
+} LyapRejecter;
+
+/* In the order of the calls: a file calls only those below it. */
+
+/* adaptor.c. adapt->data must be set, and the type frees it after LyapAdaptorDestroy(). LyapAdaptorJoinFromOptions()
+   ends the type's setfromoptions function, where LyapOptionsTS() is the TS that is being set up, or NULL. */
+PetscErrorCode LyapAdaptorCreate(TSAdapt adapt, const LyapAdaptorType *type);
+PetscErrorCode LyapAdaptorDestroy(TSAdapt adapt);
+PetscErrorCode LyapAdaptorJoinFromOptions(TSAdapt adapt, LyapOptionItems PetscOptionsObject);
+TS             LyapOptionsTS(LyapOptionItems PetscOptionsObject);
+
+/* retry.c. `finite` says that the candidate is known to hold no NaN or infinity. */
+void           LyapAcceptTry(TSAdapt adapt, TS ts, PetscReal h);
+PetscErrorCode LyapRejectTry(TSAdapt adapt, TS ts, LyapRejecter by, PetscBool finite, PetscReal *next,
+                             PetscBool *accept);
+PetscErrorCode LyapStopSolve(TSAdapt adapt, TS ts, const char message[], PetscBool *accept);
+
+/* guard.c. LyapGetStates() gives NULL for both if the adaptor stands aside. */
+PetscErrorCode LyapGuard(TSAdapt adapt, TS ts);
+PetscErrorCode LyapCheckStage(TSAdapt adapt, TS ts, PetscReal t, Vec Y, PetscBool *accept);
+PetscErrorCode LyapGetStates(TSAdapt adapt, TS ts, Vec *old, Vec *candidate);
+
+/* step.c */
+typedef PetscErrorCode LyapStepFn(TS ts);
+PetscErrorCode         LyapGetMethodStep(TS ts, LyapStepFn **step);
+PetscErrorCode         LyapBeginStep(TSAdapt adapt, TS ts, const LyapMethod *method, Vec X);
+PetscErrorCode         LyapRunMethod(TSAdapt adapt, TS ts, LyapStepFn *step);
+PetscErrorCode         LyapRestartMethod(LyapAdaptor *a, TS ts, const LyapMethod *method);
+PetscBool              LyapLiftRejectionLimit(TS ts);
+void                   LyapRestoreRejectionLimit(TS ts);
+void                   LyapEndStep(LyapAdaptor *a, TS ts);
+
+/* base.c. Without a controller LyapBaseChoose() accepts, and proposes INFINITY. */
+const char    *LyapBaseType(const LyapAdaptor *a, TS ts);
+PetscErrorCode LyapBaseSetType(TSAdapt adapt, TSAdaptType type);
+PetscErrorCode LyapBaseSetUp(TSAdapt adapt, TS ts);
+PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
+                              PetscReal *wlte, PetscReal *wltea, PetscReal *wlter);
+PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
+                               PetscReal *wlte, PetscReal *wltea, PetscReal *wlter);
+
+/* ladder.c */
+#define LYAP_RUNGS 8 /* for each factor of two */
+PetscBool LyapHasLargestStep(TSAdapt adapt);
+PetscReal LyapRung(TSAdapt adapt, PetscReal h, int rungs);
+PetscReal LyapOnLadder(TSAdapt adapt, PetscReal h, PetscReal target);
+
+/* reset.c */
+void           LyapForget(TSAdapt adapt);
+PetscErrorCode LyapAdaptorReset(TSAdapt adapt);
+
+/* field.c */
+PetscErrorCode LyapComputeField(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec *F);
+PetscErrorCode LyapMassDestroy(LyapMass **mass);
+
+/* vectors.c */
+PetscErrorCode LyapFitVector(Vec like, Vec *v);
+PetscErrorCode LyapGetWork(LyapAdaptor *a, Vec like, LyapWork which, Vec *v);
+PetscErrorCode LyapPerturb(Vec X, PetscReal size, int seed, Vec Y);
+
+/* NULL for an adaptor that is not built on this. */
+static inline LyapAdaptor *LyapGetAdaptor(TSAdapt adapt)
+{
+  return adapt && adapt->ops->reset == LyapAdaptorReset ? adapt->data : NULL;
+}

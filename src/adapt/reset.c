@@ -1,0 +1,27 @@
+/* What an adaptor drops between solves. */
+#include "adaptor.h"
+
+void LyapForget(TSAdapt adapt)
+{
+  LyapAdaptor *a = adapt->data;
+
+  a->statistics = (LyapStatistics){.min_margin = INFINITY};
+  if (a->type->forget) a->type->forget(adapt);
+}
+
+PetscErrorCode LyapAdaptorReset(TSAdapt adapt)
+{
+  LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  if (a->guarded) PetscFunctionReturn(PETSC_SUCCESS); /* arkimex destroys a clone that shares the adaptor */
+  PetscCall(VecDestroy(&a->old));
+  for (int k = 0; k < LYAP_WORK_VECTORS; k++) PetscCall(VecDestroy(&a->work[k]));
+  PetscCall(LyapMassDestroy(&a->mass));
+  if (a->base) PetscCall(TSAdaptReset(a->base));
+  LyapForget(adapt);
+  a->step    = (LyapCurrentStep){.cap = INFINITY};
+  a->left_id = 0;
+  if (a->type->reset) PetscCall(a->type->reset(adapt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

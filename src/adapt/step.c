@@ -1,0 +1,137 @@
+/* One step of a method: its start, the calls of the method's own step function, and its end. */
+#include "adaptor.h"
+
+/* PETSc's default limit on rejections is too low for a first step that is far too large. */
+#define DEFAULT_MAX_REJECT 10
+#define LIFTED_MAX_REJECT  500
+
+/* Returns whether the limit was PETSc's default, and must be restored after the step. */
+PetscBool LyapLiftRejectionLimit(TS ts)
+{
+  const PetscBool lift = ts->max_reject == DEFAULT_MAX_REJECT;
+
+  if (lift) ts->max_reject = LIFTED_MAX_REJECT;
+  return lift;
+}
+
+void LyapRestoreRejectionLimit(TS ts)
+{
+  ts->max_reject = DEFAULT_MAX_REJECT;
+}
+
+/* Starts a step from the state X. */
+PetscErrorCode LyapBeginStep(TSAdapt adapt, TS ts, const LyapMethod *method, Vec X)
+{
+  LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  if (!ts->steps && !ts->steprollback) LyapForget(adapt);
+  a->step = (LyapCurrentStep){.ts = ts, .method = method, .cap = INFINITY};
+  PetscCall(LyapBaseSetUp(adapt, ts));
+  if (LyapOverwrites(method)) {
+    PetscCall(LyapFitVector(X, &a->old));
+    PetscCall(VecCopy(X, a->old));
+    X = a->old;
+  }
+  if (a->type->begin) PetscCall(a->type->begin(adapt, ts, X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void LyapEndStep(LyapAdaptor *a, TS ts)
+{
+  a->step.ts         = NULL;
+  a->step.rejections = a->step.test_rejections = 0;
+  if (a->lifted != ts) return;
+  LyapRestoreRejectionLimit(ts);
+  a->lifted = NULL;
+}
+
+/* Makes the method drop its history and start from the solution vector. */
+PetscErrorCode LyapRestartMethod(LyapAdaptor *a, TS ts, const LyapMethod *method)
+{
+  PetscFunctionBegin;
+  ts->steprestart  = PETSC_TRUE;
+  ts->steprollback = PETSC_FALSE;
+  if (method->undo != LYAP_UNDO_OWN_STATE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscUseTypeMethod(ts, startingmethod);
+  if (a->base) PetscCall(TSAdaptReset(a->base));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A failed solve, or a stage at which the method has given up, is one more sign of too large a step. */
+static PetscErrorCode RetryFailure(TSAdapt adapt, TS ts, PetscInt lag)
+{
+  LyapAdaptor    *a     = adapt->data;
+  const PetscBool solve = ts->reason == TS_DIVERGED_NONLINEAR_SOLVE && ts->max_snes_failures == 1;
+  const PetscBool stage = ts->reason == TS_DIVERGED_STEP_REJECTED && a->step.method->loses_stage && a->step.ts == ts;
+  const PetscReal h     = ts->time_step * adapt->scale_solve_failed;
+
+  PetscFunctionBegin;
+  if (a->step.retry || !(solve || stage)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (h < adapt->dt_min || (++a->step.rejections > ts->max_reject && ts->max_reject >= 0))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  ts->time_step = h;
+  a->step.retry = PETSC_TRUE;
+  if (a->step.method->retries == LYAP_RETRIES_NEVER) ts->reject++;
+  if (solve) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
+  if (a->step.method->family == LYAP_METHOD_ROSW && lag == 1) PetscCall(SNESSetLagJacobian(ts->snes, 1));
+  /* The slope that alpha carries need not decay with the state, and its rounding then defeats the solver. */
+  if (solve && a->step.method->family == LYAP_METHOD_ALPHA) ts->steprestart = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One call of the method. PETSc would skip the adaptor for the step after an event, so the event is hidden then. */
+static PetscErrorCode CallMethod(LyapAdaptor *a, TS ts, LyapStepFn *step)
+{
+  const TS       outer = a->guarded;
+  const TSEvent  event = ts->event;
+  PetscErrorCode ierr;
+
+  if (event && LyapEventJustHandled(event)) ts->event = NULL;
+  a->step.retry = PETSC_FALSE;
+  a->guarded    = ts;
+  ierr          = step(ts);
+  a->guarded    = outer;
+  ts->event     = event;
+  return ierr;
+}
+
+/* Calls the method until it has made a step or failed for good. */
+PetscErrorCode LyapRunMethod(TSAdapt adapt, TS ts, LyapStepFn *step)
+{
+  LyapAdaptor      *a      = adapt->data;
+  const LyapMethod *method = a->step.method;
+  const PetscInt    steps  = ts->steps;
+  PetscInt          lag    = 1;
+
+  PetscFunctionBegin;
+  if (ts->usessnes && ts->snes) PetscCall(SNESGetLagJacobian(ts->snes, &lag));
+  for (;;) {
+    PetscCall(CallMethod(a, ts, step));
+    if (ts->reason >= 0) break;
+    if (LyapOverwrites(method) && (a->step.ts == ts || ts->steps == steps)) PetscCall(VecCopy(a->old, ts->vec_sol));
+    PetscCall(RetryFailure(adapt, ts, lag));
+    if (!a->step.retry) break;
+    ts->reason = TS_CONVERGED_ITERATING;
+    if (method->undo == LYAP_UNDO_OWN_STATE) PetscCall(LyapRestartMethod(a, ts, method));
+    if (ts->steps != steps) ts->steprestart = PETSC_FALSE; /* arkimex has taken its starting step with a clone */
+    ts->steprollback = PETSC_TRUE;                         /* every method takes this to mean: the same step again */
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapGetMethodStep(TS ts, LyapStepFn **step)
+{
+  TS fresh;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSMethodStep_C", step));
+  if (*step) PetscFunctionReturn(PETSC_SUCCESS);
+  /* TSClone() copies the guard, but not the function behind it. */
+  PetscCall(TSCreate(LyapComm(ts), &fresh));
+  PetscCall(TSSetType(fresh, ((PetscObject)ts)->type_name));
+  *step = fresh->ops->step;
+  PetscCall(TSDestroy(&fresh));
+  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", *step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

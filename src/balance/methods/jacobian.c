@@ -1,0 +1,280 @@
+/* Assembles the Jacobian. Its pattern depends on what the terms use, and not on their values. */
+#include "jacobian.h"
+#include "feedback.h"
+
+/* The context of a shell: sparse + sign U V'. */
+typedef struct {
+  Mat       sparse;
+  Feedback  feedback;
+  PetscReal sign;
+} LowRank;
+
+static PetscErrorCode MatMult_LowRank(Mat J, Vec X, Vec Y)
+{
+  PetscReal          signal[MAX_SIGNALS];
+  const PetscScalar *x;
+  PetscScalar       *y;
+  LowRank           *sum;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(J, &sum));
+  PetscCall(MatMult(sum->sparse, X, Y));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(FeedbackObserve(&sum->feedback, PetscObjectComm((PetscObject)J), x, signal));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  for (int k = 0; k < sum->feedback.signals; k++) signal[k] *= sum->sign;
+  PetscCall(VecGetArray(Y, &y));
+  FeedbackAdd(&sum->feedback, signal, y);
+  PetscCall(VecRestoreArray(Y, &y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDestroy_LowRank(Mat J)
+{
+  LowRank *sum;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(J, &sum));
+  PetscCall(PetscObjectCompose((PetscObject)J, "LyapSparsePart", NULL));
+  PetscCall(FeedbackDestroy(&sum->feedback));
+  PetscCall(PetscFree(sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JacobianGetSparse(Mat J, Mat *sparse)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)J, "LyapSparsePart", (PetscObject *)sparse));
+  if (!*sparse) *sparse = J;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a field has any entries along a direction. */
+static PetscBool Moves(const Field *field, int direction, int parts)
+{
+  return (parts & PART_ADVECTION && !TermIsZero(&field->speed[direction])) ||
+         (parts & PART_DIFFUSION && field->diffusion > 0);
+}
+
+static PetscBool NeedsLowRank(LyapBalance b, int parts)
+{
+  for (PetscInt i = 0; i < b->equation.fields; i++)
+    if (b->grid.dimensions > 1 && FeedbackReaches(b, parts, i, LYAP_INTEGRALS)) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Upper bounds on the entries in a row of a field and element: in this rank's columns, and in the others. */
+static void CountRow(LyapBalance b, int parts, PetscInt e, PetscInt field, PetscInt local, PetscInt size,
+                     PetscInt count[2])
+{
+  const Grid    *grid = &b->grid;
+  const uint64_t uses = parts & PART_REACTION ? EquationReactionUses(&b->equation, field) : 0;
+  PetscInt       at[3];
+
+  ElementPosition(grid, e, at);
+  count[0] = 1, count[1] = 0;
+  for (PetscInt by = 0; by < b->equation.fields; by++) count[0] += by != field && uses & LYAP_FIELD(by);
+  for (int d = 0; d < grid->dimensions; d++) {
+    if (!Moves(&b->equation.field[field], d, parts)) continue;
+    count[0] += 3 * grid->order - 1;
+    count[1] += grid->order * ((at[d] == grid->first[d]) + (at[d] == grid->first[d] + grid->count[d] - 1));
+  }
+  if (grid->dimensions == 1 && (at[0] == 0 || at[0] >= grid->elements[0] - 2)) {
+    for (int k = 0; k < 2; k++) {
+      if (FeedbackReaches(b, parts, field, LYAP_OUTLETS)) count[k] += b->equation.fields * grid->order;
+      if (FeedbackReaches(b, parts, field, LYAP_INTEGRALS)) count[k] = size;
+    }
+  }
+  count[0] = PetscMin(count[0], local);
+  count[1] = PetscMin(count[1], size - local);
+}
+
+PetscErrorCode JacobianCreate(LyapBalance b, int parts, Mat *J)
+{
+  const PetscInt fields = b->equation.fields;
+  PetscInt       local, size, *near, *far, row = 0;
+  PetscReal      entries = 0;
+  LowRank       *sum;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(b->X, &local));
+  PetscCall(VecGetSize(b->X, &size));
+  PetscCall(PetscMalloc2(local, &near, local, &far));
+  for (PetscInt k = 0; k < b->grid.owned * fields; k++) {
+    PetscInt count[2];
+
+    CountRow(b, parts, k / fields, k % fields, local, size, count);
+    for (int j = 0; j < b->grid.nodes; j++, row++) near[row] = count[0], far[row] = count[1];
+    entries += (PetscReal)count[0] * b->grid.nodes;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPI_MAX, BalanceComm(b)));
+  if (entries < (PetscReal)PETSC_INT_MAX)
+    PetscCall(MatCreateAIJ(BalanceComm(b), local, local, size, size, 0, near, 0, far, J));
+  PetscCall(PetscFree2(near, far));
+  PetscCheck(entries < (PetscReal)PETSC_INT_MAX, BalanceComm(b), PETSC_ERR_SUP,
+             "The Jacobian has %.3g entries on one rank, more than PETSc's indices can count. Use more ranks, a "
+             "coarser grid, an explicit method, or a PETSc with 64-bit indices",
+             entries);
+  PetscCall(MatSetOption(*J, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE)); /* the terms may change */
+  if (!NeedsLowRank(b, parts)) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(PetscNew(&sum));
+  sum->sparse = *J;
+  PetscCall(MatCreateShell(BalanceComm(b), local, local, size, size, sum, J));
+  PetscCall(MatShellSetOperation(*J, MATOP_MULT, LyapAnyFunction(MatMult_LowRank)));
+  PetscCall(MatShellSetOperation(*J, MATOP_DESTROY, LyapAnyFunction(MatDestroy_LowRank)));
+  PetscCall(PetscObjectCompose((PetscObject)*J, "LyapSparsePart", (PetscObject)sum->sparse));
+  PetscCall(PetscObjectDereference((PetscObject)sum->sparse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rows of all lines of one field and element along a direction. */
+static PetscErrorCode AddLines(Linearization *lin, PetscInt e, PetscInt field, int direction, PetscReal sign, Mat J)
+{
+  const Grid      *grid  = lin->grid;
+  const int        p     = grid->order;
+  const PetscReal *right = grid->basis.end[1];
+  const PetscInt   count = grid->elements[direction];
+  PetscInt         at[3], start[3], column[3][BASIS_MAX];
+  PetscBool        exists[3];
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 3; k++) { /* the low neighbour, the element, the high neighbour */
+    ElementPosition(grid, e, at);
+    at[direction] += k - 1;
+    exists[k]     = grid->periodic || (at[direction] >= 0 && at[direction] < count);
+    at[direction] = (at[direction] + count) % count;
+    start[k]      = (GridGlobalElement(grid, at) * lin->equation->fields + field) * grid->nodes;
+  }
+  for (int l = 0; l < lin->lines; l++) {
+    const Line *line = LinearizationLine(lin, e, field, direction, l);
+    PetscScalar block[3][BASIS_MAX * BASIS_MAX];
+
+    for (int j = 0; j < p; j++) {
+      for (int k = 0; k < 3; k++) column[k][j] = start[k] + LineNode(grid, direction, l, j);
+      for (int k = 0; k < p; k++) {
+        block[0][j * p + k] = sign * line->rate[j][p] * right[k];
+        block[1][j * p + k] = sign * (line->rate[j][k] + line->by_flux[j] * line->next_flux[p] * right[k]);
+        block[2][j * p + k] = sign * line->by_flux[j] * line->next_flux[k];
+      }
+    }
+    for (int k = 0; k < 3; k++)
+      if (exists[k]) PetscCall(MatSetValues(J, p, column[1], p, column[k], block[k], ADD_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The reaction and the shift at the nodes of an element whose first row is `start`. */
+static PetscErrorCode AddNodes(const Linearization *lin, PetscInt e, PetscInt field, PetscInt start, PetscReal shift,
+                               PetscReal sign, Mat J)
+{
+  const int nodes = lin->grid->nodes;
+
+  PetscFunctionBegin;
+  for (int j = 0; j < nodes; j++) {
+    const PetscInt row = start + field * nodes + j;
+    PetscInt       column[LYAP_MAX_FIELDS], n = 0;
+    PetscScalar    value[LYAP_MAX_FIELDS];
+
+    for (PetscInt by = 0; by < lin->equation->fields; by++) {
+      const PetscReal *slope = LinearizationSlope(lin, e, field, by);
+
+      if (!slope && by != field) continue;
+      column[n]  = start + by * nodes + j;
+      value[n++] = (slope ? sign * slope[j] : 0) + (by == field ? shift : 0);
+    }
+    PetscCall(MatSetValues(J, 1, &row, n, column, value, ADD_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* J += sign U V' on a line, where U has only a few rows. Each rank adds its own columns. */
+static PetscErrorCode AddProduct(LyapBalance b, const Sparse *U, const Sparse *V, PetscInt first, PetscReal sign, Mat J)
+{
+  const PetscInt size = b->equation.fields * b->grid.order, elements = b->grid.elements[0];
+  const PetscInt ends[3]                                  = {0, PetscMax(elements - 2, 0), elements - 1};
+  PetscReal      rows[3 * LYAP_MAX_FIELDS * BASIS_MAX][2] = {{0}}; /* of those elements: the value, and if it is one */
+  PetscInt      *column;
+  PetscScalar   *value;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < U->count; i++) {
+    const PetscInt row = first + U->index[i], end = row / size == ends[0] ? 0 : row / size == ends[1] ? 1 : 2;
+
+    rows[end * size + row % size][0] += U->value[i];
+    rows[end * size + row % size][1] = 1;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rows, (PetscMPIInt)(6 * size), MPIU_REAL, MPI_SUM, BalanceComm(b)));
+  PetscCall(PetscMalloc2(V->count, &column, V->count, &value));
+  for (PetscInt r = 0; r < 3 * size; r++) {
+    const PetscInt row = ends[r / size] * size + r % size;
+
+    if (rows[r][1] == 0) continue;
+    for (PetscInt i = 0; i < V->count; i++) column[i] = first + V->index[i], value[i] = sign * rows[r][0] * V->value[i];
+    PetscCall(MatSetValues(J, 1, &row, V->count, column, value, ADD_VALUES));
+  }
+  PetscCall(PetscFree2(column, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddFeedback(LyapBalance b, PetscReal t, Vec X, int parts, PetscInt first, PetscReal sign, Mat J)
+{
+  Feedback feedback = {0};
+
+  PetscFunctionBegin;
+  PetscCall(FeedbackCompute(b, t, X, parts, &feedback));
+  for (int k = feedback.signals - 1; k >= 0; k--)
+    PetscCall(AddProduct(b, &feedback.U[k], &feedback.V[k], first, sign, J));
+  PetscCall(FeedbackDestroy(&feedback));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JacobianComputeShifted(LyapBalance b, PetscReal t, Vec X, int parts, PetscReal shift, PetscReal sign,
+                                      Mat J)
+{
+  const PetscInt     fields = b->equation.fields;
+  const PetscScalar *x;
+  PetscInt           first;
+  PetscBool          assembled;
+  Linearization      lin;
+  LowRank           *sum;
+  Mat                A;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianGetSparse(J, &A));
+  PetscCheck(A != J || !NeedsLowRank(b, parts), BalanceComm(b), PETSC_ERR_ARG_WRONG,
+             "This matrix has no room for the inflows' integrals: call LyapBalanceCreateJacobian() after setting them");
+  PetscCall(MatAssembled(A, &assembled));
+  if (assembled) PetscCall(MatZeroEntries(A));
+  PetscCall(VecGetOwnershipRange(X, &first, NULL));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(LinearizationCreate(b, t, x, parts, &lin));
+  for (PetscInt e = 0; e < b->grid.owned; e++) {
+    PetscCall(LinearizationLoad(&lin, e));
+    for (PetscInt i = 0; i < fields; i++) {
+      for (int d = 0; d < b->grid.dimensions; d++)
+        if (Moves(&b->equation.field[i], d, parts)) PetscCall(AddLines(&lin, e, i, d, sign, A));
+      PetscCall(AddNodes(&lin, e, i, first + e * fields * b->grid.nodes, shift, sign, A));
+    }
+  }
+  PetscCall(LinearizationDestroy(&lin));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  if (b->grid.dimensions == 1) PetscCall(AddFeedback(b, t, X, parts, first, sign, A));
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  if (A == J) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(MatShellGetContext(J, &sum));
+  sum->sign = sign;
+  PetscCall(FeedbackCompute(b, t, X, parts, &sum->feedback));
+  PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode JacobianCompute(LyapBalance b, PetscReal t, Vec X, int parts, Mat J)
+{
+  PetscFunctionBegin;
+  PetscCall(JacobianComputeShifted(b, t, X, parts, 0, 1, J));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

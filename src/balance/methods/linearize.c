@@ -1,0 +1,211 @@
+/* The formulas of balanceimpl.h, differentiated. A quantity is a row of its derivatives by a line's variables. */
+#include "linearize.h"
+
+#define BATCH_NODES 512
+#define VARIABLES   (BASIS_MAX + 2)
+
+static void AddAdvection(const Basis *basis, PetscReal H, PetscBool conservative, const LineData *data, Line *line)
+{
+  const int        p = basis->order;
+  const PetscReal *c = data->c, *w = basis->weight, *left = basis->end[0], *right = basis->end[1];
+  const PetscReal  up[2] = {fmax(c[p], 0), fmax(c[p + 1], 0)}, down[2] = {fmin(c[p], 0), fmin(c[p + 1], 0)};
+
+  for (int j = 0; j < p; j++) {
+    const PetscReal low = 2 / H * left[j] / w[j], high = 2 / H * right[j] / w[j];
+
+    for (int k = 0; k < p; k++) {
+      if (conservative)
+        line->rate[j][k] +=
+            2 / H * w[k] * basis->D[k][j] * c[k] / w[j] + low * down[0] * left[k] - high * up[1] * right[k];
+      else line->rate[j][k] += -2 / H * c[j] * basis->D[j][k] - low * up[0] * left[k] + high * down[1] * right[k];
+    }
+    line->rate[j][p] += low * up[0];
+    if (data->last) line->rate[j][p + 1] -= high * down[1];
+    line->flux[j] -= down[0] * left[j];
+    line->next_flux[j] -= down[1] * left[j];
+  }
+}
+
+/* result = d(v; a, b) */
+static void Differentiate(const Basis *basis, PetscReal H, const PetscReal v[], PetscReal a, PetscReal b,
+                          PetscReal result[])
+{
+  for (int j = 0; j < basis->order; j++) {
+    PetscReal sum = basis->end[1][j] * b - basis->end[0][j] * a;
+
+    for (int k = 0; k < basis->order; k++) sum -= basis->weight[k] * basis->D[k][j] * v[k];
+    result[j] = 2 / H * sum / basis->weight[j];
+  }
+}
+
+static PetscReal OnFace(const Basis *basis, int side, const PetscReal v[])
+{
+  PetscReal sum = 0;
+
+  for (int j = 0; j < basis->order; j++) sum += basis->end[side][j] * v[j];
+  return sum;
+}
+
+/* The diffusion is linear, so column k is the formula applied to variable k = 1 and the others 0. */
+static void AddDiffusion(const Basis *basis, PetscReal H, const Field *field, const LineData *data, Line *line)
+{
+  const int       p        = basis->order;
+  const PetscBool closed   = data->first && !(field->dirichlet && data->c[p] > 0);
+  const PetscBool set      = data->last && field->dirichlet && data->c[p + 1] < 0;
+  const PetscBool next_set = data->next_last && field->dirichlet && data->c[p + 2] < 0;
+
+  for (int k = 0; k < p + 2; k++) {
+    PetscReal x[VARIABLES] = {0}, q[BASIS_MAX], second[BASIS_MAX];
+
+    x[k]              = 1;
+    const PetscReal y = x[p], u = x[p + 1], x_R = OnFace(basis, 1, x);
+
+    Differentiate(basis, H, x, closed ? OnFace(basis, 0, x) : y, set ? u : x_R, q);
+    const PetscReal q_L = closed ? 0 : OnFace(basis, 0, q), q_R = set ? OnFace(basis, 1, q) + p * (u - x_R) / H : 0;
+
+    Differentiate(basis, H, q, q_L, q_R, second);
+    for (int j = 0; j < p; j++) line->rate[j][k] += field->diffusion * second[j];
+    line->flux[k] += field->diffusion * q_L;
+    Differentiate(basis, H, x, y, next_set ? u : x_R, q);
+    line->next_flux[k] += field->diffusion * OnFace(basis, 0, q);
+  }
+}
+
+static PetscReal *Speeds(const Linearization *lin, PetscInt field, int direction)
+{
+  return lin->speed + (field * lin->grid->dimensions + direction) * lin->batch * lin->lines * (lin->grid->order + 3);
+}
+
+const Line *LinearizationLine(Linearization *lin, PetscInt e, PetscInt field, int direction, int line)
+{
+  const Grid      *grid = lin->grid;
+  const int        p    = grid->order;
+  const PetscReal *c    = Speeds(lin, field, direction) + ((e - lin->begin) * lin->lines + line) * (p + 3);
+  const PetscReal  H    = grid->width[direction];
+  const Field     *own  = &lin->equation->field[field];
+  LineData        *data = &lin->recent[field * grid->dimensions + direction].data;
+  Line            *made = &lin->recent[field * grid->dimensions + direction].line;
+  PetscInt         at[3];
+
+  ElementPosition(grid, e, at);
+  const PetscInt  beyond = grid->elements[direction] - 1 - at[direction];
+  const PetscBool ends = !grid->periodic, first = ends && !at[direction];
+  const PetscBool last = ends && !beyond, next_last = ends && beyond == 1;
+  PetscBool       same = first == data->first && last == data->last && next_last == data->next_last;
+
+  for (int k = 0; k < p + 3; k++) same = same && c[k] == data->c[k];
+  if (same) return made;
+  *data = (LineData){.first = first, .last = last, .next_last = next_last};
+  for (int k = 0; k < p + 3; k++) data->c[k] = c[k];
+  *made = (Line){0};
+  if (lin->parts & PART_ADVECTION) AddAdvection(&grid->basis, H, lin->equation->conservative, data, made);
+  if (lin->parts & PART_DIFFUSION && own->diffusion > 0) AddDiffusion(&grid->basis, H, own, data, made);
+  for (int j = 0; j < p && !last; j++) made->by_flux[j] = 2 / H * grid->basis.end[1][j] / grid->basis.weight[j];
+  return made;
+}
+
+static PetscErrorCode LoadSpeeds(Linearization *lin, int direction)
+{
+  const Grid    *grid = lin->grid;
+  const int      p    = grid->order;
+  const PetscInt room = lin->batch * lin->lines * (p + 3), elements = grid->elements[direction];
+  LyapPoints     points = {.t = lin->t};
+
+  PetscFunctionBegin;
+  for (PetscInt e = lin->begin; e < lin->end; e++) {
+    PetscInt at[3];
+
+    ElementPosition(grid, e, at);
+    for (int line = 0; line < lin->lines; line++) {
+      PetscReal z[3];
+
+      NodePosition(grid, at, LineNode(grid, direction, line, 0), z);
+      for (int k = 0; k < p + 3; k++, points.n++) {
+        z[direction] = k < p ? GridNode(grid, direction, at[direction], k)
+                             : GridFace(grid, direction, PetscMin(at[direction] + k - p, elements));
+        for (int d = 0; d < grid->dimensions; d++) lin->z[d * room + points.n] = z[d];
+      }
+    }
+  }
+  for (int d = 0; d < grid->dimensions; d++) points.z[d] = lin->z + d * room;
+  for (PetscInt i = 0; i < lin->equation->fields; i++)
+    PetscCall(EquationSpeed(lin->equation, i, direction, &points, Speeds(lin, i, direction)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LoadSlopes(Linearization *lin)
+{
+  const Grid    *grid   = lin->grid;
+  const PetscInt fields = lin->equation->fields, room = lin->batch * grid->nodes;
+  LyapPoints    *points = &lin->nodes;
+
+  PetscFunctionBegin;
+  *points = (LyapPoints){.t = lin->t, .x = lin->fields};
+  for (PetscInt e = lin->begin; e < lin->end; e++) {
+    PetscInt at[3];
+
+    ElementPosition(grid, e, at);
+    for (int j = 0; j < grid->nodes; j++, points->n++) {
+      PetscReal z[3];
+
+      NodePosition(grid, at, j, z);
+      for (int d = 0; d < grid->dimensions; d++) lin->z[d * room + points->n] = z[d];
+      for (PetscInt i = 0; i < fields; i++)
+        lin->x[i * room + points->n] = lin->state[(e * fields + i) * grid->nodes + j];
+    }
+  }
+  for (int d = 0; d < grid->dimensions; d++) points->z[d] = lin->z + d * room;
+  for (PetscInt i = 0; i < fields; i++) lin->fields[i] = lin->x + i * room;
+  for (PetscInt i = 0; i < fields; i++) {
+    for (PetscInt by = 0; by < fields; by++) {
+      PetscReal *slope = lin->slope + lin->coupling[i][by] * room;
+
+      if (!(lin->uses[i] & LYAP_FIELD(by))) continue;
+      PetscCall(EquationReactionDerivative(lin->equation, i, by, points, slope));
+      for (PetscInt k = 0; k < points->n; k++)
+        if (!isfinite(slope[k])) slope[k] = 0;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LinearizationLoad(Linearization *lin, PetscInt e)
+{
+  PetscFunctionBegin;
+  if (e >= lin->begin && e < lin->end) PetscFunctionReturn(PETSC_SUCCESS);
+  lin->begin = e;
+  lin->end   = PetscMin(e + lin->batch, lin->grid->owned);
+  for (int d = 0; d < lin->grid->dimensions && lin->parts != PART_REACTION; d++) PetscCall(LoadSpeeds(lin, d));
+  PetscCall(LoadSlopes(lin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LinearizationCreate(LyapBalance b, PetscReal t, const PetscReal state[], int parts, Linearization *lin)
+{
+  const Grid    *grid   = &b->grid;
+  const PetscInt fields = b->equation.fields, directions = fields * grid->dimensions;
+  int            couplings = 0;
+
+  PetscFunctionBegin;
+  *lin       = (Linearization){.grid = grid, .equation = &b->equation, .parts = parts, .t = t, .state = state};
+  lin->lines = grid->nodes / grid->order;
+  lin->batch = PetscMax(1, BATCH_NODES / grid->nodes);
+  for (PetscInt i = 0; i < fields && parts & PART_REACTION; i++) {
+    lin->uses[i] = EquationReactionUses(&b->equation, i);
+    for (PetscInt by = 0; by < fields; by++)
+      if (lin->uses[i] & LYAP_FIELD(by)) lin->coupling[i][by] = couplings++;
+  }
+  const PetscInt nodes = lin->batch * grid->nodes, points = lin->batch * lin->lines * (grid->order + 3);
+
+  PetscCall(PetscMalloc5(3 * points, &lin->z, fields * nodes, &lin->x, directions * points, &lin->speed,
+                         (couplings + 1) * nodes, &lin->slope, directions, &lin->recent));
+  for (PetscInt k = 0; k < directions; k++) lin->recent[k].data = (LineData){.c = {NAN}};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LinearizationDestroy(Linearization *lin)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree5(lin->z, lin->x, lin->speed, lin->slope, lin->recent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

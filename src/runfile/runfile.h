@@ -20,6 +20,15 @@ typedef struct {
   PetscInt    first[3], count[3]; /* the box, which may be empty */
 } RunShape;
 
+/* The points of the whole grid. */
+static inline double RunShapeCount(const RunShape *shape)
+{
+  double points = 1;
+
+  for (PetscInt d = 0; d < shape->dim; d++) points *= (double)shape->n[d];
+  return points;
+}
+
 /* One row of /history. */
 typedef struct {
   PetscReal        t, dt, V, LfV, supply;

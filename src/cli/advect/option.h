@@ -14,8 +14,8 @@ typedef enum {
 /* A table of these ends in {0}. A row with help but no name is a heading. */
 typedef struct {
   const char *name;  /* without the dash */
-  const char *value; /* as the help shows it, such as N or EXPR; F for a file; NULL for a flag */
-  const char *help;  /* one line of up to 90 characters, with the default in parentheses */
+  const char *value; /* as the help shows it: N or EXPR, say; F for a file; with a comma for a list; NULL for a flag */
+  const char *help;  /* one line of up to 90 characters, with the default in parentheses; NULL if unlisted */
   OptionRole  role;
   PetscBool   per_field; /* each field may have its own, as -NAME_name */
 } Option;
@@ -26,5 +26,5 @@ typedef struct {
 const Option *OptionFind(const Option *const tables[], const char name[]);
 /* The role of any option, PETSc's too. */
 OptionRole OptionGetRole(const Option *const tables[], const char name[]);
-/* Prints the tables in the form that ProgramMain() reads. */
+/* Lists the options, under their headings. */
 void OptionPrintHelp(const Option *const tables[], FILE *out);

@@ -1,38 +1,22 @@
-/* The options that decide a run's result: kept in its file, and given back to a restart. */
-#include "model.h"
+#include "settings.h"
 #include "cli/program.h"
 #include <ctype.h>
+#include <strings.h>
+#include <sys/stat.h>
 
 #define WORLD PETSC_COMM_WORLD
 
-typedef enum {
-  FREE,  /* does not change the result, or may change on a restart */
-  FIXED, /* kept, and a restart may not contradict it */
-  KEPT   /* kept, but a restart may choose another */
-} Kind;
-
-static PetscBool Starts(const char name[], const char prefix[])
-{
-  return !strncasecmp(name, prefix, strlen(prefix));
-}
-
-/* name has no dash. */
-static Kind KindOf(const char name[])
-{
-  static const char *const own[]   = {"n",  "c",       "K",      "length",      "b",   "b_poly",
-                                      "x0", "x0_file", "inflow", "inflow_file", "cfl", "history_every"};
-  static const char *const loose[] = {"monitor",     "view",         "converged_reason",   "test_",
-                                      "ts_max_time", "ts_max_steps", "ts_exact_final_time"};
-
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(own); k++)
-    if (!strcasecmp(name, own[k])) return FIXED;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(loose); k++)
-    if (strcasestr(name, loose[k])) return FREE;
-  if (Starts(name, "ts_max_") || Starts(name, "snes_") || Starts(name, "ksp_") || Starts(name, "pc_") ||
-      Starts(name, "sub_") || Starts(name, "transport_assemble"))
-    return KEPT;
-  return Starts(name, "ts_") ? FIXED : FREE;
-}
+const Option DriverOptions[] = {
+    {.help = "Run"},
+    {"o", "F", "output file (advect.h5), with an XDMF file beside it", OPTION_FREE, PETSC_FALSE},
+    {"frames", "N", "evenly spaced frames after the initial one (20)", OPTION_FREE, PETSC_FALSE},
+    {"history_every", "N", "keep V, L_f V and the step size of every Nth step (1)", OPTION_FIXED, PETSC_FALSE},
+    {"restart", "F", "resume the run in F; a later -ts_max_time extends it", OPTION_FREE, PETSC_FALSE},
+    {"wall_time", "T", "stop and save after T, in seconds or H:M:S, as SIGTERM, SIGINT and SIGUSR1 do", OPTION_FREE,
+     PETSC_FALSE},
+    {"overwrite", NULL, "replace even the file of an unfinished run", OPTION_FREE, PETSC_FALSE},
+    {"quiet", NULL, "print no progress and no summary", OPTION_FREE, PETSC_FALSE},
+    {0}};
 
 /* The value on the line of this option, which ends at the next newline; NULL if there is no such line. */
 static const char *Find(const char lines[], const char name[])
@@ -40,7 +24,7 @@ static const char *Find(const char lines[], const char name[])
   const size_t n = strlen(name);
 
   for (const char *p = lines; p && *p; p = strchr(p, '\n'), p += !!p)
-    if (Starts(p + 1, name) && p[n + 1] == ' ') return p + n + 2;
+    if (!strncasecmp(p + 1, name, n) && p[n + 1] == ' ') return p + n + 2;
   return NULL;
 }
 
@@ -58,14 +42,26 @@ static PetscErrorCode Add(char **lines, const char name[], const char value[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddNumber(char **lines, const char name[], double value)
+PetscBool SettingsHave(const Settings *settings, const char name[])
+{
+  return Find(settings->options, name) != NULL;
+}
+
+PetscErrorCode SettingsKeep(Settings *settings, const char name[], const char value[])
+{
+  PetscFunctionBegin;
+  PetscCall(Add(&settings->options, name, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SettingsKeepNumber(Settings *settings, const char name[], double value)
 {
   char text[32];
 
   PetscFunctionBegin;
   snprintf(text, sizeof(text), "%.15g", value);
   if (strtod(text, NULL) != value) snprintf(text, sizeof(text), "%.17g", value);
-  PetscCall(Add(lines, name, text));
+  PetscCall(SettingsKeep(settings, name, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,163 +79,198 @@ static PetscBool Agree(const char given[], const char stored[])
   }
 }
 
-static PetscErrorCode CheckAgainstFile(const Model *model, const char name[], const char value[])
+static PetscErrorCode RefuseContradiction(const Settings *settings, const char name[], const char value[],
+                                          const char stored[])
 {
-  const char *stored = Find(model->options, name);
-
   PetscFunctionBegin;
   PetscCheck(stored, WORLD, PETSC_ERR_ARG_INCOMP,
              "-%s %s contradicts %s, whose run was made without -%s. Leave it out, or start a new run from that file "
              "with -x0_file",
-             name, value, model->restart, name);
-  PetscCheck(
-      Agree(value, stored), WORLD, PETSC_ERR_ARG_INCOMP,
+             name, value, settings->restart, name);
+  SETERRQ(
+      WORLD, PETSC_ERR_ARG_INCOMP,
       "-%s %s contradicts %s, whose run has -%s %.*s. Leave it out, or start a new run from that file with -x0_file",
-      name, value, model->restart, name, (int)strcspn(stored, "\n"), stored);
+      name, value, settings->restart, name, (int)strcspn(stored, "\n"), stored);
+}
+
+/* Notes the options given that decide the result. On a restart, they are held against its file's. */
+static PetscErrorCode NoteGiven(Settings *settings, char **given)
+{
+  char   **names, **values;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
+  for (PetscInt k = 0; k < count; k++) {
+    const char      *value = values[k] ? values[k] : "", *stored = Find(settings->options, names[k]);
+    const OptionRole role = OptionGetRole(settings->tables, names[k]);
+
+    if (role == OPTION_FREE) continue;
+    PetscCall(Add(given, names[k], value));
+    if (!settings->restart || (stored && Agree(value, stored))) continue;
+    if (role == OPTION_FIXED) PetscCall(RefuseContradiction(settings, names[k], value, stored));
+    if (role == OPTION_STEP) settings->step_changed = PETSC_TRUE;
+    PetscCall(Add(&settings->changes, names[k], value));
+  }
+  PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Restore(const Model *model, const char given[])
+/* Adds the file's options to PETSc's database and to those given, unless they are outranked. */
+static PetscErrorCode Restore(const Settings *settings, char **given)
 {
-  char *copy, *rest = NULL;
+  char *rest = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscStrallocpy(model->options, &copy));
-  for (char *line = strtok_r(copy, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
-    char *value = strchr(line, ' ');
+  for (char *line = strtok_r(settings->options, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
+    char      *value = strchr(line, ' ');
+    OptionRole role;
 
     if (value) *value++ = 0;
-    PetscCheck(value && line[0] == '-' && KindOf(line + 1) != FREE, WORLD, PETSC_ERR_FILE_UNEXPECTED,
-               "%s is damaged: its options hold \"%s\"", model->restart, line);
-    if (!Find(given, line + 1)) PetscCall(PetscOptionsSetValue(NULL, line, *value ? value : NULL));
+    role = OptionGetRole(settings->tables, line + 1);
+    PetscCheck(value && line[0] == '-' && role != OPTION_FREE, WORLD, PETSC_ERR_FILE_UNEXPECTED,
+               "%s is damaged: its options hold \"%s\"", settings->restart, line);
+    if (Find(*given, line + 1) || (role == OPTION_STEP && settings->step_changed)) continue;
+    PetscCall(PetscOptionsSetValue(NULL, line, *value ? value : NULL));
+    PetscCall(Add(given, line + 1, value));
   }
-  PetscCall(PetscFree(copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode OpenEarlier(Model *model, PetscBool named)
+/* Whether `source`, with or without a :DATASET or :FRAME after it, is the file at path. */
+static PetscBool NamesFile(const char source[], const char path[])
 {
-  char *program;
-  int   same = !named || NamesFile(model->output, model->restart);
+  char        name[PETSC_MAX_PATH_LEN], *colon;
+  struct stat a, b;
+
+  if (!source || stat(path, &b)) return PETSC_FALSE;
+  snprintf(name, sizeof(name), "%s", source);
+  while (stat(name, &a)) {
+    colon = strrchr(name, ':');
+    if (!colon) return PETSC_FALSE;
+    *colon = 0;
+  }
+  return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
+PetscErrorCode SettingsCheckOutput(const Settings *settings)
+{
+  char *copy, *rest = NULL;
+  int   same = 0;
 
   PetscFunctionBegin;
-  PetscCall(RunFileOpen(WORLD, model->restart, &model->earlier));
+  if (settings->earlier || settings->overwrite || !settings->options) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrallocpy(settings->options, &copy));
+  for (char *line = strtok_r(copy, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
+    char *const   gap = line + strcspn(line, " ");
+    const Option *row;
+
+    *gap = 0;
+    row  = OptionFind(settings->tables, line + 1);
+    if (row && row->value && !strcmp(row->value, "F")) same |= NamesFile(gap + 1, settings->output);
+  }
+  PetscCall(PetscFree(copy));
+  PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, WORLD));
+  PetscCheck(!same, WORLD, PETSC_ERR_ARG_INCOMP,
+             "The output %s is also an input of this run: choose another name with -o, or replace it with -overwrite",
+             settings->output);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OpenEarlier(Settings *settings, PetscBool named)
+{
+  char *program;
+  int   same = !named || NamesFile(settings->output, settings->restart);
+
+  PetscFunctionBegin;
+  PetscCall(RunFileOpen(WORLD, settings->restart, &settings->earlier));
   PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, WORLD));
   PetscCheck(same, WORLD, PETSC_ERR_ARG_INCOMP,
              "-o %s contradicts -restart %s, which goes on in that same file: leave out -o, or copy the file first",
-             model->output, model->restart);
-  model->output = model->restart;
-  PetscCall(RunFileGetText(model->earlier, "program", &program));
-  PetscCall(RunFileGetText(model->earlier, "options", &model->options));
-  PetscCheck(program && !strcmp(program, "advect") && model->options, WORLD, PETSC_ERR_FILE_UNEXPECTED,
-             "%s is not a run of advect", model->restart);
+             settings->output, settings->restart);
+  settings->output = settings->restart;
+  PetscCall(RunFileGetText(settings->earlier, "program", &program));
+  PetscCall(RunFileGetText(settings->earlier, "options", &settings->options));
+  PetscCheck(program && !strcmp(program, "advect") && settings->options, WORLD, PETSC_ERR_FILE_UNEXPECTED,
+             "%s is not a run of advect", settings->restart);
   PetscCall(PetscFree(program));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SettingsLoad(Model *model)
+/* Seconds, M:S or H:M:S. */
+static PetscErrorCode GetWallTime(PetscReal *seconds)
 {
-  char    **names, **values, *given = NULL;
-  PetscInt  count;
+  const char *text = NULL;
+  char       *end;
+  int         parts = 0;
+
+  PetscFunctionBegin;
+  *seconds = INFINITY;
+  PetscCall(ProgramGetText("-wall_time", &text, NULL));
+  if (!text) PetscFunctionReturn(PETSC_SUCCESS);
+  *seconds = 0;
+  for (const char *p = text;; p = end + 1) {
+    const double value = strtod(p, &end);
+
+    *seconds = 60 * *seconds + value;
+    PetscCheck(end > p && value >= 0 && ++parts <= 3 && (*end == ':' || (!*end && *seconds > 0)), WORLD,
+               PETSC_ERR_ARG_WRONG, "-wall_time %s is not a positive time: give seconds, M:S or H:M:S", text);
+    if (!*end) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc would pass over these, or take a negative number for a default. */
+static PetscErrorCode CheckTimes(void)
+{
+  static const char *const lists[] = {"-ts_time_span", "-ts_eval_times"};
+  PetscReal                dt = 1, start = 0, end = PETSC_MAX_REAL;
+  PetscBool                given;
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(lists); k++) {
+    PetscCall(PetscOptionsHasName(NULL, NULL, lists[k], &given));
+    PetscCheck(!given, WORLD, PETSC_ERR_ARG_WRONG, "advect does not take %s: use -frames", lists[k]);
+  }
+  PetscCall(ProgramGetReal("-ts_dt", -PETSC_MAX_REAL, PETSC_MAX_REAL, &dt, NULL));
+  PetscCheck(dt > 0, WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-ts_dt %.6g must be positive", dt);
+  PetscCall(ProgramGetReal("-ts_init_time", 0, PETSC_MAX_REAL, &start, NULL));
+  PetscCall(ProgramGetReal("-ts_max_time", -PETSC_MAX_REAL, PETSC_MAX_REAL, &end, NULL));
+  PetscCheck(end > 0, WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-ts_max_time %.6g must be positive", end);
+  PetscCheck(end > start, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+             "-ts_max_time %.6g must be later than -ts_init_time %.6g: it is the end of the run, not its duration", end,
+             start);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SettingsLoad(const Option *const tables[], Settings *settings)
+{
+  char     *given = NULL;
   PetscBool named;
 
   PetscFunctionBegin;
-  PetscCall(ProgramGetText("-o", &model->output, &named));
-  PetscCall(ProgramGetText("-restart", &model->restart, NULL));
-  if (model->restart) PetscCall(OpenEarlier(model, named));
-  PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
-  for (PetscInt k = 0; k < count; k++) {
-    const char *value = values[k] ? values[k] : "";
+  *settings = (Settings){.tables = tables, .output = "advect.h5", .frames = 20, .history_every = 1};
+  PetscCall(ProgramGetText("-o", &settings->output, &named));
+  PetscCall(ProgramGetText("-restart", &settings->restart, NULL));
+  if (settings->restart) PetscCall(OpenEarlier(settings, named));
+  PetscCall(NoteGiven(settings, &given));
+  if (settings->restart) PetscCall(Restore(settings, &given));
+  PetscCall(PetscFree(settings->options));
+  settings->options = given;
 
-    if (KindOf(names[k]) != FREE) PetscCall(Add(&given, names[k], value));
-    if (KindOf(names[k]) == FIXED && model->restart) PetscCall(CheckAgainstFile(model, names[k], value));
-  }
-  PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
-  if (model->restart) {
-    PetscCall(Restore(model, given));
-    PetscCall(PetscFree(given));
-  } else model->options = given;
+  PetscCall(ProgramGetInt("-frames", 1, MAX_FRAMES, &settings->frames, NULL));
+  PetscCall(ProgramGetInt("-history_every", 1, 1000000000000, &settings->history_every, NULL));
+  PetscCall(ProgramGetFlag("-overwrite", &settings->overwrite));
+  PetscCall(ProgramGetFlag("-quiet", &settings->quiet));
+  PetscCall(GetWallTime(&settings->wall_time));
+  PetscCall(CheckTimes());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Defaults are written out, so that a restart depends neither on later defaults nor on finding K again. */
-static PetscErrorCode AddDefaults(Model *model, const LyapTransportInfo *info, const char scheme[], TSAdapt rule)
+PetscErrorCode SettingsDestroy(Settings *settings)
 {
-  const char  *detail = strchr(scheme, ' '), *type;
-  char       **lines  = &model->options, name[64];
-  LyapProposal proposal;
-  PetscReal    lambda, dt;
-  TSAdapt      adapt;
-
   PetscFunctionBegin;
-  PetscCall(AddNumber(lines, "n", (double)model->n));
-  PetscCall(AddNumber(lines, "length", model->length));
-  PetscCall(AddNumber(lines, "K", info->K));
-  PetscCall(AddNumber(lines, "history_every", (double)model->history_every));
-  PetscCall(Add(lines, "c", model->c_text));
-  if (!model->b_written) PetscCall(Add(lines, "b", model->b_text));
-  if (model->x0_text) PetscCall(Add(lines, "x0", model->x0_text));
-  dt = info->length / (info->max_speed * (PetscReal)info->n);
-  if (PetscIsCloseAtTol(info->max_dt / dt, 0.9, 1e-14, 0) && !Find(*lines, "ts_dt") && !Find(*lines, "ts_adapt_dt_max"))
-    PetscCall(Add(lines, "cfl", "0.9"));
-  PetscCall(TSGetType(model->ts, &type));
-  PetscCall(Add(lines, "ts_type", type));
-  PetscCall(PetscSNPrintf(name, sizeof(name), "ts_%s_%s", type, strcmp(type, TSSMALLGAIN) != 0 ? "type" : "variant"));
-  if (detail) PetscCall(Add(lines, name, detail + 1));
-  PetscCall(TSGetAdapt(model->ts, &adapt));
-  PetscCall(TSAdaptGetType(adapt, &type));
-  PetscCall(Add(lines, "ts_adapt_type", type));
-  if (!rule) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSAdaptLyapunovGetLambda(rule, &lambda));
-  PetscCall(TSAdaptLyapunovGetProposal(rule, &proposal));
-  PetscCall(AddNumber(lines, "ts_adapt_lyapunov_lambda", lambda));
-  PetscCall(Add(lines, "ts_adapt_lyapunov_proposal", LyapProposals[proposal]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SettingsSave(Model *model, RunFile file)
-{
-  const Series     *table = &model->inflow_table;
-  LyapTransportInfo info;
-  char              scheme[64];
-  PetscReal         lambda;
-  PetscBool         rule;
-  TSAdapt           adapt;
-
-  PetscFunctionBegin;
-  PetscCall(LyapTransportGetInfo(model->transport, &info));
-  PetscCall(ModelNameScheme(model, scheme));
-  PetscCall(TSGetAdapt(model->ts, &adapt));
-  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTLYAPUNOV, &rule));
-  PetscCall(AddDefaults(model, &info, scheme, rule ? adapt : NULL));
-
-  const char *const texts[][2] = {{"program", "advect"},
-                                  {"lyapts_version", LYAPTS_VERSION},
-                                  {"options", model->options},
-                                  {"scheme", scheme},
-                                  {"kernel", info.kernel},
-                                  {"b", model->b_text},
-                                  {"x0", model->x0_text},
-                                  {"x0_file", model->x0_file},
-                                  {"inflow", model->inflow_text},
-                                  {"inflow_file", model->inflow_file},
-                                  {"c_expr", model->c ? model->c_text : NULL}};
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(texts); k++)
-    if (texts[k][1]) PetscCall(RunFileSetText(file, texts[k][0], texts[k][1]));
-  PetscCall(RunFileSetInt(file, "n", model->n));
-  PetscCall(RunFileSetInt(file, "history_every", model->history_every));
-  PetscCall(RunFileSetReal(file, "length", info.length));
-  PetscCall(RunFileSetReal(file, "c", info.max_speed));
-  PetscCall(RunFileSetReal(file, "K", info.K));
-  PetscCall(RunFileSetReal(file, "sigma", info.sigma));
-  PetscCall(RunFileSetReal(file, "max_dt", info.max_dt));
-  if (rule) {
-    PetscCall(TSAdaptLyapunovGetLambda(adapt, &lambda));
-    PetscCall(RunFileSetReal(file, "lambda", lambda));
-  }
-  if (table->rows) {
-    PetscCall(RunFileSetArray(file, "inflow/t", table->rows, table->t));
-    PetscCall(RunFileSetArray(file, "inflow/u", table->rows, table->u));
-  }
+  PetscCall(PetscFree(settings->options));
+  PetscCall(PetscFree(settings->changes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,6 +25,8 @@ extern const Option DriverOptions[];
    anything else has read an option. */
 PetscErrorCode SettingsLoad(const Option *const tables[], Settings *settings);
 PetscErrorCode SettingsDestroy(Settings *settings);
+/* Refuses an output that would replace one of the run's inputs. */
+PetscErrorCode SettingsCheckOutput(const Settings *settings);
 
 /* Whether the option, named without its dash, is among those to keep. */
 PetscBool SettingsHave(const Settings *settings, const char name[]);

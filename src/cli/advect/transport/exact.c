@@ -73,6 +73,7 @@ PetscErrorCode ExactCreate(const Model *model, Exact *exact)
 
   PetscFunctionBegin;
   *exact = (Exact){.model = model, .m = (PetscInt)PetscMin(model->n, EXACT_POINTS)};
+  PetscCall(TSGetTime(model->ts, &exact->start));
   PetscCall(VecGetOwnershipRange(model->X, &first, &end));
   for (PetscInt j = 0; j < exact->m; j++) {
     exact->z[j] = (PetscReal)(Cell(exact, j) + 1) * model->length / (PetscReal)model->n;
@@ -129,7 +130,7 @@ static PetscErrorCode InterpolateInitial(const Exact *exact, PetscInt n, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each characteristic starts on the initial profile or at the inlet. */
+/* Each characteristic starts on the initial profile or at the inlet. t counts from the start of the run. */
 static PetscErrorCode Launch(Exact *exact, PetscReal t, Bundle *c)
 {
   const PetscInt   n = exact->end - exact->begin;
@@ -145,7 +146,7 @@ static PetscErrorCode Launch(Exact *exact, PetscReal t, Bundle *c)
     PetscReal      *x = &exact->values[exact->begin + i];
 
     *x = c->x[i];
-    if (t >= end) PetscCall(ModelInflow(t - end, x, (void *)exact->model));
+    if (t >= end) PetscCall(ModelInflow(exact->start + (t - end), x, (void *)exact->model));
     if (*x == 0 || end - duration == end) continue;
     c->path[c->n++] = (Path){.point      = exact->begin + i,
                              .now        = end - duration,
@@ -222,7 +223,7 @@ PetscErrorCode ExactCompare(Exact *exact, PetscReal t, Vec X, PetscReal *error)
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(1, &c));
-  PetscCall(Launch(exact, t, c));
+  PetscCall(Launch(exact, t - exact->start, c));
   for (int k = 0; k < MOST_TRIES && c->n; k++) {
     PetscCall(ComputeSlopes(exact, c));
     Conclude(exact, c);

@@ -45,29 +45,6 @@ static PetscErrorCode GetEither(const char first[], const char **one, const char
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Seconds, M:S or H:M:S. */
-static PetscErrorCode GetWallTime(PetscReal *seconds)
-{
-  const char *text = NULL;
-  char       *end;
-  int         parts = 0;
-
-  PetscFunctionBegin;
-  *seconds = INFINITY;
-  PetscCall(ProgramGetText("-wall_time", &text, NULL));
-  if (!text) PetscFunctionReturn(PETSC_SUCCESS);
-  *seconds = 0;
-  for (const char *p = text;; p = end + 1) {
-    const double value = strtod(p, &end);
-
-    *seconds = 60 * *seconds + value;
-    PetscCheck(end > p && value >= 0 && ++parts <= 3 && (*end == ':' || (!*end && *seconds > 0)), WORLD,
-               PETSC_ERR_ARG_WRONG, "-wall_time %s is not a positive time: give seconds, M:S or H:M:S", text);
-    if (!*end) break;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Takes b from its coefficients, and writes it as a formula for the file and the exact solution. */
 static PetscErrorCode SetCoefficients(Model *model, const char text[])
 {
@@ -150,11 +127,11 @@ static PetscErrorCode SetInflow(Model *model)
   PetscCall(GetEither("-inflow", &model->inflow_text, "-inflow_file", &model->inflow_file));
   if (model->inflow_text)
     PetscCall(ExpressionCreate(WORLD, "-inflow", model->inflow_text, 1, (const char *[]){"t"}, &model->inflow));
-  else if (model->inflow_file && model->earlier) {
-    PetscCall(RunFileGetArray(model->earlier, "inflow/t", &table->rows, &table->t));
-    PetscCall(RunFileGetArray(model->earlier, "inflow/u", &rows, &table->u));
+  else if (model->inflow_file && model->settings->earlier) {
+    PetscCall(RunFileGetArray(model->settings->earlier, "inflow/t", &table->rows, &table->t));
+    PetscCall(RunFileGetArray(model->settings->earlier, "inflow/u", &rows, &table->u));
     PetscCheck(rows > 0 && rows == table->rows, WORLD, PETSC_ERR_FILE_UNEXPECTED,
-               "%s is damaged: its inflow table is missing", model->restart);
+               "%s is damaged: its inflow table is missing", model->settings->restart);
   } else if (model->inflow_file) PetscCall(SeriesRead(WORLD, "-inflow_file", model->inflow_file, table));
   if (ModelHasInflow(model)) PetscCall(LyapTransportSetInflow(model->transport, ModelInflow, model));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -171,10 +148,11 @@ static PetscErrorCode GetPositive(const char option[], PetscReal *value, PetscBo
 /* advect has its own names for these, and must know their values. */
 static PetscErrorCode RefuseLibraryNames(void)
 {
-  static const char *const names[][2] = {{"-transport_n", "-n"},       {"-transport_length", "-length"},
-                                         {"-transport_speed", "-c"},   {"-transport_bound", "-K"},
-                                         {"-transport_cfl", "-cfl"},   {"-ts_init_time", "-restart"},
-                                         {"-ts_time_span", "-frames"}, {"-ts_eval_times", "-frames"}};
+  static const char *const names[][2] = {{"-transport_n", "-n"},
+                                         {"-transport_length", "-length"},
+                                         {"-transport_speed", "-c"},
+                                         {"-transport_bound", "-K"},
+                                         {"-transport_cfl", "-cfl"}};
   PetscBool                given;
 
   PetscFunctionBegin;
@@ -185,28 +163,20 @@ static PetscErrorCode RefuseLibraryNames(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ModelCreate(Model *model)
+PetscErrorCode ModelCreate(const Settings *settings, Model *model)
 {
   LyapTransport tr;
   PetscReal     value = 0;
   PetscBool     set;
 
   PetscFunctionBegin;
-  *model = (Model){.output = "advect.h5", .n = 1000, .frames = 20, .history_every = 1, .length = 1};
-  PetscCall(SettingsLoad(model));
+  *model = (Model){.settings = settings, .n = 1000, .length = 1};
   PetscCall(RefuseLibraryNames());
   PetscCall(ProgramGetInt("-n", 1, 1000000000000, &model->n, NULL));
   PetscCheck(model->n <= PETSC_INT_MAX - 10000, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "-n %" PetscInt64_FMT
              " is too large for the 32-bit indices of this PETSc: build lyapts on a PETSc with 64-bit indices",
              model->n);
-  PetscCall(ProgramGetInt("-frames", 1, MAX_FRAMES, &model->frames, NULL));
-  PetscCall(ProgramGetInt("-history_every", 1, 1000000000000, &model->history_every, NULL));
-  PetscCall(ProgramGetFlag("-overwrite", &model->overwrite));
-  PetscCall(ProgramGetFlag("-quiet", &model->quiet));
-  PetscCall(GetWallTime(&model->wall_time));
-  PetscCall(GetPositive("-ts_dt", &value, &set));
-  PetscCall(GetPositive("-ts_max_time", &value, &set));
 
   PetscCall(LyapTransportCreate(WORLD, &model->transport));
   tr = model->transport;
@@ -258,26 +228,9 @@ PetscErrorCode ModelLoadProfile(Model *model)
 {
   PetscFunctionBegin;
   PetscCall(LyapTransportGetSolution(model->transport, &model->X));
-  if (model->earlier) PetscCall(RunFileGetFrame(model->earlier, 0, model->X, 0, NULL));
-  else if (model->x0) PetscCall(EvaluateProfile(model));
+  if (model->settings->earlier) PetscFunctionReturn(PETSC_SUCCESS);
+  if (model->x0) PetscCall(EvaluateProfile(model));
   else PetscCall(ProfileRead("-x0_file", model->x0_file, model->length, model->X));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ModelNameScheme(const Model *model, char name[64])
-{
-  const char *type, *detail = NULL;
-  LyapVariant variant;
-
-  PetscFunctionBegin;
-  PetscCall(TSGetType(model->ts, &type));
-  if (!strcmp(type, TSSMALLGAIN)) {
-    PetscCall(TSSmallGainGetVariant(model->ts, &variant));
-    detail = LyapVariants[variant];
-  } else if (!strcmp(type, TSRK)) PetscCall(TSRKGetType(model->ts, &detail));
-  else if (!strcmp(type, TSARKIMEX)) PetscCall(TSARKIMEXGetType(model->ts, &detail));
-  else if (!strcmp(type, TSROSW)) PetscCall(TSRosWGetType(model->ts, &detail));
-  PetscCall(PetscSNPrintf(name, 64, "%s%s%s", type, detail ? " " : "", detail ? detail : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -291,6 +244,5 @@ PetscErrorCode ModelDestroy(Model *model)
   PetscCall(ExpressionDestroy(&model->inflow));
   PetscCall(SeriesDestroy(&model->inflow_table));
   PetscCall(PetscFree(model->b_written));
-  PetscCall(PetscFree(model->options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,6 @@
-/* Quick refusals of a case that cannot fit, or that would destroy its own input. */
-#include "model.h"
+#include "fit.h"
+#include "compat.h"
 #include <sys/resource.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define MAX_FILE_BYTES 1e15
@@ -18,18 +17,15 @@ static double NodeMemory(void)
 }
 
 /* The bytes for each cell are lower bounds, so that no run which would fit is refused. */
-PetscErrorCode CheckMemory(const Model *model)
+PetscErrorCode CheckMemory(const Engine *engine)
 {
   struct rlimit limit;
   PetscMPIInt   ranks, here;
-  PetscBool     smallgain;
   MPI_Comm      node;
   double        need, excess;
 
   PetscFunctionBegin;
-  if (model->n < 1000000) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompare((PetscObject)model->ts, TSSMALLGAIN, &smallgain));
-  need = (double)model->n * (smallgain ? 32 : 56);
+  need = RunShapeCount(&engine->shape) * engine->bytes_per_point;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
   PetscCallMPI(MPI_Comm_size(node, &here));
@@ -41,14 +37,15 @@ PetscErrorCode CheckMemory(const Model *model)
   PetscCheck(excess < 1, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "-n %" PetscInt64_FMT
              " needs at least %.3g GB of memory, %.3g times what this job has: use a smaller n or more nodes",
-             model->n, need / 1e9, excess);
+             (PetscInt64)RunShapeCount(&engine->shape), need / 1e9, excess);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* steps is the fewest that the run can take. */
-PetscErrorCode CheckRunLength(const Model *model, PetscReal steps, PetscReal frames)
+PetscErrorCode CheckRunLength(const Engine *engine, PetscReal steps, PetscReal frames)
 {
-  const double bytes = 8 * frames * (double)model->n + 32 * steps / (double)model->history_every;
+  const double bytes =
+      8 * frames * RunShapeCount(&engine->shape) + 32 * steps / (double)engine->settings->history_every;
 
   PetscFunctionBegin;
   PetscCheck(frames <= MAX_FRAMES + 1, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
@@ -63,34 +60,5 @@ PetscErrorCode CheckRunLength(const Model *model, PetscReal steps, PetscReal fra
              "The file would take %.3g bytes, but the limit is %.6g: use fewer -frames, or thin the history with "
              "-history_every",
              bytes, MAX_FILE_BYTES);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether `source`, with or without a :DATASET or :FRAME after it, is the file at path. */
-PetscBool NamesFile(const char source[], const char path[])
-{
-  char        name[PETSC_MAX_PATH_LEN], *colon;
-  struct stat a, b;
-
-  if (!source || stat(path, &b)) return PETSC_FALSE;
-  snprintf(name, sizeof(name), "%s", source);
-  while (stat(name, &a)) {
-    colon = strrchr(name, ':');
-    if (!colon) return PETSC_FALSE;
-    *colon = 0;
-  }
-  return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
-}
-
-PetscErrorCode CheckOutputIsNoInput(const Model *model)
-{
-  int same = NamesFile(model->x0_file, model->output) || NamesFile(model->inflow_file, model->output);
-
-  PetscFunctionBegin;
-  if (model->earlier || model->overwrite || !(model->x0_file || model->inflow_file)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, PETSC_COMM_WORLD));
-  PetscCheck(!same, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP,
-             "The output %s is also an input of this run: choose another name with -o, or replace it with -overwrite",
-             model->output);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,370 @@
+#include "output.h"
+#include <lyaptssys.h>
+#include "compat.h"
+#include "fit.h"
+#include "method.h"
+#include "report.h"
+#include "runfile/xdmf.h"
+
+#define WORLD PETSC_COMM_WORLD
+
+/* What a row of /state holds after the engine's own numbers. */
+enum {
+  STATE_ROWS, /* of history up to this frame */
+  STATE_SCHEDULED,
+  STATE_SECONDS,
+  STATE_FIRST_V,
+  STATE_MIN_DT,
+  STATE_MAX_DT,
+  STATE_SIZE
+};
+
+PetscReal OutputNextFrame(const Output *out, PetscReal t)
+{
+  const PetscReal start = out->outcome.start, end = out->outcome.end;
+  PetscReal       due = start;
+
+  for (PetscInt64 j = (PetscInt64)((t - start) / out->span * out->frames); due <= t; j++)
+    due = start + ((PetscReal)j == out->frames ? out->span : out->span * (PetscReal)j / out->frames);
+  return due < end * (1 - 1e-12) ? due : end;
+}
+
+static PetscErrorCode GetProgress(Output *out, RunProgress *progress)
+{
+  PetscInt rejected;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetStepRejections(out->engine->ts, &rejected));
+  out->outcome.rejected = rejected;
+  *progress             = (RunProgress){.steps         = out->outcome.steps,
+                                        .rejected      = rejected,
+                                        .solve_seconds = out->seconds,
+                                        .V_final       = out->outcome.V,
+                                        .finished      = out->finished};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The XDMF file is written whole, so not for every one of many quick frames. The run matters more than it does. */
+static void WriteXdmf(Output *out, PetscBool last)
+{
+  const char *path = out->engine->settings->output;
+  int         failure;
+
+  if (PetscGlobalRank || (!last && MPI_Wtime() < out->described_at + 2)) return;
+  failure           = XdmfWrite(path, out->engine->shape.n[0], out->written, out->times);
+  out->described_at = MPI_Wtime();
+  if (failure && last) Warn("cannot write the XDMF file for %s: %s", path, strerror(failure));
+}
+
+PetscErrorCode OutputCommit(Output *out)
+{
+  RunProgress progress;
+
+  PetscFunctionBegin;
+  PetscCall(GetProgress(out, &progress));
+  PetscCall(RunFileCommit(out->file, &progress));
+  out->named = PETSC_TRUE;
+  WriteXdmf(out, PETSC_FALSE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void NoteLargest(PetscReal value, PetscReal *largest)
+{
+  if (value > *largest || isnan(value)) *largest = value;
+}
+
+static Vec FieldVector(Output *out)
+{
+  static Vec X;
+  if (!X) (void)VecCreateMPI(WORLD, out->engine->shape.count[0], out->engine->shape.n[0], &X);
+  return X;
+}
+
+PetscErrorCode OutputAddFrame(Output *out, PetscReal t, PetscBool scheduled)
+{
+  Engine *const    engine = out->engine;
+  Outcome *const   o      = &out->outcome;
+  PetscReal *const own    = out->state + engine->state_size;
+  PetscInt64       rows;
+  PetscScalar     *x;
+
+  PetscFunctionBegin;
+  PetscCall(engine->type->measure(engine, t));
+  PetscCheck(isfinite(engine->V), WORLD, PETSC_ERR_FP,
+             "The field is not finite at t = %.6g, or so large that V overflows", t);
+  o->t = t;
+  o->V = engine->V;
+  if (!o->steps) o->first_V = o->V;
+  NoteLargest(engine->error, &o->max_error);
+  for (FrameSeries *s = engine->series; s < engine->series + engine->series_count; s++)
+    if (!s->width) NoteLargest(*s->values, &s->largest);
+  PetscCall(engine->type->get_state(engine, out->state));
+  PetscCall(RunFileGetCounts(out->file, NULL, &rows));
+  own[STATE_ROWS]      = (PetscReal)rows;
+  own[STATE_SCHEDULED] = scheduled;
+  own[STATE_SECONDS]   = out->seconds;
+  own[STATE_FIRST_V]   = o->first_V;
+  own[STATE_MIN_DT]    = o->min_dt;
+  own[STATE_MAX_DT]    = o->max_dt;
+  PetscCall(RunFileSetExact(out->file, engine->error, engine->series[0].values));
+  PetscCall(VecGetArray(FieldVector(out), &x));
+  PetscCall(engine->type->get_field(engine, 0, x));
+  PetscCall(VecRestoreArray(FieldVector(out), &x));
+  PetscCall(RunFileAddFrame(out->file, t, FieldVector(out), out->state));
+  PetscCall(RunFileGetCounts(out->file, &out->written, NULL));
+  out->times[out->written - 1] = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Room for the frames, and for the history of a run at nearly the largest step. */
+static PetscErrorCode PlanFile(Output *out, PetscBool replace_last, RunLayout *layout)
+{
+  const Engine   *engine = out->engine;
+  const Outcome  *o      = &out->outcome;
+  const PetscReal frames = (PetscReal)out->written + ceil((o->end - o->start) / out->span * out->frames - 1e-9) -
+                           floor((o->t - o->start) / out->span * out->frames + 1e-9);
+  PetscReal steps = (o->end - o->t) / engine->max_dt;
+
+  PetscFunctionBegin;
+  if (out->max_steps < PETSC_INT_MAX) steps = PetscMin(steps, PetscMax((PetscReal)(out->max_steps - o->steps), 0));
+  PetscCall(CheckRunLength(engine, (PetscReal)o->steps + steps, frames));
+  steps   = (1.1 * steps + 3 * frames) / (PetscReal)engine->settings->history_every + 256;
+  *layout = (RunLayout){.frames     = (PetscInt64)frames - replace_last,
+                        .steps      = (PetscInt64)PetscMin(steps, 1 << 26),
+                        .state_size = engine->state_size + STATE_SIZE,
+                        .supply     = engine->supply,
+                        .overwrite  = engine->settings->overwrite,
+                        .exact_size = engine->series[0].width};
+  PetscCall(PetscCalloc1((size_t)frames + 4, &out->times));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StartEngine(Output *out)
+{
+  Engine *engine = out->engine;
+
+  PetscFunctionBegin;
+  PetscCall(engine->type->start(engine));
+  PetscCall(PetscCalloc1(engine->state_size + STATE_SIZE, &out->state));
+  for (PetscInt k = 0; k < engine->series_count; k++) engine->series[k].largest = -INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal StepLimit(const Output *out)
+{
+  return out->max_steps < PETSC_INT_MAX ? (PetscReal)out->max_steps : INFINITY;
+}
+
+static PetscErrorCode Describe(Output *out)
+{
+  Engine   *engine   = out->engine;
+  Settings *settings = engine->settings;
+  char      scheme[64];
+
+  PetscFunctionBegin;
+  PetscCall(engine->type->describe(engine, out->file));
+  PetscCall(SettingsKeepNumber(settings, "history_every", (double)settings->history_every));
+  PetscCall(MethodGetName(engine->ts, scheme));
+  PetscCall(RunFileSetText(out->file, "program", "advect"));
+  PetscCall(RunFileSetText(out->file, "lyapts_version", LYAPTS_VERSION));
+  PetscCall(RunFileSetText(out->file, "options", settings->options));
+  PetscCall(RunFileSetText(out->file, "scheme", scheme));
+  PetscCall(RunFileSetText(out->file, "kernel", engine->kernel));
+  PetscCall(RunFileSetInt(out->file, "history_every", settings->history_every));
+  PetscCall(RunFileSetReal(out->file, "max_dt", engine->max_dt));
+  PetscCall(RunFileSetReal(out->file, "max_time", out->outcome.end));
+  PetscCall(RunFileSetReal(out->file, "max_steps", StepLimit(out)));
+  PetscCall(RunFileSetReal(out->file, "frame_span", out->span));
+  PetscCall(RunFileSetInt(out->file, "frames", settings->frames));
+  PetscCall(RunFileSetReal(out->file, "max_error", NAN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(Output *out)
+{
+  Engine   *engine = out->engine;
+  Outcome  *o      = &out->outcome;
+  RunLayout layout;
+  PetscReal length, dz;
+
+  PetscFunctionBegin;
+  PetscCall(StartEngine(out));
+  PetscCall(TSGetMaxTime(engine->ts, &o->end));
+  out->span    = o->end - o->start;
+  out->frames  = (PetscReal)engine->settings->frames;
+  out->written = 1;
+  PetscCheck(
+      o->start == 0 || out->span / out->frames > 1e-11 * o->end, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+      "-ts_init_time %.6g is so large that frames %.6g apart are lost in rounding: count time from a later origin",
+      o->start, out->span / out->frames);
+  PetscCall(PlanFile(out, PETSC_FALSE, &layout));
+  PetscCall(RunFileCreate(engine->settings->output, FieldVector(out), &layout, &out->file));
+  PetscCall(Describe(out));
+  PetscCall(engine->type->get_points(engine, 0, engine->shape.n[0] - 1, 1, &length, &dz));
+  PetscCall(RunFileSetGrid(out->file, length));
+  PetscCall(OutputAddFrame(out, o->start, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The end time and the limit on steps are the file's unless they are given, or that limit has been reached. */
+static PetscErrorCode ReadSchedule(Output *out)
+{
+  const Settings *settings = out->engine->settings;
+  Outcome        *o        = &out->outcome;
+  PetscBool       given;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetMaxTime(out->engine->ts, &o->end));
+  if (o->end >= PETSC_MAX_REAL) PetscCall(RunFileGetReal(out->file, "max_time", &o->end));
+  PetscCall(RunFileGetReal(out->file, "frame_span", &out->span));
+  PetscCall(RunFileGetReal(out->file, "frames", &out->frames));
+  PetscCheck(out->span > 0 && isfinite(out->span + o->end) && out->frames >= 1 && out->frames <= MAX_FRAMES, WORLD,
+             PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its frame times make no sense", settings->restart);
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-frames", &given));
+  given = given && (PetscReal)settings->frames != out->frames;
+  PetscCheck(
+      !given || PetscIsCloseAtTol((o->end - o->start) / (PetscReal)settings->frames, out->span / out->frames, 1e-12, 0),
+      WORLD, PETSC_ERR_ARG_INCOMP,
+      "-frames %" PetscInt64_FMT " contradicts %s, whose frames are %.6g apart. Leave it out", settings->frames,
+      settings->restart, out->span / out->frames);
+  PetscCall(TSSetMaxTime(out->engine->ts, o->end));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LoadFrame(Output *out, PetscInt64 frame)
+{
+  Engine      *engine = out->engine;
+  PetscScalar *x;
+
+  PetscFunctionBegin;
+  PetscCall(RunFileGetFrame(out->file, frame, FieldVector(out), engine->state_size + STATE_SIZE, out->state));
+  PetscCall(VecGetArray(FieldVector(out), &x));
+  PetscCall(engine->type->set_field(engine, 0, x));
+  PetscCall(VecRestoreArray(FieldVector(out), &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the engine and the outcome the state of the last frame. */
+static PetscErrorCode LoadState(Output *out)
+{
+  Engine          *engine = out->engine;
+  const PetscReal *own    = out->state + engine->state_size;
+  Outcome         *o      = &out->outcome;
+  PetscReal        limit;
+  PetscInt         steps;
+
+  PetscFunctionBegin;
+  PetscCall(engine->type->set_state(engine, out->state));
+  PetscCall(TSGetTime(engine->ts, &o->t));
+  PetscCall(TSGetStepNumber(engine->ts, &steps));
+  PetscCheck(o->t >= o->start, WORLD, PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its frame times make no sense",
+             engine->settings->restart);
+  PetscCheck(o->end >= o->t, WORLD, PETSC_ERR_ARG_INCOMP,
+             "-ts_max_time %.6g contradicts %s, whose run has already reached t = %.6g", o->end,
+             engine->settings->restart, o->t);
+  PetscCall(engine->type->measure(engine, o->t));
+  o->steps     = steps;
+  o->V         = engine->V;
+  o->first_V   = own[STATE_FIRST_V];
+  o->min_dt    = own[STATE_MIN_DT];
+  o->max_dt    = own[STATE_MAX_DT];
+  out->seconds = own[STATE_SECONDS];
+  PetscCall(RunFileGetReal(out->file, "max_steps", &limit));
+  if (out->max_steps == PETSC_INT_MAX && limit > (PetscReal)steps && limit < (PetscReal)PETSC_INT_MAX)
+    out->max_steps = (PetscInt)limit;
+  PetscCall(TSSetMaxSteps(engine->ts, out->max_steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LoadLargest(RunFile file, const char name[], PetscInt64 frames, PetscReal *largest)
+{
+  PetscReal *values;
+  PetscInt   n;
+
+  PetscFunctionBegin;
+  PetscCall(RunFileGetArray(file, name, &n, &values));
+  for (PetscInt k = 0; k < PetscMin(n, frames); k++) NoteLargest(values[k], largest);
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Resume(Output *out)
+{
+  Engine    *engine = out->engine;
+  PetscReal *times;
+  PetscBool  replace_last;
+  RunLayout  layout;
+  PetscInt   n;
+
+  PetscFunctionBegin;
+  out->file  = engine->settings->earlier;
+  out->named = PETSC_TRUE;
+  PetscCall(RunFileGetCounts(out->file, &out->written, NULL));
+  PetscCall(ReadSchedule(out));
+  PetscCall(LoadFrame(out, 0));
+  PetscCall(StartEngine(out));
+  PetscCall(LoadFrame(out, out->written - 1));
+  PetscCall(LoadState(out));
+  replace_last = out->state[engine->state_size + STATE_SCHEDULED] == 0;
+  PetscCall(PlanFile(out, replace_last, &layout));
+  PetscCall(RunFileGetArray(out->file, "t", &n, &times));
+  PetscCall(PetscArraycpy(out->times, times, PetscMin(n, out->written)));
+  PetscCall(PetscFree(times));
+  PetscCall(LoadLargest(out->file, "error", out->written - replace_last, &out->outcome.max_error));
+  for (FrameSeries *s = engine->series; s < engine->series + engine->series_count; s++)
+    if (!s->width) PetscCall(LoadLargest(out->file, s->name, out->written - replace_last, &s->largest));
+
+  PetscCall(RunFileResume(out->file, &layout, (PetscInt64)out->state[engine->state_size + STATE_ROWS], replace_last));
+  PetscCall(RunFileUpdateReal(out->file, "max_time", out->outcome.end));
+  PetscCall(RunFileUpdateReal(out->file, "max_steps", StepLimit(out)));
+  PetscCall(OutputCommit(out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OutputBegin(Engine *engine, Output *out)
+{
+  PetscErrorCode ierr;
+
+  PetscFunctionBegin;
+  *out = (Output){.engine = engine, .outcome.min_dt = INFINITY, .described_at = -INFINITY};
+  PetscCall(TSGetMaxSteps(engine->ts, &out->max_steps));
+  PetscCall(TSGetTime(engine->ts, &out->outcome.start));
+  out->outcome.t = out->outcome.start;
+  ierr           = engine->settings->earlier ? Resume(out) : Create(out);
+  if (ierr && !out->named) RunFileAbandon(out->file, NULL);
+  PetscCall(ierr);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OutputConclude(Output *out)
+{
+  Engine *engine = out->engine;
+
+  PetscFunctionBegin;
+  PetscCall(RunFileUpdateReal(out->file, "max_error", out->outcome.max_error));
+  if (engine->type->conclude) PetscCall(engine->type->conclude(engine, out->file));
+  PetscCall(OutputCommit(out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void OutputAbandon(Output *out, PetscErrorCode error)
+{
+  RunProgress progress;
+
+  if (GetProgress(out, &progress)) return;
+  progress.failed   = error != PETSC_ERR_FILE_WRITE;
+  progress.finished = PETSC_FALSE;
+  RunFileAbandon(out->file, &progress);
+  if (out->named && progress.failed) WriteXdmf(out, PETSC_TRUE);
+}
+
+PetscErrorCode OutputClose(Output *out)
+{
+  PetscFunctionBegin;
+  WriteXdmf(out, PETSC_TRUE);
+  PetscCall(RunFileClose(&out->file));
+  PetscCall(PetscFree(out->times));
+  PetscCall(PetscFree(out->state));
+  PetscCall(VecDestroy((Vec[]){FieldVector(out)}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,5 +1,4 @@
 #include "fit.h"
-#include "compat.h"
 #include <sys/resource.h>
 #include <unistd.h>
 

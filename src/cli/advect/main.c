@@ -27,8 +27,9 @@ static PetscErrorCode ChooseEngine(const Settings *settings, const EngineType **
   if (settings->earlier) PetscCall(RunFileGetReal(settings->earlier, "format_version", &format));
   for (size_t k = 0; k < ENGINES && !needed; k++) {
     *type = engines[k];
+    /* A restart asks too, so that an option which only this question reads, such as -order 1, counts as used. */
+    if (k + 1 < ENGINES) PetscCall(engines[k]->is_needed(&needed));
     if (settings->earlier) needed = engines[k]->format == format;
-    else if (k + 1 < ENGINES) PetscCall(engines[k]->is_needed(&needed));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

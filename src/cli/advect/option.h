@@ -3,6 +3,7 @@
 #pragma once
 
 #include <petscsys.h>
+#include "compat.h"
 
 typedef enum {
   OPTION_FIXED, /* decides the result: the file keeps it, and a restart may not contradict it */

@@ -1,6 +1,5 @@
 #include "output.h"
 #include <lyaptssys.h>
-#include "compat.h"
 #include "fit.h"
 #include "method.h"
 #include "report.h"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <petscsys.h>
+#include <stdbool.h>
 
 #define EXPRESSION_MAX_VARIABLES 128 /* with the integrals */
 #define EXPRESSION_MAX_INTEGRALS 48

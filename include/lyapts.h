@@ -6,4 +6,5 @@
 #include <lyaptslinear.h>
 #include <lyaptsoptimize.h>
 #include <lyaptssmallgain.h>
+#include <lyaptsstable.h>
 #include <lyaptstransport.h>

@@ -11,7 +11,7 @@ typedef struct {
   LyapCascadeRateFn  *a;
   LyapCascadeInputFn *f;
   void               *ctx;
-  PetscInt            reach;
+  PetscInt            bandwidth; /* how many unknowns before x_i its f_i reads */
   TS                  driver;
 
   /* For the layout of the last vector seen. */
@@ -64,7 +64,7 @@ static PetscErrorCode UseLayout(UserCascade *c, Vec X)
   PetscCall(VecGetOwnershipRange(X, &low, &high));
   low      = PetscMax(low - c->m, 0);
   high     = PetscMax(high - c->m, 0);
-  c->first = high > low ? low - PetscMin(c->reach, low) : high;
+  c->first = high > low ? low - PetscMin(c->bandwidth, low) : high;
   count    = c->m + high - c->first;
   PetscCall(PetscMalloc1(count, &indices));
   for (PetscInt k = 0; k < count; k++) indices[k] = k < c->m ? k : k + c->first;
@@ -242,11 +242,11 @@ PetscErrorCode TSSmallGainSetCascade(TS ts, PetscInt reach, LyapCascadeRateFn *a
     PetscCall(LyapComposeData((PetscObject)ts, COMPOSED, c, Destroy));
   }
   PetscCall(ForgetLayout(c));
-  c->base  = (LyapCascade){.default_variant = LYAP_VARIANT_LITERAL, .propose = Propose, .view = View};
-  c->reach = reach == PETSC_DETERMINE ? PETSC_INT_MAX : reach;
-  c->a     = a;
-  c->f     = f;
-  c->ctx   = ctx;
+  c->base      = (LyapCascade){.default_variant = LYAP_VARIANT_LITERAL, .propose = Propose, .view = View};
+  c->bandwidth = reach == PETSC_DETERMINE ? PETSC_INT_MAX : reach;
+  c->a         = a;
+  c->f         = f;
+  c->ctx       = ctx;
   if (!((PetscObject)ts)->type_name) PetscCall(TSSetType(ts, TSSMALLGAIN));
   PetscCall(LyapSmallGainSetCascade(ts, &c->base));
   PetscCall(TSGetDM(ts, &dm));

@@ -8,8 +8,8 @@ typedef struct {
   LyapCascade *cascade;
   LyapVariant  variant;
   PetscBool    variant_set;
-  PetscBool    leapt; /* the last step ended a block, so Y is not the state before it */
-  Vec          Y;     /* the candidate during a step, the previous state after it */
+  PetscBool    in_block; /* the last step ended a block, so Y is not the state before it */
+  Vec          Y;        /* the candidate during a step, the previous state after it */
 } TS_SmallGain;
 
 static LyapVariant Variant(const TS_SmallGain *sg)
@@ -83,8 +83,8 @@ static PetscErrorCode TSStep_SmallGain(TS ts)
   PetscCheck(sg->cascade, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "-ts_type smallgain needs the structure of a cascade, which a right-hand side does not show: call "
              "TSSmallGainSetCascade(), use a LyapTransport, or choose another -ts_type");
-  if (sg->cascade->leap) PetscCall(sg->cascade->leap(sg->cascade, ts, sg->Y, &stepped));
-  sg->leapt = stepped;
+  if (sg->cascade->step_block) PetscCall(sg->cascade->step_block(sg->cascade, ts, sg->Y, &stepped));
+  sg->in_block = stepped;
   for (PetscInt rejections = 1; !stepped && !ts->reason; rejections++) {
     PetscCall(Try(ts, &accept));
     stepped = accept;
@@ -98,7 +98,7 @@ static PetscErrorCode TSStep_SmallGain(TS ts)
 static PetscErrorCode NeedPreviousState(TS ts)
 {
   PetscFunctionBegin;
-  PetscCheck(!((TS_SmallGain *)ts->data)->leapt, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(!((TS_SmallGain *)ts->data)->in_block, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "The last step was taken in a block, and the state before it is gone: call "
              "LyapTransportSetBlockLength(tr, 1) to roll back or interpolate");
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,7 +16,7 @@ struct LyapCascade {
   PetscErrorCode (*rollback)(LyapCascade *cascade, TS ts);
   /* May take any number of steps at once, with Y as work space: it updates the solution, the time and the step size,
      and counts all accepted steps but the last in the TS. If it accepts none, the TS goes on with single steps. */
-  PetscErrorCode (*leap)(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped);
+  PetscErrorCode (*step_block)(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped);
   PetscErrorCode (*view)(LyapCascade *cascade, TS ts, PetscViewer viewer);
   /* Called when a TS of type smallgain lets go of the cascade. */
   PetscErrorCode (*destroy)(LyapCascade *cascade);

@@ -24,7 +24,7 @@ static PetscReal Highest(LyapTransport tr, PetscReal x)
 }
 
 /* How far x' = b(x) x can carry x before it leaves the domain, with a margin for the scheme's error. */
-static PetscReal Reach(LyapTransport tr, PetscReal x)
+static PetscReal LargestReachable(LyapTransport tr, PetscReal x)
 {
   const PetscReal tau = 1.05 * tr->length / tr->min_speed / SLICES;
 
@@ -119,7 +119,8 @@ PetscErrorCode LyapFindBound(LyapTransport tr, PetscReal *K)
   for (int side = 0; side < 2; side++) {
     const PetscReal start = range[side];
 
-    range[side] = isfinite(start) ? Reach(tr, start) : 0; /* the first step reports a field that is not finite */
+    range[side] =
+        isfinite(start) ? LargestReachable(tr, start) : 0; /* the first step reports a field that is not finite */
     PetscCheck(
         isfinite(range[side]), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
         "No bound K on b can be found: x' = b(x) x from x = %.6g overflows within the time that it takes to cross "

@@ -23,8 +23,8 @@ PetscErrorCode LyapHaloBegin(LyapTransport tr, const PetscReal x[], PetscInt dep
   const PetscInt *ranges;
 
   PetscFunctionBegin;
-  halo->depth = depth;
-  halo->id    = 0;
+  halo->depth    = depth;
+  halo->reusable = PETSC_FALSE;
   if (!tr->local || tr->size == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(LYAP_Exchange, tr, 0, 0, 0));
   PetscCall(VecGetOwnershipRanges(tr->X, &ranges));
@@ -54,31 +54,36 @@ PetscErrorCode LyapHaloEnd(LyapHalo *halo)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Declares that the halo belongs to X as it is now. */
-PetscErrorCode LyapHaloLabel(LyapHalo *halo, Vec X)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectGetId((PetscObject)X, &halo->id));
-  PetscCall(PetscObjectStateGet((PetscObject)X, &halo->state));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Between blocks of one advance, a halo that is still labelled with X is used again. At other times the host may
-   have written to X on some ranks only, so that the ranks would not agree on that. */
-PetscErrorCode LyapHaloUpdate(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo)
+PetscErrorCode LyapHaloExchange(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo)
 {
   const PetscScalar *x;
-  PetscObjectState   state;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)X, &state));
-  if (tr->leapt && halo->id == ((PetscObject)X)->id && halo->state == state && halo->depth >= depth)
-    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(LyapHaloBegin(tr, x, depth, halo));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCall(LyapHaloEnd(halo));
-  PetscCall(LyapHaloLabel(halo, X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Exchanges unless the halo of the last block will do. The host may since have changed X, perhaps on one rank only,
+   and all ranks must still decide alike. So a rank whose cells are no longer what it sent adds 1 to *outdated, which
+   the caller sums over the ranks before it trusts its results. */
+PetscErrorCode LyapHaloReuse(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo, PetscReal *outdated)
+{
+  const PetscInt     kept = PetscMin(halo->depth, tr->local);
+  const PetscScalar *x;
+  PetscBool          same = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!halo->reusable || halo->depth < depth) {
+    PetscCall(LyapHaloExchange(tr, X, depth, halo));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetArrayRead(X, &x));
+  if (kept && tr->size > 1) PetscCall(PetscArraycmp(halo->sent, x + tr->local - kept, kept, &same));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  *outdated += !same;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

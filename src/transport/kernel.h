@@ -11,7 +11,8 @@
 
 /* b(x), as a polynomial or by a callback on n <= LYAP_TILE cells. */
 typedef struct {
-  int    degree; /* -1 for the callback */
+  bool   by_callback;
+  int    degree;
   double coefficients[17];
   void (*evaluate)(int n, const double x[], const double z[], const double field[], double b[], void *ctx);
   void *ctx;
@@ -59,6 +60,8 @@ typedef struct {
 typedef struct {
   void (*march)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile);
   void (*polynomial)(const LyapReaction *b, int n, const double x[], double result[]);
+  /* f = a rate (x_upstream - x) + b x, with no fused multiply-add. */
+  void (*rhs)(int n, double upstream, const double x[], const double rate[], const double b[], double a, double f[]);
   /* Adds sum w x^2 and sum w x f to sums[0] and sums[1], and raises sums[2] to the largest b. */
   void (*measure)(int n, double upstream, const double x[], const double w[], const double rate[], const double b[],
                   double a, double sums[3]);

@@ -1,33 +1,11 @@
 /* The sums for V, the two passes of the scan, and the table of this target's kernels. */
 #include "kernel.simd.h"
 
-void TARGETED(LyapPolynomial)(const LyapReaction *b, int n, const double x[], double result[])
+static void RightHandSide(int n, double upstream, const double *restrict x, const double *restrict rate,
+                          const double *restrict b, double a, double *restrict f)
 {
-  for (int i = 0; i < n; i += LANES) {
-    const Real v = LoadSome(x + i, n - i, 0);
-    Real       r = Splat(b->coefficients[b->degree]);
-
-    for (int d = b->degree - 1; d >= 0; d--) r = Fma(r, v, Splat(b->coefficients[d]));
-    StoreSome(result + i, n - i, r);
-  }
-}
-
-double TARGETED(LyapWeigh)(int64_t n, const double x[], const double w[])
-{
-  double sum = 0;
-
-  for (int64_t start = 0; start < n; start += LYAP_TILE) { /* short sums keep the rounding small */
-    const int64_t end = n - start < LYAP_TILE ? n : start + LYAP_TILE;
-    Real          V   = Splat(0);
-
-    for (int64_t i = start; i < end; i += LANES) {
-      const Real v = LoadSome(x + i, end - i, 0);
-
-      V = Fma(Load(w + i) * v, v, V);
-    }
-    sum += Total(V);
-  }
-  return sum;
+  f[0] = (rate ? a * rate[0] : a) * (upstream - x[0]) + b[0] * x[0];
+  for (int i = 1; i < n; i++) f[i] = (rate ? a * rate[i] : a) * (x[i - 1] - x[i]) + b[i] * x[i];
 }
 
 static void Measure(int n, double upstream, const double x[], const double w[], const double rate[], const double b[],
@@ -107,4 +85,4 @@ static void Correct(int64_t n, double upstream, double kappa, double lowest, con
 }
 
 const LyapKernels TARGETED(LyapKernels) = {
-    TARGETED(LyapMarch), TARGETED(LyapPolynomial), Measure, TARGETED(LyapWeigh), Reduce, Correct};
+    TARGETED(LyapMarch), TARGETED(LyapPolynomial), RightHandSide, Measure, TARGETED(LyapWeigh), Reduce, Correct};

@@ -10,9 +10,9 @@
 /* Above this nu, the increment cancels nearly all of x, and its rounding could change the sign. */
 #define SERIES_NU 0.99
 /* With subnormals flushed, an increment can vanish and leave a cell stuck just above zero, feeding all the cells
-   downstream for ever. Such dust is cleared at fixed step numbers, so that empty tiles can be skipped. */
-#define DUST        1e-300
-#define DUST_PERIOD 64
+   downstream for ever. Such values are cleared at fixed step numbers, so that empty tiles can be skipped. */
+#define NEGLIGIBLE      1e-300
+#define CLEARING_PERIOD 64
 
 typedef enum {
   FORM_SERIES, /* no division; valid only if no cell is beyond the series' limit */
@@ -127,7 +127,7 @@ static bool AllZero(const double *x, int n)
 
 static int Unrolled(const LyapReaction *b)
 {
-  return b->degree < 0 || b->degree > UNROLLED_DEGREE ? FROM_ARRAY : b->degree ? b->degree : 1;
+  return b->by_callback || b->degree > UNROLLED_DEGREE ? FROM_ARRAY : b->degree ? b->degree : 1;
 }
 
 /* Takes n cells from `offset` through all steps, leaving the last cell's values and the sums in the scratch space.
@@ -148,7 +148,7 @@ static bool MarchTile(const LyapScheme *scheme, const Constants *k, Form form, L
 
     last[j]           = x[n - 1];
     tile->before[255] = span->open && !offset ? x[0] : span->edge[j];
-    if (b->degree < 0 && begin < padded)
+    if (b->by_callback && begin < padded)
       b->evaluate(padded - begin, x + begin, tile->z + begin, span->field ? tile->field + begin : NULL, tile->b + begin,
                   b->ctx);
     else if (degree == FROM_ARRAY) TARGETED(LyapPolynomial)(b, padded - begin, x + begin, tile->b + begin);
@@ -157,9 +157,9 @@ static bool MarchTile(const LyapScheme *scheme, const Constants *k, Form form, L
     if (span->w && AnyAbove(tally.high, k->bound)) span->over = true;
     sums[2 * j]     = Total(tally.V);
     sums[2 * j + 1] = Total(tally.L);
-    if ((span->step + j + 1) % DUST_PERIOD == 0)
+    if ((span->step + j + 1) % CLEARING_PERIOD == 0)
       for (int i = begin; i < padded; i += LANES)
-        Store(x + i, Select(Abs(Load(x + i)) < Splat(DUST), Splat(0), Load(x + i)));
+        Store(x + i, Select(Abs(Load(x + i)) < Splat(NEGLIGIBLE), Splat(0), Load(x + i)));
     for (int i = n; i < padded; i++) x[i] = x[n - 1];
   }
   last[span->steps]     = x[n - 1];
@@ -172,7 +172,8 @@ static Form Prepare(const LyapScheme *s, bool varying, Constants *k)
 {
   const double limit = SERIES_LIMIT / s->nu;
 
-  for (int d = 0; d <= UNROLLED_DEGREE; d++) k->c[d] = Splat(d <= s->b->degree ? s->b->coefficients[d] / s->a : 0);
+  for (int d = 0; d <= UNROLLED_DEGREE; d++)
+    k->c[d] = Splat(!s->b->by_callback && d <= s->b->degree ? s->b->coefficients[d] / s->a : 0);
   k->over_a        = Splat(1 / s->a);
   k->mu            = Splat(s->mu);
   k->nu            = Splat(s->nu);
@@ -201,7 +202,7 @@ void TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *til
       if (span->out) memset(span->out + offset, 0, (size_t)n * sizeof(double));
       continue;
     }
-    if (scheme->b->degree < 0)
+    if (scheme->b->by_callback)
       for (int i = 0; i < padded; i++)
         tile->z[i] = (double)(span->first + offset + (i < n ? i + 1 : n)) * scheme->length / scheme->cells;
     if (span->field) Fill(tile->field, span->field + offset, n, padded);

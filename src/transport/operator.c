@@ -1,75 +1,34 @@
 /* The semi-discrete equation at one state: b, the right-hand side, V and L_f V. */
 #include "transportimpl.h"
-#include "parallel/fpmode.h"
 
-void LyapFlush(LyapTransport tr, PetscBool on)
+PetscErrorCode LyapCheckLayout(LyapTransport tr, Vec X, const char what[])
 {
-  if (on) tr->host_mode = LyapSwapFPMode(LYAP_FP_FLUSH);
-  else LyapSwapFPMode(tr->host_mode);
-  tr->flushing = on;
-}
+  PetscInt n, local;
 
-/* The host's b, in the host's floating-point mode. A failure waits for the next LyapSum(). */
-void LyapCallReaction(int n, const double x[], const double z[], const double field[], double b[], void *ctx)
-{
-  const LyapTransport tr     = ctx;
-  const PetscBool     toggle = tr->flushing && !tr->b_flushes;
-
-  if (toggle) LyapFlush(tr, PETSC_FALSE);
-  if (!tr->failure) tr->failure = tr->b(n, x, z, field, b, tr->b_ctx);
-  if (tr->failure) memset(b, 0, (size_t)n * sizeof(double));
-  if (toggle) LyapFlush(tr, PETSC_TRUE);
-}
-
-/* b for n <= LYAP_TILE local cells from offset. x and b start there; field starts at the rank's first cell. */
-void LyapEvaluateReaction(LyapTransport tr, PetscInt offset, int n, const PetscReal x[], const PetscReal field[],
-                          PetscReal b[])
-{
-  if (!tr->b) {
-    tr->kernels->polynomial(&tr->reaction, n, x, b);
-    return;
-  }
-  for (int i = 0; i < n; i++) tr->tile->z[i] = LyapGridPoint(tr, tr->first + offset + i);
-  LyapCallReaction(n, x, tr->tile->z, field ? field + offset : NULL, b, tr);
-}
-
-PetscReal LyapEvaluateCurve(LyapTransport tr, LyapCurve curve, PetscReal s)
-{
-  PetscReal value = 0;
-
-  if (curve.f && !tr->failure) tr->failure = curve.f(s, &value, curve.ctx);
-  return value;
-}
-
-/* L_f V <= -2 sigma V + c(z_1) u^2 / 2 */
-PetscReal LyapSupply(LyapTransport tr, PetscReal u)
-{
-  return tr->inlet_speed * u * u / 2;
-}
-
-/* For a method that takes the inflow later in the step, which may start from u = 0 and x = 0. */
-PetscReal LyapSupplyOver(LyapTransport tr, PetscReal t, PetscReal h)
-{
-  PetscReal supply = 0;
-
-  for (int k = 0; k <= 2 && tr->inflow.f; k++)
-    supply = PetscMax(supply, LyapSupply(tr, LyapEvaluateCurve(tr, tr->inflow, t + k * h / 2)));
-  return supply;
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(X, &n));
+  PetscCall(VecGetLocalSize(X, &local));
+  PetscCheck(n == tr->n, LyapComm(tr), PETSC_ERR_ARG_SIZ,
+             "The %s has %" PetscInt_FMT " entries, but the grid has %" PetscInt_FMT, what, n, tr->n);
+  PetscCheck(local == tr->local, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+             "The %s has %" PetscInt_FMT " entries on this rank, but the grid has %" PetscInt_FMT, what, local,
+             tr->local);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The entry of X just upstream of this rank's first cell. */
 PetscErrorCode LyapGetUpstream(LyapTransport tr, Vec X, PetscReal inflow, PetscReal *upstream)
 {
   PetscFunctionBegin;
-  PetscCall(LyapHaloUpdate(tr, X, 1, &tr->halo));
+  PetscCall(LyapHaloExchange(tr, X, 1, &tr->halo));
   *upstream = tr->first ? tr->halo.values[tr->halo.room - 1] : inflow;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* This rank's share of V and L_f V, and 1 if b exceeds K here. Given `sweep`, the same pass makes the first pass of
    that scan, with g = b and r = x. */
-PetscErrorCode LyapMeasure(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[3], const LyapRecurrence *sweep,
-                           PetscReal B[])
+PetscErrorCode LyapSumLocally(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[3], const LyapRecurrence *sweep,
+                              PetscReal B[])
 {
   const PetscScalar *x, *field = NULL;
   PetscReal          upstream;
@@ -104,7 +63,7 @@ PetscErrorCode LyapMeasure(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[
 }
 
 /* Finds the cell at fault: the first where x or b is not finite, or else that of the largest b. */
-static PetscErrorCode FindCulprit(LyapTransport tr, Vec X, PetscReal culprit[3])
+static PetscErrorCode FindFaultyCell(LyapTransport tr, Vec X, PetscReal cell[3])
 {
   const PetscScalar *x, *field = NULL;
   struct {
@@ -122,14 +81,14 @@ static PetscErrorCode FindCulprit(LyapTransport tr, Vec X, PetscReal culprit[3])
     badness = isfinite(x[i]) && isfinite(b) ? b : INFINITY;
     if (badness <= worst.badness) continue;
     worst.badness = badness;
-    culprit[0]    = LyapGridPoint(tr, tr->first + i);
-    culprit[1]    = x[i];
-    culprit[2]    = b;
+    cell[0]       = LyapGridPoint(tr, tr->first + i);
+    cell[1]       = x[i];
+    cell[2]       = b;
   }
   if (tr->field) PetscCall(VecRestoreArrayRead(tr->field, &field));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_DOUBLE_INT, MPI_MAXLOC, LyapComm(tr)));
-  PetscCallMPI(MPI_Bcast(culprit, 3, MPIU_REAL, worst.rank, LyapComm(tr)));
+  PetscCallMPI(MPI_Bcast(cell, 3, MPIU_REAL, worst.rank, LyapComm(tr)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +101,7 @@ PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *
 
   PetscFunctionBegin;
   if (!over && isfinite(start->V) && isfinite(start->LfV)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FindCulprit(tr, X, at));
+  PetscCall(FindFaultyCell(tr, X, at));
   u = LyapEvaluateCurve(tr, tr->inflow, start->t);
   PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", start->t, u);
   PetscCheck(isfinite(at[1]), LyapComm(tr), PETSC_ERR_FP,
@@ -159,28 +118,26 @@ PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *
           tr->K, start->t, at[1], at[2], at[0]);
 }
 
-/* V and L_f V of a state that a step will start from. */
-PetscErrorCode LyapInspect(LyapTransport tr, PetscReal t, Vec X, LyapTransportStep *start)
+PetscErrorCode LyapMeasureState(LyapTransport tr, PetscReal t, Vec X, LyapStateSums *found)
 {
   PetscReal sums[4];
 
   PetscFunctionBegin;
-  PetscCall(LyapMeasure(tr, t, X, sums, NULL, NULL));
+  PetscCall(LyapSumLocally(tr, t, X, sums, NULL, NULL));
   PetscCall(LyapSum(tr, sums, 3));
-  *start = (LyapTransportStep){.t = t, .V = sums[0], .LfV = sums[1]};
-  PetscCall(LyapCheckStart(tr, X, start, sums[2] > 0));
+  *found = (LyapStateSums){.known = PETSC_TRUE, .over = sums[2] > 0, .t = t, .V = sums[0], .LfV = sums[1]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapTransportComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV)
+PetscErrorCode LyapComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV)
 {
   const PetscScalar *x;
   PetscReal          sums[3] = {0, 0, 0};
 
   PetscFunctionBegin;
-  PetscCall(LyapTransportSetUp(tr));
+
   PetscCall(LyapCheckLayout(tr, X, "state"));
-  if (LfV) PetscCall(LyapMeasure(tr, t, X, sums, NULL, NULL));
+  if (LfV) PetscCall(LyapSumLocally(tr, t, X, sums, NULL, NULL));
   else {
     PetscCall(VecGetArrayRead(X, &x));
     LyapFlush(tr, PETSC_TRUE);
@@ -194,65 +151,28 @@ PetscErrorCode LyapTransportComputeLyapunov(LyapTransport tr, PetscReal t, Vec X
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapTransportComputeRHS(LyapTransport tr, PetscReal t, Vec X, Vec F)
+PetscErrorCode LyapComputeRHS(LyapTransport tr, PetscReal inflow, Vec X, Vec F)
 {
   const PetscScalar *x, *field = NULL;
   PetscScalar       *f;
   PetscReal          upstream, none[1];
 
   PetscFunctionBegin;
-  PetscCall(LyapTransportSetUp(tr));
   PetscCall(LyapCheckLayout(tr, X, "state"));
   PetscCall(LyapCheckLayout(tr, F, "right-hand side"));
-  PetscCall(LyapGetUpstream(tr, X, LyapEvaluateCurve(tr, tr->inflow, t), &upstream));
+  PetscCall(LyapGetUpstream(tr, X, inflow, &upstream));
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(F, &f));
   if (tr->field) PetscCall(VecGetArrayRead(tr->field, &field));
-  for (PetscInt start = 0; start < tr->local; start += LYAP_TILE) {
-    const PetscInt end = PetscMin(start + LYAP_TILE, tr->local);
+  for (PetscInt i = 0; i < tr->local; i += LYAP_TILE) {
+    const int n = (int)PetscMin(LYAP_TILE, tr->local - i);
 
-    LyapEvaluateReaction(tr, start, (int)(end - start), x + start, field, f + start);
-    for (PetscInt i = start; i < end; i++) {
-      f[i]     = (tr->rate ? tr->a * tr->rate[i] : tr->a) * (upstream - x[i]) + f[i] * x[i];
-      upstream = x[i];
-    }
+    LyapEvaluateReaction(tr, i, n, x + i, field, tr->tile->b);
+    tr->kernels->rhs(n, i ? x[i - 1] : upstream, x + i, tr->rate ? tr->rate + i : NULL, tr->tile->b, tr->a, f + i);
   }
   if (tr->field) PetscCall(VecRestoreArrayRead(tr->field, &field));
   PetscCall(VecRestoreArrayWrite(F, &f));
   PetscCall(VecRestoreArrayRead(X, &x));
   if (tr->b || tr->inflow.f) PetscCall(LyapSum(tr, none, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LyapTransportGetLyapunov(LyapTransport tr, PetscReal *V)
-{
-  PetscFunctionBegin;
-  PetscCall(LyapTransportSetUp(tr));
-  PetscCall(LyapTransportComputeLyapunov(tr, 0, tr->X, V, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LyapTransportGetMass(LyapTransport tr, PetscReal *mass)
-{
-  Vec X;
-
-  PetscFunctionBegin;
-  PetscCall(LyapTransportGetSolution(tr, &X));
-  PetscCall(VecSum(X, mass));
-  *mass *= tr->length / (PetscReal)tr->n;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LyapTransportGetOutflow(LyapTransport tr, PetscReal *outflow)
-{
-  const PetscScalar *x;
-  Vec                X;
-
-  PetscFunctionBegin;
-  PetscCall(LyapTransportGetSolution(tr, &X));
-  PetscCall(VecGetArrayRead(X, &x));
-  *outflow = tr->local ? x[tr->local - 1] : 0;
-  PetscCall(VecRestoreArrayRead(X, &x));
-  PetscCallMPI(MPI_Bcast(outflow, 1, MPIU_REAL, (PetscMPIInt)PetscMin(tr->n, tr->size) - 1, LyapComm(tr)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

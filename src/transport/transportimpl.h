@@ -1,11 +1,12 @@
-/* Private data of LyapTransport. */
+/* Private data of LyapTransport. Below, the files are listed from the top down, and each calls only later ones. Above
+   them all are those of the public functions: object.c, settings.c, query.c, advance.c and state.c. */
 #pragma once
 
 #include <lyaptsadapt.h>
 #include <lyaptstransport.h>
 #include <petsc/private/tsimpl.h>
 #include <petscdm.h>
-#include "adapt/offer.h"
+#include "adapt/lyapunov/fused.h"
 #include "smallgain/smallgain.h"
 #include "parallel/reduction.h"
 #include "parallel/target.h"
@@ -20,13 +21,12 @@ typedef struct {
 
 /* Copies of the cells just upstream of this rank. */
 typedef struct {
-  PetscReal       *values; /* `depth` of them, or as many as there are, ending at values[room] */
-  PetscInt         depth, room;
-  PetscObjectId    id; /* the vector that they came from */
-  PetscObjectState state;
-  MPI_Request     *requests;
-  PetscMPIInt      pending;
-  PetscReal       *sent;
+  PetscReal   *values; /* `depth` of them, or as many as there are, ending at values[room] */
+  PetscInt     depth, room;
+  PetscBool    reusable; /* it belongs to the state that the last block left; the same on all ranks */
+  MPI_Request *requests;
+  PetscMPIInt  pending;
+  PetscReal   *sent;
 } LyapHalo;
 
 /* For one block, rank r computes the n cells from first + r n instead of its own; n is 0 if it does not. */
@@ -41,6 +41,11 @@ typedef struct {
   PetscReal         Vnext;
 } LyapOutcome;
 
+typedef struct {
+  PetscBool known, over; /* over: b exceeds K */
+  PetscReal t, V, LfV;
+} LyapStateSums;
+
 struct _p_LyapTransport {
   PETSCHEADER(int);
   LyapCascade cascade;
@@ -52,7 +57,7 @@ struct _p_LyapTransport {
   LyapReaction    reaction;
   LyapReactionFn *b;
   void           *b_ctx;
-  PetscBool       b_flushes, assemble;
+  PetscBool       has_given_K, b_flushes, assemble;
   Vec             field;
   PetscInt        given_block;
   char            given_kernel[16];
@@ -87,11 +92,13 @@ struct _p_LyapTransport {
   PetscBool fixed;
 
   /* Stepping */
-  PetscBool advancing, leapt;
+  PetscBool advancing;
+  PetscBool hooked; /* on some rank, a monitor or hook of the host sees each step of this advance */
   PetscErrorCode (*host_poststep)(TS);
-  PetscInt       reach, careful; /* length of the next block; steps to take singly first */
-  PetscReal      proven_dt;      /* the last accepted step that was not shortened to land on a time */
-  LyapOutcome    outcome;        /* of the last proposal, or of the start of the step of a PETSc method */
+  PetscInt       next_block, single_steps; /* length of the next block; steps to take singly first */
+  LyapStateSums  start, candidate;         /* of the step of a PETSc method */
+  PetscReal      proven_dt;                /* the last accepted step that was not shortened to land on a time */
+  LyapOutcome    outcome;                  /* of the last proposal, or of the start of the step of a PETSc method */
   PetscReal      lag, previous_lag;
   PetscInt64     messages, reductions;
   uint64_t       host_mode;
@@ -118,48 +125,68 @@ static inline PetscReal LyapTolerantBound(LyapTransport tr)
 }
 
 /* setup.c */
+PetscErrorCode LyapPrepareStepper(LyapTransport tr);
+PetscErrorCode LyapDisconnect(LyapTransport tr);
+/* tables.c */
 PetscErrorCode LyapSetUpGrid(LyapTransport tr, const PetscInt ranges[]);
+PetscErrorCode LyapBuildTables(LyapTransport tr);
 PetscErrorCode LyapFreeTables(LyapTransport tr);
-PetscErrorCode LyapCheckLayout(LyapTransport tr, Vec X, const char what[]);
+/* step_limit.c */
+PetscErrorCode LyapLimitSteps(LyapTransport tr, TSAdapt adapt, PetscBool retimed, PetscBool unlimited);
+PetscErrorCode LyapCheckRetimedStep(LyapTransport tr, PetscReal h);
 /* bound.c */
 PetscErrorCode LyapFindBound(LyapTransport tr, PetscReal *K);
-/* stepper.c */
-PetscErrorCode LyapPrepareStepper(LyapTransport tr);
-PetscErrorCode LyapGetScheme(LyapTransport tr, PetscBool *smallgain, LyapVariant *variant);
-PetscBool      LyapIsImplicit(TSType type);
+/* method.c */
+PetscErrorCode LyapMethodValue(LyapTransport tr, PetscReal t, Vec X, PetscReal *V);
+PetscErrorCode LyapMethodDerivative(LyapTransport tr, PetscReal t, Vec X, PetscReal *LfV);
+PetscErrorCode LyapMeasureStepStart(LyapTransport tr);
+PetscErrorCode LyapRecordMethodStep(LyapTransport tr);
+/* jacobian.c */
+PetscErrorCode LyapCreateJacobian(LyapTransport tr, Mat *J);
+PetscErrorCode LyapAssembleJacobian(LyapTransport tr, Vec X, PetscReal shift, PetscReal sign, Mat J);
+PetscErrorCode LyapUpdateJacobian(LyapTransport tr, Vec X, PetscReal shift, Mat J, Mat P);
+PetscErrorCode LyapSetUpJacobian(LyapTransport tr);
+PetscErrorCode LyapSetDefaultSolver(LyapTransport tr);
+PetscErrorCode LyapDisconnectSolver(LyapTransport tr);
+/* block.c */
+PetscErrorCode LyapProposeExplicit(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
+PetscErrorCode LyapStepBlock(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped);
+PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTransportStep *step);
+/* sweep.c */
+PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
+PetscErrorCode LyapSolveJacobian(LyapTransport tr, Vec R, Vec Y);
+/* operator.c */
+PetscErrorCode LyapCheckLayout(LyapTransport tr, Vec X, const char what[]);
+PetscErrorCode LyapGetUpstream(LyapTransport tr, Vec X, PetscReal inflow, PetscReal *upstream);
+PetscErrorCode LyapSumLocally(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[3], const LyapRecurrence *sweep,
+                              PetscReal B[]);
+PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *start, PetscBool over);
+PetscErrorCode LyapMeasureState(LyapTransport tr, PetscReal t, Vec X, LyapStateSums *found);
+PetscErrorCode LyapComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV);
+PetscErrorCode LyapComputeRHS(LyapTransport tr, PetscReal inflow, Vec X, Vec F);
+/* inflow.c */
+PetscReal LyapSupply(LyapTransport tr, PetscReal u);
+PetscReal LyapSupplyOver(LyapTransport tr, PetscReal t, PetscReal h);
+/* share.c */
+PetscErrorCode LyapShareOut(LyapTransport tr, PetscInt k, Vec X);
+PetscErrorCode LyapShareBack(LyapTransport tr, Vec Y);
 /* halo.c */
 PetscErrorCode LyapHaloCreate(LyapTransport tr, PetscInt room, LyapHalo *halo);
 PetscErrorCode LyapHaloDestroy(LyapHalo *halo);
 PetscErrorCode LyapHaloBegin(LyapTransport tr, const PetscReal x[], PetscInt depth, LyapHalo *halo);
 PetscErrorCode LyapHaloEnd(LyapHalo *halo);
-PetscErrorCode LyapHaloLabel(LyapHalo *halo, Vec X);
-PetscErrorCode LyapHaloUpdate(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo);
+PetscErrorCode LyapHaloExchange(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo);
+PetscErrorCode LyapHaloReuse(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo, PetscReal *outdated);
 PetscErrorCode LyapSum(LyapTransport tr, PetscReal sums[], PetscInt n);
-/* operator.c */
+/* scheme.c */
+PetscErrorCode LyapGetScheme(LyapTransport tr, PetscBool *smallgain, LyapVariant *variant);
+PetscBool      LyapIsImplicit(TSType type);
+PetscBool      LyapHasHooks(LyapTransport tr);
+/* callbacks.c */
 void      LyapFlush(LyapTransport tr, PetscBool on);
 void      LyapCallReaction(int n, const double x[], const double z[], const double field[], double b[], void *ctx);
 void      LyapEvaluateReaction(LyapTransport tr, PetscInt offset, int n, const PetscReal x[], const PetscReal field[],
                                PetscReal b[]);
 PetscReal LyapEvaluateCurve(LyapTransport tr, LyapCurve curve, PetscReal s);
-PetscReal LyapSupply(LyapTransport tr, PetscReal u);
-PetscReal LyapSupplyOver(LyapTransport tr, PetscReal t, PetscReal h);
-PetscErrorCode LyapGetUpstream(LyapTransport tr, Vec X, PetscReal inflow, PetscReal *upstream);
-PetscErrorCode LyapInspect(LyapTransport tr, PetscReal t, Vec X, LyapTransportStep *start);
-PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *start, PetscBool over);
-PetscErrorCode LyapMeasure(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[3], const LyapRecurrence *sweep,
-                           PetscReal B[]);
-/* explicit.c */
-PetscErrorCode LyapProposeExplicit(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
-PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped);
-PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTransportStep *step);
-/* share.c */
-PetscErrorCode LyapShareOut(LyapTransport tr, PetscInt k, Vec X);
-PetscErrorCode LyapShareBack(LyapTransport tr, Vec Y);
-/* scan.c */
-PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y);
-PetscErrorCode LyapSolveJacobian(LyapTransport tr, Vec R, Vec Y);
-/* implicit.c */
-PetscErrorCode LyapPrepareImplicit(LyapTransport tr);
-PetscErrorCode LyapSetDefaultSolver(LyapTransport tr);
 
 #define LyapFromCascade(pointer) ((LyapTransport)((char *)(pointer)-offsetof(struct _p_LyapTransport, cascade)))

@@ -84,7 +84,7 @@ PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec 
   PetscFunctionBegin;
   PetscCall(Start(tr, 1 / h, 1 / h, &e));
   PetscCall(VecGetArrayWrite(Y, &y));
-  PetscCall(LyapMeasure(tr, t, X, sums, &e, y));
+  PetscCall(LyapSumLocally(tr, t, X, sums, &e, y));
   PetscCall(Finish(tr, e.kappa, -e.kappa, inflow, y));
   LyapFlush(tr, PETSC_TRUE);
   sums[3] = tr->kernels->weigh(tr->local, y, tr->w) * tr->dz / 2;

@@ -1,7 +1,7 @@
 /* The variants retimed and literal: one step, or a block of equal steps for one halo exchange and one reduction.
 
-   A block is computed on trust. Its sums then go to the adaptor step by step, and the block is cut before the first
-   step that would be rejected or that the adaptor would have made of another size. */
+   A block is computed before it is tested. Its sums then go to the adaptor step by step, and the block is cut before
+   the first step that would be rejected or that the adaptor would have made of another size. */
 #include "transportimpl.h"
 
 static LyapScheme Scheme(LyapTransport tr, PetscBool literal, PetscReal h)
@@ -91,20 +91,25 @@ static PetscErrorCode March(LyapTransport tr, PetscInt step, PetscInt k, PetscRe
 /* k steps and their global sums. The next block's halo, `send` deep, travels during the reduction. */
 static PetscErrorCode Compute(LyapTransport tr, PetscInt k, PetscReal t, PetscReal h, Vec X, Vec Y, PetscInt send)
 {
+  PetscReal     *outdated = &tr->sums[2 * k + 2];
   PetscErrorCode ierr;
 
   PetscFunctionBegin;
-  PetscCall(LyapShareOut(tr, k, X));
-  if (!tr->share.n) PetscCall(LyapHaloUpdate(tr, X, k, &tr->halo));
-  if (tr->field) PetscCall(LyapHaloUpdate(tr, tr->field, k > 1 ? tr->block : 1, &tr->field_halo));
   for (PetscInt j = 0; j < k; j++) {
     tr->inflows[j] = LyapEvaluateCurve(tr, tr->inflow, t);
     t += h;
   }
-  PetscCall(March(tr, tr->ts->steps, k, h, X, Y, send));
-  ierr = LyapSum(tr, tr->sums, 2 * k + 2);
-  PetscCall(LyapHaloEnd(&tr->next_halo));
-  PetscCall(ierr);
+  PetscCall(LyapShareOut(tr, k, X));
+  do {
+    *outdated = 0;
+    if (!tr->share.n) PetscCall(LyapHaloReuse(tr, X, k, &tr->halo, outdated));
+    if (tr->field) PetscCall(LyapHaloReuse(tr, tr->field, k > 1 ? tr->block : 1, &tr->field_halo, outdated));
+    tr->halo.reusable = tr->field_halo.reusable = PETSC_FALSE;
+    PetscCall(March(tr, tr->ts->steps, k, h, X, Y, send));
+    ierr = LyapSum(tr, tr->sums, 2 * k + 3);
+    PetscCall(LyapHaloEnd(&tr->next_halo));
+    PetscCall(ierr);
+  } while (*outdated > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,24 +140,16 @@ PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTranspo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether anything could look at the state between two steps. */
-static PetscBool Watched(LyapTransport tr, TS ts)
-{
-  return !tr->advancing || tr->host_poststep || ts->numbermonitors || ts->event || ts->prestep || ts->prestage ||
-         ts->poststage || ts->postevaluate || ts->functiondomainerror || ts->trajectory || LyapTSKeptTimes(ts) ||
-         LyapTSCountsItself(ts) || !LyapAdaptIgnoresState(ts->adapt, ts, tr);
-}
-
 /* How many steps are likely to be accepted at the current size. The last steps before the end, which PETSc may
    shorten, and the first try of a larger step go singly. */
-static PetscInt Plan(LyapTransport tr, TS ts)
+static PetscInt PlanBlock(LyapTransport tr, TS ts)
 {
-  const PetscInt  wait = LyapAdaptWait(ts->adapt);
+  const PetscInt  wait = LyapRuleGetWait(ts->adapt);
   const PetscReal room = (ts->max_time - ts->ptime) / ts->time_step - 1.001;
-  PetscInt        k    = PetscMin(PetscMin(tr->reach, tr->block), ts->max_steps - ts->steps - 1);
+  PetscInt        k    = PetscMin(PetscMin(tr->next_block, tr->block), ts->max_steps - ts->steps - 1);
 
-  if (tr->careful > 0) {
-    tr->careful--;
+  if (tr->single_steps > 0) {
+    tr->single_steps--;
     return 1;
   }
   if (ts->time_step > tr->proven_dt) return 1;
@@ -161,7 +158,7 @@ static PetscInt Plan(LyapTransport tr, TS ts)
 }
 
 /* Hands the block's steps to the adaptor, and advances the TS's clock past those that it accepts. */
-static PetscErrorCode Replay(LyapTransport tr, TS ts, PetscInt k, PetscInt *accepted, PetscBool *fails)
+static PetscErrorCode JudgeSteps(LyapTransport tr, TS ts, PetscInt k, PetscInt *accepted, PetscBool *fails)
 {
   const PetscReal h       = ts->time_step;
   PetscBool       literal = PETSC_FALSE;
@@ -174,8 +171,8 @@ static PetscErrorCode Replay(LyapTransport tr, TS ts, PetscInt k, PetscInt *acce
     PetscReal          next;
 
     tr->outcome = Outcome(tr, *accepted, ts->ptime, h);
-    LyapAdaptOffer(ts->adapt, tr, o->step.V, o->step.LfV, o->step.supply, o->Vnext);
-    *fails = !LyapAdaptWouldAccept(ts->adapt, h);
+    LyapRuleSetMeasurement(ts->adapt, tr, o->step.V, o->step.LfV, o->step.supply, o->Vnext);
+    *fails = !LyapRuleWouldAccept(ts->adapt, h);
     if (*fails) break;
     PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, &next, &accept));
     PetscCheck(accept, LyapComm(tr), PETSC_ERR_PLIB, "The adaptor rejected a step that it had promised to accept");
@@ -187,7 +184,7 @@ static PetscErrorCode Replay(LyapTransport tr, TS ts, PetscInt k, PetscInt *acce
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped)
+PetscErrorCode LyapStepBlock(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped)
 {
   const LyapTransport tr   = LyapFromCascade(cascade);
   const PetscReal     h    = ts->time_step;
@@ -200,20 +197,22 @@ PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped)
   PetscFunctionBegin;
   *stepped = PETSC_FALSE;
   PetscCall(TSSmallGainGetVariant(ts, &variant));
-  if (variant == LYAP_VARIANT_SWEEP || !tr->ready || Watched(tr, ts)) PetscFunctionReturn(PETSC_SUCCESS);
-  k = Plan(tr, ts);
+  if (variant == LYAP_VARIANT_SWEEP || !tr->ready || !tr->advancing || tr->hooked || LyapHasHooks(tr) ||
+      !LyapRuleIgnoresState(ts->adapt, ts, tr))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  k = PlanBlock(tr, ts);
   if (k < 2) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(Compute(tr, k, ts->ptime, h, ts->vec_sol, Y, PetscMin(4 * k, tr->block)));
   for (PetscInt j = 0; j <= 2 * k; j++) total += tr->sums[j];
   if (tr->sums[2 * k + 1] > 0 || !isfinite(total)) { /* single steps will find when, if at all */
-    tr->careful = k;
+    tr->single_steps = k;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(Replay(tr, ts, k, &accepted, &fails));
-  if (accepted < k) tr->reach = PetscMax(PetscMin(accepted, k / 2), 2);
-  else if (k == tr->reach) tr->reach = PetscMin(2 * k, tr->block);
-  tr->careful = fails && accepted;
+  PetscCall(JudgeSteps(tr, ts, k, &accepted, &fails));
+  if (accepted < k) tr->next_block = PetscMax(PetscMin(accepted, k / 2), 2);
+  else if (k == tr->next_block) tr->next_block = PetscMin(2 * k, tr->block);
+  tr->single_steps = fails && accepted;
   if (!accepted) PetscFunctionReturn(PETSC_SUCCESS);
 
   if (accepted < k) PetscCall(March(tr, step, accepted, h, ts->vec_sol, Y, 0));
@@ -222,11 +221,12 @@ PetscErrorCode LyapLeap(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped)
   if (accepted == k && !tr->share.n) {
     const LyapHalo used = tr->halo;
 
-    tr->halo      = tr->next_halo;
-    tr->next_halo = used;
-    PetscCall(LyapHaloLabel(&tr->halo, ts->vec_sol));
+    tr->halo          = tr->next_halo;
+    tr->next_halo     = used;
+    tr->halo.reusable = PETSC_TRUE;
   }
+  tr->field_halo.reusable = PETSC_TRUE;
   ts->steps--; /* TSStep() counts the last one */
-  tr->leapt = *stepped = PETSC_TRUE;
+  *stepped = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -44,17 +44,17 @@ static PetscErrorCode ComputeSlopes(LyapTransport tr, Vec X, Vec G)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapTransportCreateJacobian(LyapTransport tr, Mat *J)
+PetscErrorCode LyapCreateJacobian(LyapTransport tr, Mat *J)
 {
   PetscFunctionBegin;
-  PetscCall(LyapSetUpGrid(tr, NULL));
+
   PetscCall(MatCreateAIJ(LyapComm(tr), tr->local, tr->local, tr->n, tr->n, PetscMin(2, tr->local), NULL,
                          PetscMin(1, tr->n - tr->local), NULL, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* J = shift I + sign dF/dx */
-static PetscErrorCode Assemble(LyapTransport tr, Vec X, PetscReal shift, PetscReal sign, Mat J)
+PetscErrorCode LyapAssembleJacobian(LyapTransport tr, Vec X, PetscReal shift, PetscReal sign, Mat J)
 {
   const PetscScalar *g;
   Vec                G;
@@ -74,15 +74,6 @@ static PetscErrorCode Assemble(LyapTransport tr, Vec X, PetscReal shift, PetscRe
   PetscCall(DMRestoreGlobalVector(tr->dm, &G));
   PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LyapTransportComputeJacobian(LyapTransport tr, Vec X, Mat J)
-{
-  PetscFunctionBegin;
-  PetscCall(LyapTransportSetUp(tr));
-  PetscCall(LyapCheckLayout(tr, X, "state"));
-  PetscCall(Assemble(tr, X, 0, 1, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,32 +110,6 @@ static PetscErrorCode Solve(PC pc, Vec R, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IFunction(TS ts, PetscReal t, Vec X, Vec Xdot, Vec F, void *ctx)
-{
-  PetscFunctionBegin;
-  (void)ts;
-  PetscCall(LyapTransportComputeRHS(ctx, t, X, F));
-  PetscCall(VecAYPX(F, -1, Xdot));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, Vec Xdot, PetscReal shift, Mat J, Mat P, void *ctx)
-{
-  const LyapTransport tr = ctx;
-
-  PetscFunctionBegin;
-  (void)ts, (void)t, (void)Xdot;
-  if (tr->g) {
-    tr->shift = shift;
-    PetscCall(ComputeSlopes(tr, X, tr->g));
-  } else PetscCall(Assemble(tr, X, shift, -1, P));
-  if (tr->g || J != P) {
-    PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode GetSolver(LyapTransport tr, KSP *ksp, PC *pc)
 {
   SNES snes;
@@ -175,7 +140,23 @@ PetscErrorCode LyapSetDefaultSolver(LyapTransport tr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapPrepareImplicit(LyapTransport tr)
+/* The Jacobian of the implicit form, shift I - dF/dx. */
+PetscErrorCode LyapUpdateJacobian(LyapTransport tr, Vec X, PetscReal shift, Mat J, Mat P)
+{
+  PetscFunctionBegin;
+  if (tr->g) {
+    tr->shift = shift;
+    PetscCall(ComputeSlopes(tr, X, tr->g));
+  } else PetscCall(LyapAssembleJacobian(tr, X, shift, -1, P));
+  if (tr->g || J != P) {
+    PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes tr->J: a shell if the scan is the solver, and a sparse matrix otherwise. */
+PetscErrorCode LyapSetUpJacobian(LyapTransport tr)
 {
   PetscBool shell;
   void     *ctx = NULL;
@@ -183,18 +164,36 @@ PetscErrorCode LyapPrepareImplicit(LyapTransport tr)
   PC        pc;
 
   PetscFunctionBegin;
-  if (!tr->J) {
-    PetscCall(LyapSetDefaultSolver(tr));
-    PetscCall(GetSolver(tr, &ksp, &pc));
-    PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
-    if (shell) PetscCall(PCShellGetContext(pc, &ctx));
-    if (ctx == tr) {
-      PetscCall(VecDuplicate(tr->X, &tr->g));
-      PetscCall(MatCreateShell(LyapComm(tr), tr->local, tr->local, tr->n, tr->n, tr, &tr->J));
-      PetscCall(MatShellSetOperation(tr->J, MATOP_MULT, LyapAnyFunction(Multiply)));
-    } else PetscCall(LyapTransportCreateJacobian(tr, &tr->J));
+  if (tr->J) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapSetDefaultSolver(tr));
+  PetscCall(GetSolver(tr, &ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  if (shell) PetscCall(PCShellGetContext(pc, &ctx));
+  if (ctx == tr) {
+    PetscCall(VecDuplicate(tr->X, &tr->g));
+    PetscCall(MatCreateShell(LyapComm(tr), tr->local, tr->local, tr->n, tr->n, tr, &tr->J));
+    PetscCall(MatShellSetOperation(tr->J, MATOP_MULT, LyapAnyFunction(Multiply)));
+  } else PetscCall(LyapCreateJacobian(tr, &tr->J));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The host may keep the solver and the shell, which must then fail and not call into a destroyed object. */
+PetscErrorCode LyapDisconnectSolver(LyapTransport tr)
+{
+  PetscBool shell;
+  void     *ctx = NULL;
+  KSP       ksp;
+  PC        pc;
+
+  PetscFunctionBegin;
+  if (tr->g) {
+    PetscCall(MatShellSetOperation(tr->J, MATOP_MULT, NULL));
+    PetscCall(MatShellSetContext(tr->J, NULL));
   }
-  PetscCall(TSSetIFunction(tr->ts, NULL, IFunction, tr));
-  PetscCall(TSSetIJacobian(tr->ts, tr->J, tr->J, IJacobian, tr));
+  if (!tr->ts->snes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GetSolver(tr, &ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  if (shell) PetscCall(PCShellGetContext(pc, &ctx));
+  if (ctx == tr) PetscCall(PCShellSetApply(pc, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

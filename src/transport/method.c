@@ -1,0 +1,58 @@
+/* V and L_f V under PETSc's methods. The rule wants them at both ends of each try, and the record at the start of each
+   step. They are found once, for the candidate, and serve again when it has become the state. That holds within an
+   advance in which no hook can change the state unseen. */
+#include "transportimpl.h"
+
+PetscErrorCode LyapMethodValue(LyapTransport tr, PetscReal t, Vec X, PetscReal *V)
+{
+  LyapStateSums *end = &tr->candidate;
+
+  PetscFunctionBegin;
+  if (tr->start.known && t == tr->start.t) *V = tr->start.V;
+  else if (tr->advancing && !tr->hooked && t > tr->start.t && t != end->t) {
+    PetscCall(LyapMeasureState(tr, t, X, end));
+    *V = end->V;
+  } else {
+    if (t == end->t) end->known = PETSC_FALSE; /* the rule is probing near the candidate */
+    PetscCall(LyapComputeLyapunov(tr, t, X, V, NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rule asks for V and then for L_f V at the start. Later calls for that time may concern other states. */
+PetscErrorCode LyapMethodDerivative(LyapTransport tr, PetscReal t, Vec X, PetscReal *LfV)
+{
+  PetscFunctionBegin;
+  if (tr->start.known && t == tr->start.t) *LfV = tr->start.LfV;
+  else PetscCall(LyapComputeLyapunov(tr, t, X, NULL, LfV));
+  tr->start.known = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds V and L_f V of the solution, from which the next step will start, and checks them. */
+PetscErrorCode LyapMeasureStepStart(LyapTransport tr)
+{
+  const TS       ts    = tr->ts;
+  LyapStateSums *start = &tr->start;
+
+  PetscFunctionBegin;
+  if (tr->candidate.known && tr->candidate.t == ts->ptime) *start = tr->candidate;
+  else PetscCall(LyapMeasureState(tr, ts->ptime, ts->vec_sol, start));
+  start->known     = !tr->hooked;
+  tr->candidate    = (LyapStateSums){.t = -INFINITY};
+  tr->outcome.step = (LyapTransportStep){.t = start->t, .V = start->V, .LfV = start->LfV};
+  PetscCall(LyapCheckStart(tr, ts->vec_sol, &tr->outcome.step, start->over));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapRecordMethodStep(LyapTransport tr)
+{
+  LyapTransportStep *step = &tr->outcome.step;
+
+  PetscFunctionBegin;
+  step->dt     = tr->ts->ptime - step->t;
+  step->supply = LyapSupplyOver(tr, step->t, step->dt);
+  PetscCall(LyapRecord(tr, PETSC_FALSE, step));
+  PetscCall(LyapMeasureStepStart(tr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

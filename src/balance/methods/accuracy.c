@@ -1,0 +1,266 @@
+/* How large each field is, how accurately the grid holds it, and from these the tolerances and the largest step. Only
+   maxima over the grid enter, so that the steps are the same on any number of ranks. */
+#include "methodsimpl.h"
+#include <lyaptsstable.h>
+
+#define SAFETY         0.9
+#define FADED          1e-6  /* of its largest so far: a field below this is no longer followed in relative terms */
+#define EARLY          1e-3  /* of what a field is expected to reach: the same */
+#define ROUNDING       1e-13 /* of the largest so far */
+#define WINDOWS        16    /* in a run, over which the terms are looked at in advance */
+#define WINDOW_SAMPLES 6
+#define GRID_SHARE     0.02 /* of the grid's largest error, for one step */
+
+/* Raises what is expected of each field by what the terms at time t would add to it, were all fields uniform at about
+   their sizes. The shares differ, so that a difference of two fields does not vanish. */
+static PetscErrorCode ExpectAt(LyapBalance b, PetscReal t, PetscReal window, const PetscReal value[], PetscBool *grew)
+{
+  Methods  *m = b->methods;
+  PetscReal uniform[LYAP_MAX_FIELDS], rate[2][LYAP_MAX_FIELDS];
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    const Field    *field = &b->equation.field[i];
+    const PetscReal share = 0.99 - 0.2 * fmod(0.618 * (PetscReal)i, 1);
+
+    uniform[i] =
+        PetscClipInterval(copysign(share * fmax(fabs(value[i]), m->expected[i]), value[i]), field->low, field->high);
+  }
+  PetscCall(FieldsSet(b, uniform, m->old));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(BalanceApply(b, t, m->old, k ? PART_REACTION : PART_ADVECTION, m->F, NULL));
+    PetscCall(FieldsLargest(b, 1, &m->F, &rate[k]));
+  }
+  *grew = PETSC_FALSE;
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    const PetscReal carried = rate[0][i] / (2 * b->grid.order * b->rates.courant + 1 / window);
+    const PetscReal made    = rate[1][i] / (b->rates.reaction + 1 / window);
+    const PetscReal known = fmax(fabs(value[i]), m->expected[i]), size = fmax(carried, made);
+
+    /* A field that has a size feeds on it, and is not asked again. */
+    if (!isfinite(size) || size <= 100 * known) continue;
+    m->expected[i] = size;
+    *grew          = PETSC_TRUE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A field that starts at 0 and rises like a power of t has the same relative error in a step of any size. So its errors
+   are measured against what the inflow, the source and the other fields will soon make of it. */
+static PetscErrorCode Expect(LyapBalance b, PetscReal t, const Resolution resolution[])
+{
+  Methods        *m       = b->methods;
+  const PetscReal window  = b->horizon / WINDOWS;
+  const int       samples = EquationUsesTime(&b->equation) ? WINDOW_SAMPLES : 1;
+  const Rates     rates   = b->rates;
+  PetscReal       value[LYAP_MAX_FIELDS];
+  PetscBool       grew = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    value[i]       = -resolution[i].min > resolution[i].max ? resolution[i].min : resolution[i].max;
+    m->expected[i] = 0;
+  }
+  for (int k = 0; k < samples + b->equation.fields - 1 && (k < samples || grew); k++) {
+    const PetscReal ahead = window * (PetscMin(k, samples - 1) + 0.618) / samples;
+
+    PetscCall(ExpectAt(b, t < b->ts->max_time ? fmin(t + ahead, b->ts->max_time) : t, window, value, &grew));
+  }
+  b->rates          = rates;
+  m->expected_until = t + window / 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AccuracyNoteTolerances(LyapBalance b)
+{
+  Methods  *m        = b->methods;
+  const TS  ts       = b->ts;
+  PetscBool named[2] = {PETSC_FALSE, PETSC_FALSE};
+
+  PetscFunctionBegin;
+  if (m->left_rtol == 0) {
+    m->own_rtol = m->own_atol = PETSC_TRUE;
+    m->left_rtol = m->left_atol = DEFAULT_TOLERANCE;
+    PetscCall(HasOption(ts, "-ts_rtol", &named[0]));
+    PetscCall(HasOption(ts, "-ts_atol", &named[1]));
+  }
+  if (named[0] || ts->rtol != m->left_rtol || ts->vrtol) m->own_rtol = PETSC_FALSE;
+  if (named[1] || ts->atol != m->left_atol || (ts->vatol && ts->vatol != m->atol)) m->own_atol = PETSC_FALSE;
+  if (!m->own_atol && m->atol && ts->vatol == m->atol) PetscCall(VecDestroy(&ts->vatol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The tolerance of one step, from the grid's relative error. Embedded pairs go on with the better of two solutions, so
+   their error over a run is about one tolerance; the errors of the others add up. The lower limit keeps the number of
+   steps free of n, and the upper one protects the rest of the domain from a layer that the grid does not resolve. */
+static PetscReal RelativeTolerance(const Methods *m, PetscReal grid_error)
+{
+  const int       order = m->scheme.order;
+  const PetscBool bdf = !strcmp(m->kind->type, TSBDF), coarse = order == 1 || (m->kind->history && !bdf);
+  const PetscReal least = coarse ? 1e-6 : order <= 2 || (m->kind->implicit && !m->chosen) ? 1e-8 : 1e-11;
+  const PetscReal most  = !m->kind->implicit ? 1e-3 : coarse ? 1e-4 : 1e-5;
+  const PetscReal share = bdf || order == 1 ? pow(grid_error, 1.0 / order) : 1;
+
+  return PetscClipInterval(GRID_SHARE * grid_error * share, least, most);
+}
+
+static PetscErrorCode SetTolerances(LyapBalance b, const Resolution resolution[])
+{
+  Methods       *m                     = b->methods;
+  const TS       ts                    = b->ts;
+  const PetscInt fields                = b->equation.fields;
+  PetscReal      atol[LYAP_MAX_FIELDS] = {0}, rtol = 1;
+
+  PetscFunctionBegin;
+  PetscCall(AccuracyNoteTolerances(b));
+  for (PetscInt i = 0; i < fields; i++) {
+    const PetscReal size     = m->size[i];
+    PetscReal       relative = RelativeTolerance(m, size > 0 ? resolution[i].largest / size : 1);
+
+    if (!m->own_rtol && ts->rtol > 0) relative = ts->rtol;
+    rtol    = fmin(rtol, relative);
+    atol[i] = size > 0 ? fmax(relative * size, fmin(relative, ROUNDING) * b->account[i].scale) : 1e140;
+    if (size > 0) relative = m->own_atol ? atol[i] / size : relative + ts->atol / size;
+    m->newton[i] = PetscClipInterval(0.01 * relative, 1e-14, 1e-9);
+  }
+  if (m->own_rtol) ts->rtol = m->left_rtol = m->own_atol ? rtol : 0.01 * rtol;
+  if (m->own_atol) ts->atol = m->left_atol = atol[0];
+  if (!m->own_atol || fields == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!m->atol) PetscCall(VecDuplicate(b->X, &m->atol));
+  PetscCall(FieldsSet(b, atol, m->atol));
+  PetscCall(TSSetTolerances(ts, ts->atol, m->atol, ts->rtol, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an explicit method with no error estimate. With a = |x'| and omega = |x''|/a, over the field's size, one of order
+   q errs by about (a T) q (omega h)^q/(q + 1)! in a time T. What the grid does not resolve is smoothed within a time
+   1/omega. A stage has only first order, which next to an inflow that changes costs (lambda h)^(q - 2) h^2 |x''|/24,
+   where lambda is the size of the operator. */
+static PetscErrorCode FindAccurateStep(LyapBalance b, PetscReal t, Vec X, const Resolution resolution[])
+{
+  static const PetscReal least[] = {5e-3, 1e-5, 1e-8, 1e-11};
+  Methods               *m       = b->methods;
+  const int              q       = m->scheme.order;
+  const PetscReal        lambda  = 2 * b->rates.courant + b->rates.diffusion + b->rates.reaction + WINDOWS / b->horizon;
+  const PetscReal        delta   = 0.25 / lambda;
+  const PetscBool        forced  = EquationUsesTime(&b->equation) || EquationHasFeedback(&b->equation);
+  PetscReal              largest[2][LYAP_MAX_FIELDS];
+  Vec                    G;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(X, &G));
+  PetscCall(BalanceApply(b, t, X, PART_ALL, m->F, NULL));
+  PetscCall(VecWAXPY(m->old, delta, m->F, X));
+  PetscCall(BalanceApply(b, TermTime(m, t + delta), m->old, PART_ALL, G, NULL));
+  PetscCall(VecAYPX(G, -1, m->F));
+  PetscCall(FieldsLargest(b, 2, (const Vec[]){m->F, G}, largest));
+  PetscCall(VecDestroy(&G));
+  m->accurate_dt = INFINITY;
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    if (!(m->size[i] > 0 && largest[1][i] > 0 && isfinite(largest[1][i]))) continue;
+    const PetscReal second = largest[1][i] / m->size[i] / delta, a = fmax(largest[0][i] / m->size[i], second / lambda);
+    const PetscReal omega = second / a, grid_error = resolution[i].largest / m->size[i];
+    const PetscReal error = fmax(grid_error / 2, least[PetscMin(q, 4) - 1]);
+    const PetscReal T     = fmin(b->horizon, PetscClipInterval(0.01 / grid_error, 1, 100) / omega);
+
+    m->accurate_dt = fmin(m->accurate_dt, pow(error * tgamma(q + 2) / (q * a * T), 1.0 / q) / omega);
+    if (forced && q > 2)
+      m->accurate_dt = fmin(m->accurate_dt, pow(24 * error * lambda / second * lambda, 1.0 / q) / lambda);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The norm of "stable": the integral of the squares of the fields, each in its own unit. */
+static PetscErrorCode SetWeights(LyapBalance b)
+{
+  Methods     *m = b->methods;
+  PetscScalar *w;
+  PetscInt     k = 0;
+  PetscBool    stable;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)b->ts->adapt, TSADAPTSTABLE, &stable));
+  if (!stable || m->solver.parts == PART_ALL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!m->weights) PetscCall(VecDuplicate(b->X, &m->weights));
+  PetscCall(VecGetArrayWrite(m->weights, &w));
+  for (PetscInt e = 0; e < b->grid.owned; e++) {
+    for (PetscInt i = 0; i < b->equation.fields; i++) {
+      const PetscReal inverse = m->size[i] > 0 ? 1 / fmax(m->unit[i], 1e-150) : 0;
+
+      for (int j = 0; j < b->grid.nodes; j++)
+        w[k++] = GridWeight(&b->grid, j) / GridWeight(&b->grid, 0) * inverse * inverse;
+    }
+  }
+  PetscCall(VecRestoreArrayWrite(m->weights, &w));
+  PetscCall(TSAdaptStableSetWeights(b->ts->adapt, m->weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For how many points' crossing times an error stays in the domain. */
+static PetscReal CrossingSteps(LyapBalance b)
+{
+  const Grid *grid  = &b->grid;
+  PetscReal   steps = b->rates.courant * b->horizon;
+
+  if (grid->dimensions == 1 && !grid->periodic && !EquationHasFeedback(&b->equation))
+    steps = fmin(steps, 4 * (PetscReal)grid->elements[0] * grid->order);
+  return steps;
+}
+
+PetscErrorCode AccuracySurvey(LyapBalance b, PetscReal t, Vec X)
+{
+  Methods   *m       = b->methods;
+  PetscBool  unknown = PETSC_FALSE, rescale = m->unit[0] == 0;
+  Resolution resolution[LYAP_MAX_FIELDS];
+
+  PetscFunctionBegin;
+  PetscCall(BalanceSurvey(b, t, X, fmax(t - m->surveyed, 0), resolution));
+  m->surveyed = t;
+  if (t >= m->expected_until) PetscCall(Expect(b, t, resolution));
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    const PetscReal now = fmax(-resolution[i].min, resolution[i].max), scale = b->account[i].scale;
+    const PetscReal known = m->size[i], unit = fmax(scale, EARLY * m->expected[i]);
+
+    m->size[i] = fmax(fmax(now, FADED * scale), EARLY * m->expected[i]);
+    unknown    = unknown || m->size[i] == 0 || now > 1.5 * known;
+    if (m->unit[i] > 0 && (unit == 0 || (known > 0 && unit < 4 * m->unit[i] && 4 * unit > m->unit[i]))) continue;
+    m->unit[i] = unit > 0 ? unit : 1;
+    rescale    = PETSC_TRUE;
+  }
+  m->until_survey = unknown && m->kind->implicit ? 1 : m->kind->implicit ? 4 : 8;
+  PetscCall(SetTolerances(b, resolution));
+  if (rescale) PetscCall(SetWeights(b));
+  if (rescale) PetscCall(SolverRescale(b));
+  if (m->kind->implicit) PetscFunctionReturn(PETSC_SUCCESS);
+  if (m->scheme.real_limit == 0 || CrossingSteps(b) > 2 * m->scheme.crossing_steps)
+    PetscCall(SchemeFindLimits(b->ts, b->grid.order, CrossingSteps(b), &m->scheme));
+  if (!m->controlled) PetscCall(FindAccurateStep(b, t, X, resolution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal AccuracyLargestStep(LyapBalance b)
+{
+  const Methods *m     = b->methods;
+  const Rates   *rates = &b->rates;
+  /* With bounds, Euler steps must keep the elements' means within them. */
+  const PetscReal rk4 = b->grid.basis.rk4_limit, most = m->bounded ? rk4 / 2 : INFINITY;
+  PetscReal       dt = EquationUsesTime(&b->equation) ? b->horizon / (4 * WINDOWS) : b->horizon;
+
+  if (!m->controlled && b->named_dt > 0)
+    return b->courant > 0 ? fmin(b->named_dt, b->courant / rates->courant) : b->named_dt;
+  if (b->courant > 0 && rates->courant > 0) {
+    const PetscReal asked = b->courant / rates->courant;
+
+    if (SpeedsUse(&b->equation) & LYAP_TIME) return fmin(asked, dt);
+    return asked;
+  }
+  if (!m->kind->implicit) {
+    const PetscReal rate = rates->courant / fmin(m->scheme.advection_limit, most) +
+                           (rates->diffusion + rates->reaction) / m->scheme.real_limit;
+
+    return fmin(fmin(dt, SAFETY / rate), m->controlled ? INFINITY : m->accurate_dt);
+  }
+  if (m->solver.parts != PART_ALL)
+    dt = fmin(dt, SAFETY / (rates->courant / fmin(rk4, most) + rates->diffusion / 2.785));
+  return m->controlled ? fmax(dt, b->named_dt) : fmin(dt, b->horizon / 1000);
+}

@@ -1,0 +1,219 @@
+/* The choice of a method for stiff models, its set-up, and what a run keeps of it. */
+#include "methods.h"
+#include "compose.h"
+#include "methodsimpl.h"
+
+#define RK4_REAL_LIMIT 2.785
+/* The cost of an implicit step in explicit ones: with the scan; with only the reaction implicit; with GMRES. */
+#define COST_SCAN   50
+#define COST_SPLIT  100
+#define COST_KRYLOV 400
+/* Implicit steps in a run: at least, and at most where diffusion smooths a flow that nothing forces. */
+#define FEW_STEPS  100
+#define MANY_STEPS 2000
+
+static PetscErrorCode Create(LyapBalance b)
+{
+  PetscFunctionBegin;
+  if (b->methods) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscNew(&b->methods));
+  b->methods->jumped = b->methods->left_time = NAN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The parts that the default method should take implicitly; 0 if explicit steps are cheaper. */
+static int StiffParts(LyapBalance b)
+{
+  const PetscReal advection = b->horizon * b->rates.courant / b->grid.basis.rk4_limit;
+  const PetscReal diffusion = b->horizon * b->rates.diffusion / RK4_REAL_LIMIT;
+  const PetscReal reaction  = b->horizon * b->rates.reaction / RK4_REAL_LIMIT;
+  const PetscReal steps = fmax(advection, FEW_STEPS), cost = DirectApplies(b) ? COST_SCAN : COST_KRYLOV;
+  const PetscBool smooth = !EquationUsesTime(&b->equation) && diffusion > 8 * advection;
+
+  if (!isfinite(reaction)) return 0;
+  if (diffusion > cost * (smooth ? fmin(steps, MANY_STEPS) : steps)) return PART_ALL;
+  if (DirectApplies(b)) return diffusion + reaction > cost * steps ? PART_ALL : 0;
+  if (reaction > COST_SPLIT * (steps + diffusion) && COST_SPLIT * (steps + diffusion) < cost * steps)
+    return PART_REACTION;
+  return diffusion + reaction > cost * steps ? PART_ALL : 0;
+}
+
+PetscErrorCode MethodsChooseDefault(LyapBalance b)
+{
+  const PetscObject ts    = (PetscObject)b->ts;
+  const int         parts = StiffParts(b);
+  char              name[64];
+  PetscBool         named;
+
+  PetscFunctionBegin;
+  if (!parts || (b->methods && b->methods->chosen && !strcmp(ts->type_name, TSARKIMEX)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MethodsDestroy(b));
+  PetscCall(Create(b));
+  PetscCall(PetscOptionsGetString(ts->options, ts->prefix, "-ts_arkimex_type", name, sizeof(name), &named));
+  PetscCall(TSSetType(b->ts, TSARKIMEX));
+  PetscCall(TSARKIMEXSetType(b->ts, named ? name : b->grid.order > 2 ? TSARKIMEX4 : TSARKIMEX3));
+  b->methods->chosen       = PETSC_TRUE;
+  b->methods->solver.parts = named ? PART_ALL : parts;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsSetUp(LyapBalance b)
+{
+  const TS    ts = b->ts;
+  const Kind *kind;
+  Methods    *m;
+
+  PetscFunctionBegin;
+  PetscCall(SchemeFindKind(ts, &kind));
+  PetscCheck(kind, BalanceComm(b), PETSC_ERR_SUP,
+             "The equation does not run with -ts_type %s: use balance, rk, euler, ssp, glee, beuler, cn, theta, alpha, "
+             "bdf, arkimex or rosw",
+             ((PetscObject)ts)->type_name);
+  PetscCall(Create(b));
+  m = b->methods;
+  PetscCall(StepRemove(b));
+  if (m->kind && m->kind != kind) {
+    PetscCall(SolverDestroy(b));
+    m->chosen = m->started = PETSC_FALSE;
+  }
+  m->kind     = kind;
+  m->bounded  = EquationHasBounds(&b->equation);
+  m->earliest = m->expected_until = -INFINITY;
+  m->latest                       = INFINITY;
+  m->surveyed                     = ts->ptime;
+  if (!m->chosen) m->solver.parts = kind->implicit ? PART_ALL : 0;
+  if (!strcmp(kind->type, TSARKIMEX)) PetscCall(TSARKIMEXSetFullyImplicit(ts, m->solver.parts == PART_ALL));
+  if (!m->F) PetscCall(VecDuplicate(b->X, &m->F));
+  if (!m->old) PetscCall(VecDuplicate(b->X, &m->old));
+  if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
+  PetscCall(SchemeDescribe(ts, kind, &m->scheme));
+  PetscCall(PetscSNPrintf(b->method, sizeof(b->method), "%s%s", m->scheme.name,
+                          m->solver.parts == PART_REACTION ? ", implicit in the reaction" : ""));
+  PetscCall(EquationsConnect(b));
+  PetscCall(AccuracyNoteTolerances(b));
+  PetscCall(RuleConnect(b));
+  PetscCall(AccuracySurvey(b, ts->ptime, b->X));
+  PetscCall(StepInstall(b));
+  PetscCall(TSRestartStep(ts));
+  b->max_dt = AccuracyLargestStep(b);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsStep(LyapBalance b, PetscReal target, PetscBool jump, LyapBalanceStep *record)
+{
+  const TS        ts  = b->ts;
+  const PetscReal end = ts->max_time;
+  const Kind     *kind;
+  PetscErrorCode  ierr;
+
+  PetscFunctionBegin;
+  PetscCall(SchemeFindKind(ts, &kind));
+  if (!b->methods || b->methods->kind != kind) PetscCall(MethodsSetUp(b));
+  PetscCall(StepInstall(b));
+  b->methods->aimed  = PETSC_TRUE;
+  b->methods->target = target;
+  b->methods->jump   = jump;
+  if (end == PETSC_MAX_REAL) ts->max_time = target; /* TSStep() wants an end */
+  ierr              = TSStep(ts);
+  ts->max_time      = end;
+  b->methods->aimed = PETSC_FALSE;
+  PetscCall(ierr);
+  if (ts->reason == TS_CONVERGED_TIME && ts->ptime < end) ts->reason = TS_CONVERGED_ITERATING;
+  *record = b->methods->record;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+enum {
+  STATE_STARTED,
+  STATE_AFTER_JUMP,
+  STATE_SINCE_SURVEY,
+  STATE_DT
+};
+
+PetscErrorCode MethodsGetState(LyapBalance b, PetscReal state[METHODS_STATE_SIZE])
+{
+  const Methods *m = b->methods;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(state, METHODS_STATE_SIZE));
+  if (!m) PetscFunctionReturn(PETSC_SUCCESS);
+  state[STATE_STARTED]      = m->started;
+  state[STATE_AFTER_JUMP]   = m->jumped == b->ts->ptime;
+  state[STATE_SINCE_SURVEY] = b->ts->ptime - m->surveyed;
+  state[STATE_DT]           = b->ts->time_step;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The TS must have its time. The method starts again from the solution, with the step that it had. */
+PetscErrorCode MethodsSetState(LyapBalance b, const PetscReal state[METHODS_STATE_SIZE])
+{
+  const TS ts = b->ts;
+  Methods *m  = b->methods;
+
+  PetscFunctionBegin;
+  if (!m) PetscFunctionReturn(PETSC_SUCCESS);
+  m->started = state[STATE_STARTED] != 0 && state[STATE_DT] > 0;
+  if (m->started) ts->time_step = state[STATE_DT];
+  m->jumped         = state[STATE_AFTER_JUMP] != 0 ? ts->ptime : NAN;
+  m->surveyed       = ts->ptime - state[STATE_SINCE_SURVEY];
+  m->left_time      = ts->ptime;
+  m->expected_until = -INFINITY;
+  m->until_survey   = 0;
+  PetscCall(TSRestartStep(ts));
+  if (ts->setupcalled) PetscTryTypeMethod(ts, startingmethod);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsGetMemory(LyapBalance b, PetscReal *bytes)
+{
+  const Grid     *grid   = &b->grid;
+  const PetscReal fields = (PetscReal)b->equation.fields, values = (PetscReal)grid->owned * grid->nodes * fields;
+  const PetscReal entry = sizeof(PetscReal) + sizeof(PetscInt), row = 3.0 * grid->dimensions * grid->order + fields;
+  PetscReal       vectors = 9; /* here and in the adaptor */
+  PetscBool       named;
+  const Kind     *kind;
+
+  PetscFunctionBegin;
+  *bytes = 0;
+  PetscCall(SchemeFindKind(b->ts, &kind));
+  if (!kind) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HasOption(b->ts, "-pc_type", &named));
+  vectors += kind->vectors;
+  if (kind->implicit && DirectApplies(b) && !b->assemble && !named) {
+    vectors += 6;
+    *bytes = DirectBytes(b);
+  } else if (kind->implicit) { /* the matrix, its incomplete factors, and the basis of GMRES */
+    vectors += 45;
+    *bytes = values * (2 * row + 4 + (PetscReal)b->equation.integrals * (grid->dimensions == 1 ? 6 * grid->order : 2)) *
+             entry;
+  }
+  *bytes += vectors * values * sizeof(PetscReal);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsDestroy(LyapBalance b)
+{
+  Methods *m = b->methods;
+
+  PetscFunctionBegin;
+  if (!m) PetscFunctionReturn(PETSC_SUCCESS);
+  if (b->ts && m->kind) {
+    const TS ts = b->ts;
+
+    PetscCall(StepRemove(b));
+    PetscCall(RuleDisconnect(b));
+    PetscCall(EquationsDisconnect(b));
+    PetscCall(PetscObjectCompose((PetscObject)ts, "LyapBalanceMethods", NULL));
+    if (ts->vatol && ts->vatol == m->atol) PetscCall(VecDestroy(&ts->vatol));
+    if (ts->rtol == m->left_rtol && m->own_rtol) ts->rtol = DEFAULT_TOLERANCE;
+    if (ts->atol == m->left_atol && m->own_atol) ts->atol = DEFAULT_TOLERANCE;
+    if (ts->adapt && ts->adapt->dt_max == m->left_dt_max) ts->adapt->dt_max = fmin(m->asked_dt_max, 1e20);
+  }
+  PetscCall(SolverDestroy(b));
+  Vec *vectors[] = {&m->F, &m->old, &m->limited, &m->atol, &m->weights};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  PetscCall(PetscFree(b->methods));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

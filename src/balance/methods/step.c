@@ -1,0 +1,264 @@
+/* One step of a PETSc method. It takes the place of the TS's step function, so that TSSolve() does all of it too. */
+#include "methodsimpl.h"
+#include "adapt/adaptor.h"
+#include "compose.h"
+
+#define STRETCH       1e-9 /* of a step, to land on a time */
+#define RETRIES       60   /* after failures that the adaptor has not dealt with */
+#define KEEP_FACTORS  1.25 /* a step that could grow by less than this stays, and the matrix with it */
+#define MANY_FAILURES 500
+
+static PetscErrorCode TSStep_Methods(TS ts);
+
+static PetscReal Beside(PetscReal t, int side)
+{
+  return t + side * 16 * PETSC_MACHINE_EPSILON * fabs(t);
+}
+
+/* Small enough for a method that has no error estimate in its first step. */
+static PetscReal FirstStep(LyapBalance b)
+{
+  const Rates *rates = &b->rates;
+
+  return fmax(0.01 / (rates->courant + rates->diffusion + rates->reaction + 1e3 / b->horizon),
+              1e-12 * fabs(b->ts->ptime));
+}
+
+/* Under TSSolve(): the end time, or the next break. */
+static PetscErrorCode FindTarget(LyapBalance b)
+{
+  Methods  *m    = b->methods;
+  PetscReal next = INFINITY;
+
+  PetscFunctionBegin;
+  m->target = b->ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? b->ts->max_time : INFINITY;
+  if (b->equation.next_break) PetscCall(b->equation.next_break(b->ts->ptime, &next, b->equation.break_ctx));
+  m->jump = isfinite(next) && next > b->ts->ptime && next <= m->target;
+  if (m->jump) m->target = next;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Restart(LyapBalance b)
+{
+  const TS ts = b->ts;
+
+  PetscFunctionBegin;
+  PetscCall(TSRestartStep(ts));
+  ts->steprollback = PETSC_FALSE;
+  PetscTryTypeMethod(ts, startingmethod);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the TS's step to what the method would take, were there no target. */
+static PetscErrorCode ProposeStep(LyapBalance b, PetscBool restarted)
+{
+  Methods        *m      = b->methods;
+  const TS        ts     = b->ts;
+  const TSAdapt   adapt  = ts->adapt;
+  const PetscBool at_max = ts->time_step >= m->left_dt_max * (1 - STRETCH);
+  PetscBool       rule;
+
+  PetscFunctionBegin;
+  if (adapt->dt_max != m->left_dt_max) m->asked_dt_max = adapt->dt_max == 1e20 ? INFINITY : adapt->dt_max;
+  b->max_dt = fmin(AccuracyLargestStep(b), m->asked_dt_max);
+  if (m->solver.parts != PART_ALL && SpeedsUse(&b->equation) & LYAP_TIME) { /* the flow may be faster by the end */
+    PetscCall(
+        BalanceApply(b, TermTime(m, fmin(ts->ptime + b->max_dt, m->target)), ts->vec_sol, PART_ADVECTION, m->F, NULL));
+    b->max_dt = fmin(b->max_dt, AccuracyLargestStep(b));
+  }
+  PetscCheck(b->max_dt > adapt->dt_min, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
+             "At t = %.6g the largest step of %s, %.6g, is not above -ts_adapt_dt_min %.6g", ts->ptime, b->method,
+             b->max_dt, adapt->dt_min);
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTLYAPUNOV, &rule));
+  if (!m->controlled) {
+    if (!m->started || !rule || at_max) ts->time_step = b->max_dt;
+  } else if (!m->started) ts->time_step = b->named_dt > 0 ? b->named_dt : FirstStep(b);
+  else if (restarted && m->kind->history) ts->time_step = fmin(ts->time_step, FirstStep(b));
+  ts->time_step = fmin(ts->time_step, b->max_dt);
+  adapt->dt_max = m->left_dt_max = b->max_dt;
+  m->started                     = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The adaptor does not cut the next step to the end time: it might not be the target, and the step would be lost. */
+static PetscErrorCode CallMethod(LyapBalance b, PetscBool quietly)
+{
+  Methods                     *m     = b->methods;
+  const TS                     ts    = b->ts;
+  const TSExactFinalTimeOption final = ts->exact_final_time;
+  const PetscBool              loud = ts->errorifstepfailed, outermost = ts->ops->step == TSStep_Methods;
+  PetscErrorCode               ierr;
+
+  if (m->aimed || !LyapTSKeptTimes(ts)) ts->exact_final_time = TS_EXACTFINALTIME_STEPOVER;
+  ts->errorifstepfailed = loud && !quietly;
+  if (outermost) ts->ops->step = m->inner_step;
+  ierr = outermost ? m->inner_step(ts) : m->bare_step(ts);
+  if (outermost) m->inner_step = ts->ops->step, ts->ops->step = TSStep_Methods;
+  ts->errorifstepfailed = loud;
+  ts->exact_final_time  = final;
+  return ierr;
+}
+
+static PetscErrorCode Withdraw(LyapBalance b, const char reason[])
+{
+  const PetscBool outermost = b->ts->ops->step == TSStep_Methods;
+
+  PetscFunctionBegin;
+  if (outermost) PetscCall(StepRemove(b));
+  PetscCall(RuleWithdraw(b, reason));
+  if (outermost) PetscCall(StepInstall(b));
+  PetscCall(AccuracySurvey(b, TermTime(b->methods, b->ts->ptime), b->ts->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Calls the method until it has made a step. One that V fails is taken again under "stable", and one whose solver fails
+   with a quarter of its size. */
+static PetscErrorCode TakeStep(LyapBalance b)
+{
+  Methods        *m  = b->methods;
+  const TS        ts = b->ts;
+  const PetscReal t = ts->ptime, tried = ts->time_step;
+  const PetscBool outermost = ts->ops->step == TSStep_Methods;
+  PetscReal       h         = tried;
+
+  PetscFunctionBegin;
+  for (int retry = 0;; retry++) {
+    const PetscBool may_withdraw = m->own_V && !b->adapt_named && outermost;
+
+    PetscCall(VecCopy(ts->vec_sol, m->old));
+    PetscCall(CallMethod(b, may_withdraw));
+    if (ts->reason >= 0 || !outermost) break;
+    PetscCall(VecCopy(m->old, ts->vec_sol));
+    if (ts->reason == TS_DIVERGED_STEP_REJECTED && may_withdraw) {
+      const PetscBool rises = !b->certificate.proven && isfinite(m->record.LfV);
+
+      PetscCall(Withdraw(b, rises ? "V did not fall as the sampled bounds had promised" : NULL));
+      h = tried;
+    } else {
+      h = fmin(h, ts->time_step > 0 ? ts->time_step : h) / 4;
+      if (!m->kind->implicit || retry >= RETRIES || t + h == t || h < ts->adapt->dt_min) break;
+      ts->reject++;
+    }
+    if (m->kind->implicit) {
+      PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
+      if (!strcmp(m->kind->type, TSROSW)) PetscCall(SNESSetLagJacobian(ts->snes, 1));
+    }
+    ts->reason    = TS_CONVERGED_ITERATING;
+    ts->time_step = h;
+    PetscCall(Restart(b));
+  }
+  PetscCheck(
+      ts->reason >= 0 || !ts->errorifstepfailed || !outermost, BalanceComm(b), PETSC_ERR_NOT_CONVERGED,
+      "At t = %.10g no step of %s succeeds, however small (%s). A term of the equation may not be finite there, or "
+      "the solution may blow up",
+      t, b->method, TSConvergedReasons[ts->reason]);
+  PetscCheck(m->solver.failures < MANY_FAILURES || ts->ptime - t > 1e-6 * b->horizon, BalanceComm(b),
+             PETSC_ERR_NOT_CONVERGED,
+             "By t = %.10g Newton's method has failed %d times, and the step of %s has fallen to %.3g. A term probably "
+             "jumps as a function of a field: smooth it, as with x/(x + 1e-6) for x > 0, or use -ts_type balance",
+             t, MANY_FAILURES, b->method, ts->ptime - t);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A method whose error estimate needs its history must not take the limiter for a change by the host. */
+static PetscErrorCode Limit(LyapBalance b)
+{
+  const TS     ts                      = b->ts;
+  LyapAdaptor *a                       = LyapGetAdaptor(ts->adapt);
+  Turnover     amount[LYAP_MAX_FIELDS] = {{0}};
+
+  PetscFunctionBegin;
+  PetscCall(BalanceLimit(b, ts->vec_sol, amount));
+  for (PetscInt i = 0; i < b->equation.fields; i++) b->account[i].turnover.clipped += amount[i].clipped;
+  if (a && b->methods->kind->history) PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &a->left_state));
+  PetscTryTypeMethod(ts, startingmethod);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Step(LyapBalance b)
+{
+  Methods        *m  = b->methods;
+  const TS        ts = b->ts;
+  const PetscReal t = ts->ptime, room = m->target - t;
+  const PetscBool restarted = t == m->jumped || t != m->left_time;
+  const PetscInt  rejected  = ts->reject;
+  Turnover        start[LYAP_MAX_FIELDS];
+
+  PetscFunctionBegin;
+  m->earliest = t == m->jumped ? Beside(t, 1) : -INFINITY;
+  m->latest   = m->jump ? fmax(Beside(m->target, -1), m->earliest) : INFINITY;
+  if (restarted && !ts->steprollback) PetscCall(Restart(b));
+  if (t != m->left_time) m->surveyed = t, m->expected_until = -INFINITY;
+  if (restarted || m->until_survey <= 0) PetscCall(AccuracySurvey(b, TermTime(m, t), ts->vec_sol));
+  PetscCall(ProposeStep(b, restarted || ts->steprestart));
+
+  const PetscReal wanted = ts->time_step,
+                  h      = wanted * (1 + STRETCH) >= room ? room : fmin(wanted, m->controlled ? room / 2 : room);
+
+  ts->time_step = h;
+  if (h > ts->adapt->dt_max) ts->adapt->dt_max = m->left_dt_max = h;
+  if (m->kind->quadrature == BY_EVALUATIONS) ts->steprestart = PETSC_TRUE; /* no stage is taken over */
+  PetscCall(BalanceApply(b, TermTime(m, t), ts->vec_sol, PART_ALL, m->F, start));
+  PetscCall(RuleMeasure(b, t, h, ts->vec_sol, m->F, &m->record));
+  PetscCall(TakeStep(b));
+  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+
+  const PetscBool whole = ts->ptime == t + h, unhindered = whole && ts->reject == rejected;
+
+  m->record.dt = whole ? h : ts->ptime - t;
+  PetscCall(EquationsAccount(b, t, m->record.dt, start));
+  if (whole && h == room) ts->ptime = m->target;
+  if (m->jump && ts->ptime == m->target) m->jumped = m->target;
+  if (m->bounded) PetscCall(Limit(b));
+  if (unhindered && h < wanted && ts->time_step >= h) ts->time_step = fmax(ts->time_step, wanted);
+  else if (m->kind->implicit && m->controlled && whole && ts->time_step > h && ts->time_step < KEEP_FACTORS * h &&
+           ts->time_step < b->max_dt)
+    ts->time_step = h;
+  m->left_time = ts->ptime;
+  m->until_survey--;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSStep_Methods(TS ts)
+{
+  PetscErrorCode ierr;
+  LyapBalance    b;
+
+  PetscFunctionBegin;
+  PetscCall(LyapQueryData((PetscObject)ts, "LyapBalanceMethods", (void **)&b));
+  PetscCheck(b && b->methods, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
+             "This TS has outlived its LyapBalance");
+  if (!b->methods->aimed) PetscCall(FindTarget(b));
+  ierr                 = Step(b);
+  b->methods->earliest = -INFINITY;
+  b->methods->latest   = INFINITY;
+  PetscCall(ierr);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If the host has put a guard in front since, that guard gets the method's own step back. */
+PetscErrorCode StepRemove(LyapBalance b)
+{
+  const TS    ts = b->ts;
+  LyapStepFn *behind;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSMethodStep_C", &behind));
+  if (behind == TSStep_Methods) PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", NULL));
+  if (ts->ops->step == TSStep_Methods) ts->ops->step = b->methods->inner_step;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepInstall(LyapBalance b)
+{
+  Methods *m = b->methods;
+
+  PetscFunctionBegin;
+  if (b->ts->ops->step == TSStep_Methods) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StepRemove(b));
+  PetscCall(LyapGetMethodStep(b->ts, &m->bare_step));
+  PetscCall(LyapComposeData((PetscObject)b->ts, "LyapBalanceMethods", b, NULL));
+  m->inner_step    = b->ts->ops->step;
+  b->ts->ops->step = TSStep_Methods;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

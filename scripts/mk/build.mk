@@ -9,9 +9,12 @@ SIMD_FLAGS    := -O3 -fno-math-errno
 FLAGS_avx2    := -mavx2 -mfma
 FLAGS_avx512  := -mavx512f -mavx512dq -mfma -mprefer-vector-width=512
 SUNDIALS_LIBS ?= -lsundials_arkode -lsundials_nvecparallel -lsundials_nvecserial
+# Only for the test that compares typed formulas with muparser.
+MUPARSER_CFLAGS ?= $(shell pkg-config --cflags muparser 2>/dev/null)
+MUPARSER_LIBS   ?= $(shell pkg-config --libs muparser 2>/dev/null || echo -lmuparser)
 
 SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC CFLAGS CPPFLAGS LDFLAGS WERROR \
-            HDF5_CFLAGS HDF5_LIBS MUPARSER_CFLAGS MUPARSER_LIBS
+            HDF5_CFLAGS HDF5_LIBS YAML_CFLAGS YAML_LIBS
 NEEDS    := build $(if $(filter all run install test bench figures study,$(GOALS)),plot) \
             $(filter test lint bench figures,$(GOALS))
 DRY_RUN  := $(strip $(foreach f,n q,$(findstring $(f),$(firstword -$(filter-out --%,$(MAKEFLAGS))))))
@@ -67,6 +70,8 @@ $(BUILD)/obj/problems/coupled/%.o: PRIVATE =
 $(BUILD)/obj/tests/%.o: PRIVATE += -Itests
 $(BUILD)/obj/tests/bench/peer_%.o: CODE_FLAGS = $(PEER_FLAGS)
 $(BUILD)/tests/bench/peer_arkode: PEER_LIBS = $(SUNDIALS_LIBS)
+$(BUILD)/obj/tests/formula/expressions.o: PRIVATE += $(MUPARSER_CFLAGS)
+$(BUILD)/tests/formula/expressions: IO_LIBS += $(MUPARSER_LIBS)
 
 SHARED := -shared -Wl,-soname,$(SONAME)
 $(LIB).$(VERSION): $(call objects,$(LIB_SOURCES))

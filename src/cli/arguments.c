@@ -1,82 +1,43 @@
 #include "cli/arguments.h"
+#include "cli/yamlfile.h"
 
 #include <ctype.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <unistd.h>
 
-#define MAX_NAME  200
 #define MAX_DEPTH 8         /* of options files that name others */
 #define MAX_FILES 256       /* read in all */
 #define MAX_SIZE  (1 << 24) /* bytes of all arguments */
 #define MAX_WORDS 256       /* on a line of a file */
 
 typedef struct {
-  Arguments  *arguments;
-  const char *help;
-  int         depth, files;
-  Failure    *failure;
+  Arguments               *arguments;
+  const OptionDeclaration *options;
+  int                      depth, files;
+  const char              *path; /* of the file being read, or NULL */
+  int64_t                  line;
+  Failure                 *failure;
 } Expansion;
 
-size_t ArgumentsNameLength(const char text[])
-{
-  size_t n = 0;
-
-  if (isalpha((unsigned char)*text))
-    while (isalnum((unsigned char)text[n]) || text[n] == '_') n++;
-  return n;
-}
-
-const char *HelpNextOption(const char help[], const char *from)
-{
-  /* An option starts an indented line, or follows another in the first column of such a line. */
-  for (; (from = strchr(from, '-')); from++) {
-    const char *line = from, *first, *gap;
-
-    while (line > help && line[-1] != '\n') line--;
-    first = line + strspn(line, " ");
-    gap   = strstr(first, "  ");
-    if (first == line || *first != '-' || from[-1] != ' ' || (gap && gap < from)) continue;
-    if (ArgumentsNameLength(from + 1)) return from;
-  }
-  return NULL;
-}
-
-HelpKind HelpFind(const char help[], const char name[])
-{
-  const size_t n = strlen(name);
-
-  for (const char *option = help; (option = HelpNextOption(help, option)); option++) {
-    const char *after = option + 1 + ArgumentsNameLength(option + 1);
-
-    if (after != option + 1 + n || strncasecmp(option + 1, name, n) != 0) continue;
-    if (after[0] != ' ' || !isgraph((unsigned char)after[1]) || after[1] == '-') return HELP_FLAG;
-    return after[1] == 'F' || !strncmp(after + 1, "PATH", 4) ? HELP_FILE : HELP_VALUE;
-  }
-  return HELP_ABSENT;
-}
-
-static bool Append(Arguments *arguments, const char before[], const char text[], Failure *failure)
+static bool Append(Strings *strings, const char before[], const char text[], Failure *failure)
 {
   const size_t n = strlen(before) + strlen(text) + 1;
 
-  if (arguments->size + n > MAX_SIZE) return Fail(failure, "the options are longer than the limit of 16 MiB");
-  if (arguments->size + n > arguments->capacity) {
-    const size_t capacity = 2 * (arguments->size + n);
-    char        *larger   = realloc(arguments->text, capacity);
+  if (strings->size + n > MAX_SIZE) return Fail(failure, "the options are longer than the limit of 16 MiB");
+  if (strings->size + n > strings->capacity) {
+    const size_t capacity = 2 * (strings->size + n);
+    char        *larger   = realloc(strings->text, capacity);
 
     if (!larger) return Fail(failure, "out of memory");
-    arguments->text     = larger;
-    arguments->capacity = capacity;
+    strings->text     = larger;
+    strings->capacity = capacity;
   }
-  (void)snprintf(arguments->text + arguments->size, n, "%s%s", before, text);
-  arguments->size += n;
+  (void)snprintf(strings->text + strings->size, n, "%s%s", before, text);
+  strings->size += n;
   return true;
-}
-
-bool ArgumentsAdd(Arguments *arguments, const char text[], Failure *failure)
-{
-  return Append(arguments, "", text, failure);
 }
 
 static bool IsOneOf(const char word[], const char *const list[])
@@ -86,29 +47,48 @@ static bool IsOneOf(const char word[], const char *const list[])
 }
 
 /* Whether word has the shape -name, --name or --long-name, each with or without =value. */
-static bool SplitOption(const char word[], char name[MAX_NAME], const char **value)
+static bool SplitOption(const char word[], char name[OPTION_MAX_NAME], const char **value)
 {
   static const char *const numbers[] = {"-inf", "-infinity", "-nan", NULL};
   const size_t             dashes    = strspn(word, "-");
   const size_t             n         = strcspn(word + dashes, "=");
 
-  if (dashes < 1 || dashes > 2 || !n || n >= MAX_NAME || IsOneOf(word, numbers)) return false;
+  if (dashes < 1 || dashes > 2 || !n || n >= OPTION_MAX_NAME || IsOneOf(word, numbers)) return false;
   memcpy(name, word + dashes, n);
   name[n] = 0;
   for (char *dash = name; dashes == 2 && (dash = strchr(dash, '-'));) *dash = '_';
   *value = word[dashes + n] ? word + dashes + n + 1 : NULL;
-  return ArgumentsNameLength(name) == n;
+  return OptionNameLength(name) == n;
 }
 
-/* Whether word, which follows the option `name`, is its value. In "-b -x" it is, and in "-b -n 10" it is not. */
-static bool IsValue(const char help[], const char name[], const char word[])
+static bool TakesFormula(const Expansion *x, const char name[])
 {
-  static const char *const general[] = {"h", "help", "version", "info", NULL};
-  char                     next[MAX_NAME];
-  const char              *value;
+  const OptionDeclaration *option = DeclaredFind(x->options, NULL, name);
 
-  if (!SplitOption(word, next, &value)) return true;
-  return HelpFind(help, name) == HELP_VALUE && !HelpFind(help, next) && !strchr(next, '_') && !IsOneOf(next, general);
+  return option && (option->kind == OPTION_VALUE || option->kind == OPTION_LIST);
+}
+
+/* Whether the first of the words after the option `name` is its value. In "-b -x" it is, and in "-b -n 10" it is not.
+   A field or parameter may be called as an option is, so in "-b_source -b -n 10" the words are paired from the right.
+ */
+static bool StartsWithValue(const Expansion *x, const char name[], int count, char *const words[])
+{
+  char        next[OPTION_MAX_NAME];
+  const char *value;
+  int         run = 0; /* of words that would need a value if they were options */
+  bool        ends_in_value;
+
+  if (!SplitOption(words[0], next, &value)) return true;
+  if (!TakesFormula(x, name)) return false;
+  while (run < count && SplitOption(words[run], next, &value) && !value && words[run][1] != '-' &&
+         TakesFormula(x, next))
+    run++;
+  if (run == count) ends_in_value = false;
+  else if (!SplitOption(words[run], next, &value)) ends_in_value = true;
+  else if (DeclaredFind(x->options, NULL, next) || OptionIsGeneral(next)) ends_in_value = false;
+  else /* -k_1 is a parameter, unless a value follows */
+    ends_in_value = !strchr(next, '_') || (!value && (run + 1 == count || SplitOption(words[run + 1], next, &value)));
+  return ends_in_value == (run % 2 == 0);
 }
 
 static bool EndsWith(const char text[], const char end[])
@@ -116,6 +96,7 @@ static bool EndsWith(const char text[], const char end[])
   return strlen(text) >= strlen(end) && !strcasecmp(text + strlen(text) - strlen(end), end);
 }
 
+static bool AddOption(Expansion *x, const char name[], const char value[]);
 static bool AddWords(Expansion *x, int count, char *const words[]);
 
 /* Splits a line into words, in place. Quotes hold a word together, and # starts a comment. */
@@ -140,30 +121,21 @@ static bool SplitLine(char *in, int *count, char *words[MAX_WORDS], Failure *fai
   return true;
 }
 
-/* Adds to the end of the last argument. */
-static bool Extend(Expansion *x, const char before[], const char text[])
+static bool AddFromYaml(void *ctx, const char name[], const char value[], int64_t line)
 {
-  x->arguments->size--;
-  return Append(x->arguments, before, text, x->failure);
-}
+  Expansion *x = ctx;
 
-/* PETSc parses YAML, but only from UTF-8, so it gets the decoded text. A first comment tells where that came from. */
-static bool AddYAML(Expansion *x, const char path[], TextFile *file)
-{
-  bool ok = Append(x->arguments, "-", "options_string_yaml", x->failure) &&
-            Append(x->arguments, ARGUMENTS_YAML_MARK, "", x->failure);
-
-  for (const char *c = path; ok && *c; c++) ok = Extend(x, "", (char[]){isprint((unsigned char)*c) ? *c : '?', 0});
-  do ok = ok && Extend(x, "\n", file->line[strspn(file->line, " \t")] == '#' ? "" : file->line);
-  while (ok && TextNextLine(file, x->failure));
-  return ok;
+  x->line = line;
+  if (!*name || name[OptionNameLength(name)])
+    return Fail(x->failure, "'%s' is not the name of an option", TextExcerpt(name).text);
+  return AddOption(x, name, value);
 }
 
 /* Sets *native, and adds nothing, for a file that defines aliases, which only PETSc can do. */
-static bool AddStream(Expansion *x, const char path[], bool yaml, FILE *stream,
+static bool AddStream(Expansion *x, bool yaml, FILE *stream,
                       bool *native) // NOLINT(misc-no-recursion): bounded by MAX_DEPTH
 {
-  const size_t start = x->arguments->size;
+  const size_t start = x->arguments->words.size;
   TextFile     file;
   bool         ok = TextBegin(stream, &file, x->failure);
 
@@ -172,9 +144,10 @@ static bool AddStream(Expansion *x, const char path[], bool yaml, FILE *stream,
     int   count;
 
     if (file.number == 1 && (yaml || !strncmp(file.line, "---", 3) || !strncmp(file.line, "%YAML ", 6))) {
-      ok = AddYAML(x, path, &file);
+      ok = YamlReadOptions(&file, x->options, AddFromYaml, x, x->failure);
       break;
     }
+    x->line = file.number;
     TextSimplify(file.line);
     *native = !strncasecmp(file.line, "alias ", 6);
     ok      = *native || (SplitLine(file.line, &count, words, x->failure) && AddWords(x, count, words));
@@ -184,9 +157,19 @@ static bool AddStream(Expansion *x, const char path[], bool yaml, FILE *stream,
       Fail(x->failure, "line %lld: %.900s", (long long)file.number, cause.text);
     }
   }
-  if (*native) x->arguments->size = start;
+  if (*native) x->arguments->words.size = start;
   TextEnd(&file);
   return ok && !file.failed;
+}
+
+/* A file that another names is sought in the current folder, and then beside that other. */
+static const char *Locate(const Expansion *x, const char path[], char beside[PATH_MAX])
+{
+  const char *slash = x->path ? strrchr(x->path, '/') : NULL;
+
+  if (!slash || *path == '/' || !access(path, F_OK)) return path;
+  (void)snprintf(beside, PATH_MAX, "%.*s/%s", (int)(slash - x->path), x->path, path);
+  return access(beside, F_OK) ? path : beside;
 }
 
 static bool AddFile(Expansion *x, const char name[], const char path[]) // NOLINT(misc-no-recursion)
@@ -194,23 +177,50 @@ static bool AddFile(Expansion *x, const char name[], const char path[]) // NOLIN
   const bool yaml =
       EndsWith(name, "yaml") || EndsWith(path, ".yaml") || EndsWith(path, ".yml") || EndsWith(path, ".json");
   bool ok = true, native = EndsWith(path, ":yaml") || strstr(path, "${"); /* names that PETSc rewrites */
+  char beside[PATH_MAX];
 
   if (x->depth == MAX_DEPTH || x->files++ == MAX_FILES)
     return Fail(x->failure, "options files name each other in a loop");
   if (!native) {
-    FILE *stream = TextOpenStream(path, x->failure);
+    Expansion inner = *x;
+    FILE     *stream;
 
-    x->depth++;
-    ok = stream && AddStream(x, path, yaml, stream, &native);
-    x->depth--;
+    inner.path = path = Locate(x, path, beside);
+    inner.depth++;
+    stream   = TextOpenStream(path, x->failure);
+    ok       = stream && AddStream(&inner, yaml, stream, &native);
+    x->files = inner.files;
     if (stream) (void)fclose(stream);
   }
   if (!ok) {
     const Failure cause = *x->failure;
 
-    return x->depth > 1 ? false : Fail(x->failure, "-%s %.200s: %.750s", name, path, cause.text);
+    return Fail(x->failure, "-%s %.200s: %.750s", name, path, cause.text);
   }
-  return !native || (Append(x->arguments, "-", name, x->failure) && Append(x->arguments, "", path, x->failure));
+  return !native ||
+         (Append(&x->arguments->words, "-", name, x->failure) && Append(&x->arguments->words, "", path, x->failure));
+}
+
+/* value may be NULL or empty. */
+static bool AddOption(Expansion *x, const char name[], const char value[]) // NOLINT(misc-no-recursion)
+{
+  static const char *const files[]     = {"options_file", "options_file_yaml", NULL};
+  Arguments               *to          = x->arguments;
+  char                     origin[256] = "";
+  size_t                   dashes;
+
+  if (IsOneOf(name, files))
+    return value && *value ? AddFile(x, name, value) : Fail(x->failure, "-%s needs the name of a file", name);
+  if (!strcasecmp(name, "h") && !DeclaredFind(x->options, "", name)) name = "help";
+  if (x->path) (void)snprintf(origin, sizeof(origin), "%.200s, line %lld", x->path, (long long)x->line);
+  if (!Append(&to->words, "-", name, x->failure) || !Append(&to->origins, "", name, x->failure) ||
+      !Append(&to->origins, "", origin, x->failure))
+    return false;
+  if (!value || !*value) return true;
+  dashes = strspn(value, "-");
+  return Append(&to->words,
+                dashes && isalpha((unsigned char)value[dashes]) && strcasecmp(value, "-inf") != 0 ? " " : "", value,
+                x->failure);
 }
 
 static bool FailStray(const char word[], const char previous[], Failure *failure)
@@ -227,43 +237,51 @@ static bool FailStray(const char word[], const char previous[], Failure *failure
 
 static bool AddWords(Expansion *x, int count, char *const words[]) // NOLINT(misc-no-recursion)
 {
-  static const char *const files[] = {"options_file", "options_file_yaml", NULL};
-  char                     name[MAX_NAME], previous[MAX_NAME] = "";
+  char name[OPTION_MAX_NAME], previous[OPTION_MAX_NAME] = "";
 
   for (int i = 0; i < count; i++) {
     const char *value;
 
     if (!SplitOption(words[i], name, &value)) return FailStray(words[i], previous, x->failure);
     memcpy(previous, name, strlen(name) + 1);
-    if (!value && i + 1 < count && IsValue(x->help, name, words[i + 1])) value = words[++i];
-    if (IsOneOf(name, files)) {
-      if (!value || !*value) return Fail(x->failure, "-%s needs the name of a file", name);
-      if (!AddFile(x, name, value)) return false;
-      continue;
-    }
-    if (!Append(x->arguments, "-", strcasecmp(name, "h") || HelpFind(x->help, name) ? name : "help", x->failure))
-      return false;
-    if (value && *value) {
-      const size_t dashes = strspn(value, "-");
-      const bool   shield = dashes && isalpha((unsigned char)value[dashes]) && strcasecmp(value, "-inf") != 0;
-
-      if (!Append(x->arguments, shield ? " " : "", value, x->failure)) return false;
-    }
+    if (!value && i + 1 < count && StartsWithValue(x, name, count - i - 1, words + i + 1)) value = words[++i];
+    if (!AddOption(x, name, value)) return false;
   }
   return true;
 }
 
-bool ArgumentsAddWords(Arguments *arguments, const char help[], int count, char *const words[], Failure *failure)
+bool ArgumentsAddCommand(Arguments *arguments, const OptionDeclaration options[], int argc, char *const argv[],
+                         Failure *failure)
 {
-  Expansion x = {.arguments = arguments, .help = help, .failure = failure};
+  Expansion x = {.arguments = arguments, .options = options, .failure = failure};
 
-  return AddWords(&x, count, words);
+  return Append(&arguments->words, "", argv[0], failure) && AddWords(&x, argc - 1, argv + 1);
 }
 
-bool ArgumentsAddStream(Arguments *arguments, const char help[], FILE *stream, Failure *failure)
+bool ArgumentsAddStream(Arguments *arguments, const OptionDeclaration options[], FILE *stream, Failure *failure)
 {
-  Expansion x      = {.arguments = arguments, .help = help, .depth = MAX_DEPTH, .failure = failure};
+  Expansion x      = {.arguments = arguments, .options = options, .depth = MAX_DEPTH, .failure = failure};
   bool      native = false;
 
-  return AddStream(&x, "", false, stream, &native);
+  return AddStream(&x, false, stream, &native);
+}
+
+const char *ArgumentsOrigin(const Arguments *arguments, const char name[], size_t length)
+{
+  const char *found = NULL;
+
+  for (size_t at = 0; at < arguments->origins.size;) {
+    const char *option = arguments->origins.text + at, *origin = option + strlen(option) + 1;
+
+    if (strlen(option) == length && !strncasecmp(option, name, length)) found = origin;
+    at += strlen(option) + strlen(origin) + 2;
+  }
+  return found;
+}
+
+void ArgumentsDestroy(Arguments *arguments)
+{
+  free(arguments->words.text);
+  free(arguments->origins.text);
+  *arguments = (Arguments){0};
 }

@@ -1,5 +1,4 @@
 #include "cli/errors.h"
-#include "cli/arguments.h"
 #include "compat.h"
 
 #include <ctype.h>
@@ -11,11 +10,13 @@
 #define PATIENCE 3.0 /* seconds that a failed rank waits for the others */
 
 static struct {
-  const char  *program;
-  char *const *argv;
-  MPI_Comm     comm; /* nothing else is ever pending on it */
-  PetscBool    recorded, show_trace;
-  char         message[2400], trace[4096];
+  const char      *program;
+  char *const     *argv;
+  const Arguments *arguments;
+  MPI_Comm         comm; /* nothing else is ever pending on it */
+  PetscBool        recorded, show_trace;
+  bool             out_of_memory;
+  char             message[2400], trace[4096];
 } errors;
 
 /* Errors that no input should be able to cause. */
@@ -65,16 +66,15 @@ static void RecordFirst(const char function[], PetscErrorCode code, const char m
 
   if (!message || !message[strspn(message, " ")]) (void)PetscErrorMessage(code, &message, NULL);
   (void)ErrorsRecord(message ? message : "unknown cause");
-  if (culprit && !strncmp(culprit[1], ARGUMENTS_YAML_MARK, strlen(ARGUMENTS_YAML_MARK))) {
-    const char *path = culprit[1] + strlen(ARGUMENTS_YAML_MARK);
-
+  /* In PETSc 3.18 a failed allocation has its line number for a code, and the caller's name for a message. */
+  if (code == PETSC_ERR_MEM || !strcmp(function, "PetscMallocAlign") || !strcmp(function, "PetscReallocAlign")) {
+    errors.out_of_memory = true;
     (void)snprintf(errors.message, sizeof(errors.message),
-                   "-options_file %.*s: %s; write lines of the form 'name: value', indented with spaces",
-                   (int)strcspn(path, "\n"), path, message);
+                   "out of memory (%.200s); use a smaller problem, more nodes, or a higher memory limit for the job",
+                   message);
   } else if (culprit)
     (void)snprintf(errors.message, sizeof(errors.message), "%s %.200s: %s%s", culprit[0], culprit[1], message,
                    code == PETSC_ERR_ARG_UNKNOWN_TYPE ? "; -help lists the choices" : "");
-  else if (code == PETSC_ERR_MEM) (void)snprintf(errors.message, sizeof(errors.message), "out of memory: %s", message);
 }
 
 static PetscErrorCode Handle(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
@@ -90,10 +90,11 @@ static PetscErrorCode Handle(MPI_Comm comm, int line, const char *function, cons
   return code;
 }
 
-PetscErrorCode ErrorsBegin(const char program[], char *const argv[])
+PetscErrorCode ErrorsBegin(const char program[], char *const argv[], const Arguments *arguments)
 {
-  errors.program = program;
-  errors.argv    = argv;
+  errors.program   = program;
+  errors.argv      = argv;
+  errors.arguments = arguments;
   if (MPI_Comm_dup(MPI_COMM_WORLD, &errors.comm)) return PETSC_ERR_MPI;
   return PetscPushErrorHandler(Handle, NULL);
 }
@@ -103,12 +104,25 @@ void ErrorsSetTrace(PetscBool trace)
   errors.show_trace = trace;
 }
 
+/* The file and line of the option that the message starts with, or calls unknown; "" if there are none. */
+static const char *Origin(const char message[])
+{
+  const char *option = strncmp(message, "unknown option ", 15) != 0 ? message : message + 15;
+  const char *origin =
+      *option == '-' ? ArgumentsOrigin(errors.arguments, option + 1, OptionNameLength(option + 1)) : NULL;
+
+  return origin ? origin : "";
+}
+
 static void Print(PetscErrorCode code)
 {
+  const char *origin;
+
   if (!errors.recorded) RecordFirst("", code, NULL);
+  origin = Origin(errors.message);
   (void)fflush(stdout);
-  (void)fprintf(stderr, "%s: error: %s\n%s", errors.program, errors.message,
-                errors.show_trace || IsFault(code) ? errors.trace : "");
+  (void)fprintf(stderr, "%s: error: %s%s%s\n%s", errors.program, origin, *origin ? ": " : "", errors.message,
+                errors.show_trace || (IsFault(code) && !errors.out_of_memory) ? errors.trace : "");
 }
 
 static bool CompletesWithin(MPI_Request *request, double seconds)

@@ -2,10 +2,11 @@
 #pragma once
 
 #include <petscsys.h>
+#include "cli/arguments.h"
 
-/* Makes PETSc record errors instead of printing them. Call it after MPI_Init() and before PetscInitialize(). argv is
-   searched for the option that an error is about, and must last as long as PETSc. */
-PetscErrorCode ErrorsBegin(const char program[], char *const argv[]);
+/* Makes PETSc record errors instead of printing them. Call it after MPI_Init() and before PetscInitialize(). argv and
+   arguments are searched for the option that an error is about, and must last as long as PETSc. */
+PetscErrorCode ErrorsBegin(const char program[], char *const argv[], const Arguments *arguments);
 /* Records an error met before PETSc has started. */
 PetscErrorCode ErrorsRecord(const char message[]);
 /* Whether to print the call stack of every error, and not only of faults in the program. */

@@ -1,53 +1,216 @@
 #include "cli/expression.h"
 #include "compat.h"
-#include "text/agree.h"
+#include "formula/algebra.h"
+#include "formula/breaks.h"
+#include "formula/derivative.h"
 #include "formula/evaluator.h"
+#include "formula/parameters.h"
+#include "formula/polynomial.h"
+#include "text/agree.h"
+
+#include <fenv.h>
+
+_Static_assert(EXPRESSION_MAX_VARIABLES == FORMULA_MAX_VARIABLES, "the limits differ");
 
 struct _n_Expression {
-  Evaluator *evaluator;
+  Formula         formula;
+  VariableSet     scalars;
+  EvaluatorTarget target;
+  Evaluator       evaluator;
+  Survey          survey; /* made at first need */
+  double         *values; /* work space, for each node */
+  Interval       *ranges;
 };
 
-PetscErrorCode ExpressionCreate(MPI_Comm comm, const char option[], const char text[], PetscInt nvariables,
-                                const char *const names[], Expression *e)
+/* The program's. */
+static struct {
+  int       count;
+  Parameter list[PARAMETERS_MAX];
+  char      option[32];
+} parameters;
+
+PetscErrorCode ExpressionSetParameters(MPI_Comm comm, const char option[], const char text[])
 {
-  int            target = (int)EvaluatorBestTarget();
-  Evaluator     *evaluator;
-  Failure        failure;
-  PetscErrorCode code;
+  Failure failure;
+  bool    ok;
+
+  PetscFunctionBeginUser;
+  parameters.count = 0;
+  if (!text) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrncpy(parameters.option, option, sizeof(parameters.option)));
+  ok = ParametersParse(text, &parameters.count, parameters.list, &failure);
+  if (!ok) parameters.count = 0;
+  PetscCall(AgreeOnInput(comm, ok, option, TextExcerpt(text).text, &failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *ExpressionNameIsTaken(const char name[])
+{
+  for (int k = 0; k < parameters.count; k++)
+    if (!strcmp(name, parameters.list[k].name)) return "is a parameter";
+  return FormulaNameIsTaken(name);
+}
+
+bool ExpressionTextIsConstant(const char text[], double *value)
+{
+  Failure ignored;
+
+  return FormulaParseConstant(text, parameters.count, parameters.list, value, &ignored);
+}
+
+static void Destroy(Expression e)
+{
+  if (!e) return;
+  SurveyDestroy(&e->survey);
+  EvaluatorDestroy(&e->evaluator);
+  FormulaDestroy(&e->formula);
+  free(e->values);
+  free(e->ranges);
+  free(e);
+}
+
+/* Moves the formula into a new expression. NULL if memory is short. */
+static Expression Create(Formula *formula, VariableSet scalars, EvaluatorTarget target)
+{
+  Expression e = malloc(sizeof(*e));
+
+  if (!e) return NULL;
+  *e       = (struct _n_Expression){.formula = *formula,
+                                    .scalars = scalars,
+                                    .target  = target,
+                                    .values  = calloc((size_t)formula->count, sizeof(double)),
+                                    .ranges  = calloc((size_t)formula->count, sizeof(Interval))};
+  *formula = (Formula){0};
+  if (e->values && e->ranges && EvaluatorCreate(&e->formula, scalars, target, &e->evaluator)) return e;
+  Destroy(e);
+  return NULL;
+}
+
+typedef struct {
+  const Scope    *scope;
+  VariableSet     scalars;
+  EvaluatorTarget target;
+} Setting;
+
+static bool AddIntegral(void *ctx, Formula *integrand, int *variable, Failure *failure)
+{
+  const Setting *setting   = ctx;
+  Integrals     *integrals = setting->scope->integrals;
+  const int      first     = (int)setting->scope->nvariables,
+            most           = PetscMin(EXPRESSION_MAX_INTEGRALS, FORMULA_MAX_VARIABLES - first);
+  int k                    = 0;
+
+  while (k < integrals->count && !FormulaEqual(integrand, &integrals->integrand[k]->formula)) k++;
+  *variable = first + k;
+  if (k < integrals->count) return true;
+  if (k == most) return Fail(failure, "there are more different integrals than the limit of %d", most);
+  if (!(integrals->integrand[k] = Create(integrand, setting->scalars, setting->target)))
+    return Fail(failure, "out of memory");
+  integrals->count++;
+  return true;
+}
+
+static bool ParametersAreDistinct(const Scope *scope, Failure *failure)
+{
+  for (const Parameter *k = parameters.list; k < parameters.list + parameters.count; k++)
+    for (PetscInt v = 0; v < scope->nvariables; v++)
+      if (FormulaIsSpelled(scope->names[v], k->name, strlen(k->name)))
+        return Fail(failure, "%s is a variable of this formula, and also in %s; give the parameter another name",
+                    k->name, parameters.option);
+  return true;
+}
+
+PetscErrorCode ExpressionCreateInScope(MPI_Comm comm, const char option[], const char text[], const Scope *scope,
+                                       Expression *e)
+{
+  Setting            setting = {.scope = scope};
+  const FormulaNames names   = {.nvariables          = (int)scope->nvariables,
+                                .variables           = scope->names,
+                                .nparameters         = parameters.count,
+                                .parameters          = parameters.list,
+                                .integrand_variables = scope->integrals ? scope->integrals->names : NULL,
+                                .add_integral        = AddIntegral,
+                                .ctx                 = &setting};
+  int                target  = (int)EvaluatorBestTarget();
+  Formula            formula = {0};
+  Failure            failure = {"out of memory"};
+  fenv_t             environment;
+  PetscErrorCode     code;
 
   PetscFunctionBeginUser;
   *e = NULL;
   /* The vector forms of exp() and the like round differently, so all ranks use the same. */
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &target, 1, MPI_INT, MPI_MIN, comm));
-  evaluator = EvaluatorCreate(text, (int)nvariables, names, (EvaluatorTarget)target, &failure);
-  code      = AgreeOnInput(comm, evaluator, option, TextExcerpt(text).text, &failure);
-  if (!code) code = PetscNew(e);
-  if (code) EvaluatorDestroy(evaluator);
+  setting.target = (EvaluatorTarget)target;
+  for (PetscInt v = scope->nvariables - scope->nscalars; v < FORMULA_MAX_VARIABLES; v++)
+    VariableSetAdd(&setting.scalars, (int)v);
+  (void)feholdexcept(&environment); /* constants such as 1/0 are folded, and -fp_trap is for the run */
+  if (ParametersAreDistinct(scope, &failure) && FormulaParse(text, &names, &formula, &failure))
+    *e = Create(&formula, setting.scalars, setting.target);
+  (void)fesetenv(&environment);
+  FormulaDestroy(&formula);
+  code = AgreeOnInput(comm, *e, option, TextExcerpt(text).text, &failure);
+  if (code) PetscCall(ExpressionDestroy(e));
   PetscCall(code);
-  (*e)->evaluator = evaluator;
-  PetscCall(PetscInfo(NULL, "%s is evaluated %s\n", option, evaluator->run ? "by vector code" : "point by point"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionCreate(MPI_Comm comm, const char option[], const char text[], PetscInt nvariables,
+                                const char *const names[], Expression *e)
+{
+  const Scope scope = {.nvariables = nvariables, .names = names};
+
+  PetscFunctionBeginUser;
+  PetscCall(ExpressionCreateInScope(comm, option, text, &scope, e));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ExpressionDestroy(Expression *e)
 {
   PetscFunctionBeginUser;
-  if (*e) EvaluatorDestroy((*e)->evaluator);
-  PetscCall(PetscFree(*e));
+  Destroy(*e);
+  *e = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegralsDestroy(Integrals *integrals)
+{
+  PetscFunctionBeginUser;
+  while (integrals->count) PetscCall(ExpressionDestroy(&integrals->integrand[--integrals->count]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ExpressionEvaluate(Expression e, PetscInt n, const PetscReal *const variables[], PetscReal result[])
 {
   PetscFunctionBeginHot;
-  if (n > 0) EvaluatorRun(e->evaluator, (size_t)n, variables, result);
+  if (n > 0) EvaluatorRun(&e->evaluator, (size_t)n, variables, result);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ExpressionUses(Expression e, PetscInt variable, PetscBool *uses)
 {
   PetscFunctionBeginUser;
-  *uses = FormulaUses(&e->evaluator->formula, (int)variable) ? PETSC_TRUE : PETSC_FALSE;
+  *uses = VariableSetHas(FormulaRoot(&e->formula)->uses, (int)variable) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionIsConstant(Expression e, PetscBool *constant, PetscReal *value)
+{
+  PetscFunctionBeginUser;
+  *constant = FormulaRoot(&e->formula)->op == OP_CONSTANT ? PETSC_TRUE : PETSC_FALSE;
+  if (*constant && value) *value = FormulaRoot(&e->formula)->value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionIsAffine(Expression e, PetscInt count, const PetscInt variables[], PetscBool *affine)
+{
+  VariableSet set = {0};
+  bool        is;
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < count; k++) VariableSetAdd(&set, (int)variables[k]);
+  PetscCheck(FormulaIsAffine(&e->formula, set, &is), PETSC_COMM_SELF, PETSC_ERR_MEM, "for a formula");
+  *affine = is ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +219,7 @@ PetscErrorCode ExpressionGetPolynomial(Expression e, PetscInt max_degree, PetscI
   double expansion[FORMULA_MAX_DEGREE + 1];
 
   PetscFunctionBeginUser;
-  *degree = e->evaluator->disagrees ? -1 : FormulaExpand(&e->evaluator->formula, expansion);
+  *degree = FormulaExpand(&e->formula, expansion);
   if (*degree > max_degree) *degree = -1;
   PetscCall(PetscArraycpy(coefficients, expansion, *degree + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,6 +228,139 @@ PetscErrorCode ExpressionGetPolynomial(Expression e, PetscInt max_degree, PetscI
 PetscErrorCode ExpressionIsVectorized(Expression e, PetscBool *vectorized)
 {
   PetscFunctionBeginUser;
-  *vectorized = e->evaluator->run ? PETSC_TRUE : PETSC_FALSE;
+  (void)e;
+  *vectorized = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An expression like e from a formula that was made if `ok`. The formula is destroyed. */
+static PetscErrorCode Derive(Expression e, bool ok, Formula *formula, Expression *result)
+{
+  PetscFunctionBeginUser;
+  *result = ok ? Create(formula, e->scalars, e->target) : NULL;
+  FormulaDestroy(formula);
+  PetscCheck(*result, PETSC_COMM_SELF, PETSC_ERR_MEM, "for a formula");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionDifferentiate(Expression e, PetscInt variable, Expression *derivative)
+{
+  Formula formula;
+  fenv_t  environment;
+  bool    ok;
+
+  PetscFunctionBeginUser;
+  (void)feholdexcept(&environment);
+  ok = FormulaDifferentiate(&e->formula, (int)variable, &formula);
+  (void)fesetenv(&environment);
+  PetscCall(Derive(e, ok, &formula, derivative));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionSubstitute(Expression e, PetscInt variable, PetscReal value, Expression *result)
+{
+  Formula formula;
+
+  PetscFunctionBeginUser;
+  PetscCall(Derive(e, FormulaSubstitute(&e->formula, (int)variable, value, &formula), &formula, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionAddProduct(Expression s, Expression b, PetscInt variable, Expression *result)
+{
+  Formula formula;
+  bool    ok;
+
+  PetscFunctionBeginUser;
+  PetscCheck(s || b, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "both terms are NULL");
+  ok = FormulaAddProduct(s ? &s->formula : NULL, b ? &b->formula : NULL, (int)variable, &formula);
+  PetscCall(Derive(s ? s : b, ok, &formula, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionSplit(Expression e, PetscInt variable, Expression *f, Expression *g)
+{
+  Formula own, rest;
+  bool    splits = false, ok;
+
+  PetscFunctionBeginUser;
+  ok = FormulaSplit(&e->formula, (int)variable, &splits, &own, &rest);
+  *f = *g = NULL;
+  if (splits || !ok) {
+    PetscCall(Derive(e, ok, &own, f));
+    PetscCall(Derive(e, ok, &rest, g));
+  }
+  FormulaDestroy(&own);
+  FormulaDestroy(&rest);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The ranges of the variables that e uses, apart from `skipped`. */
+static void SetRanges(Expression e, PetscInt skipped, const PetscReal low[], const PetscReal high[], Interval ranges[])
+{
+  for (const FormulaNode *node = e->formula.nodes; node < e->formula.nodes + e->formula.count; node++) {
+    const int v = node->variable;
+
+    if (node->op == OP_VARIABLE && v != skipped)
+      ranges[v] = (Interval){low ? low[v] : -INFINITY, high ? high[v] : INFINITY, false};
+  }
+}
+
+/* Interval arithmetic meets infinities in the ordinary way, so each of the following keeps them from -fp_trap. */
+PetscErrorCode ExpressionBound(Expression e, const PetscReal low[], const PetscReal high[], PetscReal *min,
+                               PetscReal *max)
+{
+  Interval variables[FORMULA_MAX_VARIABLES], range;
+  fenv_t   environment;
+
+  PetscFunctionBeginUser;
+  SetRanges(e, -1, low, high, variables);
+  (void)feholdexcept(&environment);
+  range = IntervalOfFormula(&e->formula, variables, e->ranges);
+  (void)fesetenv(&environment);
+  *min = range.lo;
+  *max = range.hi;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool PrepareSurvey(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[])
+{
+  if (!e->survey.in_extended || e->survey.time != variable) {
+    SurveyDestroy(&e->survey);
+    if (!SurveyCreate(&e->formula, (int)variable, &e->survey)) return false;
+  }
+  SetRanges(e, variable, low, high, e->survey.variables);
+  return true;
+}
+
+PetscErrorCode ExpressionNextBreak(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[],
+                                   PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next)
+{
+  fenv_t environment;
+  bool   ok;
+
+  PetscFunctionBeginUser;
+  (void)feholdexcept(&environment);
+  ok = PrepareSurvey(e, variable, low, high);
+  if (ok) *next = BreaksNext(&e->survey, t, end, spacing);
+  (void)fesetenv(&environment);
+  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_MEM, "for a formula");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionIntegrate(Expression e, PetscInt variable, const PetscReal values[], PetscReal a, PetscReal b,
+                                   PetscReal *integral, PetscReal *error)
+{
+  fenv_t environment;
+  double estimate = 0;
+  bool   ok;
+
+  PetscFunctionBeginUser;
+  (void)feholdexcept(&environment);
+  ok = PrepareSurvey(e, variable, values, values);
+  if (ok) *integral = (a <= b ? 1 : -1) * BreaksIntegrate(&e->survey, fmin(a, b), fmax(a, b), e->values, &estimate);
+  (void)fesetenv(&environment);
+  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_MEM, "for a formula");
+  if (error) *error = estimate;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

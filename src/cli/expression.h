@@ -62,7 +62,7 @@ PetscErrorCode ExpressionIsVectorized(Expression e, PetscBool *vectorized);
 PetscErrorCode ExpressionDifferentiate(Expression e, PetscInt variable, Expression *derivative);
 /* e with a number in place of a variable. */
 PetscErrorCode ExpressionSubstitute(Expression e, PetscInt variable, PetscReal value, Expression *result);
-/* s + b v for the variable v. s or b may be NULL for 0. */
+/* s + b v for the variable v, which is cancelled where b divides by it. s or b may be NULL for 0. */
 PetscErrorCode ExpressionAddProduct(Expression s, Expression b, PetscInt variable, Expression *result);
 /* e = f g, to rounding, where f uses only this variable and g does not use it. Both are NULL if e is not written so. */
 PetscErrorCode ExpressionSplit(Expression e, PetscInt variable, Expression *f, Expression *g);

@@ -1,36 +1,32 @@
-/* PETSc keeps no list of its options, and reads many only in the middle of a solve. But it asks for each by a string
-   constant, so the constants of the loaded libraries are the list, exact for the version and packages in use. */
+/* A mistyped option must stop a run before it starts, so it must be told from one that PETSc has yet to read. Nothing
+   that PETSc offers can do that:
+   - It keeps no list of the options that exist. PetscOptionsLeftGet() knows only which have been read so far.
+   - The names that -help prints, which PetscHelpPrintf could collect, are those inside PetscOptionsBegin() blocks that
+     have run. That leaves out inner solvers (-sub_pc_type), which are made in the first step; all that a plain
+     PetscOptionsGet...() or ViewFromOptions() call reads (-ts_view, -snes_view, -mat_view); and PetscFinalize().
+   - A trial solve would read most of them, but would also act on them, and write the user's files.
+   But PETSc asks for each option by a string constant, so the constants of the loaded libraries are the list, exact for
+   the version and packages in use. They are only read, and only when an option is left unread after the set-up. */
 #include "cli/names.h"
-#include "cli/arguments.h"
 
 #include <ctype.h>
 #include <link.h>
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
 #define MAX_NAME 96
 
-static const char *const at_exit[] = {"log_",         "malloc_",   "memory_view",       "options_",
-                                      "objects_dump", "citations", "get_total_flops",   "mpidump",
-                                      "nox",          "x_virtual", "no_signal_handler", NULL};
-/* The classes that these programs use. The names of PETSc's other corners, such as -dt, would hide mistakes. */
-static const char *const classes[] = {
-    "ts_",       "snes_",      "ksp_", "pc_",       "mat_",    "vec_",  "vecscatter_",   "is_",
-    "sf_",       "dm_",        "da_",  "tao_",      "viewer_", "draw_", "random_",       "build_twosided",
-    "matstash_", "transport_", "lyap", "on_error_", "fp_trap", "info",  "check_pointer", NULL};
 /* What PETSc puts before the options of a solver inside another. */
 static const char *const nestings[] = {"sub_",       "mg_",        "fieldsplit_", "npc_", "fas_",
                                        "redundant_", "telescope_", "ksp_",        "pc_",  NULL};
 
-static bool StartsWithOneOf(const char name[], const char *const starts[])
+static bool IsNested(const char name[])
 {
-  while (*starts && strncasecmp(name, *starts, strlen(*starts)) != 0) starts++;
-  return *starts;
-}
+  const char *const *start = nestings;
 
-bool NameIsReadAtExit(const char name[])
-{
-  return StartsWithOneOf(name, at_exit);
+  while (*start && strncasecmp(name, *start, strlen(*start)) != 0) start++;
+  return *start;
 }
 
 /* The fewest insertions, deletions, changes and swaps of neighbours that turn a into b. */
@@ -80,9 +76,9 @@ static void Consider(Search *search, size_t kept, const char candidate[])
 static void ConsiderLibraryName(Search *search, const char candidate[])
 {
   if (candidate[strlen(candidate) - 1] == '_') return; /* the start of names that PETSc puts together */
-  if (!StartsWithOneOf(candidate, classes) && !NameIsReadAtExit(candidate)) return;
+  if (!OptionIsGeneral(candidate)) return;
   Consider(search, 0, candidate);
-  if (!StartsWithOneOf(search->name, nestings)) return;
+  if (!IsNested(search->name)) return;
   for (const char *p = search->name; (p = strchr(p, '_'));) Consider(search, (size_t)(++p - search->name), candidate);
 }
 
@@ -103,7 +99,7 @@ __attribute__((no_sanitize_address)) static int SearchObject(struct dl_phdr_info
       if (bytes[i] != '-') continue;
       for (; n < MAX_NAME && i + 1 + n < segment->p_filesz; n++)
         if (!(name[n] = bytes[i + 1 + n])) break;
-      if (n < MAX_NAME && i + 1 + n < segment->p_filesz && n && ArgumentsNameLength(name) == n)
+      if (n < MAX_NAME && i + 1 + n < segment->p_filesz && n && OptionNameLength(name) == n)
         ConsiderLibraryName(search, name);
     }
   }
@@ -118,16 +114,21 @@ bool NameIsLibraryOption(const char name[])
   return !search.distance;
 }
 
-bool NameFindNearest(const char help[], const char name[], char nearest[], size_t size)
+bool NameFindNearest(const OptionDeclaration options[], const char fields[], const char name[], char nearest[],
+                     size_t size)
 {
   static const char *const general[] = {"help", "version", "error_trace", "options_file"};
   Search                   search    = {.name = name, .distance = 2 + strlen(name) / 3};
 
-  for (const char *option = help; (option = HelpNextOption(help, option)); option++) {
-    char candidate[MAX_NAME];
+  for (const OptionDeclaration *option = options; option->name; option++) {
+    const char *field = fields;
+    char        candidate[MAX_NAME];
 
-    (void)snprintf(candidate, sizeof(candidate), "%.*s", (int)ArgumentsNameLength(option + 1), option + 1);
-    Consider(&search, 0, candidate);
+    Consider(&search, 0, option->name);
+    for (size_t n; option->per_field && (n = DeclaredNextField(&field)); field += n) {
+      (void)snprintf(candidate, sizeof(candidate), "%.*s_%s", (int)n, field, option->name);
+      Consider(&search, 0, candidate);
+    }
   }
   for (size_t i = 0; i < sizeof(general) / sizeof(general[0]); i++) Consider(&search, 0, general[i]);
   (void)dl_iterate_phdr(SearchObject, &search);

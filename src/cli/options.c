@@ -1,10 +1,9 @@
 #include "cli/options.h"
-#include "cli/arguments.h"
+#include "cli/expression.h"
 #include "cli/names.h"
 #include "cli/program.h"
 #include "compat.h"
 #include "text/agree.h"
-#include "formula/formula.h"
 
 #include <errno.h>
 #include <fnmatch.h>
@@ -34,7 +33,7 @@ static bool RewriteNumber(const char value[], bool numeric, char out[], size_t s
   double       x;
   const bool   plain = ToNumber(value, &x);
 
-  if (!(plain || (numeric && FormulaIsConstant(value, &x))) || !isfinite(x)) return false;
+  if (!(plain || (numeric && ExpressionTextIsConstant(value, &x))) || !isfinite(x)) return false;
   /* PETSc would let a large integer wrap round. With a point it is refused as one, and is the same real number. */
   if (!digits[count]) return fabs(x) > (double)PETSC_INT_MAX && snprintf(out, size, "%s.", value) < (int)size;
   if (x == floor(x) && fabs(x) <= PetscMin((double)PETSC_INT_MAX, 0x1p53)) return snprintf(out, size, "%.0f", x) > 0;
@@ -42,11 +41,11 @@ static bool RewriteNumber(const char value[], bool numeric, char out[], size_t s
   return snprintf(out, size, "%#.17g", x) > 0;
 }
 
-PetscErrorCode OptionsNormalize(const char help[])
+PetscErrorCode OptionsNormalize(const OptionDeclaration options[])
 {
   /* PETSc passes over these in silence if the value is missing. */
-  static const char *const numbers[] = {"ts_*dt",       "ts_*_dt_m??", "ts_max_*", "ts_?tol",
-                                        "ts_time_step", "ts_*_lambda", NULL};
+  static const char *const numbers[] = {"ts_*dt",       "ts_*_dt_m??",  "ts_max_*",    "ts_?tol",
+                                        "ts_time_step", "ts_init_time", "ts_*_lambda", NULL};
   static const char *const choices[] = {"*_type", "ts_*_variant", "ts_*_proposal", "ts_*_base", NULL};
   PetscInt                 n;
   char                   **names, **values;
@@ -54,13 +53,13 @@ PetscErrorCode OptionsNormalize(const char help[])
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
   for (PetscInt i = 0; i < n; i++) {
-    const bool numeric = MatchesOneOf(names[i], numbers);
-    char       option[PETSC_MAX_OPTION_NAME + 1], number[260];
+    const OptionDeclaration *own     = DeclaredFind(options, NULL, names[i]);
+    const bool               numeric = MatchesOneOf(names[i], numbers);
+    char                     option[PETSC_MAX_OPTION_NAME + 1], number[260];
 
     PetscCheck(values[i] || !(numeric || MatchesOneOf(names[i], choices)), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
                "-%s needs a value", names[i]);
-    if (!values[i] || HelpFind(help, names[i]) == HELP_FILE ||
-        !RewriteNumber(values[i], numeric, number, sizeof(number)))
+    if (!values[i] || (own && own->kind == OPTION_FILE) || !RewriteNumber(values[i], numeric, number, sizeof(number)))
       continue;
     PetscCall(PetscSNPrintf(option, sizeof(option), "-%s", names[i]));
     PetscCall(PetscOptionsSetValue(NULL, option, number));
@@ -69,19 +68,33 @@ PetscErrorCode OptionsNormalize(const char help[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static bool MayBeReadLater(const char help[], const char name[], Failure *failure)
+const char *OptionsFields(const OptionDeclaration options[])
 {
-  char nearest[256];
+  const char *fields = NULL;
+
+  if (DeclaredFind(options, "", "fields")) (void)PetscOptionsFindPair(NULL, NULL, "-fields", &fields, NULL);
+  return fields ? fields : "";
+}
+
+static bool MayBeReadLater(const OptionDeclaration options[], const char name[], Failure *failure)
+{
+  const char              *fields = OptionsFields(options);
+  const OptionDeclaration *own    = DeclaredFind(options, NULL, name);
+  char                     nearest[256];
 
   if (NameIsLibraryOption(name)) return true;
-  if (HelpFind(help, name))
+  if (DeclaredFind(options, fields, name))
     return Fail(failure, "-%s has no effect with the other options given; remove it, or see -help", name);
-  if (NameFindNearest(help, name, nearest, sizeof(nearest)))
-    return Fail(failure, "unknown option -%s; did you mean -%s?", TextExcerpt(name).text, nearest);
+  if (own && *fields)
+    return Fail(failure, "unknown option -%s: %.*s is not among -fields %.400s", name,
+                (int)(strlen(name) - strlen(own->name) - 1), name, fields);
+  if (NameFindNearest(options, fields, name, nearest, sizeof(nearest)))
+    return Fail(failure, "unknown option -%s; did you mean -%s?%s", TextExcerpt(name).text, nearest,
+                own ? " A field's own options need -fields" : "");
   return Fail(failure, "unknown option -%s; -help lists the options", TextExcerpt(name).text);
 }
 
-PetscErrorCode OptionsRefuseUnknown(const char help[])
+PetscErrorCode OptionsRefuseUnknown(const OptionDeclaration options[])
 {
   PetscInt n;
   char   **names, **values;
@@ -90,7 +103,7 @@ PetscErrorCode OptionsRefuseUnknown(const char help[])
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
-  for (PetscInt i = 0; ok && i < n && PetscGlobalRank == 0; i++) ok = MayBeReadLater(help, names[i], &failure);
+  for (PetscInt i = 0; ok && i < n && PetscGlobalRank == 0; i++) ok = MayBeReadLater(options, names[i], &failure);
   PetscCall(PetscOptionsLeftRestore(NULL, &n, &names, &values));
   PetscCall(AgreeOnInput(PETSC_COMM_WORLD, ok, NULL, NULL, &failure));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,7 +117,7 @@ PetscErrorCode OptionsWarnUnused(const char program[])
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
   for (PetscInt i = 0; i < n && PetscGlobalRank == 0; i++)
-    if (!NameIsReadAtExit(names[i]))
+    if (!OptionIsReadAtExit(names[i]))
       (void)fprintf(stderr, "%s: warning: -%s had no effect on this run\n", program, names[i]);
   PetscCall(PetscOptionsLeftRestore(NULL, &n, &names, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,8 +150,9 @@ PetscErrorCode ProgramGetText(const char option[], const char **value, PetscBool
 static PetscErrorCode ParseNumber(const char option[], const char text[], double *x)
 {
   PetscFunctionBeginUser;
-  PetscCheck((ToNumber(text, x) || FormulaIsConstant(text, x)) && isfinite(*x), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
-             "%s %s: the value is not a finite number; write it like 0.5, 1e5 or 2*pi", option, TextExcerpt(text).text);
+  PetscCheck((ToNumber(text, x) || ExpressionTextIsConstant(text, x)) && isfinite(*x), PETSC_COMM_WORLD,
+             PETSC_ERR_USER_INPUT, "%s %s: the value is not a finite number; write it like 0.5, 1e5 or 2*pi", option,
+             TextExcerpt(text).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

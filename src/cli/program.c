@@ -1,6 +1,7 @@
 #include "cli/program.h"
 #include "cli/arguments.h"
 #include "cli/errors.h"
+#include "cli/expression.h"
 #include "cli/options.h"
 #include "compat.h"
 
@@ -9,39 +10,47 @@
 #include <strings.h>
 
 static struct {
-  const char *name, *help;
-  Arguments   arguments;
-  int         argc;
-  char      **argv; /* as PETSc gets them */
-  bool        wants_help, wants_intro, wants_version;
+  const char              *name, *help;
+  const OptionDeclaration *options;
+  Arguments                arguments;
+  int                      argc;
+  char                   **argv; /* as PETSc gets them */
+  bool                     wants_help, wants_intro, wants_version;
 } program;
+
+static void Broadcast(Strings *strings, int rank)
+{
+  int size = (int)strings->size;
+
+  (void)MPI_Bcast(&size, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  strings->size = (size_t)size;
+  if (rank != 0 && !(strings->text = malloc(strings->size + 1))) (void)MPI_Abort(MPI_COMM_WORLD, 1);
+  if (size) (void)MPI_Bcast(strings->text, size, MPI_CHAR, 0, MPI_COMM_WORLD);
+}
 
 /* Rank 0 reads the options files, and all ranks get the result. */
 static bool ShareArguments(int argc, char **argv, Failure *failure)
 {
   Arguments *arguments = &program.arguments;
-  int        rank, size = 0;
+  int        rank;
 
   (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
-  if (rank == 0 && ArgumentsAdd(arguments, argv[0], failure) &&
-      ArgumentsAddWords(arguments, program.help, argc - 1, argv + 1, failure))
-    size = (int)arguments->size;
-  (void)MPI_Bcast(&size, 1, MPI_INT, 0, MPI_COMM_WORLD);
-  arguments->size = (size_t)size;
-  if (rank != 0) arguments->text = malloc(arguments->size + 1);
-  program.argv = calloc(arguments->size + 2, sizeof(*program.argv));
-  if (!arguments->text || !program.argv) (void)MPI_Abort(MPI_COMM_WORLD, 1);
-  (void)MPI_Bcast(arguments->text, size, MPI_CHAR, 0, MPI_COMM_WORLD);
-  return size > 0;
+  if (rank == 0 && !ArgumentsAddCommand(arguments, program.options, argc, argv, failure)) ArgumentsDestroy(arguments);
+  Broadcast(&arguments->words, rank);
+  Broadcast(&arguments->origins, rank);
+  program.argv = calloc(arguments->words.size + 2, sizeof(*program.argv));
+  if (!program.argv) (void)MPI_Abort(MPI_COMM_WORLD, 1);
+  return arguments->words.size > 0;
 }
 
 /* Keeps -help and -version from PETSc, which would answer them with pages about itself. */
 static void ListArguments(void)
 {
-  const char *end        = program.arguments.text + program.arguments.size;
-  bool        after_help = false;
+  const Strings *words      = &program.arguments.words;
+  bool           after_help = false;
 
-  for (char *word = program.arguments.text; word < end; word += strlen(word) + 1) {
+  for (size_t at = 0; at < words->size; at += strlen(words->text + at) + 1) {
+    char      *word = words->text + at;
     const bool help = !strcasecmp(word, "-help");
 
     if (help) program.wants_help = true;
@@ -90,6 +99,17 @@ static PetscErrorCode PrintHelp(MPI_Comm comm, const char format[], ...)
   return code;
 }
 
+PetscErrorCode ProgramReadParameters(void)
+{
+  const char *text = NULL;
+
+  PetscFunctionBeginUser;
+  if (DeclaredFind(program.options, "", "parameters")) PetscCall(ProgramGetText("-parameters", &text, NULL));
+  PetscCall(ExpressionSetParameters(PETSC_COMM_WORLD, "-parameters", text));
+  PetscCall(OptionsNormalize(program.options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Run(PetscErrorCode (*run)(int *status), int *status)
 {
   PetscBool trace = PETSC_FALSE;
@@ -114,7 +134,7 @@ static PetscErrorCode Run(PetscErrorCode (*run)(int *status), int *status)
     PetscHelpPrintf = PrintHelp;
     PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
   }
-  PetscCall(OptionsNormalize(program.help));
+  PetscCall(ProgramReadParameters());
   PetscCall(run(status));
   if (!program.wants_help) PetscCall(OptionsWarnUnused(program.name));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,27 +148,51 @@ static int Finish(PetscErrorCode code, int status)
   ErrorsAgree(PetscFinalize());
   (void)MPI_Finalize();
   free(program.argv);
-  free(program.arguments.text);
+  ArgumentsDestroy(&program.arguments);
   return status;
 }
 
-int ProgramMain(int argc, char **argv, const char name[], const char help[], PetscErrorCode (*run)(int *status))
+int ProgramMainDeclared(int argc, char **argv, const char name[], const char help[], const OptionDeclaration options[],
+                        PetscErrorCode (*run)(int *status))
 {
   Failure        failure = {""};
   PetscErrorCode code;
   int            provided, status = 0;
   bool           ok;
 
-  program.name = name;
-  program.help = help;
+  program.name    = name;
+  program.help    = help;
+  program.options = options;
   if (MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided)) return 1;
   ok = ShareArguments(argc, argv, &failure);
   ListArguments();
-  code = ErrorsBegin(name, program.argv);
+  code = ErrorsBegin(name, program.argv, &program.arguments);
   if (!code && !ok) code = ErrorsRecord(failure.text);
   if (!code) code = PetscInitialize(&program.argc, &program.argv, NULL, NULL);
   if (!code) code = Run(run, &status);
   return Finish(code, status);
+}
+
+int ProgramMain(int argc, char **argv, const char name[], const char help[], PetscErrorCode (*run)(int *status))
+{
+  OptionDeclaration *options = DeclaredFromHelp(help);
+  const int          status  = options ? ProgramMainDeclared(argc, argv, name, help, options, run) : 1;
+
+  free(options);
+  return status;
+}
+
+const OptionDeclaration *ProgramFindOption(const char name[])
+{
+  return DeclaredFind(program.options, OptionsFields(program.options), name);
+}
+
+bool ProgramNameIsOption(const char name[])
+{
+  char prefix[OPTION_MAX_NAME];
+
+  (void)snprintf(prefix, sizeof(prefix), "%s_", name);
+  return OptionIsGeneral(prefix);
 }
 
 PetscErrorCode ProgramCheckOptions(void)
@@ -161,6 +205,6 @@ PetscErrorCode ProgramCheckOptions(void)
     PetscCall(PetscOptionsSetValue(NULL, "-options_left", "0"));
     exit(Finish(PETSC_SUCCESS, 0));
   }
-  PetscCall(OptionsRefuseUnknown(program.help));
+  PetscCall(OptionsRefuseUnknown(program.options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

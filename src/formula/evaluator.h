@@ -1,4 +1,4 @@
-/* Evaluates a formula by vector code that has been checked against muparser, or else by muparser. Plain C. */
+/* Evaluates a formula on arrays: what depends only on scalars once, and the rest by vector passes. Plain C. */
 #pragma once
 
 #include "formula/passes.h"
@@ -10,21 +10,17 @@ typedef enum {
 } EvaluatorTarget;
 
 typedef struct {
-  Formula      formula;
-  Passes       passes;
-  PassesRunFn *run;       /* NULL if muparser does the work */
-  bool         disagrees; /* with muparser, so that formula.nodes is not to be trusted */
-  void        *muparser;
-  bool         uses[FORMULA_MAX_VARIABLES];
-  double       point[FORMULA_MAX_VARIABLES]; /* muparser's variables */
+  const Formula *formula;
+  Passes         passes;
+  PassesRunFn   *run;
+  int            nscalars, *scalars; /* the nodes that have one value in a call, constants apart */
+  double        *values;             /* of those and the constants, by node */
 } Evaluator;
 
 /* The widest that this processor runs. */
 EvaluatorTarget EvaluatorBestTarget(void);
-/* NULL on failure. */
-Evaluator *EvaluatorCreate(const char text[], int nvariables, const char *const names[], EvaluatorTarget target,
-                           Failure *failure);
-void       EvaluatorDestroy(Evaluator *e);
-void       EvaluatorRun(Evaluator *e, size_t n, const double *const variables[], double result[]);
-/* The same by muparser, point by point. */
-void EvaluatorRunPlainly(Evaluator *e, size_t n, const double *const variables[], double result[]);
+/* The formula stays the caller's. False if memory is short. Call EvaluatorDestroy() whatever the result. */
+bool EvaluatorCreate(const Formula *formula, VariableSet scalars, EvaluatorTarget target, Evaluator *e);
+void EvaluatorDestroy(Evaluator *e);
+/* variables[v] points to n values, or to one if v is a scalar. */
+void EvaluatorRun(Evaluator *e, size_t n, const double *const variables[], double result[]);

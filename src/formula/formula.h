@@ -1,12 +1,10 @@
-/* The syntax of typed formulas, which is muparser's. Plain C. */
+/* A formula as a list of operations, each after its operands. Equal subexpressions are one node. Plain C. */
 #pragma once
 
-#include "text/text.h"
+#include <stdbool.h>
+#include <stdint.h>
 
-#define FORMULA_MAX_LENGTH    4096 /* bytes */
-#define FORMULA_MAX_DEPTH     100  /* of parentheses, powers and conditions */
-#define FORMULA_MAX_VARIABLES 8
-#define FORMULA_MAX_DEGREE    32
+#define FORMULA_MAX_VARIABLES 128
 
 /* The functions of one argument that are libm's: those with vector forms since glibc 2.22, and since 2.35. */
 // clang-format off
@@ -20,7 +18,7 @@ typedef enum {
   OP_COPY, OP_NEGATE, OP_ABS, OP_SIGN, OP_RINT, OP_FLOOR, OP_CEIL, OP_SQRT,
   FORMULA_BASIC_FUNCTIONS(FORMULA_OPERATION) FORMULA_OTHER_FUNCTIONS(FORMULA_OPERATION)
   /* two */
-  OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_POWER, OP_ATAN2, OP_MIN, OP_MAX,
+  OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_MOD, OP_POWER, OP_ATAN2, OP_MIN, OP_MAX,
   OP_LESS, OP_LESS_EQUAL, OP_GREATER, OP_GREATER_EQUAL, OP_EQUAL, OP_UNEQUAL, OP_AND, OP_OR,
   /* three */
   OP_SELECT
@@ -32,34 +30,83 @@ static inline int OperationArity(Operation op)
   return op < OP_COPY ? 0 : op < OP_ADD ? 1 : op < OP_SELECT ? 2 : 3;
 }
 
-typedef struct {
-  const char *name;
-  Operation   op;
-  double (*unary)(double); /* NULL if it takes more arguments */
-  int arguments;           /* 0 for any number */
-} FormulaFunction;
-/* Ends with a NULL name. */
-extern const FormulaFunction formula_functions[];
+/* Whether its value changes only by jumps. */
+static inline bool OperationIsStep(Operation op)
+{
+  return (op >= OP_SIGN && op <= OP_CEIL) || (op >= OP_LESS && op <= OP_OR);
+}
+
+/* Operands beyond the arity are ignored. */
+double OperationApply(Operation op, double a, double b, double c);
 
 typedef struct {
-  Operation op;
-  int       variable;
-  double    value;
+  uint64_t bits[FORMULA_MAX_VARIABLES / 64];
+} VariableSet;
+
+static inline void VariableSetAdd(VariableSet *set, int variable)
+{
+  set->bits[variable / 64] |= UINT64_C(1) << variable % 64;
+}
+
+static inline bool VariableSetHas(VariableSet set, int variable)
+{
+  return variable >= 0 && variable < FORMULA_MAX_VARIABLES && set.bits[variable / 64] >> variable % 64 & 1;
+}
+
+static inline bool VariableSetIsWithin(VariableSet set, VariableSet larger)
+{
+  return !(set.bits[0] & ~larger.bits[0]) && !(set.bits[1] & ~larger.bits[1]);
+}
+
+typedef struct {
+  Operation   op;
+  int         in[3]; /* the operands' nodes; 0 beyond the arity */
+  int         variable;
+  double      value;
+  VariableSet uses;
 } FormulaNode;
 
+/* Once finished, it holds only what its last node needs, and that node is its value. */
 typedef struct {
-  char        plain[FORMULA_MAX_LENGTH + 1];  /* the text as muparser takes it: ^ for **, and ASCII only */
-  short       origin[FORMULA_MAX_LENGTH + 1]; /* where each of its bytes is in the user's text */
-  int         count;
-  FormulaNode nodes[2 * FORMULA_MAX_LENGTH]; /* in postfix order, with constants folded */
+  int          count, capacity;
+  FormulaNode *nodes;
+  int         *table;  /* while it is built: a hash table of node numbers plus 1 */
+  bool         failed; /* memory ran out */
 } Formula;
 
-/* On failure the reason ends with two lines: the text, and a mark under the place. */
-bool FormulaParse(const char text[], int nvariables, const char *const names[], Formula *formula, Failure *failure);
-/* Fails in that same way, at a position in formula->plain. */
-bool FormulaFailAt(const Formula *formula, const char text[], int position, const char reason[], Failure *failure);
-bool FormulaUses(const Formula *formula, int variable);
-/* Whether text is a formula in no variable, such as 2*pi. */
-bool FormulaIsConstant(const char text[], double *value);
-/* The degree, or -1 unless the formula is a polynomial in variable 0 whose expansion is as accurate as it is. */
-int FormulaExpand(const Formula *formula, double coefficients[FORMULA_MAX_DEGREE + 1]);
+/* Building. Each function in between returns a node, with constants folded; a lack of memory shows at the end. Call
+   FormulaDestroy() whatever the results. */
+bool FormulaBegin(Formula *f);
+int  FormulaConstant(Formula *f, double value);
+int  FormulaVariable(Formula *f, int variable);
+int  FormulaOperation(Formula *f, Operation op, int a, int b, int c);
+/* A node of another formula, whose operands have become the nodes copy[node->in[k]]. */
+int FormulaCopyNode(Formula *f, const FormulaNode *node, const int copy[]);
+/* All of a finished formula. */
+int  FormulaInclude(Formula *f, const Formula *other);
+bool FormulaFinish(Formula *f, int root);
+void FormulaDestroy(Formula *f);
+
+static inline int FormulaUnary(Formula *f, Operation op, int a)
+{
+  return FormulaOperation(f, op, a, 0, 0);
+}
+
+static inline int FormulaBinary(Formula *f, Operation op, int a, int b)
+{
+  return FormulaOperation(f, op, a, b, 0);
+}
+
+static inline bool FormulaNodeIs(const Formula *f, int node, double value)
+{
+  return f->nodes[node].op == OP_CONSTANT && f->nodes[node].value == value;
+}
+
+static inline const FormulaNode *FormulaRoot(const Formula *f)
+{
+  return &f->nodes[f->count - 1];
+}
+
+bool FormulaEqual(const Formula *f, const Formula *g);
+/* The value at one point, by libm. work has room for a number for each node. */
+double FormulaEvaluate(const Formula *f, const double variables[], double work[]);

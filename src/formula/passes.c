@@ -6,12 +6,11 @@
 
 #define ALL_BITS  UINT64_MAX
 #define MAX_POWER 64 /* by multiplication, which errs by up to one rounding for each factor */
-#define FIRST     FORMULA_MAX_VARIABLES
 
 typedef struct {
   Passes *passes;
-  int     capacity;
-  int     readers[PASS_RESULT + 1]; /* operands that still need each array */
+  int     capacity, end; /* of the passes; of the arrays in use */
+  int    *readers;       /* operands that still need each array */
   bool    failed;
 } Compiler;
 
@@ -24,6 +23,12 @@ static Operand Array(int array)
 static Operand Constant(double value)
 {
   return (Operand){.array = PASS_RESULT, .mask = 0, .scale = -0.0, .shift = value};
+}
+
+/* Whether its value is known before any call. */
+static bool IsConstant(Operand a)
+{
+  return !a.mask && !a.scalar;
 }
 
 static bool IsShifted(Operand a)
@@ -41,10 +46,11 @@ static Operand Share(Compiler *c, Operand a)
 static Operand Emit(Compiler *c, Operation op, Operand a, Operand b, Operand third)
 {
   Passes *p    = c->passes;
-  Pass    pass = {.op = op, .in = {a, b, third}, .out = FIRST, .scale = 1, .shift = -0.0};
+  Pass    pass = {.op = op, .in = {a, b, third}, .out = PASS_TEMPORARY, .scale = 1, .shift = -0.0};
 
   for (int i = 0; i < 3; i++) c->readers[pass.in[i].array]--;
-  while (pass.out < PASS_RESULT && c->readers[pass.out]) pass.out++;
+  while (c->readers[pass.out]) pass.out++;
+  if (pass.out == c->end) c->end++;
   if (p->count == c->capacity) {
     Pass *larger = realloc(p->passes, (size_t)(2 * p->count + 8) * sizeof(pass));
 
@@ -53,7 +59,7 @@ static Operand Emit(Compiler *c, Operation op, Operand a, Operand b, Operand thi
       c->capacity = 2 * p->count + 8;
     }
   }
-  if (pass.out == PASS_RESULT || p->count == c->capacity) c->failed = true;
+  if (p->count == c->capacity) c->failed = true;
   else p->passes[p->count++] = pass;
   return Share(c, Array(pass.out));
 }
@@ -83,7 +89,6 @@ static Operand Store(Compiler *c, Operand a)
 
 static Operand Scale(Compiler *c, Operand a, double factor)
 {
-  if (!a.mask) return Constant(a.shift * factor);
   if (IsShifted(a) || (fabs(a.scale) != 1 && fabs(factor) != 1)) a = Store(c, a);
   a.scale *= factor;
   return a;
@@ -91,7 +96,6 @@ static Operand Scale(Compiler *c, Operand a, double factor)
 
 static Operand Shift(Compiler *c, Operand a, double term)
 {
-  if (!a.mask) return Constant(a.shift + term);
   if (IsShifted(a)) a = Store(c, a);
   a.shift = term;
   return a;
@@ -99,7 +103,6 @@ static Operand Shift(Compiler *c, Operand a, double term)
 
 static Operand Abs(Compiler *c, Operand a)
 {
-  if (!a.mask) return Constant(fabs(a.shift));
   if (IsShifted(a)) a = Store(c, a);
   a.mask  = ALL_BITS >> 1;
   a.scale = fabs(a.scale);
@@ -127,7 +130,8 @@ static Operand Power(Compiler *c, Operand a, Operand b)
   const double size = fabs(b.shift);
   Operand      power;
 
-  if (b.mask || !(size > 0 && size <= MAX_POWER) || 2 * size != floor(2 * size)) return Binary(c, OP_POWER, a, b);
+  if (!IsConstant(b) || !(size > 0 && size <= MAX_POWER) || 2 * size != floor(2 * size))
+    return Binary(c, OP_POWER, a, b);
   if (size == floor(size)) power = WholePower(c, a, (int)size);
   else if (size < 1) power = Abs(c, Unary(c, OP_SQRT, a));
   else {
@@ -148,8 +152,6 @@ static bool HasExactInverse(double x)
 static Operand Translate(Compiler *c, const FormulaNode *node, const Operand in[])
 {
   switch (node->op) {
-  case OP_CONSTANT:
-    return Constant(node->value);
   case OP_VARIABLE:
     return Array(node->variable);
   case OP_NEGATE:
@@ -157,19 +159,19 @@ static Operand Translate(Compiler *c, const FormulaNode *node, const Operand in[
   case OP_ABS:
     return Abs(c, in[0]);
   case OP_ADD:
-    if (!in[0].mask) return Shift(c, in[1], in[0].shift);
-    if (!in[1].mask) return Shift(c, in[0], in[1].shift);
+    if (IsConstant(in[0])) return Shift(c, in[1], in[0].shift);
+    if (IsConstant(in[1])) return Shift(c, in[0], in[1].shift);
     break;
   case OP_SUBTRACT:
-    if (!in[0].mask) return Shift(c, Scale(c, in[1], -1), in[0].shift);
-    if (!in[1].mask) return Shift(c, in[0], -in[1].shift);
+    if (IsConstant(in[0])) return Shift(c, Scale(c, in[1], -1), in[0].shift);
+    if (IsConstant(in[1])) return Shift(c, in[0], -in[1].shift);
     break;
   case OP_MULTIPLY:
-    if (!in[0].mask) return Scale(c, in[1], in[0].shift);
-    if (!in[1].mask) return Scale(c, in[0], in[1].shift);
+    if (IsConstant(in[0])) return Scale(c, in[1], in[0].shift);
+    if (IsConstant(in[1])) return Scale(c, in[0], in[1].shift);
     break;
   case OP_DIVIDE:
-    if (!in[1].mask && HasExactInverse(in[1].shift)) return Scale(c, in[0], 1 / in[1].shift);
+    if (IsConstant(in[1]) && HasExactInverse(in[1].shift)) return Scale(c, in[0], 1 / in[1].shift);
     break;
   case OP_POWER:
     return Power(c, in[0], in[1]);
@@ -181,31 +183,50 @@ static Operand Translate(Compiler *c, const FormulaNode *node, const Operand in[
   return OperationArity(node->op) == 1 ? Unary(c, node->op, in[0]) : Binary(c, node->op, in[0], in[1]);
 }
 
-bool PassesCompile(const Formula *formula, Passes *passes)
+/* The value of each node, once for each of its uses. */
+static void TranslateAll(Compiler *c, const Formula *formula, VariableSet scalars, int uses[], Operand values[])
 {
-  const size_t bytes = sizeof(double) * PASS_STRIDE * PASS_TEMPORARIES;
-  Compiler     c     = {.passes = passes};
-  Operand     *stack = calloc((size_t)formula->count, sizeof(*stack));
-  int          n     = 0;
+  for (int i = 0; i < formula->count; i++)
+    for (int k = 0; k < OperationArity(formula->nodes[i].op); k++) uses[formula->nodes[i].in[k]]++;
+  uses[formula->count - 1] = 1;
+  for (int i = 0; i < formula->count && !c->failed; i++) {
+    const FormulaNode *node = &formula->nodes[i];
 
-  *passes  = (Passes){.work = aligned_alloc(64, bytes)};
-  c.failed = !stack || !passes->work;
-  for (int i = 0; i < formula->count && !c.failed; i++) {
-    n -= OperationArity(formula->nodes[i].op);
-    stack[n] = Translate(&c, &formula->nodes[i], stack + n);
-    n++;
+    if (VariableSetIsWithin(node->uses, scalars)) {
+      values[i]        = Constant(node->value);
+      values[i].scalar = node->op == OP_CONSTANT ? 0 : i + 1;
+      continue;
+    }
+    if (node->op == OP_VARIABLE) c->passes->used[c->passes->nused++] = node->variable;
+    values[i] = Translate(c, node, (Operand[]){values[node->in[0]], values[node->in[1]], values[node->in[2]]});
+    c->readers[values[i].array] += uses[i] - 1;
   }
-  if (!c.failed) (void)Store(&c, stack[0]);
-  free(stack);
-  if (c.failed) return false;
+  if (!c->failed) (void)Store(c, values[formula->count - 1]);
+}
+
+bool PassesCompile(const Formula *formula, VariableSet scalars, Passes *passes)
+{
+  const size_t count  = (size_t)formula->count;
+  Operand     *values = calloc(count, sizeof(*values));
+  int         *uses   = calloc(count, sizeof(*uses));
+  /* Each node holds at most one temporary, and a power needs three more for a moment. */
+  Compiler c = {.passes = passes, .end = PASS_TEMPORARY, .readers = calloc(PASS_TEMPORARY + count + 4, sizeof(int))};
+  size_t   bytes;
+
+  *passes  = (Passes){0};
+  c.failed = !values || !uses || !c.readers;
+  if (!c.failed) TranslateAll(&c, formula, scalars, uses, values);
+  free(values);
+  free(uses);
+  free(c.readers);
+  bytes = sizeof(double) * PASS_STRIDE * (size_t)(c.end - PASS_TEMPORARY);
+  if (c.failed || !(passes->work = aligned_alloc(64, bytes))) return false;
   memset(passes->work, 0, bytes);
   passes->passes[passes->count - 1].out = PASS_RESULT;
-  /* A constant masks out whatever it reads, so it reads what the pass is about to overwrite. */
+  /* A number masks out whatever it reads, so it reads what the pass is about to overwrite. */
   for (Pass *pass = passes->passes; pass < passes->passes + passes->count; pass++)
     for (int i = 0; i < 3; i++)
       if (!pass->in[i].mask) pass->in[i].array = pass->out;
-  for (int i = 0; i < FORMULA_MAX_VARIABLES; i++)
-    if ((passes->uses[i] = FormulaUses(formula, i))) passes->nvariables = i + 1;
   return true;
 }
 

@@ -6,15 +6,18 @@
 
 #include "formula/formula.h"
 
-#define PASS_TEMPORARIES 24
-#define PASS_CHUNK       512              /* points taken through all passes at a time, so that they stay in L1 */
-#define PASS_STRIDE      (PASS_CHUNK + 8) /* not a multiple of 4 kB, where loads would wait for unrelated stores */
-/* Arrays are numbered: the variables, the temporaries, the result. */
-#define PASS_RESULT (FORMULA_MAX_VARIABLES + PASS_TEMPORARIES)
+#include <stddef.h>
+
+#define PASS_CHUNK  512              /* points taken through all passes at a time, so that they stay in L1 */
+#define PASS_STRIDE (PASS_CHUNK + 8) /* not a multiple of 4 kB, where loads would wait for unrelated stores */
+/* Arrays are numbered: the variables, the result, the temporaries. */
+#define PASS_RESULT    FORMULA_MAX_VARIABLES
+#define PASS_TEMPORARY (PASS_RESULT + 1)
 
 typedef struct {
   int      array;
-  uint64_t mask; /* of the bits read: all, all but the sign, or none for the constant `shift` */
+  int      scalar; /* 1 + the node whose value in each call is `shift`, or 0 */
+  uint64_t mask;   /* of the bits read: all, all but the sign, or none for the number `shift` */
   double   scale, shift;
 } Operand;
 
@@ -26,14 +29,15 @@ typedef struct {
 } Pass;
 
 typedef struct {
-  int     count, nvariables;
-  bool    uses[FORMULA_MAX_VARIABLES];
+  int     count, nused;
+  int     used[FORMULA_MAX_VARIABLES]; /* the variables that are read as arrays */
   Pass   *passes;
   double *work; /* the temporaries */
 } Passes;
 
-/* False if the formula needs too many temporaries. Call PassesDestroy() whatever the result. */
-bool PassesCompile(const Formula *formula, Passes *passes);
+/* What uses only the variables in `scalars` is left to the caller, who sets each operand's shift that names a scalar.
+   False if memory is short. Call PassesDestroy() whatever the result. */
+bool PassesCompile(const Formula *formula, VariableSet scalars, Passes *passes);
 void PassesDestroy(Passes *passes);
 
 /* result may be one of the variables. */

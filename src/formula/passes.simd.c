@@ -50,6 +50,9 @@ FORMULA_OTHER_FUNCTIONS(BY_LIBMVEC_1) BY_LIBMVEC_2(atan2)
 FORMULA_OTHER_FUNCTIONS(BY_LANE_1) BY_LANE_2(atan2)
 #endif
 
+static inline double mod(double a, double b) { return OperationApply(OP_MOD, a, b, 0); }
+BY_LANE_2(mod)
+
 static inline Vector Select(Bits condition, Vector a, Vector b)
 {
   return (Vector)((condition & (Bits)a) | (~condition & (Bits)b));
@@ -90,6 +93,7 @@ static inline void RunPass(const Pass pass, size_t n, const double *const in[3],
   CASE(OP_SUBTRACT, a - b)
   CASE(OP_MULTIPLY, a * b)
   CASE(OP_DIVIDE, a / b)
+  CASE(OP_MOD, Vector_mod(a, b))
   CASE(OP_SQRT, Vector_sqrt(a))
   CASE(OP_SIGN, Truth(a > 0) - Truth(a < 0))
   CASE(OP_RINT, Vector_floor(a + 0.5))
@@ -116,42 +120,46 @@ static inline void RunPass(const Pass pass, size_t n, const double *const in[3],
 }
 // clang-format on
 
-static void RunChunk(const Passes *p, size_t n, const double *const variables[], double result[])
+static inline double *Temporary(const Passes *p, int array)
+{
+  return p->work + (size_t)(array - PASS_TEMPORARY) * PASS_STRIDE;
+}
+
+/* The n points from `start` on. */
+static void RunChunk(const Passes *p, size_t start, size_t n, const double *const variables[], double result[])
 {
   for (const Pass *pass = p->passes; pass < p->passes + p->count; pass++) {
-    double *const out =
-        pass->out == PASS_RESULT ? result : p->work + (size_t)(pass->out - FORMULA_MAX_VARIABLES) * PASS_STRIDE;
+    double *const out = pass->out == PASS_RESULT ? result + start : Temporary(p, pass->out);
     const double *in[3];
 
     for (int i = 0; i < 3; i++) {
       const int array = pass->in[i].array;
 
-      if (array == pass->out) in[i] = out;
-      else if (array < FORMULA_MAX_VARIABLES) in[i] = variables[array];
-      else in[i] = p->work + (size_t)(array - FORMULA_MAX_VARIABLES) * PASS_STRIDE;
+      in[i] = array == pass->out ? out : array < PASS_RESULT ? variables[array] + start : Temporary(p, array);
     }
     RunPass(*pass, n, in, out);
   }
 }
 
+/* The points from `start` to n, which are fewer than a vector holds. The last one fills the lanes that are left. */
+static void RunRest(const Passes *p, size_t start, size_t n, const double *const variables[], double result[])
+{
+  const double *padded[FORMULA_MAX_VARIABLES];
+  double        lanes[FORMULA_MAX_VARIABLES][WIDTH], out[WIDTH] = {0};
+
+  for (int k = 0; k < p->nused; k++) {
+    for (size_t l = 0; l < WIDTH; l++) lanes[k][l] = variables[p->used[k]][start + l < n ? start + l : n - 1];
+    padded[p->used[k]] = lanes[k];
+  }
+  RunChunk(p, 0, WIDTH, padded, out);
+  for (size_t l = 0; start + l < n; l++) result[start + l] = out[l];
+}
+
 void EXPAND(PassesRun_, LYAP_TARGET)(const Passes *p, size_t n, const double *const variables[], double result[])
 {
-  const size_t  whole = n - n % WIDTH, chunk = p->count == 1 ? whole : PASS_CHUNK;
-  const double *part[FORMULA_MAX_VARIABLES] = {NULL};
-  double        rest[FORMULA_MAX_VARIABLES + 1][WIDTH], *rest_result = rest[FORMULA_MAX_VARIABLES];
+  const size_t whole = n - n % WIDTH, chunk = p->count == 1 ? whole : PASS_CHUNK;
 
-  for (size_t start = 0; start < whole; start += chunk) {
-    for (int v = 0; v < p->nvariables; v++)
-      if (p->uses[v]) part[v] = variables[v] + start;
-    RunChunk(p, whole - start < chunk ? whole - start : chunk, part, result + start);
-  }
-  if (whole == n) return;
-  /* The last point fills the lanes that are left. */
-  for (int v = 0; v < p->nvariables; v++) {
-    for (size_t l = 0; l < WIDTH && p->uses[v]; l++) rest[v][l] = variables[v][whole + l < n ? whole + l : n - 1];
-    part[v] = rest[v];
-  }
-  memset(rest_result, 0, sizeof(rest[0]));
-  RunChunk(p, WIDTH, part, rest_result);
-  for (size_t l = 0; whole + l < n; l++) result[whole + l] = rest_result[l];
+  for (size_t start = 0; start < whole; start += chunk)
+    RunChunk(p, start, whole - start < chunk ? whole - start : chunk, variables, result);
+  if (whole < n) RunRest(p, whole, n, variables, result);
 }

@@ -1,10 +1,9 @@
-/* Expands a formula into powers of its first variable. */
-#include "formula/formula.h"
+#include "formula/polynomial.h"
 
 #include <float.h>
 #include <math.h>
+#include <stdlib.h>
 
-#define MAX_STACK 32
 #define MAX_ROOTS 64
 
 typedef struct {
@@ -88,20 +87,21 @@ static bool IsAccurate(const Polynomial *p, const Risk *risk)
   return true;
 }
 
-int FormulaExpand(const Formula *formula, double coefficients[FORMULA_MAX_DEGREE + 1])
+/* terms has room for a polynomial for each node. */
+static int Expand(const Formula *formula, Polynomial terms[], double coefficients[])
 {
-  Polynomial stack[MAX_STACK] = {{0}}, *top = stack;
-  Risk       risk = {0};
-  int        n    = 0;
+  Polynomial *top  = terms;
+  Risk        risk = {0};
 
-  for (const FormulaNode *node = formula->nodes; node < formula->nodes + formula->count; node++) {
-    n += 1 - OperationArity(node->op);
-    if (n > MAX_STACK) return -1;
-    top = &stack[n - 1];
+  for (int i = 0; i < formula->count; i++) {
+    const FormulaNode *node = &formula->nodes[i];
+
+    top  = &terms[i];
+    *top = terms[node->in[0]];
     if (node->op == OP_CONSTANT) *top = (Polynomial){.c = {node->value}};
     else if (node->op == OP_VARIABLE && node->variable == 0) *top = (Polynomial){.degree = 1, .c = {0, 1}};
     else if (node->op == OP_NEGATE) (void)Multiply(top, &(Polynomial){.c = {-1}}, &risk);
-    else if (OperationArity(node->op) != 2 || !Combine(node->op, top, top + 1, &risk)) return -1;
+    else if (OperationArity(node->op) != 2 || !Combine(node->op, top, &terms[node->in[1]], &risk)) return -1;
     while (top->degree && top->c[top->degree] == 0) top->degree--;
     if (top->degree == 1 && IsSum(top) && risk.nroots < MAX_ROOTS)
       risk.roots[risk.nroots++] = (double)(-top->c[0] / top->c[1]);
@@ -111,4 +111,13 @@ int FormulaExpand(const Formula *formula, double coefficients[FORMULA_MAX_DEGREE
     if (!isfinite(coefficients[k]) || (top->c[k] != 0 && fabs(coefficients[k]) < DBL_MIN)) return -1;
   }
   return IsAccurate(top, &risk) ? top->degree : -1;
+}
+
+int FormulaExpand(const Formula *formula, double coefficients[FORMULA_MAX_DEGREE + 1])
+{
+  Polynomial *terms  = calloc((size_t)formula->count, sizeof(*terms));
+  const int   degree = terms ? Expand(formula, terms, coefficients) : -1;
+
+  free(terms);
+  return degree;
 }

@@ -27,9 +27,10 @@ static PetscErrorCode Share(MPI_Comm comm, Samples *samples, Series *series)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SeriesRead(MPI_Comm comm, const char option[], const char source[], Series *series)
+PetscErrorCode SeriesReadNamed(MPI_Comm comm, const char option[], const char source[], const char name[],
+                               Series *series)
 {
-  const TableRequest request = {.axis = "t", .value = "u", .max_rows = MAX_ROWS, .max_text_rows = MAX_ROWS};
+  const TableRequest request = {.axis = "t", .value = name, .max_rows = MAX_ROWS, .max_text_rows = MAX_ROWS};
   Samples            samples = {0};
   Failure            failure;
   PetscMPIInt        rank;
@@ -45,19 +46,81 @@ PetscErrorCode SeriesRead(MPI_Comm comm, const char option[], const char source[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscReal SeriesEvaluate(const Series *series, PetscReal t)
+PetscErrorCode SeriesRead(MPI_Comm comm, const char option[], const char source[], Series *series)
 {
-  PetscInt low = 0, high = series->rows - 1;
+  PetscFunctionBeginUser;
+  PetscCall(SeriesReadNamed(comm, option, source, "u", series));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  if (t <= series->t[low]) return series->u[low];
-  if (t >= series->t[high]) return series->u[high];
-  while (high - low > 1) {
+/* The first row later than t, or the number of rows. */
+static PetscInt RowAfter(const Series *series, PetscReal t)
+{
+  PetscInt low = 0, high = series->rows;
+
+  while (low < high) {
     const PetscInt middle = low + (high - low) / 2;
 
     if (t < series->t[middle]) high = middle;
-    else low = middle;
+    else low = middle + 1;
   }
-  return SamplesInterpolate((Sample){series->t[low], series->u[low]}, (Sample){series->t[high], series->u[high]}, t);
+  return low;
+}
+
+static Sample Row(const Series *series, PetscInt row)
+{
+  return (Sample){series->t[row], series->u[row]};
+}
+
+PetscReal SeriesEvaluate(const Series *series, PetscReal t)
+{
+  const PetscInt row = RowAfter(series, t);
+
+  if (row == 0 || row == series->rows) return series->u[row ? row - 1 : 0];
+  return SamplesInterpolate(Row(series, row - 1), Row(series, row), t);
+}
+
+static bool IsCorner(const Series *series, PetscInt row)
+{
+  const PetscReal *u = series->u + row;
+
+  if (row == 0 || row == series->rows - 1) return u[0] != u[row ? -1 : 1];
+  if (u[-1] == u[0] || u[0] == u[1]) return u[-1] != u[1];
+  return fabs(SamplesInterpolate(Row(series, row - 1), Row(series, row + 1), series->t[row]) - u[0]) >
+         4 * PETSC_MACHINE_EPSILON * fmax(fabs(u[-1]), fabs(u[1]));
+}
+
+PetscReal SeriesNextBreak(const Series *series, PetscReal t, PetscReal end)
+{
+  PetscInt row = RowAfter(series, t + 16 * PETSC_MACHINE_EPSILON * fabs(t));
+
+  while (row < series->rows && series->t[row] < end && !IsCorner(series, row)) row++;
+  return row < series->rows ? fmin(series->t[row], end) : end;
+}
+
+PetscReal SeriesIntegrate(const Series *series, PetscReal a, PetscReal b)
+{
+  const Sample last = {fmax(a, b), SeriesEvaluate(series, fmax(a, b))};
+  Sample       left = {fmin(a, b), SeriesEvaluate(series, fmin(a, b))};
+  long double  sum  = 0;
+
+  for (PetscInt row = RowAfter(series, left.position); left.position < last.position; row++) {
+    const Sample right = row < series->rows && series->t[row] < last.position ? Row(series, row) : last;
+
+    sum += (right.position - left.position) * (left.value / 2 + right.value / 2);
+    left = right;
+  }
+  return (PetscReal)(a <= b ? sum : -sum);
+}
+
+void SeriesBound(const Series *series, PetscReal a, PetscReal b, PetscReal *min, PetscReal *max)
+{
+  *min = fmin(SeriesEvaluate(series, a), SeriesEvaluate(series, b));
+  *max = fmax(SeriesEvaluate(series, a), SeriesEvaluate(series, b));
+  for (PetscInt row = RowAfter(series, a); row < series->rows && series->t[row] < b; row++) {
+    *min = fmin(*min, series->u[row]);
+    *max = fmax(*max, series->u[row]);
+  }
 }
 
 PetscErrorCode SeriesDestroy(Series *series)

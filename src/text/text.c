@@ -175,6 +175,14 @@ char *TextTrim(char text[])
   return text;
 }
 
+size_t TextItemLength(const char list[])
+{
+  size_t n = 0;
+
+  for (int depth = 0; list[n] && (list[n] != ',' || depth > 0); n++) depth += (list[n] == '(') - (list[n] == ')');
+  return n;
+}
+
 static size_t Digits(const char text[])
 {
   size_t n = 0;

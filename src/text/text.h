@@ -50,6 +50,8 @@ void TextEnd(TextFile *file);
 void TextSimplify(char text[]);
 /* Removes white space at both ends. In place. */
 char *TextTrim(char text[]);
+/* The length of a list's first item, which ends at a comma outside parentheses. */
+size_t TextItemLength(const char list[]);
 /* Whether the whole of text is a decimal number with the given decimal mark, such as -1.5e3, .5 or Fortran's 1.0D-3
    and 1.0-100. *value may overflow to infinity. */
 bool TextToNumber(const char text[], char mark, double *value);

@@ -1,7 +1,8 @@
-/* The time to evaluate typed formulas on a tile that lies in L1, by the vector code and by muparser. */
+/* The time to evaluate typed formulas on a tile that lies in L1, by the vector passes and point by point. */
 #include "cli/program.h"
 #include "compat.h"
 #include "formula/evaluator.h"
+#include "formula/parse.h"
 
 #include <petsctime.h>
 
@@ -12,6 +13,11 @@ static const char help[] = "Times typed formulas: the best of several trials, in
                            "  -trials N      (200)\n";
 
 typedef void RunFn(Evaluator *, size_t, const double *const[], double[]);
+
+static void RunByPoint(Evaluator *e, size_t n, const double *const variables[], double result[])
+{
+  for (size_t i = 0; i < n; i++) result[i] = FormulaEvaluate(e->formula, &variables[0][i], e->values);
+}
 
 static PetscErrorCode Time(RunFn *run, Evaluator *e, size_t n, int calls, PetscInt64 trials, double *best)
 {
@@ -44,20 +50,25 @@ static PetscErrorCode Run(int *status)
   PetscCall(ProgramGetInt("-trials", 1, 1000000, &trials, NULL));
   PetscCall(ProgramCheckOptions());
   if (one) formulas[1] = NULL;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-20s %6s %9s %9s %7s %12s\n", "formula", "passes", "vector", "muparser",
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-20s %6s %9s %9s %7s %12s\n", "formula", "passes", "vector", "by point",
                         "ratio", "single point"));
   for (const char **text = formulas; *text; text++) {
-    Failure    failure;
-    Evaluator *e = EvaluatorCreate(*text, 1, (const char *[]){"x"}, EvaluatorBestTarget(), &failure);
-    double     vector, plain, single;
+    const FormulaNames names   = {.nvariables = 1, .variables = (const char *[]){"x"}};
+    Failure            failure = {"out of memory"};
+    Formula            formula;
+    Evaluator          e;
+    double             vector, plain, single;
 
-    PetscCheck(e, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "%s", failure.text);
-    PetscCall(Time(EvaluatorRun, e, TILE, 200, trials, &vector));
-    PetscCall(Time(EvaluatorRunPlainly, e, TILE, 5, trials, &plain));
-    PetscCall(Time(EvaluatorRun, e, 1, 2000, trials, &single));
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-20s %6d %9.3f %9.3f %7.1f %12.1f\n", *text, e->passes.count, vector,
+    PetscCheck(FormulaParse(*text, &names, &formula, &failure) &&
+                   EvaluatorCreate(&formula, (VariableSet){0}, EvaluatorBestTarget(), &e),
+               PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "%s", failure.text);
+    PetscCall(Time(EvaluatorRun, &e, TILE, 200, trials, &vector));
+    PetscCall(Time(RunByPoint, &e, TILE, 5, trials, &plain));
+    PetscCall(Time(EvaluatorRun, &e, 1, 2000, trials, &single));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-20s %6d %9.3f %9.3f %7.1f %12.1f\n", *text, e.passes.count, vector,
                           plain, plain / vector, single));
-    EvaluatorDestroy(e);
+    EvaluatorDestroy(&e);
+    FormulaDestroy(&formula);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -82,7 +82,7 @@ def test_status_of_any_rank_is_the_status():
     ("-ts_max_steps 1e19", "-ts_max_steps 1e19: ", 1), ("-ts_type foo", "-ts_type foo: ", 3),
     ("-ts_exact_final_time foo", "-ts_exact_final_time foo: ", 3),
     ("-options_file absent", "-options_file absent: cannot open", 3),
-    ("-options_file bad.yaml", "-options_file bad.yaml: YAML", 3),
+    ("-options_file bad.yaml", "-options_file bad.yaml: line 1: YAML", 3),
     ("-options_file stray.opts", "stray.opts: line 2: stray argument '-' after -b", 1),
     ("-options_file loop.opts", "in a loop", 1), ("-fail_from 1", "rank 1 failed", 3)])
 def test_usage_errors_print_once(folder, line, message, ranks):

@@ -1,27 +1,25 @@
 /* Typed formulas against C, against muparser, and against themselves on other lengths and targets. With -formula it
    prints what it finds about that one. */
+#include "cli/expression.h"
 #include "cli/program.h"
 #include "compat.h"
 #include "formula/evaluator.h"
-#include "cli/expression.h"
+#include "formula/parse.h"
+#include "formula/polynomial.h"
 #include "last_error.h"
+#include "random_formula.h"
+
+#include <muParserDLL.h>
 
 #define POINTS 1100 /* more than two chunks, and no multiple of the width */
 
 static const char help[] = "  -formula EXPR  in x and z\n"
+                           "  -parameters LIST  for it\n"
                            "  -count N       of random formulas\n";
 
 static const char *const names[] = {"x", "z"};
 static double            xs[POINTS], zs[POINTS];
 static const double     *points[] = {xs, zs};
-
-static uint32_t Random(uint32_t below)
-{
-  static uint64_t state = 2011;
-
-  state = state * 6364136223846793005U + 1442695040888963407U;
-  return (uint32_t)(state >> 33) % below;
-}
 
 static bool Same(double a, double b)
 {
@@ -31,6 +29,38 @@ static bool Same(double a, double b)
 static bool Near(double a, double b, double tolerance)
 {
   return Same(a, b) || (isfinite(b) && fabs(a - b) <= tolerance * fmax(1, fabs(b)));
+}
+
+/* By muparser, an independent parser. */
+static PetscErrorCode AskMuparser(const char text[], double result[])
+{
+  void  *parser = mupCreate(muBASETYPE_FLOAT);
+  double x, z;
+
+  PetscFunctionBeginUser;
+  mupDefineVar(parser, "x", &x);
+  mupDefineVar(parser, "z", &z);
+  mupDefineConst(parser, "pi", M_PI);
+  mupSetExpr(parser, text);
+  for (int i = 0; i < POINTS; i++) {
+    x         = xs[i];
+    z         = zs[i];
+    result[i] = mupEval(parser);
+  }
+  PetscCheck(!mupError(parser), PETSC_COMM_SELF, PETSC_ERR_PLIB, "muparser refuses %s", text);
+  mupRelease(parser);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compile(const char text[], EvaluatorTarget target, Formula *formula, Evaluator *e)
+{
+  Failure failure = {"out of memory"};
+
+  PetscFunctionBeginUser;
+  PetscCheck(FormulaParse(text, &(FormulaNames){.nvariables = 2, .variables = names}, formula, &failure) &&
+                 EvaluatorCreate(formula, (VariableSet){0}, target, e),
+             PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s: %s", text, failure.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Each row: the text, the same in C, and the most passes that it may take. */
@@ -56,6 +86,14 @@ static bool Near(double a, double b, double tolerance)
   F("ln(x)+sqrt(x)", log(x) + sqrt(x), 3) \
   F("atan2(x,z)+pow(z,x)", atan2(x, z) + pow(z, x), 3) \
   F("\u2212\u03c0\u00b7x\u00b2", -M_PI * x * x, 1) \
+  F("z\u00b2\u00b3+z\u207b\u00b9", pow(z, 23) + 1 / z, 9) \
+  F("x+(0.5&&1)+2*(0.5||0)", x + 3, 2) \
+  F("x>0 and z<0.5 OR x<-1", (x > 0 && z < 0.5) || x < -1, 5) \
+  F("1d-3*x.^2.*z./2.D0", 1e-3 * x * x * z / 2, 2) \
+  F("mod(x,0.75)+4*x%(-2)", x - 0.75 * floor(x / 0.75) + 4 * x + 2 * floor(-2 * x), 3) \
+  F("heaviside(x)+2*heaviside(x,1)", (x > 0) + 0.5 * (x == 0) + 2 * (x >= 0), 5) \
+  F("(x+1e17-1e17)*(3*(z+1e9)-3e9)", x * 3 * z, 1) \
+  F("sin(x*z)*sin(x*z)+sin(x*z)", sin(x * z) * sin(x * z) + sin(x * z), 4) \
   FORMULA_BASIC_FUNCTIONS(F##_CALL) FORMULA_OTHER_FUNCTIONS(F##_CALL)
 #define CHECK(text, value, passes) \
   for (int i = 0; i < POINTS; i++) { const double x = xs[i], z = zs[i]; (void)x, (void)z; expected[i] = (value); } \
@@ -85,69 +123,50 @@ static PetscErrorCode CheckPlaces(Evaluator *e, const char text[], const double 
 
 static PetscErrorCode CheckKnown(const char text[], const double expected[], int passes)
 {
-  double  result[POINTS], plain[POINTS];
-  Failure failure;
+  double result[POINTS], work[64];
 
   PetscFunctionBeginUser;
   for (int target = 0; target <= (int)EvaluatorBestTarget(); target++) {
-    Evaluator *e = EvaluatorCreate(text, 2, names, (EvaluatorTarget)target, &failure);
+    Formula   formula;
+    Evaluator e;
 
-    PetscCheck(e, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s: %s", text, failure.text);
-    PetscCheck(e->run && e->passes.count <= passes, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s is slow: %d passes", text,
-               e->passes.count);
-    EvaluatorRun(e, POINTS, points, result);
-    EvaluatorRunPlainly(e, POINTS, points, plain);
-    for (int i = 0; i < POINTS; i++)
-      PetscCheck(Near(result[i], expected[i], 1e-14) && Near(plain[i], expected[i], 1e-14), PETSC_COMM_SELF,
-                 PETSC_ERR_PLIB, "%s at (%g, %g) is %.17g and %.17g, not %.17g", text, xs[i], zs[i], result[i],
-                 plain[i], expected[i]);
-    PetscCall(CheckPlaces(e, text, result));
-    EvaluatorDestroy(e);
+    PetscCall(Compile(text, (EvaluatorTarget)target, &formula, &e));
+    PetscCheck(e.passes.count <= passes, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s is slow: %d passes", text,
+               e.passes.count);
+    EvaluatorRun(&e, POINTS, points, result);
+    for (int i = 0; i < POINTS; i++) {
+      const double plain = FormulaEvaluate(&formula, (double[]){xs[i], zs[i]}, work);
+
+      PetscCheck(Near(result[i], expected[i], 1e-14) && Near(plain, expected[i], 1e-14), PETSC_COMM_SELF,
+                 PETSC_ERR_PLIB, "%s at (%g, %g) is %.17g and %.17g, not %.17g", text, xs[i], zs[i], result[i], plain,
+                 expected[i]);
+    }
+    PetscCall(CheckPlaces(&e, text, result));
+    EvaluatorDestroy(&e);
+    FormulaDestroy(&formula);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Each @ of a form becomes a smaller formula. Few forms have parentheses, so precedence is tested too. */
-static void WriteRandom(int depth, bool polynomial, char **out) // NOLINT(misc-no-recursion)
-{
-  static const char *const leaves[] = {"x", "x", "x", "2", "0.75", "1.3", "pi", "z", "z"};
-  static const char *const forms[]  = {
-       "@+@",     "@-@",          "@*@",        "(@)*(@)",  "(-@)",       "(@)^2",
-       "(@)**3",  "@/4",          "@/3",        "2.5*(@)",  "(1-@)", /* polynomials */
-       "@/@",     "@/(1+abs(@))", "abs(@)",     "(@)^-2",   "abs(@)^2.5", "abs(@)^0.3",
-       "sqrt(@)", "exp(-abs(@))", "sin(@)",     "cos(@)",   "tanh(@)",    "log(@)",
-       "atan(@)", "min(@,@)",     "max(@,@,@)", "avg(@,@)", "(@<z?@:@)",  "(@>0.4&&z<@||x>1)"};
-
-  if (!depth || !Random(8)) *out = stpcpy(*out, leaves[Random(polynomial ? 7 : 9)]);
-  else
-    for (const char *c = forms[Random(polynomial ? 11 : PETSC_STATIC_ARRAY_LENGTH(forms))]; *c; c++) {
-      if (*c == '@') WriteRandom(depth - 1, polynomial, out);
-      else *(*out)++ = *c;
-    }
-  **out = 0;
 }
 
 /* Any two ways to round differ where a formula is ill-conditioned, so such points are counted and must be rare. */
 static PetscErrorCode CheckRandom(PetscInt64 count)
 {
   double     result[POINTS], plain[POINTS], c[FORMULA_MAX_DEGREE + 1];
-  PetscInt64 slow = 0, differ = 0, expanded = 0;
-  Failure    failure;
+  PetscInt64 differ = 0, expanded = 0;
 
   PetscFunctionBeginUser;
   for (PetscInt64 k = 0; k < count; k++) {
-    char       text[FORMULA_MAX_LENGTH], *end = text;
-    Evaluator *e;
-    int        degree;
+    char      text[FORMULA_MAX_LENGTH], *end = text;
+    Formula   formula;
+    Evaluator e;
+    int       degree;
 
     WriteRandom(1 + (int)Random(4), k % 4 == 0, &end);
-    e = EvaluatorCreate(text, 2, names, (EvaluatorTarget)Random(EvaluatorBestTarget() + 1), &failure);
-    PetscCheck(e, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s: %s", text, failure.text);
-    EvaluatorRun(e, POINTS, points, result);
-    EvaluatorRunPlainly(e, POINTS, points, plain);
-    PetscCall(CheckPlaces(e, text, result));
-    degree = FormulaExpand(&e->formula, c);
-    slow += !e->run;
+    PetscCall(Compile(text, (EvaluatorTarget)Random(EvaluatorBestTarget() + 1), &formula, &e));
+    EvaluatorRun(&e, POINTS, points, result);
+    PetscCall(AskMuparser(text, plain));
+    PetscCall(CheckPlaces(&e, text, result));
+    degree = FormulaExpand(&formula, c);
     expanded += degree >= 0;
     for (int i = 0; i < POINTS; i++) {
       double horner = 0;
@@ -155,11 +174,10 @@ static PetscErrorCode CheckRandom(PetscInt64 count)
       for (int j = degree; j >= 0; j--) horner = horner * xs[i] + c[j];
       differ += !Near(result[i], plain[i], 1e-12) || (degree >= 0 && !Near(horner, plain[i], 1e-12));
     }
-    if (!e->run) PetscCall(PetscInfo(NULL, "Fell back: %s\n", text));
-    EvaluatorDestroy(e);
+    EvaluatorDestroy(&e);
+    FormulaDestroy(&formula);
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "fell back=%g\nexpanded=%g\npoints that differ=%g\n",
-                        (double)slow / (double)count, (double)expanded / (double)count,
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "expanded=%g\npoints that differ=%g\n", (double)expanded / (double)count,
                         (double)differ / (double)count / POINTS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -168,7 +186,7 @@ static PetscErrorCode Describe(const char text[])
 {
   const PetscReal x = 0.5, z = 0.25;
   PetscReal       value, c[17];
-  PetscBool       uses_x, uses_z, vectorized;
+  PetscBool       uses_x, uses_z;
   PetscInt        degree;
   Expression      e;
 
@@ -176,10 +194,9 @@ static PetscErrorCode Describe(const char text[])
   PetscCall(ExpressionCreate(PETSC_COMM_WORLD, "-formula", text, 2, names, &e));
   PetscCall(ExpressionUses(e, 0, &uses_x));
   PetscCall(ExpressionUses(e, 1, &uses_z));
-  PetscCall(ExpressionIsVectorized(e, &vectorized));
   PetscCall(ExpressionEvaluate(e, 1, (const PetscReal *[]){uses_x ? &x : NULL, uses_z ? &z : NULL}, &value));
   PetscCall(ExpressionGetPolynomial(e, 16, &degree, c));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.17g %d", value, (int)vectorized));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.17g", value));
   for (PetscInt k = 0; k <= degree; k++) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %.17g", c[k]));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
   PetscCall(ExpressionDestroy(&e));

@@ -8,7 +8,7 @@ from harness import CONFIG, ROOT, check
 
 BASIC = "sh make sed grep find env dirname tail head tr cat ls mkdir mktemp mv rm ln uname as ld".split()
 TOOLCHAIN = "cc gcc pkg-config mpicc mpirun".split()
-PACKAGES = {"pkg-config", "gcc", "libpetsc-real-dev", "openmpi-bin", "libhdf5-openmpi-dev", "libmuparser-dev"}
+PACKAGES = {"pkg-config", "gcc", "libpetsc-real-dev", "openmpi-bin", "libhdf5-openmpi-dev", "libyaml-dev"}
 PETSC = Path(CONFIG["PETSC_HOME"])
 
 on_debian = pytest.mark.skipif(not os.path.isdir("/usr/lib/petscdir/petsc-real"), reason="needs Debian's PETSc")
@@ -115,7 +115,7 @@ def test_an_unfit_petsc_is_refused_before_anything_is_compiled(tmp_path, remove,
 @pytest.mark.parametrize("setting, words", [
     ("PETSC_DIR=/no/such/petsc", "PETSC_DIR=/no/such/petsc PETSC_ARCH= is not a built PETSc"),
     ("MPICC=no-such-cc", "'no-such-cc' was not found"),
-    ("MUPARSER_LIBS=-lno_such_library", "cannot find -lno_such_library"),
+    ("YAML_LIBS=-lno_such_library", "cannot find -lno_such_library"),
     ("BUILD=two words", "space in its name"),
 ])
 def test_a_wrong_setting_is_named(tmp_path, setting, words):

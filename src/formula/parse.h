@@ -1,0 +1,35 @@
+/* From typed text to a formula. Plain C. */
+#pragma once
+
+#include "formula/formula.h"
+#include "formula/spelling.h"
+
+#define FORMULA_MAX_DEPTH 100 /* of parentheses, powers and conditions */
+#define FORMULA_MAX_NAME  64  /* bytes of a parameter's name, with its end */
+
+typedef struct {
+  char   name[FORMULA_MAX_NAME];
+  double value;
+} Parameter;
+
+/* What a formula may use. */
+typedef struct {
+  int                nvariables;
+  const char *const *variables; /* NULL for one that it may not; spellings have spaces between them; "out(a)" is one */
+  int                nparameters;
+  const Parameter   *parameters;
+  const char *const *integrand_variables; /* as many; NULL refuses integral() */
+  /* Gives the variable that stands for the integral. It may move the integrand away, leaving {0}. */
+  bool (*add_integral)(void *ctx, Formula *integrand, int *variable, Failure *failure);
+  void *ctx;
+} FormulaNames;
+
+/* Call FormulaDestroy() whatever the result. The reason for a failure shows the place, as SpellingFailAt() does. */
+bool FormulaParse(const char text[], const FormulaNames *names, Formula *formula, Failure *failure);
+/* The same for a formula in no variable, such as 2*pi. */
+bool FormulaParseConstant(const char text[], int nparameters, const Parameter parameters[], double *value,
+                          Failure *failure);
+/* Why nothing new can have this name, such as "is a function"; NULL if it can. */
+const char *FormulaNameIsTaken(const char name[]);
+/* Whether the first `length` bytes of name are one of a variable's spellings, which may be NULL. */
+bool FormulaIsSpelled(const char spellings[], const char name[], size_t length);

@@ -225,6 +225,17 @@ PetscErrorCode ExpressionGetPolynomial(Expression e, PetscInt max_degree, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ExpressionCallsLibm(Expression e, PetscBool *calls)
+{
+  const Passes *passes = &e->evaluator.passes;
+
+  PetscFunctionBeginUser;
+  *calls = PETSC_FALSE;
+  for (const Pass *pass = passes->passes; pass < passes->passes + passes->count; pass++)
+    if ((pass->op > OP_SQRT && pass->op < OP_ADD) || (pass->op >= OP_MOD && pass->op <= OP_ATAN2)) *calls = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ExpressionIsVectorized(Expression e, PetscBool *vectorized)
 {
   PetscFunctionBeginUser;

@@ -54,6 +54,8 @@ PetscErrorCode ExpressionIsAffine(Expression e, PetscInt count, const PetscInt v
 /* The coefficients, constant term first, if the formula is a polynomial of degree <= max_degree in the first variable
    alone and expanding it loses no accuracy; otherwise *degree = -1. */
 PetscErrorCode ExpressionGetPolynomial(Expression e, PetscInt max_degree, PetscInt *degree, PetscReal coefficients[]);
+/* Whether each point needs a function such as exp or pow, which costs far more than arithmetic. */
+PetscErrorCode ExpressionCallsLibm(Expression e, PetscBool *calls);
 /* Always true. */
 PetscErrorCode ExpressionIsVectorized(Expression e, PetscBool *vectorized);
 

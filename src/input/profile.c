@@ -1,7 +1,8 @@
-/* Rank 0 walks along the file and the grid together, and sends each rank its points in blocks. */
+/* Rank 0 walks along the file and the grid together, and turns each rank's positions into values, a block at a time. */
 #include "compat.h"
 #include "text/agree.h"
-#include "input/readers.h"
+#include "input/box.h"
+#include "input/elements.h"
 #include "input/samples.h"
 
 #define MAX_TEXT_ROWS 200000000
@@ -13,6 +14,7 @@ typedef struct {
   PetscReal length;
   int64_t   row; /* of `right` */
   Sample    left, right;
+  Elements  elements; /* of an earlier run */
 } Walk;
 
 static bool CheckColumn(const Walk *w, Failure *failure)
@@ -32,6 +34,20 @@ static bool CheckColumn(const Walk *w, Failure *failure)
       rows, where, n, rows);
 }
 
+static bool FindElements(Walk *w, double last, Failure *failure)
+{
+  double first[ELEMENTS_MAX_ORDER] = {0};
+  Sample sample;
+
+  if (!w->samples.dataset.source.is_run || w->samples.dataset.source.version < 2) return true;
+  for (int j = 0; j < ELEMENTS_MAX_ORDER && j < w->samples.rows; j++) {
+    if (!SamplesGet(&w->samples, j, &sample, failure)) return false;
+    first[j] = sample.position;
+  }
+  w->elements = ElementsRecognize(w->samples.rows, first, last);
+  return true;
+}
+
 /* The pairs may stop one of their own cells short of each end, as those of another grid do. */
 static bool CheckPairs(Walk *w, Failure *failure)
 {
@@ -41,10 +57,12 @@ static bool CheckPairs(Walk *w, Failure *failure)
 
   if (!SamplesGet(&w->samples, w->samples.rows - 2, &before_last, failure) ||
       !SamplesGet(&w->samples, w->samples.rows - 1, &last, failure) || !SamplesGet(&w->samples, 0, &first, failure) ||
-      !SamplesGet(&w->samples, 1, &second, failure))
+      !SamplesGet(&w->samples, 1, &second, failure) || !FindElements(w, last.position, failure))
     return false;
-  if (first.position > slack * fmax(L / (double)w->n, fmin(second.position - first.position, L / 2)) ||
-      L - last.position > fmax(1e-6 * L, slack * fmin(last.position - before_last.position, L / 20)))
+  if (w->elements.order
+          ? w->elements.length < L * (1 - 1e-9)
+          : first.position > slack * fmax(L / (double)w->n, fmin(second.position - first.position, L / 2)) ||
+                L - last.position > fmax(1e-6 * L, slack * fmin(last.position - before_last.position, L / 20)))
     return Fail(
         failure,
         "z runs from %g to %g, which does not cover the domain from 0 to %g; add rows for the ends, or set -length",
@@ -60,58 +78,99 @@ static bool CheckPairs(Walk *w, Failure *failure)
   return true;
 }
 
-/* Grid points start to start + count - 1. Calls must go from left to right. */
-static bool Fill(Walk *w, PetscInt start, PetscInt count, PetscScalar x[], Failure *failure)
+/* By the polynomial of the earlier run's element. */
+static bool FromElement(Walk *w, double z, double *value, Failure *failure)
 {
-  for (PetscInt i = 0; i < count; i++) {
-    const double z = (double)(start + i + 1) * w->length / (double)w->n;
+  const int64_t first = ElementsLocate(w->elements, z);
+  double        positions[ELEMENTS_MAX_ORDER], values[ELEMENTS_MAX_ORDER], weights[ELEMENTS_MAX_ORDER];
+  Sample        sample;
 
-    if (!w->samples.paired && !SamplesGet(&w->samples, w->samples.rows - w->n + start + i, &w->right, failure))
-      return false;
-    while (w->samples.paired && w->right.position < z && w->row + 1 < w->samples.rows) {
-      w->left = w->right;
-      if (!SamplesGet(&w->samples, ++w->row, &w->right, failure)) return false;
-    }
-    x[i] = w->samples.paired && z < w->right.position ? SamplesInterpolate(w->left, w->right, z) : w->right.value;
+  for (int j = 0; j < w->elements.order; j++) {
+    if (!SamplesGet(&w->samples, first + j, &sample, failure)) return false;
+    positions[j] = sample.position;
+    values[j]    = sample.value;
   }
+  ElementsWeigh(w->elements, positions, z, weights);
+  *value = -0.0;
+  for (int j = 0; j < w->elements.order; j++)
+    if (weights[j] != 0) *value += weights[j] * values[j];
   return true;
 }
 
-/* After a failure the blocks are still sent, so that no rank is left waiting. */
-static PetscErrorCode Distribute(Walk *w, Vec X, bool *ok, Failure *failure)
+/* Pairs; or n + 1 values, which lie evenly from 0 to the length. */
+static bool FromLine(Walk *w, double z, double *value, Failure *failure)
 {
-  const MPI_Comm  comm = PetscObjectComm((PetscObject)X);
-  const PetscInt *ranges;
-  PetscMPIInt     rank, size, tag;
-  PetscScalar    *x, *block;
+  while (w->right.position < z && w->row + 1 < w->samples.rows) {
+    w->left = w->right;
+    if (!SamplesGet(&w->samples, ++w->row, &w->right, failure)) return false;
+    if (!w->samples.paired) w->right.position = (double)w->row * w->length / (double)w->n;
+  }
+  *value = z < w->right.position ? SamplesInterpolate(w->left, w->right, z) : w->right.value;
+  return true;
+}
+
+/* Replaces the positions of grid points start to start + count - 1 by their values. Calls must go from left to right.
+ */
+static bool Fill(Walk *w, PetscInt start, PetscInt count, PetscReal x[], Failure *failure)
+{
+  bool ok = true;
+
+  for (PetscInt i = 0; ok && i < count; i++) {
+    if (w->elements.order > 1) ok = FromElement(w, x[i], &x[i], failure);
+    else if (w->samples.paired || w->samples.rows > w->n) ok = FromLine(w, x[i], &x[i], failure);
+    else if ((ok = SamplesGet(&w->samples, start + i, &w->right, failure))) x[i] = w->right.value;
+  }
+  return ok;
+}
+
+static bool Open(Walk *w, const char source[], const char field[], Failure *failure)
+{
+  const TableRequest request = {
+      .axis = "z", .value = field, .length = w->length, .max_text_rows = MAX_TEXT_ROWS, .max_rows = MAX_HDF5_ROWS};
+
+  if (!SamplesOpen(source, &request, &w->samples, failure)) return false;
+  if (w->samples.paired) return CheckPairs(w, failure) || DatasetExplain(&w->samples.dataset, failure);
+  return CheckColumn(w, failure) && SamplesGet(&w->samples, 0, &w->right, failure);
+}
+
+/* After a failure the blocks are still exchanged, so that no rank is left waiting. */
+static PetscErrorCode Distribute(MPI_Comm outer, Walk *w, PetscInt owned, PetscReal x[], bool *ok, Failure *failure)
+{
+  MPI_Comm    comm;
+  PetscMPIInt rank, size, tag;
+  PetscInt   *counts, start = 0;
+  PetscReal  *block;
 
   PetscFunctionBeginUser;
+  PetscCall(PetscCommDuplicate(outer, &comm, &tag));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(PetscObjectGetNewTag((PetscObject)X, &tag));
-  PetscCall(VecGetOwnershipRanges(X, &ranges));
-  PetscCall(PetscCalloc1(rank == 0 ? SAMPLES_BLOCK : 0, &block));
-  PetscCall(VecGetArray(X, &x));
-  for (PetscMPIInt owner = rank; owner < (rank == 0 ? size : rank + 1); owner++) {
-    for (PetscInt start = ranges[owner], count; start < ranges[owner + 1]; start += count) {
-      count = PetscMin(SAMPLES_BLOCK, ranges[owner + 1] - start);
-      if (rank == 0) *ok = *ok && Fill(w, start, count, owner == 0 ? x + start : block, failure);
-      if (rank != 0)
-        PetscCallMPI(MPI_Recv(x + start - ranges[rank], (int)count, MPIU_SCALAR, 0, tag, comm, MPI_STATUS_IGNORE));
-      else if (owner != 0) PetscCallMPI(MPI_Send(block, (int)count, MPIU_SCALAR, owner, tag, comm));
+  PetscCall(PetscCalloc2(size, &counts, rank == 0 ? SAMPLES_BLOCK : 0, &block));
+  PetscCallMPI(MPI_Gather(&owned, 1, MPIU_INT, counts, 1, MPIU_INT, 0, comm));
+  if (rank == 0) *ok = Fill(w, 0, owned, x, failure);
+  for (PetscMPIInt owner = 1; owner < size && rank == 0; owner++) {
+    start += counts[owner - 1];
+    for (PetscInt done = 0, count; done < counts[owner]; done += count) {
+      count = PetscMin(SAMPLES_BLOCK, counts[owner] - done);
+      PetscCallMPI(MPI_Recv(block, (int)count, MPIU_REAL, owner, tag, comm, MPI_STATUS_IGNORE));
+      *ok = *ok && Fill(w, start + done, count, block, failure);
+      PetscCallMPI(MPI_Send(block, (int)count, MPIU_REAL, owner, tag, comm));
     }
   }
-  PetscCall(VecRestoreArray(X, &x));
-  PetscCall(PetscFree(block));
+  for (PetscInt done = 0, count; done < owned && rank != 0; done += count) {
+    count = PetscMin(SAMPLES_BLOCK, owned - done);
+    PetscCallMPI(MPI_Sendrecv_replace(x + done, (int)count, MPIU_REAL, 0, tag, 0, tag, comm, MPI_STATUS_IGNORE));
+  }
+  PetscCall(PetscFree2(counts, block));
+  PetscCall(PetscCommDestroy(&comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProfileRead(const char option[], const char source[], PetscReal length, Vec X)
+/* x holds the positions of this rank's points, and gets their values. */
+static PetscErrorCode ReadLine(MPI_Comm comm, const char option[], const char source[], const char field[],
+                               const ProfileBox *box, PetscReal x[])
 {
-  const TableRequest request = {
-      .axis = "z", .value = "x", .length = length, .max_text_rows = MAX_TEXT_ROWS, .max_rows = MAX_HDF5_ROWS};
-  const MPI_Comm comm = PetscObjectComm((PetscObject)X);
-  Walk           w    = {.length = length};
+  Walk           w = {.length = box->length[0], .n = box->n[0]};
   Failure        failure;
   PetscMPIInt    rank;
   PetscErrorCode code;
@@ -119,14 +178,41 @@ PetscErrorCode ProfileRead(const char option[], const char source[], PetscReal l
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCall(VecGetSize(X, &w.n));
-  if (rank == 0)
-    ok = SamplesOpen(source, &request, &w.samples, &failure) &&
-         (w.samples.paired ? CheckPairs(&w, &failure) : CheckColumn(&w, &failure));
-  code = AgreeOnInput(comm, ok, option, source, &failure);
-  if (!code) code = Distribute(&w, X, &ok, &failure);
+  code = AgreeOnInput(comm, rank != 0 || Open(&w, source, field, &failure), option, source, &failure);
+  if (!code) code = Distribute(comm, &w, box->count[0], x, &ok, &failure);
   SamplesClose(&w.samples);
   PetscCall(code);
   PetscCall(AgreeOnInput(comm, ok, option, source, &failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProfileRead(const char option[], const char source[], PetscReal length, Vec X)
+{
+  ProfileBox     box = {.dim = 1, .length = {length}};
+  PetscScalar   *x;
+  PetscErrorCode code;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(X, box.n));
+  PetscCall(VecGetLocalSize(X, box.count));
+  PetscCall(VecGetOwnershipRange(X, box.start, NULL));
+  PetscCall(VecGetArray(X, &x));
+  for (PetscInt i = 0; i < box.count[0]; i++) x[i] = (double)(box.start[0] + i + 1) * length / (double)box.n[0];
+  code = ReadLine(PetscObjectComm((PetscObject)X), option, source, "x", &box, x);
+  PetscCall(VecRestoreArray(X, &x));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProfileReadBox(MPI_Comm comm, const char option[], const char source[], const char field[],
+                              const ProfileBox *box, PetscReal values[])
+{
+  Failure failure;
+
+  PetscFunctionBeginUser;
+  if (box->dim == 1) {
+    PetscCall(PetscArraymove(values, box->z[0], box->count[0]));
+    PetscCall(ReadLine(comm, option, source, field, box, values));
+  } else PetscCall(AgreeOnInput(comm, BoxRead(source, field, box, values, &failure), option, source, &failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,21 +1,9 @@
 #include "input/samples.h"
 
 #include <float.h>
-#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
-
-/* A name may hold colons, so the file is the longest start of source that exists. Returns the selector. */
-static const char *SplitSource(const char source[], char path[PATH_MAX])
-{
-  char *colon;
-
-  (void)snprintf(path, PATH_MAX, "%s", source);
-  while (access(path, F_OK) && (colon = strrchr(path, ':'))) *colon = 0;
-  return source + strlen(path) + (source[strlen(path)] != 0);
-}
 
 bool SamplesGet(Samples *s, int64_t row, Sample *sample, Failure *failure)
 {
@@ -30,8 +18,7 @@ bool SamplesGet(Samples *s, int64_t row, Sample *sample, Failure *failure)
     if (!DatasetRead(&s->dataset, s->start, s->count, s->block[0], s->block[1], failure)) return false;
   }
   *sample = (Sample){s->block[0][row - s->start], s->block[1][row - s->start]};
-  if (isfinite(sample->position) && isfinite(sample->value)) return true;
-  return Fail(failure, "entry %lld, counting from 0, is not a finite number", (long long)row);
+  return true;
 }
 
 static bool FindOrder(Samples *s, const char axis[], Failure *failure)
@@ -55,12 +42,13 @@ static bool FindOrder(Samples *s, const char axis[], Failure *failure)
 bool SamplesOpen(const char source[], const TableRequest *request, Samples *s, Failure *failure)
 {
   char        path[PATH_MAX];
-  const char *selector = SplitSource(source, path);
+  const char *selector = SourceSplit(source, path);
   FILE       *stream   = TextOpenStream(path, failure);
   bool        ok;
 
-  *s = (Samples){.is_hdf5 = stream && DatasetIsHDF5(path)};
+  *s = (Samples){0};
   if (!stream) return false;
+  QUIETLY(s->is_hdf5 = SourceIsHDF5(path));
   if (s->is_hdf5) {
     s->block = calloc(2, sizeof(*s->block));
     ok = DatasetOpen(path, selector, request, &s->dataset, failure) && (s->block || Fail(failure, "out of memory"));
@@ -73,7 +61,7 @@ bool SamplesOpen(const char source[], const TableRequest *request, Samples *s, F
     s->paired = s->table.axis;
   }
   (void)fclose(stream);
-  return ok && (!s->paired || FindOrder(s, request->axis, failure));
+  return ok && (!s->paired || FindOrder(s, request->axis, failure) || DatasetExplain(&s->dataset, failure));
 }
 
 void SamplesClose(Samples *s)

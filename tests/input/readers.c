@@ -4,16 +4,21 @@
 #include "compat.h"
 #include "last_error.h"
 
+#include <petscdt.h>
+
 static const char help[] = "  -profile FILES  separated by semicolons, as are the next two\n"
                            "  -series FILES   printed as u at t = -0.25, 0, ..., 2.25\n"
                            "  -matrix FILES   printed as the sizes, and then row after row\n"
+                           "  -box FILES      printed as the field at the Gauss points of a box, n to a side\n"
+                           "  -dim D, -order P, -field NAME  of that box\n"
                            "  -n N            points of the grid\n"
                            "  -length L       of the domain\n"
                            "  -every N        print only every Nth point\n"
                            "  -stop           at the first error\n";
 
-static PetscInt64 n = 4, every = 1;
-static PetscReal  length = 1;
+static PetscInt64  n = 4, every = 1, dim = 1, order = 1;
+static const char *field  = "x";
+static PetscReal   length = 1;
 
 static PetscErrorCode PrintNumber(PetscReal x)
 {
@@ -38,6 +43,34 @@ static PetscErrorCode ShowProfile(const char source[])
     if (i % every == 0) PetscCall(PrintNumber(x[i - start]));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCall(VecDestroy(&X));
+  PetscFunctionReturn(code);
+}
+
+/* The ranks share out the last direction. */
+static PetscErrorCode ShowBox(const char source[])
+{
+  const PetscInt last = (PetscInt)dim - 1;
+  ProfileBox     box  = {.dim = (PetscInt)dim};
+  PetscReal      nodes[8], weights[8], *z, *values;
+  PetscInt       size = 1;
+  PetscErrorCode code;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscDTGaussQuadrature((PetscInt)order, 0, 1, nodes, weights));
+  PetscCall(PetscMalloc2(n, &z, PetscPowInt((PetscInt)n, box.dim), &values));
+  for (PetscInt64 i = 0, element = 0; i < n; element = ++i / order)
+    z[i] = ((double)element + nodes[i % order]) * length * (double)order / (double)n;
+  for (PetscInt d = 0; d < dim; d++) {
+    box.length[d] = length;
+    box.n[d]      = (PetscInt)n;
+    box.start[d]  = d == last ? (PetscInt)(n * PetscGlobalRank / PetscGlobalSize) : 0;
+    box.count[d]  = (PetscInt)(d == last ? n * (PetscGlobalRank + 1) / PetscGlobalSize : n) - box.start[d];
+    box.z[d]      = z + box.start[d];
+    size *= box.count[d];
+  }
+  code = ProfileReadBox(PETSC_COMM_WORLD, "-box", source, field, &box, values);
+  for (PetscInt i = 0; !code && i < size; i++) PetscCall(PrintNumber(values[i]));
+  PetscCall(PetscFree2(z, values));
   PetscFunctionReturn(code);
 }
 
@@ -98,7 +131,7 @@ static PetscErrorCode ShowAll(const char list[], PetscErrorCode (*show)(const ch
 
 static PetscErrorCode Run(int *status)
 {
-  const char *profiles = NULL, *series = NULL, *matrices = NULL;
+  const char *profiles = NULL, *series = NULL, *matrices = NULL, *boxes = NULL;
   PetscBool   stop = PETSC_FALSE;
 
   PetscFunctionBeginUser;
@@ -106,12 +139,17 @@ static PetscErrorCode Run(int *status)
   PetscCall(ProgramGetText("-profile", &profiles, NULL));
   PetscCall(ProgramGetText("-series", &series, NULL));
   PetscCall(ProgramGetText("-matrix", &matrices, NULL));
+  PetscCall(ProgramGetText("-box", &boxes, NULL));
+  PetscCall(ProgramGetText("-field", &field, NULL));
+  PetscCall(ProgramGetInt("-dim", 1, 3, &dim, NULL));
+  PetscCall(ProgramGetInt("-order", 1, 8, &order, NULL));
   PetscCall(ProgramGetInt("-n", 1, PETSC_INT_MAX, &n, NULL));
   PetscCall(ProgramGetInt("-every", 1, PETSC_INT_MAX, &every, NULL));
   PetscCall(ProgramGetReal("-length", 0, 1e9, &length, NULL));
   PetscCall(ProgramGetFlag("-stop", &stop));
   PetscCall(ProgramCheckOptions());
   PetscCall(ShowAll(profiles, ShowProfile, stop));
+  PetscCall(ShowAll(boxes, ShowBox, stop));
   PetscCall(ShowAll(series, ShowSeries, stop));
   PetscCall(ShowAll(matrices, ShowMatrix, stop));
   PetscFunctionReturn(PETSC_SUCCESS);

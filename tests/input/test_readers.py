@@ -9,11 +9,11 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from harness import run
+from harness import LONG, run
 
 Z = [0, 0.25, 0.5, 0.75, 1]
 X = [0, 0.5, 1250.75, -0.001, 2]
-ranks = pytest.mark.parametrize("ranks", [1, 3])
+ranks = pytest.mark.parametrize("ranks", [1, 3] if LONG else [3])
 
 
 def rows(form, order=1, mark="."):
@@ -140,6 +140,72 @@ def test_hdf5_profiles(tmp_path, ranks):
         "all.h5:/g/w": "no data set z", "all.h5:/g/v:1": "no frames", "cut.h5": "damaged",
     }
     check(tmp_path, "-profile", list(cases), cases.values(), ranks=ranks)
+
+
+def test_positions_and_packing_in_files_of_other_programs(tmp_path):
+    z, x = np.array([0, 0.125, 0.5, 1]), np.array([3.0, 1, 4, 2])
+    right = list(np.interp(Z[1:], z, x))
+    files = {"xu": dict(x=z, u=x), "frames": dict(x=z, t=[0, 1], u=[0 * x, x]), "named": dict(position=z, x=x),
+             "two": dict(x=z, u=x, v=-x), "odd": dict(where=z, x=x), "mm": dict(x=1000 * z, u=x),
+             "matlab": dict(X=[z], U=[x])}
+    for name, datasets in files.items():
+        save_hdf5(tmp_path / name, **datasets)
+    with h5py.File(tmp_path / "nc", "w") as file:
+        file["depth"] = (8 * z).astype("i2")
+        file["depth"].attrs["scale_factor"] = 0.125
+        file["depth"].make_scale()
+        for name, stored, attributes in [
+                ("packed", (2 * x - 20).astype("i2"), dict(scale_factor=[0.5], add_offset=10, _FillValue=-999)),
+                ("bytes", (x + 200).astype("u1").view("i1"), dict(_Unsigned="true", add_offset=-200)),
+                ("gap", np.float32([3, 1, -9999.9, 2]), dict(_FillValue=-9999.9)),
+                ("missing", x, dict(missing_value=[7, 1])), ("text", x, dict(scale_factor="0.1"))]:
+            file[name] = stored
+            file[name].attrs.update(attributes)
+            file[name].dims[0].attach_scale(file["depth"])
+    cases = {
+        "xu": right, "xu:/u": right, "frames": right, "named": right, "matlab": right, "two:/u": right,
+        "odd:/x@/where": right, "nc:/packed": right, "nc:/bytes": right, "xu:/x@": list(z), "two": "FILE:/v@/x",
+        "odd": "not clear which", "mm": "/x was taken for the positions", "nc:/text": "scale_factor of /text",
+        "nc:/gap": "entry 2 of /gap, counting from 0, is marked as missing", "nc:/missing": "entry 1 of",
+    }
+    for result, wanted in zip(read(tmp_path, "-profile", list(cases)), cases.values()):
+        assert wanted in result if isinstance(wanted, str) else result == pytest.approx(wanted, rel=1e-15), result
+
+
+def gauss_points(n, order):
+    return ((np.arange(n // order)[:, None] + (np.polynomial.legendre.leggauss(order)[0] + 1) / 2) * order / n).ravel()
+
+
+def on_grid(function, *axes):
+    return function(*np.meshgrid(*axes[::-1], indexing="ij")[::-1])
+
+
+@pytest.mark.parametrize("dim, ranks", [(1, 2), (2, 3), (3, 1)])
+def test_fields_on_gauss_points(tmp_path, dim, ranks):
+    def quartic(a, b=0, c=0):
+        return a**4 - 3 * a * b**3 + b * c**4 + 2 * c
+
+    def linear(a, b=0, c=0):
+        return 1 + a * (2 + b) - 3 * b * c
+
+    def save_grid(name, attributes, data, axes, names=("z1", "z2", "z3") if dim > 1 else "z"):
+        save_hdf5(tmp_path / name, attributes, a=data, **dict(zip(names, axes)))
+
+    own, other = [gauss_points(6, 3)] * dim, [gauss_points(n, 5) for n in (15, 5, 10)][:dim]
+    even = [np.linspace(1, 0, n) for n in (4, 7, 3)][:dim]
+    noise, run_of = np.random.default_rng(dim).random((6,) * dim), {"format_version": 2, "frames_written": 2}
+    save_grid("own", run_of, [0 * noise, noise, 0 * noise], own)
+    save_grid("other", run_of, [on_grid(quartic, *other)] * 2, other)
+    save_grid("even", {}, on_grid(linear, *even), even, "xyz")
+    save_grid("bare", {}, noise, [])
+    save_grid("short", run_of, [noise] * 2, [z / 2 for z in own])
+    save_grid("small", {}, noise[..., :5], [])
+    same, high, lines, bare, short, small = read(tmp_path, "-box", ["own", "other", "even", "bare", "short", "small"],
+                                                 "-dim", dim, "-n", 6, "-order", 3, "-field", "a", ranks=ranks)
+    assert same == bare == list(noise.flat)
+    np.testing.assert_allclose(high, on_grid(quartic, *own).ravel(), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(lines, on_grid(linear, *own).ravel(), rtol=0, atol=1e-14)
+    assert "does not cover" in short and "for a grid of 6" in small
 
 
 def test_long_profiles_cross_blocks_and_ranks(tmp_path):

@@ -26,8 +26,10 @@ static bool Offer(Search *search, double time)
   return time > search->after;
 }
 
-/* Whether there is a break in [a, b] that is later than search->after. */
-static bool Halve(Search *search, double a, double b) // NOLINT(misc-no-recursion): bounded by the bits of a double
+/* Whether there is a break in [a, b] that is later than search->after. The halves that lead up to a switch are not cut
+   apart, unless their lengths are what resolves them, as on the way to the cusp of 1/(1e-6 + abs(t)). */
+// NOLINTNEXTLINE(misc-no-recursion): bounded by the bits of a double
+static bool Halve(Search *search, double a, double b, bool near_switch)
 {
   const double middle = a + (b - a) / 2, length = b - a;
   Finding      finding;
@@ -38,13 +40,14 @@ static bool Halve(Search *search, double a, double b) // NOLINT(misc-no-recursio
   search->in_step = length >= search->step ? 0 : search->in_step + 1;
   finding         = SurveyStretch(search->survey, a, b, search->step);
   switches        = finding.does_switch || (finding.may_switch && search->in_step < STEP_SURVEYS);
-  if (!switches && finding.is_resolved) return false;
+  if (!switches && finding.is_resolved)
+    return near_switch && !finding.has_room && length < search->step && (Offer(search, a) || Offer(search, b));
   /* Of two neighbouring numbers the rounder one is taken, so that t > 1 and t >= 1 both break at 1. */
   if (middle == a || middle == b || length <= ldexp(search->step, -LEVELS))
     return finding.does_switch && Offer(search, fmod(a, 2 * length) == 0 ? a : b);
   cuts = !switches && length <= search->step;
-  return (cuts && Offer(search, a)) || Halve(search, a, middle) || (cuts && Offer(search, middle)) ||
-         Halve(search, middle, b) || (cuts && Offer(search, b));
+  return (cuts && Offer(search, a)) || Halve(search, a, middle, switches) || (cuts && Offer(search, middle)) ||
+         Halve(search, middle, b, switches) || (cuts && Offer(search, b));
 }
 
 double BreaksNext(Survey *survey, double t, double end, double spacing)
@@ -59,7 +62,7 @@ double BreaksNext(Survey *survey, double t, double end, double spacing)
   survey->has_ever = false;
   a                = floor(t / search.step) * search.step;
   for (length = search.step; a < end && a + length < INFINITY;) {
-    if (Halve(&search, a, a + length)) return fmin(search.found, end);
+    if (Halve(&search, a, a + length, false)) return fmin(search.found, end);
     a += length;
     if (fmod(a, 2 * length) == 0) length *= 2;
   }

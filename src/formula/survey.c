@@ -165,6 +165,7 @@ static Interval Ever(Survey *s, int i)
 /* The stretch under test, and the step on it. */
 typedef struct {
   double length, step;
+  double margin; /* a factor on the length */
 } Scale;
 
 /* Whether node i moves by at most `allowed` in a step. A stretch under 2^-levels steps is not worth cutting further. */
@@ -173,10 +174,11 @@ static bool StaysWithin(const Survey *s, int i, double allowed, int levels, Scal
   const double speed  = IntervalLargest(Slope(s, i));
   const bool   spread = s->at_start[i].lo < s->at_start[i].hi && s->at_end[i].lo < s->at_end[i].hi;
 
-  if (!Moves(s, i) || s->over[i].hi - s->over[i].lo <= allowed || scale.length <= ldexp(scale.step, -levels))
+  if (!Moves(s, i) || scale.margin * (s->over[i].hi - s->over[i].lo) <= allowed ||
+      scale.length <= ldexp(scale.step, -levels))
     return true;
   /* Another variable without bounds says nothing of the speed. */
-  return speed * fmin(scale.length, scale.step) <= allowed || (spread && isinf(speed));
+  return speed * fmin(scale.margin * scale.length, scale.step) <= allowed || (spread && isinf(speed));
 }
 
 /* The same, up to its distance from a singular point. What the other variables spread over is allowed in any case. */
@@ -202,6 +204,7 @@ static bool PowerIsResolved(Survey *s, const FormulaNode *node, Scale scale)
   const int      u = node->in[0], v = node->in[1];
   const Interval power   = s->over[v];
   const double   largest = IntervalLargest(s->over[u]), k = IntervalLargest(power);
+  double         peak;
 
   if (Moves(s, v)) { /* exp(v log u) */
     const double rate = IntervalLargest(IntervalApply(OP_log, s->over[u], power, power));
@@ -213,9 +216,9 @@ static bool PowerIsResolved(Survey *s, const FormulaNode *node, Scale scale)
   if (!(IntervalIsPoint(power) && k == floor(k)) && !KeepsAway(s, u, 0, (int)(30 / (1 + power.lo)), scale))
     return false;
   /* A high power, as in sin(t)^1000, is a pulse where the base is near its largest. */
-  if (k <= 8 || isinf(k) || StaysWithin(s, u, 8 * largest / k, 50, scale)) return true;
-  return pow(largest / fmin(IntervalLargest(Ever(s, u)), isinf(IntervalLargest(s->ever[u])) ? 1 : INFINITY), k) <
-         NEGLIGIBLE;
+  if (k <= 8 || isinf(k)) return true;
+  peak = isinf(IntervalLargest(Ever(s, u))) ? 1 : IntervalLargest(s->ever[u]);
+  return StaysWithin(s, u, 2 * fmax(largest, peak) / k, 50, scale) || pow(largest / peak, k) < NEGLIGIBLE;
 }
 
 // clang-format off
@@ -280,7 +283,7 @@ static void PassOn(Survey *s, const FormulaNode *node)
 Finding SurveyStretch(Survey *s, double a, double b, double step)
 {
   const Formula *f       = s->formula;
-  Finding        finding = {.is_resolved = true};
+  Finding        finding = {.is_resolved = true, .has_room = true};
 
   Enclose(s, a, b);
   s->notes[f->count - 1].matters = true;
@@ -289,7 +292,8 @@ Finding SurveyStretch(Survey *s, double a, double b, double step)
 
     if (!s->notes[i].matters || !VariableSetHas(node->uses, s->time) || !(s->over[i].lo < s->over[i].hi)) continue;
     FindSwitch(s, node, b - a <= step, &finding);
-    finding.is_resolved = finding.is_resolved && IsResolved(s, node, (Scale){b - a, step});
+    finding.has_room    = finding.has_room && IsResolved(s, node, (Scale){b - a, step, 4});
+    finding.is_resolved = finding.has_room || (finding.is_resolved && IsResolved(s, node, (Scale){b - a, step, 1}));
     PassOn(s, node);
   }
   return finding;

@@ -25,6 +25,7 @@ typedef struct {
   bool may_switch;  /* a comparison, abs, floor or the like may change its branch */
   bool does_switch; /* one has different branches at the two ends */
   bool is_resolved; /* if none does: no operation bends much within a step */
+  bool has_room;    /* nor would on a stretch four times as long */
 } Finding;
 
 /* The formula stays the caller's. False if memory is short. Call SurveyDestroy() whatever the result. */

@@ -7,13 +7,13 @@ QUICK = {
               "rule_keeps_runge_kutta_stable coefficients_and_files_give_the_same_run "
               "sharing_out_the_nonzero_cells_changes_no_bit",
     "advect_errors": "refusal failure_on_the_way_keeps_the_run_so_far",
-    "expressions": "polynomials errors_show_their_place",
+    "expressions": "polynomials derivatives_bounds_breaks_and_integrals errors_show_their_place",
     "global_error": "other_methods",
     "implicit": "sweep_is_the_serial_recurrence scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",
     "lyapode": "ranks_agree users_matrix",
-    "options": "values_that_look_like_options_and_precedence usage_errors_print_once",
+    "options": "fields_and_parameters usage_errors_print_once",
     "paper": "largest_step nlp_finds_the_minimum smallgain_has_order_one",
-    "readers": "text_profiles hdf5_profiles matrices",
+    "readers": "text_profiles hdf5_profiles fields_on_gauss_points matrices",
     "restart": "extension_and_step_limits_change_no_bit each_format_version_resumes",
     "rule": "methods_and_forms ways_to_give_v_agree host_edits_rolls_back_and_handles_events "
             "subcommunicators_and_empty_ranks",

@@ -8,10 +8,11 @@
 #include <strings.h>
 #include <unistd.h>
 
-#define MAX_DEPTH 8         /* of options files that name others */
-#define MAX_FILES 256       /* read in all */
-#define MAX_SIZE  (1 << 24) /* bytes of all arguments */
-#define MAX_WORDS 256       /* on a line of a file */
+#define MAX_DEPTH      8         /* of options files that name others */
+#define MAX_FILES      256       /* read in all */
+#define MAX_SIZE       (1 << 24) /* bytes of all arguments */
+#define MAX_WORDS      256       /* on a line of a file */
+#define MAX_PARAMETERS (1 << 16) /* bytes */
 
 typedef struct {
   Arguments               *arguments;
@@ -201,6 +202,40 @@ static bool AddFile(Expansion *x, const char name[], const char path[]) // NOLIN
          (Append(&x->arguments->words, "-", name, x->failure) && Append(&x->arguments->words, "", path, x->failure));
 }
 
+/* Whether the list has an item that defines the same name as `item`. */
+static bool Defines(const char list[], const char item[])
+{
+  const size_t n = OptionNameLength(item += strspn(item, " "));
+
+  for (; *list; list += TextItemLength(list), list += *list == ',') {
+    list += strspn(list, " ");
+    if (n && OptionNameLength(list) == n && !strncmp(list, item, n)) return true;
+  }
+  return false;
+}
+
+/* A later -parameters changes or adds to the earlier ones, so that a command can vary one value of a file's. */
+static bool MergeParameters(Expansion *x, const char later[])
+{
+  Strings *kept = &x->arguments->parameters, merged = {0};
+  bool     ok = kept->size + strlen(later) <= MAX_PARAMETERS ||
+            Fail(x->failure, "-parameters is longer than the limit of 64 KiB");
+
+  for (const char *item = kept->size ? kept->text : ""; ok && *item; item += *item == ',') {
+    const size_t length = TextItemLength(item), start = merged.size;
+
+    if (!Defines(later, item) && (ok = Append(&merged, "", item, x->failure))) {
+      merged.size                  = start + length + 1;
+      merged.text[merged.size - 1] = ',';
+    }
+    item += length;
+  }
+  ok = ok && Append(&merged, "", later, x->failure);
+  free(kept->text);
+  *kept = merged;
+  return ok;
+}
+
 /* value may be NULL or empty. */
 static bool AddOption(Expansion *x, const char name[], const char value[]) // NOLINT(misc-no-recursion)
 {
@@ -217,6 +252,10 @@ static bool AddOption(Expansion *x, const char name[], const char value[]) // NO
       !Append(&to->origins, "", origin, x->failure))
     return false;
   if (!value || !*value) return true;
+  if (!strcasecmp(name, "parameters")) {
+    if (!MergeParameters(x, value)) return false;
+    value = to->parameters.text;
+  }
   dashes = strspn(value, "-");
   return Append(&to->words,
                 dashes && isalpha((unsigned char)value[dashes]) && strcasecmp(value, "-inf") != 0 ? " " : "", value,
@@ -283,5 +322,6 @@ void ArgumentsDestroy(Arguments *arguments)
 {
   free(arguments->words.text);
   free(arguments->origins.text);
+  free(arguments->parameters.text);
   *arguments = (Arguments){0};
 }

@@ -12,8 +12,9 @@ typedef struct {
 
 /* Starts as {0}. */
 typedef struct {
-  Strings words;   /* a value that PETSc would take for an option has a space in front */
-  Strings origins; /* for each option its name, and then "FILE, line N", or "" for the command line */
+  Strings words;      /* a value that PETSc would take for an option has a space in front */
+  Strings origins;    /* for each option its name, and then "FILE, line N", or "" for the command line */
+  Strings parameters; /* all of -parameters so far */
 } Arguments;
 
 /* Each appends to arguments. argv[0] is the program. */

@@ -1,21 +1,47 @@
-/* A small program on ProgramMain(): prints the options that it read, and solves x' = -x. */
+/* A small program on ProgramMainDeclared(): prints the options that it read, and solves x' = -x. */
 #include "cli/program.h"
 #include "compat.h"
 
 #include <float.h>
 #include <lyaptssys.h>
 
-static const char help[] = "Solves x' = -x.\n"
-                           "  -n N          a count\n"
-                           "  -c C          a positive number\n"
-                           "  -b EXPR       a text, such as -x\n"
-                           "  -o FILE       a name\n"
-                           "  -frames N     another count\n"
-                           "  -matrix FILE  never read\n"
-                           "  -quiet        a flag\n"
-                           "  -fail_from R  ranks from R on fail while the others wait for them\n"
-                           "  -fault        a fault in the program\n"
-                           "  -status S     the exit status that the last rank sets\n";
+static const char help[] = "Solves x' = -x.\n";
+
+static const OptionDeclaration options[] = {
+    {.name = "n", .kind = OPTION_VALUE},
+    {.name = "c", .kind = OPTION_VALUE},
+    {.name = "b", .kind = OPTION_VALUE},
+    {.name = "o", .kind = OPTION_FILE},
+    {.name = "frames", .kind = OPTION_VALUE},
+    {.name = "matrix", .kind = OPTION_FILE}, /* never read */
+    {.name = "quiet", .kind = OPTION_FLAG},
+    {.name = "fields", .kind = OPTION_LIST},
+    {.name = "parameters", .kind = OPTION_LIST},
+    {.name = "source", .kind = OPTION_VALUE, .per_field = true},
+    {.name = "fail_from", .kind = OPTION_VALUE}, /* these ranks fail while the others wait for them */
+    {.name = "fault", .kind = OPTION_FLAG},
+    {.name = "bytes", .kind = OPTION_VALUE},  /* to allocate */
+    {.name = "status", .kind = OPTION_VALUE}, /* that the last rank sets */
+    {0},
+};
+
+static PetscErrorCode PrintSources(void)
+{
+  const char *fields = "";
+
+  PetscFunctionBeginUser;
+  PetscCall(ProgramGetText("-fields", &fields, NULL));
+  for (size_t n; (n = DeclaredNextField(&fields)); fields += n) {
+    const char *source = "";
+    char        option[64];
+
+    PetscCall(PetscSNPrintf(option, sizeof(option), "-%.*s_source", (int)n, fields));
+    PetscCheck(ProgramFindOption(option + 1), PETSC_COMM_WORLD, PETSC_ERR_PLIB, "%s is not declared", option);
+    PetscCall(ProgramGetText(option, &source, NULL));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s=%s\n", option + 1, source));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode Decay(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 {
@@ -27,7 +53,8 @@ static PetscErrorCode Decay(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 
 static PetscErrorCode Run(int *status)
 {
-  PetscInt64  n = 0, frames = 0, fail_from = PetscGlobalSize, last_status = 0;
+  PetscInt64  n = 0, frames = 0, fail_from = PetscGlobalSize, last_status = 0, bytes = 0;
+  char       *memory;
   PetscInt    steps;
   PetscReal   c     = 1, end;
   PetscBool   quiet = PETSC_FALSE, fault = PETSC_FALSE;
@@ -40,6 +67,10 @@ static PetscErrorCode Run(int *status)
   PetscCall(ProgramGetInt("-frames", 0, 1000, &frames, NULL));
   PetscCall(ProgramGetInt("-fail_from", 0, 100, &fail_from, NULL));
   PetscCall(ProgramGetInt("-status", 0, 100, &last_status, NULL));
+  PetscCall(ProgramGetInt("-bytes", 0, INT64_MAX, &bytes, NULL));
+  PetscCall(PetscMalloc((size_t)bytes, &memory));
+  PetscCall(PetscFree(memory));
+  PetscCall(PrintSources());
   PetscCall(ProgramGetReal("-c", DBL_MIN, 1e6, &c, NULL));
   PetscCall(ProgramGetText("-b", &b, NULL));
   PetscCall(ProgramGetText("-o", &o, NULL));
@@ -72,5 +103,5 @@ static PetscErrorCode Run(int *status)
 
 int main(int argc, char **argv)
 {
-  return ProgramMain(argc, argv, "options", help, Run);
+  return ProgramMainDeclared(argc, argv, "options", help, options, Run);
 }

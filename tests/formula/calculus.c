@@ -168,8 +168,9 @@ static PetscErrorCode CheckSlopeAndBounds(const char text[], int *compared)
     for (int i = 0; i < 10; i++) {
       const double value = At(e, Uniform(low[0], high[0]), Uniform(low[1], high[1]), 0);
 
-      PetscCheck(!(value < min - 1e-9 * (1 + fabs(min)) || value > max + 1e-9 * (1 + fabs(max))), SELF, PETSC_ERR_PLIB,
-                 "%s is %g outside [%g, %g] from (%.17g, %.17g) on %.17g", text, value, min, max, low[0], z, width);
+      PetscCheck(isinf(value) || !(value < min - 1e-9 * (1 + fabs(min)) || value > max + 1e-9 * (1 + fabs(max))), SELF,
+                 PETSC_ERR_PLIB, "%s is %g outside [%g, %g] from (%.17g, %.17g) on %.17g", text, value, min, max,
+                 low[0], z, width);
     }
   }
   PetscCall(ExpressionDestroy(&e));

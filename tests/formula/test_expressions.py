@@ -18,6 +18,10 @@ def test_vector_code_equals_c_and_muparser():
     assert share["points that differ"] < 1e-5 and share["expanded"] > 0.25
 
 
+def test_derivatives_bounds_breaks_and_integrals():
+    assert not run("tests/formula/calculus", "-count", 20_000 if LONG else 1000).stderr
+
+
 def test_polynomials():
     cases = {
         "1-x^2": [1, 0, -1], "2*(1-x)*(x-0.25)": [-0.5, 2.5, -2], "-x**3/3": [0, 0, 0, -1 / 3], "sqrt(4)": [2],

@@ -1,26 +1,38 @@
 /* Writing a run: frames, history and commits. runfileimpl.h explains why the order of the writes matters. */
 #include "runfileimpl.h"
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #define DRAIN_ROWS 16384
 #define SYNC_AFTER 5.0 /* seconds of work that are worth waiting for the disk */
 
-/* Why the file at this path may not be replaced, or an empty text. */
-static void Objection(const char path[], PetscBool overwrite, char text[256])
+PetscBool RunFileReservesName(const char name[])
+{
+  static const char *const names[] = {"t",      "z",      "z1",    "z2",       "z3",          "dz",      "dz1",
+                                      "dz2",    "dz3",    "state", "history",  "error",       "exact",   "exact_z",
+                                      "inflow", "tables", "mass",  "error_l1", "field_error", "lyapunov"};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
+    const size_t n = strlen(names[k]);
+
+    if (!strncmp(name, names[k], n) && (!name[n] || !strcmp(name + n, "_column"))) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* Locks the file that is to be replaced, if there is one. Gives the reason why it may not be, or an empty text. */
+static void ClaimName(RunFile file, PetscBool overwrite, char text[256])
 {
   double      version, finished = 1, failed = 0;
   struct stat status;
   hid_t       id;
 
-  text[0] = 0;
-  if (stat(path, &status)) return;
+  if (stat(file->path, &status)) return;
   if (!S_ISREG(status.st_mode)) snprintf(text, 256, "it is a folder or a device. Name a file with -o");
-  else if (access(path, W_OK)) snprintf(text, 256, "%s", strerror(errno));
-  if (text[0] || overwrite) return;
-  id = RunOpenAlone(path, H5F_ACC_RDONLY);
+  else file->replaced = RunOpenLocked(file, file->path, 0);
+  if (file->replaced < 0 || overwrite) return;
+  id = RunOpenAlone(file->path, H5F_ACC_RDONLY);
   if (RunGetNumber(id, "format_version", &version)) {
     RunGetNumber(id, "finished", &finished);
     RunGetNumber(id, "failed", &failed);
@@ -36,142 +48,143 @@ static void Objection(const char path[], PetscBool overwrite, char text[256])
   H5Fclose(id);
 }
 
-static PetscBool PutInt(hid_t id, const char name[], int64_t value)
+static PetscBool Flushed(hid_t id)
 {
-  return RunPutAttribute(id, name, H5T_NATIVE_INT64, &value);
+  return H5Fflush(id, H5F_SCOPE_LOCAL) >= 0;
 }
 
 /* `finished` is cleared before the counts change, and set after. */
 static PetscBool PutProgress(hid_t id, hsize_t frames, const RunProgress *p)
 {
-  PetscBool ok = PutInt(id, "finished", 0) && PutInt(id, "failed", p->failed) && H5Fflush(id, H5F_SCOPE_LOCAL) >= 0;
+  PetscBool ok = RunPutInt(id, "finished", 0) && RunPutInt(id, "failed", p->failed) && Flushed(id);
 
-  ok = ok && PutInt(id, "steps", p->steps) && PutInt(id, "rejected", p->rejected) &&
-       PutInt(id, "frames_written", (int64_t)frames);
-  ok = ok && RunPutAttribute(id, "solve_seconds", H5T_NATIVE_DOUBLE, &p->solve_seconds) &&
-       RunPutAttribute(id, "V_final", H5T_NATIVE_DOUBLE, &p->V_final);
-  ok = ok && H5Fflush(id, H5F_SCOPE_LOCAL) >= 0;
-  return ok && (!p->finished || (PutInt(id, "finished", 1) && H5Fflush(id, H5F_SCOPE_LOCAL) >= 0));
+  ok = ok && RunPutInt(id, "steps", p->steps) && RunPutInt(id, "rejected", p->rejected) &&
+       RunPutInt(id, "frames_written", (int64_t)frames);
+  ok = ok && RunPutReal(id, "solve_seconds", p->solve_seconds) && RunPutReal(id, "V_final", p->V_final) && Flushed(id);
+  return ok && (!p->finished || (RunPutInt(id, "finished", 1) && Flushed(id)));
 }
 
-/* A file that never got its name is removed when an error ends the program. */
-static PetscErrorCode CheckOrDiscard(RunFile file, PetscErrorCode (*action)(RunFile))
+static PetscBool PutFieldNames(hid_t id, const RunShape *shape)
 {
-  PetscErrorCode ierr;
+  char   list[RUNFILE_MAX_FIELDS * MAX_SET_NAME];
+  size_t used = 0;
 
-  PetscFunctionBegin;
-  ierr = action(file);
-  if (ierr && !file->published && !file->rank) unlink(file->here);
-  PetscCall(ierr);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt f = 0; f < shape->fields; f++)
+    used += (size_t)snprintf(list + used, MAX_SET_NAME, "%s%.126s", f ? "," : "", shape->names[f]);
+  return RunPutText(id, "fields", list);
 }
 
-PetscErrorCode RunFileCreate(const char path[], Vec X, const RunLayout *layout, RunFile *out)
+PetscErrorCode RunFileCreateOnGrid(MPI_Comm comm, const char path[], int format, const RunShape *shape,
+                                   RunPointsFn *points, void *ctx, const RunLayout *layout, RunFile *out)
 {
-  const MPI_Comm    comm  = PetscObjectComm((PetscObject)X);
-  const RunProgress start = {0};
-  char              objection[256];
-  RunFile           file;
-  PetscInt          n;
+  char    objection[256] = "";
+  RunFile file;
 
   PetscFunctionBegin;
   PetscCall(RunNew(comm, path, out));
-  file = *out;
-  if (!file->rank) Objection(file->path, layout->overwrite, objection);
+  file                    = *out;
+  file->format            = format;
+  file->points            = points;
+  file->points_ctx        = ctx;
+  file->room[AXIS_FRAMES] = (hsize_t)PetscMax(layout->frames, 1);
+  file->room[AXIS_ROWS]   = (hsize_t)PetscMax(layout->steps, 1);
+  PetscCall(RunDefineSets(file, shape, layout));
+  if (!file->rank) ClaimName(file, layout->overwrite, objection);
   PetscCallMPI(MPI_Bcast(objection, sizeof(objection), MPI_CHAR, 0, comm));
   PetscCheck(!objection[0], comm, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s", path, objection);
-
-  PetscCall(VecGetSize(X, &n));
-  for (int k = 0; k < SET_COUNT; k++) file->sets[k].width = 1;
-  file->sets[SET_X].width      = (hsize_t)n;
-  file->sets[SET_STATE].width  = (hsize_t)layout->state_size;
-  file->sets[SET_EXACT].width  = (hsize_t)layout->exact_size;
-  file->sets[SET_ERROR].width  = layout->exact_size > 0;
-  file->sets[SET_SUPPLY].width = layout->supply;
-  file->room[AXIS_FRAMES]      = (hsize_t)PetscMax(layout->frames, 1);
-  file->room[AXIS_ROWS]        = (hsize_t)PetscMax(layout->steps, 1);
-  file->committed_at           = MPI_Wtime();
-  if (!file->rank) {
-    RunStartDraft(file, file->here);
-    RunNote(file, PutInt(file->draft, "format_version", RUNFILE_FORMAT_VERSION) && PutProgress(file->draft, 0, &start));
-  }
+  if (!file->rank && !file->error) RunStartDraft(file);
+  if (!file->rank && !file->error)
+    RunNote(file, RunPutInt(file->draft, "format_version", format) && PutProgress(file->draft, 0, &(RunProgress){0}) &&
+                      (format == 1 || PutFieldNames(file->draft, shape)));
   PetscCallMPI(MPI_Bcast(file->here, sizeof(file->here), MPI_CHAR, 0, comm));
-  PetscCall(CheckOrDiscard(file, RunCheck));
+  PetscCall(RunCheck(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFileCreate(const char path[], Vec X, const RunLayout *layout, RunFile *file)
+{
+  RunShape shape = {.fields = 1, .names = {"x"}, .dim = 1};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(X, &shape.n[0]));
+  PetscCall(VecGetLocalSize(X, &shape.count[0]));
+  PetscCall(VecGetOwnershipRange(X, &shape.first[0], NULL));
+  PetscCall(RunFileCreateOnGrid(PetscObjectComm((PetscObject)X), path, 1, &shape, NULL, NULL, layout, file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckDraft(RunFile file, const char name[])
+{
+  PetscFunctionBegin;
+  PetscCheck(!file->attached && !file->published, file->comm, PETSC_ERR_ORDER, "%s must be set before the first frame",
+             name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFileSetText(RunFile file, const char name[], const char value[])
+{
+  PetscFunctionBegin;
+  PetscCall(CheckDraft(file, name));
+  if (!file->rank) RunNote(file, RunPutText(file->draft, name, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFileSetReal(RunFile file, const char name[], PetscReal value)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckDraft(file, name));
+  if (!file->rank) RunNote(file, RunPutReal(file->draft, name, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFileSetInt(RunFile file, const char name[], PetscInt64 value)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckDraft(file, name));
+  if (!file->rank) RunNote(file, RunPutInt(file->draft, name, value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode RunFileSetArray(RunFile file, const char name[], PetscInt n, const PetscReal values[])
 {
-  const hsize_t start[2] = {0, 0}, count[2] = {(hsize_t)n, 1};
-
   PetscFunctionBegin;
-  PetscCheck(file->id < 0, file->comm, PETSC_ERR_ORDER, "The data set %s must be set before the first frame", name);
-  if (!file->rank && RunNote(file, RunCreateSet(file->draft, name, 1, (hsize_t)n, 1))) {
-    const hid_t set = H5Dopen2(file->draft, name, H5P_DEFAULT);
+  PetscCall(CheckDraft(file, name));
+  if (!file->rank) RunNote(file, RunPutArray(file->draft, name, (hsize_t)n, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    RunNote(file, RunTransfer(set, PETSC_TRUE, start, count, H5P_DEFAULT, (void *)values));
-    H5Dclose(set);
+/* On rank 0, while all is well: the file, to change the values of its attributes. Else an invalid id. */
+static hid_t OpenAttributes(RunFile file)
+{
+  hid_t id;
+
+  if (file->rank || file->error) return H5I_INVALID_HID;
+  if (!FileIsAt(file->fd, file->here)) {
+    file->error = RUN_ERROR_MOVED;
+    return H5I_INVALID_HID;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  id = RunOpenAlone(file->here, H5F_ACC_RDWR);
+  RunNote(file, id >= 0);
+  return id;
 }
 
-PetscErrorCode RunFileSetGrid(RunFile file, PetscReal length)
+PetscErrorCode RunFileUpdateReal(RunFile file, const char name[], PetscReal value)
 {
-  PetscFunctionBegin;
-  file->length = length;
-  if (!file->rank) RunNote(file, RunCreateSet(file->draft, "z", 1, file->sets[SET_X].width, 1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Claims disk space on rank 0, so that a full disk is met there and not inside a collective write. */
-static void Reserve(RunFile file, haddr_t offset, hsize_t values)
-{
-#if defined(__linux__)
-  if (!file->rank && !file->error)
-    RunNote(file, !fallocate(file->fd, 0, (off_t)offset, (off_t)(values * sizeof(double))) || errno == EOPNOTSUPP ||
-                      errno == ENOSYS);
-#else
-  (void)file, (void)offset, (void)values;
-#endif
-}
-
-static void WriteTogether(RunFile file, hid_t set, const hsize_t start[2], const hsize_t count[2],
-                          const PetscReal values[])
-{
-  const hid_t transfer = H5Pcreate(H5P_DATASET_XFER);
-
-  if (file->size > 1) H5Pset_dxpl_mpio(transfer, H5FD_MPIO_COLLECTIVE);
-  RunNote(file, RunTransfer(set, PETSC_TRUE, start, count, transfer, (void *)values));
-  H5Pclose(transfer);
-}
-
-/* Rank 0 appends rows to a set that every rank knows. */
-static void Append(RunFile file, int k, hsize_t rows, const PetscReal values[])
-{
-  const RunSet *set      = &file->sets[k];
-  const hsize_t start[2] = {file->count[AXIS(k)], 0}, count[2] = {rows, set->width};
-
-  if (file->rank || !set->width || !values) return;
-  Reserve(file, set->data + start[0] * set->width * sizeof(double), rows * set->width);
-  if (!file->error) RunNote(file, RunTransfer(set->id, PETSC_TRUE, start, count, H5P_DEFAULT, (void *)values));
-}
-
-static PetscErrorCode WriteGrid(RunFile file, PetscInt first, PetscInt end)
-{
-  const hid_t   set      = H5Dopen2(file->id, "z", H5P_DEFAULT);
-  const hsize_t start[2] = {(hsize_t)first, 0}, count[2] = {(hsize_t)(end - first), 1}, n = file->sets[SET_X].width;
-  PetscReal    *z;
+  const hid_t id = OpenAttributes(file);
 
   PetscFunctionBegin;
-  Reserve(file, H5Dget_offset(set), n);
-  PetscCall(CheckOrDiscard(file, RunCheck));
-  PetscCall(PetscMalloc1(end - first, &z));
-  for (PetscInt i = first; i < end; i++) z[i - first] = (PetscReal)(i + 1) * file->length / (PetscReal)n;
-  WriteTogether(file, set, start, count, z);
-  PetscCall(PetscFree(z));
-  H5Dclose(set);
-  file->length = 0;
+  if (id >= 0) {
+    RunNote(file, H5Aexists(id, name) > 0 && RunPutReal(id, name, value) && Flushed(id));
+    H5Fclose(id);
+  }
+  PetscCall(RunCheck(file));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where the next row of a set goes. */
+static haddr_t NextRow(RunFile file, const RunSet *set)
+{
+  return set->data + file->count[set->axis] * set->width * sizeof(double);
 }
 
 static PetscErrorCode WriteHistory(RunFile file)
@@ -181,14 +194,10 @@ static PetscErrorCode WriteHistory(RunFile file)
   PetscFunctionBegin;
   if (!file->rank && file->pending) {
     PetscCall(PetscMalloc1(file->pending, &column));
-    for (int k = SET_HISTORY; k < SET_COUNT; k++) {
-      for (PetscInt64 i = 0; i < file->pending; i++) {
-        const RunStep  *s     = &file->buffer[i];
-        const PetscReal row[] = {s->t, s->dt, s->V, s->LfV, s->supply};
-
-        column[i] = row[k - SET_HISTORY];
-      }
-      Append(file, k, (hsize_t)file->pending, column);
+    for (const RunSet *set = file->sets; set < file->sets + file->set_count; set++) {
+      if (set->axis != AXIS_ROWS) continue;
+      for (PetscInt64 i = 0; i < file->pending; i++) column[i] = file->buffer[i * file->columns + set->column];
+      RunWriteAlone(file, NextRow(file, set), (hsize_t)file->pending, column);
     }
     PetscCall(PetscFree(column));
   }
@@ -204,9 +213,9 @@ static PetscErrorCode Flush(RunFile file, hsize_t frames)
   hsize_t       room[2];
 
   PetscFunctionBegin;
-  if (file->id < 0) PetscCall(CheckOrDiscard(file, RunLayOut));
+  if (!file->attached) PetscCall(RunLayOut(file));
   for (int a = 0; a < 2; a++) room[a] = need[a] > file->room[a] ? 4 * need[a] : file->room[a];
-  if (room[0] > file->room[0] || room[1] > file->room[1]) PetscCall(RunRebuild(file, room));
+  if (room[0] > file->room[0] || room[1] > file->room[1]) PetscCall(RunRebuild(file, room, NULL));
   PetscCall(WriteHistory(file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -215,11 +224,15 @@ PetscErrorCode RunFileAddStep(RunFile file, const RunStep *step)
 {
   PetscFunctionBegin;
   if (!file->rank) {
+    PetscReal *row;
+
     if (file->pending == file->buffer_size) {
       file->buffer_size = 2 * file->buffer_size + 1024;
-      PetscCall(PetscRealloc((size_t)file->buffer_size * sizeof(RunStep), &file->buffer));
+      PetscCall(PetscRealloc((size_t)(file->buffer_size * file->columns) * sizeof(PetscReal), &file->buffer));
     }
-    file->buffer[file->pending] = *step;
+    row = file->buffer + file->pending * file->columns;
+    memcpy(row, (PetscReal[]){step->t, step->dt, step->V, step->LfV, step->supply}, STEP_COLUMNS * sizeof(*row));
+    for (PetscInt k = STEP_COLUMNS; k < file->columns; k++) row[k] = step->extra[k - STEP_COLUMNS];
   }
   file->pending++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -230,84 +243,100 @@ PetscErrorCode RunFileDrain(RunFile file)
   PetscFunctionBegin;
   if (file->pending < DRAIN_ROWS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Flush(file, 0));
-  PetscCall(CheckOrDiscard(file, RunCheck));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RunFileSetExact(RunFile file, PetscReal error, const PetscReal exact[])
-{
-  PetscFunctionBegin;
-  file->frame_error = error;
-  file->exact       = exact;
+  PetscCall(RunCheck(file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes the last frame out of the count before it is written over. */
 static void WithdrawLast(RunFile file)
 {
+  const hid_t id = OpenAttributes(file);
+
   file->replace_last = PETSC_FALSE;
   file->count[AXIS_FRAMES]--;
-  if (!file->rank && !file->error) {
-    const hid_t id = RunOpenAlone(file->here, H5F_ACC_RDWR);
-
-    RunNote(file, PutInt(id, "finished", 0) && PutInt(id, "frames_written", (int64_t)file->count[AXIS_FRAMES]) &&
-                      H5Fflush(id, H5F_SCOPE_LOCAL) >= 0);
-    H5Fclose(id);
-  }
+  if (id < 0) return;
+  RunNote(file, RunPutInt(id, "finished", 0) && RunPutInt(id, "frames_written", (int64_t)file->count[AXIS_FRAMES]) &&
+                    Flushed(id));
+  H5Fclose(id);
 }
 
-PetscErrorCode RunFileAddFrame(RunFile file, PetscReal t, Vec X, const PetscReal state[])
+/* Writes all of a frame but its fields, and claims the space for those. */
+static PetscErrorCode BeginFrame(RunFile file, PetscReal t)
 {
-  const RunSet      *set = &file->sets[SET_X];
-  const PetscScalar *x;
-  PetscInt           first, end;
-
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(X, &first, &end));
   PetscCall(Flush(file, !file->replace_last));
   if (file->replace_last) WithdrawLast(file);
-  if (file->length > 0) PetscCall(WriteGrid(file, first, end));
-  Reserve(file, set->data + file->count[AXIS_FRAMES] * set->width * sizeof(double), set->width);
-  Append(file, SET_T, 1, &t);
-  Append(file, SET_STATE, 1, state);
-  Append(file, SET_ERROR, 1, &file->frame_error);
-  Append(file, SET_EXACT, 1, file->exact);
-  PetscCall(CheckOrDiscard(file, RunCheck));
+  file->time = t;
+  for (int k = 0; k < file->set_count && !file->rank; k++) {
+    const RunSet *set = &file->sets[k];
 
-  const hsize_t start[2] = {file->count[AXIS_FRAMES], (hsize_t)first}, count[2] = {1, (hsize_t)(end - first)};
-  PetscCall(VecGetArrayRead(X, &x));
-  WriteTogether(file, set->id, start, count, x);
-  PetscCall(VecRestoreArrayRead(X, &x));
-  PetscCall(CheckOrDiscard(file, RunCheck));
+    if (k < file->shape.fields) RunReserve(file, NextRow(file, set), set->width);
+    else if (set->axis == AXIS_FRAMES) RunWriteAlone(file, NextRow(file, set), set->width, set->values);
+  }
+  PetscCall(RunCheck(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndFrame(RunFile file)
+{
+  PetscFunctionBegin;
+  PetscCall(RunCheck(file));
   file->count[AXIS_FRAMES]++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFileAddFrame(RunFile file, PetscReal t, Vec X)
+{
+  const PetscScalar *x;
+
+  PetscFunctionBegin;
+  PetscCall(BeginFrame(file, t));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(RunWriteBox(file, NextRow(file, file->sets), &file->shape, x));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(EndFrame(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFileAddFields(RunFile file, PetscReal t, RunFieldFn *field, void *ctx)
+{
+  PetscFunctionBegin;
+  PetscCall(BeginFrame(file, t));
+  if (!file->box) PetscCall(PetscMalloc1(RunShapeCountBox(&file->shape) + 1, &file->box));
+  for (PetscInt f = 0; f < file->shape.fields; f++) {
+    PetscCall(field(f, file->box, ctx));
+    PetscCall(RunWriteBox(file, NextRow(file, &file->sets[f]), &file->shape, file->box));
+  }
+  PetscCall(EndFrame(file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void Publish(RunFile file, const RunProgress *progress)
 {
-  if (!file->rank) RunSetLengths(file, file->count);
-  if (!file->rank && !file->error) {
-    const hid_t id = RunOpenAlone(file->here, H5F_ACC_RDWR);
+  hid_t id;
 
-    RunNote(file, PutProgress(id, file->count[AXIS_FRAMES], progress));
-    H5Fclose(id);
-    if (!file->published && !file->error) RunNote(file, !rename(file->here, file->path));
-  }
+  if (!file->rank) RunSetLengths(file, file->fd);
+  id = OpenAttributes(file);
+  if (id < 0) return;
+  RunNote(file, PutProgress(id, file->count[AXIS_FRAMES], progress));
+  H5Fclose(id);
+  if (!file->published && !file->error) RunTakeName(file);
 }
 
+/* What one node has written is in no other's cache, so on several nodes a frame is always synced before it counts. */
 PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress)
 {
-  int sync = MPI_Wtime() - file->committed_at > SYNC_AFTER;
+  int sync = file->several_nodes || MPI_Wtime() - file->committed_at > SYNC_AFTER;
 
   PetscFunctionBegin;
   PetscCall(Flush(file, 0));
   PetscCallMPI(MPI_Bcast(&sync, 1, MPI_INT, 0, file->comm));
   if (sync) {
-    RunNote(file, file->size > 1 ? H5Fflush(file->id, H5F_SCOPE_LOCAL) >= 0 : !fdatasync(file->fd));
-    PetscCall(CheckOrDiscard(file, RunCheck));
+    RunSync(file);
+    PetscCall(RunCheck(file));
   }
   Publish(file, progress);
-  PetscCall(CheckOrDiscard(file, RunCheck));
+  PetscCall(RunCheck(file));
   PetscCall(PetscStrncpy(file->here, file->path, sizeof(file->here)));
   file->published    = PETSC_TRUE;
   file->committed_at = MPI_Wtime();
@@ -317,11 +346,11 @@ PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress)
 void RunFileAbandon(RunFile file, const RunProgress *progress)
 {
   if (!file || file->rank) return;
-  if (!file->published) unlink(file->here);
-  else if (file->fd >= 0 && !file->error) {
+  if (progress && file->published && file->attached && !file->error) {
     file->pending = PetscMin(file->pending, (PetscInt64)(file->room[AXIS_ROWS] - file->count[AXIS_ROWS]));
     if (!WriteHistory(file)) Publish(file, progress);
   }
+  RunLetGo(file);
 }
 
 PetscErrorCode RunFileGetCounts(RunFile file, PetscInt64 *frames, PetscInt64 *rows)
@@ -341,10 +370,12 @@ PetscErrorCode RunFileClose(RunFile *handle)
   const PetscBool reported = file->error != 0;
 
   if (file->draft >= 0 && !reported) H5Fclose(file->draft);
-  RunDetach(file);
-  if (!file->published && !file->rank && file->here[0]) unlink(file->here);
+  if (file->earlier >= 0) H5Fclose(file->earlier);
+  RunCloseShared(file);
+  if (!file->rank) RunLetGo(file);
   if (!reported) PetscCall(RunCheck(file));
   PetscCall(PetscFree(file->buffer));
+  PetscCall(PetscFree(file->box));
   PetscCall(PetscFree(file->name));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);

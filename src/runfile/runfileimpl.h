@@ -3,91 +3,130 @@
    HDF5 does not change its own structures atomically, so a file under its real name never has them changed. All data
    sets are contiguous and laid out in advance, with room to spare (a hole, on most file systems), in a file that is
    then renamed. After that there are only three kinds of write, in this order: data into unused room, the length of
-   a data set, and the value of an existing attribute. When the room runs out, a larger file is built and renamed. */
+   a data set, and the value of an existing attribute. When the room runs out, a larger file is built and renamed.
+
+   Only rank 0 looks at the structures of a file that is being written. The other ranks are told where the values go,
+   and put them there with MPI-IO, so no rank has to see what another node has just written.
+
+   Calls go down this list: runfile.c and resume.c; layout.c; copy.c, scales.c, sets.c, values.c and lock.c;
+   objects.c. */
 #pragma once
 
 #include "runfile.h"
 #include "compat.h"
+#include "lock.h"
 #include <hdf5.h>
 
-#if !defined(H5_HAVE_PARALLEL)
-  #error "advect and lyapode need an HDF5 built with MPI (Debian: libhdf5-openmpi-dev)"
-#endif
+#define MAX_RANK      4
+#define MAX_SET_NAME  128
+#define STEP_COLUMNS  5 /* the numbers in a RunStep */
+#define MAX_SETS      (RUNFILE_MAX_FIELDS + 2 + RUNFILE_MAX_SERIES + 1 + STEP_COLUMNS + RUNFILE_MAX_COLUMNS)
+#define MAX_DRAFT_LEN (PETSC_MAX_PATH_LEN + 48)
 
-/* The data sets that grow: by frames up to SET_HISTORY, by rows of history from there. */
-enum {
-  SET_X,
-  SET_T,
-  SET_STATE,
-  SET_ERROR,
-  SET_EXACT,
-  SET_HISTORY,
-  SET_SUPPLY = SET_HISTORY + 4,
-  SET_COUNT
-};
-enum {
+typedef enum {
   AXIS_FRAMES,
   AXIS_ROWS
-};
-#define AXIS(set) ((set) < SET_HISTORY ? AXIS_FRAMES : AXIS_ROWS)
+} RunAxis;
 
+/* A data set that grows along its first axis. */
 typedef struct {
-  const char *name;
-  int         rank;
-} RunSetKind;
-extern const RunSetKind RunSetKinds[SET_COUNT];
-
-typedef struct {
-  hsize_t width; /* 0 if the file has no such set */
-  hid_t   id;
-  haddr_t data, dims; /* rank 0: where its values and its dimensions are in the file */
-  hsize_t length;     /* rank 0: its first dimension as the file has it */
+  char             name[MAX_SET_NAME];
+  RunAxis          axis;
+  int              rank;
+  hsize_t          dims[MAX_RANK]; /* dims[0] is the length that the file gives, on rank 0 */
+  hsize_t          width;          /* the product of the others */
+  PetscBool        optional;       /* an earlier run may lack it */
+  const PetscReal *values;         /* of a series */
+  PetscInt         column;         /* of the history's buffer */
+  haddr_t          data, extent;   /* where its values and, on rank 0, its dimensions are in the file */
 } RunSet;
+
+/* Failures that have no errno. */
+enum {
+  RUN_ERROR_OTHER_JOB = 1 << 20,
+  RUN_ERROR_OTHER_PROGRAM,
+  RUN_ERROR_MOVED
+};
 
 struct _n_RunFile {
   MPI_Comm    comm;
   PetscMPIInt rank, size;
-  char       *name;                          /* as the user typed it */
-  char        path[PETSC_MAX_PATH_LEN];      /* with links resolved */
-  char        here[PETSC_MAX_PATH_LEN + 32]; /* where the file is now */
-  PetscBool   published;                     /* here is path */
-  int         drafts;                        /* temporary files so far */
-  int         error;                         /* errno of this rank's first failure */
+  PetscBool   several_nodes;
+  char       *name;                     /* as the user typed it */
+  char        path[PETSC_MAX_PATH_LEN]; /* with links resolved */
+  char        here[MAX_DRAFT_LEN];      /* where the file is now */
+  PetscBool   published;                /* here is path */
+  int         drafts;                   /* temporary files so far */
+  int         error;                    /* this rank's first failure */
 
-  hid_t   draft; /* rank 0: the new file, until its sets are laid out */
-  hid_t   id;    /* the file, open on all ranks */
-  int     fd;    /* rank 0: the same file */
-  RunSet  sets[SET_COUNT];
-  hsize_t room[2], count[2]; /* for each axis: what fits, and what is written */
+  hid_t     draft;        /* rank 0: the new file, until its sets are laid out */
+  hid_t     earlier;      /* the run to be resumed, open for reading */
+  int       fd, replaced; /* rank 0, locked: the file, and the one whose name it will take */
+  Lock      lock;
+  MPI_File  shared;   /* the file, on several ranks */
+  PetscBool attached; /* it is laid out and open for values */
 
-  PetscReal        length; /* of the domain if /z is still to be written */
-  PetscInt64       pending, buffer_size;
-  RunStep         *buffer; /* rank 0: the pending rows of history */
-  PetscReal        frame_error;
-  const PetscReal *exact;
-  PetscBool        replace_last;
-  double           committed_at;
+  int          format;
+  RunShape     shape;
+  RunPointsFn *points; /* NULL if there is no grid */
+  void        *points_ctx;
+  int          set_count;
+  RunSet       sets[MAX_SETS];    /* the fields come first */
+  hsize_t      room[2], count[2]; /* for each axis: what fits, and what is written */
+
+  PetscInt   columns; /* of the buffer */
+  PetscInt64 pending, buffer_size;
+  PetscReal *buffer; /* rank 0: the pending rows of history */
+  PetscReal *box;    /* one field */
+  PetscReal  time;   /* of the frame being added */
+  PetscBool  replace_last;
+  double     committed_at;
 };
 
-/* runfile_attributes.c. RunNote() records a failure on this rank; RunCheck() makes it an error on all. */
+/* objects.c. RunNote() records a failure on this rank, with errno as its cause; RunCheck() makes it an error on all,
+   and removes a file that never got its name. */
 PetscBool      RunNote(RunFile file, PetscBool ok);
 PetscErrorCode RunCheck(RunFile file);
 hid_t          RunOpenAlone(const char path[], unsigned mode);
-PetscBool      RunPutAttribute(hid_t id, const char name[], hid_t type, const void *value);
+haddr_t        RunGetAddress(hid_t id, const char name[]);
+PetscBool      RunPutAttribute(hid_t id, const char name[], hid_t type, hid_t space, const void *value);
+PetscBool      RunPutInt(hid_t id, const char name[], int64_t value);
+PetscBool      RunPutReal(hid_t id, const char name[], double value);
+PetscBool      RunPutText(hid_t id, const char name[], const char value[]);
 PetscBool      RunGetNumber(hid_t id, const char name[], double *value);
-PetscBool      RunCopyAttributes(hid_t from, hid_t to);
-
-/* runfile_layout.c */
-PetscErrorCode RunNew(MPI_Comm comm, const char name[], RunFile *file);
-void           RunStartDraft(RunFile file, char path[]);
-PetscBool      RunCreateSet(hid_t id, const char name[], int rank, hsize_t length, hsize_t width);
-PetscErrorCode RunLayOut(RunFile file);
-PetscErrorCode RunAttach(RunFile file);
-void           RunDetach(RunFile file);
-PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2]);
-PetscBool      RunTransfer(hid_t set, PetscBool write, const hsize_t start[2], const hsize_t count[2], hid_t transfer,
+char          *RunGetText(hid_t id, const char name[]); /* for H5free_memory() */
+PetscBool      RunCreateSet(hid_t id, const char name[], int rank, const hsize_t dims[]);
+PetscBool      RunPutArray(hid_t id, const char name[], hsize_t n, const double values[]);
+int            RunGetDims(hid_t id, const char name[], hsize_t dims[MAX_RANK]); /* the rank; 0 if there is no set */
+PetscBool      RunTransfer(hid_t id, const char name[], PetscBool write, const hsize_t start[], const hsize_t count[],
                            void *values);
 
-/* runfile_shape.c, for rank 0 */
-PetscBool RunLocate(RunFile file, hid_t id, int fd, hsize_t room[2]);
-void      RunSetLengths(RunFile file, const hsize_t length[2]);
+/* sets.c; all but the first for rank 0 */
+PetscErrorCode RunDefineSets(RunFile file, const RunShape *shape, const RunLayout *layout);
+PetscBool      RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[2]);
+void           RunSetLengths(RunFile file, int fd);
+
+/* scales.c, for rank 0 */
+PetscBool RunLabelAxes(RunFile file);
+
+/* copy.c, for rank 0 */
+PetscBool RunCopyFixed(RunFile file, hid_t old);
+PetscBool RunCopySets(RunFile file, hid_t old);
+
+/* values.c */
+void           RunOpenShared(RunFile file);
+void           RunCloseShared(RunFile file);
+void           RunSync(RunFile file);
+void           RunReserve(RunFile file, haddr_t address, hsize_t count);
+void           RunWriteAlone(RunFile file, haddr_t address, hsize_t count, const PetscReal values[]);
+PetscErrorCode RunWriteBox(RunFile file, haddr_t address, const RunShape *shape, const PetscReal values[]);
+
+/* layout.c */
+PetscErrorCode RunNew(MPI_Comm comm, const char name[], RunFile *file);
+int            RunOpenLocked(RunFile file, const char path[], int flags);
+void           RunStartDraft(RunFile file);
+PetscErrorCode RunLayOut(RunFile file);
+PetscErrorCode RunAttach(RunFile file);
+PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2], const RunSequel *sequel);
+void           RunTakeName(RunFile file);
+void           RunLetGo(RunFile file);

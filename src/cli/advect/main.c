@@ -31,6 +31,8 @@ static PetscErrorCode ChooseEngine(const Settings *settings, const EngineType **
     if (k + 1 < ENGINES) PetscCall(engines[k]->is_needed(&needed));
     if (settings->earlier) needed = engines[k]->format == format;
   }
+  PetscCheck(needed || !settings->earlier, PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED,
+             "%s is damaged: there is no format version %.6g", settings->restart, format);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,8 +62,9 @@ static PetscErrorCode Advect(int *status)
 
 int main(int argc, char **argv)
 {
-  static char help[1 << 14];
-  FILE       *text = fmemopen(help, sizeof(help), "w");
+  static char              help[1 << 14];
+  static OptionDeclaration declared[128];
+  FILE                    *text = fmemopen(help, sizeof(help), "w");
 
   if (!text) return 1;
   for (size_t k = 0; k < ENGINES; k++) tables[k] = engines[k]->options;
@@ -70,5 +73,6 @@ int main(int argc, char **argv)
   OptionPrintHelp(tables, text);
   fputs(stepping, text);
   fclose(text);
-  return ProgramMain(argc, argv, "advect", help, Advect);
+  if (!OptionDeclare(tables, PETSC_STATIC_ARRAY_LENGTH(declared), declared)) return 1;
+  return ProgramMainDeclared(argc, argv, "advect", help, declared, Advect);
 }

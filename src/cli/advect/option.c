@@ -48,6 +48,28 @@ OptionRole OptionGetRole(const Option *const tables[], const char name[])
   return Starts(name, "ts_") ? OPTION_FIXED : OPTION_FREE;
 }
 
+OptionKind OptionGetKind(const Option *row)
+{
+  if (!row->value) return OPTION_FLAG;
+  return !strcmp(row->value, "F") ? OPTION_FILE : strchr(row->value, ',') ? OPTION_LIST : OPTION_VALUE;
+}
+
+bool OptionDeclare(const Option *const tables[], size_t rows, OptionDeclaration declared[])
+{
+  size_t used = 0;
+
+  for (const Option *const *table = tables; *table; table++) {
+    for (const Option *row = *table; row->name || row->help; row++) {
+      if (!row->name || FindExactly(tables, row->name) != row) continue;
+      if (used + 1 == rows) return false;
+      declared[used++] =
+          (OptionDeclaration){.name = row->name, .kind = OptionGetKind(row), .per_field = row->per_field};
+    }
+  }
+  declared[used] = (OptionDeclaration){0};
+  return true;
+}
+
 void OptionPrintHelp(const Option *const tables[], FILE *out)
 {
   for (const Option *const *table = tables; *table; table++) {

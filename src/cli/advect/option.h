@@ -3,6 +3,7 @@
 #pragma once
 
 #include <petscsys.h>
+#include "cli/declared.h"
 #include "compat.h"
 
 typedef enum {
@@ -27,5 +28,8 @@ typedef struct {
 const Option *OptionFind(const Option *const tables[], const char name[]);
 /* The role of any option, PETSc's too. */
 OptionRole OptionGetRole(const Option *const tables[], const char name[]);
+OptionKind OptionGetKind(const Option *row);
+/* Fills a table for ProgramMainDeclared(). False if it has too few rows. */
+bool OptionDeclare(const Option *const tables[], size_t rows, OptionDeclaration declared[]);
 /* Lists the options, under their headings. */
 void OptionPrintHelp(const Option *const tables[], FILE *out);

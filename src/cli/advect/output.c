@@ -50,7 +50,7 @@ static void WriteXdmf(Output *out, PetscBool last)
   int         failure;
 
   if (PetscGlobalRank || (!last && MPI_Wtime() < out->described_at + 2)) return;
-  failure           = XdmfWrite(path, out->engine->shape.n[0], out->written, out->times);
+  failure           = XdmfWrite(path, &out->engine->shape, out->written, out->times);
   out->described_at = MPI_Wtime();
   if (failure && last) Warn("cannot write the XDMF file for %s: %s", path, strerror(failure));
 }
@@ -72,11 +72,15 @@ static void NoteLargest(PetscReal value, PetscReal *largest)
   if (value > *largest || isnan(value)) *largest = value;
 }
 
-static Vec FieldVector(Output *out)
+static PetscErrorCode GetField(PetscInt field, PetscReal values[], void *engine)
 {
-  static Vec X;
-  if (!X) (void)VecCreateMPI(WORLD, out->engine->shape.count[0], out->engine->shape.n[0], &X);
-  return X;
+  return ((Engine *)engine)->type->get_field(engine, field, values);
+}
+
+static PetscErrorCode GetPoints(PetscInt direction, PetscInt first, PetscInt count, PetscReal z[], PetscReal dz[],
+                                void *engine)
+{
+  return ((Engine *)engine)->type->get_points(engine, direction, first, count, z, dz);
 }
 
 PetscErrorCode OutputAddFrame(Output *out, PetscReal t, PetscBool scheduled)
@@ -85,7 +89,6 @@ PetscErrorCode OutputAddFrame(Output *out, PetscReal t, PetscBool scheduled)
   Outcome *const   o      = &out->outcome;
   PetscReal *const own    = out->state + engine->state_size;
   PetscInt64       rows;
-  PetscScalar     *x;
 
   PetscFunctionBegin;
   PetscCall(engine->type->measure(engine, t));
@@ -105,11 +108,7 @@ PetscErrorCode OutputAddFrame(Output *out, PetscReal t, PetscBool scheduled)
   own[STATE_FIRST_V]   = o->first_V;
   own[STATE_MIN_DT]    = o->min_dt;
   own[STATE_MAX_DT]    = o->max_dt;
-  PetscCall(RunFileSetExact(out->file, engine->error, engine->series[0].values));
-  PetscCall(VecGetArray(FieldVector(out), &x));
-  PetscCall(engine->type->get_field(engine, 0, x));
-  PetscCall(VecRestoreArray(FieldVector(out), &x));
-  PetscCall(RunFileAddFrame(out->file, t, FieldVector(out), out->state));
+  PetscCall(RunFileAddFields(out->file, t, GetField, engine));
   PetscCall(RunFileGetCounts(out->file, &out->written, NULL));
   out->times[out->written - 1] = t;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,12 +127,14 @@ static PetscErrorCode PlanFile(Output *out, PetscBool replace_last, RunLayout *l
   if (out->max_steps < PETSC_INT_MAX) steps = PetscMin(steps, PetscMax((PetscReal)(out->max_steps - o->steps), 0));
   PetscCall(CheckRunLength(engine, (PetscReal)o->steps + steps, frames));
   steps   = (1.1 * steps + 3 * frames) / (PetscReal)engine->settings->history_every + 256;
-  *layout = (RunLayout){.frames     = (PetscInt64)frames - replace_last,
-                        .steps      = (PetscInt64)PetscMin(steps, 1 << 26),
-                        .state_size = engine->state_size + STATE_SIZE,
-                        .supply     = engine->supply,
-                        .overwrite  = engine->settings->overwrite,
-                        .exact_size = engine->series[0].width};
+  *layout = (RunLayout){.frames       = (PetscInt64)frames - replace_last,
+                        .steps        = (PetscInt64)PetscMin(steps, 1 << 26),
+                        .overwrite    = engine->settings->overwrite,
+                        .supply       = engine->supply,
+                        .columns      = engine->columns,
+                        .series_count = engine->series_count + 2,
+                        .column_names = engine->column_names,
+                        .series       = out->series};
   PetscCall(PetscCalloc1((size_t)frames + 4, &out->times));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,7 +146,14 @@ static PetscErrorCode StartEngine(Output *out)
   PetscFunctionBegin;
   PetscCall(engine->type->start(engine));
   PetscCall(PetscCalloc1(engine->state_size + STATE_SIZE, &out->state));
-  for (PetscInt k = 0; k < engine->series_count; k++) engine->series[k].largest = -INFINITY;
+  out->series[0] = (RunSeries){"state", engine->state_size + STATE_SIZE, out->state};
+  out->series[1] = (RunSeries){"error", 0, &engine->error};
+  for (PetscInt k = 0; k < engine->series_count; k++) {
+    FrameSeries *s = &engine->series[k];
+
+    s->largest         = -INFINITY;
+    out->series[k + 2] = (RunSeries){s->name, s->width, s->values};
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,7 +192,6 @@ static PetscErrorCode Create(Output *out)
   Engine   *engine = out->engine;
   Outcome  *o      = &out->outcome;
   RunLayout layout;
-  PetscReal length, dz;
 
   PetscFunctionBegin;
   PetscCall(StartEngine(out));
@@ -197,10 +204,9 @@ static PetscErrorCode Create(Output *out)
       "-ts_init_time %.6g is so large that frames %.6g apart are lost in rounding: count time from a later origin",
       o->start, out->span / out->frames);
   PetscCall(PlanFile(out, PETSC_FALSE, &layout));
-  PetscCall(RunFileCreate(engine->settings->output, FieldVector(out), &layout, &out->file));
+  PetscCall(RunFileCreateOnGrid(WORLD, engine->settings->output, engine->type->format, &engine->shape, GetPoints,
+                                engine, &layout, &out->file));
   PetscCall(Describe(out));
-  PetscCall(engine->type->get_points(engine, 0, engine->shape.n[0] - 1, 1, &length, &dz));
-  PetscCall(RunFileSetGrid(out->file, length));
   PetscCall(OutputAddFrame(out, o->start, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -232,14 +238,16 @@ static PetscErrorCode ReadSchedule(Output *out)
 
 static PetscErrorCode LoadFrame(Output *out, PetscInt64 frame)
 {
-  Engine      *engine = out->engine;
-  PetscScalar *x;
+  Engine    *engine = out->engine;
+  PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(RunFileGetFrame(out->file, frame, FieldVector(out), engine->state_size + STATE_SIZE, out->state));
-  PetscCall(VecGetArray(FieldVector(out), &x));
-  PetscCall(engine->type->set_field(engine, 0, x));
-  PetscCall(VecRestoreArray(FieldVector(out), &x));
+  PetscCall(PetscMalloc1(RunShapeCountBox(&engine->shape) + 1, &values));
+  for (PetscInt f = 0; f < engine->shape.fields; f++) {
+    PetscCall(RunFileGetField(out->file, frame, &engine->shape, f, values));
+    PetscCall(engine->type->set_field(engine, f, values));
+  }
+  PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -253,10 +261,12 @@ static PetscErrorCode LoadState(Output *out)
   PetscInt         steps;
 
   PetscFunctionBegin;
+  PetscCall(RunFileGetRow(out->file, out->written - 1, "state", engine->state_size + STATE_SIZE, out->state));
   PetscCall(engine->type->set_state(engine, out->state));
   PetscCall(TSGetTime(engine->ts, &o->t));
   PetscCall(TSGetStepNumber(engine->ts, &steps));
-  PetscCheck(o->t >= o->start, WORLD, PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its frame times make no sense",
+  PetscCheck(o->t >= o->start && own[STATE_ROWS] >= 0 && own[STATE_ROWS] <= (PetscReal)steps, WORLD,
+             PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its last row of /state makes no sense",
              engine->settings->restart);
   PetscCheck(o->end >= o->t, WORLD, PETSC_ERR_ARG_INCOMP,
              "-ts_max_time %.6g contradicts %s, whose run has already reached t = %.6g", o->end,
@@ -287,10 +297,31 @@ static PetscErrorCode LoadLargest(RunFile file, const char name[], PetscInt64 fr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds a line to the file's log of the options that restarts have changed. */
+static PetscErrorCode LogChanges(const Output *out, char **log)
+{
+  const char *changes = out->engine->settings->changes;
+  char       *before;
+  size_t      size, used;
+
+  PetscFunctionBegin;
+  PetscCall(RunFileGetText(out->file, "option_changes", &before));
+  used = before ? strlen(before) : 0;
+  size = used + strlen(changes) + 96;
+  PetscCall(PetscMalloc1(size, log));
+  snprintf(*log, size, "%st = %.17g, step %" PetscInt64_FMT ": %s", before ? before : "", out->outcome.t,
+           out->outcome.steps, changes);
+  for (char *p = *log + used; p[1]; p++)
+    if (*p == '\n') *p = ' ';
+  PetscCall(PetscFree(before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Resume(Output *out)
 {
   Engine    *engine = out->engine;
   PetscReal *times;
+  char      *log = NULL;
   PetscBool  replace_last;
   RunLayout  layout;
   PetscInt   n;
@@ -313,7 +344,15 @@ static PetscErrorCode Resume(Output *out)
   for (FrameSeries *s = engine->series; s < engine->series + engine->series_count; s++)
     if (!s->width) PetscCall(LoadLargest(out->file, s->name, out->written - replace_last, &s->largest));
 
-  PetscCall(RunFileResume(out->file, &layout, (PetscInt64)out->state[engine->state_size + STATE_ROWS], replace_last));
+  if (engine->settings->changes) PetscCall(LogChanges(out, &log));
+  const RunSequel sequel = {.rows         = (PetscInt64)out->state[engine->state_size + STATE_ROWS],
+                            .replace_last = replace_last,
+                            .texts        = log ? 2 : 0,
+                            .names        = {"options", "option_changes"},
+                            .values       = {engine->settings->options, log}};
+  PetscCall(RunFileResume(out->file, &engine->shape, &layout, &sequel));
+  PetscCall(PetscFree(log));
+  if (engine->settings->step_changed) PetscCall(RunFileUpdateReal(out->file, "max_dt", engine->max_dt));
   PetscCall(RunFileUpdateReal(out->file, "max_time", out->outcome.end));
   PetscCall(RunFileUpdateReal(out->file, "max_steps", StepLimit(out)));
   PetscCall(OutputCommit(out));
@@ -330,7 +369,7 @@ PetscErrorCode OutputBegin(Engine *engine, Output *out)
   PetscCall(TSGetTime(engine->ts, &out->outcome.start));
   out->outcome.t = out->outcome.start;
   ierr           = engine->settings->earlier ? Resume(out) : Create(out);
-  if (ierr && !out->named) RunFileAbandon(out->file, NULL);
+  if (ierr) RunFileAbandon(out->file, NULL);
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -364,6 +403,5 @@ PetscErrorCode OutputClose(Output *out)
   PetscCall(RunFileClose(&out->file));
   PetscCall(PetscFree(out->times));
   PetscCall(PetscFree(out->state));
-  PetscCall(VecDestroy((Vec[]){FieldVector(out)}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,8 +12,9 @@ typedef struct {
   PetscInt  max_steps;
   PetscBool named, finished; /* the file has its name; the run has reached its end */
 
-  PetscReal *state; /* a row of /state */
-  PetscReal *times; /* of the frames in the file */
+  RunSeries  series[RUNFILE_MAX_SERIES + 2]; /* /state, /error and the engine's */
+  PetscReal *state;                          /* a row of /state */
+  PetscReal *times;                          /* of the frames in the file */
   PetscInt64 written;
   double     described_at; /* when the XDMF file was last written */
 } Output;

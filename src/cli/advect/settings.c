@@ -93,7 +93,23 @@ static PetscErrorCode RefuseContradiction(const Settings *settings, const char n
       name, value, settings->restart, name, (int)strcspn(stored, "\n"), stored);
 }
 
-/* Notes the options given that decide the result. On a restart, they are held against its file's. */
+/* Notes an option that was given, if it decides the result. On a restart, it is held against the file's. */
+static PetscErrorCode Note(Settings *settings, const char name[], const char text[], char **given)
+{
+  const char      *value = text ? text : "", *stored = Find(settings->options, name);
+  const OptionRole role = OptionGetRole(settings->tables, name);
+
+  PetscFunctionBegin;
+  if (role == OPTION_FREE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Add(given, name, value));
+  if (!settings->restart || (stored && Agree(value, stored))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (role == OPTION_FIXED) PetscCall(RefuseContradiction(settings, name, value, stored));
+  if (role == OPTION_STEP) settings->step_changed = PETSC_TRUE;
+  PetscCall(Add(&settings->changes, name, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc lists only the unread options. Some of those declared, such as -parameters, have been read by now. */
 static PetscErrorCode NoteGiven(Settings *settings, char **given)
 {
   char   **names, **values;
@@ -101,18 +117,20 @@ static PetscErrorCode NoteGiven(Settings *settings, char **given)
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
-  for (PetscInt k = 0; k < count; k++) {
-    const char      *value = values[k] ? values[k] : "", *stored = Find(settings->options, names[k]);
-    const OptionRole role = OptionGetRole(settings->tables, names[k]);
-
-    if (role == OPTION_FREE) continue;
-    PetscCall(Add(given, names[k], value));
-    if (!settings->restart || (stored && Agree(value, stored))) continue;
-    if (role == OPTION_FIXED) PetscCall(RefuseContradiction(settings, names[k], value, stored));
-    if (role == OPTION_STEP) settings->step_changed = PETSC_TRUE;
-    PetscCall(Add(&settings->changes, names[k], value));
-  }
+  for (PetscInt k = 0; k < count; k++) PetscCall(Note(settings, names[k], values[k], given));
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
+  for (const Option *const *table = settings->tables; *table; table++) {
+    for (const Option *row = *table; row->name || row->help; row++) {
+      char        option[OPTION_MAX_NAME];
+      const char *value = NULL;
+      PetscBool   found;
+
+      if (!row->name || row->role == OPTION_FREE || Find(*given, row->name)) continue;
+      snprintf(option, sizeof(option), "-%s", row->name);
+      PetscCall(PetscOptionsFindPair(NULL, NULL, option, &value, &found));
+      if (found) PetscCall(Note(settings, row->name, value, given));
+    }
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,7 +185,7 @@ PetscErrorCode SettingsCheckOutput(const Settings *settings)
 
     *gap = 0;
     row  = OptionFind(settings->tables, line + 1);
-    if (row && row->value && !strcmp(row->value, "F")) same |= NamesFile(gap + 1, settings->output);
+    if (row && OptionGetKind(row) == OPTION_FILE) same |= NamesFile(gap + 1, settings->output);
   }
   PetscCall(PetscFree(copy));
   PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, WORLD));
@@ -257,6 +275,7 @@ PetscErrorCode SettingsLoad(const Option *const tables[], Settings *settings)
   if (settings->restart) PetscCall(Restore(settings, &given));
   PetscCall(PetscFree(settings->options));
   settings->options = given;
+  if (settings->restart) PetscCall(ProgramReadParameters());
 
   PetscCall(ProgramGetInt("-frames", 1, MAX_FRAMES, &settings->frames, NULL));
   PetscCall(ProgramGetInt("-history_every", 1, 1000000000000, &settings->history_every, NULL));

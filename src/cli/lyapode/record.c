@@ -46,7 +46,7 @@ static PetscErrorCode AddFrame(Record *r, PetscReal t, Vec X)
     if (fabs(r->last.t + r->last.dt - t) > 4 * PETSC_MACHINE_EPSILON * fabs(t)) r->last.dt = t - r->last.t;
     PetscCall(RunFileAddStep(r->file, &r->last));
   }
-  PetscCall(RunFileAddFrame(r->file, t, X, NULL));
+  PetscCall(RunFileAddFrame(r->file, t, X));
   r->frames++;
   r->last.t = t;
   PetscCall(TSAdaptLyapunovEvaluate(r->model->rule, r->model->ts, t, X, &r->last.V, &r->last.LfV));

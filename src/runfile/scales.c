@@ -1,0 +1,142 @@
+/* What other readers need to understand a new file: HDF5's dimension scales, from which netCDF and xarray take the
+   names and coordinates of the axes, and the attribute by which PETSc's VecLoad() knows an axis of time.
+
+   The scales are written as their specification gives them, since HDF5's high-level library is not always there. */
+#include "runfileimpl.h"
+
+#define MAX_LABELLED (MAX_SETS + 3)
+
+/* A data set, and the scale of each of its axes. */
+typedef struct {
+  char name[MAX_SET_NAME];
+  int  rank;
+  char scales[MAX_RANK][MAX_SET_NAME + 8];
+} Labelled;
+
+typedef struct {
+  hobj_ref_t dataset;
+  int        dimension;
+} Use;
+
+static PetscBool PutFixedText(hid_t set, const char name[], const char value[])
+{
+  const hid_t     type = H5Tcopy(H5T_C_S1);
+  const PetscBool ok   = H5Tset_size(type, strlen(value) + 1) >= 0 && RunPutAttribute(set, name, type, H5S_ALL, value);
+
+  H5Tclose(type);
+  return ok;
+}
+
+static PetscBool PutList(hid_t set, const char name[], hid_t type, hsize_t count, const void *values)
+{
+  const hid_t     space = H5Screate_simple(1, &count, NULL);
+  const PetscBool ok    = RunPutAttribute(set, name, type, space, values);
+
+  H5Sclose(space);
+  return ok;
+}
+
+/* Makes a data set a scale, unless it is one, and lists the axes that use it. */
+static PetscBool MakeScale(hid_t id, const char name[], const Labelled all[], int count)
+{
+  const hid_t set = H5Dopen2(id, name, H5P_DEFAULT), type = H5Tcreate(H5T_COMPOUND, sizeof(Use));
+  const char *slash = strrchr(name, '/');
+  Use         uses[MAX_LABELLED];
+  hsize_t     used = 0;
+  PetscBool   ok   = set >= 0;
+
+  if (ok && H5Aexists(set, "CLASS") <= 0) {
+    memset(uses, 0, sizeof(uses));
+    for (int k = 0; k < count; k++) {
+      for (int a = 0; a < all[k].rank; a++) {
+        if (strcmp(all[k].scales[a], name) != 0) continue;
+        uses[used].dataset     = RunGetAddress(id, all[k].name);
+        uses[used++].dimension = a;
+      }
+    }
+    H5Tinsert(type, "dataset", offsetof(Use, dataset), H5T_STD_REF_OBJ);
+    H5Tinsert(type, "dimension", offsetof(Use, dimension), H5T_NATIVE_INT);
+    ok = PutFixedText(set, "CLASS", "DIMENSION_SCALE") && PutFixedText(set, "NAME", slash ? slash + 1 : name) &&
+         PutList(set, "REFERENCE_LIST", type, used, uses);
+  }
+  H5Tclose(type);
+  H5Dclose(set);
+  return ok;
+}
+
+static PetscBool Attach(hid_t id, const Labelled *one, const Labelled all[], int count)
+{
+  const hid_t set = H5Dopen2(id, one->name, H5P_DEFAULT), type = H5Tvlen_create(H5T_STD_REF_OBJ);
+  hobj_ref_t  scales[MAX_RANK];
+  hvl_t       lists[MAX_RANK];
+  PetscBool   ok = PETSC_TRUE;
+
+  for (int a = 0; a < one->rank; a++) {
+    ok        = ok && MakeScale(id, one->scales[a], all, count);
+    scales[a] = RunGetAddress(id, one->scales[a]);
+    lists[a]  = (hvl_t){1, &scales[a]};
+  }
+  ok = ok && PutList(set, "DIMENSION_LIST", type, (hsize_t)one->rank, lists);
+  H5Tclose(type);
+  H5Dclose(set);
+  return ok;
+}
+
+/* The second axis of the series NAME has the points NAME_z if there are such, and else the indices NAME_column. */
+static PetscBool LabelColumns(hid_t id, const RunSet *set, Labelled *one)
+{
+  hsize_t   dims[MAX_RANK];
+  double   *indices;
+  PetscBool ok;
+
+  snprintf(one->scales[1], sizeof(one->scales[1]), "%s_z", set->name);
+  if (RunGetDims(id, one->scales[1], dims) == 1 && dims[0] == set->width) return PETSC_TRUE;
+  snprintf(one->scales[1], sizeof(one->scales[1]), "%s_column", set->name);
+  indices = malloc(set->width * sizeof(*indices));
+  for (hsize_t i = 0; indices && i < set->width; i++) indices[i] = (double)i;
+  ok = indices && RunPutArray(id, one->scales[1], set->width, indices);
+  free(indices);
+  return ok;
+}
+
+static PetscBool MarkTimeAxis(hid_t id, const char name[])
+{
+  const hid_t     set = H5Dopen2(id, name, H5P_DEFAULT);
+  const PetscBool ok  = RunPutAttribute(set, "timestepping", H5T_NATIVE_INT, H5S_ALL, &(int){1});
+
+  H5Dclose(set);
+  return ok;
+}
+
+PetscBool RunLabelAxes(RunFile file)
+{
+  const RunShape *shape = &file->shape;
+  Labelled       *all   = calloc(MAX_LABELLED, sizeof(*all));
+  int             count = 0;
+  PetscBool       ok    = all != NULL;
+
+  for (int k = 0; ok && k < file->set_count; k++) {
+    const RunSet *set  = &file->sets[k];
+    const char   *time = set->axis == AXIS_FRAMES ? "t" : "history/t";
+    Labelled     *one  = &all[count];
+
+    if (!strcmp(set->name, time)) continue;
+    count++;
+    one->rank = set->rank;
+    memcpy(one->name, set->name, sizeof(one->name));
+    snprintf(one->scales[0], sizeof(one->scales[0]), "%s", time);
+    if (k < shape->fields) {
+      for (int a = 1; a < set->rank; a++)
+        snprintf(one->scales[a], sizeof(one->scales[a]), "%s", RunShapeAxis(shape, shape->dim - a));
+      ok = MarkTimeAxis(file->draft, set->name);
+    } else if (set->rank == 2) ok = LabelColumns(file->draft, set, one);
+  }
+  for (PetscInt d = 0; ok && file->format > 1 && d < shape->dim; d++, count++) {
+    all[count].rank = 1;
+    snprintf(all[count].name, sizeof(all[count].name), "d%s", RunShapeAxis(shape, d));
+    snprintf(all[count].scales[0], sizeof(all[count].scales[0]), "%s", RunShapeAxis(shape, d));
+  }
+  for (int k = 0; ok && k < count; k++) ok = Attach(file->draft, &all[k], all, count);
+  free(all);
+  return ok;
+}

@@ -1,0 +1,104 @@
+/* Putting values into the room of a data set, whose address in the file is known. */
+#include "runfileimpl.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#define MOST_VALUES (1 << 27) /* in one write: MPI counts in int, and not every MPI-IO takes 2 GB */
+
+void RunOpenShared(RunFile file)
+{
+  if (file->size == 1) return;
+  /* This component of Open MPI 4 copies the path into a buffer of 256 bytes, and is not needed here. */
+  if (strlen(file->path) > 180) setenv("OMPI_MCA_sharedfp", "^lockedfile", 0);
+  errno = 0;
+  RunNote(file, MPI_File_open(file->comm, file->here, MPI_MODE_RDWR, MPI_INFO_NULL, &file->shared) == MPI_SUCCESS);
+}
+
+void RunCloseShared(RunFile file)
+{
+  if (file->shared == MPI_FILE_NULL) return;
+  if (file->several_nodes) RunSync(file);
+  RunNote(file, MPI_File_close(&file->shared) == MPI_SUCCESS);
+}
+
+void RunSync(RunFile file)
+{
+  if (file->shared != MPI_FILE_NULL) RunNote(file, MPI_File_sync(file->shared) == MPI_SUCCESS);
+  if (!file->rank) RunNote(file, !fdatasync(file->fd));
+}
+
+/* Claims disk space on rank 0, so that a full disk is met there and not inside a collective write. */
+void RunReserve(RunFile file, haddr_t address, hsize_t count)
+{
+#if defined(__linux__)
+  if (!file->rank && !file->error)
+    RunNote(file, !fallocate(file->fd, 0, (off_t)address, (off_t)(count * sizeof(double))) || errno == EOPNOTSUPP ||
+                      errno == ENOSYS);
+#else
+  (void)file, (void)address, (void)count;
+#endif
+}
+
+void RunWriteAlone(RunFile file, haddr_t address, hsize_t count, const PetscReal values[])
+{
+  const size_t size = count * sizeof(double);
+
+  for (size_t done = 0; done < size && !file->error;) {
+    const ssize_t part = pwrite(file->fd, (const char *)values + done, size - done, (off_t)(address + done));
+
+    if (part > 0) done += (size_t)part;
+    else if (!part || errno != EINTR) RunNote(file, PETSC_FALSE);
+  }
+}
+
+/* Where this rank's values lie within the field. MPI has no empty subarray, so an empty box gets one point. */
+static PetscErrorCode CreateBoxType(const RunShape *shape, MPI_Datatype *type)
+{
+  const PetscBool empty = !RunShapeCountBox(shape);
+  int             n[3], count[3], first[3];
+
+  PetscFunctionBegin;
+  for (PetscInt d = 0; d < shape->dim; d++) {
+    n[d]     = (int)shape->n[d];
+    count[d] = empty ? 1 : (int)shape->count[d];
+    first[d] = empty ? 0 : (int)shape->first[d];
+  }
+  PetscCallMPI(MPI_Type_create_subarray((int)shape->dim, n, count, first, MPI_ORDER_FORTRAN, MPI_DOUBLE, type));
+  PetscCallMPI(MPI_Type_commit(type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* All ranks write their boxes of the field that starts at this address, in one call unless a box exceeds 1 GB. */
+PetscErrorCode RunWriteBox(RunFile file, haddr_t address, const RunShape *shape, const PetscReal values[])
+{
+  const PetscInt64 count = (PetscInt64)RunShapeCountBox(shape);
+  MPI_Offset       first = shape->first[0];
+  PetscInt64       most  = 1;
+  MPI_Datatype     box   = MPI_DOUBLE;
+
+  PetscFunctionBegin;
+  if (file->size == 1) {
+    RunWriteAlone(file, address + (haddr_t)first * sizeof(double), (hsize_t)count, values);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (RunShapeCount(shape) > MOST_VALUES)
+    PetscCallMPI(MPI_Allreduce(&count, &most, 1, MPIU_INT64, MPI_MAX, file->comm));
+  if (shape->dim > 1) PetscCall(CreateBoxType(shape, &box));
+  if (shape->dim > 1 || !count) first = 0;
+  errno = 0;
+  RunNote(file, MPI_File_set_view(file->shared, (MPI_Offset)address, MPI_DOUBLE, box, "native", MPI_INFO_NULL) ==
+                    MPI_SUCCESS);
+  for (PetscInt64 done = 0; done < most; done += MOST_VALUES) {
+    const int  part    = (int)PetscClipInterval(count - done, 0, MOST_VALUES);
+    int        written = 0;
+    MPI_Status status;
+
+    if (RunNote(file, MPI_File_write_at_all(file->shared, first + done, part ? values + done : &file->time, part,
+                                            MPI_DOUBLE, &status) == MPI_SUCCESS) &&
+        part)
+      RunNote(file, MPI_Get_count(&status, MPI_DOUBLE, &written) == MPI_SUCCESS && written == part);
+  }
+  if (shape->dim > 1) PetscCallMPI(MPI_Type_free(&box));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -95,6 +95,7 @@ static PetscErrorCode LoadWithPetsc(const char path[], Case *c)
   PetscCall(DMSetDimension(da, dim));
   PetscCall(DMDASetSizes(da, 7, dim > 1 ? 5 : 1, dim > 2 ? 3 : 1));
   PetscCall(DMDASetDof(da, 1));
+  PetscCall(DMDASetStencilWidth(da, 0));
   PetscCall(DMSetUp(da));
   PetscCall(DMDAGetCorners(da, &c->shape.first[0], &c->shape.first[1], &c->shape.first[2], &c->shape.count[0],
                            &c->shape.count[1], &c->shape.count[2]));

@@ -31,7 +31,7 @@ typedef struct {
   PetscBool accepted; /* by both the rule and the error controller */
 } LyapStep;
 
-/* Counts since step 0 or the last TSReset(). */
+/* Counts since step 0. TSReset() keeps them. */
 typedef struct {
   PetscInt64 tested;        /* accepted steps that satisfy the rule */
   PetscInt64 untested;      /* accepted steps below the floor, not resolved, or taken to locate an event */

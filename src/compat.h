@@ -7,7 +7,7 @@
   #define PETSC_SUCCESS 0
 #endif
 
-#if PETSC_VERSION_LT(3, 22, 0)
+#if PETSC_VERSION_LT(3, 19, 0)
   #define PETSC_INT_MAX PETSC_MAX_INT
 #endif
 
@@ -29,8 +29,35 @@ typedef PetscOptionItems  LyapOptionItems;
   #define LyapTSKeptTimes(ts) ((ts)->eval_times)
 #endif
 
-/* The copy of the state that TSStep() makes for TSRollBack(), or NULL. */
+/* How many those times are, the times, and the index of the one that TSSolve() is heading for. */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define LyapKeptCount(kept) ((kept)->num_span_times)
+  #define LyapKeptArray(kept) ((kept)->span_times)
+  #define LyapKeptIndex(kept) ((kept)->spanctr)
+#else
+  #define LyapKeptCount(kept) ((kept)->num_time_points)
+  #define LyapKeptArray(kept) ((kept)->time_points)
+  #define LyapKeptIndex(kept) ((kept)->time_point_idx)
+#endif
+
+/* That time, or infinity. */
+#define LyapTSNextKeptTime(ts)                                                                                         \
+  (LyapTSKeptTimes(ts) && LyapKeptIndex(LyapTSKeptTimes(ts)) < LyapKeptCount(LyapTSKeptTimes(ts))                      \
+       ? LyapKeptArray(LyapTSKeptTimes(ts))[LyapKeptIndex(LyapTSKeptTimes(ts))]                                        \
+       : INFINITY)
+
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define LYAP_MAX_REJECT_OPTION "-ts_max_reject"
+#else
+  #define LYAP_MAX_REJECT_OPTION "-ts_max_step_rejections"
+#endif
+
 #if PETSC_VERSION_LT(3, 22, 0)
+  #define TSARKIMEXGetFastSlowSplit(ts, split) (*(split) = PETSC_FALSE, PETSC_SUCCESS)
+#endif
+
+/* The copy of the state that TSStep() makes for TSRollBack(), or NULL. */
+#if PETSC_VERSION_LT(3, 21, 0)
   #define LyapTSSavedState(ts) ((Vec)NULL)
 #else
   #define LyapTSSavedState(ts) ((ts)->vec_sol0)
@@ -71,9 +98,9 @@ typedef PetscCtxDestroyFn LyapContextDestructor;
 #endif
 
 /* Whether TSSolve() may resize the state between steps, or counts the steps of this solve. */
-#if PETSC_VERSION_LT(3, 22, 0)
+#if PETSC_VERSION_LT(3, 20, 0)
   #define LyapTSCountsItself(ts) PETSC_FALSE
-#elif PETSC_VERSION_LT(3, 23, 0)
+#elif PETSC_VERSION_LT(3, 24, 0)
   #define LyapTSCountsItself(ts) ((ts)->resizesetup != NULL)
 #else
   #define LyapTSCountsItself(ts) ((ts)->resizesetup != NULL || (ts)->run_steps != PETSC_INT_MAX)

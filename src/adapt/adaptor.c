@@ -35,11 +35,13 @@ TS LyapOptionsTS(LyapOptionItems PetscOptionsObject)
 
 PetscErrorCode LyapAdaptorJoinFromOptions(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
 {
-  const LyapAdaptor *a  = adapt->data;
-  const TS           ts = LyapOptionsTS(PetscOptionsObject);
+  LyapAdaptor *a  = adapt->data;
+  const TS     ts = LyapOptionsTS(PetscOptionsObject);
 
   PetscFunctionBegin;
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, LYAP_MAX_REJECT_OPTION,
+                                &a->own_limit));
   PetscCall(LyapGuard(adapt, ts));
   PetscCall(LyapBaseSetUp(adapt, ts));
   if (a->base) PetscTryTypeMethod(a->base, setfromoptions, PetscOptionsObject);

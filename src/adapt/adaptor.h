@@ -13,18 +13,26 @@ typedef enum {
   LYAP_ADAPTOR_STABLE
 } LyapAdaptorKind;
 
+typedef PetscErrorCode LyapStepFn(TS ts);
+
 /* What a type adds to the shared machinery. Any function may be NULL. */
 typedef struct {
   LyapAdaptorKind kind;
   const char     *name; /* as in -ts_adapt_type */
+  /* A run in which the type rejects nothing must have PETSc's own bits, so the guard corrects nothing. */
+  PetscBool keeps_host_steps;
+  /* The type calls LyapAdaptorSum() in each try, so the ranks may wait until then to agree on an edit; see edits.c. */
+  PetscBool defers_edits;
   /* Whether to test the steps of ts; asked before each. If not, the method runs as it would without the library, and
      the choose function must call LyapChooseAside(). A type without this refuses the methods that cannot be driven. */
   PetscErrorCode (*applies)(TSAdapt adapt, TS ts, const LyapMethod *method, PetscBool *applies);
   /* A step from X begins. May lower step.cap. */
   PetscErrorCode (*begin)(TSAdapt adapt, TS ts, Vec X);
+  /* Stands in for each call step(ts) of the method's own step function. */
+  PetscErrorCode (*call)(TSAdapt adapt, TS ts, LyapStepFn *step);
   /* A stage has been computed. */
   PetscErrorCode (*stage)(TSAdapt adapt, TS ts);
-  /* A solve starts from step 0, or the adaptor is reset: drop what earlier steps have taught. */
+  /* A solve starts from step 0, or the TS is reset: drop what earlier steps have taught. */
   void (*forget)(TSAdapt adapt);
   /* TSAdaptReset(): free what depends on the state's layout. */
   PetscErrorCode (*reset)(TSAdapt adapt);
@@ -39,6 +47,24 @@ typedef struct {
   PetscInt          test_rejections; /* by the type's own test */
   PetscBool         retry;           /* the method has been made to return, and the guard must call it again */
 } LyapCurrentStep;
+
+/* The solution as the last step left it, and whether the host has changed it since. */
+typedef struct {
+  PetscObjectId    id; /* 0 if there is nothing to compare with */
+  PetscObjectState state;
+  uint64_t         checksum;
+  PetscBool        changed_here; /* on this rank */
+  PetscBool        pending;      /* the ranks have yet to agree */
+  PetscBool        late;         /* they have agreed on an edit after a try that did not know of it */
+} LyapEdits;
+
+/* Steps in which a try broke down; see breakdown.c. */
+typedef struct {
+  PetscInt  judged;       /* tries of this step that were finite, and rejected by a test or the controller */
+  PetscInt  steps;        /* since the time `since` */
+  PetscReal since, start; /* start: of the solve */
+  PetscReal last;         /* the size of the last of them */
+} LyapBreakdowns;
 
 /* LyapComputeField() returns F and overwrites G and E. */
 typedef enum {
@@ -59,16 +85,21 @@ typedef struct {
   LyapCurrentStep        step;
   LyapStatistics         statistics;
   PetscBool              aside;  /* type->applies() has said no */
-  PetscBool              edited; /* this step does not start from where the last one ended */
+  PetscBool              edited; /* this step does not start from where the last one ended; the same on all ranks */
 
-  char   *base_type; /* NULL for the method's own */
-  TSAdapt base;      /* the error controller, or NULL */
+  char     *base_type; /* NULL for the method's own */
+  TSAdapt   base;      /* the error controller, or NULL */
+  PetscBool base_warned;
 
-  TS               guarded; /* the TS whose step the guard is running */
-  TS               lifted;  /* a TS whose limit on rejections is lifted for a step that began without the guard */
-  PetscReal        accepted_step;
-  PetscObjectId    left_id; /* the solution as the last step left it */
-  PetscObjectState left_state;
+  TS             guarded; /* the TS whose step the guard is running */
+  TS             lifted;  /* a TS whose limit on rejections is lifted for a step that began without the guard */
+  PetscReal      accepted_step;
+  PetscReal      host_step; /* the last size of step that the host has set */
+  PetscReal      left_step; /* the size in the TS when the last step ended; any other is the host's */
+  PetscBool      joined;    /* the last step began without the guard, which has not seen its end */
+  PetscBool      own_limit; /* an option has set the limit on rejections, which is then never lifted */
+  LyapEdits      edits;
+  LyapBreakdowns breakdowns;
   PetscErrorCode (*host_check)(TSAdapt, TS, PetscReal, Vec, PetscBool *);
 
   Vec       old;                     /* the state at the start of the step, if the method overwrites it */
@@ -95,6 +126,7 @@ TS             LyapOptionsTS(LyapOptionItems PetscOptionsObject);
 void           LyapAcceptTry(TSAdapt adapt, TS ts, PetscReal h);
 PetscErrorCode LyapRejectTry(TSAdapt adapt, TS ts, LyapRejecter by, PetscBool finite, PetscReal *next,
                              PetscBool *accept);
+PetscErrorCode LyapRepeatIfEdited(TSAdapt adapt, TS ts, PetscBool *repeat, PetscReal *next, PetscBool *accept);
 PetscErrorCode LyapStopSolve(TSAdapt adapt, TS ts, const char message[], PetscBool *accept);
 
 /* guard.c. LyapGetStates() gives NULL for both if the adaptor stands aside. */
@@ -102,20 +134,32 @@ PetscErrorCode LyapGuard(TSAdapt adapt, TS ts);
 PetscErrorCode LyapCheckStage(TSAdapt adapt, TS ts, PetscReal t, Vec Y, PetscBool *accept);
 PetscErrorCode LyapGetStates(TSAdapt adapt, TS ts, Vec *old, Vec *candidate);
 
+/* edits.c. LyapAdaptorSum() adds up to LYAP_MOST_SUMS numbers over the ranks, in place. */
+#define LYAP_MOST_SUMS 31
+PetscErrorCode LyapNoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method);
+PetscErrorCode LyapRememberState(LyapAdaptor *a, TS ts, const LyapMethod *method);
+PetscErrorCode LyapAdaptorSum(TSAdapt adapt, PetscReal sums[], int n);
+
+/* breakdown.c */
+PetscErrorCode LyapStopIfStuck(TSAdapt adapt, TS ts);
+PetscErrorCode LyapCountBreakdowns(TSAdapt adapt, TS ts, PetscReal t, PetscReal first_try, PetscInt rejected);
+PetscErrorCode LyapExplainNonFinite(TSAdapt adapt, TS ts, Vec X, PetscReal low, PetscReal high, char message[],
+                                    size_t size);
+
 /* step.c */
-typedef PetscErrorCode LyapStepFn(TS ts);
-PetscErrorCode         LyapGetMethodStep(TS ts, LyapStepFn **step);
-PetscErrorCode         LyapBeginStep(TSAdapt adapt, TS ts, const LyapMethod *method, Vec X);
-PetscErrorCode         LyapRunMethod(TSAdapt adapt, TS ts, LyapStepFn *step);
-PetscErrorCode         LyapRestartMethod(LyapAdaptor *a, TS ts, const LyapMethod *method);
-PetscBool              LyapLiftRejectionLimit(TS ts);
-void                   LyapRestoreRejectionLimit(TS ts);
-void                   LyapEndStep(LyapAdaptor *a, TS ts);
+PetscErrorCode LyapGetMethodStep(TS ts, LyapStepFn **step);
+PetscErrorCode LyapBeginStep(TSAdapt adapt, TS ts, const LyapMethod *method, Vec X);
+PetscErrorCode LyapRunMethod(TSAdapt adapt, TS ts, LyapStepFn *step);
+PetscErrorCode LyapRestartMethod(LyapAdaptor *a, TS ts, const LyapMethod *method);
+PetscBool      LyapLiftRejectionLimit(const LyapAdaptor *a, TS ts);
+void           LyapRestoreRejectionLimit(TS ts);
+void           LyapEndStep(LyapAdaptor *a, TS ts);
 
 /* base.c. Without a controller LyapBaseChoose() accepts, and proposes INFINITY. */
 const char    *LyapBaseType(const LyapAdaptor *a, TS ts);
 PetscErrorCode LyapBaseSetType(TSAdapt adapt, TSAdaptType type);
 PetscErrorCode LyapBaseSetUp(TSAdapt adapt, TS ts);
+PetscErrorCode LyapBaseBeginStep(TSAdapt adapt, TS ts);
 PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
                               PetscReal *wlte, PetscReal *wltea, PetscReal *wlter);
 PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,

@@ -40,6 +40,29 @@ PetscErrorCode LyapBaseSetUp(TSAdapt adapt, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's error controllers fail on a method that gives them no estimate, or hold its step where it is. */
+PetscErrorCode LyapBaseBeginStep(TSAdapt adapt, TS ts)
+{
+  LyapAdaptor    *a        = adapt->data;
+  const char     *type     = LyapBaseType(a, ts);
+  const PetscBool needs_it = !strcmp(type, TSADAPTBASIC) || !strcmp(type, TSADAPTDSP) || !strcmp(type, TSADAPTGLEE);
+
+  PetscFunctionBegin;
+  if (!needs_it || LyapEstimatesError(ts, a->step.method)) {
+    PetscCall(LyapBaseSetUp(adapt, ts));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(TSAdaptDestroy(&a->base));
+  if (!a->base_warned)
+    PetscCall(PetscFPrintf(
+        LyapComm(ts), PETSC_STDERR,
+        "Warning: this form of -ts_type %s has no error estimate, so -ts_adapt_%s_base %s is ignored and "
+        "nothing controls the error. Drop that option, or use a method such as -ts_type rk -ts_rk_type 3bs.\n",
+        ((PetscObject)ts)->type_name, a->type->name, type));
+  a->base_warned = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The controller glee wants the absolute and the relative tolerance met each on its own. Its estimate of a step's
    error includes the drift of the global error, so where an entry passes through zero no step meets the relative one,
    and on its own the solve ends there. Unless the user has named it, the relative test alone rejects nothing. */
@@ -103,15 +126,16 @@ PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *schem
 PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
                                PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
-  const LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = adapt->data;
 
   PetscFunctionBegin;
-  PetscCall(LyapBaseSetUp(adapt, ts));
+  if (a->aside) PetscCall(LyapBaseSetUp(adapt, ts));
   *scheme = 0;
   *next   = h;
   if (a->base) {
     PetscCall(AskController(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
     adapt->timestepjustdecreased = a->base->timestepjustdecreased;
+    if (!*accept && !a->aside) a->breakdowns.judged++;
   } else *accept = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

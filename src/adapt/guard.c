@@ -22,40 +22,48 @@ static PetscErrorCode Classify(TSAdapt adapt, TS ts, const LyapMethod **method)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Methods carry slopes and history from step to step, which are wrong once the host has changed the state. */
-static PetscErrorCode NoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method)
+/* The limits on the first try that PETSc applies only to the adaptor's proposals, or not at all. */
+static void LimitStep(TSAdapt adapt, TS ts)
 {
-  PetscObjectState state;
-  PetscBool        same = PETSC_FALSE;
+  const PetscReal to_kept = LyapTSNextKeptTime(ts) - ts->ptime;
 
-  PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &state));
-  a->edited = a->left_id && (a->left_id != ((PetscObject)ts->vec_sol)->id || a->left_state != state);
-  if (!a->edited) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ts->steprollback && method->undo != LYAP_UNDO_OWN_STATE) {
-    if (method->undo != LYAP_UNDO_COPY) PetscFunctionReturn(PETSC_SUCCESS);
-    if (a->old) PetscCall(VecEqual(a->old, ts->vec_sol, &same));
-  }
-  if (!same) PetscCall(LyapRestartMethod(a, ts, method));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->time_step > adapt->dt_max * (1 + adapt->matchstepfac[0])) ts->time_step = adapt->dt_max;
+  if (to_kept > 16 * PETSC_MACHINE_EPSILON * fabs(ts->ptime) && ts->time_step > to_kept * (1 + 1e-9))
+    ts->time_step = to_kept;
+}
+
+/* After a starting step by its clone, arkimex takes a second with the size that the clone proposes. Both must end by
+   this time, which is infinite for any TS but that clone. */
+static PetscReal EndOfOuterStep(const LyapAdaptor *a)
+{
+  const TS outer = a->guarded;
+
+  if (!outer || outer->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP || a->type->keeps_host_steps) return INFINITY;
+  return LyapTSNextKeptTime(outer) > outer->ptime ? fmin(outer->max_time, LyapTSNextKeptTime(outer)) : outer->max_time;
 }
 
 static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, const LyapMethod *method, LyapStepFn *step)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor    *a        = adapt->data;
+  const PetscReal t        = ts->ptime;
+  const PetscInt  rejected = ts->reject;
+  PetscReal       first_try;
 
   PetscFunctionBegin;
-  if (!ts->steps && !ts->steprollback) ts->steprestart = PETSC_TRUE; /* TSSolve() does so, but TSStep() does not */
-  PetscCall(NoticeEdit(a, ts, method));
-  if (ts->time_step > adapt->dt_max * (1 + adapt->matchstepfac[0])) ts->time_step = adapt->dt_max;
+  PetscCall(LyapStopIfStuck(adapt, ts));
+  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!a->guarded && ((ts->time_step != a->left_step && !a->joined) || !ts->steps)) a->host_step = ts->time_step;
+  if (!a->type->keeps_host_steps) {
+    if (!ts->steps && !ts->steprollback) ts->steprestart = PETSC_TRUE; /* TSSolve() does so, but TSStep() does not */
+    LimitStep(adapt, ts);
+  }
+  PetscCall(LyapNoticeEdit(a, ts, method));
   PetscCall(LyapBeginStep(adapt, ts, method, ts->vec_sol));
   ts->time_step = PetscMin(ts->time_step, a->step.cap);
-  /* After a starting step by its clone, arkimex takes a second with the size that the clone proposes. */
-  if (a->guarded && a->guarded->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP)
-    ts->time_step = PetscMin(ts->time_step, (a->guarded->max_time - ts->ptime) / 2);
+  ts->time_step = PetscMin(ts->time_step, (EndOfOuterStep(a) - ts->ptime) / 2);
+  first_try     = ts->time_step;
   PetscCall(LyapRunMethod(adapt, ts, step));
-  if (a->guarded && a->guarded->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP)
-    ts->time_step = PetscMin(ts->time_step, a->guarded->max_time - ts->ptime);
+  ts->time_step = PetscMin(ts->time_step, EndOfOuterStep(a) - ts->ptime);
   if (a->step.ts == ts && ts->reason >= 0) {
     PetscCheck(ts->event || a->type->applies || method->family == LYAP_METHOD_COMPOSED, LyapComm(ts), PETSC_ERR_SUP,
                "This form of -ts_type %s never asks its adaptor, so -ts_adapt_type %s cannot test its steps: use plain "
@@ -63,8 +71,10 @@ static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, const LyapMethod *method, 
                ((PetscObject)ts)->type_name, a->type->name);
     a->statistics.untested++;
   }
-  a->left_id = ((PetscObject)ts->vec_sol)->id;
-  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &a->left_state));
+  a->left_step = ts->time_step;
+  a->joined    = PETSC_FALSE;
+  PetscCall(LyapRememberState(a, ts, method));
+  PetscCall(LyapCountBreakdowns(adapt, ts, t, first_try, ts->reject - rejected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,11 +96,19 @@ static PetscErrorCode TSStep_Guarded(TS ts)
     PetscCall(step(ts));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  lifted = LyapLiftRejectionLimit(ts);
+  lifted = LyapLiftRejectionLimit(a, ts);
   ierr   = GuardStep(ts->adapt, ts, method, step);
   if (lifted) LyapRestoreRejectionLimit(ts);
   LyapEndStep(a, ts);
   PetscCall(ierr);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* TSSetUp() calls this last. The set-up of fast-slow arkimex has by then replaced the step function. */
+static PetscErrorCode GuardAfterSetUp(TS ts)
+{
+  PetscFunctionBegin;
+  if (LyapGetAdaptor(ts->adapt)) PetscCall(LyapGuard(ts->adapt, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +127,7 @@ PetscErrorCode LyapGuard(TSAdapt adapt, TS ts)
   if (!ts->ops->step) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", ts->ops->step));
   ts->ops->step = TSStep_Guarded;
+  if (ts->ops->setup && !ts->ops->startingmethod) ts->ops->startingmethod = GuardAfterSetUp;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,8 +163,10 @@ static PetscErrorCode Join(TSAdapt adapt, TS ts, Vec X)
              "-ts_type %s has overwritten its state before the Lyapunov rule could see it. Call LyapTSUseRule() or "
              "TSSetFromOptions() after TSSetType() and TSAdaptSetType(), or use -ts_type rk",
              ((PetscObject)ts)->type_name);
+  a->joined = !a->guarded;
+  if (a->joined) a->host_step = ts->time_step;
   PetscCall(LyapBeginStep(adapt, ts, method, X));
-  if (LyapLiftRejectionLimit(ts)) a->lifted = ts;
+  if (LyapLiftRejectionLimit(a, ts)) a->lifted = ts;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -66,22 +66,24 @@ static PetscErrorCode SlopeOfTheta(TS ts, PETSC_UNUSED PetscReal h, PETSC_UNUSED
 // clang-format off
 #define YES PETSC_TRUE
 #define NO  PETSC_FALSE
+#define ROW(type, family, undo, retries, ...) \
+  {type, LYAP_METHOD_##family, LYAP_UNDO_##undo, LYAP_RETRIES_##retries, __VA_ARGS__}
 static const LyapMethod methods[] = {
-  /* type     family                undo                 retries           loses stage, carries slope */
-  {NULL,      LYAP_METHOD_COMPOSED, LYAP_UNDO_NOTHING,   LYAP_RETRIES_ALWAYS,    NO,  NO,  CandidateOfComposed, NULL},
-  {TSRK,      LYAP_METHOD_RK,       LYAP_UNDO_SUBTRACT,  LYAP_RETRIES_IF_FINITE, NO,  NO,  NULL, SlopeOfRK},
-  {TSEULER,   LYAP_METHOD_EULER,    LYAP_UNDO_NOTHING,   LYAP_RETRIES_NEVER,     YES, NO,  CandidateOfEuler,
-                                                                                           SlopeOfEuler},
-  {TSSSP,     LYAP_METHOD_SSP,      LYAP_UNDO_NOTHING,   LYAP_RETRIES_NEVER,     YES, NO,  NULL, NULL},
-  {TSGLEE,    LYAP_METHOD_GLEE,     LYAP_UNDO_OWN_STATE, LYAP_RETRIES_ALWAYS,    NO,  YES, NULL, NULL},
-  {TSARKIMEX, LYAP_METHOD_ARKIMEX,  LYAP_UNDO_SUBTRACT,  LYAP_RETRIES_INEXACTLY, NO,  NO,  NULL, NULL},
-  {"dirk",    LYAP_METHOD_ARKIMEX,  LYAP_UNDO_SUBTRACT,  LYAP_RETRIES_INEXACTLY, NO,  NO,  NULL, NULL},
-  {TSTHETA,   LYAP_METHOD_THETA,    LYAP_UNDO_COPY,      LYAP_RETRIES_ALWAYS,    NO,  NO,  NULL, SlopeOfTheta},
-  {TSBEULER,  LYAP_METHOD_THETA,    LYAP_UNDO_COPY,      LYAP_RETRIES_ALWAYS,    NO,  NO,  NULL, SlopeOfTheta},
-  {TSCN,      LYAP_METHOD_THETA,    LYAP_UNDO_COPY,      LYAP_RETRIES_ALWAYS,    NO,  NO,  NULL, SlopeOfTheta},
-  {TSROSW,    LYAP_METHOD_ROSW,     LYAP_UNDO_COPY,      LYAP_RETRIES_ALWAYS,    YES, NO,  NULL, NULL},
-  {TSALPHA,   LYAP_METHOD_ALPHA,    LYAP_UNDO_COPY,      LYAP_RETRIES_ALWAYS,    YES, YES, NULL, NULL},
-  {TSBDF,     LYAP_METHOD_BDF,      LYAP_UNDO_NOTHING,   LYAP_RETRIES_ALWAYS,    NO,  YES, CandidateOfSolver, NULL},
+  /*                                             loses carries has
+      type       family    undo       retries    stage slope history candidate, slope */
+  ROW(NULL,      COMPOSED, NOTHING,   ALWAYS,    NO,   NO,   NO,     CandidateOfComposed, NULL),
+  ROW(TSRK,      RK,       SUBTRACT,  IF_FINITE, NO,   NO,   YES,    NULL, SlopeOfRK),
+  ROW(TSEULER,   EULER,    NOTHING,   NEVER,     YES,  NO,   NO,     CandidateOfEuler, SlopeOfEuler),
+  ROW(TSSSP,     SSP,      NOTHING,   NEVER,     YES,  NO,   NO,     NULL, NULL),
+  ROW(TSGLEE,    GLEE,     OWN_STATE, ALWAYS,    NO,   YES,  YES,    NULL, NULL),
+  ROW(TSARKIMEX, ARKIMEX,  SUBTRACT,  INEXACTLY, NO,   NO,   YES,    NULL, NULL),
+  ROW("dirk",    ARKIMEX,  SUBTRACT,  INEXACTLY, NO,   NO,   YES,    NULL, NULL),
+  ROW(TSTHETA,   THETA,    COPY,      ALWAYS,    NO,   NO,   YES,    NULL, SlopeOfTheta),
+  ROW(TSBEULER,  THETA,    COPY,      ALWAYS,    NO,   NO,   YES,    NULL, SlopeOfTheta),
+  ROW(TSCN,      THETA,    COPY,      ALWAYS,    NO,   NO,   YES,    NULL, SlopeOfTheta),
+  ROW(TSROSW,    ROSW,     COPY,      ALWAYS,    YES,  NO,   YES,    NULL, NULL),
+  ROW(TSALPHA,   ALPHA,    COPY,      ALWAYS,    YES,  YES,  YES,    NULL, NULL),
+  ROW(TSBDF,     BDF,      NOTHING,   ALWAYS,    NO,   YES,  YES,    CandidateOfSolver, NULL),
 };
 // clang-format on
 
@@ -120,4 +122,21 @@ PetscErrorCode LyapFindSlope(TS ts, const LyapMethod *method, PetscReal h, Vec c
   *slope = (LyapSlope){NULL, 0, 1};
   if (method->slope) PetscCall(method->slope(ts, h, candidate, slope));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapHasHistory(TS ts, const LyapMethod *method, PetscBool *has_history)
+{
+  PetscFunctionBegin;
+  *has_history = method->has_history;
+  if (method->family == LYAP_METHOD_RK)
+    PetscCall(TSRKGetTableau(ts, NULL, NULL, NULL, NULL, NULL, NULL, NULL, has_history));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A method with an embedded pair names a controller as its default. */
+PetscBool LyapEstimatesError(TS ts, const LyapMethod *method)
+{
+  if (ts->ops->evaluatewlte || (ts->default_adapt_type && strcmp(ts->default_adapt_type, TSADAPTNONE) != 0))
+    return PETSC_TRUE;
+  return method->family == LYAP_METHOD_COMPOSED && ts->ops->evaluatestep;
 }

@@ -48,6 +48,7 @@ typedef struct {
   LyapRetries retries;
   PetscBool   loses_stage; /* after a rejected stage it gives up, forgets to shrink its step or freezes its Jacobian */
   PetscBool   carries_slope; /* from step to step, and that slope need not tend to f(x) as the step shrinks */
+  PetscBool   has_history;   /* a step uses more of the last one than the solution; for rk the tableau decides */
   /* Where the candidate is. NULL if the method overwrites the solution with it. */
   PetscErrorCode (*candidate)(TS ts, Vec *candidate);
   /* Finds f at the start of the try in the method's vectors, if it is there. */
@@ -60,6 +61,9 @@ PetscErrorCode LyapFindMethod(TS ts, const LyapMethod **method);
 PetscErrorCode LyapRefuseMethod(TS ts, const char adaptor[]);
 /* f at the start of a try of size h, at no evaluation; or slope->S = NULL. */
 PetscErrorCode LyapFindSlope(TS ts, const LyapMethod *method, PetscReal h, Vec candidate, LyapSlope *slope);
+
+PetscErrorCode LyapHasHistory(TS ts, const LyapMethod *method, PetscBool *has_history);
+PetscBool      LyapEstimatesError(TS ts, const LyapMethod *method);
 
 static inline PetscBool LyapOverwrites(const LyapMethod *method)
 {

@@ -19,9 +19,10 @@ PetscErrorCode LyapAdaptorReset(TSAdapt adapt)
   for (int k = 0; k < LYAP_WORK_VECTORS; k++) PetscCall(VecDestroy(&a->work[k]));
   PetscCall(LyapMassDestroy(&a->mass));
   if (a->base) PetscCall(TSAdaptReset(a->base));
-  LyapForget(adapt);
-  a->step    = (LyapCurrentStep){.cap = INFINITY};
-  a->left_id = 0;
+  if (a->type->forget)
+    a->type->forget(adapt); /* the statistics stay: a host that changes its mesh goes on with its solve */
+  a->step  = (LyapCurrentStep){.cap = INFINITY};
+  a->edits = (LyapEdits){0};
   if (a->type->reset) PetscCall(a->type->reset(adapt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

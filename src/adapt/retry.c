@@ -70,9 +70,28 @@ PetscErrorCode LyapRejectTry(TSAdapt adapt, TS ts, LyapRejecter by, PetscBool fi
   LyapAdaptor *a = adapt->data;
 
   PetscFunctionBegin;
+  if (finite) a->breakdowns.judged++;
   if (by == LYAP_BY_TEST) a->step.test_rejections++;
   if (++a->step.rejections > ts->max_reject && ts->max_reject >= 0) ts->reason = TS_DIVERGED_STEP_REJECTED;
   PetscCall(GoBack(adapt, ts, finite, next, accept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Call it once the try is measured. *repeat: the try did not know that the host had edited the state, and the method
+   has been made to take it again; the choose function must then return at once. */
+PetscErrorCode LyapRepeatIfEdited(TSAdapt adapt, TS ts, PetscBool *repeat, PetscReal *next, PetscBool *accept)
+{
+  LyapAdaptor *a = adapt->data;
+
+  PetscFunctionBegin;
+  if (a->edits.pending) PetscCall(LyapAdaptorSum(adapt, NULL, 0));
+  *repeat       = a->edits.late;
+  a->edits.late = PETSC_FALSE;
+  if (!*repeat) PetscFunctionReturn(PETSC_SUCCESS);
+  *next           = ts->time_step;
+  ts->steprestart = PETSC_TRUE;
+  ts->reject--; /* the method is about to count it */
+  PetscCall(GoBack(adapt, ts, PETSC_FALSE, next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,7 +101,8 @@ PetscErrorCode LyapStopSolve(TSAdapt adapt, TS ts, const char message[], PetscBo
   PetscReal h = ts->time_step;
 
   PetscFunctionBegin;
-  ts->reason = TS_DIVERGED_STEP_REJECTED;
+  LyapGetAdaptor(adapt)->breakdowns.judged = PETSC_INT_MAX; /* this stop needs no other explanation */
+  ts->reason                               = TS_DIVERGED_STEP_REJECTED;
   PetscCall(GoBack(adapt, ts, PETSC_FALSE, &h, accept));
   PetscCall(PetscInfo(adapt, "%s\n", message));
   PetscCheck(!ts->errorifstepfailed, LyapComm(ts), PETSC_ERR_NOT_CONVERGED, "%s", message);

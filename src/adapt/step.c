@@ -6,9 +6,9 @@
 #define LIFTED_MAX_REJECT  500
 
 /* Returns whether the limit was PETSc's default, and must be restored after the step. */
-PetscBool LyapLiftRejectionLimit(TS ts)
+PetscBool LyapLiftRejectionLimit(const LyapAdaptor *a, TS ts)
 {
-  const PetscBool lift = ts->max_reject == DEFAULT_MAX_REJECT;
+  const PetscBool lift = !a->own_limit && ts->max_reject == DEFAULT_MAX_REJECT;
 
   if (lift) ts->max_reject = LIFTED_MAX_REJECT;
   return lift;
@@ -27,7 +27,7 @@ PetscErrorCode LyapBeginStep(TSAdapt adapt, TS ts, const LyapMethod *method, Vec
   PetscFunctionBegin;
   if (!ts->steps && !ts->steprollback) LyapForget(adapt);
   a->step = (LyapCurrentStep){.ts = ts, .method = method, .cap = INFINITY};
-  PetscCall(LyapBaseSetUp(adapt, ts));
+  PetscCall(LyapBaseBeginStep(adapt, ts));
   if (LyapOverwrites(method)) {
     PetscCall(LyapFitVector(X, &a->old));
     PetscCall(VecCopy(X, a->old));
@@ -68,6 +68,9 @@ static PetscErrorCode RetryFailure(TSAdapt adapt, TS ts, PetscInt lag)
 
   PetscFunctionBegin;
   if (a->step.retry || !(solve || stage)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A host that wants no error deals with the failure itself. */
+  if (a->type->keeps_host_steps && !a->step.test_rejections && !ts->errorifstepfailed)
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (h < adapt->dt_min || (++a->step.rejections > ts->max_reject && ts->max_reject >= 0))
     PetscFunctionReturn(PETSC_SUCCESS);
   ts->time_step = h;
@@ -81,16 +84,17 @@ static PetscErrorCode RetryFailure(TSAdapt adapt, TS ts, PetscInt lag)
 }
 
 /* One call of the method. PETSc would skip the adaptor for the step after an event, so the event is hidden then. */
-static PetscErrorCode CallMethod(LyapAdaptor *a, TS ts, LyapStepFn *step)
+static PetscErrorCode CallMethod(TSAdapt adapt, TS ts, LyapStepFn *step)
 {
+  LyapAdaptor   *a     = adapt->data;
   const TS       outer = a->guarded;
   const TSEvent  event = ts->event;
   PetscErrorCode ierr;
 
-  if (event && LyapEventJustHandled(event)) ts->event = NULL;
+  if (event && !a->type->keeps_host_steps && LyapEventJustHandled(event)) ts->event = NULL;
   a->step.retry = PETSC_FALSE;
   a->guarded    = ts;
-  ierr          = step(ts);
+  ierr          = a->type->call ? a->type->call(adapt, ts, step) : step(ts);
   a->guarded    = outer;
   ts->event     = event;
   return ierr;
@@ -107,7 +111,7 @@ PetscErrorCode LyapRunMethod(TSAdapt adapt, TS ts, LyapStepFn *step)
   PetscFunctionBegin;
   if (ts->usessnes && ts->snes) PetscCall(SNESGetLagJacobian(ts->snes, &lag));
   for (;;) {
-    PetscCall(CallMethod(a, ts, step));
+    PetscCall(CallMethod(adapt, ts, step));
     if (ts->reason >= 0) break;
     if (LyapOverwrites(method) && (a->step.ts == ts || ts->steps == steps)) PetscCall(VecCopy(a->old, ts->vec_sol));
     PetscCall(RetryFailure(adapt, ts, lag));

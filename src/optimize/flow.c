@@ -236,6 +236,7 @@ static PetscErrorCode Minimize(TS ts, const LyapProgram *program, PetscReal tol,
   PetscCall(TSRKSetType(ts, TSRK1FE));
   PetscCall(LyapTSUseRule(ts, &rule));
   PetscCall(TSAdaptLyapunovSetBase(rule, TSADAPTNONE)); /* only the end of the path matters */
+  PetscCall(TSAdaptLyapunovSetGrowthWarning(rule, PETSC_FALSE));
   PetscCall(TSAdaptLyapunovSetLetThrough(rule, PETSC_TRUE));
   PetscCall(LyapTSSetProgram(ts, rule, program, &U));
   PetscCall(TSSetSolution(ts, U));

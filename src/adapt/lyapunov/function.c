@@ -15,6 +15,15 @@ PetscErrorCode LyapCheckWeights(Vec weights)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether nobody has chosen V. */
+PetscBool LyapFunctionIsDefault(const TSAdapt_Lyapunov *a)
+{
+  if (a->function.f || a->weights || a->P || a->equilibrium || a->files.value != 0) return PETSC_FALSE;
+  for (int k = 0; k < LYAP_FILES; k++)
+    if (a->files.name[k]) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
 static PetscErrorCode Deviation(TSAdapt_Lyapunov *a, Vec X, Vec *E)
 {
   PetscFunctionBegin;

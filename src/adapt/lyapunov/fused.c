@@ -49,12 +49,12 @@ PetscInt LyapRuleGetWait(TSAdapt adapt)
 
 PetscBool LyapRuleHasDefaultFunction(TSAdapt adapt)
 {
-  const TSAdapt_Lyapunov *a = LyapData(adapt);
+  return LyapData(adapt) && LyapFunctionIsDefault(LyapData(adapt));
+}
 
-  if (!a || a->function.f || a->weights || a->P || a->equilibrium || a->files.value != 0) return PETSC_FALSE;
-  for (int k = 0; k < LYAP_FILES; k++)
-    if (a->files.name[k]) return PETSC_FALSE;
-  return PETSC_TRUE;
+void LyapRuleTrustFunction(TSAdapt adapt)
+{
+  if (LyapData(adapt)) LyapData(adapt)->sees_every_entry = PETSC_TRUE;
 }
 
 void LyapRuleRemoveCallbacks(TSAdapt adapt, const void *owner)
@@ -64,6 +64,10 @@ void LyapRuleRemoveCallbacks(TSAdapt adapt, const void *owner)
   if (!a) return;
   if (a->function.ctx == owner) a->function.f = a->derivative.f = NULL;
   if (a->supply.ctx == owner) a->supply.f = NULL;
+  if (a->cap.ctx == owner) a->cap.f = NULL;
+  if (a->bound.ctx == owner) a->bound.f = NULL;
+  if (a->gradient_ctx == owner) a->gradient = NULL;
+  if (a->hessian_ctx == owner) a->hessian = NULL;
 }
 
 void LyapRuleSetDefaultFloor(TSAdapt adapt, PetscReal share)

@@ -18,6 +18,8 @@ PetscInt LyapRuleGetWait(TSAdapt adapt);
 PetscBool LyapRuleHasDefaultFunction(TSAdapt adapt);
 /* Makes the rule forget every callback whose context is owner. */
 void LyapRuleRemoveCallbacks(TSAdapt adapt, const void *owner);
+/* Promises that the present V is not finite if any entry of the state is not, which saves a pass and a reduction. */
+void LyapRuleTrustFunction(TSAdapt adapt);
 /* Sets the floor unless the user has. */
 void LyapRuleSetDefaultFloor(TSAdapt adapt, PetscReal share);
 

@@ -18,14 +18,15 @@ static PetscErrorCode ReplaceFunction(TSAdapt_Lyapunov *a, LyapScalar function, 
   PetscCall(MatDestroy(&a->P));
   PetscCall(PetscFree(a->files.name[LYAP_FILE_WEIGHTS]));
   PetscCall(PetscFree(a->files.name[LYAP_FILE_MATRIX]));
-  a->noise        = 0;
-  a->function     = function;
-  a->weights      = weights;
-  a->P            = P;
-  a->derivative.f = NULL;
-  a->bound.f      = NULL;
-  a->gradient     = NULL;
-  a->hessian      = NULL;
+  a->noise            = 0;
+  a->sees_every_entry = PETSC_FALSE;
+  a->function         = function;
+  a->weights          = weights;
+  a->P                = P;
+  a->derivative.f     = NULL;
+  a->bound.f          = NULL;
+  a->gradient         = NULL;
+  a->hessian          = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -40,7 +40,7 @@ LyapDecision LyapDecide(TSAdapt adapt, PetscReal t, PetscReal h, const LyapMeasu
   if (a->memory.stall > STALL_LIMIT) return LYAP_STOP;
   if (v->unresolved || (fabs(m->V) < level && fabs(m->Vnext) < level)) return LYAP_UNTESTED;
   if (v->holds) return LYAP_PASS;
-  if (!LyapStartIsFinite(m)) return LYAP_STOP;
+  if (!LyapStartIsFinite(m) || (v->turns && fabs(m->V) >= fmax(level, RESIDUE * a->memory.Vmax))) return LYAP_STOP;
   if (v->uphill && fabs(m->V) >= level && !a->let_through && !adapt->always_accept) return LYAP_STOP;
 
   smallest = h <= adapt->dt_min * (1 + PETSC_SQRT_MACHINE_EPSILON) || t + h / 2 == t;

@@ -21,6 +21,7 @@ typedef struct {
   PetscReal usage;     /* the share of both that the try used */
   PetscBool holds;
   PetscBool uphill;     /* the allowance is negative, so no small step can pass */
+  PetscBool turns;      /* V stops falling just ahead, which the steps would approach for ever */
   PetscBool unresolved; /* the try fails by no more than the state's rounding or the solver's tolerance */
 } LyapVerdict;
 
@@ -84,13 +85,14 @@ typedef struct {
 
   PetscReal    lambda, floor, stop_value, stop_rate;
   LyapProposal proposal;
-  PetscBool    let_through, floor_set, print, test_gradient, warn_growth;
+  PetscBool    let_through, floor_set, print, test_gradient, sees_every_entry;
   LyapAPriori  apriori; /* off if its tolerance is 0 */
   PetscReal    apriori_start;
   PetscBool    apriori_warned;
 
   LyapCurrentTest current;
   LyapMemory      memory;
+  PetscBool       warn_growth, growth_warned;
   LyapMeasurement given; /* by a fused stepper, for the next try */
   PetscBool       have_given;
   PetscReal       noise; /* the rounding in V when it was last measured, or 0 */
@@ -114,12 +116,16 @@ PetscErrorCode TSAdaptChoose_Lyapunov(TSAdapt, TS, PetscReal, PetscInt *, PetscR
 /* report.c */
 PetscErrorCode LyapReportTry(const TSAdapt_Lyapunov *a, TS ts, PetscReal t, PetscReal h, const LyapMeasurement *m,
                              PetscReal usage, LyapDecision decision);
-PetscErrorCode LyapExplainStop(const TSAdapt_Lyapunov *a, TS ts, PetscReal h, PetscBool uphill, char message[],
+PetscErrorCode LyapExplainStop(TSAdapt adapt, TS ts, PetscReal h, Vec old, const LyapVerdict *v, char message[],
                                size_t size);
+
+/* growth.c */
+PetscReal      LyapLimitGrowth(const TSAdapt_Lyapunov *a, TS ts, PetscReal next);
+PetscErrorCode LyapWarnOfGrowth(TSAdapt_Lyapunov *a, TS ts, PetscReal h);
 
 /* proposal.c */
 PetscReal      LyapProposeAfterRejection(TSAdapt adapt, PetscReal h, PetscReal usage);
-PetscReal      LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage, PetscReal base);
+PetscReal      LyapProposeAfterAcceptance(TSAdapt adapt, TS ts, PetscReal h, PetscReal usage, PetscReal base);
 PetscErrorCode LyapComputeCap(TSAdapt adapt, TS ts, Vec X, PetscReal *cap);
 
 /* apriori.c */
@@ -152,6 +158,7 @@ PetscErrorCode LyapFilesLoad(TSAdapt_Lyapunov *a, Vec X);
 PetscErrorCode LyapCheckType(TSAdapt adapt);
 
 /* function.c */
+PetscBool      LyapFunctionIsDefault(const TSAdapt_Lyapunov *a);
 PetscErrorCode LyapComputeValue(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, PetscReal *V);
 PetscErrorCode LyapComputeGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec G);
 PetscErrorCode LyapComputeCurvature(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, Vec F, PetscReal r, PetscReal *q);

@@ -1,13 +1,6 @@
 /* V and L_f V at the start of a try, and V at its end, with as little work as the method allows. */
 #include "lyapunovimpl.h"
 
-static PetscErrorCode Sum(Vec X, PetscReal sums[], int n)
-{
-  PetscFunctionBegin;
-  PetscCall(MPIU_Allreduce(MPI_IN_PLACE, sums, n, MPIU_REAL, MPIU_SUM, LyapComm(X)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* With g the gradient: the state's rounding moves V by eps sum |g x|, and a stage's moves L_f V by that over its scale.
  */
 static void SetRate(const TSAdapt_Lyapunov *a, LyapMeasurement *m, LyapSlope slope, PetscReal gs, PetscReal abs_gs,
@@ -20,8 +13,9 @@ static void SetRate(const TSAdapt_Lyapunov *a, LyapMeasurement *m, LyapSlope slo
 }
 
 /* V = sum w e^2 / 2: all of the measure in one pass and one reduction. */
-static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, LyapSlope slope, Vec Y, LyapMeasurement *m)
+static PetscErrorCode MeasureDiagonal(TSAdapt adapt, Vec X, LyapSlope slope, Vec Y, LyapMeasurement *m)
 {
+  TSAdapt_Lyapunov  *a = adapt->data;
   const PetscScalar *x, *s, *y, *w = NULL, *centre = NULL;
   PetscReal          V = 0, Vnext = 0, gs = 0, abs_gs = 0, abs_gx = 0;
   PetscInt           n, size;
@@ -52,7 +46,7 @@ static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, LyapSlope slop
   PetscCall(PetscLogFlops(15.0 * n));
 
   PetscReal sums[] = {V / 2, Vnext / 2, gs, abs_gs, abs_gx};
-  PetscCall(Sum(X, sums, 5));
+  PetscCall(LyapAdaptorSum(adapt, sums, 5));
   m->V     = sums[0];
   m->Vnext = sums[1];
   SetRate(a, m, slope, sums[2], sums[3], sums[4]);
@@ -60,9 +54,9 @@ static PetscErrorCode MeasureDiagonal(TSAdapt_Lyapunov *a, Vec X, LyapSlope slop
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MeasureWithGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal t, Vec X, LyapSlope slope,
-                                          LyapMeasurement *m)
+static PetscErrorCode MeasureWithGradient(TSAdapt adapt, TS ts, PetscReal t, Vec X, LyapSlope slope, LyapMeasurement *m)
 {
+  TSAdapt_Lyapunov  *a = adapt->data;
   const PetscScalar *x, *s, *g;
   PetscReal          sums[3] = {0, 0, 0};
   PetscInt           n;
@@ -85,7 +79,7 @@ static PetscErrorCode MeasureWithGradient(TSAdapt_Lyapunov *a, TS ts, PetscReal 
   PetscCall(VecRestoreArrayRead(G, &g));
   PetscCall(VecRestoreArrayRead(slope.S, &s));
   PetscCall(VecRestoreArrayRead(X, &x));
-  PetscCall(Sum(X, sums, 3));
+  PetscCall(LyapAdaptorSum(adapt, sums, 3));
   SetRate(a, m, slope, sums[0], sums[1], sums[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,12 +100,12 @@ static PetscErrorCode MeasureAt(TSAdapt adapt, TS ts, PetscReal t, Vec X, LyapSl
   m->noise = m->rate_noise = m->delta = 0;
   if (!slope.S && !a->derivative.f) PetscCall(LyapComputeField(adapt, ts, t, X, &slope.S));
   if (IsDiagonal(a)) {
-    PetscCall(MeasureDiagonal(a, X, slope, X, m));
+    PetscCall(MeasureDiagonal(adapt, X, slope, X, m));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(LyapComputeValue(a, ts, t, X, &m->V));
   if (a->derivative.f) PetscCall(a->derivative.f(ts, t, X, &m->LfV, a->derivative.ctx));
-  else if (a->gradient || a->P) PetscCall(MeasureWithGradient(a, ts, t, X, slope, m));
+  else if (a->gradient || a->P) PetscCall(MeasureWithGradient(adapt, ts, t, X, slope, m));
   else {
     F = slope.S;
     if (slope.from != 0 || slope.scale != 1) {
@@ -132,6 +126,23 @@ PetscErrorCode LyapMeasureStart(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec F,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The user's V may ignore some entries, or hide a NaN in a comparison. */
+static PetscErrorCode CheckEntries(TSAdapt adapt, Vec X, PetscReal *V)
+{
+  const PetscScalar *x;
+  PetscReal          sum = 0;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetArrayRead(X, &x));
+  for (PetscInt i = 0; i < n; i++) sum += x[i];
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(LyapAdaptorSum(adapt, &sum, 1));
+  if (!isfinite(sum)) *V = NAN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Fills the measure of the step in progress, all but the supply. What belongs to its start is found once. */
 PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate)
 {
@@ -146,7 +157,7 @@ PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec ca
     PetscCall(LyapFindSlope(ts, a->core.step.method, h, candidate, &slope));
     if (IsDiagonal(a)) {
       if (!slope.S) PetscCall(LyapComputeField(adapt, ts, ts->ptime, old, &slope.S));
-      PetscCall(MeasureDiagonal(a, old, slope, candidate, m));
+      PetscCall(MeasureDiagonal(adapt, old, slope, candidate, m));
       have_end = PETSC_TRUE;
     } else PetscCall(MeasureAt(adapt, ts, ts->ptime, old, slope, h, m));
     /* A stage may overflow where f does not, and may round a small f to nothing. */
@@ -157,12 +168,7 @@ PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec ca
     a->current.have_start = PETSC_TRUE;
   }
   if (!have_end) PetscCall(LyapComputeValue(a, ts, ts->ptime + h, candidate, &m->Vnext));
-  if (a->function.f) { /* the user's V may ignore some entries, or hide a NaN in a comparison */
-    PetscScalar sum;
-
-    PetscCall(VecSum(candidate, &sum));
-    if (!isfinite(sum)) m->Vnext = NAN;
-  }
+  if (a->function.f && !a->sees_every_entry) PetscCall(CheckEntries(adapt, candidate, &m->Vnext));
   PetscCall(PetscLogEventEnd(LYAP_Measure, adapt, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,7 +29,7 @@ PetscReal LyapProposeAfterRejection(TSAdapt adapt, PetscReal h, PetscReal usage)
   return next;
 }
 
-PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage, PetscReal base)
+PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, TS ts, PetscReal h, PetscReal usage, PetscReal base)
 {
   TSAdapt_Lyapunov *a      = LyapData(adapt);
   LyapMemory       *memory = &a->memory;
@@ -54,7 +54,8 @@ PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, PetscReal h, PetscReal usage
     if (next < limit && adapt->clip[1] >= 2 && LyapHasLargestStep(adapt)) next = LyapRung(adapt, next, 1);
     break;
   case LYAP_PROPOSAL_FORMULA: /* the cap at the start of the next step decides, within a clip that the user set */
-    next = adapt->clip[1] == DEFAULT_GROWTH ? INFINITY : h * adapt->clip[1];
+    /* PETSc takes a time of a span as reached if it is within 1e-6 of the step proposed, which must then be finite. */
+    next = adapt->clip[1] == DEFAULT_GROWTH && !LyapTSKeptTimes(ts) ? INFINITY : h * adapt->clip[1];
     break;
   }
   if (base < next) next = base == h ? h : LyapOnLadder(adapt, h, base);

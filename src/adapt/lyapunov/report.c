@@ -18,23 +18,56 @@ PetscErrorCode LyapReportTry(const TSAdapt_Lyapunov *a, TS ts, PetscReal t, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapExplainStop(const TSAdapt_Lyapunov *a, TS ts, PetscReal h, PetscBool uphill, char message[],
-                               size_t size)
+/* V is no Lyapunov function here. */
+static PetscErrorCode ExplainRise(const TSAdapt_Lyapunov *a, TS ts, PetscReal h, const LyapVerdict *v, char message[],
+                                  size_t size)
 {
   const LyapMeasurement *m = &a->current.measure;
+  char                   finding[256];
 
   PetscFunctionBegin;
+  if (v->uphill)
+    PetscCall(PetscSNPrintf(finding, sizeof(finding), "L_f V = %g at t = %g, where V = %g and the supply is %g", m->LfV,
+                            ts->ptime, m->V, m->supply));
+  else if (v->turns)
+    PetscCall(
+        PetscSNPrintf(finding, sizeof(finding),
+                      "The step collapsed to %g at t = %g, where V = %g, because L_f V = %g is about to turn positive",
+                      h, ts->ptime, m->V, m->LfV));
+  else
+    PetscCall(PetscSNPrintf(finding, sizeof(finding),
+                            "At t = %g the state is where V = 0, and the equation moves it away", ts->ptime));
+  PetscCall(PetscSNPrintf(
+      message, size,
+      "%s: V rises along the equation itself, so it is not a Lyapunov function there and no small step "
+      "can pass. %s another V, give a supply for forcing terms, or use -ts_adapt_lyapunov_let_through",
+      finding,
+      LyapFunctionIsDefault(a) ? "This is the default V = |x|^2 / 2; -ts_adapt_type stable needs no V. Or choose"
+                               : "Choose"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Why the try of size h from old is the last. */
+PetscErrorCode LyapExplainStop(TSAdapt adapt, TS ts, PetscReal h, Vec old, const LyapVerdict *v, char message[],
+                               size_t size)
+{
+  const TSAdapt_Lyapunov *a          = adapt->data;
+  const LyapMeasurement  *m          = &a->current.measure;
+  const PetscBool         at_minimum = m->V == 0 && m->LfV == 0 && m->supply == 0 && m->Vnext > 0;
+
+  PetscFunctionBegin;
+  /* A method that does not evaluate f at the end of its step may have stepped over the time at which f ends. */
+  if (!isfinite(v->usage)) {
+    PetscCall(LyapExplainNonFinite(adapt, ts, old, ts->ptime_prev, ts->ptime + fmax(h, 1e-9 * fabs(ts->ptime)), message,
+                                   size));
+    if (message[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (!LyapStartIsFinite(m))
     PetscCall(PetscSNPrintf(message, size,
                             "V = %g, L_f V = %g and supply %g at t = %g: the state, the right-hand side or V is not "
                             "finite there, whatever the step",
                             m->V, m->LfV, m->supply, ts->ptime));
-  else if (uphill && !a->let_through)
-    PetscCall(PetscSNPrintf(message, size,
-                            "L_f V = %g at t = %g, where V = %g and the supply is %g: V rises along the equation "
-                            "itself, so it is not a Lyapunov function there and no small step can pass. Choose another "
-                            "V, give a supply for forcing terms, or use -ts_adapt_lyapunov_let_through",
-                            m->LfV, ts->ptime, m->V, m->supply));
+  else if ((v->uphill || v->turns || at_minimum) && !a->let_through) PetscCall(ExplainRise(a, ts, h, v, message, size));
   else if (!isfinite(m->Vnext))
     PetscCall(PetscSNPrintf(message, size,
                             "The step collapsed to %g at t = %g (V = %g, L_f V = %g), and the new state or its V is "

@@ -168,6 +168,27 @@ static PetscErrorCode AllowForSolver(TSAdapt_Lyapunov *a, TS ts, Vec old, LyapVe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* As L_f V tends to 0 from below, so does the step that passes, and the solve never gets to where V rises. Once the
+   steps have all but collapsed, this looks whether L_f V, nearly linear along twice the try, turns positive. */
+static PetscErrorCode LookAhead(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v)
+{
+  TSAdapt_Lyapunov      *a = adapt->data;
+  const LyapMeasurement *m = &a->current.measure;
+  LyapMeasurement        once, twice;
+  Vec                    Y;
+
+  PetscFunctionBegin;
+  if (a->let_through || adapt->always_accept || a->supply.f || a->memory.guessed || h > 1e-4 * a->memory.scale)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapGetWork(&a->core, old, LYAP_WORK_PERTURBED, &Y));
+  PetscCall(VecCopy(old, Y));
+  PetscCall(VecAXPBY(Y, 2, -1, candidate));
+  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime + h, candidate, NULL, h, &once));
+  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime + 2 * h, Y, NULL, h, &twice));
+  v->turns = h * twice.LfV > 100 * v->slack && fabs(m->LfV - 2 * once.LfV + twice.LfV) < 0.1 * (twice.LfV - m->LfV);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Revises the verdict on the try from old to candidate. */
 PetscErrorCode LyapReview(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v)
 {
@@ -175,5 +196,6 @@ PetscErrorCode LyapReview(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candid
   PetscCall(AllowForNoise(adapt->data, ts, h, old, v));
   if (!v->holds) PetscCall(AllowForRest(adapt, ts, h, old, candidate, v));
   if (!v->holds && !v->uphill && !v->unresolved) PetscCall(AllowForSolver(adapt->data, ts, old, v));
+  if (!v->holds && !v->uphill && !v->unresolved) PetscCall(LookAhead(adapt, ts, h, old, candidate, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -81,11 +81,11 @@ static PetscReal Propose(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v
   if (fabs(m->V) + fabs(m->Vnext) < 1e3 * v->slack) usage = 0;
   else if (decision == LYAP_UNTESTED) usage = m->Vnext <= m->V || a->core.base ? 0 : PetscMin(usage, adapt->safety);
   else if (usage > 1) usage = a->core.base ? 0 : adapt->safety;
-  return LyapProposeAfterAcceptance(adapt, h, usage, controlled);
+  return LyapLimitGrowth(a, ts, LyapProposeAfterAcceptance(adapt, ts, h, usage, controlled));
 }
 
 /* Counts and reports the try, and carries the decision out. */
-static PetscErrorCode Conclude(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v, LyapDecision decision,
+static PetscErrorCode Conclude(TSAdapt adapt, TS ts, PetscReal h, Vec old, const LyapVerdict *v, LyapDecision decision,
                                PetscReal *next, PetscBool *accept)
 {
   TSAdapt_Lyapunov      *a = adapt->data;
@@ -96,7 +96,7 @@ static PetscErrorCode Conclude(TSAdapt adapt, TS ts, PetscReal h, const LyapVerd
   if (decision == LYAP_STOP) {
     a->memory.stall     = 0;
     a->memory.collapsed = PETSC_FALSE;
-    PetscCall(LyapExplainStop(a, ts, h, v->uphill, message, sizeof(message)));
+    PetscCall(LyapExplainStop(adapt, ts, h, old, v, message, sizeof(message)));
     PetscCall(LyapStopSolve(adapt, ts, message, accept));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -106,8 +106,10 @@ static PetscErrorCode Conclude(TSAdapt adapt, TS ts, PetscReal h, const LyapVerd
   } else if (decision == LYAP_INACCURATE) a->core.statistics.rejected_base++;
   else LyapCountStep(a, ts, m, v, decision);
   if (a->print || a->monitor) PetscCall(LyapReportTry(a, ts, ts->ptime, h, m, v->usage, decision));
-  if (decision < LYAP_RETRY) LyapAcceptTry(adapt, ts, h);
-  else
+  if (decision < LYAP_RETRY) {
+    PetscCall(LyapWarnOfGrowth(a, ts, h));
+    LyapAcceptTry(adapt, ts, h);
+  } else
     PetscCall(LyapRejectTry(adapt, ts, decision == LYAP_RETRY ? LYAP_BY_TEST : LYAP_BY_CONTROLLER,
                             isfinite(m->Vnext) != 0, next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,17 +121,23 @@ PetscErrorCode TSAdaptChoose_Lyapunov(TSAdapt adapt, TS ts, PetscReal h, PetscIn
   PetscReal    controlled = INFINITY;
   LyapVerdict  verdict    = {0};
   LyapDecision decision   = LYAP_STOP;
+  PetscBool    repeat;
   Vec          old, candidate;
 
   PetscFunctionBegin;
   *scheme = 0;
   PetscCall(Measure(adapt, ts, h, &old, &candidate));
+  PetscCall(LyapRepeatIfEdited(adapt, ts, &repeat, next, accept));
+  if (repeat) {
+    LyapData(adapt)->current = (LyapCurrentTest){0};
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(Judge(adapt, ts, h, old, candidate, &verdict, &decision));
   if (decision < LYAP_RETRY) {
     PetscCall(LyapBaseChoose(adapt, ts, h, scheme, &controlled, accept, wlte, wltea, wlter));
     if (!*accept) decision = LYAP_INACCURATE;
   }
   *next = Propose(adapt, ts, h, &verdict, decision, controlled);
-  PetscCall(Conclude(adapt, ts, h, &verdict, decision, next, accept));
+  PetscCall(Conclude(adapt, ts, h, old, &verdict, decision, next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

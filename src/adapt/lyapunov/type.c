@@ -62,6 +62,8 @@ static PetscErrorCode TSAdaptSetFromOptions_Lyapunov(TSAdapt adapt, LyapOptionIt
                              "TSAdaptLyapunovSetStop", a->stop_rate, &a->stop_rate, NULL));
   PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_let_through", "Count steps that cannot pass, and go on",
                              "TSAdaptLyapunovSetLetThrough", a->let_through, &a->let_through, NULL));
+  PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_growth_warning", "Warn when a step with no error controller grows",
+                             "TSAdaptLyapunovSetGrowthWarning", a->warn_growth, &a->warn_growth, NULL));
   PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_monitor", "Print V and the margin of each try",
                              "TSAdaptLyapunovSetMonitor", a->print, &a->print, NULL));
   PetscCall(PetscOptionsBool("-ts_adapt_lyapunov_test_gradient", "Compare the gradient with differences of V",
@@ -114,12 +116,13 @@ static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
 
 PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt)
 {
-  static const LyapAdaptorType type = {.kind   = LYAP_ADAPTOR_LYAPUNOV,
-                                       .name   = TSADAPTLYAPUNOV,
-                                       .begin  = LyapBeginRule,
-                                       .stage  = LyapNoteSolve,
-                                       .forget = Forget,
-                                       .reset  = Reset};
+  static const LyapAdaptorType type = {.kind         = LYAP_ADAPTOR_LYAPUNOV,
+                                       .name         = TSADAPTLYAPUNOV,
+                                       .defers_edits = PETSC_TRUE,
+                                       .begin        = LyapBeginRule,
+                                       .stage        = LyapNoteSolve,
+                                       .forget       = Forget,
+                                       .reset        = Reset};
   TSAdapt_Lyapunov            *a;
 
   PetscFunctionBegin;

@@ -131,6 +131,7 @@ static PetscErrorCode CreateModel(const Settings *s, Model *model)
     PetscCall(LyapTSUseRule(model->ts, &model->rule));
     PetscCall(PetscObjectReference((PetscObject)model->rule));
   }
+  PetscCall(TSAdaptLyapunovSetGrowthWarning(model->rule, PETSC_FALSE));
   if (s->global_tol > 0) PetscCall(TSAdaptLyapunovSetBase(model->rule, TSADAPTNONE));
   if (s->matrix) PetscCall(MatrixRead(PETSC_COMM_WORLD, "-matrix", s->matrix, &model->A));
   PetscCall(s->problem->set_up(model));

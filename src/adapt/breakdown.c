@@ -1,0 +1,114 @@
+/* A try breaks down if its candidate is not finite, its solve fails or a stage is refused. A smaller step usually cures
+   that. Where the equation itself ends, each step gets only part of the way there, and the solve would never end. */
+#include "adaptor.h"
+
+/* So many steps with a breakdown, while the time stands all but still, end the solve. */
+#define MOST_STEPS 6
+
+static PetscErrorCode IsFinite(LyapAdaptor *a, TS ts, PetscReal t, Vec X, PetscBool *finite)
+{
+  PetscReal size;
+  Vec       Zero, R;
+
+  PetscFunctionBegin;
+  PetscCall(LyapGetWork(a, X, LYAP_WORK_G, &Zero));
+  PetscCall(LyapGetWork(a, X, LYAP_WORK_E, &R));
+  PetscCall(VecZeroEntries(Zero));
+  PetscCall(TSComputeIFunction(ts, t, X, Zero, R, PETSC_FALSE));
+  PetscCall(VecNorm(R, NORM_1, &size));
+  *finite = isfinite(size) != 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If f(t, X) is finite at t = low and not at t = high, the message names the time between. Otherwise it is empty. */
+PetscErrorCode LyapExplainNonFinite(TSAdapt adapt, TS ts, Vec X, PetscReal low, PetscReal high, char message[],
+                                    size_t size)
+{
+  PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *), (*rhs)(TS, PetscReal, Vec, Vec, void *);
+  PetscBool before, after;
+  DM        dm;
+
+  PetscFunctionBegin;
+  message[0] = 0;
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(DMTSGetIFunction(dm, &implicit, NULL));
+  PetscCall(DMTSGetRHSFunction(dm, &rhs, NULL));
+  if (!(implicit || rhs) || !(low < high)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsFinite(adapt->data, ts, low, X, &before));
+  PetscCall(IsFinite(adapt->data, ts, high, X, &after));
+  if (!before || after) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < 100 && high - low > 1e-12 * fabs(high); k++) {
+    const PetscReal middle = (low + high) / 2;
+
+    PetscCall(IsFinite(adapt->data, ts, middle, X, &before));
+    if (before) low = middle;
+    else high = middle;
+  }
+  PetscCall(PetscSNPrintf(message, size,
+                          "The right-hand side is not finite after t = %.10g, whatever the step. End the solve there "
+                          "(-ts_max_time), or define the equation and its inputs beyond that time",
+                          low));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Stop(TSAdapt adapt, TS ts, const char message[])
+{
+  PetscFunctionBegin;
+  if (ts->reason >= 0) ts->reason = TS_DIVERGED_STEP_REJECTED;
+  PetscCall(PetscInfo(adapt, "%s\n", message));
+  PetscCheck(!ts->errorifstepfailed, LyapComm(ts), PETSC_ERR_NOT_CONVERGED, "%s", message);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A time that is nothing to this solve. */
+static PetscReal Instant(const LyapBreakdowns *b, TS ts)
+{
+  const PetscReal left = ts->max_time < 1e20 ? ts->max_time - ts->ptime : 0;
+
+  return fmax(fmax(1e-11 * (ts->ptime - b->start), 1e-14 * left), 1e3 * PETSC_MACHINE_EPSILON * fabs(ts->ptime));
+}
+
+/* Before a step. Leaves a negative reason in ts if the solve must end. */
+PetscErrorCode LyapStopIfStuck(TSAdapt adapt, TS ts)
+{
+  LyapBreakdowns *b = &LyapGetAdaptor(adapt)->breakdowns;
+  char            message[512];
+
+  PetscFunctionBegin;
+  b->judged = 0;
+  if (!ts->steps || !(b->start <= ts->ptime)) *b = (LyapBreakdowns){.start = ts->ptime};
+  if (b->steps < MOST_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  b->steps = 0;
+  PetscCall(LyapExplainNonFinite(adapt, ts, ts->vec_sol, ts->ptime, ts->ptime + 10 * Instant(b, ts), message,
+                                 sizeof(message)));
+  if (!message[0])
+    PetscCall(PetscSNPrintf(message, sizeof(message),
+                            "The step collapsed to %g at t = %.10g: in any longer one the state is not finite, the "
+                            "nonlinear solve fails or a stage is refused. The solution blows up there, or leaves the "
+                            "domain of the right-hand side",
+                            b->last, ts->ptime));
+  PetscCall(Stop(adapt, ts, message));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a step from the time t, taken or failed, in which the method has counted so many rejected tries. */
+PetscErrorCode LyapCountBreakdowns(TSAdapt adapt, TS ts, PetscReal t, PetscReal first_try, PetscInt rejected)
+{
+  LyapBreakdowns *b = &LyapGetAdaptor(adapt)->breakdowns;
+  char            message[512];
+
+  PetscFunctionBegin;
+  if (rejected <= b->judged) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->reason < 0) {
+    PetscCall(LyapExplainNonFinite(adapt, ts, ts->vec_sol, t, t + first_try, message, sizeof(message)));
+    if (message[0]) PetscCall(Stop(adapt, ts, message));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!b->steps || fabs(ts->ptime - b->since) > Instant(b, ts)) {
+    b->steps = 0;
+    b->since = ts->ptime;
+  }
+  b->steps++;
+  b->last = ts->ptime - t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

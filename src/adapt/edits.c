@@ -1,0 +1,95 @@
+/* Edits of the state by the host, between steps. Methods carry slopes and history, which an edit makes wrong.
+
+   PETSc's state counter misses a write through a pointer that the host has kept, so a checksum is compared too. Both
+   are facts of one rank, and a restart changes the collective calls of a method, so the ranks must agree. That takes
+   a reduction. Beside an implicit solve it costs nothing; an explicit method tries its step regardless, the ranks agree
+   in the reduction of the adaptor's test, and after an edit the try is repeated. */
+#include "adaptor.h"
+
+/* Fletcher's sums over the bits of this rank's entries. */
+static PetscErrorCode Checksum(Vec X, uint64_t *checksum)
+{
+  const PetscScalar *x;
+  uint64_t           sum = 0, sum_of_sums = 0;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetArrayRead(X, &x));
+  for (PetscInt i = 0; i < n; i++) {
+    const union {
+      PetscScalar value;
+      uint64_t    bits;
+    } entry = {x[i]};
+
+    sum += entry.bits ^ (entry.bits >> 32); /* or the signs would cancel in pairs */
+    sum_of_sums += sum;
+  }
+  PetscCall(VecRestoreArrayRead(X, &x));
+  *checksum = sum * UINT64_C(0x9e3779b97f4a7c15) + sum_of_sums;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapAdaptorSum(TSAdapt adapt, PetscReal sums[], int n)
+{
+  LyapAdaptor *a = adapt->data;
+  PetscReal    all[LYAP_MOST_SUMS + 1];
+
+  PetscFunctionBegin;
+  for (int k = 0; k < n; k++) all[k] = sums[k];
+  all[n] = a->edits.changed_here;
+  PetscCall(MPIU_Allreduce(MPI_IN_PLACE, all, n + 1, MPIU_REAL, MPIU_SUM, LyapComm(adapt)));
+  for (int k = 0; k < n; k++) sums[k] = all[k];
+  if (a->edits.pending) a->edited = a->edits.late = all[n] > 0;
+  a->edits.pending = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a step. */
+PetscErrorCode LyapRememberState(LyapAdaptor *a, TS ts, const LyapMethod *method)
+{
+  PetscBool matters = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  a->edits = (LyapEdits){0};
+  if (!a->type->keeps_host_steps) PetscCall(LyapHasHistory(ts, method, &matters));
+  if (!matters) PetscFunctionReturn(PETSC_SUCCESS);
+  a->edits.id = ((PetscObject)ts->vec_sol)->id;
+  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &a->edits.state));
+  PetscCall(Checksum(ts->vec_sol, &a->edits.checksum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before a step. */
+PetscErrorCode LyapNoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method)
+{
+  /* A host that edited the last step may edit each, and an event may keep the adaptor from being asked. */
+  const PetscBool may_repeat =
+      method->family == LYAP_METHOD_RK && !a->edited && !ts->event && !ts->steprollback && !ts->steprestart;
+  LyapEdits       *e = &a->edits;
+  PetscObjectState state;
+  PetscMPIInt      ranks, anywhere;
+  PetscBool        same     = PETSC_FALSE;
+  uint64_t         checksum = 0;
+
+  PetscFunctionBegin;
+  a->edited = e->pending = e->late = PETSC_FALSE;
+  if (!e->id) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &state));
+  PetscCall(Checksum(ts->vec_sol, &checksum));
+  e->changed_here = e->id != ((PetscObject)ts->vec_sol)->id || e->state != state || e->checksum != checksum;
+  PetscCallMPI(MPI_Comm_size(LyapComm(ts), &ranks));
+  e->pending = ranks > 1 && a->type->defers_edits && (a->type->keeps_host_steps || may_repeat);
+  if (e->pending) PetscFunctionReturn(PETSC_SUCCESS);
+  anywhere = e->changed_here;
+  if (ranks > 1) PetscCall(MPIU_Allreduce(MPI_IN_PLACE, &anywhere, 1, MPI_INT, MPI_LOR, LyapComm(ts)));
+  a->edited = anywhere != 0;
+
+  if (!a->edited || a->type->keeps_host_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->steprollback && method->undo != LYAP_UNDO_OWN_STATE) {
+    if (method->undo != LYAP_UNDO_COPY) PetscFunctionReturn(PETSC_SUCCESS);
+    if (a->old) PetscCall(VecEqual(a->old, ts->vec_sol, &same));
+  }
+  if (!same) PetscCall(LyapRestartMethod(a, ts, method));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

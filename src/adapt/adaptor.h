@@ -19,10 +19,9 @@ typedef PetscErrorCode LyapStepFn(TS ts);
 typedef struct {
   LyapAdaptorKind kind;
   const char     *name; /* as in -ts_adapt_type */
-  /* A run in which the type rejects nothing must have PETSc's own bits, so the guard corrects nothing. */
+  /* A run in which the type rejects nothing must have PETSc's own bits, so the guard corrects nothing,
+     looks for no edits and stops no solve. Any other type calls LyapRepeatIfEdited() in each try. */
   PetscBool keeps_host_steps;
-  /* The type calls LyapAdaptorSum() in each try, so the ranks may wait until then to agree on an edit; see edits.c. */
-  PetscBool defers_edits;
   /* Whether to test the steps of ts; asked before each. If not, the method runs as it would without the library, and
      the choose function must call LyapChooseAside(). A type without this refuses the methods that cannot be driven. */
   PetscErrorCode (*applies)(TSAdapt adapt, TS ts, const LyapMethod *method, PetscBool *applies);
@@ -54,6 +53,7 @@ typedef struct {
   PetscObjectState state;
   uint64_t         checksum;
   PetscBool        changed_here; /* on this rank */
+  PetscBool        changed;      /* on any */
   PetscBool        pending;      /* the ranks have yet to agree */
   PetscBool        late;         /* they have agreed on an edit after a try that did not know of it */
 } LyapEdits;
@@ -84,8 +84,7 @@ typedef struct {
   const LyapAdaptorType *type;
   LyapCurrentStep        step;
   LyapStatistics         statistics;
-  PetscBool              aside;  /* type->applies() has said no */
-  PetscBool              edited; /* this step does not start from where the last one ended; the same on all ranks */
+  PetscBool              aside; /* type->applies() has said no */
 
   char     *base_type; /* NULL for the method's own */
   TSAdapt   base;      /* the error controller, or NULL */

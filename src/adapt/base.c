@@ -126,7 +126,7 @@ PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *schem
 PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
                                PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
-  LyapAdaptor *a = adapt->data;
+  const LyapAdaptor *a = adapt->data;
 
   PetscFunctionBegin;
   if (a->aside) PetscCall(LyapBaseSetUp(adapt, ts));
@@ -135,7 +135,7 @@ PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *sche
   if (a->base) {
     PetscCall(AskController(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
     adapt->timestepjustdecreased = a->base->timestepjustdecreased;
-    if (!*accept && !a->aside) a->breakdowns.judged++;
+
   } else *accept = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -75,7 +75,7 @@ PetscErrorCode LyapStopIfStuck(TSAdapt adapt, TS ts)
   char            message[512];
 
   PetscFunctionBegin;
-  b->judged = 0;
+
   if (!ts->steps || !(b->start <= ts->ptime)) *b = (LyapBreakdowns){.start = ts->ptime};
   if (b->steps < MOST_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
   b->steps = 0;

@@ -40,7 +40,7 @@ PetscErrorCode LyapAdaptorSum(TSAdapt adapt, PetscReal sums[], int n)
   all[n] = a->edits.changed_here;
   PetscCall(MPIU_Allreduce(MPI_IN_PLACE, all, n + 1, MPIU_REAL, MPIU_SUM, LyapComm(adapt)));
   for (int k = 0; k < n; k++) sums[k] = all[k];
-  if (a->edits.pending) a->edited = a->edits.late = all[n] > 0;
+  if (a->edits.pending) a->edits.changed = a->edits.late = all[n] > 0;
   a->edits.pending = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,10 +48,10 @@ PetscErrorCode LyapAdaptorSum(TSAdapt adapt, PetscReal sums[], int n)
 /* After a step. */
 PetscErrorCode LyapRememberState(LyapAdaptor *a, TS ts, const LyapMethod *method)
 {
-  PetscBool matters = PETSC_TRUE;
+  PetscBool matters = PETSC_FALSE;
 
   PetscFunctionBegin;
-  a->edits = (LyapEdits){0};
+  a->edits = (LyapEdits){.changed = a->edits.changed};
   if (!a->type->keeps_host_steps) PetscCall(LyapHasHistory(ts, method, &matters));
   if (!matters) PetscFunctionReturn(PETSC_SUCCESS);
   a->edits.id = ((PetscObject)ts->vec_sol)->id;
@@ -63,29 +63,30 @@ PetscErrorCode LyapRememberState(LyapAdaptor *a, TS ts, const LyapMethod *method
 /* Before a step. */
 PetscErrorCode LyapNoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method)
 {
+  LyapEdits *e = &a->edits;
   /* A host that edited the last step may edit each, and an event may keep the adaptor from being asked. */
   const PetscBool may_repeat =
-      method->family == LYAP_METHOD_RK && !a->edited && !ts->event && !ts->steprollback && !ts->steprestart;
-  LyapEdits       *e = &a->edits;
+      method->family == LYAP_METHOD_RK && !e->changed && !ts->event && !ts->steprollback && !ts->steprestart;
+
   PetscObjectState state;
   PetscMPIInt      ranks, anywhere;
   PetscBool        same     = PETSC_FALSE;
   uint64_t         checksum = 0;
 
   PetscFunctionBegin;
-  a->edited = e->pending = e->late = PETSC_FALSE;
+  e->changed = e->pending = e->late = PETSC_FALSE;
   if (!e->id) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &state));
   PetscCall(Checksum(ts->vec_sol, &checksum));
   e->changed_here = e->id != ((PetscObject)ts->vec_sol)->id || e->state != state || e->checksum != checksum;
   PetscCallMPI(MPI_Comm_size(LyapComm(ts), &ranks));
-  e->pending = ranks > 1 && a->type->defers_edits && (a->type->keeps_host_steps || may_repeat);
+  e->pending = ranks > 1 && may_repeat;
   if (e->pending) PetscFunctionReturn(PETSC_SUCCESS);
   anywhere = e->changed_here;
   if (ranks > 1) PetscCall(MPIU_Allreduce(MPI_IN_PLACE, &anywhere, 1, MPI_INT, MPI_LOR, LyapComm(ts)));
-  a->edited = anywhere != 0;
+  e->changed = anywhere != 0;
 
-  if (!a->edited || a->type->keeps_host_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!e->changed) PetscFunctionReturn(PETSC_SUCCESS);
   if (ts->steprollback && method->undo != LYAP_UNDO_OWN_STATE) {
     if (method->undo != LYAP_UNDO_COPY) PetscFunctionReturn(PETSC_SUCCESS);
     if (a->old) PetscCall(VecEqual(a->old, ts->vec_sol, &same));

@@ -50,7 +50,7 @@ static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, const LyapMethod *method, 
   PetscReal       first_try;
 
   PetscFunctionBegin;
-  PetscCall(LyapStopIfStuck(adapt, ts));
+  if (!a->type->keeps_host_steps) PetscCall(LyapStopIfStuck(adapt, ts));
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (!a->guarded && ((ts->time_step != a->left_step && !a->joined) || !ts->steps)) a->host_step = ts->time_step;
   if (!a->type->keeps_host_steps) {
@@ -74,7 +74,7 @@ static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, const LyapMethod *method, 
   a->left_step = ts->time_step;
   a->joined    = PETSC_FALSE;
   PetscCall(LyapRememberState(a, ts, method));
-  PetscCall(LyapCountBreakdowns(adapt, ts, t, first_try, ts->reject - rejected));
+  if (!a->type->keeps_host_steps) PetscCall(LyapCountBreakdowns(adapt, ts, t, first_try, ts->reject - rejected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,7 +26,8 @@ PetscErrorCode LyapBeginStep(TSAdapt adapt, TS ts, const LyapMethod *method, Vec
 
   PetscFunctionBegin;
   if (!ts->steps && !ts->steprollback) LyapForget(adapt);
-  a->step = (LyapCurrentStep){.ts = ts, .method = method, .cap = INFINITY};
+  a->step              = (LyapCurrentStep){.ts = ts, .method = method, .cap = INFINITY};
+  a->breakdowns.judged = 0;
   PetscCall(LyapBaseBeginStep(adapt, ts));
   if (LyapOverwrites(method)) {
     PetscCall(LyapFitVector(X, &a->old));

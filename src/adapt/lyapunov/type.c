@@ -116,13 +116,13 @@ static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
 
 PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt)
 {
-  static const LyapAdaptorType type = {.kind         = LYAP_ADAPTOR_LYAPUNOV,
-                                       .name         = TSADAPTLYAPUNOV,
-                                       .defers_edits = PETSC_TRUE,
-                                       .begin        = LyapBeginRule,
-                                       .stage        = LyapNoteSolve,
-                                       .forget       = Forget,
-                                       .reset        = Reset};
+  static const LyapAdaptorType type = {.kind = LYAP_ADAPTOR_LYAPUNOV,
+                                       .name = TSADAPTLYAPUNOV,
+
+                                       .begin  = LyapBeginRule,
+                                       .stage  = LyapNoteSolve,
+                                       .forget = Forget,
+                                       .reset  = Reset};
   TSAdapt_Lyapunov            *a;
 
   PetscFunctionBegin;

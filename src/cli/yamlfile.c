@@ -206,6 +206,8 @@ static bool ReadDocuments(Reader *r, const char text[], size_t size)
 /* Ends the line at a comment that no quote can hold, since comments may be in an encoding that libyaml refuses. */
 static void DropComment(char line[])
 {
+  if (!strncmp(line, "```", 3) || !strncmp(line + strspn(line, " \t"), "// ", 3))
+    *line = 0; /* Markdown; JSON's comments */
   for (char *c = line; *c && *c != '"' && *c != '\''; c++) {
     if (*c != '#' || (c > line && c[-1] != ' ' && c[-1] != '\t')) continue;
     *c = 0;
@@ -225,7 +227,7 @@ bool YamlReadOptions(TextFile *file, const OptionDeclaration options[], YamlOpti
   for (int64_t line = 1; line < file->number; line++) (void)fputc('\n', all);
   do {
     DropComment(file->line);
-    TextSimplify(file->line);
+    for (char *c = file->line; (c = strstr(c, ":\u00a0"));) c[1] = c[2] = ' ';
     for (const char *c = file->line; *c; c++) brackets += *c == '[' || *c == '{';
     (void)fprintf(all, "%s\n", file->line);
   } while (ftell(all) <= MAX_BYTES && TextNextLine(file, failure));

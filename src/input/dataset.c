@@ -36,8 +36,13 @@ static bool IsCompanion(const Array *array, const void *vector)
   const Array  *v = vector;
   const hsize_t n = ArrayVectorLength(v);
 
-  if (!strcmp(array->name, v->name + 1) || SourceIsNamed(array, TIME_NAMES)) return false;
+  if (!strcmp(array->name, v->name + 1)) return false;
   return ArrayVectorLength(array) == n || (array->rank == 2 && (array->size[0] == n || array->size[1] == n));
+}
+
+static bool IsCompanionButTime(const Array *array, const void *vector)
+{
+  return IsCompanion(array, vector) && !SourceIsNamed(array, TIME_NAMES);
 }
 
 static bool IsOrderedCompanion(const Array *array, const void *vector)
@@ -72,17 +77,16 @@ static bool ResolveCompanions(Dataset *d, Failure *failure)
 {
   Array     *value = &d->value.array;
   char       other[ARRAY_MAX_NAME];
-  const bool is_x  = SourceIsNamed(value, "x");
-  const int  count = SourceCount(&d->source, is_x ? IsCompanion : IsOrderedCompanion, value, other);
-  Excerpt    own   = TextExcerpt(value->name), that;
+  const bool is_x = SourceIsNamed(value, "x");
+  Excerpt    own  = TextExcerpt(value->name), that;
 
-  if (!count) return true;
-  if (is_x && count == 1 && StartsInOrder(value)) {
+  if (!SourceCount(&d->source, is_x ? IsCompanion : IsOrderedCompanion, value, other)) return true;
+  that = TextExcerpt(other);
+  if (is_x && SourceCount(&d->source, IsCompanionButTime, value, other) == 1 && StartsInOrder(value)) {
     d->axis.array = *value;
     d->guessed    = true;
     return ArrayOpen(d->source.file, other, value) || Fail(failure, "HDF5 cannot open %s", TextExcerpt(other).text);
   }
-  that = TextExcerpt(other);
   return Fail(failure,
               "it is not clear which of %s and %s holds positions; write FILE:%s@%s for the values %s at the positions "
               "%s, or FILE:%s@ for values at the grid's points",

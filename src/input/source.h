@@ -24,7 +24,8 @@ void SourceClose(Source *source);
 /* Counts the arrays in the root group that `fits` accepts, and gives the name of the last. */
 typedef bool SourceFitsFn(const Array *array, const void *ctx);
 int          SourceCount(const Source *source, SourceFitsFn *fits, const void *ctx, char last[ARRAY_MAX_NAME]);
-/* Whether the array's name, without its group and in any case, is one of the words of `names`. */
+/* Whether the array's name, without its group and in any case, is one of the words of `names`. Here and below,
+   T is not t, since it is mostly a temperature. */
 bool SourceIsNamed(const Array *array, const char names[]);
 /* Opens the first of the words of `names`, as written or capitalised, that is an array in the group of `beside`. */
 bool SourceOpenBeside(const Source *source, const Array *beside, const char names[], Array *array);

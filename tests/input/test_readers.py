@@ -147,7 +147,7 @@ def test_positions_and_packing_in_files_of_other_programs(tmp_path):
     right = list(np.interp(Z[1:], z, x))
     files = {"xu": dict(x=z, u=x), "frames": dict(x=z, t=[0, 1], u=[0 * x, x]), "named": dict(position=z, x=x),
              "two": dict(x=z, u=x, v=-x), "odd": dict(where=z, x=x), "mm": dict(x=1000 * z, u=x),
-             "matlab": dict(X=[z], U=[x])}
+             "matlab": dict(X=[z], U=[x]), "heat": dict(x=z, T=x), "xt": dict(x=z, t=x)}
     for name, datasets in files.items():
         save_hdf5(tmp_path / name, **datasets)
     with h5py.File(tmp_path / "nc", "w") as file:
@@ -165,7 +165,8 @@ def test_positions_and_packing_in_files_of_other_programs(tmp_path):
     cases = {
         "xu": right, "xu:/u": right, "frames": right, "named": right, "matlab": right, "two:/u": right,
         "odd:/x@/where": right, "nc:/packed": right, "nc:/bytes": right, "xu:/x@": list(z), "two": "FILE:/v@/x",
-        "odd": "not clear which", "mm": "/x was taken for the positions", "nc:/text": "scale_factor of /text",
+        "heat": right, "xt": "not clear which", "odd": "not clear which", "mm": "/x was taken for the positions",
+        "nc:/text": "scale_factor of /text",
         "nc:/gap": "entry 2 of /gap, counting from 0, is marked as missing", "nc:/missing": "entry 1 of",
     }
     for result, wanted in zip(read(tmp_path, "-profile", list(cases)), cases.values()):

@@ -1,0 +1,75 @@
+/* The largest stable step: the estimated modes of the equation, held against the method's stability function. */
+#include "stableimpl.h"
+
+#define RUNGS    108  /* span h |fastest mode| from 0.01 to 100 */
+#define SMALLEST 0.01 /* below this no method amplifies a mode by more than SLACK */
+#define SLACK    1e-4
+#define MARGIN   1.06 /* for the error of the modes, and so that the fastest are well damped */
+
+static PetscReal Fastest(const LyapModes *modes)
+{
+  PetscReal fastest = 0;
+
+  for (int j = 0; j < modes->n; j++) fastest = fmax(fastest, hypot(modes->re[j], modes->im[j]));
+  return fastest;
+}
+
+/* The speed test, for each mode alone. Where the equation itself grows by more than the test admits, the step is no
+   good as a limit, but it is not unstable either: `growth` excuses it. */
+static PetscBool Damps(const LyapModes *modes, PetscReal h, const PetscReal gain[], PetscReal lambda, PetscReal lowest,
+                       PetscBool growth)
+{
+  for (int j = 0; j < modes->n; j++) {
+    const PetscReal hm = h * (modes->re[j] + modes->damping[j]);
+
+    if (growth && hm > 0 && log(gain[j]) <= (2 - lambda) * hm) continue;
+    if (!(gain[j] <= LyapSpeedFactor(hm, 0, lambda, lowest) + SLACK)) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+static PetscErrorCode Judge(TSAdapt adapt, TS ts, const LyapModes *modes, PetscReal h, PetscReal lowest,
+                            LyapStepLimit *found)
+{
+  const TSAdapt_Stable *a       = adapt->data;
+  const PetscReal       fastest = Fastest(modes);
+  PetscReal             steps[RUNGS + 1], gain[(RUNGS + 1) * LYAP_MODES], bottom;
+  const PetscReal      *row = gain;
+  int                   k   = 1;
+
+  PetscFunctionBegin;
+  *found = (LyapStepLimit){PETSC_FALSE, INFINITY};
+  if (!(fastest > 1e-290)) PetscFunctionReturn(PETSC_SUCCESS);
+  bottom   = LyapRung(adapt, SMALLEST / fastest, LYAP_RUNGS);
+  steps[0] = fmin(h, 1e3 / fastest); /* further out the stages could overflow */
+  for (int i = 0; i < RUNGS; i++) steps[i + 1] = MARGIN * bottom * exp2((PetscReal)i / LYAP_RUNGS);
+  PetscCall(LyapAmplify(ts, a->core.step.method->family, modes, RUNGS + 1, steps, gain));
+  found->unstable = !Damps(modes, steps[0], row, a->lambda, lowest, PETSC_TRUE);
+  for (row += modes->n; k <= RUNGS && Damps(modes, steps[k], row, a->lambda, LYAP_SPEED_FLOOR, PETSC_FALSE); k++)
+    row += modes->n;
+  found->limit = LyapRung(adapt, steps[PetscMax(k - 1, 1)] / MARGIN, LYAP_RUNGS);
+  PetscCall(PetscInfo(adapt, "The fastest mode has the rate %g: a step of %g is %s, and the limit is %g\n", fastest, h,
+                      found->unstable ? "unstable" : "stable", found->limit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Uneven weights bring out the modes of a small field, but within one field they can feign modes that are not there.
+   Eigenvalues do not depend on the norm, so the estimate without weights must agree. */
+PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapProbe *probe, PetscReal lowest, LyapStepLimit *found)
+{
+  LyapModes     modes;
+  LyapStepLimit plain;
+  PetscBool     uneven;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  PetscCall(LyapFindModes(adapt, ts, probe, PETSC_TRUE, &modes, &uneven));
+  PetscCall(Judge(adapt, ts, &modes, probe->h, lowest, found));
+  if (uneven && found->unstable && probe->seed) {
+    PetscCall(LyapFindModes(adapt, ts, probe, PETSC_FALSE, &modes, &uneven));
+    PetscCall(Judge(adapt, ts, &modes, probe->h, lowest, &plain));
+    if (modes.n) *found = (LyapStepLimit){plain.unstable, fmax(found->limit, plain.limit)};
+  }
+  PetscCall(PetscFPTrapPop());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

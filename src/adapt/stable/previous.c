@@ -1,0 +1,52 @@
+/* TSAdaptSetType() leaves no trace of the type that it replaces. But a host that has switched its error controller off,
+   or chosen another, must keep that choice under -ts_adapt_type stable. So PETSc's types are registered again, with a
+   constructor that calls PETSc's and leaves a mark on the object. */
+#include "compose.h"
+#include "stableimpl.h"
+
+typedef PetscErrorCode Constructor(TSAdapt);
+PETSC_EXTERN Constructor TSAdaptCreate_None, TSAdaptCreate_Basic, TSAdaptCreate_DSP, TSAdaptCreate_CFL,
+    TSAdaptCreate_GLEE;
+
+static const struct {
+  TSAdaptType  name;
+  Constructor *create;
+} types[] = {{TSADAPTNONE, TSAdaptCreate_None},
+             {TSADAPTBASIC, TSAdaptCreate_Basic},
+             {TSADAPTDSP, TSAdaptCreate_DSP},
+             {TSADAPTCFL, TSAdaptCreate_CFL},
+             {TSADAPTGLEE, TSAdaptCreate_GLEE}};
+
+#define MARK "LyapPreviousType"
+
+static PetscErrorCode CreateAndMark(TSAdapt adapt)
+{
+  PetscContainer mark;
+  size_t         k = 0;
+
+  PetscFunctionBegin;
+  while (k + 1 < PETSC_STATIC_ARRAY_LENGTH(types) && strcmp(types[k].name, ((PetscObject)adapt)->type_name) != 0) k++;
+  PetscCall(types[k].create(adapt));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &mark));
+  PetscCall(PetscContainerSetPointer(mark, (void *)types[k].name));
+  PetscCall(PetscObjectCompose((PetscObject)adapt, MARK, (PetscObject)mark));
+  PetscCall(PetscContainerDestroy(&mark));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapMarkAdaptTypes(void)
+{
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++) PetscCall(TSAdaptRegister(types[k].name, CreateAndMark));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapPreviousType(TSAdapt adapt, TSAdaptType *type)
+{
+  void *name;
+
+  PetscFunctionBegin;
+  PetscCall(LyapQueryData((PetscObject)adapt, MARK, &name));
+  *type = name;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

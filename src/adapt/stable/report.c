@@ -1,0 +1,71 @@
+/* What the adaptor tells the user: the monitors, and the closing line about cut steps. */
+#include "stableimpl.h"
+
+PetscErrorCode LyapStableMonitor(TSAdapt adapt, TS ts, PetscReal t, PetscReal h, const LyapSpeedSums *sums,
+                                 PetscBool accepted)
+{
+  const TSAdapt_Stable *a = adapt->data;
+  LyapStableStep        step;
+
+  PetscFunctionBegin;
+  if (!a->print && !a->monitor) PetscFunctionReturn(PETSC_SUCCESS);
+  step = (LyapStableStep){
+      t, h, sqrt(sums->g2), sqrt(sums->gnext2), LyapSpeedBound(sums, h, a->lambda), LyapSpeedRate(sums), accepted};
+  if (a->print)
+    PetscCall(PetscPrintf(LyapComm(adapt),
+                          "    Stable step %3" PetscInt_FMT
+                          " %s t=%-11g dt=%-10.3e speed=%.6e next=%.6e bound=%.6e rate=%.3e\n",
+                          ts->steps, accepted ? "accepted" : "rejected", t, h, step.speed, step.next, step.bound,
+                          step.rate));
+  if (a->monitor) PetscCall(a->monitor(ts, &step, a->monitor_ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void LyapStableCountCut(TSAdapt_Stable *a, PetscReal h)
+{
+  a->statistics.cut++;
+  if (!a->notice.cut++ || a->memory.wanted > a->notice.from) a->notice.from = a->memory.wanted;
+  a->notice.to = a->memory.limit < a->memory.wanted ? a->memory.limit : h;
+}
+
+/* Each of the two lines comes once in the adaptor's life, however many solves it serves. ts is NULL if the host has
+   ended the run before its end time and its last step. */
+PetscErrorCode LyapStableSayCut(TSAdapt adapt, TS ts)
+{
+  TSAdapt_Stable *a           = adapt->data;
+  LyapNotice     *n           = &a->notice;
+  const PetscBool is_short    = ts && ts->ptime < ts->max_time;
+  char            ending[256] = "Their error is not controlled unless the method has an error controller";
+
+  PetscFunctionBegin;
+  if (a->quiet || !n->cut || (is_short ? n->said_short : n->said)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (a->core.base) PetscCall(PetscStrncpy(ending, "An implicit method could take larger steps", sizeof(ending)));
+  if (is_short)
+    PetscCall(PetscSNPrintf(ending, sizeof(ending),
+                            "They used up -ts_max_steps %" PetscInt_FMT ", so the run stopped early, at t = %g. Raise "
+                            "-ts_max_steps, or use an implicit method",
+                            ts->max_steps, ts->ptime));
+  PetscCall(PetscFPrintf(LyapComm(adapt), PETSC_STDERR,
+                         "lyapts: -ts_adapt_type stable cut %" PetscInt64_FMT
+                         " steps from up to %.3g to %.3g, to keep the method stable. %s. -ts_adapt_stable_quiet hides "
+                         "this line\n",
+                         n->cut, n->from, n->to, ending));
+  n->said = PETSC_TRUE;
+  n->said_short |= is_short;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapStableSayGivenUp(TSAdapt adapt, TS ts)
+{
+  TSAdapt_Stable *a = adapt->data;
+
+  PetscFunctionBegin;
+  if (a->quiet || a->notice.said_given_up) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFPrintf(LyapComm(adapt), PETSC_STDERR,
+                         "lyapts: -ts_adapt_type stable cut the step to %.3g at t = %g, and such steps would not reach "
+                         "the end: the equation is singular there, or too stiff for an explicit method. The run goes "
+                         "on unguarded with steps of %.3g, so do not trust what follows\n",
+                         a->memory.ceiling, ts->ptime, a->memory.wanted));
+  a->notice.said = a->notice.said_given_up = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

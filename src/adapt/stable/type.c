@@ -1,0 +1,164 @@
+/* The life of the TSAdapt type stable: creation, options, view, and when it stands aside. */
+#include "stableimpl.h"
+
+/* TSAdjointSolve() may take steps of the forward run again, and they must come out as they did. */
+static PetscBool IsReplay(const TSAdapt_Stable *a, TS ts)
+{
+  return ts->trajectory && ts->adjointsetupcalled && ts->steps > 0 && ts->steps + 1 < a->memory.reached + !ts->steprollback &&
+         a->core.step.ts != ts;
+}
+
+static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, PetscBool *applies)
+{
+  TSAdapt_Stable *a = adapt->data;
+  PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *) = NULL;
+  LyapRHSFn *rhs            = NULL;
+  PetscBool  fully_implicit = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (ts->dm) PetscCall(DMTSGetRHSFunction(ts->dm, &rhs, NULL));
+  if (ts->dm) PetscCall(DMTSGetIFunction(ts->dm, &implicit, NULL));
+  a->reason = NULL;
+  switch (method->family) {
+  case LYAP_METHOD_RK:
+  case LYAP_METHOD_EULER:
+  case LYAP_METHOD_SSP:
+  case LYAP_METHOD_GLEE:
+    if (implicit) a->reason = "the method is explicit, but the equation is not";
+    break;
+  case LYAP_METHOD_ARKIMEX:
+    if (!strcmp(method->type, TSARKIMEX)) PetscCall(TSARKIMEXGetFullyImplicit(ts, &fully_implicit));
+    if (fully_implicit || strcmp(method->type, TSARKIMEX) != 0 || !rhs || ts->equation_type >= TS_EQ_IMPLICIT)
+      a->reason = "the method has no explicit part, and needs no guard";
+    break;
+  case LYAP_METHOD_COMPOSED:
+    a->reason = "the method needs no guard";
+    break;
+  default:
+    a->reason = "the method is implicit, and needs no guard";
+  }
+  if (!a->reason && !rhs) a->reason = "there is no right-hand side";
+  if (!a->reason && a->memory.given_up && ts->steps) a->reason = "no step was both stable and large enough to go on";
+  *applies = !a->reason && !IsReplay(a, ts);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Forget(TSAdapt adapt)
+{
+  TSAdapt_Stable *a = adapt->data;
+
+  a->memory      = (LyapStableMemory){.limit = INFINITY, .ceiling = INFINITY};
+  a->statistics  = (LyapStableStatistics){0};
+  a->slopes.kept = PETSC_FALSE;
+}
+
+static PetscErrorCode Reset(TSAdapt adapt)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapStableSayCut(adapt, NULL));
+  PetscCall(LyapSlopesReset(&((TSAdapt_Stable *)adapt->data)->slopes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSAdaptDestroy_Stable(TSAdapt adapt)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapAdaptorDestroy(adapt));
+  PetscCall(VecDestroy(&((TSAdapt_Stable *)adapt->data)->weights));
+  PetscCall(PetscFree(adapt->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSAdaptSetFromOptions_Stable(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
+{
+  TSAdapt_Stable *a  = adapt->data;
+  const TS        ts = LyapOptionsTS(PetscOptionsObject);
+  PetscReal       lambda;
+  char            base[256];
+  PetscBool       set;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Options of the adaptor stable");
+  PetscCall(PetscOptionsReal("-ts_adapt_stable_lambda", "Share of the rate of contraction that steps must keep",
+                             "TSAdaptStableSetLambda", a->lambda, &lambda, &set));
+  if (set) PetscCall(TSAdaptStableSetLambda(adapt, lambda));
+  PetscCall(PetscOptionsString("-ts_adapt_stable_base", "Error controller that must accept too", "TSAdaptStableSetBase",
+                               ts ? LyapBaseType(&a->core, ts) : "", base, sizeof(base), &set));
+  if (set) PetscCall(TSAdaptStableSetBase(adapt, base));
+  PetscCall(PetscOptionsBool("-ts_adapt_stable_monitor", "Print the speed and its bound for each try",
+                             "TSAdaptStableSetMonitor", a->print, &a->print, NULL));
+  PetscCall(PetscOptionsBool("-ts_adapt_stable_quiet", "Do not say that steps were cut", "TSAdaptStableSetQuiet",
+                             a->quiet, &a->quiet, NULL));
+  PetscOptionsHeadEnd();
+  PetscCall(LyapAdaptorJoinFromOptions(adapt, PetscOptionsObject));
+  /* PETSc's default for fixed steps, which it applies only under the type none. */
+  if (ts && !a->core.base && ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED)
+    ts->exact_final_time = TS_EXACTFINALTIME_INTERPOLATE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSAdaptView_Stable(TSAdapt adapt, PetscViewer viewer)
+{
+  const TSAdapt_Stable       *a = adapt->data;
+  const LyapStableStatistics *s = &a->statistics;
+  PetscBool                   ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  if (a->core.aside)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "stands aside: %s\n",
+                                     a->reason ? a->reason : "it cannot test and retry the steps of this method"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "lambda %g, error controller %s\n", a->lambda,
+                                   a->core.base ? ((PetscObject)a->core.base)->type_name : TSADAPTNONE));
+  PetscCall(PetscViewerASCIIPrintf(
+      viewer, "steps tested %" PetscInt64_FMT ", not tested %" PetscInt64_FMT ", cut %" PetscInt64_FMT "\n", s->tested,
+      s->untested, s->cut));
+  PetscCall(PetscViewerASCIIPrintf(
+      viewer, "tries rejected as unstable %" PetscInt64_FMT ", by the error controller %" PetscInt64_FMT "\n",
+      s->rejected, s->rejected_base));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "further evaluations %" PetscInt64_FMT "\n", s->evaluations));
+  if (a->memory.limit < INFINITY) PetscCall(PetscViewerASCIIPrintf(viewer, "stable step %g\n", a->memory.limit));
+  if (a->core.base) PetscTryTypeMethod(a->core.base, view, viewer);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSAdaptCreate_Stable(TSAdapt adapt)
+{
+  static const LyapAdaptorType type = {.kind             = LYAP_ADAPTOR_STABLE,
+                                       .name             = TSADAPTSTABLE,
+                                       .keeps_host_steps = PETSC_TRUE,
+                                       .applies          = Applies,
+                                       .begin            = LyapStableBegin,
+                                       .call             = LyapStableCall,
+                                       .forget           = Forget,
+                                       .reset            = Reset};
+  TSAdapt_Stable              *a;
+  TSAdaptType                  previous;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&a));
+  a->lambda                  = 0.5;
+  adapt->data                = a;
+  adapt->ops->choose         = TSAdaptChoose_Stable;
+  adapt->ops->destroy        = TSAdaptDestroy_Stable;
+  adapt->ops->setfromoptions = TSAdaptSetFromOptions_Stable;
+  adapt->ops->view           = TSAdaptView_Stable;
+  PetscCall(LyapAdaptorCreate(adapt, &type));
+  PetscCall(LyapPreviousType(adapt, &previous));
+  PetscCall(LyapBaseSetType(adapt, previous));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTSUseStable(TS ts, TSAdapt *adapt)
+{
+  TSAdapt stable;
+
+  PetscFunctionBegin;
+  PetscCall(LyapTSInitializePackage());
+  PetscCall(TSGetAdapt(ts, &stable));
+  PetscCall(TSAdaptSetType(stable, TSADAPTSTABLE));
+  PetscCall(LyapGuard(stable, ts));
+  if (adapt) *adapt = stable;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -2,6 +2,7 @@
 #include "package.h"
 #include <lyaptsadapt.h>
 #include <lyaptssmallgain.h>
+#include <lyaptsstable.h>
 
 PetscClassId  LYAP_TRANSPORT_CLASSID;
 PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
@@ -32,6 +33,8 @@ PetscErrorCode LyapTSInitializePackage(void)
   registered = PETSC_TRUE;
   PetscCall(TSInitializePackage());
   PetscCall(TSAdaptRegister(TSADAPTLYAPUNOV, TSAdaptCreate_Lyapunov));
+  PetscCall(TSAdaptRegister(TSADAPTSTABLE, TSAdaptCreate_Stable));
+  PetscCall(LyapMarkAdaptTypes());
   PetscCall(TSRegister(TSSMALLGAIN, TSCreate_SmallGain));
   PetscCall(RegisterKutta3());
   PetscCall(PetscClassIdRegister("LyapTransport", &LYAP_TRANSPORT_CLASSID));

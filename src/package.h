@@ -5,6 +5,8 @@
 #include "compat.h"
 
 PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt);
+PetscErrorCode TSAdaptCreate_Stable(TSAdapt adapt);
+PetscErrorCode LyapMarkAdaptTypes(void);
 PetscErrorCode TSCreate_SmallGain(TS ts);
 
 /* PETSc's handles for the library's class and log events: written once at registration, like PETSc's own. */

@@ -1,0 +1,35 @@
+"""Runs many cases of tests/adapt/stable_host.c in one process."""
+import tempfile
+from types import SimpleNamespace
+
+import numpy as np
+
+import harness
+
+FLAG = "-ts_adapt_type stable"
+
+
+def parse(line):
+    fields = dict(word.split("=") for word in line.split()[1:])
+    x = np.array([float.fromhex(word) for word in fields.pop("x").split(",")[:-1]])
+    reals = ("t", "largest_step", "limit")
+    return SimpleNamespace(x=x, **{k: float.fromhex(v) if k in reals else int(v) for k, v in fields.items()})
+
+
+def launch(cases, *args, **keywords):
+    with tempfile.NamedTemporaryFile("w") as file:
+        file.write("".join(f"{case}\n" for case in cases))
+        file.flush()
+        return harness.run("tests/adapt/stable_host", "-cases", file.name, *args, **keywords)
+
+
+def solve(cases, ranks=1):
+    """The result of each case, by its line of options."""
+    cases = list(dict.fromkeys(cases))
+    done = launch(cases, "-malloc_dump", ranks=ranks)
+    assert "bytes" not in done.stdout + done.stderr, "memory was not freed"
+    return dict(zip(cases, map(parse, (line for line in done.stdout.splitlines() if line.startswith("result")))))
+
+
+def error(result, reference):
+    return np.abs(result.x - reference.x).max() / np.abs(reference.x).max()

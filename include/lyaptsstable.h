@@ -19,7 +19,7 @@ typedef struct {
   PetscBool accepted;    /* by both the test and the error controller */
 } LyapStableStep;
 
-/* Counts since step 0 or the last TSReset(). */
+/* Counts since step 0. */
 typedef struct {
   PetscInt64 tested;        /* accepted steps that were tested */
   PetscInt64 untested;      /* accepted steps for which the adaptor stood aside */

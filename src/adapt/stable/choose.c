@@ -22,6 +22,13 @@ typedef struct {
   PetscReal     excess;
 } Try;
 
+void LyapStableForget(TSAdapt_Stable *a)
+{
+  a->memory      = (LyapStableMemory){.limit = INFINITY, .ceiling = INFINITY};
+  a->statistics  = (LyapStableStatistics){0};
+  a->slopes.kept = PETSC_FALSE;
+}
+
 static PetscBool IsCutting(const TSAdapt_Stable *a)
 {
   return a->memory.ceiling < INFINITY;
@@ -196,6 +203,7 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
   PetscCall(LyapGetStates(adapt, ts, &try.old, &try.candidate));
   if (!try.old) {
     PetscCall(LyapChooseAside(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
+    if (!ts->steps) LyapStableForget(a);
     if (*accept) a->statistics.untested++;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -234,9 +242,9 @@ PetscErrorCode LyapStableBegin(TSAdapt adapt, TS ts, Vec X)
   const PetscReal rest = ts->max_time - ts->ptime;
 
   PetscFunctionBegin;
+  if (!ts->steps && !ts->steprollback) LyapStableForget(a);
   a->asked          = ts->time_step;
   a->memory.reached = ts->steps + 1;
-  if (a->core.edited) a->memory.excess = 0;
   if (a->asked > a->memory.ceiling * (1 + 1.1 * adapt->matchstepfac[0])) a->core.step.cap = a->memory.ceiling;
   /* The host's steps may have ended on the final time. Cut steps do so too, since few methods can interpolate. */
   if (a->memory.ceiling < a->memory.wanted && rest > 0 && ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP)

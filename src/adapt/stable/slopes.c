@@ -159,7 +159,7 @@ PetscErrorCode LyapSlopesBegin(TSAdapt adapt, TS ts, Vec X)
 {
   TSAdapt_Stable *a       = adapt->data;
   LyapSlopes     *s       = &a->slopes;
-  const PetscBool goes_on = s->kept && !a->core.edited && !ts->steprestart && !ts->steprollback && ts->ptime == s->t;
+  const PetscBool goes_on = s->kept && !ts->steprestart && !ts->steprollback && ts->ptime == s->t;
   const Vec       g       = s->gnext;
 
   PetscFunctionBegin;

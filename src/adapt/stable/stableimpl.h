@@ -93,6 +93,7 @@ typedef struct {
 /* choose.c */
 PetscErrorCode TSAdaptChoose_Stable(TSAdapt, TS, PetscReal, PetscInt *, PetscReal *, PetscBool *, PetscReal *,
                                     PetscReal *, PetscReal *);
+void           LyapStableForget(TSAdapt_Stable *a);
 PetscErrorCode LyapStableBegin(TSAdapt adapt, TS ts, Vec X);
 PetscErrorCode LyapStableCall(TSAdapt adapt, TS ts, LyapStepFn *step);
 

@@ -43,26 +43,21 @@ static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Forget(TSAdapt adapt)
+/* A host that changes its mesh goes on with its solve, so the memory stays, but the limit is estimated again. */
+static PetscErrorCode Reset(TSAdapt adapt)
 {
   TSAdapt_Stable *a = adapt->data;
 
-  a->memory      = (LyapStableMemory){.limit = INFINITY, .ceiling = INFINITY};
-  a->statistics  = (LyapStableStatistics){0};
-  a->slopes.kept = PETSC_FALSE;
-}
-
-static PetscErrorCode Reset(TSAdapt adapt)
-{
   PetscFunctionBegin;
-  PetscCall(LyapStableSayCut(adapt, NULL));
-  PetscCall(LyapSlopesReset(&((TSAdapt_Stable *)adapt->data)->slopes));
+  a->memory.wait = 0;
+  PetscCall(LyapSlopesReset(&a->slopes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSAdaptDestroy_Stable(TSAdapt adapt)
 {
   PetscFunctionBegin;
+  PetscCall(LyapStableSayCut(adapt, NULL));
   PetscCall(LyapAdaptorDestroy(adapt));
   PetscCall(VecDestroy(&((TSAdapt_Stable *)adapt->data)->weights));
   PetscCall(PetscFree(adapt->data));
@@ -131,7 +126,6 @@ PetscErrorCode TSAdaptCreate_Stable(TSAdapt adapt)
                                        .applies          = Applies,
                                        .begin            = LyapStableBegin,
                                        .call             = LyapStableCall,
-                                       .forget           = Forget,
                                        .reset            = Reset};
   TSAdapt_Stable              *a;
   TSAdaptType                  previous;
@@ -144,6 +138,7 @@ PetscErrorCode TSAdaptCreate_Stable(TSAdapt adapt)
   adapt->ops->destroy        = TSAdaptDestroy_Stable;
   adapt->ops->setfromoptions = TSAdaptSetFromOptions_Stable;
   adapt->ops->view           = TSAdaptView_Stable;
+  LyapStableForget(a);
   PetscCall(LyapAdaptorCreate(adapt, &type));
   PetscCall(LyapPreviousType(adapt, &previous));
   PetscCall(LyapBaseSetType(adapt, previous));

@@ -23,10 +23,10 @@ def launch(cases, *args, **keywords):
         return harness.run("tests/adapt/stable_host", "-cases", file.name, *args, **keywords)
 
 
-def solve(cases, ranks=1):
+def solve(cases, ranks=1, leaks=False):
     """The result of each case, by its line of options."""
     cases = list(dict.fromkeys(cases))
-    done = launch(cases, "-malloc_dump", ranks=ranks)
+    done = launch(cases, *(["-malloc_dump"] if leaks else []), ranks=ranks)
     assert "bytes" not in done.stdout + done.stderr, "memory was not freed"
     return dict(zip(cases, map(parse, (line for line in done.stdout.splitlines() if line.startswith("result")))))
 

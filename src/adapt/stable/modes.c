@@ -231,7 +231,7 @@ PetscErrorCode LyapFindModes(TSAdapt adapt, TS ts, const LyapProbe *probe, Petsc
 {
   Krylov    k = {.adapt = adapt, .ts = ts, .t = probe->t};
   PetscReal size, speed, smallest, largest;
-  PetscBool seeded;
+  PetscBool seeded = PETSC_FALSE;
   PetscInt  n;
 
   PetscFunctionBegin;

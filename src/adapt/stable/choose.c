@@ -34,15 +34,29 @@ static PetscBool IsCutting(const TSAdapt_Stable *a)
   return a->memory.ceiling < INFINITY;
 }
 
-static PetscErrorCode Measure(TSAdapt_Stable *a, TS ts, Try *try)
+/* A fixed step is the host's choice, and it stays unless it amplifies. An error controller must not hover either. */
+static PetscReal Lowest(const TSAdapt_Stable *a)
 {
-  const LyapSpeedSums *sums = &try->sums;
+  return a->core.base || IsCutting(a) ? LYAP_SPEED_FLOOR : 1;
+}
 
+/* The excess after a try. One that does not resolve its own change of f must always bring the speed down: it may be
+   caught in a cycle that the equation does not have. */
+static PetscReal Excess(const TSAdapt_Stable *a, const LyapSpeedSums *sums, PetscReal h)
+{
+  PetscReal lowest;
+
+  if (!LyapSpeedIsFinite(sums)) return INFINITY;
+  if (sums->gnext2 == 0 || sums->dx2 == 0) return 0;
+  lowest = h * LyapSpeedChange(sums) > 1.5 ? LYAP_SPEED_FLOOR : Lowest(a);
+  return fmax(a->memory.excess + log(sqrt(sums->gnext2)) - log(LyapSpeedBound(sums, h, a->lambda, lowest)), 0);
+}
+
+static PetscErrorCode Measure(const TSAdapt_Stable *a, TS ts, Try *try)
+{
   PetscFunctionBegin;
   PetscCall(LyapFindSums(ts, a->weights, try->old, try->candidate, try->g, try->gnext, try->g0, &try->sums));
-  if (!LyapSpeedIsFinite(sums)) try->excess = INFINITY;
-  else if (sums->gnext2 == 0 || sums->dx2 == 0) try->excess = 0;
-  else try->excess = fmax(a->memory.excess + log(sqrt(sums->gnext2)) - log(LyapSpeedBound(sums, try->h, a->lambda)), 0);
+  try->excess = Excess(a, &try->sums, try->h);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,8 +69,7 @@ static PetscBool IsAlarming(const TSAdapt_Stable *a, const Try *try)
 static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const Try *try, PetscReal *limit)
 {
   TSAdapt_Stable *a = adapt->data;
-  /* A fixed step is the host's choice, and stays unless it amplifies. An error controller may also hover. */
-  const PetscReal lowest = a->core.base || IsCutting(a) ? LYAP_SPEED_FLOOR : 1;
+  const PetscReal lowest = Lowest(a);
   LyapProbe       probe  = {ts->ptime, try->h, try->old, try->g, NULL};
   LyapStepLimit   found;
 

@@ -9,8 +9,9 @@ PetscErrorCode LyapStableMonitor(TSAdapt adapt, TS ts, PetscReal t, PetscReal h,
 
   PetscFunctionBegin;
   if (!a->print && !a->monitor) PetscFunctionReturn(PETSC_SUCCESS);
-  step = (LyapStableStep){
-      t, h, sqrt(sums->g2), sqrt(sums->gnext2), LyapSpeedBound(sums, h, a->lambda), LyapSpeedRate(sums), accepted};
+  step = (LyapStableStep){.t = t, .dt = h, .speed = sqrt(sums->g2), .next = sqrt(sums->gnext2), .accepted = accepted};
+  step.bound = LyapSpeedBound(sums, h, a->lambda, LYAP_SPEED_FLOOR);
+  step.rate  = LyapSpeedRate(sums);
   if (a->print)
     PetscCall(PetscPrintf(LyapComm(adapt),
                           "    Stable step %3" PetscInt_FMT

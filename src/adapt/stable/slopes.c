@@ -118,7 +118,7 @@ static PetscErrorCode Listen(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 
   PetscFunctionBegin;
   if (!s->own_call) PetscCall(Identify(a, ts, t, X, &first, &last));
-  reuse = first && s->reuse && (a->core.base || ts->time_step == s->dt);
+  reuse = first && s->reuse && (ts->time_step == s->dt || a->core.base || a->statistics.cut); /* f may use dt */
   if (first) s->have_g = PETSC_TRUE;
   if (last) s->have_last = PETSC_TRUE;
   if (reuse && s->trust == LYAP_REUSE_EXACT) {

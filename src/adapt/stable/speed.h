@@ -25,17 +25,24 @@ static inline PetscReal LyapSpeedFactor(PetscReal hm, PetscReal hs, PetscReal la
   return hm < -1e-6 * hs ? fmax(exp(lambda * hm), lowest) : exp(fmin((2 - lambda) * hm, 1)) + 1e-4;
 }
 
+/* m, the rate of contraction (negative) or expansion along the step. */
 static inline PetscReal LyapSpeedRate(const LyapSpeedSums *sums)
 {
   return sums->dx2 > 0 ? sums->dg_dx / sums->dx2 : 0;
 }
 
-/* The test is |g+| <= this. The second term pays for forcing, the third for rounding, the last for underflow. */
-static inline PetscReal LyapSpeedBound(const LyapSpeedSums *sums, PetscReal h, PetscReal lambda)
+/* s, the rate of change of any kind along the step. */
+static inline PetscReal LyapSpeedChange(const LyapSpeedSums *sums)
 {
-  const PetscReal m = LyapSpeedRate(sums), s = sums->dx2 > 0 ? sqrt(sums->dg2) / sqrt(sums->dx2) : 0;
+  return sums->dx2 > 0 ? sqrt(sums->dg2) / sqrt(sums->dx2) : 0;
+}
 
-  return LyapSpeedFactor(h * m, h * s, lambda, LYAP_SPEED_FLOOR) * sqrt(sums->g2) + sqrt(sums->forced2) +
+/* The test is |g+| <= this. The second term pays for forcing, the third for rounding, the last for underflow. */
+static inline PetscReal LyapSpeedBound(const LyapSpeedSums *sums, PetscReal h, PetscReal lambda, PetscReal lowest)
+{
+  const PetscReal m = LyapSpeedRate(sums), s = LyapSpeedChange(sums);
+
+  return LyapSpeedFactor(h * m, h * s, lambda, lowest) * sqrt(sums->g2) + sqrt(sums->forced2) +
          1e-15 * s * sqrt(sums->x2) + 1e-150;
 }
 
@@ -46,5 +53,5 @@ static inline PetscBool LyapSpeedIsFinite(const LyapSpeedSums *sums)
 
 static inline PetscBool LyapSpeedHolds(const LyapSpeedSums *sums, PetscReal h, PetscReal lambda)
 {
-  return LyapSpeedIsFinite(sums) && sqrt(sums->gnext2) <= LyapSpeedBound(sums, h, lambda);
+  return LyapSpeedIsFinite(sums) && sqrt(sums->gnext2) <= LyapSpeedBound(sums, h, lambda, LYAP_SPEED_FLOOR);
 }

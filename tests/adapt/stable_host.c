@@ -87,8 +87,8 @@ static PetscErrorCode Residual(PETSC_UNUSED TS ts, PetscReal t, Vec X, Vec Xdot,
 static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec X, PETSC_UNUSED Vec Xdot,
                                PetscReal shift, Mat J, PETSC_UNUSED Mat P, void *ctx)
 {
-  const Host     *host = ctx;
-  const PetscReal side = -host->mass * 0.1 * PetscSqr((PetscReal)host->p.n + 1);
+  const Host     *host  = ctx;
+  const PetscReal side  = -host->mass * 0.1 * PetscSqr((PetscReal)host->p.n + 1);
   const PetscReal row[] = {side, host->mass * shift - 2 * side, side};
   PetscInt        first, end;
 
@@ -288,7 +288,7 @@ static PetscErrorCode Print(Host *host, TS ts, Vec X, long reduced)
 
 static PetscErrorCode Solve(const char line[])
 {
-  Host host = {.p = {.n = 40, .k = 1, .size = 1}, .equation = equations, .mass = 1};
+  Host host     = {.p = {.n = 40, .k = 1, .size = 1}, .equation = equations, .mass = 1};
   char name[32] = "heat";
   long before;
   TS   ts;

@@ -4,11 +4,11 @@
    its failures add up. A step is rejected if the modes of the equation then confirm that it is unstable. */
 #include "stableimpl.h"
 
-#define FIRST_ALARM    0.693 /* the excess at which the modes are consulted: log 2 */
-#define LATER_ALARM    0.1   /* the same, once the run has had a step rejected */
-#define MOST_TOLERATED 5     /* further excess, after false alarms */
-#define FADING         0.98  /* of that, with each step */
-#define FIRST_SHARE    0.25  /* of the limit, for the first cut step: the fast modes may still be large */
+#define FIRST_ALARM    0.693             /* the excess at which the modes are consulted: log 2 */
+#define LATER_ALARM    0.1               /* the same, once the run has had a step rejected */
+#define MOST_TOLERATED 5                 /* further excess, after false alarms */
+#define FADING         0.98              /* of that, with each step */
+#define FIRST_SHARE    0.25              /* of the limit, for the first cut step: the fast modes may still be large */
 #define GROWTH         1.189207115002721 /* 2^(1/4), of the step on its way to the limit */
 #define SHORT_WAIT     4                 /* steps between estimates of the limit */
 #define FIRST_WAIT     32
@@ -19,6 +19,7 @@ typedef struct {
   PetscReal     h;
   Vec           old, candidate, g, gnext, g0;
   LyapSpeedSums sums;
+  PetscReal     plain2; /* |g+|^2 without weights */
   PetscReal     excess;
 } Try;
 
@@ -40,35 +41,52 @@ static PetscReal Lowest(const TSAdapt_Stable *a)
   return a->core.base || IsCutting(a) ? LYAP_SPEED_FLOOR : 1;
 }
 
-/* The excess after a try. One that does not resolve its own change of f must always bring the speed down: it may be
-   caught in a cycle that the equation does not have. */
-static PetscReal Excess(const TSAdapt_Stable *a, const LyapSpeedSums *sums, PetscReal h)
+/* A try that does not resolve its own change of f may be caught in a cycle that the equation does not have. */
+static PetscBool MustSlow(const TSAdapt_Stable *a, const Try *try)
 {
-  PetscReal lowest;
-
-  if (!LyapSpeedIsFinite(sums)) return INFINITY;
-  if (sums->gnext2 == 0 || sums->dx2 == 0) return 0;
-  lowest = h * LyapSpeedChange(sums) > 1.5 ? LYAP_SPEED_FLOOR : Lowest(a);
-  return fmax(a->memory.excess + log(sqrt(sums->gnext2)) - log(LyapSpeedBound(sums, h, a->lambda, lowest)), 0);
+  return Lowest(a) < 1 || try->h * LyapSpeedChange(&try->sums) > 1.5;
 }
 
-static PetscErrorCode Measure(const TSAdapt_Stable *a, TS ts, Try *try)
+static PetscReal Excess(const TSAdapt_Stable *a, const Try *try)
 {
+  PetscReal bound;
+
+  if (!LyapSpeedIsFinite(&try->sums)) return INFINITY;
+  if (try->sums.gnext2 == 0 || try->sums.dx2 == 0) return 0;
+  bound = LyapSpeedBound(&try->sums, try->h, a->lambda, MustSlow(a, try) ? LYAP_SPEED_FLOOR : 1);
+  return fmax(a->memory.excess + log(sqrt(try->sums.gnext2)) - log(bound), 0);
+}
+
+static PetscErrorCode Measure(TSAdapt_Stable *a, TS ts, Try *try)
+{
+  LyapTrySums sums;
+
   PetscFunctionBegin;
-  PetscCall(LyapFindSums(ts, a->weights, try->old, try->candidate, try->g, try->gnext, try->g0, &try->sums));
-  try->excess = Excess(a, &try->sums, try->h);
+  PetscCall(LyapFindSums(ts, try->h, a->weights, try->old, try->candidate, try->g, try->gnext, try->g0, &sums));
+  try->sums   = sums.weighted;
+  try->plain2 = sums.gnext2;
+  try->excess = Excess(a, try);
+  if (a->memory.excess > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  a->memory.calm[0] = fmin(sums.weighted.g2, PETSC_MAX_REAL);
+  a->memory.calm[1] = fmin(sums.g2, PETSC_MAX_REAL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The weights move with the state, so a wave can gather excess at a constant speed. That is no alarm. */
 static PetscBool IsAlarming(const TSAdapt_Stable *a, const Try *try)
 {
-  return isfinite(try->sums.g2) && try->excess > (IsCutting(a) ? LATER_ALARM : FIRST_ALARM) + a->memory.tolerated;
+  const LyapStableMemory *memory = &a->memory;
+
+  if (!isfinite(try->sums.g2) || try->excess <= (IsCutting(a) ? LATER_ALARM : FIRST_ALARM) + memory->tolerated)
+    return PETSC_FALSE;
+  return try->excess == INFINITY || MustSlow(a, try) || try->sums.gnext2 / 3 > memory->calm[0] ||
+         try->plain2 / 3 > memory->calm[1];
 }
 
 /* *limit is the step to which an unstable try must be cut, or infinite. */
 static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const Try *try, PetscReal *limit)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable *a      = adapt->data;
   const PetscReal lowest = Lowest(a);
   LyapProbe       probe  = {ts->ptime, try->h, try->old, try->g, NULL};
   LyapStepLimit   found;
@@ -154,7 +172,7 @@ static PetscErrorCode Accept(TSAdapt adapt, TS ts, const Try *try, PetscReal *ne
 
   PetscFunctionBegin;
   a->statistics.tested++;
-  memory->excess = isfinite(try->excess) ? try->excess : 0;
+  memory->excess = isfinite(try->excess) ? fmin(try->excess, FIRST_ALARM + memory->tolerated) : 0;
   memory->tolerated *= FADING;
   if (memory->ceiling < memory->wanted) LyapStableCountCut(a, try->h);
   if (a->core.base || !IsCutting(a)) memory->wanted = *next;
@@ -165,7 +183,7 @@ static PetscErrorCode Accept(TSAdapt adapt, TS ts, const Try *try, PetscReal *ne
     if (a->core.base || memory->ceiling > fmin(0.99 * memory->limit, memory->wanted)) memory->ceiling = memory->limit;
     if (!isfinite(try->sums.dx2) || IsHopeless(a, ts)) {
       PetscCall(LyapStableSayGivenUp(adapt, ts));
-      memory->given_up = PETSC_TRUE;
+      memory->given_up = 1;
       memory->ceiling = memory->limit = INFINITY;
     }
   }
@@ -198,8 +216,8 @@ static PetscBool MayShrink(TSAdapt adapt, TS ts, PetscReal h)
 static void NoteHostStep(TSAdapt_Stable *a, TS ts)
 {
   LyapStableMemory *memory = &a->memory;
-  const PetscBool   own    = a->asked == memory->left || (ts->event && a->asked > 0.8 * memory->ceiling &&
-                                                     a->asked < 1.02 * memory->ceiling);
+  const PetscBool   own =
+      a->asked == memory->left || (ts->event && a->asked > 0.8 * memory->ceiling && a->asked < 1.02 * memory->ceiling);
 
   if (!IsCutting(a) || !own) memory->wanted = a->asked;
   memory->left = a->asked;

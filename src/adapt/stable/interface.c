@@ -1,7 +1,7 @@
 /* The setters and getters of lyaptsstable.h. */
 #include "stableimpl.h"
 
-static PetscErrorCode Require(TSAdapt adapt, const TSAdapt_Stable **a)
+static PetscErrorCode Require(TSAdapt adapt, TSAdapt_Stable **a)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(adapt, TSADAPT_CLASSID, 1);
@@ -15,16 +15,17 @@ PetscErrorCode TSAdaptStableSetLambda(TSAdapt adapt, PetscReal lambda)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(adapt, TSADAPT_CLASSID, 1);
   if (!LyapStableData(adapt)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(lambda > 0 && lambda < 1, LyapComm(adapt), PETSC_ERR_ARG_OUTOFRANGE,
-             "-ts_adapt_stable_lambda is %g, but it is a share of the rate of contraction: give a number between 0 and 1",
-             lambda);
+  PetscCheck(
+      lambda > 0 && lambda < 1, LyapComm(adapt), PETSC_ERR_ARG_OUTOFRANGE,
+      "-ts_adapt_stable_lambda is %g, but it is a share of the rate of contraction: give a number between 0 and 1",
+      lambda);
   LyapStableData(adapt)->lambda = lambda;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSAdaptStableGetLambda(TSAdapt adapt, PetscReal *lambda)
 {
-  const TSAdapt_Stable *a;
+  TSAdapt_Stable *a;
 
   PetscFunctionBegin;
   PetscCall(Require(adapt, &a));
@@ -83,7 +84,7 @@ PetscErrorCode TSAdaptStableSetMonitor(TSAdapt adapt, LyapStableMonitorFn *monit
 
 PetscErrorCode TSAdaptStableGetStatistics(TSAdapt adapt, LyapStableStatistics *statistics)
 {
-  const TSAdapt_Stable *a;
+  TSAdapt_Stable *a;
 
   PetscFunctionBegin;
   PetscCall(Require(adapt, &a));
@@ -92,42 +93,61 @@ PetscErrorCode TSAdaptStableGetStatistics(TSAdapt adapt, LyapStableStatistics *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An infinite limit or ceiling is stored as 0. */
+/* The saved state: real numbers, then integers, then counts. */
+enum {
+  REALS    = 8,
+  INTEGERS = 4,
+  COUNTS   = LYAP_STABLE_STATE_SIZE - REALS - INTEGERS
+};
+
+typedef struct {
+  PetscReal  *reals[REALS];
+  PetscInt   *integers[INTEGERS];
+  PetscInt64 *counts[COUNTS];
+} Layout;
+
+static Layout LayOut(LyapStableMemory *m, LyapStableStatistics *s)
+{
+  return (Layout){{&m->limit, &m->ceiling, &m->wanted, &m->left, &m->excess, &m->tolerated, &m->calm[0], &m->calm[1]},
+                  {&m->wait, &m->last_wait, &m->reached, &m->given_up},
+                  {&s->tested, &s->untested, &s->cut, &s->rejected, &s->rejected_base, &s->evaluations}};
+}
+
+/* The largest finite number stands for infinity. */
 PetscErrorCode TSAdaptStableGetState(TSAdapt adapt, PetscReal state[LYAP_STABLE_STATE_SIZE])
 {
-  const TSAdapt_Stable *a;
+  TSAdapt_Stable *a;
+  Layout          layout;
 
   PetscFunctionBegin;
   PetscCall(Require(adapt, &a));
-  const LyapStableMemory     *m = &a->memory;
-  const LyapStableStatistics *s = &a->statistics;
-  const PetscReal             saved[LYAP_STABLE_STATE_SIZE] = {
-      isfinite(m->limit) ? m->limit : 0, isfinite(m->ceiling) ? m->ceiling : 0, m->wanted, m->left, m->excess,
-      m->tolerated, (PetscReal)m->wait, (PetscReal)m->last_wait, (PetscReal)m->reached, m->given_up,
-      (PetscReal)s->tested, (PetscReal)s->untested, (PetscReal)s->cut, (PetscReal)s->rejected,
-      (PetscReal)s->rejected_base, (PetscReal)s->evaluations};
-
-  memcpy(state, saved, sizeof(saved));
+  layout = LayOut(&a->memory, &a->statistics);
+  for (int k = 0; k < REALS; k++) *state++ = fmin(*layout.reals[k], PETSC_MAX_REAL);
+  for (int k = 0; k < INTEGERS; k++) *state++ = (PetscReal)*layout.integers[k];
+  for (int k = 0; k < COUNTS; k++) *state++ = (PetscReal)*layout.counts[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSAdaptStableSetState(TSAdapt adapt, const PetscReal state[LYAP_STABLE_STATE_SIZE])
 {
   TSAdapt_Stable *a;
+  Layout          layout;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(adapt, TSADAPT_CLASSID, 1);
   a = LyapStableData(adapt);
   if (!a) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int k = 0; k < LYAP_STABLE_STATE_SIZE; k++)
-    PetscCheck(state[k] >= 0 && state[k] <= (k < 6 ? PETSC_MAX_REAL : k < 10 ? PETSC_INT_MAX - 1.0 : 1e18),
-               LyapComm(adapt), PETSC_ERR_ARG_OUTOFRANGE,
+  for (int k = 0; k < LYAP_STABLE_STATE_SIZE; k++) {
+    const PetscReal most =
+        k < REALS ? PETSC_MAX_REAL : fmin(k < REALS + INTEGERS ? (PetscReal)PETSC_INT_MAX : INFINITY, 1e18);
+
+    PetscCheck(state[k] >= 0 && state[k] <= most && (k > 1 || state[k] > 0), LyapComm(adapt), PETSC_ERR_ARG_OUTOFRANGE,
                "Entry %d of the saved state of -ts_adapt_type stable is %g, which TSAdaptStableGetState() never gives",
                k, state[k]);
-  a->memory     = (LyapStableMemory){state[0] > 0 ? state[0] : INFINITY, state[1] > 0 ? state[1] : INFINITY, state[2],
-                                 state[3], state[4], state[5], (PetscInt)state[6], (PetscInt)state[7],
-                                 (PetscInt)state[8], state[9] > 0};
-  a->statistics = (LyapStableStatistics){(PetscInt64)state[10], (PetscInt64)state[11], (PetscInt64)state[12],
-                                         (PetscInt64)state[13], (PetscInt64)state[14], (PetscInt64)state[15], 0};
+  }
+  layout = LayOut(&a->memory, &a->statistics);
+  for (int k = 0; k < REALS; k++) *layout.reals[k] = state[k] == PETSC_MAX_REAL ? INFINITY : state[k];
+  for (int k = 0; k < INTEGERS; k++) *layout.integers[k] = (PetscInt)state[REALS + k];
+  for (int k = 0; k < COUNTS; k++) *layout.counts[k] = (PetscInt64)state[REALS + INTEGERS + k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

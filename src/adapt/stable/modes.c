@@ -128,7 +128,7 @@ static PetscErrorCode Sow(const Krylov *k, Vec seed, PetscBool *seeded)
 /* Leaves k->n at the number of steps taken, which is 0 if f is not finite. */
 static PetscErrorCode Arnoldi(Krylov *k, int power_steps, int most)
 {
-  Vec      *Q = k->v + BASIS;
+  Vec      *Q    = k->v + BASIS;
   PetscReal norm = 1, dots[LYAP_MODES];
 
   PetscFunctionBegin;
@@ -199,8 +199,8 @@ static void AddMode(const Krylov *k, PetscReal re, PetscReal im, const PetscReal
 {
   const int       last     = k->n - 1;
   const PetscReal residual = k->explicit_part[last][k->n] * hypot(p[last], q[last]), size = hypot(re, im);
-  const PetscReal bound  = k->n < LYAP_MODES ? INFINITY : (residual < 0.1 * size ? 2 : 1.2) * PowerEstimate(k);
-  const PetscReal shrink = size > bound ? bound / size : 1;
+  const PetscReal bound   = k->n < LYAP_MODES ? INFINITY : (residual < 0.1 * size ? 2 : 1.2) * PowerEstimate(k);
+  const PetscReal shrink  = size > bound ? bound / size : 1;
   PetscReal       damping = 0;
 
   for (int j = 0; j < k->n; j++)

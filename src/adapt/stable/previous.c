@@ -4,7 +4,7 @@
 #include "compose.h"
 #include "stableimpl.h"
 
-typedef PetscErrorCode Constructor(TSAdapt);
+typedef PetscErrorCode   Constructor(TSAdapt);
 PETSC_EXTERN Constructor TSAdaptCreate_None, TSAdaptCreate_Basic, TSAdaptCreate_DSP, TSAdaptCreate_CFL,
     TSAdaptCreate_GLEE;
 
@@ -37,7 +37,8 @@ static PetscErrorCode CreateAndMark(TSAdapt adapt)
 PetscErrorCode LyapMarkAdaptTypes(void)
 {
   PetscFunctionBegin;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++) PetscCall(TSAdaptRegister(types[k].name, CreateAndMark));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++)
+    PetscCall(TSAdaptRegister(types[k].name, CreateAndMark));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

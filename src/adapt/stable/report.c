@@ -13,11 +13,10 @@ PetscErrorCode LyapStableMonitor(TSAdapt adapt, TS ts, PetscReal t, PetscReal h,
   step.bound = LyapSpeedBound(sums, h, a->lambda, LYAP_SPEED_FLOOR);
   step.rate  = LyapSpeedRate(sums);
   if (a->print)
-    PetscCall(PetscPrintf(LyapComm(adapt),
-                          "    Stable step %3" PetscInt_FMT
-                          " %s t=%-11g dt=%-10.3e speed=%.6e next=%.6e bound=%.6e rate=%.3e\n",
-                          ts->steps, accepted ? "accepted" : "rejected", t, h, step.speed, step.next, step.bound,
-                          step.rate));
+    PetscCall(PetscPrintf(
+        LyapComm(adapt),
+        "    Stable step %3" PetscInt_FMT " %s t=%-11g dt=%-10.3e speed=%.6e next=%.6e bound=%.6e rate=%.3e\n",
+        ts->steps, accepted ? "accepted" : "rejected", t, h, step.speed, step.next, step.bound, step.rate));
   if (a->monitor) PetscCall(a->monitor(ts, &step, a->monitor_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

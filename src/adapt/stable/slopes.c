@@ -112,8 +112,8 @@ static PetscErrorCode Reuse(TSAdapt_Stable *a, TS ts, Vec F)
 
 static PetscErrorCode Listen(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 {
-  TSAdapt_Stable *a = LyapStableData(ts->adapt);
-  LyapSlopes     *s = &a->slopes;
+  TSAdapt_Stable *a     = LyapStableData(ts->adapt);
+  LyapSlopes     *s     = &a->slopes;
   PetscBool       first = PETSC_FALSE, last = PETSC_FALSE, reuse, same;
 
   PetscFunctionBegin;
@@ -169,8 +169,8 @@ PetscErrorCode LyapSlopesBegin(TSAdapt adapt, TS ts, Vec X)
   s->reuse  = goes_on && s->quiet && !s->fsal && MayReuse(s, ts);
   s->have_g = goes_on && (s->fsal || LyapIsIMEX(a));
   s->kept = s->quiet = s->have_last = s->own_call = PETSC_FALSE;
-  s->gnext                          = s->g;
-  s->g                              = g;
+  s->gnext                                        = s->g;
+  s->g                                            = g;
   if (!s->fsal) PetscCall(LyapFitVector(X, &s->g));
   else if (s->have_g && !s->first && s->last) { /* the first stage has never been seen */
     PetscCall(LyapFitVector(X, &s->g));

@@ -12,10 +12,11 @@ typedef struct {
   PetscReal left;      /* the step that was left in the TS: any other has been set by the host */
   PetscReal excess;    /* log of the factor by which the speed has outgrown its bound, over the latest steps */
   PetscReal tolerated; /* further excess that false alarms have shown to be harmless */
+  PetscReal calm[2];   /* the weighted and the plain speed squared when there last was no excess */
   PetscInt  wait;      /* cut steps until the limit is estimated again */
   PetscInt  last_wait;
-  PetscInt  reached; /* the number of the next step */
-  PetscBool given_up;
+  PetscInt  reached;  /* the number of the next step */
+  PetscInt  given_up; /* 1 once cut steps have proved hopeless */
 } LyapStableMemory;
 
 typedef PetscErrorCode LyapRHSFn(TS, PetscReal, Vec, Vec, void *);
@@ -26,12 +27,12 @@ typedef struct {
   Vec        first, last; /* where a first-same-as-last method keeps them */
   PetscBool  fsal;
   PetscBool  have_g, have_last;
-  LyapRHSFn *rhs;   /* the host's, while the adaptor listens to it */
+  LyapRHSFn *rhs;      /* the host's, while the adaptor listens to it */
   PetscBool  own_call; /* the caller of the right-hand side is the adaptor, not the method */
-  PetscReal  t, dt; /* as the host's function saw them for gnext */
-  PetscBool  kept;  /* gnext belongs to the state that the last step left */
-  PetscBool  quiet; /* and since then only TSSolve() and monitors have run */
-  PetscBool  reuse; /* gnext may serve as the first stage of this step */
+  PetscReal  t, dt;    /* as the host's function saw them for gnext */
+  PetscBool  kept;     /* gnext belongs to the state that the last step left */
+  PetscBool  quiet;    /* and since then only TSSolve() and monitors have run */
+  PetscBool  reuse;    /* gnext may serve as the first stage of this step */
   enum {
     LYAP_REUSE_UNCHECKED,
     LYAP_REUSE_EXACT,
@@ -58,9 +59,15 @@ typedef struct {
   LyapStableStatistics statistics;
   LyapSlopes           slopes;
   LyapNotice           notice;
-  PetscReal            asked; /* the step that the TS held when this one began */
+  PetscReal            asked;  /* the step that the TS held when this one began */
   const char          *reason; /* why the adaptor stands aside, if it knows the method */
 } TSAdapt_Stable;
+
+/* What a try is judged by. */
+typedef struct {
+  LyapSpeedSums weighted;
+  PetscReal     g2, gnext2; /* without weights */
+} LyapTrySums;
 
 /* Estimated eigenvalues of the Jacobian of the explicit part. */
 #define LYAP_MODES 10
@@ -125,7 +132,8 @@ PetscErrorCode LyapSlopesEvaluateImplicit(TSAdapt adapt, TS ts, PetscReal t, Vec
 PetscErrorCode LyapSlopesReset(LyapSlopes *slopes);
 
 /* sums.c. g0 may be g itself. */
-PetscErrorCode LyapFindSums(TS ts, Vec weights, Vec old, Vec candidate, Vec g, Vec gnext, Vec g0, LyapSpeedSums *sums);
+PetscErrorCode LyapFindSums(TS ts, PetscReal h, Vec weights, Vec old, Vec candidate, Vec g, Vec gnext, Vec g0,
+                            LyapTrySums *sums);
 PetscErrorCode LyapGetTolerances(TS ts, LyapTolerances *tolerances);
 PetscErrorCode LyapRestoreTolerances(TS ts, LyapTolerances *tolerances);
 

@@ -4,16 +4,16 @@
 /* TSAdjointSolve() may take steps of the forward run again, and they must come out as they did. */
 static PetscBool IsReplay(const TSAdapt_Stable *a, TS ts)
 {
-  return ts->trajectory && ts->adjointsetupcalled && ts->steps > 0 && ts->steps + 1 < a->memory.reached + !ts->steprollback &&
-         a->core.step.ts != ts;
+  return ts->trajectory && ts->adjointsetupcalled && ts->steps > 0 &&
+         ts->steps + 1 < a->memory.reached + !ts->steprollback && a->core.step.ts != ts;
 }
 
 static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, PetscBool *applies)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable *a                                                = adapt->data;
   PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *) = NULL;
-  LyapRHSFn *rhs            = NULL;
-  PetscBool  fully_implicit = PETSC_FALSE;
+  LyapRHSFn *rhs                                                   = NULL;
+  PetscBool  fully_implicit                                        = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (ts->dm) PetscCall(DMTSGetRHSFunction(ts->dm, &rhs, NULL));

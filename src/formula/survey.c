@@ -168,26 +168,32 @@ typedef struct {
   double margin; /* a factor on the length */
 } Scale;
 
-/* Whether node i moves by at most `allowed` in a step. A stretch under 2^-levels steps is not worth cutting further. */
+/* How far the other variables' ranges spread node i at one time. */
+static double Spread(const Survey *s, int i)
+{
+  return fmax(0, fmin(s->at_start[i].hi - s->at_start[i].lo, s->at_end[i].hi - s->at_end[i].lo));
+}
+
+/* Whether node i moves in a step by at most `allowed`, or by a small part of its spread. A stretch under 2^-levels
+   steps is not worth cutting further. */
 static bool StaysWithin(const Survey *s, int i, double allowed, int levels, Scale scale)
 {
-  const double speed  = IntervalLargest(Slope(s, i));
-  const bool   spread = s->at_start[i].lo < s->at_start[i].hi && s->at_end[i].lo < s->at_end[i].hi;
+  const double speed = IntervalLargest(Slope(s, i));
 
   if (!Moves(s, i) || scale.margin * (s->over[i].hi - s->over[i].lo) <= allowed ||
       scale.length <= ldexp(scale.step, -levels))
     return true;
   /* Another variable without bounds says nothing of the speed. */
-  return speed * fmin(scale.margin * scale.length, scale.step) <= allowed || (spread && isinf(speed));
+  return speed * fmin(scale.margin * scale.length, scale.step) <= fmax(allowed, Spread(s, i) / 64) ||
+         (Spread(s, i) > 0 && isinf(speed));
 }
 
-/* The same, up to its distance from a singular point. What the other variables spread over is allowed in any case. */
+/* The same, up to its distance from a singular point, or its whole spread. */
 static bool KeepsAway(const Survey *s, int i, double singular, int levels, Scale scale)
 {
   const Interval distance = {s->over[i].lo - singular, s->over[i].hi - singular, false};
-  const double   spread   = fmin(s->at_start[i].hi - s->at_start[i].lo, s->at_end[i].hi - s->at_end[i].lo);
 
-  return StaysWithin(s, i, fmax(1.01 * IntervalSmallest(distance), spread), levels, scale);
+  return StaysWithin(s, i, fmax(1.01 * IntervalSmallest(distance), Spread(s, i)), levels, scale);
 }
 
 /* 1/u^power, unless it is negligible, as 1/(1 + exp(t)) soon is. */

@@ -274,6 +274,7 @@ static PetscErrorCode CheckBreaks(void)
       {"sin(t)^2000", M_PI, 1, root_pi * exp(lgamma(1000.5) - lgamma(1001)), 400, 0},
       {"1/(1e-6+abs(t-3.3))^2", 6.6, 1, 2e6 - 2 / (3.3 + 1e-6), 150, 0},
       {"(t>3.3)*exp(-abs(t-3.3)/1e-5)", 5, 1, 1e-5, 100, 3.3},
+      {"exp(-((t-3-z/1e3)/1e-4)^2)", 10, 0.5, 1e-4 * root_pi, 300, 0},
       {"sqrt(t)+sqrt(z*t)", 4, 0.5, 32.0 / 3, 30, 0},
       {"t<1?sqrt(1-t):0", 2, 0.1, 2.0 / 3, 30, 0},
   };

@@ -17,7 +17,6 @@ typedef enum {
 typedef struct {
   const char *name;
   OptionKind  kind;
-  bool        decides;   /* the result, so that a restart must keep it */
   bool        per_field; /* also as -FIELD_name */
 } OptionDeclaration;
 

@@ -236,14 +236,6 @@ PetscErrorCode ExpressionCallsLibm(Expression e, PetscBool *calls)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ExpressionIsVectorized(Expression e, PetscBool *vectorized)
-{
-  PetscFunctionBeginUser;
-  (void)e;
-  *vectorized = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* An expression like e from a formula that was made if `ok`. The formula is destroyed. */
 static PetscErrorCode Derive(Expression e, bool ok, Formula *formula, Expression *result)
 {

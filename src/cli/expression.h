@@ -56,8 +56,6 @@ PetscErrorCode ExpressionIsAffine(Expression e, PetscInt count, const PetscInt v
 PetscErrorCode ExpressionGetPolynomial(Expression e, PetscInt max_degree, PetscInt *degree, PetscReal coefficients[]);
 /* Whether each point needs a function such as exp or pow, which costs far more than arithmetic. */
 PetscErrorCode ExpressionCallsLibm(Expression e, PetscBool *calls);
-/* Always true. */
-PetscErrorCode ExpressionIsVectorized(Expression e, PetscBool *vectorized);
 
 /* Each of these makes new expressions in the same variables, which the caller destroys. */
 /* The exact derivative; a jump counts for 0. Where it has a pole, as sqrt(x) has at 0, it is not finite. */
@@ -85,7 +83,7 @@ PetscErrorCode ExpressionBound(Expression e, const PetscReal low[], const PetscR
 PetscErrorCode ExpressionNextBreak(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[],
                                    PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next);
 /* The integral over a <= variable <= b, with each other variable v at values[v]; values may be NULL if there is none.
-   The work is bounded, so *error, if error is not NULL, estimates what is left: about 1e-13 of the integral of |e|
+   The work is bounded, so *error, if error is not NULL, estimates what is left: about 1e-12 of the integral of |e|
    unless [a, b] holds thousands of breaks. */
 PetscErrorCode ExpressionIntegrate(Expression e, PetscInt variable, const PetscReal values[], PetscReal a, PetscReal b,
                                    PetscReal *integral, PetscReal *error);

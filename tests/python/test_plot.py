@@ -111,7 +111,7 @@ def edited(change):
     (lambda path: path.write_text("z,x\n"), "not an HDF5 file"),
     (lambda path: os.truncate(path, 3000), "damaged"),
     (lambda path: h5py.File(path, "w").close(), "not a run of advect"),
-    (edited(lambda file: file.attrs.update(format_version=2)), "format version 2"),
+    (edited(lambda file: file.attrs.update(format_version=3)), "format version 3"),
     (edited(lambda file: file.attrs.update(frames_written=0)), "no complete frame"),
     (edited(lambda file: file.pop("x")), "damaged"),
     (edited(lambda file: replace(file, "z", np.ones(3))), "damaged"),

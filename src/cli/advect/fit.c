@@ -1,61 +1,78 @@
 #include "fit.h"
-#include <sys/resource.h>
-#include <unistd.h>
+#include "memory.h"
 
+#define WORLD          PETSC_COMM_WORLD
 #define MAX_FILE_BYTES 1e15
+#define WRITE_BUFFER   3.4e7 /* what MPI-IO may take on a rank */
 
-static double NodeMemory(void)
+/* The ranks that share a limit, this one included. */
+static PetscErrorCode CountSharers(const Headroom *room, PetscMPIInt *count)
 {
-  double bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  FILE  *group = fopen("/sys/fs/cgroup/memory.max", "r");
-  char   text[32];
-
-  if (group && fgets(text, sizeof(text), group) && strtod(text, NULL) > 0) bytes = PetscMin(bytes, strtod(text, NULL));
-  if (group) fclose(group);
-  return bytes;
-}
-
-/* The bytes for each cell are lower bounds, so that no run which would fit is refused. */
-PetscErrorCode CheckMemory(const Engine *engine)
-{
-  struct rlimit limit;
-  PetscMPIInt   ranks, here;
-  MPI_Comm      node;
-  double        need, excess;
+  MPI_Comm node, group;
 
   PetscFunctionBegin;
-  need = RunShapeCount(&engine->shape) * engine->bytes_per_point;
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-  PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &here));
+  PetscCallMPI(MPI_Comm_split_type(WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCallMPI(MPI_Comm_split(node, room->group, 0, &group));
+  PetscCallMPI(MPI_Comm_size(group, count));
+  PetscCallMPI(MPI_Comm_free(&group));
   PetscCallMPI(MPI_Comm_free(&node));
-  excess = need / ranks * here / NodeMemory();
-  if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
-    excess = PetscMax(excess, need / ranks / (double)limit.rlim_cur);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &excess, 1, MPI_DOUBLE, MPI_MAX, PETSC_COMM_WORLD));
-  PetscCheck(excess < 1, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
-             "-n %" PetscInt64_FMT
-             " needs at least %.3g GB of memory, %.3g times what this job has: use a smaller n or more nodes",
-             (PetscInt64)RunShapeCount(&engine->shape), need / 1e9, excess);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The need is the engine's, and one field on its way to the file. The rank that is worst off gives the message. */
+PetscErrorCode CheckMemory(const Engine *engine)
+{
+  const RunShape *shape = &engine->shape;
+  const double    field = sizeof(PetscReal) * RunShapeCount(shape) / PetscGlobalSize;
+  const double    need  = field * (1 + engine->bytes_per_point / sizeof(PetscReal)) +
+                      (PetscGlobalSize > 1 ? PetscMin(field, WRITE_BUFFER) : 0);
+  char        text[256], sizes[80] = "";
+  PetscMPIInt sharers;
+  Headroom    room, own;
+  struct {
+    double excess;
+    int    rank;
+  } worst;
+
+  PetscFunctionBegin;
+  if (need * PetscGlobalSize < 1e7) PetscFunctionReturn(PETSC_SUCCESS);
+  room = MemoryOfNode("");
+  own  = MemoryOfProcess();
+  PetscCall(CountSharers(&room, &sharers));
+  if (own.bytes < room.bytes / sharers) room = own, sharers = 1;
+  worst.excess = need * sharers / (room.bytes + 1);
+  worst.rank   = PetscGlobalRank;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_DOUBLE_INT, MPI_MAXLOC, WORLD));
+  if (worst.excess < 1) PetscFunctionReturn(PETSC_SUCCESS);
+  snprintf(text, sizeof(text), "%s %.3g GB for %d rank%s", room.limit, room.bytes / 1e9, sharers,
+           sharers > 1 ? "s" : "");
+  PetscCallMPI(MPI_Bcast(text, sizeof(text), MPI_CHAR, worst.rank, WORLD));
+  for (PetscInt d = 0; d < shape->dim; d++)
+    snprintf(sizes + strlen(sizes), sizeof(sizes) - strlen(sizes), "%s%" PetscInt_FMT, d ? "," : "", shape->n[d]);
+  SETERRQ(
+      WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+      "-n %s needs %.3g GB of memory, %.3g GB on each rank, but %s: use at most %.2g points, or more memory or nodes",
+      sizes, need * PetscGlobalSize / 1e9, need / 1e9, text, 0.9 * RunShapeCount(shape) / worst.excess);
 }
 
 /* steps is the fewest that the run can take. */
 PetscErrorCode CheckRunLength(const Engine *engine, PetscReal steps, PetscReal frames)
 {
-  const double bytes =
-      8 * frames * RunShapeCount(&engine->shape) + 32 * steps / (double)engine->settings->history_every;
+  const double values = (double)engine->shape.fields * RunShapeCount(&engine->shape),
+               rows   = steps / (double)engine->settings->history_every,
+               bytes  = 8 * (frames * values + rows * (double)(4 + engine->columns));
 
   PetscFunctionBegin;
-  PetscCheck(frames <= MAX_FRAMES + 1, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(frames <= MAX_FRAMES + 1, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "This -ts_max_time needs %.3g frames at the run's spacing, but the limit is %d. Start a new run from the "
              "last frame with -x0_file",
              frames, MAX_FRAMES);
-  PetscCheck(steps < (PetscReal)PETSC_INT_MAX, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(steps < (PetscReal)PETSC_INT_MAX, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "The run needs at least %.3g steps, more than this PETSc can count (%.3g): use an earlier -ts_max_time, "
-             "or larger steps with -ts_smallgain_variant sweep",
-             steps, (double)PETSC_INT_MAX);
-  PetscCheck(bytes <= MAX_FILE_BYTES, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+             "or larger steps with %s",
+             steps, (double)PETSC_INT_MAX,
+             engine->type->format == 1 ? "-ts_smallgain_variant sweep" : "an implicit -ts_type");
+  PetscCheck(bytes <= MAX_FILE_BYTES, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "The file would take %.3g bytes, but the limit is %.6g: use fewer -frames, or thin the history with "
              "-history_every",
              bytes, MAX_FILE_BYTES);

@@ -1,8 +1,9 @@
 """The look of all figures. They are drawn without pyplot, so no display is needed."""
 from pathlib import Path
-from typing import Any, Tuple
+from typing import Any, Callable, Tuple
 
 import matplotlib
+from matplotlib.animation import FFMpegWriter, PillowWriter
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -12,14 +13,22 @@ from . import UserError
 BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW = COLOURS = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442")
 
+FILMS = {".gif": PillowWriter, ".mp4": FFMpegWriter}
+
 matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10, "legend.fontsize": 8, "legend.frameon": False,
                             "axes.spines.top": False, "axes.spines.right": False, "lines.markersize": 4.5})
 
 
-def panels(rows: int, columns: int, width: float, height: float, **shared: Any) -> Tuple[Any, Any]:
-    """A figure of that size in inches, and its axes as a flat array."""
+def blank(width: float, height: float) -> Any:
+    """A figure of that size in inches."""
     figure = Figure(figsize=(width, height), constrained_layout=True)
     FigureCanvasAgg(figure)
+    return figure
+
+
+def panels(rows: int, columns: int, width: float, height: float, **shared: Any) -> Tuple[Any, Any]:
+    """A figure, and its axes as a flat array."""
+    figure = blank(width, height)
     return figure, figure.subplots(rows, columns, squeeze=False, **shared).ravel()
 
 
@@ -41,5 +50,26 @@ def save(figure: Any, path: Path) -> None:
         raise UserError(f"cannot tell the image format of {path}; end its name in .png, .pdf or .svg")
     try:
         figure.savefig(path, dpi=100)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+
+
+def save_film(figure: Any, show: Callable[[int], None], frames: int, path: Path) -> None:
+    kind = FILMS.get(path.suffix.lower())
+    if not kind:
+        raise UserError(f"cannot tell the film format of {path}; end its name in .gif or .mp4")
+    if not kind.isAvailable():
+        raise UserError(f"{path} needs the program ffmpeg; install it, or write a .gif")
+    writer = kind(fps=max(5, frames // 5))
+    # The layout is found once, so that the axes keep still.
+    figure.canvas.draw()
+    if hasattr(figure, "set_layout_engine"):
+        figure.set_layout_engine("none")
+    try:
+        open(path, "wb").close()
+        with writer.saving(figure, str(path.absolute()), dpi=100):
+            for frame in range(frames):
+                show(frame)
+                writer.grab_frame()
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}") from None

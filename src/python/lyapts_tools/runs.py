@@ -1,7 +1,8 @@
 """Reads the HDF5 file of a run (docs/format.md), thinned so that any run fits in memory."""
 import os
-from dataclasses import dataclass
-from typing import Any, Dict, Optional
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Dict, Iterator, List, Optional, Sequence, Tuple
 
 # A run that is still being written may be read.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -10,20 +11,31 @@ import numpy as np  # noqa: E402
 
 from . import UserError  # noqa: E402
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Array = Any
+
+
+@dataclass
+class Plane:
+    """The fields on a 2-D grid, or on a slice of a 3-D one."""
+    names: Tuple[str, str]     # of the coordinates, across and up
+    points: Tuple[Array, Array]
+    fields: Dict[str, Array]   # frames x up x across
+    place: str                 # of a slice, such as "z3 = 0.5"
 
 
 @dataclass
 class Run:
     attrs: Dict[str, Any]
     t: Array
-    x: Array                   # frames x points
-    z: Optional[Array]         # None for lyapode
-    history: Dict[str, Array]  # t, dt, V and LfV, of equal length
+    x: Array                   # frames x points, of the first field; None in more dimensions
+    z: Optional[Array]         # None for lyapode, and in more dimensions
+    history: Dict[str, Array]  # t, dt, V, LfV and the others that the file has, of equal length
     error: Optional[Array]     # of each frame; NaN where unknown
     exact_z: Optional[Array]
     exact: Optional[Array]
+    fields: Dict[str, Array] = field(default_factory=dict)  # in one dimension, each like x
+    planes: List[Plane] = field(default_factory=list)       # in more
 
 
 def thinned(count: int, most: int) -> slice:
@@ -39,34 +51,67 @@ def plain(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
-def load(file: Any, frames: int, points: int, rows: int) -> Run:
+def read_attributes(file: Any) -> Dict[str, Any]:
     attrs = {name: plain(value) for name, value in file.attrs.items()}
     if "format_version" not in attrs:
         raise UserError(f"{file.filename} is an HDF5 file, but not a run of advect or lyapode: no format_version")
     if attrs["format_version"] > FORMAT_VERSION:
         raise UserError(f"{file.filename} has format version {attrs['format_version']}, and this lyapts reads up to "
                         f"{FORMAT_VERSION}; use the lyapts that wrote it")
-    written, width = min(int(attrs["frames_written"]), len(file["t"]), len(file["x"])), file["x"].shape[1]
-    if written < 1 or width < 1:
-        raise UserError(f"{file.filename} holds no complete frame yet")
-    if "z" in file and file["z"].shape != (width,):
-        raise ValueError("/z and /x differ in length")
-    chosen = np.unique(np.linspace(0, written - 1, min(written, frames)).round().astype(int))
-    columns = thinned(width, points) if "z" in file else slice(points)
-
-    def by_frame(name: str, *more: slice) -> Optional[Array]:
-        return np.array([file[name][(k, *more)] for k in chosen], float) if name in file else None
-
-    sets = {name: file[f"history/{name}"] for name in ("t", "dt", "V", "LfV") if f"history/{name}" in file}
-    count = min(map(len, sets.values())) if len(sets) == 4 else 0
-    history = {name: sets[name][thinned(count, rows)] if count else np.empty(0) for name in ("t", "dt", "V", "LfV")}
-    return Run(attrs, by_frame("t"), by_frame("x", columns), file["z"][columns] if "z" in file else None, history,
-               by_frame("error"), file["exact_z"][:] if "exact_z" in file else None, by_frame("exact"))
+    return attrs
 
 
-def read(path: str, frames: int = 2000, points: int = 2000, rows: int = 20000) -> Run:
-    """The run in a file, with at most so many frames, grid points and history rows. The first frame is kept, and the
-    last of each."""
+def choose_fields(file: Any, attrs: Dict[str, Any], wanted: Sequence[str]) -> List[str]:
+    names = attrs["fields"].split(",") if attrs["format_version"] > 1 else ["x"]
+    for name in wanted:
+        if name not in names:
+            raise UserError(f"{file.filename} has no field {name}, only {', '.join(names)}")
+    return list(wanted or names)
+
+
+def read_history(file: Any, rows: int) -> Dict[str, Array]:
+    names = ("t", "dt", "V", "LfV")
+    if not all(f"history/{name}" in file for name in names):
+        return {name: np.empty(0) for name in names}
+    sets = {name: file["history"][name] for name in file["history"]
+            if name in (*names, "supply") or name.startswith("out_")}
+    count = min(map(len, sets.values()))
+    return {name: values[thinned(count, rows)] if count else np.empty(0) for name, values in sets.items()}
+
+
+def centre_slices(values: Any, frame: int, axes: List[Array]) -> List[Tuple[int, float]]:
+    """Three slices through the centre of |x| in a frame, or through that of the box."""
+    sample = [thinned(len(points), 48) for points in axes]
+    weight = np.nan_to_num(np.abs(values[(frame, *sample[::-1])]).T, posinf=0)
+    weight = weight / weight.max() if weight.any() else np.ones_like(weight)
+    return [(d, np.average(axes[d][sample[d]], weights=weight.sum(axis=tuple({0, 1, 2} - {d})))) for d in (2, 1, 0)]
+
+
+def read_planes(file: Any, names: List[str], frames: Array, points: int,
+                slices: Sequence[Tuple[int, float]]) -> List[Plane]:
+    axes = [file[f"z{d + 1}"][:] for d in range(file[names[0]].ndim - 1)]
+    if any(file[name].shape[:0:-1] != tuple(map(len, axes)) for name in names):
+        raise ValueError("the points and the fields differ in length")
+    planes = []
+    for normal, place in [(2, 0.0)] if len(axes) == 2 else slices or centre_slices(file[names[0]], frames[-1], axes):
+        index: List[Any] = [thinned(len(z), points) for z in axes]
+        across, up = sorted({0, 1, 2} - {normal})
+        label = ""
+        if normal < len(axes):
+            z = axes[normal]
+            if not 0 <= place <= (z[0] + z[-1]) * (1 + 1e-9):
+                raise UserError(f"z{normal + 1} = {place:g} lies outside the box, from 0 to {z[0] + z[-1]:g}")
+            index[normal] = int(np.abs(z - place).argmin())
+            label = f"z{normal + 1} = {z[index[normal]]:.3g}"
+        fields = {name: np.array([file[name][(k, *index[::-1])] for k in frames], float) for name in names}
+        planes.append(Plane((f"z{across + 1}", f"z{up + 1}"), (axes[across][index[across]], axes[up][index[up]]),
+                            fields, label))
+    return planes
+
+
+@contextmanager
+def opened(path: str) -> Iterator[Any]:
+    """The file, with any fault in it turned into one plain error."""
     try:
         open(path, "rb").close()
     except OSError as error:
@@ -75,6 +120,40 @@ def read(path: str, frames: int = 2000, points: int = 2000, rows: int = 20000) -
         raise UserError(f"{path} is not an HDF5 file; give the .h5 file that advect or lyapode wrote")
     try:
         with h5py.File(path, "r") as file:
-            return load(file, frames, points, rows)
+            yield file
     except (OSError, KeyError, ValueError, TypeError, IndexError, AttributeError, RuntimeError) as error:
         raise UserError(f"{path} is damaged or incomplete: {error}") from None
+
+
+def read(path: str, frames: int = 2000, points: int = 2000, rows: int = 20000, *, fields: Sequence[str] = (),
+         maps: int = 4, side: int = 500, slices: Sequence[Tuple[int, float]] = ()) -> Run:
+    """The run in a file, with at most so many frames, grid points and history rows; in more dimensions, with at most
+    `maps` frames of `side` points each way. The first frame is kept, and the last of each. A slice of a 3-D run is a
+    direction, counted from 0, and a place along it."""
+    with opened(path) as file:
+        attrs = read_attributes(file)
+        names = choose_fields(file, attrs, fields)
+        shape = file[names[0]].shape[1:]
+        written = min(int(attrs["frames_written"]), *(len(file[name]) for name in ("t", *names)))
+        if written < 1 or min(shape) < 1:
+            raise UserError(f"{file.filename} holds no complete frame yet")
+        if slices and len(shape) < 3:
+            raise UserError(f"only a run in 3 dimensions has slices, and {path} has {len(shape)}")
+        most = frames if len(shape) == 1 else maps
+        chosen = np.unique(np.linspace(0, written - 1, min(written, most)).round().astype(int))
+
+        def by_frame(name: str, *more: slice) -> Optional[Array]:
+            return np.array([file[name][(k, *more)] for k in chosen], float) if name in file else None
+
+        run = Run(attrs, by_frame("t"), None, None, read_history(file, rows), by_frame("error"), None, None)
+        if len(shape) > 1:
+            run.planes = read_planes(file, names, chosen, side, slices)
+            return run
+        if "z" in file and file["z"].shape != shape:
+            raise ValueError(f"/z and /{names[0]} differ in length")
+        columns = thinned(shape[0], points) if "z" in file else slice(points)
+        run.fields = {name: by_frame(name, columns) for name in names}
+        run.x, run.z = run.fields[names[0]], file["z"][columns] if "z" in file else None
+        if "exact_z" in file:
+            run.exact_z, run.exact = file["exact_z"][:], by_frame("exact")
+        return run

@@ -116,7 +116,7 @@ Headroom MemoryOfNode(const char root[])
                swap      = ReadNumber(root, "proc/meminfo", "SwapFree:", 0);
   Headroom room          = {(double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE), "the node has", 0};
 
-  Lower(&room, 1024 * (available + swap), "the node has free", "");
+  Lower(&room, 1024 * (available + swap), "the node's free memory leaves", "");
   for (const Hierarchy *h = hierarchies; h < hierarchies + 2; h++) {
     char         group[MAX_PATH], folder[2 * MAX_PATH];
     const size_t outermost = FindGroup(root, h, group) ? FindFolder(root, h, group, folder) : 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <lyaptsadapt.h>
+#include <lyaptsbalance.h>
 #include <lyaptsglobal.h>
 #include <lyaptslinear.h>
 #include <lyaptsoptimize.h>

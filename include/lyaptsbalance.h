@@ -223,6 +223,6 @@ LYAP_EXTERN PetscErrorCode LyapBalanceComputeJacobian(LyapBalance b, PetscReal t
 
 /* All but the solution that a run needs to resume, under TSBALANCE bit for bit. To resume: give the run's initial
    solution, set up, give the saved solution, and then the state. */
-#define LYAP_BALANCE_STATE_SIZE(fields) (48 + 8 * (fields))
+#define LYAP_BALANCE_STATE_SIZE(fields) (56 + 8 * (fields))
 LYAP_EXTERN PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[]);
 LYAP_EXTERN PetscErrorCode LyapBalanceSetState(LyapBalance b, const PetscReal state[]);

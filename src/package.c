@@ -1,10 +1,11 @@
 /* Registration with PETSc. */
 #include "package.h"
 #include <lyaptsadapt.h>
+#include <lyaptsbalance.h>
 #include <lyaptssmallgain.h>
 #include <lyaptsstable.h>
 
-PetscClassId  LYAP_TRANSPORT_CLASSID;
+PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID;
 PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
 
 static PetscBool registered;
@@ -36,8 +37,10 @@ PetscErrorCode LyapTSInitializePackage(void)
   PetscCall(TSAdaptRegister(TSADAPTSTABLE, TSAdaptCreate_Stable));
   PetscCall(LyapMarkAdaptTypes());
   PetscCall(TSRegister(TSSMALLGAIN, TSCreate_SmallGain));
+  PetscCall(TSRegister(TSBALANCE, TSCreate_Balance));
   PetscCall(RegisterKutta3());
   PetscCall(PetscClassIdRegister("LyapTransport", &LYAP_TRANSPORT_CLASSID));
+  PetscCall(PetscClassIdRegister("LyapBalance", &LYAP_BALANCE_CLASSID));
   PetscCall(PetscLogEventRegister("LyapMeasure", TSADAPT_CLASSID, &LYAP_Measure));
   PetscCall(PetscLogEventRegister("LyapKernel", LYAP_TRANSPORT_CLASSID, &LYAP_Kernel));
   PetscCall(PetscLogEventRegister("LyapExchange", LYAP_TRANSPORT_CLASSID, &LYAP_Exchange));

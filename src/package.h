@@ -8,7 +8,8 @@ PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt);
 PetscErrorCode TSAdaptCreate_Stable(TSAdapt adapt);
 PetscErrorCode LyapMarkAdaptTypes(void);
 PetscErrorCode TSCreate_SmallGain(TS ts);
+PetscErrorCode TSCreate_Balance(TS ts);
 
 /* PETSc's handles for the library's class and log events: written once at registration, like PETSc's own. */
-extern PetscClassId  LYAP_TRANSPORT_CLASSID;
+extern PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID;
 extern PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;

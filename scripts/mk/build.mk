@@ -46,7 +46,6 @@ PLAIN      := $(call programs,tests/*/plain_*.c tests/bench/peer_*.c)
 
 SUPPORT_SOURCES := $(wildcard $(foreach d,text formula input runfile cli,src/$(d)/*.c))
 LIB_SOURCES     := $(filter-out $(SUPPORT_SOURCES) src/cli/%,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
-LIB_SOURCES     := $(filter-out src/balance/methods/%,$(LIB_SOURCES)) # until the operator that they call exists
 
 PRIVATE    = -Isrc -Iproblems
 INCLUDES   = -Iinclude $(PRIVATE) $(patsubst -I%,-isystem %,$(filter-out -I/usr/include,$(PETSC_INCLUDES) $(IO_INCLUDES)))

@@ -20,6 +20,7 @@
 #include "equation.h"
 #include "grid.h"
 #include "package.h"
+#include "parallel/reduction.h"
 
 typedef struct Operator Operator; /* the right-hand side on tiles */
 typedef struct Stepper  Stepper;  /* the method TSBALANCE */
@@ -68,15 +69,24 @@ struct _p_LyapBalance {
   Vec X;
   TS  ts;
 
-  PetscBool       ready;   /* set up, and no term has changed since */
-  PetscReal       horizon; /* the length of the run: to the TS's end time, or else of the first advance or a crossing */
-  Rates           rates;
-  PetscReal       max_dt;
-  char            method[64];
-  Account         account[LYAP_MAX_FIELDS];
-  LyapCertificate certificate;
-  char            basis[512];   /* holds certificate.basis */
-  PetscBool       tests_with_V; /* steps can be tested against the certificate: the span is small, the supply known */
+  LyapReduction *reduction;
+  PetscMPIInt    tag[2]; /* of values that travel down and up */
+
+  PetscBool ready;   /* set up, and no term has changed since */
+  PetscReal horizon; /* the length of the run: to the TS's end time, or else of the first advance or a crossing */
+  Rates     rates;
+  PetscReal max_dt;
+  PetscReal fastest;                         /* the largest rates.courant so far */
+  PetscBool horizon_guessed;                 /* nothing told of it */
+  PetscReal next_break;                      /* stale unless it is after the time */
+  PetscBool chosen, advancing, from_options; /* chosen: the method has been */
+  char      rule[16];                        /* the adaptor's type, as this object left it */
+  PetscObjectState analysed;                 /* of X, when it was set up */
+  char             method[64];
+  Account          account[LYAP_MAX_FIELDS];
+  LyapCertificate  certificate;
+  char             basis[512];   /* holds certificate.basis */
+  PetscBool        tests_with_V; /* steps can be tested against the certificate: the span is small, the supply known */
 
   Operator *op;
   Stepper  *stepper;
@@ -90,3 +100,14 @@ struct _p_LyapBalance {
 };
 
 #define BalanceComm(b) PetscObjectComm((PetscObject)(b))
+
+static inline PetscErrorCode BalanceCheckField(LyapBalance b, PetscInt field)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  PetscCheck(field >= 0 && field < b->equation.fields, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
+             "There is no field %" PetscInt_FMT " among the %" PetscInt_FMT
+             " of LyapBalanceSetFieldCount(); they count from 0",
+             field, b->equation.fields);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

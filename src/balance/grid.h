@@ -32,6 +32,14 @@ PetscInt GridGlobalElement(const Grid *grid, const PetscInt element[3]);
 /* The quadrature weight of node j = (j3 order + j2) order + j1. */
 PetscReal GridWeight(const Grid *grid, int j);
 
+static inline PetscReal GridVolume(const Grid *grid)
+{
+  PetscReal volume = 1;
+
+  for (int d = 0; d < grid->dimensions; d++) volume *= grid->length[d];
+  return volume;
+}
+
 /* Node j of element e along direction d. */
 static inline PetscReal GridNode(const Grid *grid, int d, PetscInt e, int j)
 {

@@ -163,14 +163,12 @@ static PetscErrorCode TakeStep(LyapBalance b)
 /* A method whose error estimate needs its history must not take the limiter for a change by the host. */
 static PetscErrorCode Limit(LyapBalance b)
 {
-  const TS     ts                      = b->ts;
-  LyapAdaptor *a                       = LyapGetAdaptor(ts->adapt);
-  Turnover     amount[LYAP_MAX_FIELDS] = {{0}};
+  const TS ts                      = b->ts;
+  Turnover amount[LYAP_MAX_FIELDS] = {{0}};
 
   PetscFunctionBegin;
   PetscCall(BalanceLimit(b, ts->vec_sol, amount));
   for (PetscInt i = 0; i < b->equation.fields; i++) b->account[i].turnover.clipped += amount[i].clipped;
-  if (a && b->methods->kind->history) PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &a->left_state));
   PetscTryTypeMethod(ts, startingmethod);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

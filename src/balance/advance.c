@@ -1,0 +1,202 @@
+/* Advancing to a time, with the host's hooks and pauses; and the state that a restart needs. */
+#include "breaks.h"
+#include "methods/methods.h"
+#include "rule.h"
+#include "setup.h"
+#include "stepper/stepper.h"
+#include "vectors.h"
+#include <lyaptsadapt.h>
+#include <lyaptsstable.h>
+
+/* Pauses come about a millisecond of work apart. */
+static PetscInt StepsBetweenPauses(LyapBalance b)
+{
+  PetscReal work = (PetscReal)(b->equation.fields * b->grid.nodes);
+
+  for (int d = 0; d < 3; d++) work *= (PetscReal)b->grid.elements[d] / b->grid.parts[d];
+  return b->stepper ? (PetscInt)PetscClipInterval(5e5 / work, 1, 256) : 1;
+}
+
+static PetscErrorCode TakeStep(LyapBalance b, PetscReal target)
+{
+  const TS        ts = b->ts;
+  PetscReal       outlet[LYAP_MAX_FIELDS];
+  LyapBalanceStep record;
+  PetscBool       jump;
+
+  PetscFunctionBegin;
+  PetscCall(BreakBefore(b, ts->ptime, &target, &jump));
+  if (b->stepper) {
+    PetscCall(StepperStep(b, target, jump, &record));
+    ts->ptime_prev = record.t;
+    ts->steps++;
+  } else {
+    if (b->recorder && HasOutlets(&b->grid)) PetscCall(BalanceObserve(b, ts->ptime, b->X, outlet, NULL, NULL));
+    PetscCall(MethodsStep(b, target, jump, &record));
+    record.outlet = HasOutlets(&b->grid) ? outlet : NULL;
+    b->fastest    = PetscMax(b->fastest, b->rates.courant);
+  }
+  if (b->recorder && ts->reason >= 0) PetscCall(b->recorder(&record, b->recorder_ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Monitors and hooks see the solution at every step, and may change it. */
+static PetscErrorCode TakeWatchedStep(LyapBalance b, PetscReal target)
+{
+  const TS ts = b->ts;
+
+  PetscFunctionBegin;
+  PetscCall(StepperStore(b));
+  PetscCall(TSMonitor(ts, ts->steps, ts->ptime, b->X));
+  PetscCall(TSPreStep(ts));
+  PetscCall(BalanceBegin(b, target));
+  PetscCall(TakeStep(b, target));
+  PetscCall(StepperStore(b));
+  PetscCall(TSPostEvaluate(ts));
+  PetscCall(TSPostStep(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(LyapBalance b, PetscReal until)
+{
+  const TS ts    = b->ts;
+  PetscInt pause = 1;
+
+  PetscFunctionBegin;
+  PetscCall(BalanceBegin(b, until));
+  ts->reason = ts->steps >= ts->max_steps ? TS_CONVERGED_ITS : TS_CONVERGED_ITERATING;
+  while (!ts->reason) {
+    if (ts->numbermonitors || ts->prestep || ts->poststep || ts->postevaluate) PetscCall(TakeWatchedStep(b, until));
+    else PetscCall(TakeStep(b, until));
+    if (ts->reason < 0) break;
+    if (ts->reason == TS_CONVERGED_TIME) ts->reason = TS_CONVERGED_ITERATING;
+    if (!ts->reason && ts->steps >= ts->max_steps) ts->reason = TS_CONVERGED_ITS;
+    if (b->pause && (--pause <= 0 || ts->ptime >= until || ts->reason)) {
+      const PetscReal heading = until;
+
+      PetscCall(b->pause(b, ts->ptime, &until, b->pause_ctx));
+      if (until <= ts->ptime && ts->ptime < heading && !ts->reason) ts->reason = TS_CONVERGED_USER;
+      if (!b->ready || (b->stepper && !b->stepper->ahead)) PetscCall(BalanceBegin(b, until));
+      pause = StepsBetweenPauses(b);
+    }
+    if (ts->ptime >= until && (!ts->reason || ts->reason == TS_CONVERGED_ITS)) ts->reason = TS_CONVERGED_TIME;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapBalanceAdvance(LyapBalance b, PetscReal t)
+{
+  PetscErrorCode ierr;
+  TS             ts;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  ts = b->ts;
+  PetscCheck(!b->advancing, BalanceComm(b), PETSC_ERR_ORDER,
+             "LyapBalanceAdvance() cannot be called from its own callbacks");
+  PetscCheck(isfinite(t) && t >= ts->ptime, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
+             "Cannot advance from t = %.17g to t = %.17g", ts->ptime, t);
+  PetscCheck(!ts->event && !ts->trajectory && !LyapTSKeptTimes(ts), BalanceComm(b), PETSC_ERR_SUP,
+             "LyapBalanceAdvance() handles no events, trajectory or time span: call TSSolve() on the object's TS");
+  if (t == ts->ptime) PetscFunctionReturn(PETSC_SUCCESS);
+  b->advancing = PETSC_TRUE;
+  ierr         = Run(b, t);
+  b->advancing = PETSC_FALSE;
+  PetscCall(StepperStore(b));
+  PetscCall(ierr);
+  ts->solvetime = ts->ptime;
+  PetscCall(TSMonitor(ts, ts->steps, ts->ptime, b->X));
+  PetscCall(TSViewFromOptions(ts, NULL, "-ts_view"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+enum {
+  STATE_TIME,
+  STATE_DT,
+  STATE_STEPS,
+  STATE_REJECTED,
+  STATE_HORIZON,
+  STATE_BREAK,
+  STATE_FASTEST,
+  STATE_RULE,
+  STATE_ADAPTOR,
+  STATE_METHOD = STATE_ADAPTOR + 24,
+  STATE_FIELDS = STATE_METHOD + METHODS_STATE_SIZE
+};
+_Static_assert(STATE_FIELDS == LYAP_BALANCE_STATE_SIZE(0) && LYAP_ADAPT_STATE_SIZE <= 24 &&
+                   LYAP_STABLE_STATE_SIZE <= 24 && STEPPER_STATE_SIZE == METHODS_STATE_SIZE,
+               "the state holds the adaptor's and the method's");
+
+PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
+{
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceSetUp(b));
+  PetscCall(PetscArrayzero(state, STATE_FIELDS));
+  state[STATE_TIME]     = b->ts->ptime;
+  state[STATE_DT]       = b->ts->time_step;
+  state[STATE_STEPS]    = (PetscReal)b->ts->steps;
+  state[STATE_REJECTED] = (PetscReal)b->ts->reject;
+  state[STATE_HORIZON]  = b->horizon;
+  state[STATE_BREAK]    = b->next_break;
+  state[STATE_FASTEST]  = b->fastest;
+  state[STATE_RULE]     = BalanceRuleOf(b);
+  if (BalanceRuleOf(b) == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovGetState(b->ts->adapt, state + STATE_ADAPTOR));
+  if (BalanceRuleOf(b) == RULE_STABLE) PetscCall(TSAdaptStableGetState(b->ts->adapt, state + STATE_ADAPTOR));
+  PetscCall((b->stepper ? StepperGetState : MethodsGetState)(b, state + STATE_METHOD));
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    const Account  *a      = &b->account[f];
+    const PetscReal row[8] = {a->turnover.entered,
+                              a->turnover.left,
+                              a->turnover.produced,
+                              a->turnover.clipped,
+                              a->initial,
+                              a->scale,
+                              a->damped,
+                              b->stepper ? b->stepper->control.speed[f] : 0};
+
+    PetscCall(PetscArraycpy(state + STATE_FIELDS + 8 * f, row, 8));
+    PetscCall(LyapReductionSum(b->reduction, state + STATE_FIELDS + 8 * f, 4));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapBalanceSetState(LyapBalance b, const PetscReal state[])
+{
+  TS ts;
+
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceSetUp(b));
+  ts = b->ts;
+  PetscCheck(isfinite(state[STATE_TIME] + state[STATE_HORIZON]) && state[STATE_DT] > 0 && state[STATE_HORIZON] > 0 &&
+                 state[STATE_STEPS] >= 0 && state[STATE_REJECTED] >= 0,
+             BalanceComm(b), PETSC_ERR_ARG_WRONG, "The saved state is damaged: time %.6g, step size %.6g, step %.6g",
+             state[STATE_TIME], state[STATE_DT], state[STATE_STEPS]);
+  PetscCheck(PetscMax(state[STATE_STEPS], state[STATE_REJECTED]) < (PetscReal)PETSC_INT_MAX, BalanceComm(b),
+             PETSC_ERR_ARG_OUTOFRANGE, "The saved step count %.6g needs a PETSc with 64-bit indices",
+             state[STATE_STEPS]);
+  PetscCall(StepperStore(b));
+  ts->ptime = ts->ptime_prev = state[STATE_TIME];
+  ts->time_step              = state[STATE_DT];
+  ts->steps                  = (PetscInt)state[STATE_STEPS];
+  ts->reject                 = (PetscInt)state[STATE_REJECTED];
+  b->horizon                 = state[STATE_HORIZON];
+  b->next_break              = state[STATE_BREAK];
+  b->fastest                 = state[STATE_FASTEST];
+  if (state[STATE_RULE] == RULE_STABLE && BalanceRuleOf(b) == RULE_LYAPUNOV && !b->adapt_named) {
+    PetscCall(BalanceWithdrawCertificate(b, ts->ptime));
+    if (!b->stepper) PetscCall(MethodsSetUp(b));
+  }
+  PetscCall(TSRestartStep(ts));
+  if (state[STATE_RULE] == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovSetState(ts->adapt, state + STATE_ADAPTOR));
+  if (state[STATE_RULE] == RULE_STABLE) PetscCall(TSAdaptStableSetState(ts->adapt, state + STATE_ADAPTOR));
+  PetscCall((b->stepper ? StepperSetState : MethodsSetState)(b, state + STATE_METHOD));
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    const PetscReal *row = state + STATE_FIELDS + 8 * f;
+
+    b->account[f] = (Account){.initial = row[4], .scale = row[5], .damped = row[6]};
+    if (!b->op->rank) b->account[f].turnover = (Turnover){row[0], row[1], row[2], row[3]};
+    if (b->stepper) b->stepper->control.speed[f] = row[7];
+  }
+  PetscCall(StepperLoad(b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,197 @@
+/* The advection along one direction of a tile, as balanceimpl.h writes it, compiled for each order, form and direction.
+ */
+#include "lanes.h"
+
+/* The values on a line's low and high face: its own, and those across. */
+typedef struct {
+  Real own[2], across[2];
+} Ends;
+
+/* The formula at Stencil. */
+INLINE void Weak(int P, const Stencil *s, const Real v[], Real a, Real b, Real r[])
+{
+  const int  pairs = P / 2, half = (P + 1) / 2;
+  const Real both = a + b, jump = a - b;
+  Real       sum[BASIS_MAX / 2], difference[BASIS_MAX / 2];
+
+  UNROLLED
+  for (int k = 0; k < half; k++) {
+    sum[k]        = v[k] + v[P - 1 - k] - both;
+    difference[k] = v[k] - v[P - 1 - k];
+  }
+  UNROLLED
+  for (int j = 0; j < half; j++) {
+    Real A = s->of_sums[j][0] * sum[0], B = s->of_jump[j] * jump;
+
+    UNROLLED
+    for (int k = 1; k < half; k++) A = Fma(Splat(s->of_sums[j][k]), sum[k], A);
+    UNROLLED
+    for (int k = 0; k < pairs; k++) B = Fma(Splat(s->of_differences[j][k]), difference[k], B);
+    r[P - 1 - j] = j < pairs ? B - A : B;
+    r[j]         = j < pairs ? B + A : B;
+  }
+}
+
+/* The line of values v, which starts at vector `at` of the tile and is the nth of its lines. */
+INLINE void Line(int P, Form form, int stride, const Advection *a, int at, int nth, const Real v[], const Ends *e,
+                 Real scale)
+{
+  const Real *speed = (const Real *)a->speed, *base = (const Real *)a->base + at;
+  Real       *out = (Real *)a->out + at, r[BASIS_MAX], q[BASIS_MAX], c[2], upwind[2];
+
+  if (form == FORM_STRAIGHT) c[0] = c[1] = speed ? speed[nth] : Splat(1);
+  else
+    for (int side = 0; side < 2; side++) c[side] = ((const Real *)a->face_speed[side])[nth];
+  if (form == FORM_STRAIGHT && !(a->flows[0] && a->flows[1])) {
+    upwind[0] = a->flows[0] ? e->across[0] : e->own[0];
+    upwind[1] = a->flows[0] ? e->own[1] : e->across[1];
+  } else {
+    upwind[0] = Select(c[0] * a->sign > 0, e->across[0], e->own[0]);
+    upwind[1] = Select(c[1] * a->sign < 0, e->across[1], e->own[1]);
+  }
+
+  if (form == FORM_STRAIGHT) {
+    Weak(P, a->stencil, v, upwind[0], upwind[1], r);
+    scale *= c[0];
+  } else if (form == FORM_CONSERVATIVE) {
+    UNROLLED
+    for (int j = 0; j < P; j++) q[j] = speed[at + j * stride] * v[j];
+    Weak(P, a->stencil, q, c[0] * upwind[0], c[1] * upwind[1], r);
+  } else {
+    Weak(P, a->stencil, v, e->own[0], e->own[1], r); /* -D v */
+    UNROLLED
+    for (int j = 0; j < P; j++) r[j] *= speed[at + j * stride];
+    UNROLLED
+    for (int side = 0; side < 2; side++) {
+      const Real penalty = c[side] * (upwind[side] - e->own[side]);
+
+      if (!a->flows[side]) continue;
+      UNROLLED
+      for (int j = 0; j < P; j++) r[j] = Fma(Splat(a->stencil->lift[side][j]), penalty, r[j]);
+    }
+  }
+  UNROLLED
+  for (int j = 0; j < P; j++) out[j * stride] = Fma(scale, r[j], base[j * stride]);
+}
+
+/* Lane i takes lane i - 1 of v, and lane 0 the last of `before`; and the other way. */
+INLINE Real FromBelow(Real before, Real v)
+{
+#if LANES == 8
+  return __builtin_shufflevector(before, v, 7, 8, 9, 10, 11, 12, 13, 14);
+#elif LANES == 4
+  return __builtin_shufflevector(before, v, 3, 4, 5, 6);
+#else
+  return (Real){before[1], v[0]};
+#endif
+}
+
+INLINE Real FromAbove(Real v, Real after)
+{
+#if LANES == 8
+  return __builtin_shufflevector(v, after, 1, 2, 3, 4, 5, 6, 7, 8);
+#elif LANES == 4
+  return __builtin_shufflevector(v, after, 1, 2, 3, 4);
+#else
+  return (Real){v[1], after[0]};
+#endif
+}
+
+/* Along the first direction an element's neighbours are in the next lanes. */
+INLINE void AlongLanes(int P, Form form, const Advection *a)
+{
+  const Stencil *s     = a->stencil;
+  const int      nodes = a->shape.nodes, lines = nodes / P, last = a->shape.groups - 1;
+  const bool     need_high = form == FORM_ADVECTIVE || a->flows[0], need_low = form == FORM_ADVECTIVE || a->flows[1];
+  const Mask     inner = RealLanes((Shape){.groups = 1, .last = a->shape.last - 1}, 0);
+  const Real     scale = Splat(a->scale), last_scale = Only(RealLanes(a->shape, last), scale);
+
+  for (int line = 0; line < lines; line++) {
+    const Real *x = (const Real *)a->x + line * P;
+    Real        beyond[2], next_low = need_low ? Trace(P, s->end[0], x, 1) : ZERO;
+    Ends        e = {0};
+
+    UNROLLED
+    for (int side = 0; side < 2; side++)
+      beyond[side] = !a->flows[side]  ? ZERO
+                     : a->ghost[side] ? Splat(a->ghost[side][line])
+                                      : Trace(P, s->end[!side], (const Real *)a->neighbor[side] + line * P, 1);
+    if (a->own[0]) a->own[0][line] = next_low[0];
+    e.own[1] = beyond[0];
+    for (int g = 0; g <= last; g++, x += nodes) {
+      Real v[BASIS_MAX];
+
+      UNROLLED
+      for (int j = 0; j < P; j++) v[j] = x[j];
+      if (need_high) {
+        const Real before = e.own[1];
+
+        e.own[1]    = Trace(P, s->end[1], v, 1);
+        e.across[0] = FromBelow(before, e.own[1]);
+      }
+      if (need_low) {
+        e.own[0]    = next_low;
+        next_low    = g < last ? Trace(P, s->end[0], x + nodes, 1) : beyond[1];
+        e.across[1] = FromAbove(e.own[0], next_low);
+        if (g == last && a->ghost[1]) e.across[1] = Select(inner, e.across[1], next_low);
+      }
+      Line(P, form, 1, a, g * nodes + line * P, g * lines + line, v, &e, g < last ? scale : last_scale);
+    }
+    if (a->own[1]) {
+      double high[LANES];
+
+      Store(high, e.own[1]);
+      a->own[1][line] = high[a->shape.last];
+    }
+  }
+}
+
+/* Along the other directions they are in the same lane of another tile. */
+INLINE void AcrossLanes(int P, Form form, int stride, const Advection *a)
+{
+  const Stencil *s     = a->stencil;
+  const int      nodes = a->shape.nodes;
+
+  for (int g = 0, nth = 0; g < a->shape.groups; g++) {
+    const Real scale = Only(RealLanes(a->shape, g), Splat(a->scale));
+
+    for (int plane = g * nodes; plane < (g + 1) * nodes; plane += P * stride)
+      for (int at = plane; at < plane + stride; at++, nth++) {
+        Real v[BASIS_MAX];
+        Ends e = {0};
+
+        UNROLLED
+        for (int j = 0; j < P; j++) v[j] = ((const Real *)a->x)[at + j * stride];
+        UNROLLED
+        for (int side = 0; side < 2; side++) {
+          if (form == FORM_ADVECTIVE || a->flows[!side]) e.own[side] = Trace(P, s->end[side], v, 1);
+          if (a->own[side]) ((Real *)a->own[side])[nth] = e.own[side];
+          if (!a->flows[side]) continue;
+          e.across[side] = a->ghost[side] ? ((const Real *)a->ghost[side])[nth]
+                                          : Trace(P, s->end[!side], (const Real *)a->neighbor[side] + at, stride);
+        }
+        Line(P, form, stride, a, at, nth, v, &e, scale);
+      }
+  }
+}
+
+/* The copy lets the compiler keep the arguments in registers while the kernel stores. */
+#define INSTANCE(name, call)                                                                                           \
+  static void name(const Advection *given)                                                                             \
+  {                                                                                                                    \
+    const Advection a = *given;                                                                                        \
+    call;                                                                                                              \
+  }
+#define DIRECTIONS(P, form)                                                                                            \
+  INSTANCE(form##_##P##_0, AlongLanes(P, form, &a))                                                                    \
+  INSTANCE(form##_##P##_1, AcrossLanes(P, form, P, &a))                                                                \
+  INSTANCE(form##_##P##_2, AcrossLanes(P, form, (P) * (P), &a))
+#define FORMS(P) DIRECTIONS(P, FORM_STRAIGHT) DIRECTIONS(P, FORM_ADVECTIVE) DIRECTIONS(P, FORM_CONSERVATIVE)
+// clang-format off
+FORMS(1) FORMS(2) FORMS(3) FORMS(4) FORMS(5) FORMS(6) FORMS(7) FORMS(8)
+
+#define ROW(P, form) {form##_##P##_0, form##_##P##_1, form##_##P##_2}
+#define ROWS(P)      {ROW(P, FORM_STRAIGHT), ROW(P, FORM_ADVECTIVE), ROW(P, FORM_CONSERVATIVE)}
+AdvectFn *const TARGETED(BalanceAdvect)[BASIS_MAX][FORM_COUNT][3] = {ROWS(1), ROWS(2), ROWS(3), ROWS(4),
+                                                                     ROWS(5), ROWS(6), ROWS(7), ROWS(8)};
+// clang-format on

@@ -1,0 +1,36 @@
+/* The advection kernel at unit speed, which is a derivative with one-sided values on the faces. */
+#include "operator.h"
+
+void OperatorSetSides(const Operator *op, const Tile *tile, int d, const Array *x, PetscInt field,
+                      const double *const ghost[2], Advection *advection)
+{
+  for (int side = 0; side < 2; side++) {
+    const Tile *other = tile->neighbor[d][side] < 0 ? NULL : &op->tiles.tile[tile->neighbor[d][side]];
+
+    advection->ghost[side]    = other ? NULL : ghost[side] + tile->on_face[d];
+    advection->neighbor[side] = other ? At(x, field, other) : NULL;
+    if (other && !d && !side) advection->neighbor[0] += other->size - other->shape.nodes * op->tiles.lanes;
+  }
+}
+
+PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d, int from, const Array *x, double scale,
+                                   const Array *out)
+{
+  const Operator *op        = b->op;
+  const Face     *face      = &op->face[d][from];
+  const double   *ghost     = OnDomain(face) ? face->spare[0] : face->ghost;
+  Advection       advection = {.stencil = stencil, .scale = scale, .sign = 1, .flows = {!from, from}};
+
+  PetscFunctionBegin;
+  PetscCall(FaceReceive(b, d, from, 1));
+  PetscCall(FaceSend(b, d, !from, stencil->end[!from], x, 1));
+  PetscCall(FacesWait(b));
+  for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++) {
+    advection.shape = tile->shape;
+    advection.x     = At(x, 0, tile);
+    advection.base = advection.out = At(out, 0, tile);
+    OperatorSetSides(op, tile, d, x, 0, (const double *[]){ghost, ghost}, &advection);
+    op->kernels->advect[b->grid.order - 1][FORM_STRAIGHT][d](&advection);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

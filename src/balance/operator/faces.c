@@ -1,0 +1,123 @@
+/* The faces of a rank's box, and the values that travel across them. */
+#include "operator.h"
+
+/* The points that a tile has on the face: along the first direction, those of one lane. */
+static void AddTile(LyapBalance b, const Tile *tile, int d, int side, Face *face)
+{
+  const Grid  *grid  = &b->grid;
+  Operator    *op    = b->op;
+  const int    lanes = op->tiles.lanes, lines = grid->nodes / grid->order, last = tile->shape.groups - 1;
+  const double across = grid->width[d] / 2 * grid->basis.weight[0];
+  int64_t      i      = tile->on_face[d];
+
+  for (int k = 0; k < grid->dimensions; k++) TileEnds(&op->tiles, tile, d, side, k, op->z[k]);
+  for (int g = 0; g <= last; g++)
+    for (int line = 0; line < lines; line++)
+      for (int lane = 0; lane < lanes; lane++) {
+        const int node = LineStart(&op->tiles, d, line);
+
+        if (!d && (g != (side ? last : 0) || lane != (side ? tile->shape.last : 0))) continue;
+        for (int ring = 0; ring < 2; ring++)
+          face->start[ring][i] = tile->offset[ring] + (g * grid->nodes + node) * lanes + lane;
+        for (int k = 0; k < grid->dimensions; k++) face->z[k][i] = op->z[k][(g * lines + line) * lanes + lane];
+        face->weight[i++] = g == last && lane > tile->shape.last ? 0 : GridWeight(grid, node) / across;
+      }
+}
+
+static PetscErrorCode FaceCreate(LyapBalance b, int d, int side, Face *face)
+{
+  const Tiles   *tiles  = &b->op->tiles;
+  const PetscInt fields = b->equation.fields;
+  const int64_t  n      = tiles->face_size[d];
+
+  PetscFunctionBegin;
+  *face = (Face){.rank = b->grid.neighbor[d][side], .n = n, .padded = (n + MAX_LANES - 1) / MAX_LANES * MAX_LANES};
+  PetscCheck(fields * n <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "A face of this rank's box is too large for one message: use more ranks");
+  PetscCall(PetscMalloc2(n, &face->start[0], n, &face->start[1]));
+  PetscCall(NumbersCreate(n, &face->weight));
+  for (int k = 0; k < b->grid.dimensions; k++) PetscCall(NumbersCreate(n, &face->z[k]));
+  PetscCall(NumbersCreate(fields * face->padded, &face->outflow));
+  PetscCall(NumbersCreate(FaceOffset(face, fields, MAX_STAGES - 1, fields), &face->ghost));
+  PetscCall(NumbersCreate(FaceOffset(face, fields, MAX_STAGES - 1, fields), &face->own));
+  if (OnDomain(face)) {
+    PetscCall(NumbersCreate(MAX_SAMPLES * fields * n, &face->samples));
+    for (int k = 0; k < 2; k++) PetscCall(NumbersCreate(n, &face->spare[k]));
+  }
+  for (const Tile *tile = tiles->tile; tile < tiles->tile + tiles->count; tile++)
+    if (tile->neighbor[d][side] < 0) AddTile(b, tile, d, side, face);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A rank with no element, and a direction beyond the dimensions, have faces of no points. */
+PetscErrorCode FacesCreate(LyapBalance b)
+{
+  PetscFunctionBegin;
+  for (int d = 0; d < 3; d++)
+    for (int side = 0; side < 2; side++) {
+      b->op->face[d][side].rank = MPI_PROC_NULL;
+      if (d < b->grid.dimensions && b->grid.owned) PetscCall(FaceCreate(b, d, side, &b->op->face[d][side]));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FacesDestroy(LyapBalance b)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < 6; k++) {
+    Face    *face      = &b->op->face[k / 2][k % 2];
+    double **numbers[] = {&face->weight, &face->z[0], &face->z[1],    &face->z[2],     &face->outflow,
+                          &face->ghost,  &face->own,  &face->samples, &face->spare[0], &face->spare[1]};
+
+    PetscCall(PetscFree2(face->start[0], face->start[1]));
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(numbers); i++) PetscCall(NumbersDestroy(numbers[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void FaceTrace(const Operator *op, int d, int side, const double weight[], const Array *x, PetscInt field, double out[])
+{
+  const Face *face = &op->face[d][side];
+
+  op->kernels->trace(face->n, face->start[x->ring], d > 0, op->tiles.stride[d], op->tiles.grid->order, weight,
+                     FieldOf(x, field).data, out);
+}
+
+PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields)
+{
+  Operator   *op   = b->op;
+  const Face *face = &op->face[d][side];
+  double     *to   = face->rank == op->rank ? op->face[d][!side].ghost : face->own;
+
+  PetscFunctionBegin;
+  if (face->rank == MPI_PROC_NULL) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt f = 0; f < fields; f++) FaceTrace(op, d, side, weight, x, f, to + f * face->n);
+  if (face->rank == op->rank) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Isend(to, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, b->tag[side], BalanceComm(b),
+                         &op->request[op->requests++]));
+  b->messages++;
+  b->bytes += fields * face->n * (PetscInt64)sizeof(double);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields)
+{
+  Operator   *op   = b->op;
+  const Face *face = &op->face[d][side];
+
+  PetscFunctionBegin;
+  if (face->rank == MPI_PROC_NULL || face->rank == op->rank) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Irecv(face->ghost, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, b->tag[!side],
+                         BalanceComm(b), &op->request[op->requests++]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FacesWait(LyapBalance b)
+{
+  const int requests = b->op->requests;
+
+  PetscFunctionBegin;
+  b->op->requests = 0;
+  if (requests) PetscCallMPI(MPI_Waitall(requests, b->op->request, MPI_STATUSES_IGNORE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

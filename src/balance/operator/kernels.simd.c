@@ -1,0 +1,179 @@
+/* The kernels that work point by point, and the table of all. kernel.h describes them. */
+#include "lanes.h"
+
+/* A coefficient as vectors, and the step from one to the next. */
+INLINE const Real *Spread(const Coefficient *c, Real *uniform, int *step)
+{
+  *uniform = Splat(c ? c->value : 0);
+  *step    = c && c->array;
+  return *step ? (const Real *)c->array : uniform;
+}
+
+INLINE double ReactWith(bool has_b, bool has_s, Shape shape, Quadrature w, const Real x[], const Coefficient *growth,
+                        const Coefficient *source, double scale, const Real base[], Real out[])
+{
+  Real        uniform[2], produced = ZERO;
+  int         b_step, s_step;
+  const Real *b = Spread(growth, &uniform[0], &b_step), *s = Spread(source, &uniform[1], &s_step);
+
+  for (int g = 0, i = 0; g < shape.groups; g++) {
+    const Real *weight = WeightsOf(shape, w, g);
+    const Mask  real   = RealLanes(shape, g);
+    Real        sum    = ZERO;
+
+    for (int j = 0; j < shape.nodes; j++, i++, b += b_step, s += s_step) {
+      const Real r = Only(real, !has_b ? *s : has_s ? (Real)Fma(*b, x[i], *s) : *b * x[i]);
+
+      sum    = Fma(weight[j], r, sum);
+      out[i] = Fma(Splat(scale), r, base[i]);
+    }
+    produced += sum;
+  }
+  return Total(produced);
+}
+
+static double React(Shape shape, Quadrature w, const double x[], const Coefficient *b, const Coefficient *s,
+                    double scale, const double base[], double out[])
+{
+  if (!b) return ReactWith(false, true, shape, w, (const Real *)x, b, s, scale, (const Real *)base, (Real *)out);
+  if (!s) return ReactWith(true, false, shape, w, (const Real *)x, b, s, scale, (const Real *)base, (Real *)out);
+  return ReactWith(true, true, shape, w, (const Real *)x, b, s, scale, (const Real *)base, (Real *)out);
+}
+
+static void Add(int n, const double x[], double scale, const double y[], double out[])
+{
+  for (int i = 0; i < n; i += LANES) Store(out + i, Fma(Splat(scale), Load(y + i), Load(x + i)));
+}
+
+static void Blend(int n, const double x[], int terms, const double weight[], const double *const y[], double out[])
+{
+  const double *y0 = y[0], *y1 = y[terms / 2], *y2 = y[terms - 1];
+  const Real    w0 = Splat(weight[0]), w1 = Splat(weight[terms / 2]), w2 = Splat(weight[terms - 1]);
+
+  for (int i = 0; i < n; i += LANES) {
+    const Real v      = Load(x + i);
+    Real       change = w0 * (Load(y0 + i) - v);
+
+    if (terms > 1) change = Fma(w2, Load(y2 + i) - v, Fma(w1, Load(y1 + i) - v, change));
+    Store(out + i, v + change);
+  }
+}
+
+static void Weigh(Shape shape, const double w[], const double x[], const double equilibrium[], const double g[],
+                  double sums[])
+{
+  Real *total = (Real *)sums, ee = ZERO, eg = ZERO, gg = ZERO;
+
+  for (int i = 0; i < shape.groups * shape.nodes * LANES; i += LANES) {
+    const Real e = equilibrium ? Load(x + i) - Load(equilibrium + i) : Load(x + i), f = Load(g + i);
+    const Real we = Load(w + i) * e;
+
+    ee = Fma(we, e, ee);
+    eg = Fma(we, f, eg);
+    gg = Fma(f, f, gg);
+  }
+  total[SUM_EE] += ee;
+  total[SUM_EG] += eg;
+  total[SUM_GG] += gg;
+}
+
+static void Compare(Shape shape, Quadrature w, const double x0[], const double g0[], const double x[], const double g[],
+                    double sums[])
+{
+  Real *total = (Real *)sums, sum[SUM_COUNT] = {0};
+
+  for (int group = 0, i = 0; group < shape.groups; group++) {
+    const Real *weight = WeightsOf(shape, w, group);
+
+    for (int j = 0; j < shape.nodes; j++, i += LANES) {
+      const Real e = Load(x + i), f = Load(g + i), dx = e - Load(x0 + i), dg = f - Load(g0 + i);
+      const Real we = weight[j] * e, wdg = weight[j] * dg;
+
+      sum[SUM_EE]   = Fma(we, e, sum[SUM_EE]);
+      sum[SUM_EG]   = Fma(we, f, sum[SUM_EG]);
+      sum[SUM_GG]   = Fma(weight[j] * f, f, sum[SUM_GG]);
+      sum[SUM_DGDG] = Fma(wdg, dg, sum[SUM_DGDG]);
+      sum[SUM_DGDX] = Fma(wdg, dx, sum[SUM_DGDX]);
+      sum[SUM_DXDX] = Fma(weight[j] * dx, dx, sum[SUM_DXDX]);
+    }
+  }
+  for (int k = 0; k < SUM_COUNT; k++) total[k] += sum[k];
+}
+
+static void Describe(Shape shape, Quadrature w, const double x[], const double y[], Statistics *statistics)
+{
+  Real min = Splat(INFINITY), max = -min, sum = ZERO, absolute = ZERO, squares = ZERO;
+
+  for (int g = 0, i = 0; g < shape.groups; g++) {
+    const Real *weight = WeightsOf(shape, w, g);
+    const Mask  real   = RealLanes(shape, g);
+
+    for (int j = 0; j < shape.nodes; j++, i += LANES) {
+      const Real v = Only(real, y ? Load(x + i) - Load(y + i) : Load(x + i)), wv = weight[j] * v;
+
+      min = Min(Select(real, v, Splat(INFINITY)), min);
+      max = Max(Select(real, v, Splat(-INFINITY)), max);
+      sum += wv;
+      absolute += Abs(wv);
+      squares = Fma(wv, v, squares);
+    }
+  }
+  for (int lane = 0; lane < LANES; lane++) {
+    if (min[lane] < statistics->min) statistics->min = min[lane];
+    if (max[lane] > statistics->max) statistics->max = max[lane];
+  }
+  statistics->sum += Total(sum);
+  statistics->absolute += Total(absolute);
+  statistics->squares += Total(squares);
+}
+
+static void Integrate(Shape shape, Quadrature w, const double x[], double out[])
+{
+  for (int g = 0, i = 0; g < shape.groups; g++) {
+    Real sum = ZERO;
+
+    for (int j = 0; j < shape.nodes; j++, i += LANES) sum = Fma(Load(w.full + j * LANES), Load(x + i), sum);
+    Store(out + g * LANES, Only(RealLanes(shape, g), sum));
+  }
+}
+
+static void TraceFace(int64_t n, const int64_t start[], bool runs, int stride, int order, const double weight[],
+                      const double x[], double out[])
+{
+  for (int64_t i = 0; runs && i < n; i += LANES)
+    Store(out + i, Trace(order, weight, (const Real *)(x + start[i]), stride / LANES));
+  for (int64_t i = 0; !runs && i < n; i++) {
+    double sum = weight[0] * x[start[i]];
+
+    for (int k = 1; k < order; k++) sum = Fma1(weight[k], x[start[i] + k * stride], sum);
+    out[i] = sum;
+  }
+}
+
+static void Flux(int64_t n, const double outflow[], double factor, const double ghost[], const double own[],
+                 double flux[2])
+{
+  Real in = ZERO, out = ZERO;
+
+  for (int64_t i = 0; i < n; i += LANES) {
+    const Real q = factor * Load(outflow + i);
+
+    in += Only(q < 0, q * Load(ghost + i));
+    out += Only(q > 0, q * Load(own + i));
+  }
+  flux[0] += Total(in);
+  flux[1] += Total(out);
+}
+
+const Kernels TARGETED(BalanceKernels) = {.lanes     = LANES,
+                                          .advect    = TARGETED(BalanceAdvect),
+                                          .react     = React,
+                                          .add       = Add,
+                                          .blend     = Blend,
+                                          .weigh     = Weigh,
+                                          .compare   = Compare,
+                                          .describe  = Describe,
+                                          .integrate = Integrate,
+                                          .limit     = TARGETED(BalanceLimitTile),
+                                          .trace     = TraceFace,
+                                          .flux      = Flux};

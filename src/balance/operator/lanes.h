@@ -1,0 +1,43 @@
+/* What the kernels share. */
+#pragma once
+
+#include "parallel/simd.h"
+#include "kernel.h"
+
+#define UNROLLED _Pragma("GCC unroll 8")
+
+static const Real ZERO = {0};
+
+/* The lanes of group g that hold an element. */
+INLINE Mask RealLanes(Shape shape, int g)
+{
+  static const int64_t index[MAX_LANES] = {0, 1, 2, 3, 4, 5, 6, 7};
+  Mask                 lane;
+
+  memcpy(&lane, index, sizeof(lane));
+  return lane <= (g == shape.groups - 1 ? shape.last : LANES);
+}
+
+INLINE Real Only(Mask m, Real v)
+{
+  return (Real)(m & (Mask)v);
+}
+
+INLINE const Real *WeightsOf(Shape shape, Quadrature w, int g)
+{
+  return (const Real *)(g == shape.groups - 1 ? w.last : w.full);
+}
+
+/* sum_k weight[k] x[k stride]: with Stencil.end, a line's value on a face. */
+INLINE Real Trace(int order, const double weight[], const Real x[], int stride)
+{
+  Real sum = weight[0] * x[0];
+
+  UNROLLED
+  for (int k = 1; k < order; k++) sum = Fma(Splat(weight[k]), x[k * stride], sum);
+  return sum;
+}
+
+extern AdvectFn *const TARGETED(BalanceAdvect)[BASIS_MAX][FORM_COUNT][3];
+double TARGETED(BalanceLimitTile)(Shape shape, Quadrature w, const Basis *basis, int dimensions, double low,
+                                  double high, double x[]);

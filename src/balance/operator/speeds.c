@@ -1,0 +1,218 @@
+/* The speeds, stored in the least room that their dependence on z allows. */
+#include "operator.h"
+
+static Form FormOf(const Equation *equation, const LyapTerm *term, int d)
+{
+  return !TermUses(term, LYAP_COORDINATE(d)) ? FORM_STRAIGHT
+         : equation->conservative            ? FORM_CONSERVATIVE
+                                             : FORM_ADVECTIVE;
+}
+
+/* A speed that is not finite counts as infinite, which no maximum loses. */
+static inline double Magnitude(double c)
+{
+  return isfinite(c) ? fabs(c) : INFINITY;
+}
+
+static int Signs(int64_t n, const double c[])
+{
+  int signs = 0;
+
+  for (int64_t i = 0; i < n; i++) signs |= (c[i] > 0 ? SIGN_POSITIVE : 0) | (c[i] < 0 ? SIGN_NEGATIVE : 0);
+  return signs;
+}
+
+/* Stores a speed on a tile, and adds |c| order/H at its nodes to `joint`. */
+static PetscErrorCode EvaluateTile(LyapBalance b, const LyapTerm *term, PetscReal t, PetscInt index, int d,
+                                   Speed *speed, double joint[])
+{
+  Operator    *op    = b->op;
+  const Tile  *tile  = &op->tiles.tile[index];
+  const int    order = b->grid.order, lanes = op->tiles.lanes, lines = b->grid.nodes / order, ends = tile->size / order;
+  const double per_spacing = order / b->grid.width[d];
+  double      *c           = speed->form == FORM_STRAIGHT ? op->value[0] : speed->values + tile->offset[0];
+  double       largest     = 0;
+  int          signs       = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OperatorCallOnTile(b, term, t, tile, NULL, c));
+  for (int i = 0; i < tile->size; i++) {
+    joint[i] += Magnitude(c[i]) * per_spacing;
+    largest = PetscMax(largest, Magnitude(c[i]));
+  }
+  if (speed->form == FORM_STRAIGHT) {
+    for (int k = 0; k < ends / lanes; k++)
+      PetscCall(PetscArraycpy(speed->values + tile->offset[0] / order + k * lanes,
+                              c + (k / lines * b->grid.nodes + LineStart(&op->tiles, d, k % lines)) * lanes, lanes));
+    signs = Signs(ends, speed->values + tile->offset[0] / order);
+  }
+  for (int side = 0; speed->form != FORM_STRAIGHT && side < 2; side++) {
+    LyapPoints points = {.n = ends, .t = t};
+
+    c = speed->ends[side] + tile->offset[0] / order;
+    for (int k = 0; k < b->grid.dimensions; k++) {
+      TileEnds(&op->tiles, tile, d, side, k, op->z[k]);
+      points.z[k] = op->z[k];
+    }
+    PetscCall(OperatorCall(op, term, &points, c));
+    for (int i = 0; i < ends; i++) largest = PetscMax(largest, Magnitude(c[i]));
+    signs |= Signs(ends, c);
+  }
+  speed->signs[index] = (unsigned char)(signs | (largest > 0 ? SIGN_INSIDE : 0));
+  speed->rate         = PetscMax(speed->rate, largest * per_spacing);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void FindOutflow(LyapBalance b, PetscInt field, int d, int side)
+{
+  const Speed  *speed = &b->op->speed[field][d];
+  const double *ends  = speed->form == FORM_STRAIGHT ? speed->values : speed->ends[side];
+  const Tiles  *tiles = &b->op->tiles;
+  Face         *face  = &b->op->face[d][side];
+
+  if (!face->n) return;
+  for (int64_t i = 0; i < face->n; i++) {
+    /* From the place of the line's first node to that of the line. */
+    const int64_t start = face->start[0][i], run = tiles->stride[d],
+                  line = start / (run * b->grid.order) * run + start % run;
+
+    face->outflow[field * face->padded + i] = (2 * side - 1) * face->weight[i] * (ends ? ends[line] : speed->uniform);
+  }
+  face->signs[field] = (unsigned char)Signs(face->n, face->outflow + field * face->padded);
+}
+
+/* All of a field's components, since the largest sum over them is wanted. */
+static PetscErrorCode Evaluate(LyapBalance b, PetscInt field, PetscReal t)
+{
+  Operator    *op      = b->op;
+  const Field *f       = &b->equation.field[field];
+  Speed       *speed   = op->speed[field];
+  double       uniform = 0, varying = 0;
+  PetscBool    stored = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (int d = 0; d < b->grid.dimensions; d++) {
+    speed[d].rate = 0;
+    if (speed[d].values) stored = PETSC_TRUE;
+    else {
+      PetscCall(OperatorCall(op, &f->speed[d], &(LyapPoints){.n = 1, .t = t}, &speed[d].uniform));
+      speed[d].rate = Magnitude(speed[d].uniform) * b->grid.order / b->grid.width[d];
+      uniform += speed[d].rate;
+      memset(speed[d].signs, Signs(1, &speed[d].uniform), (size_t)op->tiles.count + 1);
+    }
+  }
+  for (PetscInt k = 0; stored && k < op->tiles.count; k++) {
+    PetscCall(PetscArrayzero(op->value[1], op->tiles.capacity));
+    for (int d = 0; d < b->grid.dimensions; d++)
+      if (speed[d].values) PetscCall(EvaluateTile(b, &f->speed[d], t, k, d, &speed[d], op->value[1]));
+    for (int i = 0; i < op->tiles.capacity; i++) varying = PetscMax(varying, op->value[1][i]);
+  }
+  op->joint_rate[field] = uniform + varying;
+  for (int d = 0; d < b->grid.dimensions; d++) {
+    op->joint_rate[field] = PetscMax(op->joint_rate[field], speed[d].rate);
+    for (int side = 0; side < 2; side++) FindOutflow(b, field, d, side);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SpeedCreate(LyapBalance b, const LyapTerm *term, int d, Speed *speed)
+{
+  const Tiles  *tiles = &b->op->tiles;
+  const int64_t ends  = tiles->size[0] / b->grid.order;
+
+  PetscFunctionBegin;
+  speed->form   = FormOf(&b->equation, term, d);
+  speed->moving = TermUses(term, LYAP_TIME);
+  PetscCall(PetscMalloc1(tiles->count + 1, &speed->signs));
+  if (TermUses(term, LYAP_COORDINATES))
+    PetscCall(NumbersCreate(speed->form == FORM_STRAIGHT ? ends : tiles->size[0], &speed->values));
+  for (int side = 0; speed->form != FORM_STRAIGHT && side < 2; side++)
+    PetscCall(NumbersCreate(ends, &speed->ends[side]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpeedsCreate(LyapBalance b, PetscReal t)
+{
+  Operator *op                       = b->op;
+  PetscReal rate[LYAP_MAX_FIELDS][4] = {{0}};
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    for (int d = 0; d < b->grid.dimensions; d++)
+      PetscCall(SpeedCreate(b, &b->equation.field[f].speed[d], d, &op->speed[f][d]));
+    PetscCall(Evaluate(b, f, t));
+    for (int d = 0; d < 3; d++) rate[f][d] = op->speed[f][d].rate;
+    rate[f][3] = op->joint_rate[f];
+  }
+  op->speeds_time = t;
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, rate, 4 * (PetscMPIInt)b->equation.fields, MPIU_REAL, MPI_MAX, BalanceComm(b)));
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    for (int d = 0; d < 3; d++) op->speed[f][d].rate = rate[f][d];
+    op->joint_rate[f] = rate[f][3];
+    PetscCheck(
+        isfinite(rate[f][3]), BalanceComm(b), PETSC_ERR_FP,
+        "The speed%s is not finite everywhere at t = %.6g. It must be defined on the whole domain, faces included",
+        b->equation.fields > 1 ? " of a field" : "", t);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpeedsMove(LyapBalance b, PetscReal t)
+{
+  Operator *op = b->op;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; op->moving && t != op->speeds_time && f < b->equation.fields; f++)
+    if (op->speed[f][0].moving || op->speed[f][1].moving || op->speed[f][2].moving) PetscCall(Evaluate(b, f, t));
+  op->speeds_time = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpeedsDestroy(LyapBalance b)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < 3 * b->equation.fields; k++) {
+    Speed *speed = &b->op->speed[k / 3][k % 3];
+
+    PetscCall(PetscFree(speed->signs));
+    PetscCall(NumbersDestroy(&speed->values));
+    PetscCall(NumbersDestroy(&speed->ends[0]));
+    PetscCall(NumbersDestroy(&speed->ends[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal SpeedsSize(LyapBalance b)
+{
+  PetscReal size = 0;
+
+  for (PetscInt f = 0; f < b->equation.fields; f++)
+    for (int d = 0; d < b->grid.dimensions; d++) {
+      const LyapTerm *term = &b->equation.field[f].speed[d];
+
+      if (FormOf(&b->equation, term, d) != FORM_STRAIGHT) size += 1 + 2.0 / b->grid.order;
+      else if (TermUses(term, LYAP_COORDINATES)) size += 1.0 / b->grid.order;
+    }
+  return size;
+}
+
+/* With moving speeds only a bound that commutes with the maximum over ranks will do. */
+PetscReal SpeedsRate(LyapBalance b, PetscReal factor[][3])
+{
+  const Operator *op   = b->op;
+  PetscReal       rate = 0;
+
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    PetscReal sum = 0, largest = 0;
+
+    for (int d = 0; d < b->grid.dimensions; d++) {
+      if (TermIsZero(&b->equation.field[f].speed[d])) continue;
+      sum += Magnitude(factor[f][d] * op->speed[f][d].rate);
+      largest = PetscMax(largest, Magnitude(factor[f][d]));
+    }
+    largest = Magnitude(largest * op->joint_rate[f]);
+    rate    = PetscMax(rate, op->moving ? largest : PetscMin(sum, largest));
+  }
+  return rate;
+}

@@ -1,0 +1,249 @@
+/* What a state shows of itself: its range, how well the grid resolves it, and how stiff its reactions are. */
+#include "operator.h"
+#include "balance/vectors.h"
+
+#define INFLOW_SAMPLES 16 /* over the run, for the scale */
+
+static void DescribeHere(LyapBalance b, const Array *x, const Array *y, PetscInt field, Statistics *statistics)
+{
+  const Tiles *tiles = &b->op->tiles;
+
+  *statistics = (Statistics){.min = INFINITY, .max = -INFINITY};
+  for (const Tile *tile = tiles->tile; tile < tiles->tile + tiles->count; tile++)
+    b->op->kernels->describe(tile->shape, TileQuadrature(tiles, tile), At(x, field, tile),
+                             y ? At(y, field, tile) : NULL, statistics);
+}
+
+static PetscErrorCode Combine(LyapBalance b, int n, Statistics s[])
+{
+  PetscReal extremes[4 * LYAP_MAX_FIELDS][2], sums[4 * LYAP_MAX_FIELDS][3];
+
+  PetscFunctionBegin;
+  b->reductions += 2;
+  if (b->op->ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < n; k++) {
+    memcpy(extremes[k], (PetscReal[]){-s[k].min, s[k].max}, sizeof(extremes[k]));
+    memcpy(sums[k], (PetscReal[]){s[k].sum, s[k].absolute, s[k].squares}, sizeof(sums[k]));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2 * n, MPIU_REAL, MPI_MAX, BalanceComm(b)));
+  PetscCall(LyapReductionSum(b->reduction, (PetscReal *)sums, 3 * n));
+  for (int k = 0; k < n; k++) s[k] = (Statistics){-extremes[k][0], extremes[k][1], sums[k][0], sums[k][1], sums[k][2]};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorDescribe(LyapBalance b, const Array *x, const Array *y, Statistics statistics[])
+{
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < b->equation.fields; f++) DescribeHere(b, x, y, f, &statistics[f]);
+  PetscCall(Combine(b, (int)b->equation.fields, statistics));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The coefficient of P_order, which an element lacks, is about 1/(4 order - 2) of the difference between its
+   coefficient of P_(order-1) and its neighbour's. With no neighbour, it is taken as that part of its own. */
+static PetscErrorCode FindMissingMode(LyapBalance b, const Array *x, int d, const Array *scratch,
+                                      Statistics *statistics)
+{
+  const Operator *op  = b->op;
+  const Face     *low = &op->face[d][0];
+
+  PetscFunctionBegin;
+  if (OnDomain(low) && b->grid.elements[d] == 1 && b->grid.order > 1) PetscCall(PetscArrayzero(low->spare[0], low->n));
+  else if (OnDomain(low)) FaceTrace(op, d, 0, op->differences.end[1], x, 0, low->spare[0]);
+  PetscCall(PetscArrayzero(scratch->data, scratch->field_size));
+  PetscCall(OperatorAddOneSided(b, &op->differences, d, 0, x, 1.0 / (4 * b->grid.order - 2), scratch));
+  DescribeHere(b, scratch, NULL, 0, statistics);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A jump J = 2 (missing mode) on a face takes |c| J^2/2 from the energy in unit time. s holds the statistics of the
+   field, and then those of the missing mode along each direction. */
+static Resolution Resolve(LyapBalance b, PetscInt field, const Statistics s[])
+{
+  const PetscReal volume = GridVolume(&b->grid), range = s->max - s->min;
+  const PetscReal spread = PetscMax(s->squares - s->sum * (s->sum / volume), 1e-14 * s->squares);
+  Resolution      r      = {.min = s->min, .max = s->max};
+
+  for (int d = 0; d < b->grid.dimensions; d++) {
+    const Speed    *speed = &b->op->speed[field][d];
+    const PetscReal rate  = b->op->moving || b->op->paced ? b->rates.courant : speed->rate;
+
+    r.largest += PetscMax(-s[1 + d].min, s[1 + d].max);
+    r.mean += s[1 + d].absolute / volume;
+    if (spread > 0 && !TermIsZero(&b->equation.field[field].speed[d]))
+      r.damping += 2 * rate / b->grid.order * (s[1 + d].squares / spread) * range;
+  }
+  return r;
+}
+
+/* Each field's size, and the middle of its range. */
+typedef struct {
+  PetscReal size[LYAP_MAX_FIELDS], middle[LYAP_MAX_FIELDS];
+} Probe;
+
+/* slope[i][j] = the largest |r_i(x + change_j) - r_i(x)|/|change_j| on this rank. A secant, unlike a derivative, stays
+   finite for a rate such as sqrt(x), and sees a switch. It goes towards the middle of the field's range. */
+static PetscErrorCode FindSlopes(LyapBalance b, PetscReal t, const Array *x, const Array *scratch, const Probe *probe,
+                                 PetscReal slope[])
+{
+  const Operator *op     = b->op;
+  const PetscInt  fields = b->equation.fields;
+  double *const  *r      = op->probe;
+  PetscReal       unused = 0;
+
+  PetscFunctionBegin;
+  for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++) {
+    const int real = (tile->shape.groups - 1) * tile->shape.nodes * op->tiles.lanes;
+
+    for (PetscInt j = 0; x != scratch && j < fields; j++)
+      PetscCall(PetscArraycpy(At(scratch, j, tile), At(x, j, tile), tile->size));
+    for (PetscInt i = 0; i < fields; i++) {
+      const uint64_t uses = EquationReactionUses(&b->equation, i);
+
+      if (uses & LYAP_FIELDS) PetscCall(OperatorReact(b, t, tile, scratch, i, 1, op->zero, r[0], &unused));
+      for (PetscInt j = 0; j < fields; j++) {
+        const double change = 1e-3 * probe->size[j];
+        double      *y = At(scratch, j, tile), largest = 0;
+
+        /* A coupling that goes one way only does not move an eigenvalue far. */
+        if (!(uses & LYAP_FIELD(j)) || !(EquationReactionUses(&b->equation, j) & LYAP_FIELD(i)) || !(change > 0))
+          continue;
+        PetscCall(PetscArraycpy(r[2], y, tile->size));
+        for (int k = 0; k < tile->size; k++) y[k] += y[k] > probe->middle[j] ? -change : change;
+        PetscCall(OperatorReact(b, t, tile, scratch, i, 1, op->zero, r[1], &unused));
+        PetscCall(PetscArraycpy(y, r[2], tile->size));
+        for (int k = 0; k < tile->size; k++) {
+          const double rise = fabs(r[1][k] - r[0][k]) - 8 * PETSC_MACHINE_EPSILON * fabs(r[0][k]);
+
+          if (rise > largest && isfinite(rise) && (k < real || k % op->tiles.lanes <= tile->shape.last)) largest = rise;
+        }
+        slope[i * fields + j] = PetscMax(slope[i * fields + j], largest / change);
+      }
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* max_i sum_j sqrt|J_ij J_ji|: Gershgorin's bound, in a form that the fields' units do not change. */
+static PetscErrorCode FindReactionRate(LyapBalance b, PetscReal t, const Array *x, const Array *scratch,
+                                       const Probe *probe, PetscReal *rate)
+{
+  const PetscInt fields = b->equation.fields;
+  PetscReal      slope[LYAP_MAX_FIELDS * LYAP_MAX_FIELDS];
+  uint64_t       uses = 0;
+
+  PetscFunctionBegin;
+  *rate = 0;
+  for (PetscInt f = 0; f < fields; f++) uses |= EquationReactionUses(&b->equation, f);
+  if (!(uses & LYAP_FIELDS)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscArrayzero(slope, fields * fields));
+  PetscCall(FindSlopes(b, t, x, scratch, probe, slope));
+  if (b->op->ranks > 1)
+    PetscCallMPI(
+        MPI_Allreduce(MPI_IN_PLACE, slope, (PetscMPIInt)(fields * fields), MPIU_REAL, MPI_MAX, BalanceComm(b)));
+  b->reductions++;
+  for (PetscInt i = 0; i < fields; i++) {
+    PetscReal sum = 0;
+
+    for (PetscInt j = 0; j < fields; j++) sum += sqrt(slope[i * fields + j]) * sqrt(slope[j * fields + i]);
+    *rate = PetscMax(*rate, sum);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorSurvey(LyapBalance b, PetscReal t, const Array *x, const Array *scratch, Resolution resolution[])
+{
+  const int  each = 1 + b->grid.dimensions;
+  Statistics statistics[4 * LYAP_MAX_FIELDS];
+  Probe      probe;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    const Array field = FieldOf(x, f);
+
+    DescribeHere(b, x, NULL, f, &statistics[f * each]);
+    for (int d = 0; d < each - 1; d++) PetscCall(FindMissingMode(b, &field, d, scratch, &statistics[f * each + 1 + d]));
+  }
+  PetscCall(Combine(b, each * (int)b->equation.fields, statistics));
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    const Statistics *s = &statistics[f * each];
+
+    if (isfinite(s->sum)) b->account[f].scale = PetscMax(b->account[f].scale, PetscMax(-s->min, s->max));
+    resolution[f]   = Resolve(b, f, s);
+    probe.size[f]   = b->account[f].scale;
+    probe.middle[f] = (s->min + s->max) / 2;
+  }
+  PetscCall(FindReactionRate(b, t, x, scratch, &probe, &b->rates.reaction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a line with two ends, the error leaves with the flow. */
+void OperatorAccountDamping(LyapBalance b, PetscReal elapsed, const Resolution resolution[])
+{
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    const PetscReal rate = resolution[f].damping, speed = b->op->moving || b->op->paced ? 0 : b->op->joint_rate[f];
+    const PetscReal most =
+        HasOutlets(&b->grid) && speed > 0 ? rate * b->grid.elements[0] * b->grid.order / speed : INFINITY;
+    PetscReal *damped = &b->account[f].damped;
+
+    *damped = PetscMax(*damped, PetscMin(*damped + elapsed * rate, most));
+  }
+}
+
+/* A field that starts at 0 has no size yet. It gets what its reaction makes in one step, or else another field's. */
+static PetscErrorCode GuessSizes(LyapBalance b, PetscReal t, const Array *x, const Array *scratch, Probe *probe)
+{
+  const PetscReal step = 1 / (1 / b->horizon + b->rates.courant);
+  Statistics      r[LYAP_MAX_FIELDS];
+  PetscReal       largest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(OperatorEvaluate(b, t, x, PART_REACTION, scratch, NULL, NULL));
+  PetscCall(OperatorDescribe(b, scratch, NULL, r));
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    probe->size[f] =
+        b->account[f].scale > 0 || !isfinite(r[f].sum) ? b->account[f].scale : step * PetscMax(-r[f].min, r[f].max);
+    largest = PetscMax(largest, probe->size[f]);
+  }
+  for (PetscInt f = 0; f < b->equation.fields; f++)
+    if (!(probe->size[f] > 0)) probe->size[f] = largest > 0 ? largest : b->equation.field[f].source.affine;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorSurveyStart(LyapBalance b, PetscReal t, const Array *x, const Array *scratch)
+{
+  const PetscInt fields                     = b->equation.fields;
+  PetscReal      inflow[LYAP_MAX_FIELDS][2] = {{0}}, rate = 0;
+  Statistics     s[LYAP_MAX_FIELDS];
+  Probe          probe;
+  PetscBool      fed = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (int k = 0; k <= (EquationUsesTime(&b->equation) ? INFLOW_SAMPLES : 0); k++)
+    PetscCall(OperatorSampleInflow(b, t + b->horizon * k / INFLOW_SAMPLES, x, inflow));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, inflow, 2 * (PetscMPIInt)fields, MPIU_REAL, MPI_MAX, BalanceComm(b)));
+  PetscCall(OperatorDescribe(b, x, NULL, s));
+  for (PetscInt f = 0; f < fields; f++) {
+    const PetscReal entering = PetscMax(inflow[f][0], inflow[f][1]);
+
+    PetscCheck(isfinite(s[f].sum), BalanceComm(b), PETSC_ERR_FP, "The solution is not finite everywhere at t = %.6g",
+               t);
+    b->account[f].scale = PetscMax(PetscMax(b->account[f].scale, entering), PetscMax(-s[f].min, s[f].max));
+    probe.middle[f]     = (s[f].min + s[f].max) / 2;
+    if (entering > 0) fed = PETSC_TRUE;
+  }
+  PetscCall(GuessSizes(b, t, x, scratch, &probe));
+  PetscCall(FindReactionRate(b, t, x, scratch, &probe, &b->rates.reaction));
+
+  /* The same with every field at its largest inflow. */
+  for (PetscInt f = 0; fed && f < fields; f++) {
+    const PetscReal value = inflow[f][0] > inflow[f][1] ? -inflow[f][0]
+                            : inflow[f][1] > 0          ? inflow[f][1]
+                                                        : probe.middle[f];
+
+    for (int64_t i = 0; i < scratch->field_size; i++) FieldOf(scratch, f).data[i] = value;
+  }
+  if (fed) PetscCall(FindReactionRate(b, t, scratch, scratch, &probe, &rate));
+  b->rates.reaction = PetscMax(b->rates.reaction, rate);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

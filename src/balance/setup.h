@@ -1,0 +1,15 @@
+/* From the settings to a grid, and from the model to a method. */
+#pragma once
+
+#include "balanceimpl.h"
+
+/* Checks the sizes and fills b->grid. It may be called again until the DM exists. */
+PetscErrorCode BalancePlanGrid(LyapBalance b);
+/* Creates the DM and the solution, once. */
+PetscErrorCode BalanceFixGrid(LyapBalance b);
+/* Sets up unless ready; `end` is the time that the first advance is heading for, or INFINITY. */
+PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end);
+/* The same, and takes in what the host has done to the solution and the TS. For the start of a step or an advance. */
+PetscErrorCode BalanceBegin(LyapBalance b, PetscReal end);
+/* Of each field of the solution; any of the three may be NULL. */
+PetscErrorCode BalanceGetMasses(LyapBalance b, PetscReal mass[], PetscReal min[], PetscReal max[]);

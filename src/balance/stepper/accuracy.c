@@ -1,0 +1,113 @@
+/* Keeps the error of the steps below the grid's, so that the order in space is the order of the run.
+
+   Now and then a step is also taken as two halves. Their difference, which sees forcing, reactions and boundaries
+   alike, is summed over the steps of the run and compared with the first mode that the elements lack. */
+#include "stepper.h"
+
+#define SHARE        0.25  /* of the grid's error that the steps may add */
+#define FINEST       1e-12 /* no error below this, relative to a field's size, is aimed at */
+#define ROUNDING     2e-15 /* nor is any seen below this in one step */
+#define MAX_GROWTH   8     /* of the step at one check, and of the steps between checks */
+#define MAX_INTERVAL 512
+
+/* The time over which errors add up: on a line with two ends, they leave with the flow. */
+static PetscReal Duration(LyapBalance b, PetscInt field)
+{
+  const Operator *op = b->op;
+
+  if (!HasOutlets(&b->grid) || op->moving || op->paced || op->feedback || b->equation.fields > 1) return b->horizon;
+  return PetscMin(b->horizon, b->grid.elements[0] * b->grid.order / op->joint_rate[field]);
+}
+
+/* The steps' error over what it may be; 0 where only rounding is seen. The grid damps what it barely resolves, and the
+   error in that with it, so a rough field is allowed more. */
+static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[], const Statistics difference[],
+                        PetscBool *small)
+{
+  PetscReal excess = 0;
+
+  *small = PETSC_TRUE;
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    const Resolution *r     = &resolution[f];
+    const PetscReal   scale = b->account[f].scale, error = difference[f].absolute / GridVolume(&b->grid);
+    const PetscReal   roughness = r->max > r->min ? r->largest / (r->max - r->min) : 0;
+    const PetscReal   allowed   = PetscMax(SHARE * r->mean * (1 + 1000 * roughness), FINEST * scale);
+
+    if (!isfinite(error + r->mean)) excess = INFINITY;
+    else if (error > ROUNDING * scale && error > 1e-290)
+      excess = PetscMax(excess, error / PetscMax(allowed * PetscMin(h / Duration(b, f), 1), ROUNDING * scale));
+    if (!(PetscMax(-difference[f].min, difference[f].max) <= 0.02 * scale)) *small = PETSC_FALSE;
+  }
+  return excess;
+}
+
+/* On a ladder, so that rounding in a parallel sum does not change the step. */
+static PetscReal Rung(LyapBalance b, PetscReal h)
+{
+  return b->horizon * exp2(floor(8 * log2(h / b->horizon)) / 8);
+}
+
+static void Schedule(LyapBalance b, PetscReal t, PetscBool settled, const Measurement *m, const Resolution resolution[])
+{
+  Control *control = &b->stepper->control;
+
+  control->interval = PetscClipInterval(settled ? MAX_GROWTH * control->interval : 0, MAX_GROWTH, MAX_INTERVAL);
+  control->due      = control->interval;
+  for (PetscInt f = 0; f < b->equation.fields; f++) control->speed[f] = m->sum[f][SUM_GG];
+  OperatorAccountDamping(b, t - control->checked_at, resolution);
+  control->checked_at = t;
+}
+
+PetscErrorCode StepperSurvey(LyapBalance b)
+{
+  Stepper   *s = b->stepper;
+  Resolution resolution[LYAP_MAX_FIELDS];
+
+  PetscFunctionBegin;
+  PetscCall(OperatorSurvey(b, s->time, &s->X, &s->spare, resolution));
+  Schedule(b, s->time, PETSC_TRUE, &s->now, resolution);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement *refinement, PetscBool *accept)
+{
+  Stepper        *s       = b->stepper;
+  Control        *control = &s->control;
+  const PetscReal h = step->h, reaction = b->rates.reaction,
+                  stable = StepperSafety(b) * StepperStableStep(b, control->courant);
+  const PetscReal before = PetscMin(control->accurate, stable);
+  Resolution      resolution[LYAP_MAX_FIELDS];
+  Statistics      difference[LYAP_MAX_FIELDS];
+  PetscReal       scale[LYAP_MAX_FIELDS], excess, factor;
+  PetscBool       small;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < b->equation.fields; f++) scale[f] = b->account[f].scale;
+  PetscCall(StepperHalves(b, step));
+  PetscCall(OperatorSurvey(b, step->to, &s->spare, &b->op->work[1], resolution));
+  PetscCall(StepperTry(b, step));
+  PetscCall(OperatorDescribe(b, &b->op->work[0], &s->spare, difference));
+  excess = Excess(b, h, resolution, difference, &small);
+  factor = PetscClipInterval(0.9 * pow(excess, -1.0 / StepperOrder(b)), 1.0 / MAX_GROWTH, MAX_GROWTH);
+
+  /* Where a term switches, or a field starts from nothing, the error does not fall with the step, and need not. */
+  *accept = excess <= 1 || (refinement->given_up && small);
+  if (!*accept && small && refinement->h > 0 && excess > refinement->excess * h / refinement->h) {
+    refinement->given_up = PETSC_TRUE;
+    control->accurate    = refinement->h;
+  } else if (!*accept) {
+    *refinement       = (Refinement){small ? h : 0, excess, PETSC_FALSE};
+    control->accurate = Rung(b, factor * h);
+  } else control->accurate = PetscMax(Rung(b, (excess > 1 ? 2 : factor) * h), h);
+
+  if (*accept) {
+    const PetscReal after = PetscMin(control->accurate, stable);
+
+    Schedule(b, step->end, after < 1.3 * before && refinement->h == 0, &s->next, resolution);
+    if (factor == MAX_GROWTH && after < stable) control->due = 1;
+  } else { /* the state that was surveyed may be nonsense */
+    for (PetscInt f = 0; f < b->equation.fields; f++) b->account[f].scale = scale[f];
+    b->rates.reaction = reaction;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,93 @@
+/* The TS type balance, through which TSSolve() and TSStep() take the steps of LyapBalanceAdvance(). */
+#include "breaks.h"
+#include "compose.h"
+#include "setup.h"
+#include "stepper/stepper.h"
+
+/* What TSRollBack() returns to. */
+typedef struct {
+  Vec     X;
+  Account account[LYAP_MAX_FIELDS];
+} Before;
+
+static PetscErrorCode GetBalance(TS ts, LyapBalance *b)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapQueryData((PetscObject)ts, "LyapBalance", (void **)b));
+  PetscCheck(*b, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG,
+             "The TS type balance serves only the TS of a LyapBalance that still exists");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSStep_Balance(TS ts)
+{
+  Before         *before = ts->data;
+  PetscReal       target = ts->exact_final_time == TS_EXACTFINALTIME_STEPOVER ? INFINITY : ts->max_time;
+  LyapBalance     b;
+  LyapBalanceStep record;
+  PetscBool       jump;
+
+  PetscFunctionBegin;
+  PetscCall(GetBalance(ts, &b));
+  PetscCheck(ts->vec_sol == b->X, BalanceComm(b), PETSC_ERR_ARG_WRONG,
+             "The TS type balance advances only the vector of LyapBalanceGetSolution()");
+  if (ts->event && b->stepper && ts->time_step != b->stepper->left_dt)
+    target = PetscMin(target, ts->ptime + ts->time_step);
+  if (LyapTSKeptTimes(ts)) target = PetscMin(target, LyapTSNextKeptTime(ts));
+  if (!(target > ts->ptime)) target = INFINITY;
+  PetscCall(BalanceBegin(b, target));
+  PetscCheck(b->stepper, BalanceComm(b), PETSC_ERR_ORDER,
+             "This stiff model gets another TS type: call LyapBalanceSetUp() before TSSolve() or TSStep()");
+
+  if (!before->X) PetscCall(VecDuplicate(b->X, &before->X));
+  PetscCall(VecCopy(b->X, before->X));
+  PetscCall(PetscArraycpy(before->account, b->account, b->equation.fields));
+  PetscCall(BreakBefore(b, ts->ptime, &target, &jump));
+  PetscCall(StepperStep(b, target, jump, &record));
+  PetscCall(StepperStore(b));
+  if (b->recorder) PetscCall(b->recorder(&record, b->recorder_ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSRollBack_Balance(TS ts)
+{
+  const Before *before = ts->data;
+  LyapBalance   b;
+
+  PetscFunctionBegin;
+  PetscCall(GetBalance(ts, &b));
+  PetscCheck(before->X, BalanceComm(b), PETSC_ERR_ORDER, "Only a step by TSSolve() or TSStep() can be rolled back");
+  PetscCall(VecCopy(before->X, b->X));
+  PetscCall(PetscArraycpy(b->account, before->account, b->equation.fields));
+  b->next_break = -INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSReset_Balance(TS ts)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&((Before *)ts->data)->X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSDestroy_Balance(TS ts)
+{
+  PetscFunctionBegin;
+  PetscCall(TSReset_Balance(ts));
+  PetscCall(PetscFree(ts->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSCreate_Balance(TS ts)
+{
+  Before *before;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&before));
+  ts->data          = before;
+  ts->ops->step     = TSStep_Balance;
+  ts->ops->rollback = TSRollBack_Balance;
+  ts->ops->reset    = TSReset_Balance;
+  ts->ops->destroy  = TSDestroy_Balance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,8 +1,181 @@
+/* The error on a grid of m elements along the longest side is taken to be C m^-q. Trials on ever finer grids give C and
+   q, until the grid that would meet the tolerance is near enough to the last one to trust the formula. */
 #include "choice.h"
+#include "cli/advect/report.h"
+#include "trial.h"
+
+#define MOST_TRIALS 40
+#define MARGIN      1.4   /* on the expected error */
+#define TRUST       0.85  /* of the observed q, beyond the last trial */
+#define RESOLVED    0.1   /* of the field: errors above this tell nothing about q */
+#define ROUNDING    1e-13 /* of the field */
+#define PATIENCE    1e9   /* the cost of a trial, after which an error that hardly falls is given up */
+#define MOST_COST   1e13  /* of the run */
+
+/* The error of one trial. */
+typedef struct {
+  double m, error;
+} Point;
+
+typedef struct {
+  const Problem *problem;
+  PetscInt64     frames;
+  PetscInt       order, trials, points;
+  Trial          last;
+  double         m, cost; /* of the last trial, and of all */
+  Point          point[MOST_TRIALS];
+} Search;
+
+/* The given grid lends its proportions. */
+static PetscBool ToResolution(const Search *search, double m, Resolution *resolution)
+{
+  const PetscInt *given   = search->problem->resolution.n;
+  const double    longest = (double)PetscMax(given[0], PetscMax(given[1], given[2]));
+  double          n[3];
+
+  for (int d = 0; d < 3; d++) n[d] = ceil(m * (double)given[d] / longest - 1e-9) * (double)search->order;
+  *resolution = search->problem->resolution;
+  return ProblemSetResolution(search->problem, search->order, n, resolution);
+}
+
+/* Higher orders cost more at each point and take shorter steps, which pays only for more digits. */
+static PetscInt OrderFor(const Problem *problem, PetscReal size)
+{
+  const double digits = log10(size / problem->tolerance);
+
+  return digits < 2.5 ? 4 : digits < 4.5 ? 6 : 8;
+}
+
+/* Without a reference, a trial's error is known only from the next, finer one. */
+static PetscErrorCode Try(Search *search, double m, const Resolution *resolution)
+{
+  const PetscBool comparable = search->trials && search->last.resolution.order == search->order;
+  Trial           trial;
+
+  PetscFunctionBegin;
+  PetscCall(TrialRun(search->problem, resolution, search->frames, comparable ? &search->last : NULL, &trial));
+  if (!comparable) search->points = 0;
+  if (isnan(trial.error) && comparable) {
+    if (search->points && search->point[search->points - 1].m == search->m) search->points--;
+    search->point[search->points++] = (Point){search->m, fmax(trial.gap, search->last.misfit / 8)};
+  } else if (!isnan(trial.error)) search->point[search->points++] = (Point){m, fmax(trial.error, trial.misfit / 8)};
+  PetscCall(PetscInfo(NULL,
+                      "-error: order %" PetscInt_FMT ", %.0f elements: error %.3e, gap %.3e, misfit %.3e, cost %.3e\n",
+                      search->order, m, trial.error, trial.gap, trial.misfit, trial.cost));
+  PetscCall(TrialDestroy(&search->last));
+  search->last = trial;
+  search->m    = m;
+  search->cost += trial.cost;
+  search->trials++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Slope(Point a, Point b)
+{
+  return log(a.error / b.error) / log(b.m / a.m);
+}
+
+/* The lower of the last slope and the mean of the last two, at most the order; 0 while too little is known. */
+static double Rate(const Search *search)
+{
+  const Point *last = &search->point[PetscMax(search->points - 1, 0)];
+
+  if (search->points < 2 || !(last->error > 0) || last->error > RESOLVED * search->last.size) return 0;
+  double q = Slope(last[-1], last[0]);
+
+  if (search->points > 2 && last[-2].error < RESOLVED * search->last.size) q = fmin(q, Slope(last[-2], last[0]));
+  return fmax(fmin(q, (double)search->order), 0);
+}
+
+/* The m that should meet the tolerance; INFINITY if that is not known yet. */
+static double Predict(const Search *search, double *expected)
+{
+  const double q = Rate(search), target = search->problem->tolerance / MARGIN;
+  Point        last = search->point[PetscMax(search->points - 1, 0)];
+
+  if (search->points < 2) return INFINITY;
+  /* A difference from the next grid lacks that grid's own error. */
+  if (last.m < search->m) last.error /= 1 - pow(last.m / search->m, fmax(q, 0.5));
+  *expected = last.error;
+  if (last.error <= target) {
+    const Point before = search->point[search->points - 2];
+
+    if (before.error > target) return last.m;
+    *expected = before.error;
+    return search->points > 2 || last.m >= 8 ? before.m : INFINITY;
+  }
+  if (q < 0.5) return INFINITY;
+  const double m = ceil(last.m * pow(last.error / target, 1 / (TRUST * q)));
+
+  *expected = last.error * pow(last.m / m, q);
+  return m;
+}
+
+static void SayChoice(const Settings *settings, const Search *search, const Resolution *resolution, double expected)
+{
+  Say(settings, "advect: -error %g chose -order %" PetscInt_FMT " -n ", search->problem->tolerance, resolution->order);
+  for (PetscInt d = 0; d < search->problem->dimensions; d++)
+    Say(settings, "%s%" PetscInt_FMT, d ? "," : "", resolution->n[d]);
+  Say(settings, " and steps to match, and expects an error of %.1e (%" PetscInt_FMT " trial runs, of cost %.3g)\n",
+      expected, search->trials, search->cost);
+}
+
+/* Why the search ends short of the tolerance, or NULL if it goes on. */
+static const char *Obstacle(const Search *search, double wanted, double next)
+{
+  const Point *last     = &search->point[PetscMax(search->points - 1, 0)];
+  const double exponent = (double)search->problem->dimensions + 1;
+  Resolution   resolution;
+
+  if (search->points > 2 && last->error < 100 * ROUNDING * search->last.size &&
+      (Rate(search) < 1 || search->problem->tolerance < 0.01 * ROUNDING * search->last.size))
+    return "rounding errors are larger";
+  if (search->trials == MOST_TRIALS || !ToResolution(search, next, &resolution)) return "the grid would be too large";
+  if (search->last.cost * pow(next / search->m, exponent) < PATIENCE || search->points < 3) return NULL;
+  if (isfinite(wanted))
+    return search->last.cost * pow(wanted / search->m, exponent) > MOST_COST
+               ? "the error falls too slowly as the grid is refined, as at a kink"
+               : NULL;
+  return search->last.cost > PATIENCE ? "the error does not fall as the grid is refined, as at a jump" : NULL;
+}
 
 PetscErrorCode ChooseResolution(const Settings *settings, const Problem *problem, Resolution *resolution)
 {
-  (void)settings;
-  (void)resolution;
-  SETERRQ(PETSC_COMM_WORLD, PETSC_ERR_SUP, "-error %g is not available: give -order and -n", problem->tolerance);
+  static const double growths[] = {2, 1.6, 1.5}; /* between trials, and beyond the last */
+  const double        growth    = growths[problem->dimensions - 1];
+  Search              search    = {.problem = problem, .frames = settings->frames, .order = 4};
+  double              next = 2, wanted, expected = NAN;
+  const char         *obstacle = NULL;
+
+  PetscFunctionBegin;
+  (void)ToResolution(&search, next, resolution);
+  PetscCall(Try(&search, next, resolution));
+  while (!obstacle) {
+    if (search.trials == 1 || search.last.cost < 1e5)
+      search.order = PetscMax(search.order, OrderFor(problem, fmax(search.last.size, search.last.misfit)));
+    if (search.order != search.last.resolution.order) {
+      wanted = INFINITY;
+      next   = fmax(floor(search.m * (double)search.last.resolution.order / (double)search.order), 2);
+    } else {
+      wanted = Predict(&search, &expected);
+      if (wanted <= ceil(growth * search.m) && ToResolution(&search, wanted, resolution)) break;
+      /* The last trial is to lie a whole growth factor below the run. */
+      next     = ceil(PetscClipInterval(wanted / growth, 1.3 * search.m, growth * search.m));
+      obstacle = Obstacle(&search, wanted, next);
+    }
+    if (obstacle) break;
+    (void)ToResolution(&search, next, resolution);
+    PetscCall(Try(&search, next, resolution));
+  }
+  if (obstacle) {
+    *resolution = search.last.resolution;
+    expected    = search.points ? search.point[search.points - 1].error : NAN;
+    Warn("-error %g cannot be met: %s. The run goes on with the last grid that was tried, whose largest error is about "
+         "%.2g; "
+         "ask for less, or give -order and -n in place of -error",
+         problem->tolerance, obstacle, expected);
+  }
+  SayChoice(settings, &search, resolution, expected);
+  PetscCall(TrialDestroy(&search.last));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

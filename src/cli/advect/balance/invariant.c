@@ -53,7 +53,7 @@ static PetscErrorCode FaceHolds(const Problem *problem, const Ranges *box, Petsc
 /* Opens the faces that do not hold, until the rest do. */
 static PetscErrorCode Relax(const Problem *problem, Ranges *box)
 {
-  PetscBool changed = PETSC_TRUE, holds;
+  PetscBool changed = PETSC_TRUE, holds = PETSC_TRUE;
 
   PetscFunctionBegin;
   while (changed) {

@@ -169,32 +169,21 @@ PetscErrorCode OptionsNeedBalance(PetscBool *needed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsOneOf(const char name[], const char *const list[], int (*compare)(const char *, const char *))
-{
-  while (*list && compare(name, *list) != 0) list++;
-  return *list != NULL;
-}
-
 /* Why a field cannot have this name, or NULL if it can. */
 static const char *Objection(const Settings *settings, const char name[])
 {
-  static const char *const variables[] = {"t", "z", "z1", "z2", "z3", "out", "integral", NULL};
-  static const char *const classes[]   = {"ts", "snes", "ksp",     "pc",      "mat",       "vec",
-                                          "dm", "log",  "options", "balance", "transport", NULL};
-  const Option            *option      = OptionFind(settings->tables, name);
-  char                     prefix[FIELD_NAME_SIZE];
+  const Option *option = OptionFind(settings->tables, name);
 
   for (const char *p = name; *p; p++)
     if (!IsNamePart(*p)) return "may hold only letters, digits and underscores";
   if (!isalpha((unsigned char)*name)) return "must start with a letter";
   if (strlen(name) >= FIELD_NAME_SIZE) return "is longer than 31 characters";
-  if (IsOneOf(name, variables, strcmp)) return "has a meaning of its own in formulas";
+  if (FormulaMentions("t z z1 z2 z3 out integral", name)) return "has a meaning of its own in formulas";
   if (ExpressionNameIsTaken(name)) return ExpressionNameIsTaken(name);
   if (RunFileReservesName(name)) return "is a data set of the output file";
   /* b, n and c1 are usual names of fields, and no -b_source can be mistaken for another option. */
   if (option && (strlen(name) > 2 || !strcasecmp(name, "x0"))) return "is an option";
-  (void)snprintf(prefix, sizeof(prefix), "%.*s", (int)strcspn(name, "_"), name);
-  return IsOneOf(prefix, classes, strcasecmp) ? "starts the names of PETSc's options" : NULL;
+  return ProgramNameIsOption(name) ? "starts the names of PETSc's options" : NULL;
 }
 
 /* -q_source, where q is no field. */

@@ -294,6 +294,7 @@ static PetscErrorCode ReadGrid(Problem *problem)
   double              n[3], length[3]             = {1, 1, 1};
   int                 sizes, lengths;
   PetscInt64          order = 1;
+  PetscBool           stepped;
 
   PetscFunctionBegin;
   PetscCall(ProgramGetText("-n", &n_text, NULL));
@@ -319,6 +320,9 @@ static PetscErrorCode ReadGrid(Problem *problem)
              fmin((double)PETSC_INT_MAX, 1e12), sizeof(PetscInt) < 8 ? ", or 1e12 on a PETSc with 64-bit indices" : "");
   PetscCall(ProgramGetReal("-cfl", DBL_MIN, PETSC_MAX_REAL, &problem->resolution.courant, NULL));
   PetscCall(ProgramGetReal("-error", DBL_MIN, PETSC_MAX_REAL, &problem->tolerance, NULL));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_dt", &stepped));
+  PetscCheck(!stepped || problem->tolerance == 0, WORLD, PETSC_ERR_ARG_INCOMP,
+             "-ts_dt contradicts -error, which chooses the step: leave out one of them");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,8 @@
 #include "solver.h"
 #include "crossing.h"
 
-#define WORLD PETSC_COMM_WORLD
+#define WORLD      PETSC_COMM_WORLD
+#define STEP_SHARE 0.05 /* of -error, as the tolerance of a method that controls its error */
 
 static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
 {
@@ -85,8 +86,10 @@ PetscErrorCode SolverCreate(const Problem *problem, const Resolution *resolution
   if (problem->integrals) PetscCall(LyapBalanceSetIntegrands(b, problem->integrals, integrands));
   for (PetscInt i = 0; i < problem->fields; i++) PetscCall(SetField(problem, i, b));
   if (UsesTime(problem)) PetscCall(LyapBalanceSetBreaks(b, NextBreak, solver));
-  PetscCall(LyapBalanceSetFromOptions(b));
   PetscCall(LyapBalanceGetTS(b, &solver->ts));
+  if (problem->tolerance > 0)
+    PetscCall(TSSetTolerances(solver->ts, STEP_SHARE * problem->tolerance, NULL, 1e-14, NULL));
+  PetscCall(LyapBalanceSetFromOptions(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

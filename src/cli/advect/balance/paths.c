@@ -47,6 +47,7 @@ static PetscErrorCode FindCuts(Flow *flow, int axis, const Ranges *ranges)
 PetscErrorCode FlowCreate(const Problem *problem, PetscInt field, PetscReal start, PetscReal end, Flow *flow)
 {
   const FieldTerms *f = &problem->field[field];
+  PetscReal         min, max;
   Ranges            ranges;
   TS                ts;
 
@@ -69,6 +70,9 @@ PetscErrorCode FlowCreate(const Problem *problem, PetscInt field, PetscReal star
   }
   ProblemGetRanges(problem, start, end, &ranges);
   for (int axis = 0; axis < AXES; axis++) PetscCall(FindCuts(flow, axis, &ranges));
+  ranges.low[VARIABLE_FIELD + field] = ranges.high[VARIABLE_FIELD + field] = 0;
+  PetscCall(CoefficientBound(&f->source, &ranges, &min, &max));
+  if (isfinite(max - min)) flow->least_size = 1e-9 * fmax(-min, max) * (end - start);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -284,7 +288,7 @@ PetscErrorCode FlowFollow(const Flow *flow, Heading heading, PetscInt n, Path pa
     for (int d = 0; d < 3 && !forward; d++) p->cell[d] = FindCell(&flow->cuts[d], p->z[d]);
     p->cell[AXIS_T] = FindCell(&flow->cuts[AXIS_T], p->t);
     p->h = p->duration = fabs(p->end - p->t);
-    p->peak            = fabs(p->x);
+    p->peak            = fmax(fabs(p->x), flow->least_size);
     p->left            = PETSC_FALSE;
     if (forward && !flow->reaction && !flow->placed) p->t = p->end;
   }

@@ -23,10 +23,11 @@ typedef struct {
   const FieldTerms *terms;
   PetscInt          field;
   Cuts              cuts[AXES];
-  Expression        reaction;  /* b x + s, or NULL for 0 */
-  Expression        spread[3]; /* dc_d/dz_d, in conservative form; NULL for 0 */
-  PetscBool         placed;    /* x' depends on z */
-  PetscBool         timed;     /* or on t */
+  Expression        reaction;   /* b x + s, or NULL for 0 */
+  Expression        spread[3];  /* dc_d/dz_d, in conservative form; NULL for 0 */
+  PetscBool         placed;     /* x' depends on z */
+  PetscBool         timed;      /* or on t */
+  PetscReal         least_size; /* of x, for the tolerance: a small share of what the source can add */
   PetscInt          most_tries;
   /* Verner's pair of orders 8 and 7, from PETSc's tables. */
   PetscInt         stages;

@@ -4,7 +4,7 @@
 #include "cli/program.h"
 
 /* The first that the options need is used, and the last otherwise. */
-static const EngineType *const engines[] = {&TransportEngine};
+static const EngineType *const engines[] = {&BalanceEngine, &TransportEngine};
 #define ENGINES PETSC_STATIC_ARRAY_LENGTH(engines)
 
 static const Option *tables[ENGINES + 2];

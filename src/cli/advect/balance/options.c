@@ -179,7 +179,7 @@ static const char *Objection(const Settings *settings, const char name[])
   if (!isalpha((unsigned char)*name)) return "must start with a letter";
   if (strlen(name) >= FIELD_NAME_SIZE) return "is longer than 31 characters";
   if (FormulaMentions("t z z1 z2 z3 out integral", name)) return "has a meaning of its own in formulas";
-  if (ExpressionNameIsTaken(name)) return ExpressionNameIsTaken(name);
+  if (ExpressionNameIsTaken(name) && strcmp(name, "e") != 0) return ExpressionNameIsTaken(name); /* as in a,b,c,d,e */
   if (RunFileReservesName(name)) return "is a data set of the output file";
   /* b, n and c1 are usual names of fields, and no -b_source can be mistaken for another option. */
   if (option && (strlen(name) > 2 || !strcasecmp(name, "x0"))) return "is an option";

@@ -1,11 +1,10 @@
 """The memory check: the limits that it finds, and the need that it reckons with."""
-import os
 import re
-import subprocess
+import sys
 
 import pytest
 
-from harness import ENV, LONG, SANITIZED, check, command, run
+from harness import LONG, SANITIZED, check, command, run
 
 V1 = "36 32 0:33 {} /cg/memory rw - cgroup cgroup rw,cpu,memory\n"
 V2 = "42 32 0:39 {} /cg rw shared:9 - cgroup2 cgroup2 rw\n"
@@ -37,14 +36,15 @@ def test_limits_of_nested_groups_of_both_versions(tmp_path):
 
 
 def peak(folder, *args):
-    job = subprocess.Popen(command("bin/advect", *args, "-ts_max_steps", 3, "-frames", 1, "-quiet"), cwd=folder, env=ENV)
-    _, status, usage = os.wait4(job.pid, 0)
-    assert status == 0
-    return 1024 * usage.ru_maxrss
+    """A process inherits the peak of the one that starts it, which must therefore be small."""
+    starter = ("import os, resource, sys; assert not os.spawnv(os.P_WAIT, sys.argv[1], sys.argv[1:]);"
+               "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)")
+    job = command("bin/advect", *args, "-ts_max_steps", 3, "-frames", 1, "-quiet")
+    return 1024 * int(check([sys.executable, "-S", "-c", starter, *job], folder).stdout)
 
 
-CASES = [("-ts_max_time", 1e-3), ("-order", 4, "-c1", 1, "-c2", 1, "-x0", "z1")]
-CASES += [("-ts_type", name) for name in ("rk", "bdf", "arkimex", "rosw")] * LONG
+CASES = [("-x0", "z"), ("-order", 4, "-c1", 1, "-c2", 1, "-x0", "z1")]
+CASES += [("-x0", "z", "-ts_type", name) for name in ("rk", "bdf", "arkimex", "rosw")] * LONG
 CASES += [("-order", 4), ("-order", 4, "-ts_type", "bdf"), ("-order", 2, "-fields", "a,b", "-x0", "z")] * LONG
 
 

@@ -1,0 +1,212 @@
+#include "line.h"
+
+/* What a coefficient is of: a field's speed, or the slope of a quantity by a variable. */
+typedef struct {
+  enum {
+    SPEED_ON_NODES,
+    SPEED_ON_FACES,
+    SLOPE
+  } what;
+  Quantity q;
+  PetscInt variable;
+} Origin;
+
+static PetscErrorCode Evaluate(Reach *reach, Origin origin, PetscInt n, const PetscReal z[], Interval value[])
+{
+  const LyapPoints points = {.n = n, .t = reach->time[0], .z = {z}};
+  PetscReal        c[MAX_POINTS];
+
+  PetscFunctionBegin;
+  if (origin.what == SLOPE) PetscCall(SlopeBound(reach, origin.q, origin.variable, &points, value));
+  else {
+    PetscCall(EquationSpeed(reach->equation, origin.q.index, 0, &points, c));
+    for (PetscInt i = 0; i < n; i++) value[i] = IntervalEmpty(), IntervalCover(&value[i], c[i]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal Position(const Grid *grid, Origin origin, PetscInt k)
+{
+  if (origin.what == SPEED_ON_FACES) return GridFace(grid, 0, grid->first[0] + k);
+  return GridNode(grid, 0, grid->first[0] + k / grid->order, (int)(k % grid->order));
+}
+
+static PetscBool Holds(const Grid *grid, PetscReal z)
+{
+  const PetscInt e = PetscMin((PetscInt)(z / grid->width[0]), grid->elements[0] - 1);
+
+  return grid->owned > 0 && e >= grid->first[0] && e < grid->first[0] + grid->count[0];
+}
+
+static PetscErrorCode Sample(LyapBalance b, Reach *reach, const Line *line, Origin origin, Coefficient *coefficient)
+{
+  const Grid     *grid  = &line->grid;
+  const PetscBool whole = line->comm == MPI_COMM_NULL;
+  const PetscInt  n     = origin.what == SPEED_ON_FACES ? grid->owned + (grid->owned > 0) : grid->owned * grid->order;
+  const uint64_t  uses  = origin.what == SLOPE ? SlopeUses(line->equation, origin.q, origin.variable)
+                                               : ~line->equation->field[origin.q.index].speed[0].ignores;
+  PetscReal       z[MAX_POINTS] = {0};
+
+  PetscFunctionBegin;
+  if (origin.what == SLOPE && !QuantityHasSlope(line->equation, origin.q, origin.variable))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(uses & LYAP_COORDINATE(0))) {
+    PetscCall(Evaluate(reach, origin, 1, z, &coefficient->constant));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscMalloc1(n + 1, &coefficient->values));
+  for (PetscInt k = 0; k < n;) {
+    PetscInt count = 0;
+
+    for (; k + count < n && count < MAX_POINTS; count++) {
+      z[count] = Position(grid, origin, k + count);
+      if (whole && !Holds(&b->grid, z[count])) break;
+    }
+    if (count) PetscCall(Evaluate(reach, origin, count, z, &coefficient->values[k]));
+    else coefficient->values[k++] = IntervalEmpty();
+    k += count;
+  }
+  if (whole) PetscCall(IntervalsJoin(BalanceComm(b), n, coefficient->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SampleEnds(LyapBalance b, Reach *reach, Line *line)
+{
+  const Equation *equation = line->equation;
+  const PetscReal end[2]   = {0, GridFace(&b->grid, 0, b->grid.elements[0])};
+  Interval        speed[LYAP_MAX_FIELDS][2];
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < equation->fields; i++)
+    for (int side = 0; side < 2; side++) {
+      speed[i][side] = IntervalEmpty();
+      if (Holds(&b->grid, end[side]))
+        PetscCall(Evaluate(reach, (Origin){SPEED_ON_FACES, {.index = i}, 0}, 1, &end[side], &speed[i][side]));
+    }
+  PetscCall(IntervalsJoin(BalanceComm(b), 2 * equation->fields, speed[0]));
+  for (PetscInt i = 0; i < equation->fields; i++)
+    for (int side = 0; side < 2; side++) {
+      const Quantity inflow = {INFLOW, i};
+
+      line->end_speed[i][side] = speed[i][side].high;
+      for (PetscInt v = 0; LineEnters(line, i, side) && v < equation->fields + equation->integrals; v++) {
+        Interval *gain = &line->gain[i][side][v];
+
+        if (QuantityHasSlope(equation, inflow, v))
+          PetscCall(Evaluate(reach, (Origin){SLOPE, inflow, v}, 1, &end[side], gain));
+        if (IntervalMagnitude(*gain) != 0) line->fed_back[i][side] = PETSC_TRUE;
+      }
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(LyapBalance b, Reach *reach, const Grid *grid, MPI_Comm comm, Line **created)
+{
+  const PetscInt fields = b->equation.fields;
+  Line          *line;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&line));
+  *created       = line;
+  line->equation = &b->equation;
+  line->grid     = *grid;
+  line->comm     = comm;
+  for (PetscInt i = 0; i < fields; i++) {
+    PetscCall(Sample(b, reach, line, (Origin){SPEED_ON_NODES, {.index = i}, 0}, &line->speed[i]));
+    PetscCall(Sample(b, reach, line, (Origin){SPEED_ON_FACES, {.index = i}, 0}, &line->face_speed[i]));
+    for (PetscInt j = 0; j < fields; j++)
+      PetscCall(Sample(b, reach, line, (Origin){SLOPE, {REACTION, i}, j}, &line->reaction[i][j]));
+    for (PetscInt m = 0; m < b->equation.integrals; m++)
+      PetscCall(Sample(b, reach, line, (Origin){SLOPE, {INTEGRAND, m}, i}, &line->integrand[m][i]));
+  }
+  PetscCall(SampleEnds(b, reach, line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LineCreate(LyapBalance b, Reach *reach, int order, PetscInt elements, Line **line)
+{
+  Grid grid = {1, order, b->grid.periodic, .n = {elements * order, 1, 1}, .length = {b->grid.length[0], 1, 1}};
+
+  PetscFunctionBegin;
+  PetscCall(GridPlan(PETSC_COMM_SELF, &grid));
+  PetscCall(Create(b, reach, &grid, MPI_COMM_NULL, line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LineCreateDistributed(LyapBalance b, Reach *reach, Line **line)
+{
+  PetscFunctionBegin;
+  PetscCall(Create(b, reach, &b->grid, BalanceComm(b), line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LineDestroy(Line **line)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; *line && i < (*line)->equation->fields; i++) {
+    PetscCall(PetscFree((*line)->speed[i].values));
+    PetscCall(PetscFree((*line)->face_speed[i].values));
+    for (PetscInt j = 0; j < (*line)->equation->fields; j++) PetscCall(PetscFree((*line)->reaction[i][j].values));
+    for (PetscInt m = 0; m < (*line)->equation->integrals; m++) PetscCall(PetscFree((*line)->integrand[m][i].values));
+  }
+  PetscCall(PetscFree(*line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Interval LineKernel(const Line *line, PetscInt i, int side, PetscInt j, PetscInt node)
+{
+  Interval sum = {0, 0};
+
+  for (PetscInt m = 0; m < line->equation->integrals; m++) {
+    const Interval a = line->gain[i][side][line->equation->fields + m], g = CoefficientAt(&line->integrand[m][j], node);
+    Interval       product = IntervalEmpty();
+
+    IntervalCover(&product, a.low * g.low), IntervalCover(&product, a.low * g.high);
+    IntervalCover(&product, a.high * g.low), IntervalCover(&product, a.high * g.high);
+    sum.low += product.low, sum.high += product.high;
+  }
+  return sum;
+}
+
+PetscErrorCode WeightsCreate(PetscInt fields, PetscInt pieces, Weights *weights)
+{
+  PetscFunctionBegin;
+  *weights = (Weights){.pieces = pieces};
+  PetscCall(PetscCalloc1(2 * (pieces + 1) * fields, &weights->log_weight));
+  weights->log_shape = weights->log_weight + (pieces + 1) * fields;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WeightsDestroy(Weights *weights)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(weights->log_weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void WeightsAt(const Weights *weights, const PetscReal knots[], PetscInt fields, PetscReal share, PetscReal value[])
+{
+  const PetscReal  place = share * (PetscReal)weights->pieces;
+  const PetscInt   piece = PetscMin((PetscInt)place, weights->pieces - 1);
+  const PetscReal *left = knots + piece * fields, *right = left + fields;
+
+  /* Two factors, so that the rounding of a large logarithm does not make the weights rough on a fine grid. */
+  for (PetscInt f = 0; f < fields; f++)
+    value[f] = exp(left[f]) * exp((place - (PetscReal)piece) * (right[f] - left[f]));
+}
+
+void WeightsOnLine(const Weights *weights, const Line *line, PetscReal w[])
+{
+  const Grid    *grid   = &line->grid;
+  const PetscInt fields = line->equation->fields;
+  PetscReal      value[LYAP_MAX_FIELDS];
+
+  for (PetscInt e = 0; e < grid->owned; e++)
+    for (int j = 0; j < grid->order; j++) {
+      const PetscReal mass = grid->width[0] / 2 * grid->basis.weight[j];
+
+      WeightsAt(weights, weights->log_weight, fields, GridNode(grid, 0, grid->first[0] + e, j) / grid->length[0],
+                value);
+      for (PetscInt f = 0; f < fields; f++) w[(e * fields + f) * grid->order + j] = mass * value[f];
+    }
+}

@@ -1,0 +1,67 @@
+/* The linearised equation in one dimension, with speeds that ignore t, as numbers on a grid of any order. */
+#pragma once
+
+#include "slopes.h"
+
+/* One value for each node or face, or one for all. */
+typedef struct {
+  Interval *values; /* NULL if it is `constant` everywhere */
+  Interval  constant;
+} Coefficient;
+
+typedef struct {
+  const Equation *equation;
+  Grid            grid;
+  MPI_Comm        comm; /* MPI_COMM_NULL if every rank holds all of it */
+  Coefficient     speed[LYAP_MAX_FIELDS], face_speed[LYAP_MAX_FIELDS];
+  Coefficient     reaction[LYAP_MAX_FIELDS][LYAP_MAX_FIELDS];     /* the slope of [i] by field [j] */
+  Coefficient     integrand[LYAP_MAX_INTEGRALS][LYAP_MAX_FIELDS]; /* likewise */
+  PetscReal       end_speed[LYAP_MAX_FIELDS][2];
+  Interval        gain[LYAP_MAX_FIELDS][2][MAX_VARIABLES]; /* of the inflow at an end; 0 unless the flow enters there */
+  PetscBool       fed_back[LYAP_MAX_FIELDS][2];            /* some gain is not 0 */
+} Line;
+
+/* Collective. Each term is evaluated by the rank whose elements of b's grid hold the point. LineCreate() gives every
+   rank the whole of a small grid, and LineCreateDistributed() its part of b's. */
+PetscErrorCode LineCreate(LyapBalance b, Reach *reach, int order, PetscInt elements, Line **line);
+PetscErrorCode LineCreateDistributed(LyapBalance b, Reach *reach, Line **line);
+PetscErrorCode LineDestroy(Line **line);
+
+/* The slope of field i's inflow at an end by field j at a node, through the integrals, for each unit of length. */
+Interval LineKernel(const Line *line, PetscInt i, int side, PetscInt j, PetscInt node);
+
+/* Nodes and faces count from this rank's first. */
+static inline Interval CoefficientAt(const Coefficient *coefficient, PetscInt k)
+{
+  return coefficient->values ? coefficient->values[k] : coefficient->constant;
+}
+
+static inline PetscBool LineEnters(const Line *line, PetscInt i, int side)
+{
+  return !line->grid.periodic && (side ? line->end_speed[i][1] < 0 : line->end_speed[i][0] > 0);
+}
+
+/* The end whose value is the field's outlet. */
+static inline int LineOutletSide(const Line *line, PetscInt i)
+{
+  return !(line->end_speed[i][0] < 0 && line->end_speed[i][1] <= 0);
+}
+
+#define SOUGHT_SPAN 1e5 /* what a search may spend to raise sigma */
+
+/* Weights that do not depend on a grid: V = (1/2) sum over fields of the integral of w x^2. */
+typedef struct {
+  PetscReal sigma; /* the rate that the search expects of them */
+  PetscReal span;  /* of w times the square of the field's size */
+  PetscInt  pieces;
+  /* [knot][field], on pieces + 1 equally spaced knots, and linear between them. The shape r is the fields' proportion
+     at which the bound on an uncertain coupling is tight. */
+  PetscReal *log_weight, *log_shape;
+} Weights;
+
+PetscErrorCode WeightsCreate(PetscInt fields, PetscInt pieces, Weights *weights);
+PetscErrorCode WeightsDestroy(Weights *weights);
+/* exp of log_weight or log_shape, for all fields, at the given share of the length. */
+void WeightsAt(const Weights *weights, const PetscReal knots[], PetscInt fields, PetscReal share, PetscReal value[]);
+/* w with the quadrature weights, on this rank's elements of a line, laid out as the solution. */
+void WeightsOnLine(const Weights *weights, const Line *line, PetscReal w[]);

@@ -1,0 +1,8 @@
+/* An estimate of the states and times that a run can reach. */
+#pragma once
+
+#include "slopes.h"
+
+/* Collective, with the same result on any number of ranks. If every term is affine, the ranges only give the fields'
+   units. bounded is false if they grow without end. */
+PetscErrorCode ReachFind(LyapBalance b, PetscReal t, Reach *reach, PetscBool *bounded);

@@ -1,0 +1,74 @@
+/* Bounds on the terms, and on their derivatives, over the states and times that a run can reach. They are exact for a
+   term that is affine and ignores t, and sampled for any other. Nothing here communicates. */
+#pragma once
+
+#include "balance/balanceimpl.h"
+
+#define MAX_POINTS    512                                    /* in one call */
+#define MAX_VARIABLES (LYAP_MAX_FIELDS + LYAP_MAX_INTEGRALS) /* the fields or their outlets, and then the integrals */
+#define MAX_TIMES     96
+
+typedef struct {
+  PetscReal low, high;
+} Interval;
+
+typedef struct {
+  const Equation *equation;
+  Interval        range[MAX_VARIABLES];
+  int             times;
+  PetscReal       time[MAX_TIMES];                /* the first is the start */
+  PetscReal       x[LYAP_MAX_FIELDS][MAX_POINTS]; /* work space */
+} Reach;
+
+typedef enum {
+  REACTION, /* b x + s of a field */
+  INTEGRAND,
+  INFLOW
+} QuantityKind;
+
+typedef struct {
+  QuantityKind kind;
+  PetscInt     index;
+} Quantity;
+
+/* The arguments, as bits of LyapTerm.ignores, that a quantity depends on, or that its slope by a variable does. */
+uint64_t  QuantityUses(const Equation *equation, Quantity q);
+uint64_t  SlopeUses(const Equation *equation, Quantity q, PetscInt variable);
+PetscBool QuantityIsAffine(const Equation *equation, Quantity q);
+PetscBool QuantityHasSlope(const Equation *equation, Quantity q, PetscInt variable);
+
+/* Only n and z of `at` are read. A value that is not a number makes the bound infinite. */
+PetscErrorCode QuantityBound(Reach *reach, Quantity q, const LyapPoints *at, Interval value[]);
+PetscErrorCode SlopeBound(Reach *reach, Quantity q, PetscInt variable, const LyapPoints *at, Interval slope[]);
+
+/* Term k of a sequence that fills [0, 1) evenly; those of different axes are independent. */
+PetscReal EvenSequence(int axis, int k);
+/* Collective. Widens each interval to cover those of all ranks. */
+PetscErrorCode IntervalsJoin(MPI_Comm comm, PetscInt n, Interval interval[]);
+
+static inline Interval IntervalEmpty(void)
+{
+  return (Interval){INFINITY, -INFINITY};
+}
+
+static inline void IntervalCover(Interval *a, PetscReal value)
+{
+  if (value < a->low) a->low = value;
+  if (value > a->high) a->high = value;
+  if (isnan(value)) *a = (Interval){-INFINITY, INFINITY};
+}
+
+static inline PetscReal IntervalCenter(Interval a)
+{
+  return (a.low + a.high) / 2;
+}
+
+static inline PetscReal IntervalRadius(Interval a)
+{
+  return (a.high - a.low) / 2;
+}
+
+static inline PetscReal IntervalMagnitude(Interval a)
+{
+  return PetscMax(-a.low, a.high);
+}

@@ -1,27 +1,12 @@
-/* One try: the error controller, the speed test, and the size of the next.
-
-   The speed test is cheap, but outside contracting flows it can fail on a sound step. So it only raises an alarm, once
-   its failures add up. A step is rejected if the modes of the equation then confirm that it is unstable. */
+/* One try: the error controller, the examination, and the size of the next. */
 #include "stableimpl.h"
 
-#define FIRST_ALARM    0.693             /* the excess at which the modes are consulted: log 2 */
-#define LATER_ALARM    0.1               /* the same, once the run has had a step rejected */
-#define MOST_TOLERATED 5                 /* further excess, after false alarms */
-#define FADING         0.98              /* of that, with each step */
-#define FIRST_SHARE    0.25              /* of the limit, for the first cut step: the fast modes may still be large */
-#define GROWTH         1.189207115002721 /* 2^(1/4), of the step on its way to the limit */
-#define SHORT_WAIT     4                 /* steps between estimates of the limit */
-#define FIRST_WAIT     32
-#define LONGEST_WAIT   256
-#define MOST_TRIES     30
-
-typedef struct {
-  PetscReal     h;
-  Vec           old, candidate, g, gnext, g0;
-  LyapSpeedSums sums;
-  PetscReal     plain2; /* |g+|^2 without weights */
-  PetscReal     excess;
-} Try;
+#define FIRST_SHARE  0.25              /* of the limit, for the first cut step: the fast modes may still be large */
+#define GROWTH       1.189207115002721 /* 2^(1/4), of the step on its way to the limit */
+#define SHORT_WAIT   4                 /* steps between estimates of the limit */
+#define FIRST_WAIT   32
+#define LONGEST_WAIT 256
+#define MOST_TRIES   30
 
 void LyapStableForget(TSAdapt_Stable *a)
 {
@@ -30,118 +15,22 @@ void LyapStableForget(TSAdapt_Stable *a)
   a->slopes.kept = PETSC_FALSE;
 }
 
-static PetscBool IsCutting(const TSAdapt_Stable *a)
-{
-  return a->memory.ceiling < INFINITY;
-}
-
-/* A fixed step is the host's choice, and it stays unless it amplifies. An error controller must not hover either. */
-static PetscReal Lowest(const TSAdapt_Stable *a)
-{
-  return a->core.base || IsCutting(a) ? LYAP_SPEED_FLOOR : 1;
-}
-
-/* A try that does not resolve its own change of f may be caught in a cycle that the equation does not have. */
-static PetscBool MustSlow(const TSAdapt_Stable *a, const Try *try)
-{
-  return Lowest(a) < 1 || try->h * LyapSpeedChange(&try->sums) > 1.5;
-}
-
-static PetscReal Excess(const TSAdapt_Stable *a, const Try *try)
-{
-  PetscReal bound;
-
-  if (!LyapSpeedIsFinite(&try->sums)) return INFINITY;
-  if (try->sums.gnext2 == 0 || try->sums.dx2 == 0) return 0;
-  bound = LyapSpeedBound(&try->sums, try->h, a->lambda, MustSlow(a, try) ? LYAP_SPEED_FLOOR : 1);
-  return fmax(a->memory.excess + log(sqrt(try->sums.gnext2)) - log(bound), 0);
-}
-
-static PetscErrorCode Measure(TSAdapt_Stable *a, TS ts, Try *try)
-{
-  LyapTrySums sums;
-
-  PetscFunctionBegin;
-  PetscCall(LyapFindSums(ts, try->h, a->weights, try->old, try->candidate, try->g, try->gnext, try->g0, &sums));
-  try->sums   = sums.weighted;
-  try->plain2 = sums.gnext2;
-  try->excess = Excess(a, try);
-  if (a->memory.excess > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  a->memory.calm[0] = fmin(sums.weighted.g2, PETSC_MAX_REAL);
-  a->memory.calm[1] = fmin(sums.g2, PETSC_MAX_REAL);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The weights move with the state, so a wave can gather excess at a constant speed. That is no alarm. */
-static PetscBool IsAlarming(const TSAdapt_Stable *a, const Try *try)
-{
-  const LyapStableMemory *memory = &a->memory;
-
-  if (!isfinite(try->sums.g2) || try->excess <= (IsCutting(a) ? LATER_ALARM : FIRST_ALARM) + memory->tolerated)
-    return PETSC_FALSE;
-  return try->excess == INFINITY || MustSlow(a, try) || try->sums.gnext2 / 3 > memory->calm[0] ||
-         try->plain2 / 3 > memory->calm[1];
-}
-
-/* *limit is the step to which an unstable try must be cut, or infinite. */
-static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const Try *try, PetscReal *limit)
-{
-  TSAdapt_Stable *a      = adapt->data;
-  const PetscReal lowest = Lowest(a);
-  LyapProbe       probe  = {ts->ptime, try->h, try->old, try->g, NULL};
-  LyapStepLimit   found;
-
-  PetscFunctionBegin;
-  PetscCall(LyapGetWork(&a->core, try->old, LYAP_WORK_X, &probe.seed));
-  PetscCall(VecWAXPY(probe.seed, -1, try->g0, try->gnext));
-  PetscCall(LyapFindStepLimit(adapt, ts, &probe, lowest, &found));
-  *limit = found.unstable ? found.limit : INFINITY;
-  if (found.unstable) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!isfinite(try->sums.dx2)) *limit = try->h / 4;
-  else if (isfinite(try->excess) && try->excess - a->memory.excess > FIRST_ALARM) {
-    /* The step may have run into a stiff region. The candidate's modes tell little about how far. */
-    probe = (LyapProbe){ts->ptime + try->h, try->h, try->candidate, try->gnext, probe.seed};
-    PetscCall(LyapFindStepLimit(adapt, ts, &probe, lowest, &found));
-    if (found.unstable) *limit = fmax(found.limit, try->h / 4);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Examine(TSAdapt adapt, TS ts, Try *try, PetscReal *limit)
-{
-  TSAdapt_Stable *a = adapt->data;
-
-  PetscFunctionBegin;
-  *limit = INFINITY;
-  if (IsAlarming(a, try) && isfinite(try->excess)) {
-    PetscCall(LyapGetWork(&a->core, try->old, LYAP_WORK_F, &try->g0));
-    PetscCall(LyapSlopesEvaluate(adapt, ts, ts->ptime + try->h, try->old, try->g0));
-    PetscCall(Measure(a, ts, try));
-  }
-  if (!IsAlarming(a, try)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Confirm(adapt, ts, try, limit));
-  if (*limit == INFINITY) a->memory.tolerated = fmin(a->memory.tolerated + FIRST_ALARM, MOST_TOLERATED);
-  try->excess = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static void Lower(TSAdapt adapt, PetscReal h, PetscReal limit)
 {
   TSAdapt_Stable   *a      = adapt->data;
   LyapStableMemory *memory = &a->memory;
-  const PetscReal   share  = a->core.base ? 1 : IsCutting(a) ? 1 / GROWTH : FIRST_SHARE;
+  const PetscReal   share  = a->core.base ? 1 : LyapIsCutting(a) ? 1 / GROWTH : FIRST_SHARE;
 
   memory->limit     = fmax(LyapRung(adapt, fmin(limit, 0.99 * h), LYAP_RUNGS), adapt->dt_min);
   memory->ceiling   = fmax(share * memory->limit, adapt->dt_min);
   memory->last_wait = memory->wait = PetscClipInterval(2 * memory->last_wait, FIRST_WAIT, LONGEST_WAIT);
-  memory->excess                   = 0;
 }
 
 /* The equation may have become less stiff. The wait grows for as long as it has not. */
-static PetscErrorCode Review(TSAdapt adapt, TS ts, const Try *try)
+static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 {
   LyapStableMemory *memory = &((TSAdapt_Stable *)adapt->data)->memory;
-  const LyapProbe   probe  = {ts->ptime + try->h, try->h, try->candidate, try->gnext, NULL};
+  const LyapProbe   probe  = {ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, NULL};
   LyapStepLimit     found;
 
   PetscFunctionBegin;
@@ -165,35 +54,34 @@ static PetscBool IsHopeless(const TSAdapt_Stable *a, TS ts)
 }
 
 /* Books an accepted try. *next comes in as the proposal of the error controller, or as h. */
-static PetscErrorCode Accept(TSAdapt adapt, TS ts, const Try *try, PetscReal *next)
+static PetscErrorCode Accept(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *next)
 {
   TSAdapt_Stable   *a      = adapt->data;
   LyapStableMemory *memory = &a->memory;
 
   PetscFunctionBegin;
   a->statistics.tested++;
-  memory->excess = isfinite(try->excess) ? fmin(try->excess, FIRST_ALARM + memory->tolerated) : 0;
-  memory->tolerated *= FADING;
-  if (memory->ceiling < memory->wanted) LyapStableCountCut(a, try->h);
-  if (a->core.base || !IsCutting(a)) memory->wanted = *next;
-  else if (a->core.step.rejections > a->core.step.test_rejections) memory->wanted = try->h; /* a stage has failed */
-  if (memory->limit < memory->wanted && --memory->wait <= 0) PetscCall(Review(adapt, ts, try));
-  if (IsCutting(a)) {
+  LyapAlarmAccept(&memory->alarm, trial);
+  if (memory->ceiling < memory->wanted) LyapStableCountCut(a, trial->h);
+  if (a->core.base || !LyapIsCutting(a)) memory->wanted = *next;
+  else if (a->core.step.rejections > a->core.step.test_rejections) memory->wanted = trial->h; /* a stage has failed */
+  if (memory->limit < memory->wanted && memory->wait-- <= 1) PetscCall(Review(adapt, ts, trial));
+  if (LyapIsCutting(a)) {
     memory->ceiling *= GROWTH;
     if (a->core.base || memory->ceiling > fmin(0.99 * memory->limit, memory->wanted)) memory->ceiling = memory->limit;
-    if (!isfinite(try->sums.dx2) || IsHopeless(a, ts)) {
+    if (!isfinite(trial->sums[LYAP_PLAIN].dx2) || IsHopeless(a, ts)) {
       PetscCall(LyapStableSayGivenUp(adapt, ts));
       memory->given_up = 1;
       memory->ceiling = memory->limit = INFINITY;
     }
   }
   memory->left = *next = fmin(memory->wanted, memory->ceiling);
-  LyapAcceptTry(adapt, ts, try->h);
+  LyapAcceptTry(adapt, ts, trial->h);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The method undoes the try as it does without this adaptor, unless subtracting it would wipe out the state. */
-static PetscErrorCode RejectForError(TSAdapt adapt, TS ts, const Try *try, PetscReal *next, PetscBool *accept)
+static PetscErrorCode RejectForError(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *next, PetscBool *accept)
 {
   TSAdapt_Stable *a = adapt->data;
 
@@ -201,7 +89,7 @@ static PetscErrorCode RejectForError(TSAdapt adapt, TS ts, const Try *try, Petsc
   a->statistics.rejected_base++;
   a->memory.wanted = *next;
   *next            = fmin(*next, a->memory.ceiling);
-  if (try->sums.gnext2 > 1e12 * try->sums.g2 && try->sums.g2 > 0)
+  if (trial->sums[LYAP_PLAIN].gnext2 > 1e12 * trial->sums[LYAP_PLAIN].g2 && trial->sums[LYAP_PLAIN].g2 > 0)
     PetscCall(LyapRejectTry(adapt, ts, LYAP_BY_CONTROLLER, PETSC_TRUE, next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -219,7 +107,7 @@ static void NoteHostStep(TSAdapt_Stable *a, TS ts)
   const PetscBool   own =
       a->asked == memory->left || (ts->event && a->asked > 0.8 * memory->ceiling && a->asked < 1.02 * memory->ceiling);
 
-  if (!IsCutting(a) || !own) memory->wanted = a->asked;
+  if (!LyapIsCutting(a) || !own) memory->wanted = a->asked;
   memory->left = a->asked;
 }
 
@@ -227,43 +115,43 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
                                     PetscBool *accept, PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
   TSAdapt_Stable *a     = adapt->data;
-  Try             try   = {.h = h};
+  LyapTry         trial = {.h = h};
   PetscReal       limit = INFINITY;
 
   PetscFunctionBegin;
-  PetscCall(LyapGetStates(adapt, ts, &try.old, &try.candidate));
-  if (!try.old) {
+  PetscCall(LyapGetStates(adapt, ts, &trial.old, &trial.candidate));
+  if (!trial.old) {
     PetscCall(LyapChooseAside(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
     if (!ts->steps) LyapStableForget(a);
     if (*accept) a->statistics.untested++;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!a->core.step.test_rejections) NoteHostStep(a, ts);
-  PetscCall(LyapSlopesGet(adapt, ts, h, try.old, try.candidate, &try.g, &try.gnext));
-  try.g0 = try.g;
-  PetscCall(Measure(a, ts, &try));
+  PetscCall(LyapSlopesGet(adapt, ts, h, trial.old, trial.candidate, &trial.g, &trial.gnext));
+  trial.g0 = trial.g;
+  PetscCall(LyapMeasureSpeed(adapt, ts, &trial));
   /* PETSc's controllers raise an error on a candidate that is not finite. */
-  if (!LyapSpeedIsFinite(&try.sums)) PetscCall(Examine(adapt, ts, &try, &limit));
+  if (!LyapSpeedIsFinite(&trial.sums[LYAP_PLAIN])) PetscCall(LyapExamineTry(adapt, ts, &trial, &limit));
   if (limit == INFINITY || !MayShrink(adapt, ts, h)) {
     PetscCall(LyapChooseAside(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
     if (!*accept) {
-      PetscCall(LyapStableMonitor(adapt, ts, ts->ptime, h, &try.sums, PETSC_FALSE));
-      PetscCall(RejectForError(adapt, ts, &try, next, accept));
+      PetscCall(LyapStableMonitor(adapt, ts, ts->ptime, h, &trial.sums[LYAP_WEIGHTED], PETSC_FALSE));
+      PetscCall(RejectForError(adapt, ts, &trial, next, accept));
       PetscFunctionReturn(PETSC_SUCCESS);
     }
-    PetscCall(Examine(adapt, ts, &try, &limit));
+    PetscCall(LyapExamineTry(adapt, ts, &trial, &limit));
   }
   *accept = limit == INFINITY || !MayShrink(adapt, ts, h);
   if (limit < INFINITY) Lower(adapt, h, limit);
-  PetscCall(LyapStableMonitor(adapt, ts, ts->ptime, h, &try.sums, *accept));
+  PetscCall(LyapStableMonitor(adapt, ts, ts->ptime, h, &trial.sums[LYAP_WEIGHTED], *accept));
   if (*accept) {
-    PetscCall(Accept(adapt, ts, &try, next));
+    PetscCall(Accept(adapt, ts, &trial, next));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   a->statistics.rejected++;
   *scheme = 0;
   *next   = a->memory.ceiling;
-  PetscCall(LyapRejectTry(adapt, ts, LYAP_BY_TEST, LyapSpeedIsFinite(&try.sums), next, accept));
+  PetscCall(LyapRejectTry(adapt, ts, LYAP_BY_TEST, LyapSpeedIsFinite(&trial.sums[LYAP_PLAIN]), next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,20 +4,42 @@
 #include "adapt/adaptor.h"
 #include "speed.h"
 
+/* The speed is measured twice. The weights bring out small fields, but they move with the state, so that an entry can
+   grow unseen. */
+enum {
+  LYAP_WEIGHTED,
+  LYAP_PLAIN,
+  LYAP_NORMS
+};
+
+/* What the alarm remembers. */
+typedef struct {
+  PetscReal excess[LYAP_NORMS]; /* log of the factor by which the speed has outgrown its bound, over the latest steps */
+  PetscReal tolerated;          /* further excess that false alarms have shown to be harmless */
+  PetscReal calm;               /* the weighted speed squared when it last had no excess */
+  PetscInt  pause;              /* steps for which the weighted speed raises no alarm */
+} LyapAlarm;
+
 /* What is carried from step to step; TSAdaptStableGetState() saves all of it. */
 typedef struct {
-  PetscReal limit;     /* the largest step that is believed to be stable; infinite until a try has been rejected */
-  PetscReal ceiling;   /* the largest next step, which rises to the limit */
-  PetscReal wanted;    /* the step that the host or its error controller asks for */
-  PetscReal left;      /* the step that was left in the TS: any other has been set by the host */
-  PetscReal excess;    /* log of the factor by which the speed has outgrown its bound, over the latest steps */
-  PetscReal tolerated; /* further excess that false alarms have shown to be harmless */
-  PetscReal calm[2];   /* the weighted and the plain speed squared when there last was no excess */
-  PetscInt  wait;      /* cut steps until the limit is estimated again */
+  PetscReal limit;   /* the largest step that is believed to be stable; infinite until a try has been rejected */
+  PetscReal ceiling; /* the largest next step, which rises to the limit */
+  PetscReal wanted;  /* the step that the host or its error controller asks for */
+  PetscReal left;    /* the step that was left in the TS: any other has been set by the host */
+  LyapAlarm alarm;
+  PetscInt  wait; /* cut steps until the limit is estimated again */
   PetscInt  last_wait;
   PetscInt  reached;  /* the number of the next step */
   PetscInt  given_up; /* 1 once cut steps have proved hopeless */
 } LyapStableMemory;
+
+/* A try from old to candidate. g0 is g itself until it has been evaluated. */
+typedef struct {
+  PetscReal     h;
+  Vec           old, candidate, g, gnext, g0;
+  LyapSpeedSums sums[LYAP_NORMS];
+  PetscReal     excess[LYAP_NORMS]; /* with this try */
+} LyapTry;
 
 typedef PetscErrorCode LyapRHSFn(TS, PetscReal, Vec, Vec, void *);
 
@@ -63,12 +85,6 @@ typedef struct {
   const char          *reason; /* why the adaptor stands aside, if it knows the method */
 } TSAdapt_Stable;
 
-/* What a try is judged by. */
-typedef struct {
-  LyapSpeedSums weighted;
-  PetscReal     g2, gnext2; /* without weights */
-} LyapTrySums;
-
 /* Estimated eigenvalues of the Jacobian of the explicit part. */
 #define LYAP_MODES 10
 typedef struct {
@@ -104,6 +120,11 @@ void           LyapStableForget(TSAdapt_Stable *a);
 PetscErrorCode LyapStableBegin(TSAdapt adapt, TS ts, Vec X);
 PetscErrorCode LyapStableCall(TSAdapt adapt, TS ts, LyapStepFn *step);
 
+/* examine.c. *limit is the step to which an unstable try must be cut, or infinite. */
+PetscErrorCode LyapMeasureSpeed(TSAdapt adapt, TS ts, LyapTry *trial);
+PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *limit);
+void           LyapAlarmAccept(LyapAlarm *alarm, const LyapTry *trial);
+
 /* report.c */
 PetscErrorCode LyapStableMonitor(TSAdapt adapt, TS ts, PetscReal t, PetscReal h, const LyapSpeedSums *sums,
                                  PetscBool accepted);
@@ -131,9 +152,8 @@ PetscErrorCode LyapSlopesEvaluateExplicit(TSAdapt adapt, TS ts, PetscReal t, Vec
 PetscErrorCode LyapSlopesEvaluateImplicit(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec F);
 PetscErrorCode LyapSlopesReset(LyapSlopes *slopes);
 
-/* sums.c. g0 may be g itself. */
-PetscErrorCode LyapFindSums(TS ts, PetscReal h, Vec weights, Vec old, Vec candidate, Vec g, Vec gnext, Vec g0,
-                            LyapTrySums *sums);
+/* sums.c */
+PetscErrorCode LyapFindSums(TS ts, Vec weights, LyapTry *trial);
 PetscErrorCode LyapGetTolerances(TS ts, LyapTolerances *tolerances);
 PetscErrorCode LyapRestoreTolerances(TS ts, LyapTolerances *tolerances);
 
@@ -146,6 +166,11 @@ static inline TSAdapt_Stable *LyapStableData(TSAdapt adapt)
   const LyapAdaptor *a = LyapGetAdaptor(adapt);
 
   return a && a->type->kind == LYAP_ADAPTOR_STABLE ? adapt->data : NULL;
+}
+
+static inline PetscBool LyapIsCutting(const TSAdapt_Stable *a)
+{
+  return a->memory.ceiling < INFINITY;
 }
 
 static inline PetscBool LyapIsIMEX(const TSAdapt_Stable *a)

@@ -18,11 +18,10 @@ PetscErrorCode LyapRestoreTolerances(TS ts, LyapTolerances *tolerances)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One over the entry's tolerance, as in TSErrorWeightedNorm(). The change to come counts as size too, or an entry that
-   a front is about to reach would outweigh all others. */
-static inline PetscReal Weight(const LyapTolerances *tol, PetscInt i, PetscReal x, PetscReal xnext, PetscReal change)
+/* One over the entry's tolerance, as in TSErrorWeightedNorm(). */
+static inline PetscReal Weight(const LyapTolerances *tol, PetscInt i, PetscReal x, PetscReal xnext)
 {
-  const PetscReal size      = PetscMax(PetscMax(fabs(x), fabs(xnext)), fabs(change));
+  const PetscReal size      = PetscMax(fabs(x), fabs(xnext));
   const PetscReal tolerance = tol->atol[i * tol->atol_stride] + tol->rtol[i * tol->rtol_stride] * size;
 
   return tolerance > 1e-290 ? 1 / tolerance : 0;
@@ -38,40 +37,41 @@ enum {
   VECTORS
 };
 
-static LyapTrySums Sum(PetscInt n, PetscReal h, const LyapTolerances *tolerances, const PetscScalar *const v[VECTORS])
+/* A number in each norm. */
+typedef PetscReal Pair __attribute__((vector_size(LYAP_NORMS * sizeof(PetscReal))));
+
+static void Sum(PetscInt n, const LyapTolerances *tolerances, const PetscScalar *const v[VECTORS], LyapSpeedSums sums[])
 {
-  LyapSpeedSums s  = {0};
-  PetscReal     g2 = 0, gnext2 = 0;
+  Pair g2 = {0}, gnext2 = {0}, dg_dx = {0}, dx2 = {0}, dg2 = {0}, x2 = {0}, forced2 = {0};
 
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal w =
-        v[WEIGHTS] ? sqrt(v[WEIGHTS][i]) : Weight(tolerances, i, v[OLD][i], v[CANDIDATE][i], h * v[GNEXT][i]);
-    const PetscReal x = w * v[OLD][i], dx = w * (v[CANDIDATE][i] - v[OLD][i]);
-    const PetscReal g = w * v[G][i], gnext = w * v[GNEXT][i], g0 = w * v[G0][i], dg = gnext - g0;
+    const Pair w = {v[WEIGHTS] ? sqrt(v[WEIGHTS][i]) : Weight(tolerances, i, v[OLD][i], v[CANDIDATE][i]), 1};
+    const Pair x = w * v[OLD][i], dx = w * (v[CANDIDATE][i] - v[OLD][i]);
+    const Pair g = w * v[G][i], gnext = w * v[GNEXT][i], g0 = w * v[G0][i], dg = gnext - g0;
 
-    s.g2 += g * g;
-    s.gnext2 += gnext * gnext;
-    s.dg_dx += dg * dx;
-    s.dx2 += dx * dx;
-    s.dg2 += dg * dg;
-    s.x2 += x * x;
-    s.forced2 += (g0 - g) * (g0 - g);
-    g2 += v[G][i] * v[G][i];
-    gnext2 += v[GNEXT][i] * v[GNEXT][i];
+    g2 += g * g;
+    gnext2 += gnext * gnext;
+    dg_dx += dg * dx;
+    dx2 += dx * dx;
+    dg2 += dg * dg;
+    x2 += x * x;
+    forced2 += (g0 - g) * (g0 - g);
   }
-  return (LyapTrySums){s, g2, gnext2};
+  for (int k = 0; k < LYAP_NORMS; k++)
+    sums[k] = (LyapSpeedSums){g2[k], gnext2[k], dg_dx[k], dx2[k], dg2[k], x2[k], forced2[k]};
 }
 
-PetscErrorCode LyapFindSums(TS ts, PetscReal h, Vec weights, Vec old, Vec candidate, Vec g, Vec gnext, Vec g0,
-                            LyapTrySums *sums)
+PetscErrorCode LyapFindSums(TS ts, Vec weights, LyapTry *trial)
 {
-  const Vec          vectors[VECTORS] = {old, candidate, g, gnext, g0 == g ? NULL : g0, weights};
+  const PetscBool    forced           = trial->g0 != trial->g;
+  const Vec          vectors[VECTORS] = {trial->old,   trial->candidate,          trial->g,
+                                         trial->gnext, forced ? trial->g0 : NULL, weights};
   const PetscScalar *v[VECTORS]       = {NULL};
   LyapTolerances     tolerances;
   PetscInt           n, weighted;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(old, &n));
+  PetscCall(VecGetLocalSize(trial->old, &n));
   if (weights) {
     PetscCall(VecGetLocalSize(weights, &weighted));
     PetscCheck(weighted == n, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
@@ -82,12 +82,13 @@ PetscErrorCode LyapFindSums(TS ts, PetscReal h, Vec weights, Vec old, Vec candid
   PetscCall(LyapGetTolerances(ts, &tolerances));
   for (int k = 0; k < VECTORS; k++)
     if (vectors[k]) PetscCall(VecGetArrayRead(vectors[k], &v[k]));
-  if (g0 == g) v[G0] = v[G];
-  *sums = Sum(n, h, &tolerances, v);
+  if (!forced) v[G0] = v[G];
+  Sum(n, &tolerances, v, trial->sums);
   for (int k = 0; k < VECTORS; k++)
     if (vectors[k]) PetscCall(VecRestoreArrayRead(vectors[k], &v[k]));
   PetscCall(LyapRestoreTolerances(ts, &tolerances));
-  PetscCall(PetscLogFlops(28.0 * (PetscLogDouble)n));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, sizeof(*sums) / sizeof(PetscReal), MPIU_REAL, MPIU_SUM, LyapComm(ts)));
+  PetscCall(PetscLogFlops(46.0 * (PetscLogDouble)n));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, trial->sums, sizeof(trial->sums) / (sizeof(PetscReal)), MPIU_REAL, MPIU_SUM,
+                             LyapComm(ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,8 @@
 static const char help[] =
     "The Allen-Cahn equation u_t = eps^2 (u_xx + u_yy) + u - u^3 on the periodic unit square, by arkimex.\n"
     "It is the gradient flow of the free energy V = integral of eps^2 |grad u|^2 / 2 + (1 - u^2)^2 / 4,\n"
-    "which the Lyapunov rule keeps from rising. Add -ts_adapt_type basic to see PETSc's own step control.\n"
+    "which the Lyapunov rule keeps from rising. Add -ts_adapt_type basic to see PETSc's own step control,\n"
+    "or -ts_adapt_type stable for a guard that is not given the energy.\n"
     "  -eps 0.03  -da_grid_x 64  -da_grid_y 64  -ts_max_time 200\n";
 
 #include <lyaptsadapt.h>

@@ -26,7 +26,8 @@ static void Lower(TSAdapt adapt, PetscReal h, PetscReal limit)
   memory->last_wait = memory->wait = PetscClipInterval(2 * memory->last_wait, FIRST_WAIT, LONGEST_WAIT);
 }
 
-/* The equation may have become less stiff. The wait grows for as long as it has not. */
+/* The equation may have become less stiff, and the wait grows for as long as it has not. A much lower limit is left to
+   the alarm: it may come from modes that the solution does not have. */
 static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 {
   LyapStableMemory *memory = &((TSAdapt_Stable *)adapt->data)->memory;
@@ -39,6 +40,7 @@ static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
     memory->last_wait = found.limit > 2 * memory->limit ? SHORT_WAIT : PetscMin(memory->last_wait, FIRST_WAIT);
     memory->limit     = found.limit;
   } else memory->last_wait = PetscMin(4 * memory->last_wait, LONGEST_WAIT);
+  if (found.unstable && found.limit > trial->h / 4) memory->limit = fmin(memory->limit, found.limit);
   memory->wait = memory->last_wait;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -83,13 +85,17 @@ static PetscErrorCode Accept(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
 /* The method undoes the try as it does without this adaptor, unless subtracting it would wipe out the state. */
 static PetscErrorCode RejectForError(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *next, PetscBool *accept)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable      *a    = adapt->data;
+  const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
+  PetscReal            limit;
 
   PetscFunctionBegin;
   a->statistics.rejected_base++;
+  PetscCall(LyapExamineRejected(adapt, ts, trial, &limit));
+  if (limit < INFINITY) Lower(adapt, trial->h, limit);
   a->memory.wanted = *next;
   *next            = fmin(*next, a->memory.ceiling);
-  if (trial->sums[LYAP_PLAIN].gnext2 > 1e12 * trial->sums[LYAP_PLAIN].g2 && trial->sums[LYAP_PLAIN].g2 > 0)
+  if (sums->dx2 > 1e16 * (sums->x2 + trial->h * trial->h * sums->g2) && sums->x2 > 0)
     PetscCall(LyapRejectTry(adapt, ts, LYAP_BY_CONTROLLER, PETSC_TRUE, next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,7 +145,7 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
       PetscCall(RejectForError(adapt, ts, &trial, next, accept));
       PetscFunctionReturn(PETSC_SUCCESS);
     }
-    PetscCall(LyapExamineTry(adapt, ts, &trial, &limit));
+    if (LyapSpeedIsFinite(&trial.sums[LYAP_PLAIN])) PetscCall(LyapExamineTry(adapt, ts, &trial, &limit));
   }
   *accept = limit == INFINITY || !MayShrink(adapt, ts, h);
   if (limit < INFINITY) Lower(adapt, h, limit);

@@ -38,13 +38,15 @@ static PetscErrorCode Judge(TSAdapt adapt, TS ts, const LyapModes *modes, PetscR
   int                   k   = 1;
 
   PetscFunctionBegin;
-  *found = (LyapStepLimit){PETSC_FALSE, INFINITY};
+  *found = (LyapStepLimit){PETSC_FALSE, INFINITY, 0};
   if (!(fastest > 1e-290)) PetscFunctionReturn(PETSC_SUCCESS);
   bottom   = LyapRung(adapt, SMALLEST / fastest, LYAP_RUNGS);
   steps[0] = fmin(h, 1e3 / fastest); /* further out the stages could overflow */
   for (int i = 0; i < RUNGS; i++) steps[i + 1] = MARGIN * bottom * exp2((PetscReal)i / LYAP_RUNGS);
   PetscCall(LyapAmplify(ts, a->core.step.method->family, modes, RUNGS + 1, steps, gain));
   found->unstable = !Damps(modes, steps[0], row, a->lambda, lowest, PETSC_TRUE);
+  for (int j = 0; j < modes->n; j++)
+    if (modes->re[j] <= 0) found->gain = fmax(found->gain, row[j]);
   for (row += modes->n; k <= RUNGS && Damps(modes, steps[k], row, a->lambda, LYAP_SPEED_FLOOR, PETSC_FALSE); k++)
     row += modes->n;
   found->limit = LyapRung(adapt, steps[PetscMax(k - 1, 1)] / MARGIN, LYAP_RUNGS);
@@ -65,10 +67,11 @@ PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapProbe *probe, P
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   PetscCall(LyapFindModes(adapt, ts, probe, PETSC_TRUE, &modes, &uneven));
   PetscCall(Judge(adapt, ts, &modes, probe->h, lowest, found));
-  if (uneven && found->unstable && probe->seed) {
+  if (uneven && found->unstable && (probe->seed || !LyapIsCutting(adapt->data))) {
     PetscCall(LyapFindModes(adapt, ts, probe, PETSC_FALSE, &modes, &uneven));
     PetscCall(Judge(adapt, ts, &modes, probe->h, lowest, &plain));
-    if (modes.n) *found = (LyapStepLimit){plain.unstable, fmax(found->limit, plain.limit)};
+    if (modes.n)
+      *found = (LyapStepLimit){plain.unstable, fmax(found->limit, plain.limit), fmin(found->gain, plain.gain)};
   }
   PetscCall(PetscFPTrapPop());
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,6 +18,7 @@ typedef struct {
   PetscReal tolerated;          /* further excess that false alarms have shown to be harmless */
   PetscReal calm;               /* the weighted speed squared when it last had no excess */
   PetscInt  pause;              /* steps for which the weighted speed raises no alarm */
+  PetscInt  surveyed;           /* 1 once the modes have been consulted without an alarm */
 } LyapAlarm;
 
 /* What is carried from step to step; TSAdaptStableGetState() saves all of it. */
@@ -38,7 +39,8 @@ typedef struct {
   PetscReal     h;
   Vec           old, candidate, g, gnext, g0;
   LyapSpeedSums sums[LYAP_NORMS];
-  PetscReal     excess[LYAP_NORMS]; /* with this try */
+  PetscReal     defect2[LYAP_NORMS]; /* |dx - h (g + g+)/2|^2 */
+  PetscReal     excess[LYAP_NORMS];  /* with this try */
 } LyapTry;
 
 typedef PetscErrorCode LyapRHSFn(TS, PetscReal, Vec, Vec, void *);
@@ -103,6 +105,7 @@ typedef struct {
 typedef struct {
   PetscBool unstable; /* a step of h amplifies a mode by more than the equation does */
   PetscReal limit;    /* a rung of the ladder up to which all modes are damped, with a margin; may be infinite */
+  PetscReal gain;     /* the largest factor by which a step of h multiplies a mode that does not grow */
 } LyapStepLimit;
 
 /* The tolerances of a TS, entry by entry. */
@@ -123,6 +126,7 @@ PetscErrorCode LyapStableCall(TSAdapt adapt, TS ts, LyapStepFn *step);
 /* examine.c. *limit is the step to which an unstable try must be cut, or infinite. */
 PetscErrorCode LyapMeasureSpeed(TSAdapt adapt, TS ts, LyapTry *trial);
 PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *limit);
+PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit);
 void           LyapAlarmAccept(LyapAlarm *alarm, const LyapTry *trial);
 
 /* report.c */

@@ -40,14 +40,22 @@ enum {
 /* A number in each norm. */
 typedef PetscReal Pair __attribute__((vector_size(LYAP_NORMS * sizeof(PetscReal))));
 
-static void Sum(PetscInt n, const LyapTolerances *tolerances, const PetscScalar *const v[VECTORS], LyapSpeedSums sums[])
+/* What the ranks add up. */
+typedef struct {
+  LyapSpeedSums speed;
+  PetscReal     defect2;
+} Sums;
+
+static void Sum(PetscInt n, PetscReal h, const LyapTolerances *tolerances, const PetscScalar *const v[VECTORS],
+                Sums sums[])
 {
-  Pair g2 = {0}, gnext2 = {0}, dg_dx = {0}, dx2 = {0}, dg2 = {0}, x2 = {0}, forced2 = {0};
+  Pair g2 = {0}, gnext2 = {0}, dg_dx = {0}, dx2 = {0}, dg2 = {0}, x2 = {0}, forced2 = {0}, defect2 = {0};
 
   for (PetscInt i = 0; i < n; i++) {
     const Pair w = {v[WEIGHTS] ? sqrt(v[WEIGHTS][i]) : Weight(tolerances, i, v[OLD][i], v[CANDIDATE][i]), 1};
     const Pair x = w * v[OLD][i], dx = w * (v[CANDIDATE][i] - v[OLD][i]);
     const Pair g = w * v[G][i], gnext = w * v[GNEXT][i], g0 = w * v[G0][i], dg = gnext - g0;
+    const Pair defect = dx - h / 2 * (g + gnext);
 
     g2 += g * g;
     gnext2 += gnext * gnext;
@@ -56,9 +64,10 @@ static void Sum(PetscInt n, const LyapTolerances *tolerances, const PetscScalar 
     dg2 += dg * dg;
     x2 += x * x;
     forced2 += (g0 - g) * (g0 - g);
+    defect2 += defect * defect;
   }
   for (int k = 0; k < LYAP_NORMS; k++)
-    sums[k] = (LyapSpeedSums){g2[k], gnext2[k], dg_dx[k], dx2[k], dg2[k], x2[k], forced2[k]};
+    sums[k] = (Sums){{g2[k], gnext2[k], dg_dx[k], dx2[k], dg2[k], x2[k], forced2[k]}, defect2[k]};
 }
 
 PetscErrorCode LyapFindSums(TS ts, Vec weights, LyapTry *trial)
@@ -68,6 +77,7 @@ PetscErrorCode LyapFindSums(TS ts, Vec weights, LyapTry *trial)
                                          trial->gnext, forced ? trial->g0 : NULL, weights};
   const PetscScalar *v[VECTORS]       = {NULL};
   LyapTolerances     tolerances;
+  Sums               sums[LYAP_NORMS];
   PetscInt           n, weighted;
 
   PetscFunctionBegin;
@@ -83,12 +93,16 @@ PetscErrorCode LyapFindSums(TS ts, Vec weights, LyapTry *trial)
   for (int k = 0; k < VECTORS; k++)
     if (vectors[k]) PetscCall(VecGetArrayRead(vectors[k], &v[k]));
   if (!forced) v[G0] = v[G];
-  Sum(n, &tolerances, v, trial->sums);
+  Sum(n, trial->h, &tolerances, v, sums);
   for (int k = 0; k < VECTORS; k++)
     if (vectors[k]) PetscCall(VecRestoreArrayRead(vectors[k], &v[k]));
   PetscCall(LyapRestoreTolerances(ts, &tolerances));
-  PetscCall(PetscLogFlops(46.0 * (PetscLogDouble)n));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, trial->sums, sizeof(trial->sums) / (sizeof(PetscReal)), MPIU_REAL, MPIU_SUM,
-                             LyapComm(ts)));
+  PetscCall(PetscLogFlops(56.0 * (PetscLogDouble)n));
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, sums, sizeof(sums) / (sizeof(PetscReal)), MPIU_REAL, MPIU_SUM, LyapComm(ts)));
+  for (int k = 0; k < LYAP_NORMS; k++) {
+    trial->sums[k]    = sums[k].speed;
+    trial->defect2[k] = sums[k].defect2;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

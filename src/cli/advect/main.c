@@ -10,13 +10,16 @@ static const EngineType *const engines[] = {&BalanceEngine, &TransportEngine};
 static const Option *tables[ENGINES + 2];
 
 static const char introduction[] =
-    "Solves  x_t + c x_z = b(x) x  on (0, L] with x(t, 0) = u(t), by upwind differences (order 1 in z), and accepts\n"
-    "a step only if a weighted norm V of x falls enough. Example:  mpirun -n 64 advect -n 100000\n\n";
+    "Solves  x_t + c x_z = (D x_z)_z + b x + s  for one field or several, in 1 to 3 dimensions, by upwind elements of\n"
+    "order 1 to 8 in z. It tests every step for stability, and reports its error. Examples:\n"
+    "  mpirun -n 64 advect -n 100000\n"
+    "  advect -order 4 -n 200 -length 50 -c 0.5 -source '0.02*(350-x)' -x0 290 -inflow 290\n\n";
 static const char stepping[] =
-    "\nTime stepping takes PETSc's options. -ts_max_time is the end time (one crossing of the domain), and\n"
-    "-ts_adapt_type none turns the rule off. -ts_smallgain_variant chooses among three schemes of order 1:\n"
-    "retimed (explicit, the fastest, c dt/dz <= 1), sweep (implicit upwind, any step) and literal (explicit and\n"
-    "stable at any step, but it lags). -ts_type rk, cn, bdf, arkimex or rosw gives higher order in time.\n";
+    "\nTime stepping takes PETSc's options. -ts_max_time is the end time (one crossing of the domain), -ts_init_time "
+    "the\n"
+    "start (0), and -ts_adapt_type none turns the rule off. -ts_type rk, cn, bdf, arkimex or rosw names a method.\n"
+    "At order 1, -ts_smallgain_variant chooses among three schemes: retimed (explicit, the fastest, c dt/dz <= 1),\n"
+    "sweep (implicit upwind, any step) and literal (explicit and stable at any step, but it lags).\n";
 
 static PetscErrorCode ChooseEngine(const Settings *settings, const EngineType **type)
 {

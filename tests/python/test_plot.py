@@ -6,6 +6,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
+from PIL import Image
 from harness import ENV, ROOT, check, run
 
 sys.path.insert(0, str(ROOT / "src/python"))
@@ -97,6 +98,52 @@ def test_a_run_of_lyapode(tmp_path):
     run("bin/lyapode", "-problem", "spiral", "-o", tmp_path / "ode.h5")
     with h5py.File(tmp_path / "ode.h5") as file:
         assert np.array_equal(panels(tmp_path / "ode.h5")[1]["Phase"].lines[0].get_xydata(), file["x"][:])
+
+
+@pytest.fixture(scope="module")
+def boxes(tmp_path_factory):
+    """Files of format 2 with the fields a and b, whose digits give the field, the frame and the point."""
+    folder = tmp_path_factory.mktemp("boxes")
+    run("tests/runfile/boxes", cwd=folder)
+    return folder
+
+
+def painted(figure):
+    return [axes.collections[0].get_array().ravel() for axes in figure.axes if axes.get_title().startswith("t = ")]
+
+
+def test_each_field_has_its_panels_and_outlet(boxes):
+    drawn = plot.draw(runs.read(str(boxes / "1.h5"))).axes
+    with h5py.File(boxes / "1.h5") as file:
+        field, = (axes for axes in drawn if axes.get_title() == "Field b")
+        outlet, = (axes for axes in drawn if axes.get_ylabel() == "out(b)")
+        assert np.array_equal(field.collections[0].get_array().ravel(), file["b"][:].ravel())
+        assert np.array_equal(outlet.lines[0].get_xydata().T, [file["history/t"][:], file["history/out_b"][:]])
+
+
+def test_maps_and_slices(boxes):
+    with h5py.File(boxes / "2.h5") as flat, h5py.File(boxes / "3.h5") as solid:
+        shown = painted(plot.draw(runs.read(flat.filename)))
+        assert len(shown) == 8 and np.array_equal(shown[3], flat["a"][4].ravel())
+        shown = painted(plot.draw(runs.read(solid.filename, fields=["b"], slices=[(0, 8.5), (2, 6)])))
+        assert np.array_equal(shown[3], solid["b"][4, :, :, 3].ravel()) and np.array_equal(shown[4], solid["b"][0, 2].ravel())
+        assert [plane.place[:2] for plane in runs.read(solid.filename).planes] == ["z3", "z2", "z1"]
+    for name, wrong, words in [("3", {"slices": [(0, 99)]}, "outside the box"), ("2", {"slices": [(0, 1)]}, "only a run"),
+                               ("1", {"fields": ["c"]}, "no field c, only a, b")]:
+        with pytest.raises(UserError, match=words):
+            runs.read(str(boxes / f"{name}.h5"), **wrong)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_film_shows_each_frame(boxes, dim, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["advect-plot", str(boxes / f"{dim}.h5"), "--animate", "--fields", "b"])
+    assert plot.main() == 0 and Image.open(boxes / f"{dim}.gif").n_frames == 5
+    figure, show = plot.film(runs.read(str(boxes / f"{dim}.h5"), maps=5))
+    show(3)
+    axes = figure.axes[1]
+    with h5py.File(boxes / f"{dim}.h5") as file:
+        shown = axes.lines[0].get_ydata() if dim == 1 else axes.collections[0].get_array()
+        assert np.array_equal(shown.ravel(), file["b"][3].ravel())
 
 
 def edited(change):

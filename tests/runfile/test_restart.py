@@ -92,6 +92,7 @@ def test_restart_changes_the_step_and_records_it(tmp_path, case, change, step):
     restart(tmp_path, *change, "-ts_max_time", 0.3)
     last = restart(tmp_path, "-ts_max_time", 0.4)
     assert_begins(last, first)
+    assert last.t == pytest.approx([0, 0.1, 0.2, 0.3, 0.4])
     later = last.history["dt"][first.attrs["steps"]:]
     assert later.max() == pytest.approx(step) and np.median(later) == pytest.approx(step)
     assert last.attrs["max_dt"] == pytest.approx(step) and "%s %s\n" % change in last.attrs["options"]

@@ -5,7 +5,8 @@
 #include "report.h"
 #include "runfile/xdmf.h"
 
-#define WORLD PETSC_COMM_WORLD
+#define WORLD     PETSC_COMM_WORLD
+#define SAME_TIME 1e-12 /* relative: an end time this close to a frame's stands for it */
 
 /* What a row of /state holds after the engine's own numbers. */
 enum {
@@ -23,9 +24,9 @@ PetscReal OutputNextFrame(const Output *out, PetscReal t)
   const PetscReal start = out->outcome.start, end = out->outcome.end;
   PetscReal       due = start;
 
-  for (PetscInt64 j = (PetscInt64)((t - start) / out->span * out->frames); due <= t; j++)
+  for (PetscInt64 j = (PetscInt64)((t - start) / out->span * out->frames); due <= t * (1 + SAME_TIME); j++)
     due = start + ((PetscReal)j == out->frames ? out->span : out->span * (PetscReal)j / out->frames);
-  return due < end * (1 - 1e-12) ? due : end;
+  return due < end * (1 - SAME_TIME) ? due : end;
 }
 
 static PetscErrorCode GetProgress(Output *out, RunProgress *progress)
@@ -200,7 +201,7 @@ static PetscErrorCode Create(Output *out)
   out->frames  = (PetscReal)engine->settings->frames;
   out->written = 1;
   PetscCheck(
-      o->start == 0 || out->span / out->frames > 1e-11 * o->end, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+      o->start == 0 || out->span / out->frames > 10 * SAME_TIME * o->end, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
       "-ts_init_time %.6g is so large that frames %.6g apart are lost in rounding: count time from a later origin",
       o->start, out->span / out->frames);
   PetscCall(PlanFile(out, PETSC_FALSE, &layout));

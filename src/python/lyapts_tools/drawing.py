@@ -3,9 +3,10 @@ from pathlib import Path
 from typing import Any, Callable, Tuple
 
 import matplotlib
-from matplotlib.animation import FFMpegWriter, PillowWriter
+from matplotlib.animation import FFMpegWriter
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from . import UserError
 
@@ -13,7 +14,7 @@ from . import UserError
 BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW = COLOURS = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442")
 
-FILMS = {".gif": PillowWriter, ".mp4": FFMpegWriter}
+FILMS = (".gif", ".mp4")
 
 matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10, "legend.fontsize": 8, "legend.frameon": False,
                             "axes.spines.top": False, "axes.spines.right": False, "lines.markersize": 4.5})
@@ -54,20 +55,32 @@ def save(figure: Any, path: Path) -> None:
         raise UserError(f"cannot write {path}: {error.strerror}") from None
 
 
+def save_gif(figure: Any, show: Callable[[int], None], frames: int, rate: int, path: Path) -> None:
+    """Matplotlib's own writer keeps only a few colours of a colour map."""
+    images = []
+    for frame in range(frames):
+        show(frame)
+        pixels, size = figure.canvas.print_to_buffer()
+        images.append(Image.frombytes("RGBA", size, pixels).convert("RGB").quantize(256))
+    images[0].save(path, "GIF", save_all=True, append_images=images[1:], duration=1000 // rate, loop=0)
+
+
 def save_film(figure: Any, show: Callable[[int], None], frames: int, path: Path) -> None:
-    kind = FILMS.get(path.suffix.lower())
-    if not kind:
+    kind, rate = path.suffix.lower(), max(5, frames // 5)
+    if kind not in FILMS:
         raise UserError(f"cannot tell the film format of {path}; end its name in .gif or .mp4")
-    if not kind.isAvailable():
+    if kind == ".mp4" and not FFMpegWriter.isAvailable():
         raise UserError(f"{path} needs the program ffmpeg; install it, or write a .gif")
-    writer = kind(fps=max(5, frames // 5))
     # The layout is found once, so that the axes keep still.
     figure.canvas.draw()
     if hasattr(figure, "set_layout_engine"):
         figure.set_layout_engine("none")
     try:
-        open(path, "wb").close()
-        with writer.saving(figure, str(path.absolute()), dpi=100):
+        open(path, "ab").close()
+        if kind == ".gif":
+            save_gif(figure, show, frames, rate, path)
+            return
+        with FFMpegWriter(fps=rate).saving(figure, str(path.absolute()), dpi=100) as writer:
             for frame in range(frames):
                 show(frame)
                 writer.grab_frame()

@@ -113,12 +113,13 @@ def draw_lyapunov(axes: Any, run: Run) -> None:
         axes.plot(t, V[0] * np.exp(-2 * run.attrs["sigma"] * (t - t[0])), "k--", linewidth=0.8,
                   label=r"$V(0)\,e^{-2\sigma t}$, bound for exact time stepping")
         axes.legend(loc="lower left")
-    if np.nanmin(V) >= 0 and np.nanmax(V) > 0:
+    if np.nanmin(V) >= 0 and np.nanmax(V) > 3 * np.nanmin(V):
         axes.set_yscale("log", nonpositive="mask")
         # Once a pulse has left, V falls by hundreds of decades, which would flatten all else.
-        if V[0] > 0 and np.nanmin(V) < 1e-16 * V[0] and run.z is not None:
+        if V[0] > 0 and np.nanmin(V) < 1e-16 * V[0] and "problem" not in run.attrs:
             axes.set_ylim(1e-16 * V[0], 10 * np.nanmax(V))
-    axes.set(title="Lyapunov function", xlabel="t", ylabel="V")
+    certified = run.attrs["format_version"] == 1 or "sigma" in run.attrs
+    axes.set(title="Lyapunov function" if certified else "Energy (no certificate)", xlabel="t", ylabel="V")
 
 
 def draw_steps(axes: Any, run: Run) -> None:
@@ -142,6 +143,8 @@ def title(run: Run) -> str:
     attrs = dict(run.attrs)
     if "c" in attrs and not isinstance(attrs["c"], str):
         attrs["c"] = attrs.get("c_expr", f"{attrs['c']:g}")
+    if "method" in attrs:
+        attrs["scheme"] = attrs["method"]
     if "n2" in attrs:
         attrs["n"] = " × ".join(str(attrs[name]) for name in ("n1", "n2", "n3") if name in attrs)
     parts = [drawing.verbatim(attrs[name]) for name in ("problem", "scheme", "ts_type") if name in attrs]

@@ -73,9 +73,12 @@ def test_clean_stop(tmp_path, case, cause, ranks):
 @pytest.mark.parametrize("case", [(*SYSTEM, "-n", 60), (*SWIRL, "-n", "15,9"),
                                   long((*SWIRL, "-c3", 0.1, "-n", "9,6,12"))], ids=["1-D", "2-D", "3-D"])
 def test_format_2_resumes_on_other_rank_counts(tmp_path, case):
-    whole = advect(tmp_path, *case, "-ts_max_time", 2, "-frames", 8, name="whole.h5")
-    assert advect(tmp_path, *case, "-ts_max_time", 1, "-frames", 4, "-ts_max_steps", 7, ranks=2).attrs["steps"] == 7
-    extended = restart(tmp_path, "-ts_max_time", 2, ranks=4)
+    case = (*case, "-ts_max_time", 1, "-frames", 4)
+    advect(tmp_path, *case)
+    whole = restart(tmp_path, "-ts_max_time", 2)
+    assert advect(tmp_path, *case, "-ts_max_steps", 7, ranks=2).attrs["steps"] == 7
+    restart(tmp_path)
+    extended = restart(tmp_path, "-ts_max_time", 2, ranks=3)
     assert_same_run(whole, extended)
     assert extended.attrs["format_version"] == 2
     assert "contradicts" in run("bin/advect", "-restart", "run.h5", "-parameters", "k=1", cwd=tmp_path,

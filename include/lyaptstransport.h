@@ -22,6 +22,14 @@ typedef PetscErrorCode LyapReactionFn(PetscInt n, const PetscReal x[], const Pet
 /* A function of one variable: c(z), x0(z) or u(t). Not collective; the same on every rank. */
 typedef PetscErrorCode LyapCurveFn(PetscReal s, PetscReal *value, void *ctx);
 
+/* The first break of a function in (s, end), or end if there is none. Breaks are its jumps and kinks and, where it
+   varies too fast for samples `spacing` apart, points that cut it into smooth pieces. Not collective. */
+typedef PetscErrorCode LyapBreakFn(PetscReal s, PetscReal end, PetscReal spacing, PetscReal *next, void *ctx);
+/* The integral of a function from a to b. Not collective. */
+typedef PetscErrorCode LyapIntegralFn(PetscReal a, PetscReal b, PetscReal *integral, void *ctx);
+/* Receives a warning, one sentence or two, on every rank. */
+typedef PetscErrorCode LyapWarningFn(const char text[], void *ctx);
+
 /* One accepted step. */
 typedef struct {
   PetscReal t, dt;  /* start and size */
@@ -52,9 +60,14 @@ LYAP_EXTERN PetscErrorCode LyapTransportDestroy(LyapTransport *tr);
 /* The prefix of the object's options and of those of its TS. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetOptionsPrefix(LyapTransport tr, const char prefix[]);
 /* Reads -transport_n, -transport_length, -transport_speed, -transport_bound, -transport_cfl, -transport_block,
-   -transport_kernel, -transport_assemble and the options of the TS. */
+   -transport_kernel, -transport_assemble, -transport_warn and the options of the TS. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetFromOptions(LyapTransport tr);
 LYAP_EXTERN PetscErrorCode LyapTransportView(LyapTransport tr, PetscViewer viewer);
+
+/* The object warns if a step that it must keep is too long for b, if the field leaves the range that the equation
+   allows, or if V covers only part of the domain. By default the first warning goes to stderr. A handler receives the
+   first of each kind instead. NULL, or -transport_warn false, silences them. */
+LYAP_EXTERN PetscErrorCode LyapTransportSetWarningHandler(LyapTransport tr, LyapWarningFn *handler, void *ctx);
 
 /* The grid. It is fixed once the DM or the solution has been asked for. n may be less than the number of ranks. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetSize(LyapTransport tr, PetscInt n);
@@ -73,6 +86,10 @@ LYAP_EXTERN PetscErrorCode LyapTransportSetReaction(LyapTransport tr, LyapReacti
 /* Declares that the callback b may run with subnormal numbers flushed to zero, which saves two switches of the
    floating-point mode for each call. By default it runs in the host's mode. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetReactionFlushes(LyapTransport tr, PetscBool flushes);
+/* Declares that the callback b depends on x alone. With `breaks`, which lists those of b in x and gets b's context,
+   explicit steps on 10000 cells or more may also replace b by a piecewise polynomial that agrees with it to 1e-13.
+   That pays for a b with exponentials, powers and the like. LyapTransportSetReaction() takes both back. */
+LYAP_EXTERN PetscErrorCode LyapTransportSetReactionUniform(LyapTransport tr, LyapBreakFn *breaks);
 /* A vector, laid out as the solution, whose entries b receives; NULL for none. Changes to it are seen at the next
    step. It needs LyapTransportSetBound(). */
 LYAP_EXTERN PetscErrorCode LyapTransportSetField(LyapTransport tr, Vec field);
@@ -81,9 +98,17 @@ LYAP_EXTERN PetscErrorCode LyapTransportSetField(LyapTransport tr, Vec field);
 LYAP_EXTERN PetscErrorCode LyapTransportSetBound(LyapTransport tr, PetscReal K);
 /* u(t); NULL for 0. It is evaluated ahead of the solution, but never past the time being advanced to. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetInflow(LyapTransport tr, LyapCurveFn *u, void *ctx);
+/* A step reads u at a few times, and so misses a pulse that is shorter than itself. Given the breaks of u, steps near
+   one let in the integral of u instead; given only the integral, all steps do. Either may be NULL. They get u's
+   context, and LyapTransportSetInflow() takes them back. */
+LYAP_EXTERN PetscErrorCode LyapTransportSetInflowPulses(LyapTransport tr, LyapBreakFn *breaks,
+                                                        LyapIntegralFn *integral);
+/* Declares that u is already fixed up to the time t. It is then sampled once, at set-up, and not at each advance. */
+LYAP_EXTERN PetscErrorCode LyapTransportSetInflowKnownUntil(LyapTransport tr, PetscReal t);
 
 /* The largest step, as max(c) dt/dz. The default is 0.9 for explicit schemes, and dt = L/(1000 max(c)) for sweep and
-   implicit ones; a step limit or step size given to the TS replaces the default. */
+   implicit ones; a step limit or step size given to the TS replaces the default. A stiff b lowers it, unless the
+   variant is literal or the host has fixed the step. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetCourant(LyapTransport tr, PetscReal courant);
 /* Most steps for one exchange and reduction; 0 (the default) chooses from the measured latency. Results do not
    depend on it. */
@@ -115,6 +140,11 @@ LYAP_EXTERN PetscErrorCode LyapTransportGetMass(LyapTransport tr, PetscReal *mas
 /* V of the solution. */
 LYAP_EXTERN PetscErrorCode LyapTransportGetLyapunov(LyapTransport tr, PetscReal *V);
 LYAP_EXTERN PetscErrorCode LyapTransportGetInfo(LyapTransport tr, LyapTransportInfo *info);
+
+/* The range that the equation allows for the data seen so far, which may be infinite, and the length from the inlet
+   that V covers. Any result may be NULL. */
+LYAP_EXTERN PetscErrorCode LyapTransportGetGuarantees(LyapTransport tr, PetscReal *low, PetscReal *high,
+                                                      PetscReal *covered);
 
 /* The pieces, for a host's own TS. X and F are laid out as the solution.
    F_i = c_i (x_{i-1} - x_i)/dz + b_i x_i with x_0 = u(t). */

@@ -2,34 +2,98 @@
 #include "transportimpl.h"
 #include "compose.h"
 
+static void CutStepToEnd(TS ts)
+{
+  const PetscReal room = ts->max_time - ts->ptime;
+
+  if (room > 0 && ts->time_step * (1 + ts->adapt->matchstepfac[0]) >= room) ts->time_step = room;
+}
+
 /* Heads for a new end time. The step is cut to it in the same way at a pause and at the start of an advance, so that
    a run gives the same bits wherever it was interrupted. */
 static PetscErrorCode SetEndTime(LyapTransport tr, PetscReal until)
 {
-  const TS        ts   = tr->ts;
-  const PetscReal room = until - ts->ptime;
+  const TS  ts = tr->ts;
+  PetscBool changed;
 
   PetscFunctionBegin;
-  PetscCheck(isfinite(until) && room > 0, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(isfinite(until) && until > ts->ptime, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
              "Cannot advance from t = %.17g to t = %.17g", ts->ptime, until);
+  PetscCall(LyapReviewSurvey(tr, until, &changed));
+  if (changed || !tr->advancing) PetscCall(LyapPrepareStepper(tr));
   PetscCall(TSSetMaxTime(ts, until));
-  if (ts->time_step * (1 + ts->adapt->matchstepfac[0]) >= room) ts->time_step = room;
+  CutStepToEnd(ts);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps PETSc from ending an advance short of its time, or past it. Under a time span it lands only on the span's
+   times, and reads past the last of them. Its step counter is also its default limit; that starts again, with the
+   remainder by which the kernel goes. */
+static PetscErrorCode KeepOnCourse(LyapTransport tr)
+{
+  const TS ts = tr->ts;
+
+  PetscFunctionBegin;
+  if (LyapTSKeptTimes(ts)) {
+    const PetscInt next = LyapKeptIndex(LyapTSKeptTimes(ts));
+
+    CutStepToEnd(ts);
+    if (next >= LyapKeptCount(LyapTSKeptTimes(ts)) || LyapKeptArray(LyapTSKeptTimes(ts))[next] < ts->ptime) {
+      tr->finished_span   = LyapTSKeptTimes(ts);
+      LyapTSKeptTimes(ts) = NULL;
+    }
+  }
+  if (ts->max_steps == PETSC_INT_MAX && ts->steps > PETSC_INT_MAX - 2 * LYAP_MAX_BLOCK) {
+    PetscCall(PetscInfo(tr, "The step counter starts again at step %" PetscInt_FMT "\n", ts->steps));
+    ts->steps = LYAP_CLEARING_PERIOD + ts->steps % LYAP_CLEARING_PERIOD;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Grows with each change that this rank makes to the state or the field. */
+static PetscErrorCode CountChanges(LyapTransport tr, PetscObjectState *state, PetscObjectState *field)
+{
+  PetscFunctionBegin;
+  *field = 0;
+  PetscCall(PetscObjectStateGet((PetscObject)tr->ts->vec_sol, state));
+  if (tr->field) PetscCall(PetscObjectStateGet((PetscObject)tr->field, field));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc restarts its method on the ranks where a hook has changed the state, and the others must do the same. */
+static PetscErrorCode NoteChanges(LyapTransport tr, PetscObjectState state, PetscObjectState field)
+{
+  PetscObjectState state_now, field_now;
+  PetscReal        changed[3];
+
+  PetscFunctionBegin;
+  PetscCall(CountChanges(tr, &state_now, &field_now));
+  changed[0] = state_now != state;
+  changed[1] = field_now != field;
+  if (state_now != state) tr->edited = PETSC_TRUE;
+  if (!LyapUsesPetscMethod(tr) || !(tr->hooked || tr->paused)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapSum(tr, changed, 2));
+  if (changed[0] > 0) PetscCall(PetscObjectStateIncrease((PetscObject)tr->ts->vec_sol));
+  if (changed[0] + changed[1] > 0) PetscCall(LyapMeasureStepStart(tr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode AfterStep(TS ts)
 {
-  PetscReal     until;
-  PetscBool     smallgain;
-  LyapTransport tr;
+  PetscObjectState state, field;
+  PetscReal        until;
+  LyapTransport    tr;
 
   PetscFunctionBegin;
   PetscCall(LyapQueryData((PetscObject)ts, "LyapTransport", (void **)&tr));
+  PetscCall(CountChanges(tr, &state, &field));
   if (tr->host_poststep) PetscCall(tr->host_poststep(ts));
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->event || ts->prestep || ts->prestage || ts->poststage || ts->postevaluate)
+    tr->edited = PETSC_TRUE; /* perhaps */
   ts->ptime = LyapSmallGainTimeAfter(ts, 0);
-  PetscCall(LyapGetScheme(tr, &smallgain, NULL));
-  if (!smallgain) PetscCall(LyapRecordMethodStep(tr));
+  if (LyapUsesPetscMethod(tr)) PetscCall(LyapRecordMethodStep(tr));
+  if (ts->ptime >= tr->limit_until) LyapUpdateStepLimit(tr);
   if (ts->ptime >= ts->max_time) {
     if (!ts->reason) ts->reason = TS_CONVERGED_TIME;
     if (tr->fixed) ts->time_step = tr->max_dt;
@@ -37,23 +101,46 @@ static PetscErrorCode AfterStep(TS ts)
       ts->time_step = ts->ptime - ts->ptime_prev;
   }
   tr->left_dt = ts->time_step;
-  if (!tr->pause) PetscFunctionReturn(PETSC_SUCCESS);
 
   until = ts->max_time;
-  PetscCall(tr->pause(tr, ts->ptime, &until, tr->pause_ctx));
+  if (tr->pause) PetscCall(tr->pause(tr, ts->ptime, &until, tr->pause_ctx));
+  PetscCall(NoteChanges(tr, state, field));
   if (until <= ts->ptime) {
     if (!ts->reason) ts->reason = TS_CONVERGED_USER;
   } else if (until != ts->max_time && (!ts->reason || ts->reason == TS_CONVERGED_TIME)) {
     ts->reason = TS_CONVERGED_ITERATING;
     PetscCall(SetEndTime(tr, until));
   }
+  PetscCall(KeepOnCourse(tr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the TS as the host had it, also after an error. */
+static PetscErrorCode Solve(LyapTransport tr)
+{
+  const TS       ts = tr->ts;
+  PetscErrorCode ierr;
+
+  PetscFunctionBegin;
+  PetscCall(KeepOnCourse(tr));
+  ts->poststep  = AfterStep;
+  tr->advancing = PETSC_TRUE;
+  ierr          = TSSolve(ts, tr->X);
+  tr->advancing = PETSC_FALSE;
+  if (ts->poststep == AfterStep) ts->poststep = tr->host_poststep;
+  if (tr->finished_span && !LyapTSKeptTimes(ts)) LyapTSKeptTimes(ts) = tr->finished_span;
+  tr->finished_span = NULL;
+  tr->left_dt       = ts->time_step;
+  tr->start.known = tr->candidate.known = tr->halo.reusable = tr->field_halo.reusable = PETSC_FALSE;
+  PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapTransportAdvance(LyapTransport tr, PetscReal t)
 {
-  PetscErrorCode ierr;
-  TS             ts;
+  PetscObjectState state;
+  PetscBool        changed;
+  TS               ts;
 
   PetscFunctionBegin;
   PetscCall(LyapTransportGetTS(tr, &ts));
@@ -63,20 +150,14 @@ PetscErrorCode LyapTransportAdvance(LyapTransport tr, PetscReal t)
   if (!(ts->max_time > t && ts->max_time < PETSC_MAX_REAL))
     PetscCall(TSSetMaxTime(ts, t)); /* how far to sample the inflow */
   PetscCall(LyapTransportSetUp(tr));
-  PetscCall(LyapPrepareStepper(tr));
+  PetscCall(PetscObjectStateGet((PetscObject)tr->X, &state));
+  if (state != tr->left_state) tr->edited = PETSC_TRUE;
+  tr->inflow_memory = (LyapInflowMemory){0};
+  tr->host_poststep = ts->poststep;
   PetscCall(SetEndTime(tr, t));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
-  tr->host_poststep = ts->poststep;
-  tr->hooked        = LyapHasHooks(tr);
   PetscCall(LyapMeasureStepStart(tr));
-
-  ts->poststep  = AfterStep;
-  tr->advancing = PETSC_TRUE;
-  ierr          = TSSolve(ts, tr->X);
-  tr->advancing = PETSC_FALSE;
-  if (ts->poststep == AfterStep) ts->poststep = tr->host_poststep;
-  tr->left_dt     = ts->time_step;
-  tr->start.known = tr->candidate.known = tr->halo.reusable = tr->field_halo.reusable = PETSC_FALSE;
-  PetscCall(ierr);
+  PetscCall(Solve(tr));
+  PetscCall(LyapReviewSurvey(tr, ts->ptime, &changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,12 +7,15 @@
 static LyapScheme Scheme(LyapTransport tr, PetscBool literal, PetscReal h)
 {
   const PetscReal courant = literal ? tr->a * h : PetscMin(tr->a * h, 1);
-  LyapScheme      s       = {&tr->reaction,         tr->a,      1 - courant,  courant, courant, literal,
-                             LyapTolerantBound(tr), tr->length, (double)tr->n};
+  LyapScheme      s       = {&tr->reaction,         tr->a,      1 - courant,   courant, courant, literal,
+                             LyapTolerantBound(tr), tr->length, (double)tr->n, false,   0};
 
   if (literal) {
     s.mu = 1 / (1 + courant);
     s.nu = courant / (1 + courant);
+  } else if (tr->survey.stiffness.rise * tr->dz > tr->min_speed / 2) {
+    s.split    = true;
+    s.smallest = 1e-150 * tr->survey.scale;
   }
   return s;
 }
@@ -96,7 +99,7 @@ static PetscErrorCode Compute(LyapTransport tr, PetscInt k, PetscReal t, PetscRe
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < k; j++) {
-    tr->inflows[j] = LyapEvaluateCurve(tr, tr->inflow, t);
+    tr->inflows[j] = LyapStepInflow(tr, t, h, t);
     t += h;
   }
   PetscCall(LyapShareOut(tr, k, X));
@@ -145,7 +148,7 @@ PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTranspo
 static PetscInt PlanBlock(LyapTransport tr, TS ts)
 {
   const PetscInt  wait = LyapRuleGetWait(ts->adapt);
-  const PetscReal room = (ts->max_time - ts->ptime) / ts->time_step - 1.001;
+  const PetscReal room = (PetscMin(ts->max_time, tr->limit_until) - ts->ptime) / ts->time_step - 1.001;
   PetscInt        k    = PetscMin(PetscMin(tr->next_block, tr->block), ts->max_steps - ts->steps - 1);
 
   if (tr->single_steps > 0) {

@@ -1,64 +1,62 @@
-/* Finds K, the largest b on the values that the solution can reach. Every rank samples the same points. */
+/* Finds K, a bound on b. Every rank samples the same points.
+
+   The first choice is a generous one, for all values from 0 to beyond the reach of the data, because it still holds
+   when the host changes the state. If the grid or the weights cannot bear it, only the reachable values count. */
 #include "transportimpl.h"
 
 enum {
-  PLACES  = 33,   /* values of z at which a callback b is sampled */
-  SAMPLES = 2048, /* values of x, and times of the inflow */
-  SLICES  = 256   /* of the time that a value spends in the domain */
+  PLACES  = 33,   /* evenly spread values of z for the generous bound */
+  SAMPLES = 2048, /* values of x */
+  MOMENTS = 256   /* of the time that a value spends in the domain */
 };
 
-/* The largest b at x over the domain. Where b is undefined the solution must not go, and the steps check that. */
-static PetscReal Highest(LyapTransport tr, PetscReal x)
+/* The largest b at x. Where b is undefined the solution must not go, and the steps check that. */
+static PetscReal Highest(LyapTransport tr, const LyapPlaces *places, PetscReal x)
 {
-  PetscReal xs[PLACES], z[PLACES], b[PLACES], high = -INFINITY;
-  const int n = tr->b ? PLACES : 1;
+  PetscReal b[2 * LYAP_SLICES], high = -INFINITY;
 
-  for (int i = 0; i < n; i++) {
-    xs[i] = x;
-    z[i]  = LyapGridPoint(tr, (PetscInt)((PetscReal)(tr->n - 1) * i / (PLACES - 1)));
-  }
-  if (tr->b) LyapCallReaction(n, xs, z, NULL, b, tr);
-  else LyapKernels_portable.polynomial(&tr->reaction, 1, xs, b);
-  for (int i = 0; i < n; i++) high = fmax(high, b[i]);
+  LyapSampleReaction(tr, places->count, x, places->z, b);
+  for (int i = 0; i < places->count; i++) high = b[i] > high ? b[i] : high;
   return high;
 }
 
-/* How far x' = b(x) x can carry x before it leaves the domain, with a margin for the scheme's error. */
-static PetscReal LargestReachable(LyapTransport tr, PetscReal x)
+/* How far the largest b of the domain could carry x in a whole crossing, and a little more. */
+static PetscReal GenerousReach(LyapTransport tr, const LyapPlaces *places, PetscReal x)
 {
-  const PetscReal tau = 1.05 * tr->length / tr->min_speed / SLICES;
+  const PetscReal tau = 1.05 * tr->length / tr->min_speed / MOMENTS;
 
-  for (int k = 0; k < SLICES && isfinite(x); k++) {
-    PetscReal next = x * exp(tau * fmax(Highest(tr, x), 0));
+  for (int k = 0; k < MOMENTS && isfinite(x); k++) {
+    const PetscReal here = Highest(tr, places, x), next = x * exp(tau * fmax(here, 0)),
+                    there = Highest(tr, places, next);
 
-    /* It cannot pass an equilibrium; otherwise the rate at the far end of the slice may be the higher one. */
-    if (Highest(tr, next) > Highest(tr, x)) next = x * exp(tau * fmax(Highest(tr, next), 0));
-    x = next;
+    x = there > here ? x * exp(tau * fmax(there, 0)) : next;
   }
   return 1.02 * x;
 }
 
-/* The largest b between 0 and end, on an even and on a geometric grid, with the best sample refined. */
-static PetscReal Search(LyapTransport tr, PetscReal end)
+/* The largest b between start and end, on an even and on a geometric grid, with the best sample refined. */
+static PetscReal Search(LyapTransport tr, const LyapPlaces *places, PetscReal start, PetscReal end)
 {
-  PetscReal best = Highest(tr, 0), at = 0, width = 0;
+  const PetscReal span = end - start;
+  PetscReal       best = Highest(tr, places, start), at = start, width = 0;
 
-  for (int i = 1; i <= 2 * SAMPLES && end != 0; i++) {
-    const PetscReal x = i <= SAMPLES ? end * i / SAMPLES : end * exp2(-(i - SAMPLES) / 32.0), b = Highest(tr, x);
+  for (int i = 1; i <= 2 * SAMPLES && span != 0; i++) {
+    const PetscReal offset = i <= SAMPLES ? span * i / SAMPLES : span * exp2(-(i - SAMPLES) / 32.0);
+    const PetscReal b      = Highest(tr, places, start + offset);
 
     if (b <= best && i > 1) continue;
-    width = PetscAbsReal(i <= SAMPLES ? end / SAMPLES : x / 32);
+    width = PetscAbsReal(i <= SAMPLES ? span / SAMPLES : offset / 32);
     if (b <= best) continue;
     best = b;
-    at   = x;
+    at   = start + offset;
   }
   for (int k = 0; k < 60 && width > 0; k++) {
     const PetscReal centre = at;
 
     width /= 2;
     for (int side = -1; side <= 1; side += 2) {
-      const PetscReal x = PetscClipInterval(centre + side * width, PetscMin(end, 0), PetscMax(end, 0)),
-                      b = Highest(tr, x);
+      const PetscReal x = PetscClipInterval(centre + side * width, PetscMin(end, start), PetscMax(end, start));
+      const PetscReal b = Highest(tr, places, x);
 
       if (b <= best) continue;
       best = b;
@@ -68,20 +66,30 @@ static PetscReal Search(LyapTransport tr, PetscReal end)
   return best;
 }
 
-/* A b that depends on z may peak between the sampled places. Each rank looks at all of its cells, for a few x. */
-static PetscErrorCode SearchCells(LyapTransport tr, const PetscReal range[2], PetscReal *K)
+/* Outwards from the value of the range that is nearest to 0. */
+static PetscReal SearchRange(LyapTransport tr, const LyapPlaces *places, LyapRange range)
 {
-  PetscReal x[LYAP_TILE], z[LYAP_TILE], b[LYAP_TILE], high = -INFINITY;
+  const PetscReal near = PetscClipInterval(0, range.low, range.high);
+
+  return fmax(0, fmax(Search(tr, places, near, range.low), Search(tr, places, near, range.high)));
+}
+
+/* A b that depends on z may peak between the sampled places. Each rank looks at all of its cells, for a few x. */
+static PetscErrorCode SearchCells(LyapTransport tr, LyapRange range, PetscReal *K)
+{
+  const PetscReal near = PetscClipInterval(0, range.low, range.high);
+  PetscReal       b[LYAP_TILE], high = -INFINITY;
 
   PetscFunctionBegin;
+  if (!tr->b || tr->b_uniform) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt start = 0; start < tr->local; start += LYAP_TILE) {
     const int n = (int)PetscMin(LYAP_TILE, tr->local - start);
 
-    for (int i = 0; i < n; i++) z[i] = LyapGridPoint(tr, tr->first + start + i);
     for (int k = -8; k <= 8; k++) {
-      if (k && range[k > 0] == 0) continue;
-      for (int i = 0; i < n; i++) x[i] = range[k > 0] * abs(k) / 8;
-      LyapCallReaction(n, x, z, NULL, b, tr);
+      const PetscReal span = (k > 0 ? range.high : range.low) - near;
+
+      if (k && span == 0) continue;
+      LyapSampleCells(tr, start, n, near + span * abs(k) / 8, b);
       for (int i = 0; i < n; i++) high = b[i] > high ? b[i] : high;
     }
   }
@@ -90,47 +98,65 @@ static PetscErrorCode SearchCells(LyapTransport tr, const PetscReal range[2], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Infinite if there is none. PETSc's methods overshoot, and do not keep the sign. */
+static PetscErrorCode FindGenerousBound(LyapTransport tr, PetscReal *K)
+{
+  LyapRange       range  = LyapHull(tr->survey.data, (LyapRange){0, 0});
+  const PetscReal spill  = LyapUsesPetscMethod(tr) ? (range.high - range.low) / 4 : 0;
+  LyapPlaces      places = {.count = tr->b && !tr->b_uniform ? PLACES : 1};
+
+  PetscFunctionBegin;
+  for (int i = 0; i < places.count; i++)
+    places.z[i] = LyapGridPoint(tr, (PetscInt)((PetscReal)(tr->n - 1) * i / (PLACES - 1)));
+  range = (LyapRange){GenerousReach(tr, &places, range.low - spill), GenerousReach(tr, &places, range.high + spill)};
+  *K    = INFINITY;
+  if (!isfinite(range.low) || !isfinite(range.high)) PetscFunctionReturn(PETSC_SUCCESS);
+  *K = SearchRange(tr, &places, range);
+  PetscCall(SearchCells(tr, range, K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With as much room for a method's overshoot as costs little. */
+static PetscErrorCode FindTightBound(LyapTransport tr, PetscReal *K)
+{
+  const LyapSurvey *s        = &tr->survey;
+  const LyapRange   range    = s->reachable;
+  const PetscReal   crossing = tr->length / tr->min_speed;
+
+  PetscFunctionBegin;
+  PetscCheck(isfinite(range.low) && isfinite(range.high), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+             "No bound K on b can be found: x' = b(x) x from x = %.6g overflows within the time that it takes to cross "
+             "the domain. If b stays bounded in this run, give the bound (advect -K, or LyapTransportSetBound())",
+             isfinite(range.high) ? s->data.low : s->data.high);
+  *K = SearchRange(tr, &s->places, range);
+  PetscCall(SearchCells(tr, range, K));
+  PetscCheck(
+      *K * crossing < 1e12, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+      "b is not finite, or all but so, on the values from %.6g to %.6g that x can reach, so no K bounds it. Write a "
+      "gain that does not vanish with x as advect -source, or keep the profile and the inflow away from the pole",
+      range.low, range.high);
+  for (int k = 1; k <= 3; k++) {
+    const PetscReal room  = (range.high - range.low) * pow(16, -k);
+    const PetscReal wider = SearchRange(tr, &s->places, (LyapRange){range.low - room, range.high + room});
+
+    if (wider * crossing > 1.25 * *K * crossing + 1 || wider * crossing >= 0.9 * (PetscReal)tr->n) continue;
+    *K = fmax(*K, wider);
+    break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LyapFindBound(LyapTransport tr, PetscReal *K)
 {
-  const PetscReal t       = tr->ts->ptime,
-                  horizon = tr->ts->max_time < PETSC_MAX_REAL ? PetscMax(tr->ts->max_time - t, 0) : 0;
-  PetscReal range[2], none[1];
-  PetscBool smallgain;
+  PetscReal none[1];
+  PetscBool suits;
 
   PetscFunctionBegin;
   PetscCheck(!tr->field, LyapComm(tr), PETSC_ERR_ARG_WRONGSTATE,
              "The bound K on a b that depends on a field cannot be found by sampling: call LyapTransportSetBound()");
-  PetscCall(VecMin(tr->X, NULL, &range[0]));
-  PetscCall(VecMax(tr->X, NULL, &range[1]));
-  for (int i = 0; i <= (tr->inflow.f ? SAMPLES : 0); i++) {
-    const PetscReal u = LyapEvaluateCurve(tr, tr->inflow, t + horizon * i / SAMPLES);
-
-    range[0] = fmin(fmin(range[0], 0), isfinite(u) ? u : 0);
-    range[1] = fmax(fmax(range[1], 0), isfinite(u) ? u : 0);
-  }
-  PetscCall(LyapGetScheme(tr, &smallgain, NULL));
-  if (!smallgain) { /* other methods overshoot, and do not keep the sign */
-    const PetscReal spill = (range[1] - range[0]) / 4;
-
-    range[0] -= spill;
-    range[1] += spill;
-  }
-  *K = 0;
-  for (int side = 0; side < 2; side++) {
-    const PetscReal start = range[side];
-
-    range[side] =
-        isfinite(start) ? LargestReachable(tr, start) : 0; /* the first step reports a field that is not finite */
-    PetscCheck(
-        isfinite(range[side]), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-        "No bound K on b can be found: x' = b(x) x from x = %.6g overflows within the time that it takes to cross "
-        "the domain. If b stays bounded in this run, give the bound (advect -K, or LyapTransportSetBound())",
-        start);
-    *K = fmax(*K, Search(tr, range[side]));
-  }
-  if (tr->b) PetscCall(SearchCells(tr, range, K));
+  PetscCall(FindGenerousBound(tr, K));
+  PetscCall(LyapBoundSuits(tr, *K, &suits));
+  if (!suits) PetscCall(FindTightBound(tr, K));
   PetscCall(LyapSum(tr, none, 0));
-  PetscCheck(isfinite(*K), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "b is not finite on the values from %.6g to %.6g that x can reach, so no K bounds it", range[0], range[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

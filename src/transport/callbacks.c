@@ -33,10 +33,48 @@ void LyapEvaluateReaction(LyapTransport tr, PetscInt offset, int n, const PetscR
   LyapCallReaction(n, x, tr->tile->z, field ? field + offset : NULL, b, tr);
 }
 
+/* b at one x and n <= LYAP_TILE places, with the same bits on any processor. The host's field must not be set. */
+void LyapSampleReaction(LyapTransport tr, int n, PetscReal x, const PetscReal z[], PetscReal b[])
+{
+  PetscReal xs[LYAP_TILE];
+
+  xs[0] = x;
+  for (int i = 1; i < n; i++) xs[i] = x;
+  if (tr->b) LyapCallReaction(n, xs, z, NULL, b, tr);
+  else LyapKernels_portable.polynomial(&tr->reaction, n, xs, b);
+}
+
+/* The same at the local cells from offset. */
+void LyapSampleCells(LyapTransport tr, PetscInt offset, int n, PetscReal x, PetscReal b[])
+{
+  for (int i = 0; i < n; i++) tr->tile->z[i] = LyapGridPoint(tr, tr->first + offset + i);
+  LyapSampleReaction(tr, n, x, tr->tile->z, b);
+}
+
 PetscReal LyapEvaluateCurve(LyapTransport tr, LyapCurve curve, PetscReal s)
 {
   PetscReal value = 0;
 
   if (curve.f && !tr->failure) tr->failure = curve.f(s, &value, curve.ctx);
   return value;
+}
+
+/* Collective. */
+PetscErrorCode LyapWarn(LyapTransport tr, LyapWarning kind, const char format[], ...)
+{
+  const unsigned earlier = tr->warned;
+  char           text[512];
+  va_list        values;
+
+  PetscFunctionBegin;
+  if (earlier & kind) PetscFunctionReturn(PETSC_SUCCESS);
+  tr->warned |= kind;
+  va_start(values, format);
+  (void)vsnprintf(text, sizeof(text), format, values);
+  va_end(values);
+  if (tr->warn) PetscCall(tr->warn(text, tr->warn_ctx));
+  else if (!tr->has_handler && !earlier)
+    PetscCall(PetscFPrintf(LyapComm(tr), PETSC_STDERR, "lyapts: warning: %s (-%stransport_warn false silences this)\n",
+                           text, ((PetscObject)tr)->prefix ? ((PetscObject)tr)->prefix : ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

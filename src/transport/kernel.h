@@ -9,6 +9,8 @@
 #define LYAP_PAD   16   /* arrays of weights and rates are padded to a multiple of this, the weights with zeros */
 #define LYAP_CHUNK 256  /* cells in one serial piece of a scan */
 
+#define LYAP_CLEARING_PERIOD 64 /* steps after which negligible values are set to 0 */
+
 /* b(x), as a polynomial or by a callback on n <= LYAP_TILE cells. */
 typedef struct {
   bool   by_callback;
@@ -27,6 +29,8 @@ typedef struct {
   bool                literal;
   double              bound; /* b above this is reported */
   double              length, cells;
+  bool                split; /* b is taken after the transport, because it is far lower at the old x of an empty cell */
+  double              smallest; /* a split step sets smaller values to 0, where b might overflow */
 } LyapScheme;
 
 /* Work space for one tile. The offsets between its arrays keep them from sharing cache sets. */
@@ -34,6 +38,7 @@ typedef struct {
   double before[256]; /* the last entry is the upstream neighbour of x[0] */
   double x[LYAP_TILE + 64], b[LYAP_TILE + 64], z[LYAP_TILE + 64], field[LYAP_TILE + 64], rate[LYAP_TILE + 64];
   double zero[LYAP_TILE];
+  double moved[LYAP_TILE], b_moved[LYAP_TILE]; /* of a split step */
 } LyapTile;
 
 /* Consecutive cells, to be taken through `steps` steps. */

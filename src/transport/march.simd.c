@@ -11,8 +11,7 @@
 #define SERIES_NU 0.99
 /* With subnormals flushed, an increment can vanish and leave a cell stuck just above zero, feeding all the cells
    downstream for ever. Such values are cleared at fixed step numbers, so that empty tiles can be skipped. */
-#define NEGLIGIBLE      1e-300
-#define CLEARING_PERIOD 64
+#define NEGLIGIBLE 1e-300
 
 typedef enum {
   FORM_SERIES, /* no division; valid only if no cell is beyond the series' limit */
@@ -130,6 +129,44 @@ static int Unrolled(const LyapReaction *b)
   return b->by_callback || b->degree > UNROLLED_DEGREE ? FROM_ARRAY : b->degree ? b->degree : 1;
 }
 
+static void EvaluateReaction(const LyapReaction *b, const LyapSpan *span, LyapTile *tile, int begin, int end,
+                             const double x[], double result[])
+{
+  if (begin == end) return;
+  if (b->by_callback)
+    b->evaluate(end - begin, x + begin, tile->z + begin, span->field ? tile->field + begin : NULL, result + begin,
+                b->ctx);
+  else TARGETED(LyapPolynomial)(b, end - begin, x + begin, result + begin);
+}
+
+/* x+ = y/(1 - dt b(y)), where y is the step of pure transport. For b = -k/x this takes k dt from y, as the equation
+   does, whereas b(x) would swallow all that enters an almost empty cell. */
+static Tally SplitStep(const LyapScheme *s, const Constants *k, const LyapSpan *span, LyapTile *tile, const double *w,
+                       int begin, int end)
+{
+  Tally tally = {Splat(0), Splat(0), Splat(-INFINITY), Splat(INFINITY)};
+
+  EvaluateReaction(s->b, span, tile, begin, end, tile->x, tile->b);
+  for (int i = begin; i < end; i += LANES) {
+    const Real x = Load(tile->x + i), upstream = Load(tile->x + i - 1), wx = Load(w + i) * x;
+    const Real rate = span->rate ? Load(tile->rate + i) : Splat(1), nu = k->courant * rate;
+    const Real r = Load(tile->b + i) * k->over_a, y = Fma(nu, upstream, Max(1 - nu, Splat(0)) * x);
+
+    tally.V    = Fma(wx, x, tally.V);
+    tally.L    = Fma(wx, Fma(r, x, rate * (upstream - x)), tally.L);
+    tally.high = Max(r, tally.high);
+    Store(tile->moved + i, Select(Abs(y) < s->smallest, Splat(0), y));
+  }
+  EvaluateReaction(s->b, span, tile, begin, end, tile->moved, tile->b_moved);
+  for (int i = begin; i < end; i += LANES) {
+    const Real r = Load(tile->b_moved + i) * k->over_a, next = Load(tile->moved + i) / (1 - k->courant * r);
+
+    tally.high = Max(r, tally.high);
+    Store(tile->x + i, Select(Abs(next) < s->smallest, Splat(0), next));
+  }
+  return tally;
+}
+
 /* Takes n cells from `offset` through all steps, leaving the last cell's values and the sums in the scratch space.
    Returns false, with nothing else changed, if the series does not hold. */
 static bool MarchTile(const LyapScheme *scheme, const Constants *k, Form form, LyapSpan *span, int64_t offset, int n,
@@ -148,16 +185,16 @@ static bool MarchTile(const LyapScheme *scheme, const Constants *k, Form form, L
 
     last[j]           = x[n - 1];
     tile->before[255] = span->open && !offset ? x[0] : span->edge[j];
-    if (b->by_callback && begin < padded)
-      b->evaluate(padded - begin, x + begin, tile->z + begin, span->field ? tile->field + begin : NULL, tile->b + begin,
-                  b->ctx);
-    else if (degree == FROM_ARRAY) TARGETED(LyapPolynomial)(b, padded - begin, x + begin, tile->b + begin);
-    tally = Step(k, form, degree, tile, w, begin, padded);
+    if (scheme->split) tally = SplitStep(scheme, k, span, tile, w, begin, padded);
+    else {
+      if (degree == FROM_ARRAY) EvaluateReaction(b, span, tile, begin, padded, x, tile->b);
+      tally = Step(k, form, degree, tile, w, begin, padded);
+    }
     if (form == FORM_SERIES && AnyAbove(Max(tally.high, -tally.low), k->limit)) return false;
     if (span->w && AnyAbove(tally.high, k->bound)) span->over = true;
     sums[2 * j]     = Total(tally.V);
     sums[2 * j + 1] = Total(tally.L);
-    if ((span->step + j + 1) % CLEARING_PERIOD == 0)
+    if ((span->step + j + 1) % LYAP_CLEARING_PERIOD == 0)
       for (int i = begin; i < padded; i += LANES)
         Store(x + i, Select(Abs(Load(x + i)) < Splat(NEGLIGIBLE), Splat(0), Load(x + i)));
     for (int i = n; i < padded; i++) x[i] = x[n - 1];
@@ -184,7 +221,7 @@ static Form Prepare(const LyapScheme *s, bool varying, Constants *k)
   k->courant       = Splat(s->courant);
   k->explicit_loss = Splat(!s->literal);
   k->implicit_loss = Splat(s->literal);
-  if (varying) return FORM_VARYING;
+  if (varying || s->split) return FORM_VARYING;
   return s->nu > SERIES_NU || fabs(k->c[0][0]) > limit ? FORM_DIVIDE : FORM_SERIES;
 }
 

@@ -14,8 +14,11 @@ PetscErrorCode LyapTransportCreate(MPI_Comm comm, LyapTransport *out)
   tr->length = 1;
   tr->speed  = 1;
 
-  tr->next_block = 8;
-  tr->reaction   = (LyapReaction){.evaluate = LyapCallReaction, .ctx = tr};
+  tr->next_block       = 8;
+  tr->known_until      = -INFINITY;
+  tr->limit_until      = INFINITY;
+  tr->controller_scale = tr->solver_scale = 1;
+  tr->reaction                            = (LyapReaction){.evaluate = LyapCallReaction, .ctx = tr};
   PetscCallMPI(MPI_Comm_rank(comm, &tr->rank));
   PetscCallMPI(MPI_Comm_size(comm, &tr->size));
   PetscCall(PetscObjectGetNewTag((PetscObject)tr, &tr->tag));
@@ -66,7 +69,7 @@ PetscErrorCode LyapTransportSetFromOptions(LyapTransport tr)
 {
   PetscInt  count;
   PetscReal value;
-  PetscBool set;
+  PetscBool set, warn = PETSC_TRUE;
   char      text[64];
 
   PetscFunctionBegin;
@@ -93,6 +96,9 @@ PetscErrorCode LyapTransportSetFromOptions(LyapTransport tr)
   if (set) PetscCall(LyapTransportSetKernel(tr, text));
   PetscCall(PetscOptionsBool("-transport_assemble", "Assemble the Jacobian of implicit methods",
                              "LyapTransportSetAssemble", tr->assemble, &tr->assemble, NULL));
+  PetscCall(PetscOptionsBool("-transport_warn", "Warn where an answer would mislead", "LyapTransportSetWarningHandler",
+                             warn, &warn, NULL));
+  if (!warn) PetscCall(LyapTransportSetWarningHandler(tr, NULL, NULL));
   PetscOptionsEnd();
   /* The solver's defaults must be there before its options are read, and only an implicit method has a solver. */
   PetscCall(PetscOptionsGetString(((PetscObject)tr)->options, ((PetscObject)tr)->prefix, "-ts_type", text, sizeof(text),

@@ -106,9 +106,11 @@ PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *
   PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", start->t, u);
   PetscCheck(isfinite(at[1]), LyapComm(tr), PETSC_ERR_FP,
              "The field is not finite at t = %.6g: x = %.6g at z = %.6g. %s", start->t, at[1], at[0], advice);
-  PetscCheck(isfinite(at[2]), LyapComm(tr), PETSC_ERR_FP,
-             "b is not finite at t = %.6g: b(%.6g) = %.6g at z = %.6g. b must be defined on all values that x reaches",
-             start->t, at[1], at[2], at[0]);
+  PetscCheck(
+      isfinite(at[2]), LyapComm(tr), PETSC_ERR_FP,
+      "b is not finite at t = %.6g: b(%.6g) = %.6g at z = %.6g. b must be defined on all values that x reaches%s",
+      start->t, at[1], at[2], at[0],
+      at[1] == 0 ? ". Write a loss that stops at 0 as x>0?-k/x:0, and a gain that does not as advect -source" : "");
   PetscCheck(isfinite(start->V) && isfinite(start->LfV), LyapComm(tr), PETSC_ERR_FP,
              "V or L_f V is not finite at t = %.6g: the field is so large that they overflow. %s", start->t, advice);
   SETERRQ(LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,

@@ -78,3 +78,14 @@ PetscErrorCode LyapTransportGetInfo(LyapTransport tr, LyapTransportInfo *info)
                               tr->block,     tr->messages, tr->reductions};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode LyapTransportGetGuarantees(LyapTransport tr, PetscReal *low, PetscReal *high, PetscReal *covered)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
+  PetscCall(LyapTransportSetUp(tr));
+  if (low) *low = tr->survey.reachable.low;
+  if (high) *high = tr->survey.reachable.high;
+  if (covered) *covered = tr->covered;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

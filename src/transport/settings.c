@@ -112,6 +112,8 @@ PetscErrorCode LyapTransportSetReaction(LyapTransport tr, LyapReactionFn *b, voi
   tr->reaction.by_callback = true;
   tr->b                    = b;
   tr->b_ctx                = ctx;
+  tr->b_uniform            = PETSC_FALSE;
+  tr->b_breaks             = NULL;
   tr->ready                = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,6 +123,16 @@ PetscErrorCode LyapTransportSetReactionFlushes(LyapTransport tr, PetscBool flush
   PetscFunctionBegin;
   PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
   tr->b_flushes = flushes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTransportSetReactionUniform(LyapTransport tr, LyapBreakFn *breaks)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
+  tr->b_uniform = PETSC_TRUE;
+  tr->b_breaks  = breaks;
+  tr->ready     = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,8 +163,33 @@ PetscErrorCode LyapTransportSetInflow(LyapTransport tr, LyapCurveFn *u, void *ct
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
-  tr->inflow = (LyapCurve){u, ctx};
+  tr->inflow          = (LyapCurve){u, ctx};
+  tr->inflow_breaks   = NULL;
+  tr->inflow_integral = NULL;
+  tr->inflow_memory   = (LyapInflowMemory){0};
+  tr->known_until     = -INFINITY;
   if (!tr->has_given_K) tr->ready = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTransportSetInflowPulses(LyapTransport tr, LyapBreakFn *breaks, LyapIntegralFn *integral)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
+  tr->inflow_breaks   = breaks;
+  tr->inflow_integral = integral;
+  tr->ready           = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTransportSetInflowKnownUntil(LyapTransport tr, PetscReal t)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
+  PetscCheck(isfinite(t), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+             "The time %.6g up to which the inflow is known must be finite", t);
+  tr->known_until = t;
+  tr->ready       = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -246,5 +283,15 @@ PetscErrorCode LyapTransportSetPause(LyapTransport tr, LyapPauseFn *pause, void 
   PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
   tr->pause     = pause;
   tr->pause_ctx = ctx;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapTransportSetWarningHandler(LyapTransport tr, LyapWarningFn *handler, void *ctx)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
+  tr->warn        = handler;
+  tr->warn_ctx    = ctx;
+  tr->has_handler = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

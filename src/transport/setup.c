@@ -13,6 +13,7 @@ static PetscErrorCode Propose(LyapCascade *cascade, TS ts, PetscReal t, PetscRea
   PetscCall(LyapTransportSetUp(tr));
   PetscCall(LyapCheckLayout(tr, X, "state"));
   PetscCall(TSSmallGainGetVariant(ts, &variant));
+  if (t >= tr->limit_until) LyapUpdateStepLimit(tr);
   if (variant == LYAP_VARIANT_RETIMED) PetscCall(LyapCheckRetimedStep(tr, h));
   if (variant == LYAP_VARIANT_SWEEP) PetscCall(LyapProposeSweep(tr, t, h, X, Y));
   else PetscCall(LyapProposeExplicit(tr, t, h, X, Y));
@@ -60,9 +61,8 @@ static PetscErrorCode RHSFunction(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
   const LyapTransport tr = ctx;
 
   PetscFunctionBegin;
-  (void)ts;
   PetscCall(LyapTransportSetUp(tr));
-  PetscCall(LyapComputeRHS(tr, LyapEvaluateCurve(tr, tr->inflow, t), X, F));
+  PetscCall(LyapComputeRHS(tr, LyapStepInflow(tr, ts->ptime, ts->time_step, t), X, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,7 +125,7 @@ static PetscErrorCode Hessian(TS ts, PetscReal t, Vec X, Vec U, Vec HU, void *ct
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ConnectEquation(LyapTransport tr, PetscBool implicit)
+static PetscErrorCode ConnectEquation(LyapTransport tr)
 {
   const TS ts = tr->ts;
   DMTS     callbacks;
@@ -141,7 +141,7 @@ static PetscErrorCode ConnectEquation(LyapTransport tr, PetscBool implicit)
   PetscCall(LyapSmallGainSetCascade(ts, &tr->cascade));
   /* The equation is in one form at a time, and PETSc has no public way to take a callback back. */
   PetscCall(DMGetDMTSWrite(tr->dm, &callbacks));
-  if (implicit) {
+  if (tr->scheme == LYAP_SCHEME_IMPLICIT) {
     callbacks->ops->rhsfunction = NULL;
     PetscCall(LyapSetUpJacobian(tr));
     PetscCall(TSSetIFunction(ts, NULL, IFunction, tr));
@@ -157,6 +157,7 @@ static PetscErrorCode ConnectRule(LyapTransport tr, TSAdapt adapt)
 {
   PetscFunctionBegin;
   PetscCall(LyapTSUseRule(tr->ts, NULL));
+  PetscCall(TSAdaptLyapunovSetGrowthWarning(adapt, PETSC_FALSE));
   if (!LyapRuleHasDefaultFunction(adapt)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSAdaptLyapunovSetFunction(adapt, Value, tr));
   PetscCall(TSAdaptLyapunovSetDerivative(adapt, Derivative, tr));
@@ -169,29 +170,21 @@ static PetscErrorCode ConnectRule(LyapTransport tr, TSAdapt adapt)
 /* Cheap, and repeated at each advance, because the host may have changed the TS. */
 PetscErrorCode LyapPrepareStepper(LyapTransport tr)
 {
-  const TS        ts       = tr->ts;
-  LyapVariant     variant  = LYAP_VARIANT_LITERAL;
-  const PetscBool implicit = LyapIsImplicit(((PetscObject)ts)->type_name);
-  PetscBool       smallgain, is_explicit, rule, none;
-  TSAdapt         adapt;
+  PetscBool rule;
+  TSAdapt   adapt;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &is_explicit, TSSMALLGAIN, TSRK, TSEULER, TSSSP, TSGLEE, ""));
-  PetscCheck(implicit || is_explicit, LyapComm(tr), PETSC_ERR_SUP,
-             "The transport problem does not run with -ts_type %s: use smallgain, rk, euler, ssp, glee, beuler, cn, "
-             "theta, alpha, bdf, arkimex or rosw",
-             ((PetscObject)ts)->type_name);
-  PetscCall(ConnectEquation(tr, implicit));
-  PetscCall(LyapGetScheme(tr, &smallgain, &variant));
-  PetscCall(TSGetAdapt(ts, &adapt));
+  PetscCall(LyapFindScheme(tr));
+  PetscCall(ConnectEquation(tr));
+  PetscCall(TSGetAdapt(tr->ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTLYAPUNOV, &rule));
-  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &none));
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &tr->fixed));
   if (rule) PetscCall(ConnectRule(tr, adapt));
-  PetscCheck(rule || none || !smallgain, LyapComm(tr), PETSC_ERR_SUP,
+  PetscCheck(rule || tr->fixed || LyapUsesPetscMethod(tr), LyapComm(tr), PETSC_ERR_SUP,
              "-ts_type smallgain has no error estimate for -ts_adapt_type %s: use lyapunov or none",
              ((PetscObject)adapt)->type_name);
-  tr->fixed = none;
-  PetscCall(LyapLimitSteps(tr, adapt, variant == LYAP_VARIANT_RETIMED, implicit || variant == LYAP_VARIANT_SWEEP));
+  PetscCall(LyapLimitSteps(tr));
+  PetscCall(LyapScaleTolerances(tr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,6 +194,7 @@ PetscErrorCode LyapTransportSetUp(LyapTransport tr)
   PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
   if (tr->ready) PetscFunctionReturn(PETSC_SUCCESS);
   tr->start.known = tr->candidate.known = PETSC_FALSE;
+  PetscCall(LyapFindScheme(tr));
   PetscCall(LyapBuildTables(tr));
   PetscCall(LyapPrepareStepper(tr));
   tr->ready = PETSC_TRUE;

@@ -48,6 +48,8 @@ PetscErrorCode LyapTransportSetState(LyapTransport tr, const PetscReal state[LYA
   ts->steps                   = (PetscInt)state[STATE_STEPS];
   ts->reject                  = (PetscInt)state[STATE_REJECTED];
   tr->lag                     = state[STATE_LAG];
+  tr->resumed                 = PETSC_TRUE;
+  LyapUpdateStepLimit(tr);
   PetscCall(TSRestartStep(ts));
   if (state[STATE_HAS_RULE] != 0) PetscCall(TSAdaptLyapunovSetState(ts->adapt, state + STATE_RULE));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,9 +1,13 @@
-/* The largest step. */
+/* The largest step: what the host asked for, or the default, unless the reaction needs a smaller one. */
 #include "transportimpl.h"
 
 #define DEFAULT_COURANT 0.9
 #define DEFAULT_SHARE   1e-3 /* of the time to cross the domain: the step of methods that have no limit */
 #define STRETCH         1e-9 /* PETSc would stretch a step by 1% to land on a time, which may take it past dz/c */
+#define MILD            5    /* rates times the crossing time, up to which errors grow little and V sees all cells */
+#define WORST_CUT       1e5  /* a reaction that shortens the step by more, and makes a long run of it, is refused */
+#define LONG_RUN        1e7
+#define DEFAULT_DT_MIN  1e-20
 
 PetscErrorCode LyapCheckRetimedStep(LyapTransport tr, PetscReal h)
 {
@@ -16,30 +20,121 @@ PetscErrorCode LyapCheckRetimedStep(LyapTransport tr, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The largest step: the Courant number if one is set, else the TS's limit, else the default or a larger first step. */
-PetscErrorCode LyapLimitSteps(LyapTransport tr, TSAdapt adapt, PetscBool retimed, PetscBool unlimited)
+static PetscReal DefaultStep(LyapTransport tr)
 {
-  const TS        ts     = tr->ts;
-  const PetscBool new_dt = ts->time_step != tr->left_dt;
-  const PetscReal legal = retimed ? 1 / tr->a : 1e19, old = tr->max_dt;
-  PetscReal       limit = unlimited ? DEFAULT_SHARE * tr->length / tr->max_speed : DEFAULT_COURANT / tr->a;
+  if (tr->scheme == LYAP_SCHEME_SWEEP || tr->scheme == LYAP_SCHEME_IMPLICIT)
+    return DEFAULT_SHARE * tr->length / tr->max_speed;
+  return DEFAULT_COURANT / tr->a;
+}
 
-  PetscFunctionBegin;
-  if (new_dt) tr->asked_dt = ts->time_step;
-  if (adapt->dt_max != old) tr->asked_max_dt = adapt->dt_max;
-  PetscCheck(tr->asked_dt >= 0 && isfinite(tr->asked_dt), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "-ts_dt %.6g must be positive and finite", tr->asked_dt);
+/* The largest step that is monotone in x, and so keeps the range that the equation keeps. A host that has asked for
+   long steps keeps them if the reaction is mild. */
+static PetscReal MonotoneStep(LyapTransport tr, const LyapBand *band)
+{
+  const PetscReal crossing = tr->length / tr->min_speed, rise = tr->survey.stiffness.rise;
+
+  if (tr->usual_dt > DefaultStep(tr) && (band->feedback + rise + tr->K) * crossing <= MILD) return INFINITY;
+  switch (tr->scheme) {
+  case LYAP_SCHEME_RETIMED:
+    return 1 / (tr->a + band->feedback);
+  case LYAP_SCHEME_EXPLICIT:
+    return 1 / (tr->a + band->loss);
+  case LYAP_SCHEME_LITERAL:
+  case LYAP_SCHEME_SWEEP:
+    return 1 / fmax(band->feedback, rise);
+  case LYAP_SCHEME_IMPLICIT: /* the rule guards these, unless its weights are steep; Newton needs a bounded b */
+    if (rise * crossing > 1e12) return 1 / rise;
+    return tr->K * crossing > MILD ? 1 / fmax(2 * tr->K, band->feedback) : INFINITY;
+  }
+  return INFINITY;
+}
+
+static const LyapBand *BandAt(LyapTransport tr, PetscReal t)
+{
+  const LyapStiffness *s = &tr->survey.stiffness;
+  int                  k = 0;
+
+  while (!tr->fixed && k + 1 < s->count && s->bands[k + 1].from <= t) k++;
+  return &s->bands[k];
+}
+
+static PetscReal LimitAt(LyapTransport tr, PetscReal t)
+{
+  const PetscReal monotone = MonotoneStep(tr, BandAt(tr, t));
+
+  return tr->keeps_step || tr->usual_dt <= monotone * (1 + 2 * STRETCH) ? tr->usual_dt : monotone;
+}
+
+/* Brings the adaptor's limit up to the TS's time, and finds when it may change next. */
+void LyapUpdateStepLimit(LyapTransport tr)
+{
+  const LyapStiffness *s    = &tr->survey.stiffness;
+  const LyapBand      *next = BandAt(tr, tr->ts->ptime) + 1;
+
+  tr->ts->adapt->dt_max = tr->left_max_dt = LimitAt(tr, tr->ts->ptime);
+  tr->limit_until = tr->left_max_dt < tr->usual_dt && !tr->fixed && next < s->bands + s->count ? next->from : INFINITY;
+}
+
+/* The Courant number if one is set, else the TS's limit, else the default or a larger first step. */
+static PetscReal AskedStep(LyapTransport tr)
+{
+  const PetscReal legal = tr->scheme == LYAP_SCHEME_RETIMED ? 1 / tr->a : 1e19;
+  PetscReal       limit = DefaultStep(tr);
+
+  if (tr->fixed && tr->asked_dt > 0) return tr->asked_dt;
   if (tr->courant > 0) limit = tr->courant / tr->a;
   else if (tr->asked_max_dt <= legal) limit = tr->asked_max_dt;
   else if (tr->asked_dt <= legal) limit = PetscMax(limit, tr->asked_dt);
-  limit = PetscMin(limit, tr->asked_max_dt);
-  if (tr->fixed && tr->asked_dt > 0) limit = tr->asked_dt;
-  if (retimed) PetscCall(LyapCheckRetimedStep(tr, limit));
-  PetscCheck(limit > adapt->dt_min, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The largest step, %.6g, is not above -ts_adapt_dt_min %.6g", limit, adapt->dt_min);
-  adapt->dt_max = tr->max_dt = limit;
-  adapt->matchstepfac[0]     = STRETCH;
-  if (ts->time_step == 0 || ts->time_step > limit || (tr->fixed && limit != old)) ts->time_step = limit;
+  return PetscMin(limit, tr->asked_max_dt);
+}
+
+static PetscErrorCode CheckReaction(LyapTransport tr)
+{
+  const LyapSurvey *s     = &tr->survey;
+  const LyapBand   *first = BandAt(tr, tr->ts->ptime);
+  const PetscReal   safe = MonotoneStep(tr, first), steps = (s->until - tr->ts->ptime) / tr->max_dt;
+  const PetscBool   singular = s->stiffness.rise > BandAt(tr, s->until)->feedback && tr->scheme != LYAP_SCHEME_RETIMED;
+
+  PetscFunctionBegin;
+  if (tr->keeps_step && tr->usual_dt > safe * (1 + 2 * STRETCH))
+    PetscCall(LyapWarn(tr, LYAP_WARNING_STEP,
+                       "the step %g is too long for this b on %g <= x <= %g, and the field may oscillate or leave that "
+                       "range. Use a step of at most %g, or the variant retimed with its own steps",
+                       tr->usual_dt, s->sampled.low, s->sampled.high, safe));
+  PetscCheck(tr->max_dt * WORST_CUT > PetscMin(tr->usual_dt, DefaultStep(tr)) || steps < LONG_RUN, LyapComm(tr),
+             PETSC_ERR_ARG_OUTOFRANGE,
+             "b is too steep on %.6g <= x <= %.6g for this method, which would need steps of %.3g. %s", s->sampled.low,
+             s->sampled.high, tr->max_dt,
+             singular
+                 ? "It falls without bound, or nearly so, as x goes to 0: use the default, -ts_type smallgain with "
+                   "the variant retimed, or a form such as -k/(K_m+x) with a larger K_m"
+                 : "Check the units of b and of the data, or use -ts_type bdf");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapLimitSteps(LyapTransport tr)
+{
+  const TS        ts    = tr->ts;
+  const TSAdapt   adapt = ts->adapt;
+  const PetscReal old   = tr->left_max_dt;
+
+  PetscFunctionBegin;
+  if (ts->time_step != tr->left_dt) tr->asked_dt = ts->time_step;
+  if (adapt->dt_max != old) tr->asked_max_dt = adapt->dt_max;
+  PetscCheck(tr->asked_dt >= 0 && isfinite(tr->asked_dt), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+             "-ts_dt %.6g must be positive and finite", tr->asked_dt);
+  tr->usual_dt   = AskedStep(tr);
+  tr->keeps_step = tr->scheme == LYAP_SCHEME_LITERAL || (tr->fixed && (tr->asked_dt > 0 || tr->courant > 0));
+  if (tr->scheme == LYAP_SCHEME_RETIMED) PetscCall(LyapCheckRetimedStep(tr, tr->usual_dt));
+  tr->max_dt = LimitAt(tr, PetscMax(tr->survey.until, ts->ptime));
+  PetscCall(CheckReaction(tr));
+  LyapUpdateStepLimit(tr);
+  if (adapt->dt_min == DEFAULT_DT_MIN) adapt->dt_min = PetscMin(DEFAULT_DT_MIN, 1e-8 * adapt->dt_max);
+  PetscCheck(adapt->dt_max > adapt->dt_min, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+             "The largest step, %.6g, is not above -ts_adapt_dt_min %.6g", adapt->dt_max, adapt->dt_min);
+  adapt->matchstepfac[0] = STRETCH;
+  if (ts->time_step == 0 || ts->time_step > adapt->dt_max || (tr->fixed && adapt->dt_max != old))
+    ts->time_step = adapt->dt_max;
   tr->left_dt = ts->time_step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -76,7 +76,7 @@ static PetscErrorCode Start(LyapTransport tr, PetscReal shift, PetscReal scale, 
 /* (1/h + a_i - b(x_i)) y_i = x_i/h + a_i y_{i-1}, with y_0 = u(t + h). */
 PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec X, Vec Y)
 {
-  const PetscReal inflow = LyapEvaluateCurve(tr, tr->inflow, t + h), supply = LyapSupplyOver(tr, t, h);
+  const PetscReal inflow = LyapStepInflow(tr, t, h, t + h), supply = LyapSupplyOver(tr, t, h);
   PetscReal       sums[5];
   LyapRecurrence  e;
   PetscScalar    *y;

@@ -1,10 +1,8 @@
-/* From the model to the tables that the kernels use: grid, speeds, weights, kernel and block length. */
+/* From the model to the tables that the kernels use: grid, speeds, kernel and block length. */
 #include "transportimpl.h"
 #include <petscdmda.h>
 #include <petscdmshell.h>
 
-/* ln(w_1/w_n) may be at most this; doubles end at 708, and x^2 needs the rest. */
-#define WEIGHT_RANGE 600.0
 /* Seconds for one cell and step, roughly. Only the block length depends on it, through a square root. */
 #define CELL_SECONDS 2e-10
 
@@ -28,6 +26,7 @@ PetscErrorCode LyapSetUpGrid(LyapTransport tr, const PetscInt ranges[])
   }
   PetscCall(VecGetOwnershipRange(tr->X, &tr->first, NULL));
   PetscCall(VecGetLocalSize(tr->X, &tr->local));
+  PetscCall(LyapReductionCreate(LyapComm(tr), 2 * LYAP_MAX_BLOCK + 4, &tr->reduction));
   PetscCall(TSSetDM(tr->ts, tr->dm));
   PetscCall(TSSetSolution(tr->ts, tr->X));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,44 +109,6 @@ static PetscErrorCode TabulateSpeed(LyapTransport tr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* ln q_i, with q_i = 1 - (K + sigma) dz/c_i, for the local cell i. */
-static PetscReal LogRatio(LyapTransport tr, PetscInt i)
-{
-  return log1p(-(tr->K + tr->sigma) / (tr->rate ? tr->a * tr->rate[i] : tr->a));
-}
-
-/* w_i = (c_1/c_i) q_1 q_i (q_1 ... q_{i-1})^2, which is q^(2i) at constant speed. Young's inequality,
-   2 x_i x_{i-1} <= q_i x_i^2 + x_{i-1}^2/q_i, then gives L_f V <= -2 sigma V + c_1 u^2/2. */
-static PetscErrorCode TabulateWeights(LyapTransport tr)
-{
-  const PetscReal inlet = log1p(-(tr->K + tr->sigma) * tr->dz / tr->inlet_speed);
-  PetscReal       own = 0, before = 0, total = inlet * (PetscReal)tr->n;
-  long double     sum = 0;
-
-  PetscFunctionBegin;
-  if (tr->rate) {
-    for (PetscInt i = 0; i < tr->local; i++) sum += LogRatio(tr, i);
-    own = (PetscReal)sum;
-    PetscCallMPI(MPI_Exscan(&own, &before, 1, MPIU_REAL, MPI_SUM, LyapComm(tr)));
-    PetscCallMPI(MPI_Allreduce(&own, &total, 1, MPIU_REAL, MPI_SUM, LyapComm(tr)));
-    sum = tr->rank ? before : 0;
-  }
-  PetscCheck(-2 * total <= WEIGHT_RANGE, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "With K = %.6g the field can grow by exp(%.4g) across the domain, and the weights of V would underflow "
-             "beyond exp(%.6g). Use a smaller K, a shorter domain or a higher speed%s",
-             tr->K, -total, WEIGHT_RANGE / 2,
-             tr->K * tr->length / tr->min_speed < 0.98 * WEIGHT_RANGE / 2 ? ", or a finer grid" : "");
-  for (PetscInt i = 0; i < tr->local; i++) {
-    if (tr->rate) {
-      const PetscReal ratio = LogRatio(tr, i);
-
-      tr->w[i] = tr->inlet_speed / (tr->max_speed * tr->rate[i]) * exp(inlet + ratio + 2 * (PetscReal)sum);
-      sum += ratio;
-    } else tr->w[i] = exp(2 * inlet * (PetscReal)(tr->first + i + 1));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode LyapBuildTables(LyapTransport tr)
 {
   PetscReal crossings;
@@ -158,7 +119,7 @@ PetscErrorCode LyapBuildTables(LyapTransport tr)
   if (tr->field) PetscCall(LyapCheckLayout(tr, tr->field, "field"));
   PetscCall(LyapTargetChoose(LyapComm(tr), "-transport_kernel", tr->given_kernel, &tr->target));
   tr->kernels = LYAP_FOR_TARGET(&LyapKernels, tr->target);
-  if (!tr->reduction) PetscCall(LyapReductionCreate(LyapComm(tr), 2 * LYAP_MAX_BLOCK + 4, &tr->reduction));
+
   tr->block = BlockLength(tr);
   PetscCall(AllocateTables(tr));
   PetscCall(TabulateSpeed(tr));
@@ -167,6 +128,7 @@ PetscErrorCode LyapBuildTables(LyapTransport tr)
   PetscCheck(tr->a < 1e150 && tr->min_speed / tr->length > 1e-150, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
              "The speed %.6g and the length %.6g are too far apart for double precision: choose other units",
              tr->max_speed, tr->length);
+  PetscCall(LyapBeginSurvey(tr));
   tr->K = tr->given_K;
   if (!tr->has_given_K) PetscCall(LyapFindBound(tr, &tr->K));
   crossings = tr->K * tr->length / tr->min_speed;
@@ -174,8 +136,7 @@ PetscErrorCode LyapBuildTables(LyapTransport tr)
              "The grid is too coarse: n = %" PetscInt_FMT
              " breaks K dz < c, with K = %.6g and c = %.6g. The smallest n that works is %.0f",
              tr->n, tr->K, tr->min_speed, floor(crossings) + 1);
-  tr->sigma = PetscMin(1, ((PetscReal)tr->n - crossings) / 2) * tr->min_speed / tr->length;
-  PetscCall(TabulateWeights(tr));
+  PetscCall(LyapTabulateWeights(tr));
 
   PetscFunctionReturn(PETSC_SUCCESS);
 }

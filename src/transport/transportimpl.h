@@ -13,6 +13,57 @@
 #include "kernel.h"
 
 #define LYAP_MAX_BLOCK 4096
+#define LYAP_SLICES    256 /* of the domain, in a survey */
+#define LYAP_BANDS     32  /* of |x| */
+
+typedef enum {
+  LYAP_SCHEME_RETIMED,
+  LYAP_SCHEME_LITERAL,
+  LYAP_SCHEME_SWEEP,
+  LYAP_SCHEME_EXPLICIT, /* one of PETSc's methods */
+  LYAP_SCHEME_IMPLICIT
+} LyapSchemeKind;
+
+typedef enum {
+  LYAP_WARNING_STEP  = 1,
+  LYAP_WARNING_RANGE = 2,
+  LYAP_WARNING_COVER = 4
+} LyapWarning;
+
+typedef struct {
+  PetscReal low, high;
+} LyapRange;
+
+/* Where b is sampled: at one place, or at two in each slice. */
+typedef struct {
+  int       count;
+  PetscReal z[2 * LYAP_SLICES];
+} LyapPlaces;
+
+/* The largest -x b' and -(b x)' on the values that the field can hold from a time on. */
+typedef struct {
+  PetscReal from, feedback, loss;
+} LyapBand;
+
+typedef struct {
+  int       count;
+  LyapBand  bands[LYAP_BANDS];
+  PetscReal rise; /* the most by which the negative part of b rises with |x| */
+} LyapStiffness;
+
+typedef struct {
+  PetscReal     until;              /* the inflow has been sampled up to this time */
+  LyapRange     inflow, data;       /* data: the state and the inflow together */
+  LyapRange     reachable, sampled; /* the second has the data's end where the first has none */
+  PetscReal     scale;              /* the power of ten nearest to the data */
+  LyapPlaces    places;
+  LyapStiffness stiffness;
+} LyapSurvey;
+
+typedef struct {
+  PetscReal spacing, from, next, end; /* the first break in (from, end) is next */
+  PetscReal t, h, mean;               /* of the last step that took the mean */
+} LyapInflowMemory;
 
 typedef struct {
   LyapCurveFn *f;
@@ -57,13 +108,19 @@ struct _p_LyapTransport {
   LyapReaction    reaction;
   LyapReactionFn *b;
   void           *b_ctx;
-  PetscBool       has_given_K, b_flushes, assemble;
+  LyapBreakFn    *b_breaks, *inflow_breaks;
+  LyapIntegralFn *inflow_integral;
+  PetscReal       known_until;
+  PetscBool       has_given_K, b_flushes, b_uniform, assemble;
   Vec             field;
   PetscInt        given_block;
   char            given_kernel[16];
   LyapRecorderFn *recorder;
   LyapPauseFn    *pause;
-  void           *recorder_ctx, *pause_ctx;
+  LyapWarningFn  *warn;
+  void           *recorder_ctx, *pause_ctx, *warn_ctx;
+  PetscBool       has_handler;
+  unsigned        warned; /* the LyapWarning flags so far */
 
   /* The grid */
   DM          dm;
@@ -78,6 +135,8 @@ struct _p_LyapTransport {
   const LyapKernels *kernels;
   PetscReal          dz, a; /* a = max(c)/dz */
   PetscReal          min_speed, max_speed, inlet_speed, K, sigma;
+  LyapSurvey         survey;
+  PetscReal          covered;  /* the length on which the weights are positive */
   PetscReal         *w, *rate; /* for the local cells; rate is NULL at constant speed, and reaches into the halo */
   PetscInt           block;
   void              *memory; /* holds tile, w and rate */
@@ -88,22 +147,31 @@ struct _p_LyapTransport {
   LyapReduction     *reduction;
 
   /* Step sizes: what the host asked of the TS, told from what this object last left in it */
-  PetscReal asked_dt, asked_max_dt, left_dt, max_dt;
-  PetscBool fixed;
+  PetscReal asked_dt, asked_max_dt, left_dt, left_max_dt;
+  PetscReal usual_dt, max_dt;  /* the largest step but for the reaction; and with it, at the end of the survey */
+  PetscReal limit_until;       /* the time at which the reaction may allow a larger step */
+  PetscBool fixed, keeps_step; /* the TS does not adapt; the reaction must not limit the step */
+  PetscReal controller_scale, solver_scale; /* that the default tolerances were last given */
 
   /* Stepping */
-  PetscBool advancing;
-  PetscBool hooked; /* on some rank, a monitor or hook of the host sees each step of this advance */
+  LyapSchemeKind scheme;
+  PetscBool      advancing;
+  PetscBool      paused; /* some rank has a pause */
+  PetscBool      hooked; /* on some rank, a monitor or hook of the host sees each step of this advance */
   PetscErrorCode (*host_poststep)(TS);
-  PetscInt       next_block, single_steps; /* length of the next block; steps to take singly first */
-  LyapStateSums  start, candidate;         /* of the step of a PETSc method */
-  PetscReal      proven_dt;                /* the last accepted step that was not shortened to land on a time */
-  LyapOutcome    outcome;                  /* of the last proposal, or of the start of the step of a PETSc method */
-  PetscReal      lag, previous_lag;
-  PetscInt64     messages, reductions;
-  uint64_t       host_mode;
-  PetscBool      flushing;
-  PetscErrorCode failure; /* of a callback on this rank, held until all ranks can learn of it */
+  PetscInt         next_block, single_steps; /* length of the next block; steps to take singly first */
+  LyapStateSums    start, candidate;         /* of the step of a PETSc method */
+  PetscReal        proven_dt;                /* the last accepted step that was not shortened to land on a time */
+  LyapOutcome      outcome;                  /* of the last proposal, or of the start of the step of a PETSc method */
+  LyapInflowMemory inflow_memory;
+  PetscObjectState left_state;      /* of X at the last review */
+  PetscBool        edited, resumed; /* since then, the host has changed X on this rank; or has put a saved run back */
+  void            *finished_span;   /* the TS's time span, while it is hidden from the TS */
+  PetscReal        lag, previous_lag;
+  PetscInt64       messages, reductions;
+  uint64_t         host_mode;
+  PetscBool        flushing;
+  PetscErrorCode   failure; /* of a callback on this rank, held until all ranks can learn of it */
 
   /* The Jacobian of an implicit method: shift + c_i/dz - g_i on the diagonal and -c_i/dz below it */
   PetscReal shift;
@@ -116,6 +184,21 @@ struct _p_LyapTransport {
 static inline PetscReal LyapGridPoint(LyapTransport tr, PetscInt i) /* i counts from 0 */
 {
   return (PetscReal)(i + 1) * tr->length / (PetscReal)tr->n;
+}
+
+static inline LyapRange LyapHull(LyapRange a, LyapRange b)
+{
+  return (LyapRange){fmin(a.low, b.low), fmax(a.high, b.high)};
+}
+
+static inline PetscReal LyapMagnitude(LyapRange r)
+{
+  return fmax(-r.low, r.high);
+}
+
+static inline PetscBool LyapUsesPetscMethod(LyapTransport tr)
+{
+  return tr->scheme == LYAP_SCHEME_EXPLICIT || tr->scheme == LYAP_SCHEME_IMPLICIT;
 }
 
 /* K with room for rounding in b. */
@@ -132,10 +215,25 @@ PetscErrorCode LyapSetUpGrid(LyapTransport tr, const PetscInt ranges[]);
 PetscErrorCode LyapBuildTables(LyapTransport tr);
 PetscErrorCode LyapFreeTables(LyapTransport tr);
 /* step_limit.c */
-PetscErrorCode LyapLimitSteps(LyapTransport tr, TSAdapt adapt, PetscBool retimed, PetscBool unlimited);
+PetscErrorCode LyapLimitSteps(LyapTransport tr);
+void           LyapUpdateStepLimit(LyapTransport tr);
 PetscErrorCode LyapCheckRetimedStep(LyapTransport tr, PetscReal h);
+/* tolerances.c */
+PetscErrorCode LyapScaleTolerances(LyapTransport tr);
 /* bound.c */
 PetscErrorCode LyapFindBound(LyapTransport tr, PetscReal *K);
+/* weights.c */
+PetscErrorCode LyapBoundSuits(LyapTransport tr, PetscReal K, PetscBool *suits);
+PetscErrorCode LyapTabulateWeights(LyapTransport tr);
+/* survey.c */
+PetscErrorCode LyapBeginSurvey(LyapTransport tr);
+PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *changed);
+/* reachable.c */
+PetscErrorCode LyapChoosePlaces(LyapTransport tr, LyapRange range, LyapPlaces *places);
+LyapRange      LyapReachable(LyapTransport tr, const LyapPlaces *places, LyapRange data);
+/* stiffness.c */
+void LyapFindStiffness(LyapTransport tr, const LyapPlaces *places, LyapRange range, PetscReal fed, PetscReal t,
+                       LyapStiffness *found);
 /* method.c */
 PetscErrorCode LyapMethodValue(LyapTransport tr, PetscReal t, Vec X, PetscReal *V);
 PetscErrorCode LyapMethodDerivative(LyapTransport tr, PetscReal t, Vec X, PetscReal *LfV);
@@ -165,6 +263,8 @@ PetscErrorCode LyapMeasureState(LyapTransport tr, PetscReal t, Vec X, LyapStateS
 PetscErrorCode LyapComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV);
 PetscErrorCode LyapComputeRHS(LyapTransport tr, PetscReal inflow, Vec X, Vec F);
 /* inflow.c */
+PetscReal LyapStepInflow(LyapTransport tr, PetscReal t, PetscReal h, PetscReal at);
+LyapRange LyapInflowRange(LyapTransport tr, PetscReal from, PetscReal to, PetscBool thorough);
 PetscReal LyapSupply(LyapTransport tr, PetscReal u);
 PetscReal LyapSupplyOver(LyapTransport tr, PetscReal t, PetscReal h);
 /* share.c */
@@ -179,7 +279,8 @@ PetscErrorCode LyapHaloExchange(LyapTransport tr, Vec X, PetscInt depth, LyapHal
 PetscErrorCode LyapHaloReuse(LyapTransport tr, Vec X, PetscInt depth, LyapHalo *halo, PetscReal *outdated);
 PetscErrorCode LyapSum(LyapTransport tr, PetscReal sums[], PetscInt n);
 /* scheme.c */
-PetscErrorCode LyapGetScheme(LyapTransport tr, PetscBool *smallgain, LyapVariant *variant);
+PetscErrorCode LyapFindScheme(LyapTransport tr);
+PetscBool      LyapControlsError(LyapTransport tr);
 PetscBool      LyapIsImplicit(TSType type);
 PetscBool      LyapHasHooks(LyapTransport tr);
 /* callbacks.c */
@@ -187,6 +288,10 @@ void      LyapFlush(LyapTransport tr, PetscBool on);
 void      LyapCallReaction(int n, const double x[], const double z[], const double field[], double b[], void *ctx);
 void      LyapEvaluateReaction(LyapTransport tr, PetscInt offset, int n, const PetscReal x[], const PetscReal field[],
                                PetscReal b[]);
+void      LyapSampleReaction(LyapTransport tr, int n, PetscReal x, const PetscReal z[], PetscReal b[]);
+void      LyapSampleCells(LyapTransport tr, PetscInt offset, int n, PetscReal x, PetscReal b[]);
 PetscReal LyapEvaluateCurve(LyapTransport tr, LyapCurve curve, PetscReal s);
+PetscErrorCode LyapWarn(LyapTransport tr, LyapWarning kind, const char format[], ...)
+    __attribute__((format(printf, 3, 4)));
 
 #define LyapFromCascade(pointer) ((LyapTransport)((char *)(pointer)-offsetof(struct _p_LyapTransport, cascade)))

@@ -2,6 +2,13 @@
 #include "summary.h"
 #include "cli/advect/method.h"
 
+enum {
+  SERIES_EXACT,
+  SERIES_ERROR_L1,
+  SERIES_NORM_L1,
+  SERIES_COUNT
+};
+
 typedef struct {
   Model           model;
   Exact           exact;
@@ -68,14 +75,20 @@ static PetscErrorCode Start(Engine *engine)
   PetscFunctionBegin;
   PetscCall(ExactCreate(&own->model, &own->exact));
   PetscCall(TSGetMaxTime(engine->ts, &end));
-  if (end >= PETSC_MAX_REAL) PetscCall(TSSetMaxTime(engine->ts, own->exact.start + own->exact.crossing));
+  if (end >= PETSC_MAX_REAL) end = own->exact.start + own->exact.crossing;
+  own->model.start = own->exact.start;
+  PetscCall(TSSetMaxTime(engine->ts, end));
+  PetscCall(LyapTransportSetInflowKnownUntil(own->model.transport, end));
   PetscCall(LyapTransportGetInfo(own->model.transport, &info));
-  engine->max_dt       = info.max_dt;
-  engine->kernel       = info.kernel;
-  engine->state_size   = LYAP_TRANSPORT_STATE_SIZE;
-  engine->supply       = ModelHasInflow(&own->model);
-  engine->series_count = 1;
-  engine->series[0]    = (FrameSeries){.name = "exact", .width = own->exact.m, .values = own->exact.values};
+  PetscCall(ExactFindFeatures(&own->exact, end));
+  engine->max_dt                  = info.max_dt;
+  engine->kernel                  = info.kernel;
+  engine->state_size              = LYAP_TRANSPORT_STATE_SIZE;
+  engine->supply                  = ModelHasInflow(&own->model);
+  engine->series_count            = SERIES_COUNT;
+  engine->series[SERIES_EXACT]    = (FrameSeries){.name = "exact", .width = own->exact.m, .values = own->exact.values};
+  engine->series[SERIES_ERROR_L1] = (FrameSeries){.name = "error_l1", .values = &own->exact.error_l1};
+  engine->series[SERIES_NORM_L1]  = (FrameSeries){.name = "exact_l1", .values = &own->exact.norm_l1};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +192,8 @@ static PetscErrorCode Measure(Engine *engine, PetscReal t)
 
   PetscFunctionBegin;
   PetscCall(LyapTransportGetLyapunov(own->model.transport, &engine->V));
-  if (isfinite(engine->V)) PetscCall(ExactCompare(&own->exact, t, own->model.X, &engine->error));
+  if (isfinite(engine->V)) PetscCall(ExactCompare(&own->exact, t, own->model.X));
+  engine->error = own->exact.error;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -264,7 +278,9 @@ static PetscErrorCode Summarize(Engine *engine, const Outcome *outcome)
   const FirstOrder *own = engine->data;
 
   PetscFunctionBegin;
-  PetscCall(ModelSummarize(&own->model, &own->exact, outcome));
+  PetscCall(ModelSummarize(&own->model, outcome));
+  PetscCall(ExactSummarize(&own->exact, outcome->max_error, engine->series[SERIES_ERROR_L1].largest,
+                           engine->series[SERIES_NORM_L1].largest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,70 +1,20 @@
-/* Along a characteristic z' = c(z), the PDE is x' = b(x, z) x. It is integrated by the Cash-Karp pair of orders 5 and
-   4. Each characteristic has its own step size, and all take their steps together, so that b is called on arrays. */
+/* A point stands for the cells from the point before it. Where a feature of the data is so narrow that it could fit
+   between two points, the means over those cells are compared, and not the values at the point. */
 #include "exact.h"
-#include <float.h>
 
-#define PLACES     32768 /* intervals of the table of travel times */
-#define TOLERANCE  1e-8  /* relative, for each step */
-#define MOST_TRIES 5000
-#define STAGES     6
+#define MOST_PARTS 16 /* characteristics for such a mean */
 
-/* One characteristic. Its times are travel times from z = 0. */
+/* The characteristics of one frame on this rank. Each adds `weight` times its value to a point. */
 typedef struct {
-  PetscInt  point;
-  PetscReal now, end, h, x, negligible;
-  PetscReal slope[STAGES];
-} Path;
-
-typedef struct {
-  PetscInt  n;
-  Path      path[EXACT_POINTS];
-  PetscReal x[EXACT_POINTS], z[EXACT_POINTS], b[EXACT_POINTS];
-} Bundle;
+  PetscInt   n;
+  Parcel    *parcels;
+  PetscInt  *point;
+  PetscReal *weight, *initial;
+} Frame;
 
 static PetscInt Cell(const Exact *exact, PetscInt j)
 {
   return (PetscInt)((j + 1) * exact->model->n / exact->m) - 1;
-}
-
-static PetscReal TravelTime(const Exact *exact, PetscReal z)
-{
-  const PetscReal s = z / exact->model->length * PLACES;
-  const int       j = PetscMin((int)s, PLACES - 1);
-
-  if (!exact->arrival) return z / exact->model->speed;
-  return exact->arrival[j] + (s - j) * (exact->arrival[j + 1] - exact->arrival[j]);
-}
-
-static PetscReal Place(const Exact *exact, PetscReal time)
-{
-  const PetscReal *arrival = exact->arrival;
-  int              j       = 0;
-
-  if (!arrival) return time * exact->model->speed;
-  for (int stride = PLACES / 2; stride; stride /= 2) j += arrival[j + stride] <= time ? stride : 0;
-  return (j + (time - arrival[j]) / (arrival[j + 1] - arrival[j])) * exact->model->length / PLACES;
-}
-
-static PetscErrorCode TabulateTravel(Exact *exact)
-{
-  const PetscReal dz = exact->model->length / PLACES;
-  PetscReal      *middle;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(PLACES + 1, &exact->arrival));
-  PetscCall(PetscMalloc1(PLACES, &middle));
-  for (int j = 0; j < PLACES; j++) middle[j] = (j + 0.5) * dz;
-  PetscCall(ExpressionEvaluate(exact->model->c, PLACES, (const PetscReal *[]){middle}, exact->arrival + 1));
-  for (int j = 0; j < PLACES; j++) {
-    const PetscReal c = exact->arrival[j + 1];
-
-    PetscCheck(c > 0 && isfinite(c), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
-               "-c %s: the speed must be positive and finite, but is %.6g at z = %.6g", exact->model->c_text, c,
-               middle[j]);
-    exact->arrival[j + 1] = exact->arrival[j] + dz / c;
-  }
-  PetscCall(PetscFree(middle));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ExactCreate(const Model *model, Exact *exact)
@@ -80,20 +30,12 @@ PetscErrorCode ExactCreate(const Model *model, Exact *exact)
     exact->begin += Cell(exact, j) < first;
     exact->end += Cell(exact, j) < end;
   }
-  if (model->c) PetscCall(TabulateTravel(exact));
-  exact->crossing = TravelTime(exact, model->length);
+  PetscCall(CharacteristicsCreate(model, &exact->characteristics));
+  exact->crossing = CharacteristicsTime(&exact->characteristics, model->length);
   if (!model->x0) {
     PetscCall(VecDuplicate(model->X, &exact->initial));
     PetscCall(VecCopy(model->X, exact->initial));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ExactDestroy(Exact *exact)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(exact->arrival));
-  PetscCall(VecDestroy(&exact->initial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,120 +72,145 @@ static PetscErrorCode InterpolateInitial(const Exact *exact, PetscInt n, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ExactFindFeatures(Exact *exact, PetscReal end)
+{
+  PetscReal low, high;
+
+  PetscFunctionBegin;
+  PetscCall(LyapTransportGetGuarantees(exact->model->transport, &low, &high, NULL));
+  PetscCall(CharacteristicsFindBreaks(&exact->characteristics, low, high));
+  PetscCall(OriginsCreate(&exact->characteristics, exact->start, end, exact->crossing / (PetscReal)exact->m,
+                          &exact->origins));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExactDestroy(Exact *exact)
+{
+  PetscFunctionBegin;
+  PetscCall(OriginsDestroy(&exact->origins));
+  PetscCall(CharacteristicsDestroy(&exact->characteristics));
+  PetscCall(VecDestroy(&exact->initial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal PointBefore(const Exact *exact, PetscInt j)
+{
+  return j ? exact->z[j - 1] : 0;
+}
+
+/* The origins s of the cells of point j at the elapsed time t, cut at the data's breaks. Returns the number of parts,
+   or 0 if the point itself will do. */
+static PetscInt CutIntoParts(const Exact *exact, PetscInt j, PetscReal t, PetscReal s[MOST_PARTS + 2])
+{
+  const PetscReal  a = t - CharacteristicsTime(&exact->characteristics, exact->z[j]);
+  const PetscReal  b = t - CharacteristicsTime(&exact->characteristics, PointBefore(exact, j));
+  const PetscReal *breaks;
+  const PetscInt   count = OriginsFindFeature(&exact->origins, a, b, &breaks);
+  PetscInt         parts = 0;
+
+  if (!count || (a < 0 && exact->initial)) return 0;
+  s[0] = a;
+  for (PetscInt k = 0; k < count; k++)
+    if (breaks[k] == 0 || k % (count / (MOST_PARTS - 1) + 1) == 0) s[++parts] = breaks[k];
+  s[++parts] = b;
+  return parts;
+}
+
+static void Add(Frame *frame, PetscInt point, PetscReal weight, PetscReal t, PetscReal end, PetscReal x)
+{
+  frame->parcels[frame->n]   = (Parcel){end - PetscMin(t, end), end, x};
+  frame->point[frame->n]     = point;
+  frame->weight[frame->n]    = weight;
+  frame->initial[frame->n++] = x;
+}
+
 /* Each characteristic starts on the initial profile or at the inlet. t counts from the start of the run. */
-static PetscErrorCode Launch(Exact *exact, PetscReal t, Bundle *c)
+static PetscErrorCode Launch(const Exact *exact, PetscReal t, Frame *frame)
 {
-  const PetscInt   n = exact->end - exact->begin;
-  const PetscReal *z = exact->z + exact->begin;
+  const Characteristics *c = &exact->characteristics;
+  const PetscInt         n = exact->end - exact->begin;
+  const PetscReal       *z = exact->z + exact->begin;
+  PetscReal              foot[EXACT_POINTS], x[EXACT_POINTS], s[MOST_PARTS + 2];
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < n; i++) c->z[i] = t > 0 ? Place(exact, PetscMax(TravelTime(exact, z[i]) - t, 0)) : z[i];
-  if (exact->initial) PetscCall(InterpolateInitial(exact, n, c->z, c->x));
-  else PetscCall(ExpressionEvaluate(exact->model->x0, n, (const PetscReal *[]){c->z}, c->x));
-  c->n = 0;
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal end = TravelTime(exact, z[i]), duration = PetscMin(t, end);
-    PetscReal      *x = &exact->values[exact->begin + i];
+  for (PetscInt i = 0; i < n; i++)
+    foot[i] = t > 0 ? CharacteristicsPlace(c, PetscMax(CharacteristicsTime(c, z[i]) - t, 0)) : z[i];
+  if (exact->initial) PetscCall(InterpolateInitial(exact, n, foot, x));
+  else PetscCall(ExpressionEvaluate(exact->model->x0, n, (const PetscReal *[]){foot}, x));
+  for (PetscInt i = 0, j = exact->begin; i < n; i++, j++) {
+    const PetscReal end   = CharacteristicsTime(c, z[i]);
+    const PetscInt  parts = CutIntoParts(exact, j, t, s);
 
-    *x = c->x[i];
-    if (t >= end) PetscCall(ModelInflow(exact->start + (t - end), x, (void *)exact->model));
-    if (*x == 0 || end - duration == end) continue;
-    c->path[c->n++] = (Path){.point      = exact->begin + i,
-                             .now        = end - duration,
-                             .end        = end,
-                             .h          = duration / 4,
-                             .x          = *x,
-                             .negligible = 1e-30 * fabs(*x)};
-    *x              = NAN;
+    if (t >= end) PetscCall(ModelInflow(exact->start + (t - end), &x[i], (void *)exact->model));
+    if (!parts) Add(frame, j, 1, t, end, x[i]);
+    for (PetscInt k = 0; k < parts; k++) {
+      const PetscReal width = CharacteristicsPlace(c, t - s[k]) - CharacteristicsPlace(c, t - s[k + 1]);
+      PetscReal       mean;
+
+      PetscCall(OriginsMean(&exact->origins, s[k], s[k + 1], &mean));
+      Add(frame, j, width / (z[i] - PointBefore(exact, j)), t, t - (s[k] + s[k + 1]) / 2, mean);
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ComputeSlopes(const Exact *exact, Bundle *c)
+/* This rank's part of the exact values, and their gains. */
+static PetscErrorCode Solve(const Exact *exact, PetscReal t, PetscReal values[], PetscReal *gain)
 {
-  static const PetscReal node[STAGES]          = {0, 0.2, 0.3, 0.6, 1, 0.875};
-  static const PetscReal A[STAGES][STAGES - 1] = {
-      {0},
-      {0.2},
-      {3.0 / 40, 9.0 / 40},
-      {0.3, -0.9, 1.2},
-      {-11.0 / 54, 2.5, -70.0 / 27, 35.0 / 27},
-      {1631.0 / 55296, 175.0 / 512, 575.0 / 13824, 44275.0 / 110592, 253.0 / 4096}};
-  PetscBool placed;
+  const PetscInt most  = (exact->end - exact->begin) * (MOST_PARTS + 1);
+  Frame          frame = {0};
 
   PetscFunctionBegin;
-  PetscCall(ExpressionUses(exact->model->b, 1, &placed));
-  for (int stage = 0; stage < STAGES; stage++) {
-    for (PetscInt i = 0; i < c->n; i++) {
-      const Path *p = &c->path[i];
-
-      c->x[i] = p->x;
-      for (int k = 0; k < stage; k++) c->x[i] += p->h * A[stage][k] * p->slope[k];
-      if (placed) c->z[i] = Place(exact, p->now + node[stage] * p->h);
-    }
-    PetscCall(ModelReaction(c->n, c->x, c->z, NULL, c->b, (void *)exact->model));
-    for (PetscInt i = 0; i < c->n; i++) c->path[i].slope[stage] = c->b[i] * c->x[i];
+  PetscCall(PetscMalloc4(most, &frame.parcels, most, &frame.point, most, &frame.weight, most, &frame.initial));
+  PetscCall(Launch(exact, t, &frame));
+  PetscCall(CharacteristicsFollow(&exact->characteristics, frame.n, frame.parcels));
+  for (PetscInt i = 0; i < frame.n; i++) {
+    values[frame.point[i]] += frame.weight[i] * frame.parcels[i].x;
+    if (frame.initial[i] != 0) gain[frame.point[i]] = frame.parcels[i].x / frame.initial[i];
   }
+  PetscCall(PetscFree4(frame.parcels, frame.point, frame.weight, frame.initial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Accepts or rejects each step, and takes out the characteristics that have arrived or died away. */
-static void Conclude(Exact *exact, Bundle *c)
+/* This rank's part of what the points see of X. */
+static PetscErrorCode Sample(const Exact *exact, PetscReal t, Vec X, PetscReal values[])
 {
-  static const PetscReal fifth[STAGES]  = {37.0 / 378, 0, 250.0 / 621, 125.0 / 594, 0, 512.0 / 1771};
-  static const PetscReal fourth[STAGES] = {2825.0 / 27648, 0, 18575.0 / 48384, 13525.0 / 55296, 277.0 / 14336, 0.25};
-  PetscInt               kept           = 0;
-
-  for (PetscInt i = 0; i < c->n; i++) {
-    Path     *p      = &c->path[i];
-    PetscReal change = 0, error = 0;
-
-    for (int k = 0; k < STAGES; k++) {
-      change += p->h * fifth[k] * p->slope[k];
-      error += p->h * (fifth[k] - fourth[k]) * p->slope[k];
-    }
-    error = fabs(error) / (TOLERANCE * fabs(p->x) + DBL_MIN);
-    if (error <= 1) {
-      p->x += change;
-      p->now = p->h < p->end - p->now ? p->now + p->h : p->end;
-    }
-    p->h = fmin(p->h * fmin(fmax(0.8 / sqrt(sqrt(error)), 0.1), 4), p->end - p->now);
-    if (p->now >= p->end || fabs(p->x) < p->negligible) exact->values[p->point] = p->x;
-    else c->path[kept++] = *p;
-  }
-  c->n = kept;
-}
-
-PetscErrorCode ExactCompare(Exact *exact, PetscReal t, Vec X, PetscReal *error)
-{
-  PetscReal          own[2 * EXACT_POINTS] = {0}, all[2 * EXACT_POINTS] = {0};
   const PetscScalar *x;
-  PetscInt           first;
-  Bundle            *c;
+  PetscReal          s[MOST_PARTS + 2];
+  PetscInt           first, end;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(1, &c));
-  PetscCall(Launch(exact, t - exact->start, c));
-  for (int k = 0; k < MOST_TRIES && c->n; k++) {
-    PetscCall(ComputeSlopes(exact, c));
-    Conclude(exact, c);
-  }
-  PetscCall(PetscFree(c));
-
-  PetscCall(VecGetOwnershipRange(X, &first, NULL));
+  PetscCall(VecGetOwnershipRange(X, &first, &end));
   PetscCall(VecGetArrayRead(X, &x));
-  for (PetscInt j = exact->begin; j < exact->end; j++) {
-    own[j]            = exact->values[j];
-    own[exact->m + j] = x[Cell(exact, j) - first];
+  for (PetscInt j = exact->begin; j <= PetscMin(exact->end, exact->m - 1); j++) {
+    const PetscInt last = Cell(exact, j), from = CutIntoParts(exact, j, t, s) ? Cell(exact, j - 1) + 1 : last;
+
+    for (PetscInt i = PetscMax(from, first); i <= last && i < end; i++)
+      values[j] += x[i - first] / (PetscReal)(last - from + 1);
   }
   PetscCall(VecRestoreArrayRead(X, &x));
-  PetscCallMPI(MPI_Reduce(own, all, 2 * (PetscMPIInt)exact->m, MPIU_REAL, MPI_SUM, 0, PETSC_COMM_WORLD));
-  *error = 0;
-  for (PetscInt j = 0; j < exact->m; j++) {
-    const PetscReal gap = fabs(all[j] - all[exact->m + j]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExactCompare(Exact *exact, PetscReal t, Vec X)
+{
+  const PetscInt m                     = exact->m;
+  PetscReal      own[3 * EXACT_POINTS] = {0}, all[3 * EXACT_POINTS] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(Solve(exact, t - exact->start, own, own + 2 * m));
+  PetscCall(Sample(exact, t - exact->start, X, own + m));
+  PetscCallMPI(MPI_Reduce(own, all, 3 * (PetscMPIInt)m, MPIU_REAL, MPI_SUM, 0, PETSC_COMM_WORLD));
+  exact->error = exact->error_l1 = exact->norm_l1 = exact->gain = 0;
+  for (PetscInt j = 0; j < m; j++) {
+    const PetscReal gap = fabs(all[j] - all[m + j]), width = exact->z[j] - PointBefore(exact, j);
 
     exact->values[j] = all[j];
-    if (gap > *error || isnan(gap)) *error = gap;
+    if (gap > exact->error || isnan(gap)) exact->error = gap;
+    exact->error_l1 += width * gap;
+    exact->norm_l1 += width * fabs(all[j]);
+    exact->gain = fmax(exact->gain, all[2 * m + j]);
   }
+  if (exact->gain == 0) exact->gain = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

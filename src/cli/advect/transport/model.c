@@ -1,5 +1,6 @@
 /* From the options to the transport object. */
 #include "model.h"
+#include "cli/advect/report.h"
 #include "cli/program.h"
 
 #define WORLD PETSC_COMM_WORLD
@@ -23,6 +24,46 @@ PetscErrorCode ModelInflow(PetscReal t, PetscReal *u, void *ctx)
   PetscFunctionBegin;
   *u = model->inflow_table.rows ? SeriesEvaluate(&model->inflow_table, t) : 0;
   if (model->inflow) PetscCall(Curve(t, u, model->inflow));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The inflow begins with the run, so what it does up to then is no break. */
+PetscErrorCode ModelInflowBreak(PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next, void *ctx)
+{
+  const Model *model = ctx;
+
+  PetscFunctionBegin;
+  t     = PetscMax(t, model->start);
+  *next = end;
+  if (t >= end) PetscFunctionReturn(PETSC_SUCCESS);
+  if (model->inflow) PetscCall(ExpressionNextBreak(model->inflow, 0, NULL, NULL, t, end, spacing, next));
+  else *next = SeriesNextBreak(&model->inflow_table, t, end);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode InflowIntegral(PetscReal a, PetscReal b, PetscReal *integral, void *ctx)
+{
+  const Model *model = ctx;
+
+  PetscFunctionBegin;
+  *integral = model->inflow_table.rows ? SeriesIntegrate(&model->inflow_table, a, b) : 0;
+  if (model->inflow) PetscCall(ExpressionIntegrate(model->inflow, 0, NULL, a, b, integral, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReactionBreak(PetscReal x, PetscReal end, PetscReal spacing, PetscReal *next, void *model)
+{
+  const PetscReal none[2] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(ExpressionNextBreak(((Model *)model)->b, 0, none, none, x, end, spacing, next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PassOnWarning(const char text[], PETSC_UNUSED void *ctx)
+{
+  PetscFunctionBegin;
+  Warn("%s", text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,6 +123,7 @@ static PetscErrorCode SetReaction(Model *model)
   const char *list = NULL;
   PetscReal   coefficients[LYAP_MAX_DEGREE + 1];
   PetscInt    degree;
+  PetscBool   uses_z, costly;
 
   PetscFunctionBegin;
   PetscCall(GetEither("-b", &model->b_text, "-b_poly", &list));
@@ -93,6 +135,10 @@ static PetscErrorCode SetReaction(Model *model)
   if (degree >= 0) PetscCall(LyapTransportSetPolynomial(model->transport, degree, coefficients));
   else PetscCall(LyapTransportSetReaction(model->transport, ModelReaction, model));
   PetscCall(LyapTransportSetReactionFlushes(model->transport, PETSC_TRUE));
+  PetscCall(ExpressionUses(model->b, 1, &uses_z));
+  PetscCall(ExpressionCallsLibm(model->b, &costly));
+  if (degree < 0 && !uses_z)
+    PetscCall(LyapTransportSetReactionUniform(model->transport, costly ? ReactionBreak : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,7 +179,9 @@ static PetscErrorCode SetInflow(Model *model)
     PetscCheck(rows > 0 && rows == table->rows, WORLD, PETSC_ERR_FILE_UNEXPECTED,
                "%s is damaged: its inflow table is missing", model->settings->restart);
   } else if (model->inflow_file) PetscCall(SeriesRead(WORLD, "-inflow_file", model->inflow_file, table));
-  if (ModelHasInflow(model)) PetscCall(LyapTransportSetInflow(model->transport, ModelInflow, model));
+  if (!ModelHasInflow(model)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapTransportSetInflow(model->transport, ModelInflow, model));
+  PetscCall(LyapTransportSetInflowPulses(model->transport, ModelInflowBreak, InflowIntegral));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -180,6 +228,7 @@ PetscErrorCode ModelCreate(const Settings *settings, Model *model)
 
   PetscCall(LyapTransportCreate(WORLD, &model->transport));
   tr = model->transport;
+  PetscCall(LyapTransportSetWarningHandler(tr, PassOnWarning, NULL));
   PetscCall(LyapTransportSetSize(tr, (PetscInt)model->n));
   PetscCall(GetPositive("-length", &model->length, &set));
   PetscCall(LyapTransportSetLength(tr, model->length));

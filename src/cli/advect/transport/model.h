@@ -13,7 +13,7 @@ typedef struct {
   /* As typed; NULL if not given and there is no default. */
   const char *c_text, *b_text, *x0_text, *x0_file, *inflow_text, *inflow_file;
   PetscInt64  n;
-  PetscReal   length;
+  PetscReal   length, start; /* start: the time of the initial profile */
 
   Expression    c, b, x0, inflow; /* NULL for a constant speed, and for what comes from a file or is absent */
   PetscReal     speed;
@@ -31,5 +31,7 @@ PetscErrorCode ModelLoadProfile(Model *model);
 PetscErrorCode ModelDestroy(Model *model);
 PetscBool      ModelHasInflow(const Model *model);
 PetscErrorCode ModelInflow(PetscReal t, PetscReal *u, void *model);
+PetscErrorCode ModelInflowBreak(PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next, void *model);
+
 PetscErrorCode ModelReaction(PetscInt n, const PetscReal x[], const PetscReal z[], const PetscReal field[],
                              PetscReal b[], void *model);

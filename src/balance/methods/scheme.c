@@ -177,7 +177,7 @@ PetscErrorCode SchemeDescribe(TS ts, const Kind *kind, Scheme *scheme)
   if (Is(ts, TSBEULER) || Is(ts, TSTHETA)) PetscCall(TSThetaGetTheta(ts, &scheme->end_weight));
   if (Is(ts, TSEULER) || scheme->end_weight != 0.5) order = 1;
   if (Is(ts, TSSSP)) order = !strcmp(name, TSSSPRK104) ? 4 : !strcmp(name, TSSSPRKS3) ? 3 : 2;
-  if (Is(ts, TSGLEE) && !strcmp(name, TSGLEEEXRK2A)) order = 1;
+  if (Is(ts, TSGLEE) && !strcmp(name, TSGLEEi1)) order = 1;
   if (Is(ts, TSROSW)) order = 3;
   if (Is(ts, TSBDF)) PetscCall(TSBDFGetOrder(ts, &order));
   scheme->order = (int)order;

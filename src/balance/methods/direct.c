@@ -262,7 +262,7 @@ PetscErrorCode DirectSolve(Direct *d, Vec R, Vec Y)
     PetscReal open[MAX_SIGNALS], closed[MAX_SIGNALS];
 
     PetscCall(FeedbackObserve(&d->feedback, BalanceComm(d->b), y, open));
-    d->b->reductions += 2;
+    d->b->reductions++;
     for (int k = 0; k < signals; k++) closed[k] = DenseDot(signals, d->gain + k * signals, open);
     PetscCall(PetscArraycpy(d->work, r, d->b->grid.owned * d->n));
     FeedbackAdd(&d->feedback, closed, d->work);

@@ -1,4 +1,5 @@
 #include "feedback.h"
+#include "parallel/exact_sum.h"
 
 static PetscErrorCode Append(Sparse *v, PetscInt index, PetscReal value)
 {
@@ -151,37 +152,19 @@ PetscErrorCode FeedbackCompute(LyapBalance b, PetscReal t, Vec X, int parts, Fee
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The products are cut to 60 bits below the largest, and summed as two integers, in which the order does not matter. */
 PetscErrorCode FeedbackObserve(const Feedback *feedback, MPI_Comm comm, const PetscReal x[], PetscReal signal[])
 {
-  const int signals              = feedback->signals;
-  PetscReal largest[MAX_SIGNALS] = {0}, unit[MAX_SIGNALS];
-  int64_t   sum[MAX_SIGNALS][2]  = {{0}};
+  LyapExactSum sum[MAX_SIGNALS];
 
   PetscFunctionBegin;
-  for (int k = 0; k < signals; k++) {
+  for (int k = 0; k < feedback->signals; k++) {
     const Sparse *V = &feedback->V[k];
 
-    for (PetscInt i = 0; i < V->count; i++) {
-      const PetscReal size = fabs(V->value[i] * x[V->index[i]]);
-
-      if (!(size <= largest[k])) largest[k] = isnan(size) ? INFINITY : size;
-    }
+    sum[k] = (LyapExactSum){0};
+    for (PetscInt i = 0; i < V->count; i++) LyapExactSumAdd(&sum[k], 1, &(PetscReal){V->value[i] * x[V->index[i]]});
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, signals, MPIU_REAL, MPI_MAX, comm));
-  for (int k = 0; k < signals; k++) {
-    const Sparse *V = &feedback->V[k];
-
-    unit[k] = isinf(largest[k]) ? NAN : ldexp(1, ilogb(fmax(largest[k], 1e-280)) - 29);
-    for (PetscInt i = 0; i < V->count && !isnan(unit[k]); i++) {
-      const PetscReal term = V->value[i] * x[V->index[i]] / unit[k];
-
-      sum[k][0] += (int64_t)term;
-      sum[k][1] += (int64_t)((term - (PetscReal)(int64_t)term) * 0x1p30);
-    }
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 2 * signals, MPI_INT64_T, MPI_SUM, comm));
-  for (int k = 0; k < signals; k++) signal[k] = ((PetscReal)sum[k][0] + (PetscReal)sum[k][1] * 0x1p-30) * unit[k];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, feedback->signals * LYAP_EXACT_SUM_LENGTH, MPI_INT64_T, MPI_SUM, comm));
+  for (int k = 0; k < feedback->signals; k++) signal[k] = LyapExactSumValue(&sum[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -94,8 +94,9 @@ PetscErrorCode MethodsSetUp(LyapBalance b)
   PetscCall(AccuracyNoteTolerances(b));
   PetscCall(RuleConnect(b));
   PetscCall(AccuracySurvey(b, ts->ptime, b->X));
+  PetscCall(TSSetUp(ts));
   PetscCall(StepInstall(b));
-  PetscCall(TSRestartStep(ts));
+  PetscCall(StepRestart(b));
   b->max_dt = AccuracyLargestStep(b);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,8 +161,7 @@ PetscErrorCode MethodsSetState(LyapBalance b, const PetscReal state[METHODS_STAT
   m->left_time      = ts->ptime;
   m->expected_until = -INFINITY;
   m->until_survey   = 0;
-  PetscCall(TSRestartStep(ts));
-  if (ts->setupcalled) PetscTryTypeMethod(ts, startingmethod);
+  PetscCall(StepRestart(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

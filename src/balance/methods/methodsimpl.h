@@ -95,12 +95,16 @@ struct Methods {
 /* step.c. The step function goes on the TS in front of the adaptor's. */
 PetscErrorCode StepInstall(LyapBalance b);
 PetscErrorCode StepRemove(LyapBalance b);
+PetscErrorCode StepRestart(LyapBalance b);
+
+/* bounds.c: limits X after a step, and accounts for the mass. */
+PetscErrorCode BoundsEnforce(LyapBalance b, Vec X);
 
 /* rule.c: gives the adaptor its V or weights, and its error controller. */
 PetscErrorCode RuleConnect(LyapBalance b);
 PetscErrorCode RuleDisconnect(LyapBalance b);
-/* Goes on under "stable". With a reason, the certificate itself is withdrawn. */
-PetscErrorCode RuleWithdraw(LyapBalance b, const char reason[]);
+/* Goes on under "stable". */
+PetscErrorCode RuleWithdraw(LyapBalance b);
 /* Fills V, L_f V and the supply for a step h from X, where the right-hand side is F. */
 PetscErrorCode RuleMeasure(LyapBalance b, PetscReal t, PetscReal h, Vec X, Vec F, LyapBalanceStep *record);
 

@@ -1,9 +1,10 @@
 /* Connects the adaptor that tests the steps. */
 #include "methodsimpl.h"
-#include <lyaptsstable.h>
+
 #include "adapt/adaptor.h"
 #include "adapt/lyapunov/fused.h"
 #include "balance/certificate/certificate.h"
+#include "balance/rule.h"
 
 /* Of the largest V. Below it lie the tolerances of the solvers, and of the steady state that V is measured from. */
 #define FLOOR 1e-18
@@ -35,6 +36,8 @@ static PetscErrorCode ChooseController(LyapBalance b, TSAdapt adapt)
 
     PetscCall(LyapBaseSetType(adapt, !wanted ? TSADAPTNONE : m->kind->implicit ? TSADAPTBASIC : NULL));
   }
+  if (a && !named[0] && !named[1] && m->kind->control == CONTROL_OWN && !b->adapt_named)
+    PetscCall(LyapBaseSetType(adapt, NULL));
   m->controlled = strcmp(a ? LyapBaseType(a, b->ts) : ((PetscObject)adapt)->type_name, TSADAPTNONE) != 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -65,7 +68,6 @@ PetscErrorCode RuleConnect(LyapBalance b)
   if (adapt->dt_min == 1e-20) adapt->dt_min = 1e-30 * b->horizon; /* PETSc's default assumes a unit of time */
   if (LyapGetAdaptor(adapt)) PetscCall(LyapGuard(adapt, b->ts));
   PetscCall(TSAdaptLyapunovSetGrowthWarning(adapt, PETSC_FALSE));
-  if (!(b->named_dt > 0 || b->courant > 0)) PetscCall(TSAdaptStableSetQuiet(adapt, PETSC_TRUE));
   m->unit[0] = 0; /* so that the next survey gives the weights */
   if (!LyapRuleHasDefaultFunction(adapt) || !b->certificate.weights) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSAdaptLyapunovSetWeights(adapt, b->certificate.weights));
@@ -76,24 +78,15 @@ PetscErrorCode RuleConnect(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RuleWithdraw(LyapBalance b, const char reason[])
+/* A proof is not refuted by a step: that has failed on rounding, or on a term that is not finite. */
+PetscErrorCode RuleWithdraw(LyapBalance b)
 {
-  const TSAdapt   adapt  = b->ts->adapt;
-  const PetscReal dt_max = adapt->dt_max, dt_min = adapt->dt_min;
-
   PetscFunctionBegin;
-  if (reason) {
-    PetscCall(PetscSNPrintf(b->basis, sizeof(b->basis), "withdrawn at t = %.6g, where %s", b->ts->ptime, reason));
-    b->certificate.found = b->certificate.proven = PETSC_FALSE;
-    b->certificate.sigma                         = 0;
-  }
-  b->tests_with_V = PETSC_FALSE;
-  if (b->adapt_named) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RuleDisconnect(b));
-  PetscCall(TSAdaptSetType(adapt, TSADAPTSTABLE));
-  PetscCall(TSAdaptStableSetBase(adapt, NULL));
+  b->tests_with_V = PETSC_FALSE;
+  if (b->certificate.proven) PetscCall(BalanceChooseRule(b));
+  else PetscCall(BalanceWithdrawCertificate(b, b->ts->ptime));
   PetscCall(RuleConnect(b));
-  adapt->dt_max = dt_max, adapt->dt_min = dt_min;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,7 @@
 /* One step of a PETSc method. It takes the place of the TS's step function, so that TSSolve() does all of it too. */
 #include "methodsimpl.h"
 #include "adapt/adaptor.h"
+#include "balance/breaks.h"
 #include "compose.h"
 
 #define STRETCH       1e-9 /* of a step, to land on a time */
@@ -9,11 +10,6 @@
 #define MANY_FAILURES 500
 
 static PetscErrorCode TSStep_Methods(TS ts);
-
-static PetscReal Beside(PetscReal t, int side)
-{
-  return t + side * 16 * PETSC_MACHINE_EPSILON * fabs(t);
-}
 
 /* Small enough for a method that has no error estimate in its first step. */
 static PetscReal FirstStep(LyapBalance b)
@@ -27,25 +23,23 @@ static PetscReal FirstStep(LyapBalance b)
 /* Under TSSolve(): the end time, or the next break. */
 static PetscErrorCode FindTarget(LyapBalance b)
 {
-  Methods  *m    = b->methods;
-  PetscReal next = INFINITY;
+  Methods *m = b->methods;
 
   PetscFunctionBegin;
-  m->target = b->ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? b->ts->max_time : INFINITY;
-  if (b->equation.next_break) PetscCall(b->equation.next_break(b->ts->ptime, &next, b->equation.break_ctx));
-  m->jump = isfinite(next) && next > b->ts->ptime && next <= m->target;
-  if (m->jump) m->target = next;
+  m->target = b->ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? b->ts->max_time : PETSC_MAX_REAL / 2;
+  PetscCall(BreakBefore(b, b->ts->ptime, &m->target, &m->jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Restart(LyapBalance b)
+/* glee steps from a state of its own. */
+PetscErrorCode StepRestart(LyapBalance b)
 {
   const TS ts = b->ts;
 
   PetscFunctionBegin;
   PetscCall(TSRestartStep(ts));
   ts->steprollback = PETSC_FALSE;
-  PetscTryTypeMethod(ts, startingmethod);
+  if (ts->setupcalled && !strcmp(b->methods->kind->type, TSGLEE)) PetscUseTypeMethod(ts, startingmethod);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,14 +93,12 @@ static PetscErrorCode CallMethod(LyapBalance b, PetscBool quietly)
   return ierr;
 }
 
-static PetscErrorCode Withdraw(LyapBalance b, const char reason[])
+static PetscErrorCode Withdraw(LyapBalance b)
 {
-  const PetscBool outermost = b->ts->ops->step == TSStep_Methods;
-
   PetscFunctionBegin;
-  if (outermost) PetscCall(StepRemove(b));
-  PetscCall(RuleWithdraw(b, reason));
-  if (outermost) PetscCall(StepInstall(b));
+  PetscCall(StepRemove(b));
+  PetscCall(RuleWithdraw(b));
+  PetscCall(StepInstall(b));
   PetscCall(AccuracySurvey(b, TermTime(b->methods, b->ts->ptime), b->ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,9 +122,7 @@ static PetscErrorCode TakeStep(LyapBalance b)
     if (ts->reason >= 0 || !outermost) break;
     PetscCall(VecCopy(m->old, ts->vec_sol));
     if (ts->reason == TS_DIVERGED_STEP_REJECTED && may_withdraw) {
-      const PetscBool rises = !b->certificate.proven && isfinite(m->record.LfV);
-
-      PetscCall(Withdraw(b, rises ? "V did not fall as the sampled bounds had promised" : NULL));
+      PetscCall(Withdraw(b));
       h = tried;
     } else {
       h = fmin(h, ts->time_step > 0 ? ts->time_step : h) / 4;
@@ -145,7 +135,7 @@ static PetscErrorCode TakeStep(LyapBalance b)
     }
     ts->reason    = TS_CONVERGED_ITERATING;
     ts->time_step = h;
-    PetscCall(Restart(b));
+    PetscCall(StepRestart(b));
   }
   PetscCheck(
       ts->reason >= 0 || !ts->errorifstepfailed || !outermost, BalanceComm(b), PETSC_ERR_NOT_CONVERGED,
@@ -163,13 +153,15 @@ static PetscErrorCode TakeStep(LyapBalance b)
 /* A method whose error estimate needs its history must not take the limiter for a change by the host. */
 static PetscErrorCode Limit(LyapBalance b)
 {
-  const TS ts                      = b->ts;
-  Turnover amount[LYAP_MAX_FIELDS] = {{0}};
+  const TS          ts = b->ts;
+  LyapAdaptor      *a  = LyapGetAdaptor(ts->adapt);
+  const LyapMethod *method;
 
   PetscFunctionBegin;
-  PetscCall(BalanceLimit(b, ts->vec_sol, amount));
-  for (PetscInt i = 0; i < b->equation.fields; i++) b->account[i].turnover.clipped += amount[i].clipped;
-  PetscTryTypeMethod(ts, startingmethod);
+  PetscCall(BoundsEnforce(b, ts->vec_sol));
+  PetscCall(LyapFindMethod(ts, &method));
+  if (a && method && b->methods->kind->history) PetscCall(LyapRememberState(a, ts, method));
+  else PetscCall(StepRestart(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,9 +175,9 @@ static PetscErrorCode Step(LyapBalance b)
   Turnover        start[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
-  m->earliest = t == m->jumped ? Beside(t, 1) : -INFINITY;
-  m->latest   = m->jump ? fmax(Beside(m->target, -1), m->earliest) : INFINITY;
-  if (restarted && !ts->steprollback) PetscCall(Restart(b));
+  m->earliest = t == m->jumped ? t + BreakWidth(t) : -INFINITY;
+  m->latest   = m->jump ? fmax(m->target - BreakWidth(m->target), m->earliest) : INFINITY;
+  if (restarted && !ts->steprollback) PetscCall(StepRestart(b));
   if (t != m->left_time) m->surveyed = t, m->expected_until = -INFINITY;
   if (restarted || m->until_survey <= 0) PetscCall(AccuracySurvey(b, TermTime(m, t), ts->vec_sol));
   PetscCall(ProposeStep(b, restarted || ts->steprestart));

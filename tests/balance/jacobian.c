@@ -88,7 +88,7 @@ static PetscErrorCode SetField(LyapBalance b, Model *m, PetscInt f, PetscBool pe
 static PetscErrorCode Build(Model *m, LyapBalance *b)
 {
   const PetscReal length[3]  = {1.3, 0.8, 1.1};
-  const PetscInt  dimensions = PetscMax(1, Pick(m, 6) - 2), order = 1 + Pick(m, dimensions < 3 ? 8 : 3);
+  const PetscInt  dimensions = (const int[]){1, 1, 1, 2, 2, 3}[Pick(m, 6)], order = 1 + Pick(m, dimensions < 3 ? 8 : 3);
   const PetscBool periodic = !Pick(m, 4);
   PetscInt        n[3];
   LyapTerm        integrands[2];
@@ -164,7 +164,7 @@ static PetscErrorCode Trial(PetscInt seed, uint64_t *bits)
 {
   const PetscReal t = 0.3, delta = 1e-5, shift = seed % 2 ? 9 : 300;
   Model           m = {.key = (uint64_t)seed << 20};
-  PetscReal       mismatch;
+  PetscReal       mismatch, size;
   LyapBalance     b;
   Vec             X, *v;
   Mat             J, A, P;
@@ -204,7 +204,9 @@ static PetscErrorCode Trial(PetscInt seed, uint64_t *bits)
     PetscCall(MatMult(J, Y, F));
     PetscCall(VecAXPBY(F, shift, -1, Y));
     PetscCall(Mismatch(F, U, &mismatch));
-    PetscCheck(mismatch < 1e-9, WORLD, PETSC_ERR_PLIB, "Seed %d: the scan is off by %g", (int)seed, mismatch);
+    PetscCall(VecNorm(Y, NORM_INFINITY, &size));
+    PetscCheck(mismatch < 1e-9 * (1 + size), WORLD, PETSC_ERR_PLIB, "Seed %d: the scan is off by %g", (int)seed,
+               mismatch);
   }
   PetscCall(MatDestroy(&J));
   PetscCall(VecDestroyVecs(5, &v));

@@ -9,7 +9,7 @@
 #define ROUNDING       1e-13 /* of the largest so far */
 #define WINDOWS        16    /* in a run, over which the terms are looked at in advance */
 #define WINDOW_SAMPLES 6
-#define GRID_SHARE     0.02 /* of the grid's largest error, for one step */
+#define GRID_SHARE     0.002 /* of the grid's largest error, for one step */
 
 /* Raises what is expected of each field by what the terms at time t would add to it, were all fields uniform at about
    their sizes. The shares differ, so that a difference of two fields does not vanish. */

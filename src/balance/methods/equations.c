@@ -116,12 +116,10 @@ PetscErrorCode EquationsAccount(LyapBalance b, PetscReal t, PetscReal h, const T
   PetscFunctionBegin;
   if (fabs(m->tally.complete - h) <= 1e-9 * h + 1e-15 * fabs(t) && m->tally.complete > 0)
     AddRates(fields, 1, m->tally.mean, mean);
-  else if (m->kind->quadrature == BY_STAGES && scheme->stages) {
-    PetscInt stages;
-    Vec     *Y;
+  else if (m->tally.stages && scheme->stages) {
+    const Vec *Y = m->tally.stages;
 
-    PetscCall(TSGetStages(b->ts, &stages, &Y));
-    for (PetscInt k = 0; k < stages; k++) {
+    for (int k = 0; k < scheme->stages; k++) {
       if (!k && scheme->time[0] == 0) AddRates(fields, scheme->weight[0], start, mean);
       else if (fabs(scheme->weight[k]) > 1e-14)
         PetscCall(AddRatesAt(b, t + h * scheme->time[k], Y[k], scheme->weight[k], mean));
@@ -131,6 +129,7 @@ PetscErrorCode EquationsAccount(LyapBalance b, PetscReal t, PetscReal h, const T
     PetscCall(AddRatesAt(b, t + h, b->ts->vec_sol, scheme->end_weight, mean));
   }
   m->tally.complete = 0;
+  m->tally.stages   = NULL;
   for (PetscInt i = 0; i < fields; i++) AddRates(1, h, &mean[i], &b->account[i].turnover);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,6 +61,8 @@ typedef struct {
   int       next;     /* evaluation */
   PetscReal complete; /* the size of the last try that had all its evaluations, or 0 */
   Turnover  sum[LYAP_MAX_FIELDS], mean[LYAP_MAX_FIELDS];
+  Vec      *stages;
+  PetscErrorCode (*host_hook)(TS, PetscReal, PetscInt, Vec *);
 } Tally;
 
 struct Methods {

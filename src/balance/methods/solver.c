@@ -144,7 +144,7 @@ static PetscErrorCode Configure(LyapBalance b)
 {
   const char *const tolerances[] = {"-snes_rtol", "-snes_atol", "-snes_stol", "-snes_type"};
   Solver           *s            = &b->methods->solver;
-  PetscBool         named, linearly_implicit, own_test = PETSC_TRUE;
+  PetscBool         named, usual, linearly_implicit, own_test = PETSC_TRUE;
   SNESLineSearch    search;
   SNES              snes;
   KSP               ksp;
@@ -173,7 +173,9 @@ static PetscErrorCode Configure(LyapBalance b)
                              0, 1e10, 2000));
 
   PetscCall(HasOption(b->ts, "-pc_type", &named));
-  s->scan = !b->assemble && !named && !((PetscObject)pc)->type_name && s->parts == PART_ALL && DirectApplies(b);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCBJACOBI, ""));
+  named   = named || (((PetscObject)pc)->type_name && !(usual && b->from_options)); /* reading options sets a type */
+  s->scan = !b->assemble && !named && s->parts == PART_ALL && DirectApplies(b);
   if (s->scan) {
     PetscCall(KSPSetType(ksp, KSPPREONLY));
     PetscCall(PCSetType(pc, PCSHELL));

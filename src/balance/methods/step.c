@@ -74,6 +74,18 @@ static PetscErrorCode ProposeStep(LyapBalance b, PetscBool restarted)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* TSGetStages() does not serve arkimex in every version of PETSc. */
+static PetscErrorCode NoteStages(TS ts, PetscReal t, PetscInt stage, Vec Y[])
+{
+  LyapBalance b;
+
+  PetscFunctionBegin;
+  PetscCall(LyapQueryData((PetscObject)ts, "LyapBalanceMethods", (void **)&b));
+  b->methods->tally.stages = Y;
+  if (b->methods->tally.host_hook) PetscCall(b->methods->tally.host_hook(ts, t, stage, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The adaptor does not cut the next step to the end time: it might not be the target, and the step would be lost. */
 static PetscErrorCode CallMethod(LyapBalance b, PetscBool quietly)
 {
@@ -85,9 +97,12 @@ static PetscErrorCode CallMethod(LyapBalance b, PetscBool quietly)
 
   if (m->aimed || !LyapTSKeptTimes(ts)) ts->exact_final_time = TS_EXACTFINALTIME_STEPOVER;
   ts->errorifstepfailed = loud && !quietly;
+  m->tally.host_hook    = ts->poststage;
+  if (m->kind->quadrature == BY_STAGES) ts->poststage = NoteStages;
   if (outermost) ts->ops->step = m->inner_step;
   ierr = outermost ? m->inner_step(ts) : m->bare_step(ts);
   if (outermost) m->inner_step = ts->ops->step, ts->ops->step = TSStep_Methods;
+  if (ts->poststage == NoteStages) ts->poststage = m->tally.host_hook;
   ts->errorifstepfailed = loud;
   ts->exact_final_time  = final;
   return ierr;

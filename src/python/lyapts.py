@@ -1,10 +1,12 @@
-"""The Lyapunov step rule for petsc4py, through ctypes.
+"""The adaptors lyapunov and stable for petsc4py, through ctypes.
+
+    lyapts.Stable(ts)                         # needs no V; after ts.setType(), before ts.setFromOptions()
 
     rule = lyapts.Rule(ts)                    # after ts.setType(), before ts.setFromOptions()
     rule.set_function(energy, gradient=grad)  # energy(t, x) -> float; grad(t, x, g) fills the Vec g
 
-Everything else is set by the options -ts_adapt_lyapunov_*. The library is the file that LYAPTS_LIBRARY names, or else
-the one installed or built beside this module, or else the one that pkg-config knows.
+Everything else is set by the options -ts_adapt_lyapunov_* and -ts_adapt_stable_*. The library is the file that
+LYAPTS_LIBRARY names, or else the one installed or built beside this module, or else the one that pkg-config knows.
 """
 from __future__ import annotations
 
@@ -32,6 +34,21 @@ class Statistics(ctypes.Structure):
     """LyapStatistics of lyaptsadapt.h."""
     _fields_ = [("tested", c_int64), ("untested", c_int64), ("let_through", c_int64), ("rejected", c_int64),
                 ("rejected_base", c_int64), ("min_margin", c_double)]
+
+
+class StableStatistics(ctypes.Structure):
+    """LyapStableStatistics of lyaptsstable.h."""
+    _fields_ = [("tested", c_int64), ("untested", c_int64), ("cut", c_int64), ("rejected", c_int64),
+                ("rejected_base", c_int64), ("evaluations", c_int64), ("limit", c_double)]
+
+
+class StableStep(ctypes.Structure):
+    """LyapStableStep of lyaptsstable.h."""
+    _fields_ = [("t", c_double), ("dt", c_double), ("speed", c_double), ("next", c_double), ("bound", c_double),
+                ("rate", c_double), ("accepted", ctypes.c_bool)]
+
+
+_STABLE_MONITOR = ctypes.CFUNCTYPE(c_int, c_void_p, POINTER(StableStep), c_void_p)
 
 
 def _find_library() -> Path:
@@ -78,10 +95,11 @@ def _handle(thing: PETSc.Object | None) -> c_void_p:
 
 
 def _reporting(body: Callable[..., None]) -> Callable[..., int]:
-    """An exception cannot cross C. It is printed, and the solve ends with a PETSc.Error."""
-    def callback(_ts: int, t: float, x: int, result: Any, _context: int) -> int:
+    """A callback that gives body its arguments between the TS and the context. An exception cannot cross C. It is
+    printed, and the solve ends with a PETSc.Error."""
+    def callback(*arguments: Any) -> int:
         try:
-            body(t, _vec_maker()(x), result)
+            body(*arguments[1:-1])
         except BaseException:
             traceback.print_exc()
             return _PETSC_ERR_USER
@@ -90,22 +108,20 @@ def _reporting(body: Callable[..., None]) -> Callable[..., int]:
 
 
 def _scalar(function: Scalar) -> Any:
-    def body(t: float, x: PETSc.Vec, result: Any) -> None:
-        result[0] = function(t, x)
+    def body(t: float, x: int, result: Any) -> None:
+        result[0] = function(t, _vec_maker()(x))
     return _SCALAR(_reporting(body))
 
 
 def _gradient(function: Gradient) -> Any:
-    return _GRADIENT(_reporting(lambda t, x, g: function(t, x, _vec_maker()(g))))
+    return _GRADIENT(_reporting(lambda t, x, g: function(t, _vec_maker()(x), _vec_maker()(g))))
 
 
-class Rule:
-    """Gives a TS the rule, with V = |x|^2 / 2. Callbacks are collective and return the same number on each rank."""
-
-    def __init__(self, ts: PETSc.TS) -> None:
+class _Adaptor:
+    def __init__(self, ts: PETSc.TS, use: str) -> None:
         self.ts = ts
         self._adapt()
-        _call("LyapTSUseRule", _handle(ts), None)
+        _call(use, _handle(ts), None)
 
     def _adapt(self) -> c_void_p:
         if not self.ts.handle:
@@ -113,6 +129,48 @@ class Rule:
         adapt = c_void_p()
         _call("TSGetAdapt", _handle(self.ts), byref(adapt))
         return adapt
+
+
+class Stable(_Adaptor):
+    """Gives a TS the adaptor stable, which cuts the step of an explicit method only where it is unstable."""
+
+    def __init__(self, ts: PETSc.TS) -> None:
+        super().__init__(ts, "LyapTSUseStable")
+
+    def set_lambda(self, share: float) -> None:
+        """The share of the equation's rate of contraction that the steps must keep."""
+        _call("TSAdaptStableSetLambda", self._adapt(), c_double(share))
+
+    def set_base(self, controller: str | None) -> None:
+        """The error controller that must accept too; None for the method's own."""
+        _call("TSAdaptStableSetBase", self._adapt(), c_char_p(controller.encode() if controller else None))
+
+    def set_weights(self, weights: PETSc.Vec | None) -> None:
+        """Measures with |v|^2 = sum w v^2; None returns to the tolerances of the TS."""
+        _call("TSAdaptStableSetWeights", self._adapt(), _handle(weights))
+
+    def set_quiet(self, quiet: bool = True) -> None:
+        """Leaves out the line which says that steps were cut."""
+        _call("TSAdaptStableSetQuiet", self._adapt(), c_int(bool(quiet)))
+
+    def set_monitor(self, monitor: Callable[[StableStep], None] | None) -> None:
+        """Calls monitor for each try; None removes it."""
+        callback = monitor and _STABLE_MONITOR(_reporting(lambda step: monitor(StableStep.from_buffer_copy(step[0]))))
+        _call("TSAdaptStableSetMonitor", self._adapt(), callback, None)
+        self.ts.setAttr("lyapts StableMonitor", callback)  # it must live as long as the TS
+
+    def statistics(self) -> StableStatistics:
+        """The counts of steps and tries since step 0."""
+        result = StableStatistics()
+        _call("TSAdaptStableGetStatistics", self._adapt(), byref(result))
+        return result
+
+
+class Rule(_Adaptor):
+    """Gives a TS the rule, with V = |x|^2 / 2. Callbacks are collective and return the same number on each rank."""
+
+    def __init__(self, ts: PETSc.TS) -> None:
+        super().__init__(ts, "LyapTSUseRule")
 
     def _set_callback(self, name: str, callback: Any) -> None:
         _call(f"TSAdaptLyapunovSet{name}", self._adapt(), callback, None)

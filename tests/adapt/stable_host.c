@@ -83,22 +83,33 @@ static PetscErrorCode Residual(PETSC_UNUSED TS ts, PetscReal t, Vec X, Vec Xdot,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the one implicit term that there is. */
-static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec X, PETSC_UNUSED Vec Xdot,
-                               PetscReal shift, Mat J, PETSC_UNUSED Mat P, void *ctx)
+/* J = shift I + factor times the second difference. */
+static PetscErrorCode FillMatrix(const Host *host, PetscReal shift, PetscReal factor, Mat J)
 {
-  const Host     *host  = ctx;
-  const PetscReal side  = -host->mass * 0.1 * PetscSqr((PetscReal)host->p.n + 1);
-  const PetscReal row[] = {side, host->mass * shift - 2 * side, side};
+  const PetscReal side = factor * PetscSqr((PetscReal)host->p.n + 1), row[] = {side, shift - 2 * side, side};
   PetscInt        first, end;
 
   PetscFunctionBeginUser;
-  PetscCall(VecGetOwnershipRange(X, &first, &end));
+  PetscCall(MatGetOwnershipRange(J, &first, &end));
   for (PetscInt i = first; i < end; i++)
     PetscCall(MatSetValues(J, 1, &i, i + 1 < host->p.n ? 3 : 2, (PetscInt[]){i - 1, i, i + 1}, row, INSERT_VALUES));
   PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ImplicitJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec X,
+                                       PETSC_UNUSED Vec Xdot, PetscReal shift, Mat J, PETSC_UNUSED Mat P, void *ctx)
+{
+  const Host *host = ctx;
+
+  return FillMatrix(host, host->mass * shift, -0.1 * host->mass, J);
+}
+
+static PetscErrorCode HeatJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec X, Mat J,
+                                   PETSC_UNUSED Mat P, void *ctx)
+{
+  return FillMatrix(ctx, 0, 1, J);
 }
 
 static PetscReal Given(PETSC_UNUSED const Parameters *p, PETSC_UNUSED PetscReal t, const PetscReal x[], PetscInt i)
@@ -195,12 +206,11 @@ static PetscErrorCode Arrange(Host *host, Vec X, TS *ts)
   PetscCall(TSSetSolution(*ts, X));
   PetscCall(TSSetRHSFunction(*ts, NULL, RightHandSide, host));
   PetscCall(TSSetType(*ts, host->equation->implicit ? TSARKIMEX : TSRK));
-  if (host->equation->implicit) {
-    PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, host->p.n, host->p.n, 3, NULL, 2, NULL, &J));
-    PetscCall(TSSetIFunction(*ts, NULL, Residual, host));
-    PetscCall(TSSetIJacobian(*ts, J, J, Jacobian, host));
-    PetscCall(MatDestroy(&J));
-  }
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, host->p.n, host->p.n, 3, NULL, 2, NULL, &J));
+  if (host->equation->implicit) PetscCall(TSSetIFunction(*ts, NULL, Residual, host));
+  if (host->equation->implicit) PetscCall(TSSetIJacobian(*ts, J, J, ImplicitJacobian, host));
+  if (host->equation->slope == Heat && !Has(host, "-nest")) PetscCall(TSSetRHSJacobian(*ts, J, J, HeatJacobian, host));
+  PetscCall(MatDestroy(&J));
   if (!Has(host, "-unspecified")) PetscCall(TSSetExactFinalTime(*ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSMonitorSet(*ts, Watch, host, NULL));
   if (Has(host, "-prestep")) PetscCall(TSSetPreStep(*ts, Intervene));
@@ -243,6 +253,22 @@ static PetscErrorCode Checkpoint(Host *host, Vec X, PetscInt steps, TS *ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Leaves in X the gradient of |x(T)|^2 / 2 by the first state. */
+static PetscErrorCode SolveBothWays(TS ts, Vec X)
+{
+  Vec gradient;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSSolve(ts, X));
+  PetscCall(VecDuplicate(X, &gradient));
+  PetscCall(VecCopy(X, gradient));
+  PetscCall(TSSetCostGradients(ts, 1, &gradient, NULL));
+  PetscCall(TSAdjointSolve(ts));
+  PetscCall(VecCopy(gradient, X));
+  PetscCall(VecDestroy(&gradient));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Advance(Host *host, Vec X, TS *ts)
 {
   TSConvergedReason reason     = TS_CONVERGED_ITERATING;
@@ -251,7 +277,8 @@ static PetscErrorCode Advance(Host *host, Vec X, TS *ts)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(host->options, NULL, "-checkpoint", &checkpoint, NULL));
   if (checkpoint) PetscCall(Checkpoint(host, X, checkpoint, ts));
-  if (!Has(host, "-loop")) PetscCall(TSSolve(*ts, X));
+  if (Has(host, "-adjoint")) PetscCall(SolveBothWays(*ts, X));
+  else if (!Has(host, "-loop")) PetscCall(TSSolve(*ts, X));
   else PetscCall(TSRestartStep(*ts));
   while (Has(host, "-loop") && !reason) {
     PetscCall(TSStep(*ts));

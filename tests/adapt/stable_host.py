@@ -1,5 +1,6 @@
 """Runs many cases of tests/adapt/stable_host.c in one process."""
 import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,16 +18,15 @@ def parse(line):
 
 
 def launch(cases, *args, **keywords):
-    with tempfile.NamedTemporaryFile("w") as file:
-        file.write("".join(f"{case}\n" for case in cases))
-        file.flush()
-        return harness.run("tests/adapt/stable_host", "-cases", file.name, *args, **keywords)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "cases").write_text("".join(f"{case}\n" for case in cases))
+        return harness.run("tests/adapt/stable_host", "-cases", "cases", *args, cwd=folder, **keywords)
 
 
-def solve(cases, ranks=1, leaks=False):
+def solve(cases, *args, ranks=1, leaks=False):
     """The result of each case, by its line of options."""
     cases = list(dict.fromkeys(cases))
-    done = launch(cases, *(["-malloc_dump"] if leaks else []), ranks=ranks)
+    done = launch(cases, *args, *(["-malloc_dump"] if leaks else []), ranks=ranks)
     assert "bytes" not in done.stdout + done.stderr, "memory was not freed"
     return dict(zip(cases, map(parse, (line for line in done.stdout.splitlines() if line.startswith("result")))))
 

@@ -67,15 +67,17 @@ def blocks(source):
 
 def cases(program):
     """Each test that can run here on up to 4 ranks, with the first value of each loop. Tests that need data files or
-    a network are left out. A program with no test at all runs without arguments."""
+    a network are left out. A program with no such test runs without arguments."""
     tests, seen = blocks((FOLDER / f"{program}.c").read_text()), set()
-    for number, test in enumerate(tests or [{}]):
+    for number, test in enumerate(tests):
         args, ranks = (re.sub(r"{{(\S+?)[ }].*?}(?=\s|$)", r"\1", test.get(key, "")) for key in ("args", "nsize"))
         if "TODO" in test or re.search(r"\$|://|glvis|saws|socket", args) or int(ranks or 1) > 4:
             continue
         if all(map(satisfied, test.get("requires", "").split())) and (args, ranks) not in seen:
             seen.add((args, ranks))
             yield Case(program, f"{program}_{number}", tuple(shlex.split(args)), int(ranks or 1))
+    if not seen:
+        yield Case(program, program, (), 1)
 
 
 @functools.lru_cache(maxsize=None)
@@ -90,8 +92,12 @@ def build(program):
 
 
 def programs():
-    return sorted((path.stem for path in FOLDER.glob("ex*.c")), key=lambda name: (
-        int(re.sub(r"\D", "", name) or 1000), name))
+    names = [path.stem for path in FOLDER.glob("*.c")] if FOLDER else []
+    return sorted(names, key=lambda name: (int(re.sub(r"\D", "", name) or 1000), name))
+
+
+def has_right_hand_side(program):
+    return "SetRHSFunction" in (FOLDER / f"{program}.c").read_text()
 
 
 def read_states(path):

@@ -1,12 +1,20 @@
 static const char help[] =
-    "Cost of a step with -ts_adapt_type lyapunov beside one with PETSc's own adaptor, for rk 5dp by default.\n"
-    "The right-hand side is as cheap as can be, which is the worst case for the rule. Both take the same steps.\n"
+    "Cost of a step with -ts_adapt_type lyapunov and stable beside PETSc's own adaptor, for rk 5dp by default.\n"
+    "The right-hand side is as cheap as can be, which is the worst case for the rule. All take the same steps.\n"
     "  -n 1000000 -steps 10 -rounds 9, and any option of TS\n";
 
 #include <lyaptsadapt.h>
+#include <lyaptsstable.h>
 #include "compat.h"
 
 #define MOST_ROUNDS 101
+
+enum {
+  OWN,
+  LYAPUNOV,
+  STABLE,
+  ADAPTORS
+};
 
 static long reductions, evaluations;
 
@@ -41,7 +49,7 @@ static PetscErrorCode Spirals(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 }
 
 /* The first steps allocate, so they are taken here. */
-static PetscErrorCode Create(PetscInt n, PetscBool rule, TS *ts)
+static PetscErrorCode Create(PetscInt n, int adaptor, TS *ts)
 {
   TSAdapt adapt;
   Vec     X;
@@ -63,7 +71,8 @@ static PetscErrorCode Create(PetscInt n, PetscBool rule, TS *ts)
   PetscCall(TSSetExactFinalTime(*ts, TS_EXACTFINALTIME_STEPOVER));
   PetscCall(TSGetAdapt(*ts, &adapt));
   PetscCall(TSAdaptSetStepLimits(adapt, 0, 0.01));
-  if (rule) PetscCall(LyapTSUseRule(*ts, NULL));
+  if (adaptor == LYAPUNOV) PetscCall(LyapTSUseRule(*ts, NULL));
+  if (adaptor == STABLE) PetscCall(LyapTSUseStable(*ts, NULL));
   PetscCall(TSSetFromOptions(*ts));
   PetscCall(TSRestartStep(*ts));
   for (int k = 0; k < 2; k++) PetscCall(TSStep(*ts));
@@ -72,11 +81,11 @@ static PetscErrorCode Create(PetscInt n, PetscBool rule, TS *ts)
 
 int main(int argc, char **argv)
 {
-  const char *names[] = {"own", "lyapunov"};
+  const char *names[] = {"own", "lyapunov", "stable"};
   PetscInt    n = 1000000, steps = 10, rounds = 9;
-  PetscReal   seconds[2][MOST_ROUNDS];
-  long        counts[2][2] = {{0}};
-  TS          ts[2];
+  PetscReal   seconds[ADAPTORS][MOST_ROUNDS];
+  long        counts[ADAPTORS][2] = {{0}};
+  TS          ts[ADAPTORS];
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
@@ -84,9 +93,9 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-rounds", &rounds, NULL));
   PetscCheck(n > 0 && steps > 0 && rounds > 0 && rounds <= MOST_ROUNDS, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "-n, -steps and -rounds must be positive, and -rounds at most %d", MOST_ROUNDS);
-  for (int k = 0; k < 2; k++) PetscCall(Create(n, k == 1, &ts[k]));
+  for (int k = 0; k < ADAPTORS; k++) PetscCall(Create(n, k, &ts[k]));
   for (PetscInt round = 0; round < rounds; round++)
-    for (int k = 0; k < 2; k++) {
+    for (int k = 0; k < ADAPTORS; k++) {
       const double start = MPI_Wtime();
 
       reductions = evaluations = 0;
@@ -97,14 +106,16 @@ int main(int argc, char **argv)
     }
   if (PetscDefined(USE_DEBUG)) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "A debug build of PETSc adds reductions.\n"));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "adaptor   median ms/step  reductions/step  right-hand sides/step\n"));
-  for (int k = 0; k < 2; k++) {
+  for (int k = 0; k < ADAPTORS; k++) {
     PetscCall(PetscSortReal(rounds, seconds[k]));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-9s %14.3f %16.2f %22.2f\n", names[k], 1e3 * seconds[k][rounds / 2],
                           (double)counts[k][0] / (double)(rounds * steps),
                           (double)counts[k][1] / (double)(rounds * steps)));
     PetscCall(TSDestroy(&ts[k]));
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "ratio %.3f\n", seconds[1][rounds / 2] / seconds[0][rounds / 2]));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "ratio %.3f\n", seconds[LYAPUNOV][rounds / 2] / seconds[OWN][rounds / 2]));
+  PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD, "ratio of stable %.3f\n", seconds[STABLE][rounds / 2] / seconds[OWN][rounds / 2]));
   PetscCall(PetscFinalize());
   return 0;
 }

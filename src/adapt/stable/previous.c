@@ -34,11 +34,18 @@ static PetscErrorCode CreateAndMark(TSAdapt adapt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* -ts_type glle reads -ts_adapt_type for adaptors of its own. It is implicit, so there the name gives its default. */
+static PetscErrorCode CreateForGLLE(TSGLLEAdapt adapt)
+{
+  return TSGLLEAdaptSetType(adapt, TSGLLEADAPT_BOTH);
+}
+
 PetscErrorCode LyapMarkAdaptTypes(void)
 {
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++)
     PetscCall(TSAdaptRegister(types[k].name, CreateAndMark));
+  PetscCall(TSGLLEAdaptRegister(TSADAPTSTABLE, CreateForGLLE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,200 @@
+/* Whether a try is unstable. The speed test is cheap, but outside contracting flows it can fail on a sound step. So it
+   only raises an alarm, once its failures add up, and the modes of the equation must then confirm it. */
+#include "stableimpl.h"
+
+#define FIRST_ALARM    0.693 /* the excess at which the modes are consulted: log 2 */
+#define LATER_ALARM    0.1   /* the same, once steps are being cut */
+#define MOST_TOLERATED 3     /* further excess, after false alarms */
+#define FADING         0.98  /* of that, with each step */
+#define MOST_PER_STEP  0.2   /* of the excess, beside an error controller, which deals with single bad steps itself */
+#define VIOLENT        1e3   /* growth of the speed in one try */
+
+/* A fixed step is the host's choice, and it stays unless it amplifies. An error controller must not hover either. */
+static PetscReal Lowest(const TSAdapt_Stable *a)
+{
+  return a->core.base || LyapIsCutting(a) ? LYAP_SPEED_FLOOR : 1;
+}
+
+/* Near its limit a Runge-Kutta method can hold still where the equation does not: f stays as it is, but the step does
+   not follow it. A slow mode can hide that from the speed test. */
+static PetscBool IsStuck(const TSAdapt_Stable *a, const LyapTry *trial, int norm)
+{
+  const LyapSpeedSums *sums = &trial->sums[norm];
+
+  return !a->core.base && !LyapIsIMEX(a) && LyapSpeedIsFinite(sums) &&
+         sqrt(trial->defect2[norm]) >
+             trial->h * (2 * (sqrt(sums->dg2) + sqrt(sums->forced2)) + 0.05 * sqrt(sums->g2)) + 1e-12 * sqrt(sums->x2);
+}
+
+/* A step that turns f round may be caught in a cycle which the equation does not have. */
+static PetscBool MustSlow(const TSAdapt_Stable *a, const LyapTry *trial, int norm)
+{
+  const LyapSpeedSums *sums = &trial->sums[norm];
+
+  return Lowest(a) < 1 || sums->dg2 > 1.2 * (sums->g2 + sums->gnext2) || IsStuck(a, trial, norm);
+}
+
+/* log(|g+| / bound) */
+static PetscReal Excess(const TSAdapt_Stable *a, const LyapTry *trial, int norm)
+{
+  const LyapSpeedSums *sums = &trial->sums[norm];
+  PetscReal            excess;
+
+  if (!LyapSpeedIsFinite(sums)) return INFINITY;
+  if (sums->gnext2 == 0) return -INFINITY;
+  excess = log(sums->gnext2) / 2 -
+           log(LyapSpeedBound(sums, trial->h, a->lambda, MustSlow(a, trial, norm) ? LYAP_SPEED_FLOOR : 1));
+  if (IsStuck(a, trial, norm)) return fmax(excess, -log(LYAP_SPEED_FLOOR));
+  return a->core.base ? PetscClipInterval(excess, -MOST_PER_STEP, MOST_PER_STEP) : excess;
+}
+
+PetscErrorCode LyapMeasureSpeed(TSAdapt adapt, TS ts, LyapTry *trial)
+{
+  TSAdapt_Stable *a     = adapt->data;
+  LyapAlarm      *alarm = &a->memory.alarm;
+
+  PetscFunctionBegin;
+  PetscCall(LyapFindSums(ts, a->weights, trial));
+  for (int k = 0; k < LYAP_NORMS; k++) trial->excess[k] = fmax(alarm->excess[k] + Excess(a, trial, k), 0);
+  if (alarm->excess[LYAP_WEIGHTED] == 0) alarm->calm = fmin(trial->sums[LYAP_WEIGHTED].g2, INFINITY);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As the weights move, a wave can gather excess at a constant speed, and a front can do so in each step. */
+static PetscBool IsAlarming(const TSAdapt_Stable *a, const LyapTry *trial)
+{
+  const LyapAlarm     *alarm    = &a->memory.alarm;
+  const LyapSpeedSums *weighted = &trial->sums[LYAP_WEIGHTED];
+  const PetscReal      level    = (LyapIsCutting(a) ? LATER_ALARM : FIRST_ALARM) + alarm->tolerated;
+
+  if (!isfinite(trial->sums[LYAP_PLAIN].g2)) return PETSC_FALSE; /* no step would help */
+  if (trial->excess[LYAP_PLAIN] > level) return PETSC_TRUE;
+  return trial->excess[LYAP_WEIGHTED] > level && !alarm->pause &&
+         (MustSlow(a, trial, LYAP_WEIGHTED) || weighted->gnext2 / 3 > alarm->calm);
+}
+
+static PetscBool HasJumped(const LyapAlarm *alarm, const LyapTry *trial)
+{
+  for (int k = 0; k < LYAP_NORMS; k++)
+    if (isfinite(trial->excess[k]) && trial->excess[k] > alarm->excess[k] + FIRST_ALARM) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* A moderate step to a state where f is not defined may be what the host expects: it may clip the state, or stop at an
+   event. But an error estimate that includes g+ cannot bear it. */
+static PetscBool IsRuined(const TSAdapt_Stable *a, const LyapTry *trial)
+{
+  const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
+
+  return !LyapSpeedIsFinite(sums) &&
+         ((a->core.base && a->slopes.fsal) || !(sqrt(sums->dx2) <= 3 * trial->h * sqrt(sums->g2)));
+}
+
+/* The modes at the start of the try. *probe is left with the seed. */
+static PetscErrorCode ProbeStart(TSAdapt adapt, TS ts, const LyapTry *trial, LyapProbe *probe, LyapStepLimit *found)
+{
+  TSAdapt_Stable *a = adapt->data;
+
+  PetscFunctionBegin;
+  *probe = (LyapProbe){ts->ptime, trial->h, trial->old, trial->g, NULL};
+  PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_X, &probe->seed));
+  PetscCall(VecWAXPY(probe->seed, -1, trial->g0, trial->gnext));
+  PetscCall(LyapFindStepLimit(adapt, ts, probe, Lowest(a), found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
+{
+  TSAdapt_Stable *a     = adapt->data;
+  const PetscBool stuck = IsStuck(a, trial, LYAP_WEIGHTED) || IsStuck(a, trial, LYAP_PLAIN);
+  LyapStepLimit   start, further;
+  LyapProbe       probe;
+
+  PetscFunctionBegin;
+  PetscCall(ProbeStart(adapt, ts, trial, &probe, &start));
+  if (start.unstable) *limit = start.limit;
+  else if (IsRuined(a, trial)) *limit = fmin(start.limit, trial->h / 4);
+  if (*limit < INFINITY || !(stuck || HasJumped(&a->memory.alarm, trial))) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The stages or the candidate may lie in a stiffer region. The modes there tell little about where that begins. */
+  probe = (LyapProbe){ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, probe.seed};
+  if (stuck) {
+    PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_PERTURBED, &probe.X));
+    PetscCall(VecWAXPY(probe.X, trial->h / 2, trial->g, trial->old));
+  }
+  PetscCall(LyapFindStepLimit(adapt, ts, &probe, Lowest(a), &further));
+  if (further.unstable) *limit = fmin(start.limit, fmax(further.limit, trial->h / 4));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An error controller that has led the run into a violently unstable try will do so again, and one such try may get
+   past it. The first step is the host's guess, and says nothing. */
+PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
+{
+  const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
+  LyapStepLimit        found;
+  LyapProbe            probe;
+
+  PetscFunctionBegin;
+  *limit = INFINITY;
+  if (!ts->steps || !(sums->gnext2 > VIOLENT * VIOLENT * sums->g2) || sums->g2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProbeStart(adapt, ts, trial, &probe, &found));
+  if (found.unstable && found.gain > 10) *limit = found.limit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From smooth data, a few steps far above the limit pass before the rounding errors have grown. With a method of one or
+   two stages they can spoil the answer. So where their error could matter, the modes are consulted once without an
+   alarm. The try fails if it is over five times the limit, and rounding is bound to swamp the run. */
+static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
+{
+  TSAdapt_Stable *a     = adapt->data;
+  const LyapProbe probe = {ts->ptime, trial->h, trial->old, trial->g, NULL};
+  const PetscReal hs    = trial->h * LyapSpeedChange(&trial->sums[LYAP_PLAIN]);
+  const PetscReal steps = fmin((ts->max_time - ts->ptime) / trial->h, (PetscReal)(ts->max_steps - ts->steps));
+  PetscInt        n, stages = a->core.step.method->family == LYAP_METHOD_EULER ? 1 : PETSC_INT_MAX;
+  LyapStepLimit   found;
+
+  PetscFunctionBegin;
+  if (a->core.base || LyapIsCutting(a) || a->memory.alarm.surveyed || a->statistics.tested >= 10)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (a->core.step.method->family == LYAP_METHOD_RK) PetscCall(TSGetStages(ts, &stages, NULL));
+  PetscCall(VecGetSize(trial->old, &n));
+  if (n <= LYAP_MODES || stages > 2 || !(hs > (stages == 1 ? 0.02 : 0.1))) PetscFunctionReturn(PETSC_SUCCESS);
+  a->memory.alarm.surveyed = 1;
+  PetscCall(LyapFindStepLimit(adapt, ts, &probe, 1, &found));
+  if (found.unstable && log10(found.gain) > (PetscReal)stages && steps * log10(found.gain) > 12) *limit = found.limit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *limit)
+{
+  TSAdapt_Stable *a     = adapt->data;
+  LyapAlarm      *alarm = &a->memory.alarm;
+
+  PetscFunctionBegin;
+  *limit = INFINITY;
+  if (IsAlarming(a, trial) && isfinite(trial->excess[LYAP_PLAIN])) {
+    PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_F, &trial->g0));
+    PetscCall(LyapSlopesEvaluate(adapt, ts, ts->ptime + trial->h, trial->old, trial->g0));
+    PetscCall(LyapMeasureSpeed(adapt, ts, trial));
+  }
+  if (!IsAlarming(a, trial)) {
+    PetscCall(Survey(adapt, ts, trial, limit));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  alarm->surveyed = 1;
+  PetscCall(Confirm(adapt, ts, trial, limit));
+  if (*limit == INFINITY) {
+    alarm->tolerated = fmin(alarm->tolerated + FIRST_ALARM, MOST_TOLERATED);
+    alarm->pause     = (PetscInt)(8 * exp(alarm->tolerated));
+  }
+  for (int k = 0; k < LYAP_NORMS; k++) trial->excess[k] = alarm->excess[k] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void LyapAlarmAccept(LyapAlarm *alarm, const LyapTry *trial)
+{
+  for (int k = 0; k < LYAP_NORMS; k++) alarm->excess[k] = fmin(trial->excess[k], FIRST_ALARM + alarm->tolerated);
+  alarm->tolerated = alarm->tolerated > 1e-3 ? FADING * alarm->tolerated : 0;
+  if (alarm->pause) alarm->pause--;
+}

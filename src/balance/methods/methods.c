@@ -7,10 +7,8 @@
 /* The cost of an implicit step in explicit ones: with the scan; with only the reaction implicit; with GMRES. */
 #define COST_SCAN   50
 #define COST_SPLIT  100
-#define COST_KRYLOV 400
-/* Implicit steps in a run: at least, and at most where diffusion smooths a flow that nothing forces. */
-#define FEW_STEPS  100
-#define MANY_STEPS 2000
+#define COST_KRYLOV 250
+#define FEW_STEPS   100 /* that an implicit run takes at least */
 
 static PetscErrorCode Create(LyapBalance b)
 {
@@ -31,7 +29,9 @@ static int StiffParts(LyapBalance b)
   const PetscBool smooth = !EquationUsesTime(&b->equation) && diffusion > 8 * advection;
 
   if (!isfinite(reaction)) return 0;
-  if (diffusion > cost * (smooth ? fmin(steps, MANY_STEPS) : steps)) return PART_ALL;
+  /* With no forcing, the steps follow the number of its own widths that a diffusing front travels. */
+  if (smooth && diffusion > cost * (2 * FEW_STEPS + 20 * advection / sqrt(diffusion))) return PART_ALL;
+  if (diffusion > cost * steps) return PART_ALL;
   if (DirectApplies(b)) return diffusion + reaction > cost * steps ? PART_ALL : 0;
   if (reaction > COST_SPLIT * (steps + diffusion) && COST_SPLIT * (steps + diffusion) < cost * steps)
     return PART_REACTION;

@@ -10,11 +10,13 @@ QUICK = {
     "expressions": "polynomials derivatives_bounds_breaks_and_integrals errors_show_their_place",
     "global_error": "other_methods",
     "implicit": "sweep_is_the_serial_recurrence scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",
+    "layout": "fields_points_and_history",
     "lyapode": "ranks_agree users_matrix",
     "options": "fields_and_parameters usage_errors_print_once",
     "paper": "largest_step nlp_finds_the_minimum smallgain_has_order_one",
     "readers": "text_profiles hdf5_profiles fields_on_gauss_points matrices",
-    "restart": "extension_and_step_limits_change_no_bit each_format_version_resumes",
+    "restart": "extension_and_step_limits_change_no_bit each_format_version_resumes "
+               "extension_keeps_what_the_user_added",
     "rule": "methods_and_forms ways_to_give_v_agree host_edits_rolls_back_and_handles_events "
             "subcommunicators_and_empty_ranks",
     "rule_hosts": "allen_cahn_solution",

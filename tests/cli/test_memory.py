@@ -12,12 +12,14 @@ NONE = "9223372036854771712"
 
 # The lines of /proc/self/cgroup and mountinfo, other files, and the bytes that are left.
 SYSTEMS = [
-    ("0::/job/step/task", V2.format("/"), {"cg/job/memory.max": 9000, "cg/job/memory.stat": "file 7\nanon 100\nshmem 20",
-                                           "cg/job/step/memory.max": 20000, "cg/job/step/task/memory.max": "max"}, 8880),
+    ("0::/job/step/task", V2.format("/"),
+     {"cg/job/memory.max": 9000, "cg/job/memory.stat": "file 7\nanon 100\nshmem 20", "cg/job/step/memory.max": 20000,
+      "cg/job/step/task/memory.max": "max"}, 8880),
     ("0::/", V2.format("/"), {"cg/memory.max": 7000}, 7000),
     ("5:pids:/other\n4:cpu,memory:/slurm/job\n0::/", V1.format("/") + V2.format("/"),
      {"cg/memory/memory.limit_in_bytes": NONE, "cg/memory/other/memory.limit_in_bytes": 1,
-      "cg/memory/slurm/job/memory.limit_in_bytes": 5000, "cg/memory/slurm/job/memory.stat": "rss 1\ntotal_rss 300"}, 4700),
+      "cg/memory/slurm/job/memory.limit_in_bytes": 5000, "cg/memory/slurm/job/memory.stat": "rss 1\ntotal_rss 300"},
+     4700),
     ("4:memory:/docker/a/inner", V1.format("/docker/a"),
      {"cg/memory/memory.limit_in_bytes": 6000, "cg/memory/inner/memory.limit_in_bytes": 4000}, 4000),
     ("0::/job", V2.format("/"), {"cg/job/memory.max": "max"}, 1024 * 120),
@@ -53,8 +55,8 @@ CASES += [("-order", 4), ("-order", 4, "-ts_type", "bdf"), ("-order", 2, "-field
 def test_stated_need_is_the_real_one(tmp_path, case):
     """The need for each point, as the refusal of a large grid gives it, against the growth of the resident memory."""
     large, small, tiny = ("4e4,2.5e4", "1000,1000", "8,8") if "-c2" in case else (1e9, 1e6, 64)
-    said = check(["sh", "-c", 'ulimit -v 4000000; exec "$@"', "sh", *command("bin/advect", *case, "-n", large)], tmp_path,
-                 fails=True).stderr
+    said = check(["sh", "-c", 'ulimit -v 4000000; exec "$@"', "sh", *command("bin/advect", *case, "-n", large)],
+                 tmp_path, fails=True).stderr
     stated = float(re.search(r"needs (\S+) GB of memory", said)[1])
     real = (peak(tmp_path, *case, "-n", small) - peak(tmp_path, *case, "-n", tiny)) / 1e6
     assert 0.9 * real < stated < 1.5 * real

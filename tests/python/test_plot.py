@@ -126,9 +126,11 @@ def test_maps_and_slices(boxes):
         shown = painted(plot.draw(runs.read(flat.filename)))
         assert len(shown) == 8 and np.array_equal(shown[3], flat["a"][4].ravel())
         shown = painted(plot.draw(runs.read(solid.filename, fields=["b"], slices=[(0, 8.5), (2, 6)])))
-        assert np.array_equal(shown[3], solid["b"][4, :, :, 3].ravel()) and np.array_equal(shown[4], solid["b"][0, 2].ravel())
+        assert np.array_equal(shown[3], solid["b"][4, :, :, 3].ravel())
+        assert np.array_equal(shown[4], solid["b"][0, 2].ravel())
         assert [plane.place[:2] for plane in runs.read(solid.filename).planes] == ["z3", "z2", "z1"]
-    for name, wrong, words in [("3", {"slices": [(0, 99)]}, "outside the box"), ("2", {"slices": [(0, 1)]}, "only a run"),
+    for name, wrong, words in [("3", {"slices": [(0, 99)]}, "outside the box"),
+                               ("2", {"slices": [(0, 1)]}, "only a run"),
                                ("1", {"fields": ["c"]}, "no field c, only a, b")]:
         with pytest.raises(UserError, match=words):
             runs.read(str(boxes / f"{name}.h5"), **wrong)

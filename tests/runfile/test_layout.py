@@ -33,7 +33,8 @@ def test_fields_points_and_history(folder, dim):
         assert (f.attrs["format_version"], f.attrs["fields"], f.attrs["frames_written"]) == (2, "a,b", 5)
         assert np.array_equal(f["a"], expected(0, dim)) and np.array_equal(f["b"], expected(1, dim))
         for d, name in enumerate(axes(dim)):
-            assert np.array_equal(f[name], np.arange(SIZES[d])**2 + d) and np.array_equal(f["d" + name], f[name][:] + .5)
+            assert np.array_equal(f[name], np.arange(SIZES[d])**2 + d)
+            assert np.array_equal(f["d" + name], f[name][:] + .5)
         assert np.array_equal(f["mass"], np.outer(f["t"], [1, -1])) and np.array_equal(f["error"], range(5))
         assert np.array_equal(f["history/t"], np.arange(16) / 4) and list(f["history/out_b"]) == [0, 1, 2, 3] * 4
 

@@ -134,7 +134,8 @@ def test_extension_keeps_what_the_user_added(tmp_path):
     advect(tmp_path, "-n", 50, "-frames", 2)
     with h5py.File(tmp_path / "run.h5", "r+") as f:
         f["mine/a"], f["history/mine"] = [1, 2], ["one", "two"]
-        f["alias"], f["broken"], f["outside"] = h5py.SoftLink("/x"), h5py.SoftLink("/no"), h5py.ExternalLink("o.h5", "/")
+        f["alias"], f["broken"] = h5py.SoftLink("/x"), h5py.SoftLink("/no")
+        f["outside"] = h5py.ExternalLink("o.h5", "/")
         f["mine/a"].attrs["about"] = f["x"].ref
         f["mine/on_z"] = f["z"][:] ** 2
         f["mine/on_z"].dims[0].attach_scale(f["z"])

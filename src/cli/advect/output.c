@@ -5,8 +5,7 @@
 #include "report.h"
 #include "runfile/xdmf.h"
 
-#define WORLD     PETSC_COMM_WORLD
-#define SAME_TIME 1e-12 /* relative: an end time this close to a frame's stands for it */
+#define WORLD PETSC_COMM_WORLD
 
 /* What a row of /state holds after the engine's own numbers. */
 enum {
@@ -18,16 +17,6 @@ enum {
   STATE_MAX_DT,
   STATE_SIZE
 };
-
-PetscReal OutputNextFrame(const Output *out, PetscReal t)
-{
-  const PetscReal start = out->outcome.start, end = out->outcome.end;
-  PetscReal       due = start;
-
-  for (PetscInt64 j = (PetscInt64)((t - start) / out->span * out->frames); due <= t * (1 + SAME_TIME); j++)
-    due = start + ((PetscReal)j == out->frames ? out->span : out->span * (PetscReal)j / out->frames);
-  return due < end * (1 - SAME_TIME) ? due : end;
-}
 
 static PetscErrorCode GetProgress(Output *out, RunProgress *progress)
 {
@@ -120,9 +109,8 @@ static PetscErrorCode PlanFile(Output *out, PetscBool replace_last, RunLayout *l
 {
   const Engine   *engine = out->engine;
   const Outcome  *o      = &out->outcome;
-  const PetscReal frames = (PetscReal)out->written + ceil((o->end - o->start) / out->span * out->frames - 1e-9) -
-                           floor((o->t - o->start) / out->span * out->frames + 1e-9);
-  PetscReal steps = (o->end - o->t) / engine->max_dt;
+  const PetscReal frames = (PetscReal)out->written + ScheduleCount(&out->schedule, o->t);
+  PetscReal       steps  = (o->end - o->t) / engine->max_dt;
 
   PetscFunctionBegin;
   if (out->max_steps < PETSC_INT_MAX) steps = PetscMin(steps, PetscMax((PetscReal)(out->max_steps - o->steps), 0));
@@ -182,7 +170,7 @@ static PetscErrorCode Describe(Output *out)
   PetscCall(RunFileSetReal(out->file, "max_dt", engine->max_dt));
   PetscCall(RunFileSetReal(out->file, "max_time", out->outcome.end));
   PetscCall(RunFileSetReal(out->file, "max_steps", StepLimit(out)));
-  PetscCall(RunFileSetReal(out->file, "frame_span", out->span));
+  PetscCall(RunFileSetReal(out->file, "frame_span", out->schedule.span));
   PetscCall(RunFileSetInt(out->file, "frames", settings->frames));
   PetscCall(RunFileSetReal(out->file, "max_error", NAN));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -197,43 +185,13 @@ static PetscErrorCode Create(Output *out)
   PetscFunctionBegin;
   PetscCall(StartEngine(out));
   PetscCall(TSGetMaxTime(engine->ts, &o->end));
-  out->span    = o->end - o->start;
-  out->frames  = (PetscReal)engine->settings->frames;
+  PetscCall(ScheduleCreate(engine->settings, o->start, o->end, &out->schedule));
   out->written = 1;
-  PetscCheck(
-      o->start == 0 || out->span / out->frames > 10 * SAME_TIME * o->end, WORLD, PETSC_ERR_ARG_OUTOFRANGE,
-      "-ts_init_time %.6g is so large that frames %.6g apart are lost in rounding: count time from a later origin",
-      o->start, out->span / out->frames);
   PetscCall(PlanFile(out, PETSC_FALSE, &layout));
   PetscCall(RunFileCreateOnGrid(WORLD, engine->settings->output, engine->type->format, &engine->shape, GetPoints,
                                 engine, &layout, &out->file));
   PetscCall(Describe(out));
   PetscCall(OutputAddFrame(out, o->start, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The end time and the limit on steps are the file's unless they are given, or that limit has been reached. */
-static PetscErrorCode ReadSchedule(Output *out)
-{
-  const Settings *settings = out->engine->settings;
-  Outcome        *o        = &out->outcome;
-  PetscBool       given;
-
-  PetscFunctionBegin;
-  PetscCall(TSGetMaxTime(out->engine->ts, &o->end));
-  if (o->end >= PETSC_MAX_REAL) PetscCall(RunFileGetReal(out->file, "max_time", &o->end));
-  PetscCall(RunFileGetReal(out->file, "frame_span", &out->span));
-  PetscCall(RunFileGetReal(out->file, "frames", &out->frames));
-  PetscCheck(out->span > 0 && isfinite(out->span + o->end) && out->frames >= 1 && out->frames <= MAX_FRAMES, WORLD,
-             PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its frame times make no sense", settings->restart);
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-frames", &given));
-  given = given && (PetscReal)settings->frames != out->frames;
-  PetscCheck(
-      !given || PetscIsCloseAtTol((o->end - o->start) / (PetscReal)settings->frames, out->span / out->frames, 1e-12, 0),
-      WORLD, PETSC_ERR_ARG_INCOMP,
-      "-frames %" PetscInt64_FMT " contradicts %s, whose frames are %.6g apart. Leave it out", settings->frames,
-      settings->restart, out->span / out->frames);
-  PetscCall(TSSetMaxTime(out->engine->ts, o->end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -252,7 +210,8 @@ static PetscErrorCode LoadFrame(Output *out, PetscInt64 frame)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the engine and the outcome the state of the last frame. */
+/* Gives the engine and the outcome the state of the last frame. The limit on steps is the file's, unless one is
+   given or that has been reached. */
 static PetscErrorCode LoadState(Output *out)
 {
   Engine          *engine = out->engine;
@@ -331,7 +290,10 @@ static PetscErrorCode Resume(Output *out)
   out->file  = engine->settings->earlier;
   out->named = PETSC_TRUE;
   PetscCall(RunFileGetCounts(out->file, &out->written, NULL));
-  PetscCall(ReadSchedule(out));
+  PetscCall(TSGetMaxTime(engine->ts, &out->outcome.end));
+  PetscCall(ScheduleRead(engine->settings, out->outcome.start, out->outcome.end, &out->schedule));
+  out->outcome.end = out->schedule.end;
+  PetscCall(TSSetMaxTime(engine->ts, out->outcome.end));
   PetscCall(LoadFrame(out, 0));
   PetscCall(StartEngine(out));
   PetscCall(LoadFrame(out, out->written - 1));

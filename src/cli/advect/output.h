@@ -1,14 +1,15 @@
-/* The frames of a run, between its engine and its file: when they are due, writing them, and going on from the last. */
+/* The frames of a run, between its engine and its file: writing them, and going on from the last. */
 #pragma once
 
 #include "engine.h"
+#include "schedule.h"
 
 typedef struct {
   Engine   *engine;
   RunFile   file;
   Outcome   outcome;
-  PetscReal seconds;      /* spent stepping, over all restarts */
-  PetscReal span, frames; /* frame j is due at start + span j/frames, also past the first end time */
+  PetscReal seconds; /* spent stepping, over all restarts */
+  Schedule  schedule;
   PetscInt  max_steps;
   PetscBool named, finished; /* the file has its name; the run has reached its end */
 
@@ -21,8 +22,6 @@ typedef struct {
 
 /* Starts the engine, and creates the file with its first frame or takes up the earlier one at its last. */
 PetscErrorCode OutputBegin(Engine *engine, Output *output);
-/* The first frame time after t. */
-PetscReal OutputNextFrame(const Output *output, PetscReal t);
 /* A frame that is not scheduled only saves a stopped run, and a restart replaces it. */
 PetscErrorCode OutputAddFrame(Output *output, PetscReal t, PetscBool scheduled);
 PetscErrorCode OutputCommit(Output *output);

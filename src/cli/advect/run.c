@@ -50,7 +50,7 @@ static PetscErrorCode Pause(PetscReal t, PetscReal *until, void *ctx)
     PetscCall(OutputAddFrame(out, t, PETSC_TRUE));
     if (t < out->outcome.end) {
       PetscCall(OutputCommit(out));
-      *until = OutputNextFrame(out, t);
+      *until = ScheduleNext(&out->schedule, t);
     }
   } else if (!out->named) PetscCall(OutputCommit(out));
   else PetscCall(RunFileDrain(out->file));
@@ -74,7 +74,7 @@ static PetscErrorCode Advance(Run *run)
   PetscCallMPI(MPI_Barrier(WORLD));
   Lap(run, &run->output_seconds);
   if (o->t < o->end) {
-    PetscCall(engine->type->advance(engine, OutputNextFrame(out, o->t), &(Observer){Record, Pause, run}));
+    PetscCall(engine->type->advance(engine, ScheduleNext(&out->schedule, o->t), &(Observer){Record, Pause, run}));
     PetscCall(TSGetConvergedReason(engine->ts, &reason));
   }
   Lap(run, &out->seconds);

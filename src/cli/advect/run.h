@@ -1,4 +1,4 @@
-/* One run of advect, new or resumed: the frame schedule, the steps' record, and the summary. */
+/* One run of advect, new or resumed: following the engine's steps, and the summary. */
 #pragma once
 
 #include "engine.h"

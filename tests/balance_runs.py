@@ -27,7 +27,7 @@ def load(path):
 
 def advect(folder, options, ranks=1, name="run.h5"):
     output = () if "-restart" in options else ("-o", name)
-    done = run("bin/advect", *shlex.split(options), *output, ranks=ranks, cwd=folder, timeout=600)
+    done = run("bin/advect", *shlex.split(options), *output, ranks=ranks, cwd=folder, timeout=300 if ranks > 4 else 40)
     result = load(folder / name)
     result.stdout, result.stderr = done.stdout, done.stderr
     return result

@@ -164,7 +164,7 @@ static PetscErrorCode Trial(PetscInt seed, uint64_t *bits)
 {
   const PetscReal t = 0.3, delta = 1e-5, shift = seed % 2 ? 9 : 300;
   Model           m = {.key = (uint64_t)seed << 20};
-  PetscReal       mismatch, size;
+  PetscReal       mismatch, size, norm;
   LyapBalance     b;
   Vec             X, *v;
   Mat             J, A, P;
@@ -205,8 +205,9 @@ static PetscErrorCode Trial(PetscInt seed, uint64_t *bits)
     PetscCall(VecAXPBY(F, shift, -1, Y));
     PetscCall(Mismatch(F, U, &mismatch));
     PetscCall(VecNorm(Y, NORM_INFINITY, &size));
-    PetscCheck(mismatch < 1e-9 * (1 + size), WORLD, PETSC_ERR_PLIB, "Seed %d: the scan is off by %g", (int)seed,
-               mismatch);
+    PetscCall(MatNorm(J, NORM_INFINITY, &norm));
+    PetscCheck(mismatch < 1e-11 * (shift + norm) * size, WORLD, PETSC_ERR_PLIB, "Seed %d: the scan is off by %g",
+               (int)seed, mismatch);
   }
   PetscCall(MatDestroy(&J));
   PetscCall(VecDestroyVecs(5, &v));

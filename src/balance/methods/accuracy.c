@@ -122,6 +122,7 @@ static PetscErrorCode SetTolerances(LyapBalance b, const Resolution resolution[]
     atol[i] = size > 0 ? fmax(relative * size, fmin(relative, ROUNDING) * b->account[i].scale) : 1e140;
     if (size > 0) relative = m->own_atol ? atol[i] / size : relative + ts->atol / size;
     m->newton[i] = PetscClipInterval(0.01 * relative, 1e-14, 1e-9);
+    atol[i] += m->limiting[i];
   }
   if (m->own_rtol) ts->rtol = m->left_rtol = m->own_atol ? rtol : 0.01 * rtol;
   if (m->own_atol) ts->atol = m->left_atol = atol[0];

@@ -77,5 +77,9 @@ PetscErrorCode BoundsEnforce(LyapBalance b, Vec X)
   }
   PetscCall(VecRestoreArray(X, &x));
   PetscCall(VecRestoreArrayRead(old, &before));
+  if (!b->methods->kind->history) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAYPX(old, -1, X));
+  PetscCall(FieldsLargest(b, 1, &old, &b->methods->limiting));
+  b->methods->until_survey = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

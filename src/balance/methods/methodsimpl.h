@@ -86,7 +86,8 @@ struct Methods {
 
   /* Of each field. A size of 0 is not known yet. */
   PetscReal size[LYAP_MAX_FIELDS], expected[LYAP_MAX_FIELDS], unit[LYAP_MAX_FIELDS];
-  PetscReal newton[LYAP_MAX_FIELDS]; /* the error that Newton's method may leave, over the size */
+  PetscReal newton[LYAP_MAX_FIELDS];   /* the error that Newton's method may leave, over the size */
+  PetscReal limiting[LYAP_MAX_FIELDS]; /* the last change by the limiter, which an estimate from history includes */
   PetscReal surveyed, expected_until, accurate_dt;
   PetscInt  until_survey;
   PetscBool own_rtol, own_atol; /* the user has not given them */

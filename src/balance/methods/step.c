@@ -118,8 +118,20 @@ static PetscErrorCode Withdraw(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Calls the method until it has made a step. One that V fails is taken again under "stable", and one whose solver fails
-   with a quarter of its size. */
+/* An error controller does not see a NaN, and no adaptor may be watching. */
+static PetscErrorCode CheckFinite(LyapBalance b, PetscReal t)
+{
+  PetscReal largest[LYAP_MAX_FIELDS];
+
+  PetscFunctionBegin;
+  PetscCall(FieldsLargest(b, 1, &b->ts->vec_sol, &largest));
+  for (PetscInt i = 0; i < b->equation.fields; i++)
+    if (isinf(largest[i])) b->ts->reason = TS_DIVERGED_STEP_REJECTED, b->ts->ptime = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Calls the method until it has made a step. One that V fails is taken again under "stable", and one that fails
+ otherwise with a quarter of its size. */
 static PetscErrorCode TakeStep(LyapBalance b)
 {
   Methods        *m  = b->methods;
@@ -134,14 +146,16 @@ static PetscErrorCode TakeStep(LyapBalance b)
 
     PetscCall(VecCopy(ts->vec_sol, m->old));
     PetscCall(CallMethod(b, may_withdraw));
+    if (ts->reason >= 0) PetscCall(CheckFinite(b, t));
     if (ts->reason >= 0 || !outermost) break;
+
     PetscCall(VecCopy(m->old, ts->vec_sol));
     if (ts->reason == TS_DIVERGED_STEP_REJECTED && may_withdraw) {
       PetscCall(Withdraw(b));
       h = tried;
     } else {
       h = fmin(h, ts->time_step > 0 ? ts->time_step : h) / 4;
-      if (!m->kind->implicit || retry >= RETRIES || t + h == t || h < ts->adapt->dt_min) break;
+      if (retry >= RETRIES || t + h == t || h < ts->adapt->dt_min) break;
       ts->reject++;
     }
     if (m->kind->implicit) {

@@ -12,7 +12,7 @@ typedef struct {
   PetscOptions    options;
   PetscReal       mass, largest_step, host_step;
   PetscInt        evaluations, tries;
-  PetscBool       steer, edit;
+  PetscBool       steer, edit, clip;
   PetscReal      *all; /* the whole state */
 } Host;
 
@@ -68,6 +68,7 @@ static PetscErrorCode RightHandSide(PETSC_UNUSED TS ts, PetscReal t, Vec X, Vec 
   PetscFunctionBeginUser;
   host->evaluations++;
   PetscCall(Gather(host, X));
+  PetscCheck(!host->clip || host->all[0] >= 0, PETSC_COMM_SELF, PETSC_ERR_USER, "The level is negative");
   PetscCall(Fill(host, host->equation->slope, t, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,6 +152,7 @@ static PetscErrorCode Intervene(TS ts)
   PetscCall(TSGetSolution(ts, &X));
   if (host->steer) host->p.input = step % 7 == 6 ? 50 : 0;
   if (host->edit && step % 10 == 5) PetscCall(VecShift(X, 0.1));
+  if (host->clip) PetscCall(VecAbs(X));
   if (host->host_step > 0) PetscCall(TSSetTimeStep(ts, host->host_step * (step % 2 ? 1 : 0.5)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -334,6 +336,7 @@ static PetscErrorCode Solve(const char line[])
   PetscCall(PetscOptionsGetReal(host.options, NULL, "-mass", &host.mass, NULL));
   PetscCall(PetscOptionsGetReal(host.options, NULL, "-host_step", &host.host_step, NULL));
   host.steer = Has(&host, "-steer");
+  host.clip  = Has(&host, "-clip");
   host.edit  = Has(&host, "-edit");
   if (host.equation->n) host.p.n = host.equation->n;
   PetscCall(PetscMalloc1(host.p.n, &host.all));

@@ -36,7 +36,7 @@ static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 
   PetscFunctionBegin;
   PetscCall(LyapFindStepLimit(adapt, ts, &probe, LYAP_SPEED_FLOOR, &found));
-  if (found.limit > 1.1 * memory->limit) {
+  if (found.limit > 1.05 * memory->limit) {
     memory->last_wait = found.limit > 2 * memory->limit ? SHORT_WAIT : PetscMin(memory->last_wait, FIRST_WAIT);
     memory->limit     = found.limit;
   } else memory->last_wait = PetscMin(4 * memory->last_wait, LONGEST_WAIT);
@@ -63,6 +63,7 @@ static PetscErrorCode Accept(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
 
   PetscFunctionBegin;
   a->statistics.tested++;
+  if (!LyapSpeedIsFinite(&trial->sums[LYAP_PLAIN])) a->slopes.kept = PETSC_FALSE; /* the method must meet it itself */
   LyapAlarmAccept(&memory->alarm, trial);
   if (memory->ceiling < memory->wanted) LyapStableCountCut(a, trial->h);
   if (a->core.base || !LyapIsCutting(a)) memory->wanted = *next;

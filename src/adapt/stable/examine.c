@@ -1,6 +1,7 @@
 /* Whether a try is unstable. The speed test is cheap, but outside contracting flows it can fail on a sound step. So it
    only raises an alarm, once its failures add up, and the modes of the equation must then confirm it. */
 #include "stableimpl.h"
+#include <fenv.h>
 
 #define FIRST_ALARM    0.693 /* the excess at which the modes are consulted: log 2 */
 #define LATER_ALARM    0.1   /* the same, once steps are being cut */
@@ -52,11 +53,14 @@ PetscErrorCode LyapMeasureSpeed(TSAdapt adapt, TS ts, LyapTry *trial)
 {
   TSAdapt_Stable *a     = adapt->data;
   LyapAlarm      *alarm = &a->memory.alarm;
+  fenv_t          host;
 
   PetscFunctionBegin;
+  feholdexcept(&host); /* a host may trap the underflow of a square */
   PetscCall(LyapFindSums(ts, a->weights, trial));
   for (int k = 0; k < LYAP_NORMS; k++) trial->excess[k] = fmax(alarm->excess[k] + Excess(a, trial, k), 0);
   if (alarm->excess[LYAP_WEIGHTED] == 0) alarm->calm = fmin(trial->sums[LYAP_WEIGHTED].g2, INFINITY);
+  fesetenv(&host);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,7 +148,10 @@ PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, P
 
 /* From smooth data, a few steps far above the limit pass before the rounding errors have grown. With a method of one or
    two stages they can spoil the answer. So where their error could matter, the modes are consulted once without an
-   alarm. The try fails if it is over five times the limit, and rounding is bound to swamp the run. */
+   alarm. The try fails if it is over five times the limit, and rounding is bound to swamp the run.
+
+   An adjoint run passes through those steps last, with nothing after them to damp its own rounding. So for any
+   Runge-Kutta method that keeps a trajectory the modes are consulted at once. */
 static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
   TSAdapt_Stable *a     = adapt->data;
@@ -152,6 +159,7 @@ static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
   const PetscReal hs    = trial->h * LyapSpeedChange(&trial->sums[LYAP_PLAIN]);
   const PetscReal steps = fmin((ts->max_time - ts->ptime) / trial->h, (PetscReal)(ts->max_steps - ts->steps));
   PetscInt        n, stages = a->core.step.method->family == LYAP_METHOD_EULER ? 1 : PETSC_INT_MAX;
+  const PetscBool adjoint = ts->trajectory && a->core.step.method->family == LYAP_METHOD_RK;
   LyapStepLimit   found;
 
   PetscFunctionBegin;
@@ -159,10 +167,12 @@ static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
     PetscFunctionReturn(PETSC_SUCCESS);
   if (a->core.step.method->family == LYAP_METHOD_RK) PetscCall(TSGetStages(ts, &stages, NULL));
   PetscCall(VecGetSize(trial->old, &n));
-  if (n <= LYAP_MODES || stages > 2 || !(hs > (stages == 1 ? 0.02 : 0.1))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (n <= LYAP_MODES || !(adjoint || (stages <= 2 && hs > (stages == 1 ? 0.02 : 0.1))))
+    PetscFunctionReturn(PETSC_SUCCESS);
   a->memory.alarm.surveyed = 1;
   PetscCall(LyapFindStepLimit(adapt, ts, &probe, 1, &found));
-  if (found.unstable && log10(found.gain) > (PetscReal)stages && steps * log10(found.gain) > 12) *limit = found.limit;
+  if (found.unstable && log10(found.gain) > (stages == 2 ? 2 : 1) && steps * log10(found.gain) > 12)
+    *limit = found.limit;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

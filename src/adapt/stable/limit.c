@@ -1,5 +1,6 @@
 /* The largest stable step: the estimated modes of the equation, held against the method's stability function. */
 #include "stableimpl.h"
+#include <fenv.h>
 
 #define RUNGS    108  /* span h |fastest mode| from 0.01 to 100 */
 #define SMALLEST 0.01 /* below this no method amplifies a mode by more than SLACK */
@@ -62,9 +63,10 @@ PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapProbe *probe, P
   LyapModes     modes;
   LyapStepLimit plain;
   PetscBool     uneven;
+  fenv_t        host;
 
   PetscFunctionBegin;
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  feholdexcept(&host); /* large steps overflow here by design */
   PetscCall(LyapFindModes(adapt, ts, probe, PETSC_TRUE, &modes, &uneven));
   PetscCall(Judge(adapt, ts, &modes, probe->h, lowest, found));
   if (uneven && found->unstable && (probe->seed || !LyapIsCutting(adapt->data))) {
@@ -73,6 +75,6 @@ PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapProbe *probe, P
     if (modes.n)
       *found = (LyapStepLimit){plain.unstable, fmax(found->limit, plain.limit), fmin(found->gain, plain.gain)};
   }
-  PetscCall(PetscFPTrapPop());
+  fesetenv(&host);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,30 @@
    to the method as the first stage of the next step, provided that the host cannot have changed f in between. */
 #include "stableimpl.h"
 
-/* Calls a function of the host. *pure: it has not set the step or the CFL time, which this undoes. */
+/* The method alone might never have come to this state or time, so an error there only means that f is not defined. A
+   negative code carries an exception of Python, which must go on. */
+static PetscErrorCode CallHost(LyapRHSFn *rhs, TS ts, PetscReal t, Vec X, Vec F, void *ctx)
+{
+  PetscErrorCode ierr;
+  PetscScalar   *f;
+  PetscInt       n;
+
+  PetscFunctionBegin;
+  PetscCall(VecLockReadPush(X));
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  ierr = rhs(ts, t, X, F, ctx);
+  PetscCall(PetscPopErrorHandler());
+  PetscCall(VecLockReadPop(X));
+  if ((int)ierr <= 0) PetscFunctionReturn(ierr);
+  PetscCall(VecGetLocalSize(F, &n));
+  PetscCall(VecGetArray(F, &f));
+  for (PetscInt i = 0; i < n; i++) f[i] = NAN;
+  PetscCall(VecRestoreArray(F, &f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Evaluates the right-hand side. *pure: it has not set the step or the CFL time, which this undoes. pure is given for
+   an evaluation that may serve as a stage, and PETSc logs it then. */
 static PetscErrorCode Evaluate(TSAdapt_Stable *a, TS ts, PetscReal t, Vec X, Vec F, PetscBool *pure)
 {
   const PetscReal dt = ts->time_step, local = ts->cfltime_local, cfl = ts->cfltime;
@@ -14,16 +37,14 @@ static PetscErrorCode Evaluate(TSAdapt_Stable *a, TS ts, PetscReal t, Vec X, Vec
 
   PetscFunctionBegin;
   a->statistics.evaluations++;
-  a->slopes.own_call = PETSC_TRUE;
+  ts->rhsfuncs++;
   PetscCall(DMTSGetRHSFunction(ts->dm, &rhs, &ctx));
-  if (pure && a->slopes.rhs) { /* PETSc will log this evaluation when the method asks for it */
-    PetscCall(VecLockReadPush(X));
-    PetscCallBack("TS callback right-hand-side", rhs(ts, t, X, F, ctx));
-    PetscCall(VecLockReadPop(X));
-    ts->rhsfuncs++;
-  } else PetscCall(TSComputeRHSFunction(ts, t, X, F));
+  if (!pure) PetscCall(PetscLogEventBegin(TS_FunctionEval, ts, X, F, 0));
+  a->slopes.own_call = PETSC_TRUE;
+  PetscCall(CallHost(rhs, ts, t, X, F, ctx));
   a->slopes.own_call = PETSC_FALSE;
-  if (pure) *pure = ts->time_step == dt && ts->cfltime_local == local && ts->cfltime == cfl;
+  if (!pure) PetscCall(PetscLogEventEnd(TS_FunctionEval, ts, X, F, 0));
+  else *pure = ts->time_step == dt && ts->cfltime_local == local && ts->cfltime == cfl;
   ts->time_step     = dt;
   ts->cfltime_local = local;
   ts->cfltime       = cfl;
@@ -115,6 +136,7 @@ static PetscErrorCode Listen(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
   TSAdapt_Stable *a     = LyapStableData(ts->adapt);
   LyapSlopes     *s     = &a->slopes;
   PetscBool       first = PETSC_FALSE, last = PETSC_FALSE, reuse, same;
+  PetscErrorCode  ierr;
 
   PetscFunctionBegin;
   if (!s->own_call) PetscCall(Identify(a, ts, t, X, &first, &last));
@@ -126,8 +148,9 @@ static PetscErrorCode Listen(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Replace(ts, Listen, s->rhs)); /* the host may run another TS on this DM */
-  PetscCall(s->rhs(ts, t, X, F, ctx));
+  ierr = s->rhs(ts, t, X, F, ctx);
   PetscCall(Replace(ts, s->rhs, Listen));
+  PetscCall(ierr);
   if (reuse) { /* the first time, see that f has no memory and that no monitor steers it */
     PetscCall(VecEqual(F, s->g, &same));
     s->trust = same ? LYAP_REUSE_EXACT : LYAP_REUSE_UNSAFE;

@@ -76,6 +76,7 @@ typedef struct {
   PetscReal            lambda;
   Vec                  weights;
   PetscBool            print, quiet;
+  PetscBool            planned; /* the trajectory counts on the number of steps */
   LyapStableMonitorFn *monitor;
   void                *monitor_ctx;
 

@@ -37,6 +37,7 @@ static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, Pe
   default:
     a->reason = "the method is implicit, and needs no guard";
   }
+  if (!a->reason && a->planned) a->reason = "the checkpoints of the trajectory are planned for a fixed step";
   if (!a->reason && !rhs) a->reason = "there is no right-hand side";
   if (!a->reason && a->memory.given_up && ts->steps) a->reason = "no step was both stable and large enough to go on";
   *applies = !a->reason && !IsReplay(a, ts);
@@ -64,6 +65,23 @@ static PetscErrorCode TSAdaptDestroy_Stable(TSAdapt adapt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Two things that PETSc does only for an adaptor whose type is named none. It interpolates at the final time by
+   default, and it plans a memory trajectory's checkpoints from the number of steps. Such a plan bears no cut. */
+static PetscErrorCode ActAsFixedStep(TSAdapt adapt, TS ts)
+{
+  static const char *const plans[] = {"-ts_trajectory_stride", "-ts_trajectory_max_cps_ram",
+                                      "-ts_trajectory_max_cps_disk", "-ts_trajectory_max_units_ram",
+                                      "-ts_trajectory_max_units_disk"};
+  TSAdapt_Stable          *a       = adapt->data;
+
+  PetscFunctionBegin;
+  if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_INTERPOLATE;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(plans) && !a->planned; k++)
+    PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, plans[k], &a->planned));
+  if (a->planned) PetscCall(PetscObjectChangeTypeName((PetscObject)adapt, TSADAPTNONE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TSAdaptSetFromOptions_Stable(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
 {
   TSAdapt_Stable *a  = adapt->data;
@@ -86,9 +104,7 @@ static PetscErrorCode TSAdaptSetFromOptions_Stable(TSAdapt adapt, LyapOptionItem
                              a->quiet, &a->quiet, NULL));
   PetscOptionsHeadEnd();
   PetscCall(LyapAdaptorJoinFromOptions(adapt, PetscOptionsObject));
-  /* PETSc's default for fixed steps, which it applies only under the type none. */
-  if (ts && !a->core.base && ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED)
-    ts->exact_final_time = TS_EXACTFINALTIME_INTERPOLATE;
+  if (ts && !a->core.base) PetscCall(ActAsFixedStep(adapt, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,7 +118,7 @@ static PetscErrorCode TSAdaptView_Stable(TSAdapt adapt, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   if (a->core.aside)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "stands aside: %s\n",
+    PetscCall(PetscViewerASCIIPrintf(viewer, "stable stands aside: %s\n",
                                      a->reason ? a->reason : "it cannot test and retry the steps of this method"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "lambda %g, error controller %s\n", a->lambda,
                                    a->core.base ? ((PetscObject)a->core.base)->type_name : TSADAPTNONE));

@@ -126,15 +126,17 @@ PetscErrorCode RunFileGetRow(RunFile file, PetscInt64 frame, const char name[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Drops the optional sets that the file lacks, and checks the others. */
+/* Drops the optional sets that the file lacks or that an older lyapts has left behind, and checks the others. */
 static PetscErrorCode MatchSets(RunFile file)
 {
   int kept = 0;
 
   PetscFunctionBegin;
   for (RunSet *set = file->sets; set < file->sets + file->set_count; set++) {
-    if (set->optional && H5Lexists(file->earlier, set->name, H5P_DEFAULT) <= 0) continue;
+    hsize_t found[MAX_RANK];
+
     set->dims[0] = file->count[set->axis];
+    if (set->optional && (!RunGetDims(file->earlier, set->name, found) || found[0] < set->dims[0])) continue;
     PetscCall(CheckShape(file, set->name, set->rank, set->dims));
     file->sets[kept++] = *set;
   }

@@ -41,22 +41,24 @@ def peak(folder, *args):
     """A process inherits the peak of the one that starts it, which must therefore be small."""
     starter = ("import os, resource, sys; assert not os.spawnv(os.P_WAIT, sys.argv[1], sys.argv[1:]);"
                "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)")
-    job = command("bin/advect", *args, "-ts_max_steps", 3, "-frames", 1, "-quiet")
+    job = command("bin/advect", *args, "-ts_max_steps", 3, "-ts_max_time", 1e-3, "-frames", 1, "-quiet")
     return 1024 * int(check([sys.executable, "-S", "-c", starter, *job], folder).stdout)
 
 
-CASES = [("-x0", "z"), ("-order", 4, "-c1", 1, "-c2", 1, "-x0", "z1")]
-CASES += [("-x0", "z", "-ts_type", name) for name in ("rk", "bdf", "arkimex", "rosw")] * LONG
-CASES += [("-order", 4), ("-order", 4, "-ts_type", "bdf"), ("-order", 2, "-fields", "a,b", "-x0", "z")] * LONG
+CASES = [("-x0", "z")]
+if LONG:
+    CASES += [("-x0", "z", "-ts_type", name) for name in ("rk", "bdf", "arkimex", "rosw")]
+    CASES += [("-order", 4), ("-order", 4, "-ts_type", "bdf"), ("-order", 2, "-fields", "a,b", "-x0", "z"),
+              ("-order", 4, "-c1", 1, "-c2", 1, "-x0", "z1")]
 
 
 @pytest.mark.skipif(SANITIZED, reason="the sanitizer takes memory of its own")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: " ".join(map(str, case)))
 def test_stated_need_is_the_real_one(tmp_path, case):
     """The need for each point, as the refusal of a large grid gives it, against the growth of the resident memory."""
-    large, small, tiny = ("4e4,2.5e4", "1000,1000", "8,8") if "-c2" in case else (1e9, 1e6, 64)
+    large, more, fewer = ("4e4,2.5e4", "3000,1000", "1000,1000") if "-c2" in case else (1e9, 3e6, 1e6)
     said = check(["sh", "-c", 'ulimit -v 4000000; exec "$@"', "sh", *command("bin/advect", *case, "-n", large)],
                  tmp_path, fails=True).stderr
     stated = float(re.search(r"needs (\S+) GB of memory", said)[1])
-    real = (peak(tmp_path, *case, "-n", small) - peak(tmp_path, *case, "-n", tiny)) / 1e6
+    real = (peak(tmp_path, *case, "-n", more) - peak(tmp_path, *case, "-n", fewer)) / 2e6
     assert 0.9 * real < stated < 1.5 * real

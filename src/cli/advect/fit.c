@@ -3,7 +3,7 @@
 
 #define WORLD          PETSC_COMM_WORLD
 #define MAX_FILE_BYTES 1e15
-#define WRITE_BUFFER   3.4e7 /* what MPI-IO may take on a rank */
+#define BUFFERS        3e7 /* the most that MPI-IO and the measuring of errors take on a rank */
 
 /* The ranks that share a limit, this one included. */
 static PetscErrorCode CountSharers(const Headroom *room, PetscMPIInt *count)
@@ -19,16 +19,16 @@ static PetscErrorCode CountSharers(const Headroom *room, PetscMPIInt *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The need is the engine's, and one field on its way to the file. The rank that is worst off gives the message. */
+/* The need is the engine's, one field on its way to the file, and buffers. The rank that is worst off gives the
+ * message. */
 PetscErrorCode CheckMemory(const Engine *engine)
 {
   const RunShape *shape = &engine->shape;
   const double    field = sizeof(PetscReal) * RunShapeCount(shape) / PetscGlobalSize;
-  const double    need  = field * (1 + engine->bytes_per_point / sizeof(PetscReal)) +
-                      (PetscGlobalSize > 1 ? PetscMin(field, WRITE_BUFFER) : 0);
-  char        text[256], sizes[80] = "";
-  PetscMPIInt sharers;
-  Headroom    room, own;
+  const double    need  = field * (1 + engine->bytes_per_point / sizeof(PetscReal)) + PetscMin(2 * field, BUFFERS);
+  char            text[256], sizes[80] = "";
+  PetscMPIInt     sharers;
+  Headroom        room, own;
   struct {
     double excess;
     int    rank;

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #define LYAP_TILE  1024 /* cells that stay in the L1 cache through a block of steps */
 #define LYAP_PAD   16   /* arrays of weights and rates are padded to a multiple of this, the weights with zeros */
@@ -11,13 +12,36 @@
 
 #define LYAP_CLEARING_PERIOD 64 /* steps after which negligible values are set to 0 */
 
+#define LYAP_FIT_DEGREE 9
+#define LYAP_FIT_BITS   3 /* of the mantissa, which with the exponent choose a piece */
+
+/* b = sum c[d] (scale x + shift)^d for low <= x <= high. c[0] is NaN where the callback must serve. */
+typedef struct {
+  double low, high, scale, shift, c[LYAP_FIT_DEGREE + 1];
+} LyapPiece;
+
+/* The pieces on one side of 0: one for all keys below `first`, and then one for each key. */
+typedef struct {
+  int64_t    first, count;
+  LyapPiece *pieces;
+} LyapFitSide;
+
+static inline int64_t LyapFitKey(double x)
+{
+  int64_t bits;
+
+  memcpy(&bits, &x, sizeof(bits));
+  return (bits & INT64_MAX) >> (52 - LYAP_FIT_BITS);
+}
+
 /* b(x), as a polynomial or by a callback on n <= LYAP_TILE cells. */
 typedef struct {
   bool   by_callback;
   int    degree;
   double coefficients[17];
   void (*evaluate)(int n, const double x[], const double z[], const double field[], double b[], void *ctx);
-  void *ctx;
+  void       *ctx;
+  LyapFitSide fit[2]; /* of the callback, for x >= 0 and x < 0; may be empty */
 } LyapReaction;
 
 /* An explicit step. With a = max(c)/dz, every variant is  x+ = (mu x + nu x_upstream)/(1 - nu b/a)  at constant
@@ -39,6 +63,7 @@ typedef struct {
   double x[LYAP_TILE + 64], b[LYAP_TILE + 64], z[LYAP_TILE + 64], field[LYAP_TILE + 64], rate[LYAP_TILE + 64];
   double zero[LYAP_TILE];
   double moved[LYAP_TILE], b_moved[LYAP_TILE]; /* of a split step */
+  double unfitted[LYAP_TILE];
 } LyapTile;
 
 /* Consecutive cells, to be taken through `steps` steps. */

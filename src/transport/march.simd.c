@@ -14,6 +14,7 @@
 #define NEGLIGIBLE 1e-300
 
 typedef enum {
+  FORM_PROVEN, /* the series, where b is known beforehand to stay within its limit and its bound */
   FORM_SERIES, /* no division; valid only if no cell is beyond the series' limit */
   FORM_MIXED,  /* each cell takes the series or the division */
   FORM_DIVIDE,
@@ -53,12 +54,12 @@ INLINE void Update(const Constants *k, Form form, int degree, LyapTile *tile, co
     const Real series = Fma(p, Fma(Fma(k->nu3, r, k->nu2), r, k->nu), x);
     const Real exact  = Fma(k->nu, upstream, k->mu * x) / Fma(-k->nu, r, one);
 
-    next = form == FORM_SERIES ? series : form == FORM_DIVIDE ? exact : Select(Abs(r) > k->limit, exact, series);
+    next = form <= FORM_SERIES ? series : form == FORM_DIVIDE ? exact : Select(Abs(r) > k->limit, exact, series);
   }
   Store(tile->x + i, next);
-  tally->V    = Fma(wx, x, tally->V);
-  tally->L    = Fma(wx, p, tally->L);
-  tally->high = Max(r, tally->high);
+  tally->V = Fma(wx, x, tally->V);
+  tally->L = Fma(wx, p, tally->L);
+  if (form != FORM_PROVEN) tally->high = Max(r, tally->high);
   if (form == FORM_SERIES) tally->low = Min(r, tally->low);
 }
 
@@ -96,6 +97,8 @@ INLINE Tally PassOfDegree(const Constants *k, Form form, int degree, LyapTile *t
 INLINE Tally Step(const Constants *k, Form form, int degree, LyapTile *tile, const double *w, int begin, int end)
 {
   switch (form) {
+  case FORM_PROVEN:
+    return PassOfDegree(k, FORM_PROVEN, degree, tile, w, begin, end);
   case FORM_SERIES:
     return PassOfDegree(k, FORM_SERIES, degree, tile, w, begin, end);
   case FORM_MIXED:
@@ -133,7 +136,9 @@ static void EvaluateReaction(const LyapReaction *b, const LyapSpan *span, LyapTi
                              const double x[], double result[])
 {
   if (begin == end) return;
-  if (b->by_callback)
+  if (b->fit[0].count || b->fit[1].count)
+    TARGETED(LyapFitted)(b, end - begin, x + begin, tile->z + begin, result + begin, tile->unfitted);
+  else if (b->by_callback)
     b->evaluate(end - begin, x + begin, tile->z + begin, span->field ? tile->field + begin : NULL, result + begin,
                 b->ctx);
   else TARGETED(LyapPolynomial)(b, end - begin, x + begin, result + begin);
@@ -225,11 +230,58 @@ static Form Prepare(const LyapScheme *s, bool varying, Constants *k)
   return s->nu > SERIES_NU || fabs(k->c[0][0]) > limit ? FORM_DIVIDE : FORM_SERIES;
 }
 
+static void Widen(const double x[], int n, Real *low, Real *high)
+{
+  for (int i = 0; i < n; i += LANES) {
+    const Real v = LoadSome(x + i, n - i, x[0]);
+
+    *low  = Min(v, *low);
+    *high = Max(v, *high);
+  }
+}
+
+/* By interval arithmetic, on one side of 0. */
+static bool HoldsOn(const Constants *k, double from, double to)
+{
+  double low = 0, high = 0, size = 0;
+
+  for (int d = UNROLLED_DEGREE; d >= 0; d--) {
+    const double p[] = {low * from, low * to, high * from, high * to};
+
+    low  = k->c[d][0] + fmin(fmin(p[0], p[1]), fmin(p[2], p[3]));
+    high = k->c[d][0] + fmax(fmax(p[0], p[1]), fmax(p[2], p[3]));
+    size = fabs(k->c[d][0]) + size * fmax(-from, to);
+  }
+  return fmax(-low, high) + 1e-14 * size <= k->limit[0] && high + 1e-14 * size <= k->bound[0];
+}
+
+/* While the series holds, a step takes a mean of two cells and changes it by at most SERIES_LIMIT of itself. That
+   bounds x in the tile through all steps, and if b is in order there, no step need watch it. On many processors the
+   comparisons would compete with the multiply-adds. */
+static bool SeriesWillHold(const Constants *k, const LyapSpan *span, int64_t offset, int n)
+{
+  const double drift = 1.1 * SERIES_LIMIT * span->steps;
+  Real         lows = Splat(INFINITY), highs = Splat(-INFINITY);
+  double       low = INFINITY, high = -INFINITY, rounding;
+
+  Widen(span->in + offset, n, &lows, &highs);
+  Widen(span->edge, span->steps, &lows, &highs);
+  for (int i = 0; i < LANES; i++) {
+    low  = lows[i] < low ? lows[i] : low;
+    high = highs[i] > high ? highs[i] : high;
+  }
+  rounding = 0x1p-46 * span->steps * fmax(-low, high) + NEGLIGIBLE;
+  low -= drift * fabs(low) + rounding;
+  high += drift * fabs(high) + rounding;
+  return low <= high && (low >= 0 || HoldsOn(k, low, fmin(high, 0))) && (high <= 0 || HoldsOn(k, fmax(low, 0), high));
+}
+
 void TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile)
 {
   const int  levels = span->steps + 1;
   Constants  k;
-  const Form form = Prepare(scheme, span->rate, &k);
+  const Form form     = Prepare(scheme, span->rate, &k);
+  const bool provable = form == FORM_SERIES && Unrolled(scheme->b) != FROM_ARRAY && span->steps >= 8;
 
   for (int64_t offset = 0; offset < span->n; offset += LYAP_TILE) {
     const int n      = (int)(span->n - offset < LYAP_TILE ? span->n - offset : LYAP_TILE),
@@ -244,7 +296,9 @@ void TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *til
         tile->z[i] = (double)(span->first + offset + (i < n ? i + 1 : n)) * scheme->length / scheme->cells;
     if (span->field) Fill(tile->field, span->field + offset, n, padded);
     if (span->rate) Fill(tile->rate, span->rate + offset, n, padded);
-    if (!MarchTile(scheme, &k, form, span, offset, n, tile)) MarchTile(scheme, &k, FORM_MIXED, span, offset, n, tile);
+    if (!MarchTile(scheme, &k, provable && SeriesWillHold(&k, span, offset, n) ? FORM_PROVEN : form, span, offset, n,
+                   tile))
+      MarchTile(scheme, &k, FORM_MIXED, span, offset, n, tile);
     memcpy(span->edge, span->scratch, (size_t)levels * sizeof(double));
     if (span->out) memcpy(span->out + offset, tile->x, (size_t)n * sizeof(double));
     if (span->w)

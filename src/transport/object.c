@@ -119,7 +119,10 @@ PetscErrorCode LyapTransportView(LyapTransport tr, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "transport on %" PetscInt_FMT " cells, length %.6g, b %s, %s\n", tr->n,
-                                   tr->length, tr->b ? "by callback" : "a polynomial",
+                                   tr->length,
+                                   !tr->b                                                   ? "a polynomial"
+                                   : tr->reaction.fit[0].count || tr->reaction.fit[1].count ? "fitted in pieces"
+                                                                                            : "by callback",
                                    tr->inflow.f ? "with inflow" : "no inflow"));
   if (!tr->ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "speed %.6g to %.6g, K %.6g, sigma %.6g, largest step %.6g, lag %.6g\n",

@@ -51,6 +51,7 @@ PetscErrorCode LyapFreeTables(LyapTransport tr)
   PetscCall(PetscFree(tr->memory));
   PetscCall(PetscFree4(tr->edge, tr->scratch, tr->sums, tr->inflows));
   PetscCall(PetscFree(tr->P));
+  PetscCall(LyapFreeFit(tr));
   PetscCall(PetscFree2(tr->share.in, tr->share.out));
   PetscCall(LyapHaloDestroy(&tr->halo));
   PetscCall(LyapHaloDestroy(&tr->next_halo));
@@ -137,6 +138,7 @@ PetscErrorCode LyapBuildTables(LyapTransport tr)
              " breaks K dz < c, with K = %.6g and c = %.6g. The smallest n that works is %.0f",
              tr->n, tr->K, tr->min_speed, floor(crossings) + 1);
   PetscCall(LyapTabulateWeights(tr));
+  PetscCall(LyapFitReaction(tr));
 
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -218,6 +218,9 @@ PetscErrorCode LyapFreeTables(LyapTransport tr);
 PetscErrorCode LyapLimitSteps(LyapTransport tr);
 void           LyapUpdateStepLimit(LyapTransport tr);
 PetscErrorCode LyapCheckRetimedStep(LyapTransport tr, PetscReal h);
+/* fit.c */
+PetscErrorCode LyapFitReaction(LyapTransport tr);
+PetscErrorCode LyapFreeFit(LyapTransport tr);
 /* tolerances.c */
 PetscErrorCode LyapScaleTolerances(LyapTransport tr);
 /* bound.c */

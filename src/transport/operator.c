@@ -92,6 +92,20 @@ static PetscErrorCode FindFaultyCell(LyapTransport tr, Vec X, PetscReal cell[3])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first time since the last step at which the inflow is not finite, given that it is not at t. */
+static PetscReal InflowFailsAt(LyapTransport tr, PetscReal t)
+{
+  PetscReal good = tr->ts->steps ? PetscMax(tr->ts->ptime_prev, t - tr->usual_dt) : t;
+
+  for (int k = 0; k < 60; k++) {
+    const PetscReal middle = (good + t) / 2;
+
+    if (isfinite(LyapEvaluateCurve(tr, tr->inflow, middle))) good = middle;
+    else t = middle;
+  }
+  return t;
+}
+
 /* Refuses to step from a state that is not finite, or at which b exceeds K. */
 PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *start, PetscBool over)
 {
@@ -103,7 +117,7 @@ PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *
   if (!over && isfinite(start->V) && isfinite(start->LfV)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindFaultyCell(tr, X, at));
   u = LyapEvaluateCurve(tr, tr->inflow, start->t);
-  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", start->t, u);
+  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", InflowFailsAt(tr, start->t), u);
   PetscCheck(isfinite(at[1]), LyapComm(tr), PETSC_ERR_FP,
              "The field is not finite at t = %.6g: x = %.6g at z = %.6g. %s", start->t, at[1], at[0], advice);
   PetscCheck(

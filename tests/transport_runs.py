@@ -21,7 +21,7 @@ def load(path):
 def advect(folder, *args, ranks=1, name="run.h5"):
     done = run("bin/advect", *args, "-o", name, ranks=ranks, cwd=folder)
     result = load(folder / name)
-    result.stdout = done.stdout
+    result.stdout, result.stderr = done.stdout, done.stderr
     return result
 
 

@@ -10,26 +10,33 @@
 #endif
 #define CHAINS 12
 
-typedef double Lanes __attribute__((vector_size(8 * LANES)));
-
-/* Multiply-adds in a second, counting each lane. The chains are independent, so that latency does not count. */
-static double PeakRate(void)
-{
-  const long      rounds = 30000000;
-  volatile double seed = 0.5, sink = 0;
-  const Lanes     factor = seed - (Lanes){0};
-  Lanes           chain[CHAINS];
-  double          seconds = MPI_Wtime();
-
-  for (int c = 0; c < CHAINS; c++) chain[c] = factor + (double)c;
-  for (long r = 0; r < rounds; r++) {
-#pragma GCC unroll 12
-    for (int c = 0; c < CHAINS; c++) chain[c] = chain[c] * factor + factor;
+/* Defines a function that gives the multiply-adds in a second, counting each lane. The chains are independent, so that
+   latency does not count. */
+#define DEFINE_PEAK_RATE(name, lanes)                                                                                  \
+  static double name(void)                                                                                             \
+  {                                                                                                                    \
+    typedef double  Lanes __attribute__((vector_size(8 * (lanes))));                                                   \
+    const long      rounds = 30000000;                                                                                 \
+    volatile double seed = 0.5, sink = 0;                                                                              \
+    const Lanes     factor = seed - (Lanes){0};                                                                        \
+    Lanes           chain[CHAINS];                                                                                     \
+    double          seconds = MPI_Wtime();                                                                             \
+                                                                                                                       \
+    for (int c = 0; c < CHAINS; c++) chain[c] = factor + (double)c;                                                    \
+    for (long r = 0; r < rounds; r++) {                                                                                \
+      _Pragma("GCC unroll 12") for (int c = 0; c < CHAINS; c++) chain[c] = chain[c] * factor + factor;                 \
+    }                                                                                                                  \
+    for (int c = 0; c < CHAINS; c++) sink += chain[c][0] + chain[c][(lanes)-1];                                        \
+    seconds = MPI_Wtime() - seconds;                                                                                   \
+    return sink > 0 ? (double)rounds * CHAINS * (lanes) / seconds : 0;                                                 \
   }
-  for (int c = 0; c < CHAINS; c++) sink += chain[c][0] + chain[c][LANES - 1];
-  seconds = MPI_Wtime() - seconds;
-  return sink > 0 ? (double)rounds * CHAINS * LANES / seconds : 0;
-}
+
+DEFINE_PEAK_RATE(PeakRate, LANES)
+#if defined(__AVX2__) && defined(__FMA__)
+DEFINE_PEAK_RATE(PeakRate256, 4)
+#else
+  #define PeakRate256() 0.0
+#endif
 
 /* Bytes in a second for a = b + s c, on arrays far larger than the caches. */
 static PetscErrorCode Bandwidth(double *rate)
@@ -59,7 +66,8 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(Bandwidth(&bandwidth));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "fma %.6e bandwidth %.6e\n", fmax(PeakRate(), PeakRate()), bandwidth));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "fma %.6e fma256 %.6e bandwidth %.6e\n", fmax(PeakRate(), PeakRate()),
+                        fmax(PeakRate256(), PeakRate256()), bandwidth));
   PetscCall(PetscFinalize());
   return 0;
 }

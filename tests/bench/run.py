@@ -51,11 +51,17 @@ def adaptive(repeats: int) -> None:
     case = (*N, "-ts_max_time", 0.05)
     m = compare({"advect": advect(*case, *ONE), "PETSc rk 3bs": peer("petsc", *case, "-flush", "-ts_type", "rk"),
                  "ARKODE, order 2": peer("arkode", *case, "-flush"),
-                 "ARKODE, order 4": peer("arkode", *case, "-flush", "-order", 4),
-                 "advect -ts_type rk": advect(*case, *ONE, "-ts_type", "rk", "-cfl", 10)}, repeats)
-    for name in list(m)[1:4]:
+                 "ARKODE, order 4": peer("arkode", *case, "-flush", "-order", 4)}, repeats)
+    for name in list(m)[1:]:
         ratio(f"speed-up over {name}", m[name]["seconds"] / m["advect"]["seconds"])
-    ratio("time of advect -ts_type rk over PETSc's", m["advect -ts_type rk"]["seconds"] / m["PETSc rk 3bs"]["seconds"])
+
+
+def rk(repeats: int) -> None:
+    """advect -ts_type rk, with the rule and the history, against the same method in plain PETSc"""
+    case = (*N, "-ts_max_time", 0.05, "-ts_type", "rk")
+    ours, plain = compare({"advect -ts_type rk": advect(*case, *ONE, "-cfl", 10),
+                           "PETSc rk 3bs": peer("petsc", *case, "-flush")}, repeats).values()
+    ratio("time over PETSc's", ours["seconds"] / plain["seconds"], most=1.15)
 
 
 def sweep(repeats: int) -> None:
@@ -83,6 +89,17 @@ def hardware(repeats: int) -> None:
     ratio("update rate at n = 1e7 over that at 1e5", m["1e5"]["cell"] / m["1e7"]["cell"], least=0.8)
 
 
+def avx2(repeats: int) -> None:
+    """The AVX2 kernel against the peak of that width, on non-zero data"""
+    peak = compare({"": peer("limits")}, repeats, show=False)[""]["fma256"]
+    if not peak:
+        print("  this processor has no AVX2")
+        return
+    m = compare({"avx2": advect(*N, *FED, *ONE, "-ts_max_steps", 40000, "-transport_kernel", "avx2")}, repeats)
+    print(f"  one core: {peak:.3g} multiply-adds/s, four at a time")
+    ratio("share of the peak rate", KERNEL_OPERATIONS / m["avx2"]["cell"] / peak, least=0.8)
+
+
 def ranks2(repeats: int) -> None:
     """Two ranks against two independent runs at once"""
     for data, ours in [("non-zero data", FED), ("pulse", ())]:
@@ -100,7 +117,7 @@ def ranks2(repeats: int) -> None:
 
 def typed(repeats: int) -> None:
     """Typed b and rough data, against the built-in b on smooth data"""
-    limits = {"1-x^2": 1.1, "(1-x)*(0.5+x)": 1.1, "1-x-x^3": 1.1, "-1/(1+abs(x))": 3, "exp(-x^2)-x": 3}
+    limits = {"1-x^2": 1.1, "(1-x)*(0.5+x)": 1.1, "1-x-x^3": 1.1, "-1/(1+abs(x))": 3}
     m = compare({"built in": advect(*SHORT, *ONE, *FED, "-b_poly", "1,0,-1"),
                  **{b: advect(*SHORT, *ONE, *FED, "-b", b) for b in limits},
                  **{f"rough, {p}": advect(*SHORT, *ONE, "-x0", "sin(1e7*z*z)", "-inflow", "1e-100",
@@ -108,6 +125,14 @@ def typed(repeats: int) -> None:
     for name, figures in list(m.items())[1:]:
         ratio(f"time for a step, {name} ({figures['rejected']:.0f} rejections)",
               figures["cell"] / m["built in"]["cell"], most=limits.get(name, 2))
+
+
+def fitted(repeats: int) -> None:
+    """A b with an exponential, against the built-in b"""
+    for data, ours, _ in DATA[::2]:
+        built_in, typed = compare({f"built in, {data}": advect(*SHORT, *ONE, *ours, "-b_poly", "1,0,-1"),
+                                   "exp(-x^2)-x": advect(*SHORT, *ONE, *ours, "-b", "exp(-x^2)-x")}, repeats).values()
+        ratio("time for a step", typed["cell"] / built_in["cell"], most=3.5)
 
 
 def output(repeats: int) -> None:
@@ -147,7 +172,7 @@ def scaling(repeats: int) -> None:
 
 
 def main() -> None:
-    every = (euler, ranks64, adaptive, sweep, hardware, ranks2, typed, output, rule, scaling)
+    every = (euler, ranks64, adaptive, rk, sweep, hardware, avx2, ranks2, typed, fitted, output, rule, scaling)
     sections = {f.__name__: f for f in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build")

@@ -79,6 +79,22 @@ def test_each_form_of_the_kernel_is_the_formula(tmp_path, kernel, text, b):
     assert len(r.history.t) == steps and abs(r.x[-1] - x).max() <= 1e-12
 
 
+@pytest.mark.parametrize("text, b, x0", [
+    ("exp(-x^2)-x", lambda x: np.exp(-x**2) - x, "3*sin(9*z)^21"),
+    ("-sqrt(abs(x))+cos(x)*(x<0.7)", lambda x: -np.sqrt(abs(x)) + np.cos(x) * (x < 0.7), ROUGH),  # in part no fit
+    ("-exp(-((x-0.7003)/1e-5)^2)", lambda x: -np.exp(-((x - 0.7003) / 1e-5)**2), "0.7+z/1000"),  # between the checks
+    ("-tanh(x*1e60)", lambda x: -np.tanh(x * 1e60), "1e-60*exp(-40*z)")])
+def test_fitted_b_is_the_formula(tmp_path, text, b, x0):
+    n, case = 10007, ("-n", 10007, *FIXED, "-cfl", 0.9, "-b", text, "-x0", x0, "-frames", 1, "-ts_max_steps", 100)
+    r = advect(tmp_path, *case, "-ts_view")
+    x, dt = r.x[0], 0.9 / n
+    for _ in range(100):
+        x = literal_step(x, dt / (1 - n * dt), n, b(x))
+    assert "fitted in pieces" in r.stdout and abs(r.x[-1] - x).max() <= (1e-10 if "1e-5" in text else 1e-13) * abs(x).max()
+    if x0 == ROUGH or LONG:
+        assert_same_run(r, advect(tmp_path, *case, "-transport_block", 7, ranks=3))
+
+
 HALVE = ("-ts_adapt_lyapunov_proposal", "halve")
 # Inflow hides the rough data from the rule at first, so that the first rejections fall inside long blocks.
 FADING = ("-x0", ROUGH, "-inflow", "t<0.002 ? 900 : 0")
@@ -96,7 +112,8 @@ def test_same_bits_on_any_ranks_and_blocks(tmp_path, case):
     single = advect(tmp_path, *CASES[case], "-transport_block", 1)
     assert single.attrs["rejected"] > 0
     assert_rule_holds(single)
-    for ranks, block in [(1, 0), (2, 7), (3, 1000), (7, 0)] + [(64, 0)] * (case == "fading" or LONG):
+    many = [(7, 0)] * (case in ("fading", "tiny") or LONG) + [(64, 0)] * LONG
+    for ranks, block in [(1, 0), (2, 7), (3, 1000)] + many:
         assert_same_run(single, advect(tmp_path, *CASES[case], "-transport_block", block, ranks=ranks))
 
 
@@ -196,4 +213,5 @@ def test_names_stay_text(tmp_path):
     tree = ElementTree.parse((folder / name).with_suffix(".xmf"))
     assert [float(t.get("Value")) for t in tree.iter("Time")] == [0, 1 / 3, 2 / 3, 1]
     assert all(d.get("Format") or d.get("ItemType") for d in tree.iter("DataItem"))  # or ParaView's Xdmf3 readers abort
-    assert {d.text for d in tree.iter("DataItem") if d.get("Format") == "HDF"} == {name + ":/z", name + ":/x"}
+    assert {d.text.split("|")[0] for d in tree.iter("DataItem") if d.get("Format") == "HDF"} == {
+        name + ":/z", name + ":/x"}

@@ -9,8 +9,8 @@ SWEEP = variant("sweep")
 
 
 @pytest.mark.parametrize("ranks, n, courant", [
-    (1, 20011, 0.01), (1, 20011, 1e12), (3, 20011, 200), (3, 20011, 1e5), (7, 5, 3), (64, 20011, 300),
-    (7, 20011, 1e12)])
+    (1, 20011, 0.01), (1, 20011, 1e12), (3, 20011, 200), (3, 20011, 1e5), (7, 5, 3), (7, 20011, 1e12)]
+    + [(64, 20011, 300)] * LONG)
 def test_sweep_is_the_serial_recurrence(tmp_path, ranks, n, courant):
     h = courant / n
     r = advect(tmp_path, "-n", n, *SWEEP, *FIXED, "-ts_dt", h, "-ts_max_time", 3 * h, "-frames", 3, "-x0", ROUGH,
@@ -31,7 +31,7 @@ def test_step_count_does_not_depend_on_the_grid(tmp_path):
         assert_rule_holds(r)
 
 
-@pytest.mark.parametrize("method", ["cn", "bdf", "arkimex", "rosw"])
+@pytest.mark.parametrize("method", ["cn", "rosw"] + ["bdf", "arkimex"] * LONG)
 def test_order_in_time_at_large_courant_numbers(tmp_path, method):
     def solve(courant):
         return advect(tmp_path, "-n", 100000, "-ts_type", method, "-cfl", courant, "-ts_max_time", 0.1, "-frames", 1,

@@ -4,10 +4,10 @@ import re
 import numpy as np
 import pytest
 
-from harness import ROOT, run
+from harness import LONG, ROOT, run
 
 
-@pytest.mark.parametrize("ranks, trials", [(1, 3000), (3, 300)])
+@pytest.mark.parametrize("ranks, trials", [(1, 3000), (3, 300 if LONG else 60)])
 def test_proven_bounds(ranks, trials):
     assert run("tests/transport/transport_bounds", "-trials", trials, ranks=ranks).stdout == f"{trials} trials hold\n"
 
@@ -15,6 +15,12 @@ def test_proven_bounds(ranks, trials):
 @pytest.mark.parametrize("ranks, cycles", [(1, 1000), (3, 60)])
 def test_guest_in_a_host(ranks, cycles):
     done = run("tests/transport/transport_guest", "-cycles", cycles, "-malloc_dump", ranks=ranks)
+    assert done.stdout + done.stderr == "all hold\n"
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_spans_changes_and_pulses_in_a_host(ranks):
+    done = run("tests/transport/transport_host", ranks=ranks, timeout=60)
     assert done.stdout + done.stderr == "all hold\n"
 
 

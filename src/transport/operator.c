@@ -117,7 +117,8 @@ PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *
   if (!over && isfinite(start->V) && isfinite(start->LfV)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindFaultyCell(tr, X, at));
   u = LyapEvaluateCurve(tr, tr->inflow, start->t);
-  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", InflowFailsAt(tr, start->t), u);
+  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g",
+             InflowFailsAt(tr, start->t), u);
   PetscCheck(isfinite(at[1]), LyapComm(tr), PETSC_ERR_FP,
              "The field is not finite at t = %.6g: x = %.6g at z = %.6g. %s", start->t, at[1], at[0], advice);
   PetscCheck(

@@ -164,7 +164,7 @@ static PetscErrorCode ConnectRule(LyapTransport tr, TSAdapt adapt)
   PetscCall(TSAdaptLyapunovSetHessian(adapt, Hessian, tr));
   PetscCall(TSAdaptLyapunovSetSupply(adapt, Supply, tr));
   LyapRuleSetDefaultFloor(adapt, FLOOR);
-LyapRuleTrustFunction(adapt);
+  LyapRuleTrustFunction(adapt);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -80,7 +80,7 @@ def test_each_form_of_the_kernel_is_the_formula(tmp_path, kernel, text, b):
 
 
 @pytest.mark.parametrize("text, b, x0", [
-    ("exp(-x^2)-x", lambda x: np.exp(-x**2) - x, "3*sin(9*z)^21"),
+    ("exp(-x^2)-x", lambda x: np.exp(-x**2) - x, "3*sin(9*z)^22-0.1*(z>0.8)"),
     ("-sqrt(abs(x))+cos(x)*(x<0.7)", lambda x: -np.sqrt(abs(x)) + np.cos(x) * (x < 0.7), ROUGH),  # in part no fit
     ("-exp(-((x-0.7003)/1e-5)^2)", lambda x: -np.exp(-((x - 0.7003) / 1e-5)**2), "0.7+z/1000"),  # between the checks
     ("-tanh(x*1e60)", lambda x: -np.tanh(x * 1e60), "1e-60*exp(-40*z)")])

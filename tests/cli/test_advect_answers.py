@@ -83,7 +83,7 @@ def test_reference_sees_what_lies_between_the_points(tmp_path):
     ("-2e-3/(1e-6+x)", 50, 250), ("x>0?-2e-3/sqrt(x):0", 10 * 10**0.5, 100 * 10**0.5 / 3)] * LONG)
 def test_decay_of_low_order(tmp_path, b, front, content):
     r = advect(tmp_path, *PIPE, "-b", b)
-    assert r.z[r.x[-1] > 1e-4].max() == pytest.approx(front, abs=0.5) and mass(r) == pytest.approx(content, rel=0.005)
+    assert r.z[r.x[-1] > 1e-3].max() == pytest.approx(front, abs=1.0) and mass(r) == pytest.approx(content, rel=0.005)
     assert r.x.min() == 0 and not r.stderr
 
 

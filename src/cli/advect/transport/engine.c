@@ -42,7 +42,6 @@ static Model *ModelOf(const Engine *engine)
 static PetscErrorCode Create(Engine *engine)
 {
   FirstOrder *own;
-  PetscBool   smallgain;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&own));
@@ -50,8 +49,7 @@ static PetscErrorCode Create(Engine *engine)
   PetscCall(ModelCreate(engine->settings, &own->model));
   engine->ts    = own->model.ts;
   engine->shape = (RunShape){.fields = 1, .names = {"x"}, .dim = 1, .n = {(PetscInt)own->model.n}};
-  PetscCall(PetscObjectTypeCompare((PetscObject)engine->ts, TSSMALLGAIN, &smallgain));
-  engine->bytes_per_point = smallgain ? 32 : 56;
+  PetscCall(ModelEstimateMemory(&own->model, &engine->bytes_per_point));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

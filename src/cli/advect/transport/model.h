@@ -28,6 +28,8 @@ typedef struct {
 PetscErrorCode ModelCreate(const Settings *settings, Model *model);
 /* Builds the grid, and fills X with the initial profile unless the run is resumed. */
 PetscErrorCode ModelLoadProfile(Model *model);
+/* Bytes for each point. */
+PetscErrorCode ModelEstimateMemory(const Model *model, double *bytes);
 PetscErrorCode ModelDestroy(Model *model);
 PetscBool      ModelHasInflow(const Model *model);
 PetscErrorCode ModelInflow(PetscReal t, PetscReal *u, void *model);

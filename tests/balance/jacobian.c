@@ -115,6 +115,7 @@ static PetscErrorCode Build(Model *m, LyapBalance *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Away from 0, where the step of a term's differences would depend on the other values of the rank. */
 static PetscErrorCode Fill(uint64_t key, Vec X)
 {
   PetscScalar *x;
@@ -123,7 +124,8 @@ static PetscErrorCode Fill(uint64_t key, Vec X)
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(X, &first, &end));
   PetscCall(VecGetArrayWrite(X, &x));
-  for (PetscInt i = first; i < end; i++) x[i - first] = 2 * Draw(key + (uint64_t)i) - 1;
+  for (PetscInt i = first; i < end; i++)
+    x[i - first] = (0.1 + Draw(key + (uint64_t)i)) * (Draw(~key + (uint64_t)i) < 0.5 ? -1 : 1);
   PetscCall(VecRestoreArrayWrite(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,12 +2,14 @@
    maxima over the grid enter, so that the steps are the same on any number of ranks. */
 #include "methodsimpl.h"
 #include <lyaptsstable.h>
+#include "balance/rule.h"
 
 #define SAFETY         0.9
 #define FADED          1e-6  /* of its largest so far: a field below this is no longer followed in relative terms */
 #define EARLY          1e-3  /* of what a field is expected to reach: the same */
 #define ROUNDING       1e-13 /* of the largest so far */
 #define WINDOWS        16    /* in a run, over which the terms are looked at in advance */
+#define BLIND_STEPS    1000  /* of an implicit method with no error estimate, in a run or two crossings */
 #define WINDOW_SAMPLES 6
 #define GRID_SHARE     0.002 /* of the grid's largest error, for one step */
 
@@ -177,11 +179,9 @@ static PetscErrorCode SetWeights(LyapBalance b)
   Methods     *m = b->methods;
   PetscScalar *w;
   PetscInt     k = 0;
-  PetscBool    stable;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)b->ts->adapt, TSADAPTSTABLE, &stable));
-  if (!stable || m->solver.parts == PART_ALL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (BalanceRuleOf(b) != RULE_STABLE || m->solver.parts == PART_ALL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!m->weights) PetscCall(VecDuplicate(b->X, &m->weights));
   PetscCall(VecGetArrayWrite(m->weights, &w));
   for (PetscInt e = 0; e < b->grid.owned; e++) {
@@ -239,29 +239,34 @@ PetscErrorCode AccuracySurvey(LyapBalance b, PetscReal t, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscReal AccuracyLargestStep(LyapBalance b)
+/* The largest stable step for the parts that are explicit. */
+static PetscReal StableStep(LyapBalance b, PetscReal largest_courant)
 {
   const Methods *m     = b->methods;
   const Rates   *rates = &b->rates;
+
+  if (m->solver.parts == PART_ALL) return INFINITY;
+  if (m->kind->implicit)
+    return 1 / (rates->courant / fmin(b->grid.basis.rk4_limit, largest_courant) + rates->diffusion / RK4_REAL_LIMIT);
+  return 1 / (rates->courant / fmin(m->scheme.advection_limit, largest_courant) +
+              (rates->diffusion + rates->reaction) / m->scheme.real_limit);
+}
+
+/* A step that the user asks for is cut if it is unstable and the steps are tested: the test alone would hold it where
+   the solution is bounded, but wrong. */
+PetscReal AccuracyLargestStep(LyapBalance b)
+{
+  const Methods  *m    = b->methods;
+  const PetscReal most = EquationUsesTime(&b->equation) ? b->horizon / (4 * WINDOWS) : b->horizon;
+  PetscReal       dt   = b->courant > 0 ? b->courant / b->rates.courant : INFINITY;
+
+  if (b->courant > 0 && SpeedsUse(&b->equation) & LYAP_TIME) dt = fmin(dt, most);
+  if (!m->controlled && b->named_dt > 0) dt = fmin(dt, b->named_dt);
+  if (isfinite(dt) && (dt <= StableStep(b, INFINITY) || BalanceRuleOf(b) == RULE_NONE)) return dt;
   /* With bounds, Euler steps must keep the elements' means within them. */
-  const PetscReal rk4 = b->grid.basis.rk4_limit, most = m->bounded ? rk4 / 2 : INFINITY;
-  PetscReal       dt = EquationUsesTime(&b->equation) ? b->horizon / (4 * WINDOWS) : b->horizon;
-
-  if (!m->controlled && b->named_dt > 0)
-    return b->courant > 0 ? fmin(b->named_dt, b->courant / rates->courant) : b->named_dt;
-  if (b->courant > 0 && rates->courant > 0) {
-    const PetscReal asked = b->courant / rates->courant;
-
-    if (SpeedsUse(&b->equation) & LYAP_TIME) return fmin(asked, dt);
-    return asked;
-  }
-  if (!m->kind->implicit) {
-    const PetscReal rate = rates->courant / fmin(m->scheme.advection_limit, most) +
-                           (rates->diffusion + rates->reaction) / m->scheme.real_limit;
-
-    return fmin(fmin(dt, SAFETY / rate), m->controlled ? INFINITY : m->accurate_dt);
-  }
-  if (m->solver.parts != PART_ALL)
-    dt = fmin(dt, SAFETY / (rates->courant / fmin(rk4, most) + rates->diffusion / 2.785));
-  return m->controlled ? fmax(dt, b->named_dt) : fmin(dt, b->horizon / 1000);
+  dt = fmin(fmax(most, b->named_dt), SAFETY * StableStep(b, m->bounded ? b->grid.basis.rk4_limit / 2 : INFINITY));
+  if (m->controlled) return dt;
+  if (!m->kind->implicit) return fmin(dt, m->accurate_dt);
+  return fmin(dt,
+              fmin(b->horizon, 2 * (PetscReal)b->grid.elements[0] * b->grid.order / b->rates.courant) / BLIND_STEPS);
 }

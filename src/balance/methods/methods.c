@@ -3,7 +3,6 @@
 #include "compose.h"
 #include "methodsimpl.h"
 
-#define RK4_REAL_LIMIT 2.785
 /* The cost of an implicit step in explicit ones: with the scan; with only the reaction implicit; with GMRES. */
 #define COST_SCAN   50
 #define COST_SPLIT  100
@@ -88,6 +87,9 @@ PetscErrorCode MethodsSetUp(LyapBalance b)
   if (!m->old) PetscCall(VecDuplicate(b->X, &m->old));
   if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
   PetscCall(SchemeDescribe(ts, kind, &m->scheme));
+  /* These have explicit stages, which overwrite the matrix that the others would keep. */
+  if (!strcmp(kind->type, TSROSW) && strstr(m->scheme.name, "ssp"))
+    PetscCall(TSRosWSetRecomputeJacobian(ts, PETSC_TRUE));
   PetscCall(PetscSNPrintf(b->method, sizeof(b->method), "%s%s", m->scheme.name,
                           m->solver.parts == PART_REACTION ? ", implicit in the reaction" : ""));
   PetscCall(EquationsConnect(b));

@@ -5,6 +5,7 @@
 #include "balance/vectors.h"
 #include "direct.h"
 
+#define RK4_REAL_LIMIT    2.785
 #define MAX_STAGES        64
 #define DEFAULT_TOLERANCE 1e-4 /* of a TS */
 
@@ -35,6 +36,7 @@ typedef struct {
 typedef struct {
   char      name[32];
   int       order;
+  PetscBool blind;  /* its error estimate is 0 for a linear equation */
   int       stages; /* or evaluations; 0 if there are too many */
   PetscReal weight[MAX_STAGES], time[MAX_STAGES];
   PetscReal end_weight; /* for BY_ENDS */

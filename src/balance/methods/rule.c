@@ -37,7 +37,7 @@ static PetscErrorCode ChooseController(LyapBalance b, TSAdapt adapt)
     PetscCall(LyapBaseSetType(adapt, !wanted ? TSADAPTNONE : m->kind->implicit ? TSADAPTBASIC : NULL));
   }
   if (a && !named[0] && !named[1] && m->kind->control == CONTROL_OWN && !b->adapt_named)
-    PetscCall(LyapBaseSetType(adapt, NULL));
+    PetscCall(LyapBaseSetType(adapt, m->scheme.blind ? TSADAPTNONE : NULL));
   m->controlled = strcmp(a ? LyapBaseType(a, b->ts) : ((PetscObject)adapt)->type_name, TSADAPTNONE) != 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

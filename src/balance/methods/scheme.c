@@ -179,6 +179,7 @@ PetscErrorCode SchemeDescribe(TS ts, const Kind *kind, Scheme *scheme)
   if (Is(ts, TSSSP)) order = !strcmp(name, TSSSPRK104) ? 4 : !strcmp(name, TSSSPRKS3) ? 3 : 2;
   if (Is(ts, TSGLEE) && !strcmp(name, TSGLEEi1)) order = 1;
   if (Is(ts, TSROSW)) order = 3;
+  scheme->blind = Is(ts, TSROSW) && (!strcmp(name, TSROSWRA3PW) || !strcmp(name, TSROSWLASSP3P4S2C));
   if (Is(ts, TSBDF)) PetscCall(TSBDFGetOrder(ts, &order));
   scheme->order = (int)order;
   if (kind->quadrature != BY_ENDS) PetscCall(FindWeights(ts, kind, scheme));

@@ -116,15 +116,11 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PETSC_UNUSED Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsAffine(const LyapTerm *term)
-{
-  return term->affine || !TermUses(term, LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS);
-}
-
-/* An affine term that uses t may have it in a coefficient, unless it uses nothing else. */
+/* An affine term that uses t may have it in a coefficient. A slope from differences is only nearly constant. */
 static PetscBool HasConstantSlope(const LyapTerm *term)
 {
-  return IsAffine(term) && !(TermUses(term, LYAP_TIME) && TermUses(term, LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS));
+  if (!TermUses(term, LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS)) return PETSC_TRUE;
+  return term->affine && term->derivative && !TermUses(term, LYAP_TIME);
 }
 
 static PetscBool JacobianIsConstant(const Equation *equation)

@@ -2,6 +2,7 @@
 #include "methodsimpl.h"
 #include "adapt/adaptor.h"
 #include "balance/breaks.h"
+#include "balance/rule.h"
 #include "compose.h"
 
 #define STRETCH       1e-9 /* of a step, to land on a time */
@@ -50,7 +51,6 @@ static PetscErrorCode ProposeStep(LyapBalance b, PetscBool restarted)
   const TS        ts     = b->ts;
   const TSAdapt   adapt  = ts->adapt;
   const PetscBool at_max = ts->time_step >= m->left_dt_max * (1 - STRETCH);
-  PetscBool       rule;
 
   PetscFunctionBegin;
   if (adapt->dt_max != m->left_dt_max) m->asked_dt_max = adapt->dt_max == 1e20 ? INFINITY : adapt->dt_max;
@@ -63,9 +63,9 @@ static PetscErrorCode ProposeStep(LyapBalance b, PetscBool restarted)
   PetscCheck(b->max_dt > adapt->dt_min, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
              "At t = %.6g the largest step of %s, %.6g, is not above -ts_adapt_dt_min %.6g", ts->ptime, b->method,
              b->max_dt, adapt->dt_min);
-  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTLYAPUNOV, &rule));
+
   if (!m->controlled) {
-    if (!m->started || !rule || at_max) ts->time_step = b->max_dt;
+    if (!m->started || BalanceRuleOf(b) != RULE_LYAPUNOV || at_max) ts->time_step = b->max_dt;
   } else if (!m->started) ts->time_step = b->named_dt > 0 ? b->named_dt : FirstStep(b);
   else if (restarted && m->kind->history) ts->time_step = fmin(ts->time_step, FirstStep(b));
   ts->time_step = fmin(ts->time_step, b->max_dt);

@@ -13,6 +13,7 @@ typedef struct {
 /* TSSolve() with steps chosen so that the estimated distance from the exact solution stays below tol at every step,
    however long the run. Trial passes choose the steps, and estimate the error from a second solution with each step
    halved. Only the last pass calls the monitors and the pre- and post-step hooks, which must not change the state.
+   It also fills a time span, saves a trajectory and integrates sensitivities, as TSSolve() does.
 
    The adaptor of ts must accept each step too. The method must be a one-step method, and ts must have no events.
    report may be NULL. Collective. */

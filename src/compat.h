@@ -29,12 +29,14 @@ typedef PetscOptionItems  LyapOptionItems;
   #define LyapTSKeptTimes(ts) ((ts)->eval_times)
 #endif
 
-/* How many those times are, the times, and the index of the one that TSSolve() is heading for. */
+/* Their type, their number, the times, and the index of the one that TSSolve() is heading for. */
 #if PETSC_VERSION_LT(3, 23, 0)
+  #define LyapKeptTimes       TSTimeSpan
   #define LyapKeptCount(kept) ((kept)->num_span_times)
   #define LyapKeptArray(kept) ((kept)->span_times)
   #define LyapKeptIndex(kept) ((kept)->spanctr)
 #else
+  #define LyapKeptTimes       TSEvaluationTimes
   #define LyapKeptCount(kept) ((kept)->num_time_points)
   #define LyapKeptArray(kept) ((kept)->time_points)
   #define LyapKeptIndex(kept) ((kept)->time_point_idx)

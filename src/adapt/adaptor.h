@@ -76,9 +76,10 @@ typedef enum {
   LYAP_WORK_VECTORS
 } LyapWork;
 
-/* The solver for f under a mass matrix, and the relative error that it may leave. */
+/* The solver for f under a mass matrix, and the relative errors that it and a transient variable may leave. */
 typedef struct LyapMass LyapMass;
-#define LYAP_MASS_TOLERANCE 1e-9
+#define LYAP_MASS_TOLERANCE      1e-9
+#define LYAP_TRANSIENT_TOLERANCE 1e-6
 
 typedef struct {
   const LyapAdaptorType *type;
@@ -104,6 +105,7 @@ typedef struct {
   Vec       old;                     /* the state at the start of the step, if the method overwrites it */
   Vec       work[LYAP_WORK_VECTORS]; /* each is made when first needed */
   LyapMass *mass;                    /* solves F(t, x, f) = G(t, x) for f */
+  PetscReal field_error;             /* the relative error that LyapComputeField() has left in f */
 } LyapAdaptor;
 
 /* Who rejects a try. */
@@ -176,6 +178,8 @@ PetscErrorCode LyapAdaptorReset(TSAdapt adapt);
 
 /* field.c */
 PetscErrorCode LyapComputeField(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec *F);
+
+/* mass.c */
 PetscErrorCode LyapMassDestroy(LyapMass **mass);
 
 /* vectors.c */

@@ -20,7 +20,9 @@ static PetscErrorCode IsFinite(LyapAdaptor *a, TS ts, PetscReal t, Vec X, PetscB
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* If f(t, X) is finite at t = low and not at t = high, the message names the time between. Otherwise it is empty. */
+/* If f(t, X) is finite at t = low and not at t = high, the message names the time between; if at neither, it
+   blames the state. Otherwise it is empty.
+   A method that does not evaluate f at the end of its step can pass that time, so low should be a step back. */
 PetscErrorCode LyapExplainNonFinite(TSAdapt adapt, TS ts, Vec X, PetscReal low, PetscReal high, char message[],
                                     size_t size)
 {
@@ -36,6 +38,11 @@ PetscErrorCode LyapExplainNonFinite(TSAdapt adapt, TS ts, Vec X, PetscReal low, 
   if (!(implicit || rhs) || !(low < high)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsFinite(adapt->data, ts, low, X, &before));
   PetscCall(IsFinite(adapt->data, ts, high, X, &after));
+  if (!before && !after)
+    PetscCall(PetscSNPrintf(message, size,
+                            "The state at t = %.10g is outside the domain of the right-hand side, which is not finite "
+                            "there, whatever the step",
+                            ts->ptime));
   if (!before || after) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; k < 100 && high - low > 1e-12 * fabs(high); k++) {
     const PetscReal middle = (low + high) / 2;
@@ -79,7 +86,7 @@ PetscErrorCode LyapStopIfStuck(TSAdapt adapt, TS ts)
   if (!ts->steps || !(b->start <= ts->ptime)) *b = (LyapBreakdowns){.start = ts->ptime};
   if (b->steps < MOST_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
   b->steps = 0;
-  PetscCall(LyapExplainNonFinite(adapt, ts, ts->vec_sol, ts->ptime, ts->ptime + 10 * Instant(b, ts), message,
+  PetscCall(LyapExplainNonFinite(adapt, ts, ts->vec_sol, ts->ptime_prev, ts->ptime + 10 * Instant(b, ts), message,
                                  sizeof(message)));
   if (!message[0])
     PetscCall(PetscSNPrintf(message, sizeof(message),
@@ -100,7 +107,8 @@ PetscErrorCode LyapCountBreakdowns(TSAdapt adapt, TS ts, PetscReal t, PetscReal 
   PetscFunctionBegin;
   if (rejected <= b->judged) PetscFunctionReturn(PETSC_SUCCESS);
   if (ts->reason < 0) {
-    PetscCall(LyapExplainNonFinite(adapt, ts, ts->vec_sol, t, t + first_try, message, sizeof(message)));
+    PetscCall(
+        LyapExplainNonFinite(adapt, ts, ts->vec_sol, fmin(ts->ptime_prev, t), t + first_try, message, sizeof(message)));
     if (message[0]) PetscCall(Stop(adapt, ts, message));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

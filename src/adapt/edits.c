@@ -75,8 +75,10 @@ PetscErrorCode LyapNoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method)
 
   PetscFunctionBegin;
   e->changed = e->pending = e->late = PETSC_FALSE;
-  if (!e->id) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &state));
+  /* PETSc caches norms by that counter. After an edit they would be stale, or valid on some ranks only. */
+  if (method->family != LYAP_METHOD_COMPOSED) PetscCall(PetscObjectStateIncrease((PetscObject)ts->vec_sol));
+  if (!e->id) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Checksum(ts->vec_sol, &checksum));
   e->changed_here = e->id != ((PetscObject)ts->vec_sol)->id || e->state != state || e->checksum != checksum;
   PetscCallMPI(MPI_Comm_size(LyapComm(ts), &ranks));

@@ -56,8 +56,8 @@ static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, const LyapMethod *method, 
   if (!a->type->keeps_host_steps) {
     if (!ts->steps && !ts->steprollback) ts->steprestart = PETSC_TRUE; /* TSSolve() does so, but TSStep() does not */
     LimitStep(adapt, ts);
+    PetscCall(LyapNoticeEdit(a, ts, method));
   }
-  PetscCall(LyapNoticeEdit(a, ts, method));
   PetscCall(LyapBeginStep(adapt, ts, method, ts->vec_sol));
   ts->time_step = PetscMin(ts->time_step, a->step.cap);
   ts->time_step = PetscMin(ts->time_step, (EndOfOuterStep(a) - ts->ptime) / 2);

@@ -21,8 +21,9 @@ PetscErrorCode LyapAdaptorReset(TSAdapt adapt)
   if (a->base) PetscCall(TSAdaptReset(a->base));
   if (a->type->forget)
     a->type->forget(adapt); /* the statistics stay: a host that changes its mesh goes on with its solve */
-  a->step  = (LyapCurrentStep){.cap = INFINITY};
-  a->edits = (LyapEdits){0};
+  a->step        = (LyapCurrentStep){.cap = INFINITY};
+  a->field_error = 0;
+  a->edits       = (LyapEdits){0};
   if (a->type->reset) PetscCall(a->type->reset(adapt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

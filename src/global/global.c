@@ -4,8 +4,9 @@
    its local errors shrink, so the steps grow. Beside x runs a shadow y, which takes each step as two halves. If that
    at least halves the error, as it does for small steps with any method, x is within 2 |x - y| of the exact solution.
    Passes are repeated with a new tau until that estimate is just below the user's tolerance; the steps of the best are
-   then taken again, in view of the monitors. */
+   then taken again by TSSolve(), which serves monitors, time spans, trajectories and sensitivities. */
 #include "probe.h"
+#include "compose.h"
 #include <lyaptssmallgain.h>
 #include <petsc/private/tsimpl.h>
 
@@ -30,6 +31,8 @@ typedef struct {
   PetscInt  order;
   PetscReal size; /* the largest |x| so far */
   Pass      pass, best;
+  PetscInt  replayed;         /* steps of the best pass */
+  PetscErrorCode (*step)(TS); /* the TS's own */
 } Control;
 
 enum {
@@ -113,10 +116,10 @@ static PetscErrorCode FindOrder(TS ts, PetscInt *order)
    try next. */
 static PetscErrorCode Advance(Control *c, PetscReal t, PetscReal *h, PetscReal *end, PetscBool *stop)
 {
-  const TS        ts    = c->probe.ts;
-  const MPI_Comm  comm  = PetscObjectComm((PetscObject)ts);
-  const Vec      *w     = c->work;
-  const PetscReal tau   = c->pass.tau;
+  const TS        ts   = c->probe.ts;
+  const MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
+  const Vec      *w    = c->work;
+  const PetscReal tau = c->pass.tau, kept = LyapProbeNextKeptTime(&c->probe, t);
   PetscReal       local = INFINITY;
 
   PetscFunctionBegin;
@@ -126,7 +129,9 @@ static PetscErrorCode Advance(Control *c, PetscReal t, PetscReal *h, PetscReal *
                "up or is not smooth there, the nonlinear solver is too coarse (-snes_rtol, -snes_stol), or "
                "-ts_adapt_dt_min is too large",
                (double)t, (double)tau);
-    *end      = PetscMin(t + PetscMin(*h, ts->adapt->dt_max), ts->max_time);
+    *end = PetscMin(t + PetscMin(*h, ts->adapt->dt_max), ts->max_time);
+    if (*end >= kept) *end = kept;
+    else if (kept - *end < 0.01 * (*end - t)) *end = (t + kept) / 2; /* or PETSc might take the time as reached */
     *h        = *end - t;
     ts->steps = c->probe.steps0 + c->pass.steps;
     PetscCall(LyapProbeStep(&c->probe, t, *h, w[STATE], w[NEXT_STATE]));
@@ -214,33 +219,55 @@ static PetscErrorCode Search(Control *c, PetscReal tol, PetscInt *passes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the steps of the best pass as TSSolve() would. They give the same states bit for bit. */
-static PetscErrorCode Replay(Control *c)
+#define CONTROL "LyapGlobalControl"
+
+/* Stands in for the TS's step function: takes the next step of the best pass, to the same state bit for bit. */
+static PetscErrorCode TSStep_Replay(TS ts)
 {
-  const TS ts = c->probe.ts;
+  const PetscReal t = ts->ptime;
+  PetscReal       end;
+  Control        *c;
 
   PetscFunctionBegin;
-  PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
-  for (PetscInt k = 0; k < c->best.steps; k++) {
-    const PetscReal t = ts->ptime, end = c->best.ends[k];
+  PetscCall(LyapQueryData((PetscObject)ts, CONTROL, (void **)&c));
+  end = c->best.ends[c->replayed++];
+  PetscCall(LyapProbePlace(ts, t, end - t, ts->vec_sol));
+  ts->ops->step = c->step;
+  PetscUseTypeMethod(ts, step);
+  c->step       = ts->ops->step;
+  ts->ops->step = TSStep_Replay;
+  PetscCheck(LyapProbeArrived(&c->probe, t, end - t), PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+             "The step from t = %g was accepted in a trial pass and is now refused: a global tolerance needs "
+             "callbacks that give the same result each time",
+             (double)t);
+  ts->ptime = end;
+  if (c->replayed < c->best.steps) ts->time_step = c->best.ends[c->replayed] - end;
+  else if (!ts->reason) ts->reason = end >= ts->max_time ? TS_CONVERGED_TIME : TS_CONVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(TSPreStep(ts));
-    PetscCall(LyapProbeStep(&c->probe, t, end - t, ts->vec_sol, ts->vec_sol));
-    PetscCheck(LyapProbeArrived(&c->probe, t, end - t), PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-               "The step from t = %g was accepted in a trial pass and is now refused: a global tolerance needs "
-               "callbacks that give the same result each time",
-               (double)t);
-    ts->ptime = end;
-    PetscCall(TSPostEvaluate(ts));
-    PetscCall(TSPostStep(ts));
-    if (!ts->reason && (ts->steps >= ts->max_steps || end >= ts->max_time))
-      ts->reason = end >= ts->max_time ? TS_CONVERGED_TIME : TS_CONVERGED_ITS;
-    PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
-    if (ts->reason) break;
-  }
-  if (!ts->reason) ts->reason = ts->steps >= ts->max_steps ? TS_CONVERGED_ITS : TS_CONVERGED_TIME;
-  ts->solvetime = ts->ptime;
-  PetscCall(TSViewFromOptions(ts, NULL, "-ts_view"));
+static PetscErrorCode KeepControl(PETSC_UNUSED void *c)
+{
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Replay(Control *c)
+{
+  const TS        ts      = c->probe.ts;
+  const PetscBool adjoint = ts->adjoint_solve;
+  PetscErrorCode  error;
+
+  PetscFunctionBegin;
+  PetscCall(LyapComposeData((PetscObject)ts, CONTROL, c, KeepControl));
+  c->step           = ts->ops->step;
+  ts->ops->step     = TSStep_Replay;
+  ts->adjoint_solve = PETSC_FALSE;
+  error             = TSSolve(ts, NULL);
+  ts->adjoint_solve = adjoint;
+  ts->ops->step     = c->step;
+  PetscCall(PetscObjectCompose((PetscObject)ts, CONTROL, NULL));
+  PetscCall(error);
+  if (adjoint) PetscCall(TSAdjointSolve(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,6 +13,8 @@ PetscErrorCode LyapProbeCreate(TS ts, LyapProbe *probe)
   PetscCheck(!ts->event, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "Trial steps cannot handle events: solve from one event to the next with a TS that has none");
   *probe = (LyapProbe){.ts = ts, .t0 = ts->ptime, .dt0 = ts->time_step, .steps0 = ts->steps, .rejected0 = ts->reject};
+  probe->kept         = LyapTSKeptTimes(ts);
+  LyapTSKeptTimes(ts) = NULL;
   PetscCall(VecDuplicate(ts->vec_sol, &probe->X0));
   PetscCall(VecCopy(ts->vec_sol, probe->X0));
   PetscCall(TSAdaptCreate(PetscObjectComm((PetscObject)ts), &probe->unchecked));
@@ -20,8 +22,7 @@ PetscErrorCode LyapProbeCreate(TS ts, LyapProbe *probe)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the method forget all earlier steps, and start from X. */
-static PetscErrorCode Place(TS ts, PetscReal t, PetscReal h, Vec X)
+PetscErrorCode LyapProbePlace(TS ts, PetscReal t, PetscReal h, Vec X)
 {
   PetscFunctionBegin;
   if (X != ts->vec_sol) PetscCall(VecCopy(X, ts->vec_sol));
@@ -39,9 +40,10 @@ static PetscErrorCode Place(TS ts, PetscReal t, PetscReal h, Vec X)
 PetscErrorCode LyapProbeRewind(LyapProbe *probe)
 {
   PetscFunctionBegin;
-  PetscCall(Place(probe->ts, probe->t0, probe->dt0, probe->X0));
-  probe->ts->steps  = probe->steps0;
-  probe->ts->reject = probe->rejected0;
+  PetscCall(LyapProbePlace(probe->ts, probe->t0, probe->dt0, probe->X0));
+  probe->ts->steps           = probe->steps0;
+  probe->ts->reject          = probe->rejected0;
+  LyapTSKeptTimes(probe->ts) = probe->kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,10 +55,24 @@ PetscErrorCode LyapProbeDestroy(LyapProbe *probe)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscReal LyapProbeNextKeptTime(const LyapProbe *probe, PetscReal t)
+{
+  const LyapKeptTimes kept = probe->kept;
+  PetscInt            low = 0, high = kept ? LyapKeptCount(kept) : 0;
+
+  while (low < high) {
+    const PetscInt middle = low + (high - low) / 2;
+
+    if (LyapKeptArray(kept)[middle] > t + 16 * PETSC_MACHINE_EPSILON * fabs(t)) high = middle;
+    else low = middle + 1;
+  }
+  return kept && low < LyapKeptCount(kept) ? LyapKeptArray(kept)[low] : INFINITY;
+}
+
 PetscErrorCode LyapProbeStep(LyapProbe *probe, PetscReal t, PetscReal h, Vec X, Vec Y)
 {
   PetscFunctionBegin;
-  PetscCall(Place(probe->ts, t, h, X));
+  PetscCall(LyapProbePlace(probe->ts, t, h, X));
   PetscCall(TSStep(probe->ts));
   if (Y != probe->ts->vec_sol) PetscCall(VecCopy(probe->ts->vec_sol, Y));
   probe->count++;

@@ -1,5 +1,5 @@
 /* Usage: rule_cases FILE. Each line of FILE holds the options of one run of the rule on a system of rule_model.h.
-   Prints one line of JSON for each run, which tests/test_rule*.py judge. */
+   Prints one line of JSON for each run, which test_rule*.py judge. */
 #include "rule_model.h"
 
 enum {
@@ -257,6 +257,8 @@ static PetscErrorCode Create(MPI_Comm comm, Host *h)
                            .offset  = Real("-offset", 0),
                            .slope   = Real("-slope", 0),
                            .domain  = Real("-domain", INFINITY),
+                           .edge    = Real("-edge", -INFINITY),
+                           .wall    = Real("-wall", INFINITY),
                            .wrong   = Real("-wrong", 1),
                            .cancel  = Real("-cancel", 0) != 0,
                            .outside = Real("-outside", 0) != 0,
@@ -371,7 +373,7 @@ static PetscErrorCode Print(Host *h, const Host *twin, const char message[])
   const Model      *m = &h->m;
   LyapStatistics    s = {0};
   TSConvergedReason reason;
-  PetscInt          steps;
+  PetscInt          steps, rejections;
   PetscReal         distance = 0, x[LARGEST];
   PetscBool         rule;
 
@@ -380,6 +382,7 @@ static PetscErrorCode Print(Host *h, const Host *twin, const char message[])
   if (rule) PetscCall(TSAdaptLyapunovGetStatistics(h->adapt, &s));
   PetscCall(TSGetConvergedReason(h->ts, &reason));
   PetscCall(TSGetStepNumber(h->ts, &steps));
+  PetscCall(TSGetStepRejections(h->ts, &rejections));
   PetscCall(Gather(&h->m, h->X, x));
   for (PetscInt i = 0; i < m->n; i++) distance = hypot(distance, x[i] - m->shift);
   const struct {
@@ -387,12 +390,14 @@ static PetscErrorCode Print(Host *h, const Host *twin, const char message[])
     double      value;
   } results[] = {{"reason", reason},
                  {"steps", (double)steps},
+                 {"rejections", (double)rejections},
                  {"t", m->t},
                  {"distance", distance},
                  {"x0", x[0]},
                  {"x1", x[1]},
                  {"audited", (double)m->audited},
                  {"violations", (double)(m->violations + twin->m.violations)},
+                 {"shortest", m->shortest},
                  {"longest", m->longest},
                  {"growth", m->growth},
                  {"evaluations", (double)m->evaluations},

@@ -32,15 +32,16 @@ enum {
 
 typedef struct {
   PetscInt   system, mass, form, n;
-  PetscReal  rate, cubic, shift, forcing, offset, slope, domain;
-  PetscReal  wrong;           /* the factor on the gradient that the rule is given */
-  PetscBool  cancel, outside; /* V is written as (offset + ...) - offset; the mass matrix does not act on G */
+  PetscReal  rate, cubic, shift, forcing, offset, slope;
+  PetscReal  domain, edge, wall; /* f is not finite where |e| > domain, x_0 < edge or t > wall */
+  PetscReal  wrong;              /* the factor on the gradient that the rule is given */
+  PetscBool  cancel, outside;    /* V is written as (offset + ...) - offset; the mass matrix does not act on G */
   VecScatter gather;
   Vec        all;
 
   PetscReal lambda, t, x[LARGEST]; /* the audit's last state */
   PetscInt  audited, violations, evaluations;
-  PetscReal longest, growth, last;
+  PetscReal shortest, longest, growth, last;
 } Model;
 
 static PetscErrorCode Gather(Model *m, Vec X, PetscReal x[])
@@ -109,7 +110,7 @@ static PetscReal Mild(const Model *m, PetscReal t, const PetscReal x[], PetscInt
 {
   const PetscReal e = x[i] - m->shift;
 
-  return fabs(e) > m->domain ? NAN : m->forcing * cos(t) - m->cubic * e * e * e;
+  return fabs(e) > m->domain || x[0] < m->edge || t > m->wall ? NAN : m->forcing * cos(t) - m->cubic * e * e * e;
 }
 
 static PetscReal Value(const Model *m, const PetscReal x[])
@@ -229,7 +230,8 @@ static PetscErrorCode Audit(Model *m, PetscReal t, Vec X)
 
     m->audited++;
     m->violations += !(Value(m, x) <= V + fall + h * Supplied(m) + rounding);
-    m->longest = fmax(m->longest, h);
+    m->shortest = m->audited == 1 ? h : fmin(m->shortest, h);
+    m->longest  = fmax(m->longest, h);
     if (m->last > 0) m->growth = fmax(m->growth, h / m->last);
     m->last = h;
   }

@@ -1,5 +1,6 @@
 /* LyapTSSolveGlobal() and LyapTSFindLargestStep() in a host with its own TS, on a communicator of its own. */
 #include "paper_checks.h"
+#include "compat.h"
 
 #define N 3
 
@@ -91,6 +92,43 @@ static PetscErrorCode Solve(MPI_Comm comm, TSType type, PetscReal tol)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The span's slots and the trajectory hold the accepted pass, and nothing of the trial passes. */
+static PetscErrorCode SolveAndKeep(MPI_Comm comm)
+{
+  PetscReal    times[] = {0, 0.013, 1, 1.0001, 3}, tol = 1e-6;
+  Host         host = {0};
+  PetscInt     n, steps;
+  TSTrajectory trajectory;
+  TS           ts;
+  Vec          X, *kept;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecCreateMPI(comm, PETSC_DECIDE, N, &X));
+  PetscCall(VecDuplicate(X, &host.work));
+  PetscCall(VecSet(X, 2));
+  PetscCall(TSCreate(comm, &ts));
+  PetscCall(TSSetType(ts, TSRK));
+  PetscCall(TSSetRHSFunction(ts, NULL, Forced, host.work));
+  PetscCall(TSSetSolution(ts, X));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetTimeSpan(ts, 5, times));
+  PetscCall(TSSetSaveTrajectory(ts));
+  PetscCall(TSGetTrajectory(ts, &trajectory));
+  PetscCall(TSTrajectorySetType(trajectory, ts, TSTRAJECTORYMEMORY));
+  PetscCall(LyapTSSolveGlobal(ts, tol, NULL));
+  PetscCall(LyapTSGetKeptSolutions(ts, &n, &kept));
+  EXPECT(n == 5, "%d times of the span are kept", (int)n);
+  for (PetscInt k = 0; k < n; k++) PetscCall(Monitor(ts, k, times[k], kept[k], &host));
+  EXPECT(host.error < tol, "The span is off by %g", host.error);
+  PetscCall(TSGetStepNumber(ts, &steps));
+  PetscCall(TSTrajectoryGetNumSteps(trajectory, &n));
+  EXPECT(n == steps + 1, "The trajectory holds %d states of %d steps", (int)n, (int)steps);
+  PetscCall(TSDestroy(&ts));
+  PetscCall(VecDestroy(&X));
+  PetscCall(VecDestroy(&host.work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   MPI_Comm    comm;
@@ -102,6 +140,7 @@ int main(int argc, char **argv)
   PetscCall(Solve(comm, TSEULER, 1e-2));
   PetscCall(Solve(comm, TSRK, 1e-6));
   PetscCall(Solve(comm, TSSSP, 1e-4));
+  PetscCall(SolveAndKeep(comm));
   PetscCallMPI(MPI_Comm_free(&comm));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "passed\n"));
   PetscCall(PetscFinalize());

@@ -9,7 +9,7 @@ static void SetRate(const TSAdapt_Lyapunov *a, LyapMeasurement *m, LyapSlope slo
   m->LfV        = gs / slope.scale;
   m->noise      = PETSC_MACHINE_EPSILON * abs_gx;
   m->rate_noise = PETSC_MACHINE_EPSILON * (4 * abs_gs + slope.from * abs_gx) / slope.scale;
-  if (a->core.mass) m->rate_noise += LYAP_MASS_TOLERANCE * abs_gs;
+  if (a->core.field_error > 0) m->rate_noise += a->core.field_error * abs_gs;
 }
 
 /* V = sum w e^2 / 2: all of the measure in one pass and one reduction. */

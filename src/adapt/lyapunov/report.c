@@ -51,12 +51,14 @@ static PetscErrorCode ExplainRise(const TSAdapt_Lyapunov *a, TS ts, PetscReal h,
 PetscErrorCode LyapExplainStop(TSAdapt adapt, TS ts, PetscReal h, Vec old, const LyapVerdict *v, char message[],
                                size_t size)
 {
-  const TSAdapt_Lyapunov *a          = adapt->data;
-  const LyapMeasurement  *m          = &a->current.measure;
-  const PetscBool         at_minimum = m->V == 0 && m->LfV == 0 && m->supply == 0 && m->Vnext > 0;
+  const TSAdapt_Lyapunov *a = adapt->data;
+  const LyapMeasurement  *m = &a->current.measure;
+  const PetscBool         broke_down =
+      a->core.breakdowns.steps && ts->ptime - a->core.breakdowns.since < 1e-6 * fabs(ts->ptime);
+  const PetscBool at_minimum = m->V == 0 && m->LfV == 0 && m->supply == 0 && m->Vnext > 0;
 
   PetscFunctionBegin;
-  /* A method that does not evaluate f at the end of its step may have stepped over the time at which f ends. */
+
   if (!isfinite(v->usage)) {
     PetscCall(LyapExplainNonFinite(adapt, ts, old, ts->ptime_prev, ts->ptime + fmax(h, 1e-9 * fabs(ts->ptime)), message,
                                    size));
@@ -68,11 +70,12 @@ PetscErrorCode LyapExplainStop(TSAdapt adapt, TS ts, PetscReal h, Vec old, const
                             "finite there, whatever the step",
                             m->V, m->LfV, m->supply, ts->ptime));
   else if ((v->uphill || v->turns || at_minimum) && !a->let_through) PetscCall(ExplainRise(a, ts, h, v, message, size));
-  else if (!isfinite(m->Vnext))
-    PetscCall(PetscSNPrintf(message, size,
-                            "The step collapsed to %g at t = %g (V = %g, L_f V = %g), and the new state or its V is "
-                            "still not finite: the solution leaves the domain of the right-hand side or of V",
-                            h, ts->ptime, m->V, m->LfV));
+  else if (!isfinite(m->Vnext) || broke_down)
+    PetscCall(PetscSNPrintf(
+        message, size,
+        "The step collapsed to %g at t = %g (V = %g, L_f V = %g), and in any longer one the new state or its V is not "
+        "finite, or the solve fails: the solution leaves the domain of the right-hand side or of V",
+        h, ts->ptime, m->V, m->LfV));
   else
     PetscCall(PetscSNPrintf(message, size,
                             "The step collapsed to %g at t = %g (V = %g, L_f V = %g, V after the step %g): V does not "

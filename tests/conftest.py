@@ -19,6 +19,7 @@ QUICK = {
                "extension_keeps_what_the_user_added",
     "rule": "methods_and_forms ways_to_give_v_agree host_edits_rolls_back_and_handles_events "
             "subcommunicators_and_empty_ranks",
+    "rule_guest": "forms_edits_and_spans time_at_which_f_ends_is_named",
     "rule_hosts": "allen_cahn_solution",
     "rule_plain": "monitor_and_view",
     "transport": "proven_bounds guest_in_a_host tank_and_reactors",

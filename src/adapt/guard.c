@@ -80,8 +80,9 @@ static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, const LyapMethod *method, 
 
 static PetscErrorCode TSStep_Guarded(TS ts)
 {
-  LyapAdaptor      *a      = LyapGetAdaptor(ts->adapt);
-  const LyapMethod *method = NULL;
+  LyapAdaptor      *a        = LyapGetAdaptor(ts->adapt);
+  const LyapMethod *method   = NULL;
+  const PetscInt    failures = ts->max_snes_failures;
   PetscErrorCode    ierr;
   PetscBool         lifted;
   LyapStepFn       *step;
@@ -96,9 +97,12 @@ static PetscErrorCode TSStep_Guarded(TS ts)
     PetscCall(step(ts));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  /* A method that mishandles a failed solve must return at each, so that the guard retries for it. */
+  if (failures < 0 && method->loses_stage && !a->type->keeps_host_steps) ts->max_snes_failures = 1;
   lifted = LyapLiftRejectionLimit(a, ts);
   ierr   = GuardStep(ts->adapt, ts, method, step);
   if (lifted) LyapRestoreRejectionLimit(ts);
+  if (failures < 0) ts->max_snes_failures = failures;
   LyapEndStep(a, ts);
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -230,9 +230,9 @@ static PetscErrorCode TSStep_Replay(TS ts)
 
   PetscFunctionBegin;
   PetscCall(LyapQueryData((PetscObject)ts, CONTROL, (void **)&c));
-  end = c->best.ends[c->replayed++];
+  end           = c->best.ends[c->replayed++];
+  ts->ops->step = c->step; /* or the guard would wrap this function */
   PetscCall(LyapProbePlace(ts, t, end - t, ts->vec_sol));
-  ts->ops->step = c->step;
   PetscUseTypeMethod(ts, step);
   c->step       = ts->ops->step;
   ts->ops->step = TSStep_Replay;

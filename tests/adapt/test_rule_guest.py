@@ -1,15 +1,13 @@
 """The step rule as a guest: hosts that edit, hide f or fix their step, and equations that end."""
 import re
 
-import pytest
-
 from harness import run
 from rule_cases import EULER, IMPLICIT, METHODS, RK4, RK5, all_tested, check, obeys, solve
 
 
-@pytest.mark.parametrize("program", ["rule_forms", "rule_guest"])
-def test_forms_edits_and_spans(program):
-    assert run(f"tests/adapt/{program}", ranks=2, timeout=60).stdout == "passed\n"
+def test_forms_edits_and_spans():
+    for program in ("rule_forms", "rule_guest"):
+        assert run(f"tests/adapt/{program}", ranks=2, timeout=60).stdout == "passed\n"
 
 
 def test_time_at_which_f_ends_is_named():

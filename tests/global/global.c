@@ -99,6 +99,7 @@ static PetscErrorCode SolveAndKeep(MPI_Comm comm)
   Host         host = {0};
   PetscInt     n, steps;
   TSTrajectory trajectory;
+  TSAdapt      rule;
   TS           ts;
   Vec          X, *kept;
 
@@ -112,6 +113,8 @@ static PetscErrorCode SolveAndKeep(MPI_Comm comm)
   PetscCall(TSSetSolution(ts, X));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetTimeSpan(ts, 5, times));
+  PetscCall(LyapTSUseRule(ts, &rule));
+  PetscCall(TSAdaptLyapunovSetLetThrough(rule, PETSC_TRUE));
   PetscCall(TSSetSaveTrajectory(ts));
   PetscCall(TSGetTrajectory(ts, &trajectory));
   PetscCall(TSTrajectorySetType(trajectory, ts, TSTRAJECTORYMEMORY));

@@ -55,6 +55,6 @@ LYAP_EXTERN PetscErrorCode TSAdaptStableGetStatistics(TSAdapt adapt, LyapStableS
 
 /* What the adaptor remembers from step to step, statistics included, for checkpoints. All entries are finite. Restore
    it together with the time, the step number and the step size. */
-#define LYAP_STABLE_STATE_SIZE 20
+#define LYAP_STABLE_STATE_SIZE 21
 LYAP_EXTERN PetscErrorCode TSAdaptStableGetState(TSAdapt adapt, PetscReal state[LYAP_STABLE_STATE_SIZE]);
 LYAP_EXTERN PetscErrorCode TSAdaptStableSetState(TSAdapt adapt, const PetscReal state[LYAP_STABLE_STATE_SIZE]);

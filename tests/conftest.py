@@ -22,6 +22,7 @@ QUICK = {
     "rule_guest": "forms_edits_and_spans time_at_which_f_ends_is_named",
     "rule_hosts": "allen_cahn_solution",
     "rule_plain": "monitor_and_view",
+    "stable": "rescue_of_each_method_and_host checkpoint_changes_no_bit",
     "transport": "proven_bounds guest_in_a_host tank_and_reactors",
 }
 

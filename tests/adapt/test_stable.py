@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from harness import LONG
+from harness import BUILD, LONG, run
 from stable_host import FLAG, error, launch, solve
 
 N = 40
@@ -171,6 +171,12 @@ def test_planned_checkpoints_are_left_alone():
     case = f"-ts_max_steps 20 -ts_max_time 1 -ts_rk_type 4 -ts_dt 1e-4 -adjoint -ts_save_trajectory {plan}"
     stock, guarded = solve([case, f"{case} {FLAG}"], *plan.split()).values()
     assert np.array_equal(stock.x, guarded.x)
+
+
+def test_flag_added_to_a_command_line_keeps_its_adaptor():
+    flag = ["-dll_append", BUILD / "lib/liblyapts.so", *FLAG.split()]
+    view = run("tests/adapt/plain_heat", "-ts_type", "rk", "-ts_max_steps", 1, "-ts_view", "-ts_adapt_type", "dsp", *flag)
+    assert "type: stable" in view.stdout and "error controller dsp" in view.stdout
 
 
 def test_checkpoint_changes_no_bit():

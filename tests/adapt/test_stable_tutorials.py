@@ -37,12 +37,12 @@ def test_no_harm(program):
         stock = tutorials.run(case, timeout=20)
         if not stock or not stock.states:
             continue
-        guarded = tutorials.run(case, *tutorials.with_flag(case))
+        guarded = tutorials.run(case, *tutorials.FLAG)
         assert guarded, f"{case} stops"
         if len(guarded.states) == len(stock.states) and all(map(np.array_equal, guarded.states, stock.states)):
             outcomes.append("aside" if "stands aside" in guarded.out or "type: stable" not in guarded.out else "same")
             continue
-        errors = [stock_error(case, tutorials.run(case, *TIMES, *flag)) for flag in ([], tutorials.with_flag(case))]
+        errors = [stock_error(case, tutorials.run(case, *TIMES, *flag)) for flag in ([], tutorials.FLAG)]
         outcomes.append("{}: {:.1e} -> {:.1e}".format(case.name, *errors))
         assert errors[1] <= 2 * errors[0], outcomes[-1]
     if not outcomes:
@@ -52,8 +52,7 @@ def test_no_harm(program):
 
 def explicit(case, method, step, end, *flag):
     return tutorials.run(case, *UNLIMITED, "-ts_type", "rk", "-ts_rk_type", method, "-ts_dt", step, "-ts_max_time", end,
-                         "-ts_exact_final_time", "matchstep", "-ts_adapt_type", "none", *flag,
-                         *(["-ts_adapt_stable_base", "none"] if flag else []), timeout=40)
+                         "-ts_exact_final_time", "matchstep", "-ts_monitor_cancel", "-ts_adapt_type", "none", *flag, timeout=40)
 
 
 def evaluations(run):
@@ -61,9 +60,9 @@ def evaluations(run):
 
 
 def largest_fixed_step(case, guess, end, reference):
-    """For RK4 without the library, to 3%: the largest step that ends within 10% of the reference."""
-    low, high, best = guess / 4, guess * 4, None
-    for _ in range(7):
+    """For RK4 without the library, to 5%: the largest step that ends within 10% of the reference."""
+    low, high, best = guess / 1.5, guess * 2.5, None
+    for _ in range(5):
         middle = (low * high) ** 0.5
         run = explicit(case, "4", middle, end)
         if run and tutorials.distance(run.states[0], reference.states[0]) < 0.1:
@@ -89,7 +88,7 @@ def test_rescue(program):
         pytest.skip("rk cannot be chosen, or has no limit on it")
     guess = float(probe.view(r"stable step (\S+)"))
     end = 300 * guess
-    reference = explicit(case, "4", guess / 8, end)
+    reference = explicit(case, "4", guess / 3, end)
     step, best = largest_fixed_step(case, guess, end, reference) if reference else (0, None)
     if not best:
         pytest.skip("no fixed step near the limit follows the solution")

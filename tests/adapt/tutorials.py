@@ -122,11 +122,5 @@ def run(case, *more, timeout=60):
         return None if done.returncode else Run(read_states(Path(folder, "states")), done.stdout, done.stderr)
 
 
-def with_flag(case):
-    """The flag replaces the test's own -ts_adapt_type, which therefore becomes the base."""
-    own = [value for key, value in zip(case.args, case.args[1:]) if key == "-ts_adapt_type"]
-    return [*FLAG, *(["-ts_adapt_stable_base", own[-1]] if own else [])]
-
-
 def distance(state, reference):
     return np.abs(state - reference).max() / np.abs(reference).max()

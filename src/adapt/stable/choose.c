@@ -30,13 +30,14 @@ static void Lower(TSAdapt adapt, PetscReal h, PetscReal limit)
    the alarm: it may come from modes that the solution does not have. */
 static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 {
-  LyapStableMemory *memory = &((TSAdapt_Stable *)adapt->data)->memory;
+  TSAdapt_Stable   *a      = adapt->data;
+  LyapStableMemory *memory = &a->memory;
   const LyapProbe   probe  = {ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, NULL};
   LyapStepLimit     found;
 
   PetscFunctionBegin;
   PetscCall(LyapFindStepLimit(adapt, ts, &probe, LYAP_SPEED_FLOOR, &found));
-  if (found.limit > 1.05 * memory->limit) {
+  if (found.limit > 1.05 * memory->limit && (a->core.base || trial->excess[LYAP_PLAIN] < 0.05)) {
     memory->last_wait = found.limit > 2 * memory->limit ? SHORT_WAIT : PetscMin(memory->last_wait, FIRST_WAIT);
     memory->limit     = found.limit;
   } else memory->last_wait = PetscMin(4 * memory->last_wait, LONGEST_WAIT);
@@ -48,11 +49,11 @@ static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 /* Whether cut steps would never reach the end, as near a point where f has no bounded Jacobian. */
 static PetscBool IsHopeless(const TSAdapt_Stable *a, TS ts)
 {
-  const PetscReal h    = a->memory.ceiling;
-  const PetscReal left = fmin((ts->max_time - ts->ptime) * 1e-7, (PetscReal)(ts->max_steps - ts->steps) * 1e-7 * h);
+  const PetscReal h   = a->memory.ceiling;
+  const PetscBool far = ts->max_time - ts->ptime > 1e7 * h && ts->max_steps - ts->steps > 10000000;
 
   return a->core.step.test_rejections >= MOST_TRIES || h < 1e-13 * fabs(ts->ptime) ||
-         (a->statistics.cut > 10000 && h < 1e-4 * a->memory.wanted && left > h);
+         (a->statistics.cut > 10000 && h < 1e-4 * a->memory.wanted && far);
 }
 
 /* Books an accepted try. *next comes in as the proposal of the error controller, or as h. */
@@ -67,7 +68,6 @@ static PetscErrorCode Accept(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
   LyapAlarmAccept(&memory->alarm, trial);
   if (memory->ceiling < memory->wanted) LyapStableCountCut(a, trial->h);
   if (a->core.base || !LyapIsCutting(a)) memory->wanted = *next;
-  else if (a->core.step.rejections > a->core.step.test_rejections) memory->wanted = trial->h; /* a stage has failed */
   if (memory->limit < memory->wanted && memory->wait-- <= 1) PetscCall(Review(adapt, ts, trial));
   if (LyapIsCutting(a)) {
     memory->ceiling *= GROWTH;
@@ -101,9 +101,13 @@ static PetscErrorCode RejectForError(TSAdapt adapt, TS ts, const LyapTry *trial,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Otherwise an unstable try is accepted, and only the next is cut. */
 static PetscBool MayShrink(TSAdapt adapt, TS ts, PetscReal h)
 {
-  return !adapt->always_accept && h > adapt->dt_min * (1 + PETSC_SQRT_MACHINE_EPSILON) && !IsHopeless(adapt->data, ts);
+  const TSAdapt_Stable *a = adapt->data;
+
+  if (ts->max_reject >= 0 && a->core.step.rejections >= ts->max_reject) return PETSC_FALSE;
+  return !adapt->always_accept && h > adapt->dt_min * (1 + PETSC_SQRT_MACHINE_EPSILON) && !IsHopeless(a, ts);
 }
 
 /* A step that the host has set replaces the one that it wanted before. One that has come back from the location of an
@@ -137,6 +141,7 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
   PetscCall(LyapSlopesGet(adapt, ts, h, trial.old, trial.candidate, &trial.g, &trial.gnext));
   trial.g0 = trial.g;
   PetscCall(LyapMeasureSpeed(adapt, ts, &trial));
+  *next = h;
   /* PETSc's controllers raise an error on a candidate that is not finite. */
   if (!LyapSpeedIsFinite(&trial.sums[LYAP_PLAIN])) PetscCall(LyapExamineTry(adapt, ts, &trial, &limit));
   if (limit == INFINITY || !MayShrink(adapt, ts, h)) {
@@ -157,7 +162,7 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
   }
   a->statistics.rejected++;
   *scheme = 0;
-  *next   = a->memory.ceiling;
+  *next   = fmin(*next, a->memory.ceiling);
   PetscCall(LyapRejectTry(adapt, ts, LYAP_BY_TEST, LyapSpeedIsFinite(&trial.sums[LYAP_PLAIN]), next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -168,7 +173,11 @@ PetscErrorCode LyapStableBegin(TSAdapt adapt, TS ts, Vec X)
   const PetscReal rest = ts->max_time - ts->ptime;
 
   PetscFunctionBegin;
-  if (!ts->steps && !ts->steprollback) LyapStableForget(a);
+  if (!ts->steps && !ts->steprollback) {
+    /* A new solve that inherits a cut step must know that it is one. */
+    if (LyapIsCutting(a) && ts->time_step == a->memory.left) a->statistics = (LyapStableStatistics){0};
+    else LyapStableForget(a);
+  }
   a->asked          = ts->time_step;
   a->memory.reached = ts->steps + 1;
   if (a->asked > a->memory.ceiling * (1 + 1.1 * adapt->matchstepfac[0])) a->core.step.cap = a->memory.ceiling;

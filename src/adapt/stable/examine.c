@@ -9,6 +9,7 @@
 #define FADING         0.98  /* of that, with each step */
 #define MOST_PER_STEP  0.2   /* of the excess, beside an error controller, which deals with single bad steps itself */
 #define VIOLENT        1e3   /* growth of the speed in one try */
+#define MOST_VIOLENT   3     /* such tries */
 
 /* A fixed step is the host's choice, and it stays unless it amplifies. An error controller must not hover either. */
 static PetscReal Lowest(const TSAdapt_Stable *a)
@@ -28,11 +29,14 @@ static PetscBool IsStuck(const TSAdapt_Stable *a, const LyapTry *trial, int norm
 }
 
 /* A step that turns f round may be caught in a cycle which the equation does not have. */
+static PetscBool IsTurned(const LyapSpeedSums *sums)
+{
+  return sums->dg2 > 1.2 * (sums->g2 + sums->gnext2);
+}
+
 static PetscBool MustSlow(const TSAdapt_Stable *a, const LyapTry *trial, int norm)
 {
-  const LyapSpeedSums *sums = &trial->sums[norm];
-
-  return Lowest(a) < 1 || sums->dg2 > 1.2 * (sums->g2 + sums->gnext2) || IsStuck(a, trial, norm);
+  return Lowest(a) < 1 || IsTurned(&trial->sums[norm]) || IsStuck(a, trial, norm);
 }
 
 /* log(|g+| / bound) */
@@ -94,6 +98,15 @@ static PetscBool IsRuined(const TSAdapt_Stable *a, const LyapTry *trial)
          ((a->core.base && a->slopes.fsal) || !(sqrt(sums->dx2) <= 3 * trial->h * sqrt(sums->g2)));
 }
 
+/* For a step that has been cut already, and so is not the host's: a cycle, or a fast and plain contraction. */
+static PetscBool NeedsNoConfirming(const LyapTry *trial)
+{
+  const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
+  const PetscReal      m    = LyapSpeedRate(sums);
+
+  return IsTurned(sums) || (trial->h * m < -1.5 && LyapSpeedChange(sums) < -1.5 * m);
+}
+
 /* The modes at the start of the try. *probe is left with the seed. */
 static PetscErrorCode ProbeStart(TSAdapt adapt, TS ts, const LyapTry *trial, LyapProbe *probe, LyapStepLimit *found)
 {
@@ -118,6 +131,7 @@ static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscR
   PetscCall(ProbeStart(adapt, ts, trial, &probe, &start));
   if (start.unstable) *limit = start.limit;
   else if (IsRuined(a, trial)) *limit = fmin(start.limit, trial->h / 4);
+  else if (LyapIsCutting(a) && !a->core.base && NeedsNoConfirming(trial)) *limit = fmin(start.limit, 0.9 * trial->h);
   if (*limit < INFINITY || !(stuck || HasJumped(&a->memory.alarm, trial))) PetscFunctionReturn(PETSC_SUCCESS);
   /* The stages or the candidate may lie in a stiffer region. The modes there tell little about where that begins. */
   probe = (LyapProbe){ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, probe.seed};
@@ -130,10 +144,11 @@ static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An error controller that has led the run into a violently unstable try will do so again, and one such try may get
+/* An error controller that keeps leading the run into violently unstable tries may let one of them get
    past it. The first step is the host's guess, and says nothing. */
 PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
+  TSAdapt_Stable      *a    = adapt->data;
   const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
   LyapStepLimit        found;
   LyapProbe            probe;
@@ -141,8 +156,11 @@ PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, P
   PetscFunctionBegin;
   *limit = INFINITY;
   if (!ts->steps || !(sums->gnext2 > VIOLENT * VIOLENT * sums->g2) || sums->g2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  a->memory.alarm.violent = PetscMin(a->memory.alarm.violent + 1, MOST_VIOLENT);
+  if (a->memory.alarm.violent < MOST_VIOLENT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProbeStart(adapt, ts, trial, &probe, &found));
-  if (found.unstable && found.gain > 10) *limit = found.limit;
+  if (found.unstable) *limit = fmin(found.limit, trial->h / 4);
+  else a->memory.alarm.violent = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,6 +201,15 @@ PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *l
 
   PetscFunctionBegin;
   *limit = INFINITY;
+  if (!a->core.base && a->core.step.rejections && !a->core.step.test_rejections) {
+    /* A solve or a stage has failed, and this try is merely the first that got through. */
+    LyapStepLimit start;
+    LyapProbe     probe;
+
+    PetscCall(ProbeStart(adapt, ts, trial, &probe, &start));
+    *limit = fmin(start.limit, trial->h);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (IsAlarming(a, trial) && isfinite(trial->excess[LYAP_PLAIN])) {
     PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_F, &trial->g0));
     PetscCall(LyapSlopesEvaluate(adapt, ts, ts->ptime + trial->h, trial->old, trial->g0));

@@ -96,7 +96,7 @@ PetscErrorCode TSAdaptStableGetStatistics(TSAdapt adapt, LyapStableStatistics *s
 /* The saved state: real numbers, then integers, then counts. */
 enum {
   REALS    = 8,
-  INTEGERS = 6,
+  INTEGERS = 7,
   COUNTS   = LYAP_STABLE_STATE_SIZE - REALS - INTEGERS
 };
 
@@ -108,10 +108,11 @@ typedef struct {
 
 static Layout LayOut(LyapStableMemory *m, LyapStableStatistics *s)
 {
-  return (Layout){{&m->limit, &m->ceiling, &m->wanted, &m->left, &m->alarm.excess[0], &m->alarm.excess[1],
-                   &m->alarm.tolerated, &m->alarm.calm},
-                  {&m->alarm.pause, &m->alarm.surveyed, &m->wait, &m->last_wait, &m->reached, &m->given_up},
-                  {&s->tested, &s->untested, &s->cut, &s->rejected, &s->rejected_base, &s->evaluations}};
+  return (Layout){
+      {&m->limit, &m->ceiling, &m->wanted, &m->left, &m->alarm.excess[0], &m->alarm.excess[1], &m->alarm.tolerated,
+       &m->alarm.calm},
+      {&m->alarm.pause, &m->alarm.violent, &m->alarm.surveyed, &m->wait, &m->last_wait, &m->reached, &m->given_up},
+      {&s->tested, &s->untested, &s->cut, &s->rejected, &s->rejected_base, &s->evaluations}};
 }
 
 /* The largest finite number stands for infinity. */

@@ -29,13 +29,18 @@ typedef struct {
   Square    explicit_part, implicit_part; /* their Jacobians in the basis */
 } Krylov;
 
-/* In [-1, 1), from the global index alone. */
-static PetscReal Noise(PetscInt i)
+/* In [-1, 1), from an entry and its slope. So a symmetry that the steps keep to the last bit is kept here too, and the
+   modes which it rules out do not count. */
+static PetscReal Noise(PetscReal x, PetscReal g)
 {
-  uint64_t z = (uint64_t)(i + 1) * UINT64_C(0x9e3779b97f4a7c15);
+  const union {
+    PetscReal value[2];
+    uint64_t  bits[2];
+  } entry    = {{x, g}};
+  uint64_t z = entry.bits[0] * UINT64_C(0x9e3779b97f4a7c15) + entry.bits[1];
 
-  for (int k = 0; k < 2; k++) z = (z ^ z >> 29) * UINT64_C(0xd1342543de82ef95);
-  return ldexp((PetscReal)(z >> 11), -52) - 1;
+  for (int k = 0; k < 3; k++) z = (z ^ z >> 29) * UINT64_C(0xd1342543de82ef95);
+  return x == 0 && g == 0 ? 0 : ldexp((PetscReal)(z >> 11), -52) - 1;
 }
 
 /* SCALE is the size that the tolerances give to each entry, and BASIS is noise. BASE is the state, but so far from zero
@@ -45,20 +50,20 @@ static PetscErrorCode Scale(const Krylov *k, const LyapProbe *probe, PetscReal s
   const PetscScalar *x, *g;
   PetscScalar       *scale, *noise;
   LyapTolerances     tol;
-  PetscInt           first, end;
+  PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(probe->X, &first, &end));
+  PetscCall(VecGetLocalSize(probe->X, &n));
   PetscCall(LyapGetTolerances(k->ts, &tol));
   PetscCall(VecGetArrayRead(probe->X, &x));
   PetscCall(VecGetArrayRead(probe->G, &g));
   PetscCall(VecGetArray(k->v[SCALE], &scale));
   PetscCall(VecGetArray(k->v[BASIS], &noise));
-  for (PetscInt i = 0; i < end - first; i++) {
+  for (PetscInt i = 0; i < n; i++) {
     const PetscReal small = fmin(tol.atol[i * tol.atol_stride] / tol.rtol[i * tol.rtol_stride], size);
 
     scale[i] = fabs(x[i]) + 1e-3 * probe->h * fabs(g[i]) + (small > 0 ? small : 1e-30 * size);
-    noise[i] = Noise(first + i);
+    noise[i] = Noise(x[i], g[i]);
   }
   PetscCall(VecRestoreArray(k->v[BASIS], &noise));
   PetscCall(VecRestoreArray(k->v[SCALE], &scale));

@@ -49,6 +49,24 @@ PetscErrorCode LyapMarkAdaptTypes(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The options keep only the last value, but a flag that is added to a command line leaves the earlier one there. */
+PetscErrorCode LyapOverriddenType(TS ts, TSAdaptType *type)
+{
+  const PetscObject object = (PetscObject)ts;
+  char              option[256], **words;
+  int               n;
+
+  PetscFunctionBegin;
+  *type = NULL;
+  if (object->options) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(option, sizeof(option), "-%sts_adapt_type", object->prefix ? object->prefix : ""));
+  PetscCall(PetscGetArgs(&n, &words));
+  for (int i = 1; words && i + 1 < n && words[i] && words[i + 1]; i++)
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++)
+      if (!strcmp(words[i], option) && !strcmp(words[i + 1], types[k].name)) *type = types[k].name;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LyapPreviousType(TSAdapt adapt, TSAdaptType *type)
 {
   void *name;

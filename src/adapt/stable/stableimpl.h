@@ -19,6 +19,7 @@ typedef struct {
   PetscReal calm;               /* the weighted speed squared when it last had no excess */
   PetscInt  pause;              /* steps for which the weighted speed raises no alarm */
   PetscInt  surveyed;           /* 1 once the modes have been consulted without an alarm */
+  PetscInt  violent;            /* tries that blew up, and that the error controller rejected */
 } LyapAlarm;
 
 /* What is carried from step to step; TSAdaptStableGetState() saves all of it. */
@@ -162,7 +163,8 @@ PetscErrorCode LyapFindSums(TS ts, Vec weights, LyapTry *trial);
 PetscErrorCode LyapGetTolerances(TS ts, LyapTolerances *tolerances);
 PetscErrorCode LyapRestoreTolerances(TS ts, LyapTolerances *tolerances);
 
-/* previous.c. The type of PETSc's own that adapt had last, or NULL. */
+/* previous.c. The type of PETSc's own that adapt had last, or that the command line names too; or NULL. */
+PetscErrorCode LyapOverriddenType(TS ts, TSAdaptType *type);
 PetscErrorCode LyapPreviousType(TSAdapt adapt, TSAdaptType *type);
 
 /* NULL for an adaptor of another type. */

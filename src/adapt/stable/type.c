@@ -4,16 +4,18 @@
 /* TSAdjointSolve() may take steps of the forward run again, and they must come out as they did. */
 static PetscBool IsReplay(const TSAdapt_Stable *a, TS ts)
 {
-  return ts->trajectory && ts->adjointsetupcalled && ts->steps > 0 &&
-         ts->steps + 1 < a->memory.reached + !ts->steprollback && a->core.step.ts != ts;
+  const PetscInt next = a->memory.reached - (ts->steprollback ? 1 : 0);
+
+  return ts->trajectory && ts->adjointsetupcalled && ts->steps > 0 && ts->steps < next && a->core.step.ts != ts;
 }
 
 static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, PetscBool *applies)
 {
-  TSAdapt_Stable *a                                                = adapt->data;
   PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *) = NULL;
-  LyapRHSFn *rhs                                                   = NULL;
-  PetscBool  fully_implicit                                        = PETSC_FALSE;
+
+  TSAdapt_Stable *a              = adapt->data;
+  LyapRHSFn      *rhs            = NULL;
+  PetscBool       fully_implicit = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (ts->dm) PetscCall(DMTSGetRHSFunction(ts->dm, &rhs, NULL));
@@ -84,13 +86,16 @@ static PetscErrorCode ActAsFixedStep(TSAdapt adapt, TS ts)
 
 static PetscErrorCode TSAdaptSetFromOptions_Stable(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
 {
-  TSAdapt_Stable *a  = adapt->data;
-  const TS        ts = LyapOptionsTS(PetscOptionsObject);
+  TSAdapt_Stable *a          = adapt->data;
+  const TS        ts         = LyapOptionsTS(PetscOptionsObject);
+  TSAdaptType     overridden = NULL;
   PetscReal       lambda;
   char            base[256];
   PetscBool       set;
 
   PetscFunctionBegin;
+  if (ts) PetscCall(LyapOverriddenType(ts, &overridden));
+  if (overridden) PetscCall(LyapBaseSetType(adapt, overridden));
   PetscOptionsHeadBegin(PetscOptionsObject, "Options of the adaptor stable");
   PetscCall(PetscOptionsReal("-ts_adapt_stable_lambda", "Share of the rate of contraction that steps must keep",
                              "TSAdaptStableSetLambda", a->lambda, &lambda, &set));

@@ -112,6 +112,7 @@ static PetscErrorCode AfterStep(TS ts)
     PetscCall(SetEndTime(tr, until));
   }
   PetscCall(KeepOnCourse(tr));
+  if (LyapUsesPetscMethod(tr)) PetscCall(LyapRestartAtBreaks(tr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,6 +124,7 @@ static PetscErrorCode Solve(LyapTransport tr)
 
   PetscFunctionBegin;
   PetscCall(KeepOnCourse(tr));
+  PetscCall(LyapRestartAtBreaks(tr));
   ts->poststep  = AfterStep;
   tr->advancing = PETSC_TRUE;
   ierr          = TSSolve(ts, tr->X);

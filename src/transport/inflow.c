@@ -48,18 +48,23 @@ static PetscReal Mean(LyapTransport tr, PetscReal from, PetscReal to)
   return integral / (to - from);
 }
 
-/* The inflow of the step from t to t + h, for a scheme that would read it at the time `at`. An error controller
-   resolves what lies between breaks by itself. */
+/* An error controller resolves what lies between breaks by itself. */
+PetscBool LyapStepTakesMean(LyapTransport tr, PetscReal t, PetscReal h)
+{
+  PetscReal near;
+
+  if (!tr->inflow.f || !(t + h > t)) return PETSC_FALSE;
+  if (!tr->inflow_breaks) return tr->inflow_integral != NULL;
+  near = (LyapControlsError(tr) ? 1 : NEAR_STEPS) * h;
+  return HasBreak(tr, t - near, t + h + near);
+}
+
+/* The inflow of the step from t to t + h, for a scheme that would read it at the time `at`. */
 PetscReal LyapStepInflow(LyapTransport tr, PetscReal t, PetscReal h, PetscReal at)
 {
   LyapInflowMemory *m = &tr->inflow_memory;
-  PetscReal         near;
 
-  if (!tr->inflow.f) return 0;
-  if (!(tr->inflow_breaks || tr->inflow_integral) || !(t + h > t) || at < t - 2 * h || at > t + 3 * h)
-    return LyapEvaluateCurve(tr, tr->inflow, at);
-  near = (LyapControlsError(tr) ? 1 : NEAR_STEPS) * h;
-  if (tr->inflow_breaks && !HasBreak(tr, t - near, t + h + near)) return LyapEvaluateCurve(tr, tr->inflow, at);
+  if (at < t - 2 * h || at > t + 3 * h || !LyapStepTakesMean(tr, t, h)) return LyapEvaluateCurve(tr, tr->inflow, at);
   if (m->t != t || m->h != h) {
     m->t    = t;
     m->h    = h;

@@ -242,6 +242,7 @@ PetscErrorCode LyapMethodValue(LyapTransport tr, PetscReal t, Vec X, PetscReal *
 PetscErrorCode LyapMethodDerivative(LyapTransport tr, PetscReal t, Vec X, PetscReal *LfV);
 PetscErrorCode LyapMeasureStepStart(LyapTransport tr);
 PetscErrorCode LyapRecordMethodStep(LyapTransport tr);
+PetscErrorCode LyapRestartAtBreaks(LyapTransport tr);
 /* jacobian.c */
 PetscErrorCode LyapCreateJacobian(LyapTransport tr, Mat *J);
 PetscErrorCode LyapAssembleJacobian(LyapTransport tr, Vec X, PetscReal shift, PetscReal sign, Mat J);
@@ -266,6 +267,7 @@ PetscErrorCode LyapMeasureState(LyapTransport tr, PetscReal t, Vec X, LyapStateS
 PetscErrorCode LyapComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV);
 PetscErrorCode LyapComputeRHS(LyapTransport tr, PetscReal inflow, Vec X, Vec F);
 /* inflow.c */
+PetscBool LyapStepTakesMean(LyapTransport tr, PetscReal t, PetscReal h);
 PetscReal LyapStepInflow(LyapTransport tr, PetscReal t, PetscReal h, PetscReal at);
 LyapRange LyapInflowRange(LyapTransport tr, PetscReal from, PetscReal to, PetscBool thorough);
 PetscReal LyapSupply(LyapTransport tr, PetscReal u);

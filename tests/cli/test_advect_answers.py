@@ -59,13 +59,13 @@ def test_any_scale_gives_the_same_relative_result(tmp_path, scheme):
         assert abs(relative(s) - unit).max() < 1e-12
 
 
-@schemes("retimed", "beuler")
+@schemes("retimed", "bdf")
 @pytest.mark.parametrize("inflow", [("-inflow", "20*(t>1)*(t<1.05)"), ("-inflow_file", "u.csv")] + [
     ("-inflow", "exp(-((t-3.01)/1e-4)^2)/1e-4/sqrt(pi)")] * LONG, ids=lambda i: i[1])
 def test_pulse_shorter_than_a_step_is_let_in(tmp_path, scheme, inflow):
     (tmp_path / "u.csv").write_text("0,0\n2.01,0\n2.015,100\n2.03,0\n50,0\n")
     r = advect(tmp_path, "-b", 0, "-x0", 0, "-length", 100, "-ts_max_time", 10, "-frames", 2, *inflow, *scheme)
-    assert mass(r) == pytest.approx(1, rel=5e-3 if scheme[1] in ("rk", "bdf", "glee", "arkimex", "rosw") else 1e-9)
+    assert mass(r) == pytest.approx(1, rel=1e-4 if scheme[1] in ("rk", "bdf", "glee", "arkimex", "rosw") else 1e-9)
     with h5py.File(tmp_path / "run.h5") as f:
         assert f["exact"][-1].sum() * r.z[0] == pytest.approx(1, rel=1e-5)
     assert r.attrs["max_error"] > 1 and "% of the field" in r.stderr

@@ -101,9 +101,13 @@ static PetscErrorCode PutZ(const UserCascade *c, Vec from, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The x part of Y: the step of size h from the state in `seen`, or with h = 0 the right-hand side there. *faulty is
-   lowered to any i with a_i <= 0. */
-static PetscErrorCode Update(const UserCascade *c, PetscReal t, PetscReal h, Vec Y, PetscInt *faulty)
+typedef enum {
+  UPDATE_STEP,
+  UPDATE_RIGHT_HAND_SIDE
+} UpdateKind;
+
+/* The x part of Y, from the state in `seen`. *faulty is lowered to any i with a_i <= 0. */
+static PetscErrorCode Update(const UserCascade *c, UpdateKind kind, PetscReal t, PetscReal h, Vec Y, PetscInt *faulty)
 {
   const PetscReal *z, *x;
   PetscReal       *y, a, f;
@@ -119,7 +123,7 @@ static PetscErrorCode Update(const UserCascade *c, PetscReal t, PetscReal h, Vec
     x = z + (c->m - c->first);
     PetscCallBack("cascade callback a_i", c->a(i, x[i], &a, c->ctx));
     PetscCallBack("cascade callback f_i", c->f(i, t, z, x, &f, c->ctx));
-    y[k - low] = h > 0 ? (x[i] + h * f) / (1 + h * a) : f - a * x[i];
+    y[k - low] = kind == UPDATE_STEP ? (x[i] + h * f) / (1 + h * a) : f - a * x[i];
     if (!(a > 0)) *faulty = PetscMin(*faulty, i);
   }
   PetscCall(VecRestoreArray(Y, &y));
@@ -162,7 +166,7 @@ static PetscErrorCode Propose(LyapCascade *base, TS ts, PetscReal t, PetscReal h
              (double)h);
   PetscCall(UseLayout(c, X));
   PetscCall(Scatter(c->to_seen, X, c->seen));
-  PetscCall(Update(c, t, h, Y, &faulty));
+  PetscCall(Update(c, UPDATE_STEP, t, h, Y, &faulty));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &faulty, 1, MPIU_INT, MPI_MIN, comm));
   PetscCheck(faulty == PETSC_INT_MAX, comm, PETSC_ERR_ARG_OUTOFRANGE,
              "a_%" PetscInt_FMT " of the cascade is not positive at t = %g, and the small-gain scheme is stable only "
@@ -185,7 +189,7 @@ static PetscErrorCode RightHandSide(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
   PetscFunctionBegin;
   PetscCall(UseLayout(c, X));
   PetscCall(Scatter(c->to_seen, X, c->seen));
-  PetscCall(Update(c, t, 0, F, &faulty));
+  PetscCall(Update(c, UPDATE_RIGHT_HAND_SIDE, t, 0, F, &faulty));
   if (!c->driver) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetIFunction(c->driver, NULL, &implicit, NULL));
   PetscCheck(!implicit, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,

@@ -49,13 +49,10 @@ static PetscReal MonotoneStep(LyapTransport tr, const LyapBand *band)
   return INFINITY;
 }
 
+/* A step that does not adapt must suit the whole run. */
 static const LyapBand *BandAt(LyapTransport tr, PetscReal t)
 {
-  const LyapStiffness *s = &tr->survey.stiffness;
-  int                  k = 0;
-
-  while (!tr->fixed && k + 1 < s->count && s->bands[k + 1].from <= t) k++;
-  return &s->bands[k];
+  return LyapBandAt(&tr->survey.stiffness, tr->fixed ? -INFINITY : t);
 }
 
 static PetscReal LimitAt(LyapTransport tr, PetscReal t)

@@ -91,6 +91,15 @@ void LyapFindStiffness(LyapTransport tr, const LyapPlaces *places, LyapRange ran
                     inner = SampleSize(top, bottom, (k + 1) * BAND_SAMPLES);
 
     if (!(highest[k] < 0 && bands[k].feedback > 0 && inner >= fed)) break;
+    bands[found->count].size   = inner;
     bands[found->count++].from = bands[k].from + 2 * log(outer / inner) * (1 / bands[k].feedback - 1 / highest[k]);
   }
+}
+
+const LyapBand *LyapBandAt(const LyapStiffness *stiffness, PetscReal t)
+{
+  int k = 0;
+
+  while (k + 1 < stiffness->count && stiffness->bands[k + 1].from <= t) k++;
+  return &stiffness->bands[k];
 }

@@ -124,6 +124,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
   enum {
     OUT_OF_REACH,
     OUT_OF_DATA,
+    OUT_OF_BAND,
     EDITED,
     HOOKED,
     PAUSED,
@@ -133,6 +134,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
   const PetscReal t = tr->ts->ptime, width = s->sampled.high - s->sampled.low;
   const PetscReal slack = OVERSHOOT * width + 1e-6 * LyapMagnitude(s->sampled);
   const PetscBool fades = s->stiffness.count > 1;
+  const LyapBand *band  = LyapBandAt(&s->stiffness, t);
   LyapRange       state, inflow = s->inflow;
   PetscReal       facts[FACTS + 1];
 
@@ -142,6 +144,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
   PetscCall(GetLocalRange(tr, &state));
   facts[OUT_OF_REACH] = !Within(state, (LyapRange){s->reachable.low - slack, s->reachable.high + slack});
   facts[OUT_OF_DATA]  = !Within(state, s->data);
+  facts[OUT_OF_BAND]  = band > s->stiffness.bands && LyapMagnitude(state) > band->size;
   facts[EDITED]       = tr->edited;
   facts[HOOKED]       = LyapHasHooks(tr);
   facts[PAUSED]       = tr->pause != NULL;
@@ -149,7 +152,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
   tr->hooked = facts[HOOKED] > 0;
   tr->paused = facts[PAUSED] > 0;
 
-  *changed = !Within(inflow, fades ? s->inflow : s->data);
+  *changed = !Within(inflow, fades ? s->inflow : s->data) || (facts[OUT_OF_BAND] > 0 && !tr->keeps_step);
   if (facts[EDITED] > 0)
     *changed = *changed || (tr->resumed ? facts[OUT_OF_REACH] > 0 : fades || facts[OUT_OF_DATA] > 0);
   if (*changed || facts[OUT_OF_REACH] > 0) PetscCall(JoinRanks(tr, &state));

@@ -40,9 +40,9 @@ typedef struct {
   PetscReal z[2 * LYAP_SLICES];
 } LyapPlaces;
 
-/* The largest -x b' and -(b x)' on the values that the field can hold from a time on. */
+/* The largest -x b' and -(b x)' on the values that the field can hold from a time on: |x| <= size. */
 typedef struct {
-  PetscReal from, feedback, loss;
+  PetscReal from, size, feedback, loss;
 } LyapBand;
 
 typedef struct {
@@ -235,6 +235,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
 PetscErrorCode LyapChoosePlaces(LyapTransport tr, LyapRange range, LyapPlaces *places);
 LyapRange      LyapReachable(LyapTransport tr, const LyapPlaces *places, LyapRange data);
 /* stiffness.c */
+const LyapBand *LyapBandAt(const LyapStiffness *stiffness, PetscReal t);
 void LyapFindStiffness(LyapTransport tr, const LyapPlaces *places, LyapRange range, PetscReal fed, PetscReal t,
                        LyapStiffness *found);
 /* method.c */

@@ -165,7 +165,8 @@ static void Conclude(const Characteristics *c, Bundle *bundle)
     }
     p->h *= fmin(fmax(0.8 / sqrt(sqrt(error)), 0.1), 4);
     EnterPiece(c, p);
-    if (settled || parcel->now >= parcel->end || fabs(p->x) < p->negligible) parcel->x = p->x;
+    if (fabs(p->x) < p->negligible) parcel->x = 0;
+    else if (settled || parcel->now >= parcel->end) parcel->x = p->x;
     else bundle->path[kept++] = *p;
   }
   bundle->n = kept;

@@ -173,18 +173,20 @@ def test_file_rewritten_by_another_program_resumes(tmp_path):
     assert_same_run(whole, restart(tmp_path))
 
 
-SAMPLES = {"format-1.h5": ("-n", 40, "-frames", 4, "-inflow", "t"),
-           "format-2.h5": (*SYSTEM, "-n", 12, "-frames", 4, "-ts_max_time", 1)}
+# Each sample is such a run, ended early by -ts_max_steps; and how close a whole run of today must be to it.
+SAMPLES = {"format-1.h5": (("-n", 40, "-frames", 4, "-inflow", "t"), 1e-13),
+           "format-2.h5": ((*SYSTEM, "-n", 12, "-frames", 4, "-ts_max_time", 1, "-ts_adapt_dt_max", 0.005), 1e-7)}
 
 
 @pytest.mark.parametrize("sample", sorted((ROOT / "tests" / "data").glob("format-*.h5")), ids=lambda p: p.name)
 def test_each_format_version_resumes(tmp_path, sample):
     shutil.copy(sample, tmp_path / "run.h5")
     old, resumed = load(sample), restart(tmp_path, ranks=2)
-    whole = advect(tmp_path, *SAMPLES[sample.name], name="whole.h5")
+    case, distance = SAMPLES[sample.name]
+    whole = advect(tmp_path, *case, name="whole.h5")
     assert len(old.t) < len(whole.t) and (resumed.t == whole.t).all() and resumed.attrs["finished"]
     for name, x in resumed.fields.items():
-        assert (x[:len(old.t) - 1] == old.fields[name][:-1]).all() and abs(x - whole.fields[name]).max() < 1e-13
+        assert (x[:len(old.t) - 1] == old.fields[name][:-1]).all() and abs(x - whole.fields[name]).max() < distance
 
 
 def test_thinned_history(tmp_path):

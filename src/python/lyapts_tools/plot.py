@@ -113,7 +113,7 @@ def draw_lyapunov(axes: Any, run: Run) -> None:
         axes.plot(t, V[0] * np.exp(-2 * run.attrs["sigma"] * (t - t[0])), "k--", linewidth=0.8,
                   label=r"$V(0)\,e^{-2\sigma t}$, bound for exact time stepping")
         axes.legend(loc="lower left")
-    if np.nanmin(V) >= 0 and np.nanmax(V) > 3 * np.nanmin(V):
+    if np.nanmin(V) >= 0 and np.nanmax(V) > 20 * np.nanmin(V):
         axes.set_yscale("log", nonpositive="mask")
         # Once a pulse has left, V falls by hundreds of decades, which would flatten all else.
         if V[0] > 0 and np.nanmin(V) < 1e-16 * V[0] and "problem" not in run.attrs:

@@ -68,7 +68,7 @@ def test_each_kind_of_speed_and_source_and_its_reported_error(tmp_path):
 
 
 def test_conservative_form_keeps_mass(tmp_path):
-    r = advect(tmp_path, "-order 5 -n 200 -periodic -conservative -b 0 -c '(1+0.5*sin(2*pi*z))*cos(t)' "
+    r = advect(tmp_path, "-order 5 -n 300 -periodic -conservative -b 0 -c '(1+0.5*sin(2*pi*z))*cos(t)' "
                "-x0 '2+cos(2*pi*z)' -ts_max_time 3")
     assert abs(r.x @ r.dz / 2 - 1).max() < 1e-12
     assert r.mass.ravel() == pytest.approx(r.x @ r.dz, rel=1e-13)

@@ -59,7 +59,7 @@ def test_warnings_reach_a_quiet_run(tmp_path):
     assert not r.stdout
     assert "-a_bounds 0,0.5 changed the mass" in r.stderr
     assert "b overshoots" in r.stderr and "estimated error of b" in r.stderr
-    assert "check -c_exact" in r.stderr
+    assert "check the exact solution" in r.stderr
 
 
 def test_error_is_met_and_a_restart_repeats_the_choice(tmp_path):

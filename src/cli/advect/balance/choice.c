@@ -5,8 +5,8 @@
 #include "trial.h"
 
 #define MOST_TRIALS 40
-#define MARGIN      1.4   /* on the expected error */
-#define TRUST       0.85  /* of the observed q, beyond the last trial */
+#define MARGIN      1.3   /* on the expected error */
+#define TRUST       0.88  /* of the observed q, beyond the last trial */
 #define RESOLVED    0.1   /* of the field: errors above this tell nothing about q */
 #define ROUNDING    1e-13 /* of the field */
 #define PATIENCE    1e9   /* the cost of a trial, after which an error that hardly falls is given up */
@@ -41,24 +41,26 @@ static PetscBool ToResolution(const Search *search, double m, Resolution *resolu
 /* Higher orders cost more at each point and take shorter steps, which pays only for more digits. */
 static PetscInt OrderFor(const Problem *problem, PetscReal size)
 {
-  const double digits = log10(size / problem->tolerance);
+  const double digits = log10(size / problem->tolerance) * (problem->dimensions > 1 ? 1.5 : 1);
 
-  return digits < 2.5 ? 4 : digits < 4.5 ? 6 : 8;
+  return digits < 2.5 ? 4 : digits < 5 ? 5 : digits < 7.5 ? 6 : 8;
 }
 
 /* Without a reference, a trial's error is known only from the next, finer one. */
 static PetscErrorCode Try(Search *search, double m, const Resolution *resolution)
 {
-  const PetscBool comparable = search->trials && search->last.resolution.order == search->order;
+  const PetscBool comparable = search->trials && search->last.resolution.order == search->order && !search->last.blind;
   Trial           trial;
 
   PetscFunctionBegin;
   PetscCall(TrialRun(search->problem, resolution, search->frames, comparable ? &search->last : NULL, &trial));
-  if (!comparable) search->points = 0;
-  if (isnan(trial.error) && comparable) {
+  trial.blind = trial.blind && trial.cost < PATIENCE / 10;
+  if (!comparable || trial.blind) search->points = 0;
+  if (isnan(trial.error) && comparable && !trial.blind) {
     if (search->points && search->point[search->points - 1].m == search->m) search->points--;
     search->point[search->points++] = (Point){search->m, fmax(trial.gap, search->last.misfit / 8)};
-  } else if (!isnan(trial.error)) search->point[search->points++] = (Point){m, fmax(trial.error, trial.misfit / 8)};
+  } else if (!isnan(trial.error) && !trial.blind)
+    search->point[search->points++] = (Point){m, fmax(trial.error, trial.misfit / 8)};
   PetscCall(PetscInfo(NULL,
                       "-error: order %" PetscInt_FMT ", %.0f elements: error %.3e, gap %.3e, misfit %.3e, cost %.3e\n",
                       search->order, m, trial.error, trial.gap, trial.misfit, trial.cost));
@@ -87,23 +89,17 @@ static double Rate(const Search *search)
   return fmax(fmin(q, (double)search->order), 0);
 }
 
-/* The m that should meet the tolerance; INFINITY if that is not known yet. */
-static double Predict(const Search *search, double *expected)
+/* The m that should meet the tolerance if the error falls as m^-q; INFINITY if that cannot be told. */
+static double Predict(const Search *search, double q, double *expected)
 {
-  const double q = Rate(search), target = search->problem->tolerance / MARGIN;
-  Point        last = search->point[PetscMax(search->points - 1, 0)];
+  const double target = search->problem->tolerance / MARGIN;
+  Point        last   = search->point[PetscMax(search->points - 1, 0)];
 
-  if (search->points < 2) return INFINITY;
+  if (!search->points) return INFINITY;
   /* A difference from the next grid lacks that grid's own error. */
-  if (last.m < search->m) last.error /= 1 - pow(last.m / search->m, fmax(q, 0.5));
+  if (last.m < search->m) last.error /= 1 - pow(last.m / search->m, fmax(q, 1));
   *expected = last.error;
-  if (last.error <= target) {
-    const Point before = search->point[search->points - 2];
-
-    if (before.error > target) return last.m;
-    *expected = before.error;
-    return search->points > 2 || last.m >= 8 ? before.m : INFINITY;
-  }
+  if (last.error <= target) return last.m;
   if (q < 0.5) return INFINITY;
   const double m = ceil(last.m * pow(last.error / target, 1 / (TRUST * q)));
 
@@ -141,31 +137,33 @@ static const char *Obstacle(const Search *search, double wanted, double next)
 
 PetscErrorCode ChooseResolution(const Settings *settings, const Problem *problem, Resolution *resolution)
 {
-  static const double growths[] = {2, 1.6, 1.5}; /* between trials, and beyond the last */
-  const double        growth    = growths[problem->dimensions - 1];
+  static const double reaches[] = {2.3, 1.7, 1.5}; /* from one trial to the next, or to the run */
+  const double        reach     = reaches[problem->dimensions - 1];
   Search              search    = {.problem = problem, .frames = settings->frames, .order = 4};
   double              next = 2, wanted, expected = NAN;
   const char         *obstacle = NULL;
 
   PetscFunctionBegin;
-  (void)ToResolution(&search, next, resolution);
-  PetscCall(Try(&search, next, resolution));
   while (!obstacle) {
-    if (search.trials == 1 || search.last.cost < 1e5)
-      search.order = PetscMax(search.order, OrderFor(problem, fmax(search.last.size, search.last.misfit)));
-    if (search.order != search.last.resolution.order) {
-      wanted = INFINITY;
-      next   = fmax(floor(search.m * (double)search.last.resolution.order / (double)search.order), 2);
-    } else {
-      wanted = Predict(&search, &expected);
-      if (wanted <= ceil(growth * search.m) && ToResolution(&search, wanted, resolution)) break;
-      /* The last trial is to lie a whole growth factor below the run. */
-      next     = ceil(PetscClipInterval(wanted / growth, 1.3 * search.m, growth * search.m));
-      obstacle = Obstacle(&search, wanted, next);
-    }
-    if (obstacle) break;
-    (void)ToResolution(&search, next, resolution);
+    PetscCheck(ToResolution(&search, next, resolution), PETSC_COMM_WORLD, PETSC_ERR_PLIB,
+               "A trial's grid is too large");
     PetscCall(Try(&search, next, resolution));
+    /* The field's size is known once a trial has seen it. */
+    const PetscInt order = OrderFor(problem, fmax(search.last.size, search.last.misfit));
+
+    if (order > search.order && search.points < 3) {
+      next         = fmax(floor(search.m * (double)search.order / (double)order), 2);
+      search.order = order;
+      continue;
+    }
+    wanted = Predict(&search, Rate(&search), &expected);
+    if (wanted <= ceil(reach * search.m) && ToResolution(&search, wanted, resolution)) break;
+    /* The last trial is to lie the whole reach below the run. Until q is known, the order stands in for it. */
+    const double aim =
+        isfinite(wanted) || search.points > 1 ? wanted : Predict(&search, (double)search.order, &expected);
+
+    next = ceil(PetscClipInterval(search.points ? aim / reach : 0, sqrt(reach) * search.m, fmin(reach, 2) * search.m));
+    obstacle = Obstacle(&search, wanted, next);
   }
   if (obstacle) {
     *resolution = search.last.resolution;

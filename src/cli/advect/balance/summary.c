@@ -100,10 +100,10 @@ static PetscErrorCode SayMass(const Settings *settings, const Solver *solver, Pe
   const PetscReal rest  = m.mass - (m.initial + m.entered - m.left + m.produced + m.clipped);
 
   SayLabel(settings, problem, i, "mass");
-  Say(settings, "%.9g = %.6g initial + %.6g in - %.6g out + %.6g produced", m.mass, m.initial, m.entered, m.left,
+  Say(settings, "%.9g = %.6g initial %+.6g in %+.6g out %+.6g produced", m.mass, m.initial, m.entered, 0 - m.left,
       m.produced);
-  if (m.clipped != 0) Say(settings, " + %.3g clipped", m.clipped);
-  if (!problem->conservative && SpeedUses(f, LYAP_COORDINATES)) Say(settings, " + %.3g from x div c\n", rest);
+  if (m.clipped != 0) Say(settings, " %+.3g clipped", m.clipped);
+  if (!problem->conservative && SpeedUses(f, LYAP_COORDINATES)) Say(settings, " %+.3g from x div c\n", rest);
   else Say(settings, ", to %.1e\n", fabs(rest));
   if (fabs(m.clipped) > CLIPPED * moved)
     Warn(
@@ -140,7 +140,7 @@ static void WarnOfError(const Problem *problem, const Findings *findings, PetscI
   const Given         *exact = &problem->field[i].exact.given;
   const char          *name  = problem->names[i];
   const PetscReal      size = FindingsSize(f), volume = problem->length[0] * problem->length[1] * problem->length[2];
-  const PetscBool      coarse = f->estimate > UNRESOLVED * size || f->estimate > 0.1 * f->error;
+  const PetscBool      coarse = f->estimate > UNRESOLVED * size || f->estimate > 0.005 * f->error;
 
   if (exact->text && f->estimated > 0)
     Warn("%s %s is not finite everywhere in %.0f of the frames, whose error is only estimated", exact->option,
@@ -150,7 +150,7 @@ static void WarnOfError(const Problem *problem, const Findings *findings, PetscI
     Warn("the %serror of %s is %.3g%% of its largest value, and %.2g%% in the mean: %s",
          f->estimated > 0 ? "estimated " : "", name, 100 * f->error / size, 100 * f->l1 / volume / size,
          coarse        ? "the grid does not resolve the field. Raise -n or -order; at a jump, only the L1 error falls"
-         : exact->text ? "check -exact, or raise -n, or shorten the steps with -cfl"
+         : exact->text ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
                        : "shorten the steps with -cfl or -ts_adapt_dt_max, or raise -n");
 }
 

@@ -45,31 +45,69 @@ static PetscErrorCode CompareWith(const Solver *solver, PetscInt field, const Sn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A coarse grid may miss a narrow profile altogether, and then sees no error. */
-static PetscErrorCode MeasureMisfit(const Solver *solver, PetscInt field, PetscReal *misfit)
+/* values[i] = c at z[.][i], with every field at 1. */
+static PetscErrorCode Evaluate(const Coefficient *c, PetscReal t, PetscInt n, PetscReal *const z[3], PetscReal values[])
 {
-  const Problem   *problem                   = solver->problem;
-  PetscReal        z[3][BUNDLE]              = {0}, t[BUNDLE], x[BUNDLE];
-  const PetscReal *variables[VARIABLE_COUNT] = {[VARIABLE_Z] = z[0], z[1], z[2], t};
-  Snapshot         profile                   = {.n = PROFILE_POINTS};
+  const PetscReal *variables[VARIABLE_COUNT] = {[VARIABLE_Z] = z[0], z[1], z[2], &t};
 
   PetscFunctionBegin;
-  if (!problem->field[field].profile.term.function) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(profile.n, &profile.point));
-  for (PetscInt first = 0; first < profile.n; first += BUNDLE) {
-    for (int i = 0; i < BUNDLE; i++) {
-      t[i] = solver->start;
-      for (PetscInt d = 0; d < problem->dimensions; d++)
-        z[d][i] = problem->length[d] * EvenSequence(problem->dimensions, d, first + i + 1);
-    }
-    PetscCall(CoefficientEvaluate(&problem->field[field].profile, BUNDLE, variables, x));
-    for (int i = 0; i < BUNDLE; i++) {
-      for (int d = 0; d < 3; d++) profile.point[first + i].z[d] = z[d][i];
-      profile.point[first + i].x = x[i];
-    }
+  for (PetscInt i = 0; i < n; i++) values[i] = 1;
+  for (int v = VARIABLE_FIELD; v < VARIABLE_Z; v++) variables[v] = values;
+  if (n) PetscCall(ExpressionEvaluate(c->formula, n, variables, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The mean of |values - center|, over all ranks if there are weights. */
+static PetscErrorCode MeanDistance(PetscInt n, const PetscReal values[], const PetscReal weights[], PetscReal center,
+                                   PetscReal *distance)
+{
+  PetscReal sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) {
+    sums[0] += (weights ? weights[i] : 1) * fabs(values[i] - center);
+    sums[1] += weights ? weights[i] : 1;
   }
-  PetscCall(CompareWith(solver, field, &profile, misfit));
-  PetscCall(PetscFree(profile.point));
+  if (weights) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPI_SUM, WORLD));
+  *distance = sums[0] / sums[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A coarse grid may miss a narrow profile or source altogether, and then sees no error. So the formulas are looked at
+   between its points. */
+static PetscErrorCode LookBetween(const Solver *solver, PetscInt field, Trial *trial)
+{
+  const Problem           *problem = solver->problem;
+  const FieldTerms        *f       = &problem->field[field];
+  const Coefficient *const terms[] = {&f->speed[0], &f->speed[1], &f->speed[2], &f->growth, &f->source, &f->inflow};
+  const PetscReal          t       = solver->start + 0.382 * (solver->end - solver->start);
+  Snapshot                 profile = {.n = PROFILE_POINTS};
+  PetscReal               *z[3], *values, *at_nodes, seen = 0, truth = 0;
+  Probes                   probes;
+
+  PetscFunctionBegin;
+  PetscCall(ProbesCreate(solver->balance, field, 1 << 18, &probes));
+  PetscCall(PetscCalloc6(profile.n, &z[0], profile.n, &z[1], profile.n, &z[2], profile.n, &values, profile.n,
+                         &profile.point, probes.n + 1, &at_nodes));
+  for (PetscInt d = 0; d < problem->dimensions; d++)
+    for (PetscInt i = 0; i < profile.n; i++)
+      profile.point[i].z[d] = z[d][i] = problem->length[d] * EvenSequence(problem->dimensions, d, i + 1);
+  if (f->profile.term.function) {
+    PetscCall(Evaluate(&f->profile, solver->start, profile.n, z, values));
+    for (PetscInt i = 0; i < profile.n; i++) profile.point[i].x = values[i];
+    PetscCall(CompareWith(solver, field, &profile, &trial->misfit));
+  }
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(terms); k++) {
+    if (!terms[k]->pointwise || !CoefficientUses(terms[k], LYAP_COORDINATES)) continue;
+    PetscCall(Evaluate(terms[k], t, probes.n, probes.z, at_nodes));
+    PetscCall(Evaluate(terms[k], t, profile.n, z, values));
+    PetscCall(PetscSortReal(profile.n, values));
+    PetscCall(MeanDistance(profile.n, values, NULL, values[profile.n / 2], &truth));
+    PetscCall(MeanDistance(probes.n, at_nodes, probes.n ? probes.weight : at_nodes, values[profile.n / 2], &seen));
+    trial->blind = trial->blind || seen < 0.5 * truth;
+  }
+  PetscCall(PetscFree6(z[0], z[1], z[2], values, profile.point, at_nodes));
+  PetscCall(ProbesDestroy(&probes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +131,7 @@ static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt frames,
   PetscCall(TSSetMaxSteps(solver->ts, PETSC_INT_MAX));
   PetscCall(SolverLoadProfiles(solver));
   PetscCall(SolverSetTimes(solver));
-  for (PetscInt i = 0; i < fields; i++) PetscCall(MeasureMisfit(solver, i, &trial->misfit));
+  for (PetscInt i = 0; i < fields; i++) PetscCall(LookBetween(solver, i, trial));
   PetscCall(SolverSetUp(solver));
   PetscCall(FindingsCreate(solver, findings));
   for (PetscInt frame = 1; frame <= frames; frame++) {

@@ -20,6 +20,7 @@ typedef struct {
   PetscReal  gap;    /* the largest difference from the coarser trial, at its points */
   PetscReal  misfit; /* the largest difference from a typed initial profile, between the points */
   PetscReal  size;   /* the largest |x| */
+  PetscBool  blind;  /* the points miss most of what varies in some coefficient, such as a narrow source */
   double     cost;   /* see TrialCost() */
   Snapshot  *snapshots; /* for each frame and field */
   PetscInt   count;

@@ -5,7 +5,8 @@ import warnings
 QUICK = {
     "advect": "history_is_v_of_the_frames each_form_of_the_kernel_is_the_formula speed_and_b_that_depend_on_z "
               "rule_keeps_runge_kutta_stable coefficients_and_files_give_the_same_run "
-              "sharing_out_the_nonzero_cells_changes_no_bit",
+              "sharing_out_the_nonzero_cells_changes_no_bit fitted_b_is_the_formula",
+    "advect_answers": "decay_of_low_order reference_sees_what_lies_between_the_points",
     "advect_errors": "refusal failure_on_the_way_keeps_the_run_so_far",
     "expressions": "polynomials derivatives_bounds_breaks_and_integrals errors_show_their_place",
     "global_error": "other_methods",
@@ -23,7 +24,7 @@ QUICK = {
     "rule_hosts": "allen_cahn_solution",
     "rule_plain": "monitor_and_view",
     "stable": "rescue_of_each_method_and_host checkpoint_changes_no_bit",
-    "transport": "proven_bounds guest_in_a_host tank_and_reactors",
+    "transport": "proven_bounds guest_in_a_host spans_changes_and_pulses_in_a_host tank_and_reactors",
 }
 
 

@@ -146,7 +146,13 @@ LYAP_EXTERN PetscErrorCode LyapBalanceGetPoints(LyapBalance b, PetscInt directio
 LYAP_EXTERN PetscErrorCode LyapBalanceSetConservative(LyapBalance b, PetscBool conservative);
 /* One component of c, in z and t, of any sign. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetSpeed(LyapBalance b, PetscInt field, PetscInt direction, const LyapTerm *c);
-/* A factor of that component, in t alone; NULL for 1. A speed that ignores t times a factor is evaluated only once. */
+/* All of c, multilinear between the values of a global Vec on the host's DMDA. That has the grid's dimensions and
+   ranks, one component for each direction, any size and partition, and uniform coordinates that reach to within half a
+   spacing of each face, or are periodic. The object keeps a reference. Change the Vec between advances or steps, on any
+   ranks: no further call is needed. NULL stands for 0. */
+LYAP_EXTERN PetscErrorCode LyapBalanceSetVelocity(LyapBalance b, PetscInt field, Vec velocity);
+/* A factor of a component of c, in t alone; NULL for 1. A speed that ignores t times a factor is evaluated only once.
+ */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetSpeedFactor(LyapBalance b, PetscInt field, PetscInt direction,
                                                      const LyapTerm *factor);
 /* b and s, in the fields, z and t. */

@@ -22,10 +22,11 @@
 #include "package.h"
 #include "parallel/reduction.h"
 
-typedef struct Operator Operator; /* the right-hand side on tiles */
-typedef struct Stepper  Stepper;  /* the method TSBALANCE */
-typedef struct Methods  Methods;  /* what PETSc's methods need */
-typedef struct Supply   Supply;   /* how a certificate prices the inflow */
+typedef struct Operator   Operator;   /* the right-hand side on tiles */
+typedef struct Stepper    Stepper;    /* the method TSBALANCE */
+typedef struct Methods    Methods;    /* what PETSc's methods need */
+typedef struct Supply     Supply;     /* how a certificate prices the inflow */
+typedef struct Velocities Velocities; /* the host's Vecs that speeds come from */
 
 /* Bounds on the spectral radii of the parts of the Jacobian, as last found; the same on every rank. */
 typedef struct {
@@ -88,10 +89,11 @@ struct _p_LyapBalance {
   char             basis[512];   /* holds certificate.basis */
   PetscBool        tests_with_V; /* steps can be tested against the certificate: the span is small, the supply known */
 
-  Operator *op;
-  Stepper  *stepper;
-  Methods  *methods;
-  Supply   *supply;
+  Operator   *op;
+  Stepper    *stepper;
+  Methods    *methods;
+  Supply     *supply;
+  Velocities *velocities; /* NULL unless the host has given one */
 
   LyapBalanceRecorderFn *recorder;
   LyapBalancePauseFn    *pause;

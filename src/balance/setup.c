@@ -4,6 +4,7 @@
 #include "rule.h"
 #include "stepper/stepper.h"
 #include "vectors.h"
+#include "velocity.h"
 #include "adapt/lyapunov/fused.h"
 
 PetscErrorCode BalancePlanGrid(LyapBalance b)
@@ -110,8 +111,9 @@ PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end)
   const PetscReal t = b->ts->ptime;
 
   PetscFunctionBegin;
-  if (b->ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BalanceFixGrid(b));
+  PetscCall(VelocitiesUpdate(b));
+  if (b->ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepperStore(b));
   PetscCall(OperatorDestroy(b));
   PetscCall(OperatorCreate(b));

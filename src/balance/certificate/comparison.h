@@ -3,11 +3,12 @@
    sigma. No weights do better where a change of the fields' signs makes all couplings positive. */
 #pragma once
 
-#include "line.h"
+#include "weights.h"
 
-#define COMPARISON_CANDIDATES 8
+#define COMPARISON_CANDIDATES 16
 
-/* model is whole and of order 1. size holds the fields' magnitudes, with 0 where unknown, and gets the ones that they
-   reach through the couplings. The candidates run from the fastest to the smoothest; there are none if the comparison
-   system does not decay. */
-PetscErrorCode ComparisonSearch(const Line *model, PetscReal size[], Weights candidates[], int *count);
+/* model is whole and of order 1. grid_width is the H of the grid that must confirm them, or 0 if none must. size holds
+   the fields' magnitudes, with 0 where unknown, and gets the ones that they reach through the couplings. The candidates
+   run from the fastest to the smoothest; there are none if the comparison system does not decay. */
+PetscErrorCode ComparisonSearch(const Line *model, PetscReal grid_width, PetscReal size[], Weights candidates[],
+                                int *count);

@@ -120,8 +120,8 @@ static void AddInflow(Sweep *s, PetscInt e, PetscInt i, int side, PetscReal r[][
     const int leaves = LineOutletSide(line, j);
 
     if (AtEnd(grid, e, leaves))
-      AddGain(s, i, side, j, line->gain[i][side][j],
-              exp(s->weights->log_shape[leaves * s->weights->pieces * s->fields + j]), grid->basis.end[leaves]);
+      AddGain(s, i, side, j, line->gain[i][side][j], WeightsShape(s->weights, s->fields, j, leaves),
+              grid->basis.end[leaves]);
     for (PetscInt node = 0; line->equation->integrals && node < s->order; node++) {
       const Interval  kernel          = LineKernel(line, i, side, j, e * s->order + node);
       const PetscReal mass            = grid->width[0] / 2 * grid->basis.weight[node];
@@ -156,8 +156,8 @@ static void Assemble(Sweep *s, PetscInt e)
   for (int node = 0; node < s->order; node++) {
     const PetscReal share = GridNode(grid, 0, grid->first[0] + e, node) / grid->length[0];
 
-    for (PetscInt i = 0; i < s->fields; i++) r[node][i] = 1;
-    if (s->uncertain) WeightsAt(s->weights, s->weights->log_shape, s->fields, share, r[node]);
+    for (PetscInt i = 0; i < s->fields; i++)
+      r[node][i] = s->uncertain ? WeightsShape(s->weights, s->fields, i, share) : 1;
     AddReactions(s, e, node, r[node]);
   }
   for (PetscInt i = 0; i < s->fields; i++) {
@@ -285,13 +285,10 @@ static PetscBool Plan(Sweep *s)
   s->columns = line->grid.periodic ? 3 * s->links : s->links;
   for (PetscInt i = 0; i < s->fields; i++)
     for (int side = 0; side < 2; side++) {
-      const PetscInt knot = side * s->weights->pieces * s->fields + i;
-
       if (line->fed_back[i][side] && SetsValue(&equation->field[i])) return PETSC_FALSE;
-      s->effect[i][side] = LineEnters(line, i, side) ? s->columns++ : NONE;
-      s->inflow[i][side] = line->fed_back[i][side] ? s->columns++ : NONE;
-      s->inlet_l[i][side] =
-          fabs(line->end_speed[i][side]) * exp(s->weights->log_weight[knot] + s->weights->log_shape[knot]);
+      s->effect[i][side]  = LineEnters(line, i, side) ? s->columns++ : NONE;
+      s->inflow[i][side]  = line->fed_back[i][side] ? s->columns++ : NONE;
+      s->inlet_l[i][side] = WeightsEndFlux(s->weights, line, i, side);
     }
   return PETSC_TRUE;
 }

@@ -1,7 +1,7 @@
 /* Whether given weights decay at a given rate under the discrete operator of a line. */
 #pragma once
 
-#include "line.h"
+#include "weights.h"
 
 typedef struct {
   PetscBool holds;

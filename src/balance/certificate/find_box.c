@@ -83,9 +83,9 @@ static PetscErrorCode DiffusionRate(Search *s, PetscInt field, Exponential weigh
   static const PetscReal excess[] = {1.01, 1.1, 1.3, 2, 4};
   const Grid            *grid     = &s->b->grid;
   const PetscReal        length   = grid->length[weight.direction];
-  PetscReal              knots[2] = {0, -2 * weight.mu * length}, *w;
-  const Weights          weights  = {.pieces = 1, .log_weight = knots, .log_shape = knots};
-  Verdict                verdict  = {.holds = PETSC_FALSE};
+  PetscReal              knots[2] = {0, -2 * weight.mu * length}, power = 0, *w;
+  const Weights          weights = {.pieces = 1, .log_weight = knots, .log_shape = knots, .power = &power};
+  Verdict                verdict = {.holds = PETSC_FALSE};
 
   PetscFunctionBegin;
   *rate = 0;
@@ -132,7 +132,7 @@ static PetscErrorCode Compare(Search *s, Trial *trial)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < fields; i++) size[i] = s->b->account[i].scale;
-  PetscCall(ComparisonSearch(&s->line, size, weights, &count));
+  PetscCall(ComparisonSearch(&s->line, 0, size, weights, &count));
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   while (k < count && weights[k].span * along >= TESTED_SPAN) k++;
   if (k == count || weights[k].sigma < weights[0].sigma / 2) k = 0;

@@ -68,14 +68,18 @@ static PetscErrorCode Propose(Search *s, PetscInt cells, Weights weights[])
   PetscCallMPI(MPI_Comm_rank(BalanceComm(s->b), &rank));
   for (PetscInt i = 0; i < fields; i++) s->size[i] = s->b->account[i].scale;
   if (rank == 0) {
-    PetscCall(ComparisonSearch(model, s->size, weights, &s->count));
+    PetscCall(
+        ComparisonSearch(model, PetscMax(s->b->grid.width[0], model->grid.width[0]), s->size, weights, &s->count));
     if (s->count) {
       PetscCall(Flatten(fields, &weights[s->count - 1], weights[0].sigma, &weights[s->count]));
       s->count++;
     }
     PetscCall(SignsSearch(model, s->size, &weights[s->count], &more));
     s->count += more;
-    for (int k = 0; k < s->count; k++) Normalize(fields, s->size, &weights[k]);
+    for (int k = 0; k < s->count; k++) {
+      Normalize(fields, s->size, &weights[k]);
+      if (weights[k].pieces == cells) WeightsFactorSpeed(&weights[k], model);
+    }
   }
   PetscCall(LineDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -98,7 +102,7 @@ static PetscErrorCode Share(Search *s, const Weights weights[])
     if (weights[s->count].pieces) *shared = weights[s->count];
     else PetscCall(WeightsCreate(fields, (PetscInt)head[s->count][0], shared));
     shared->sigma = head[s->count][1], shared->span = head[s->count][2];
-    PetscCallMPI(MPI_Bcast(shared->log_weight, (PetscMPIInt)(2 * (shared->pieces + 1) * fields), MPIU_REAL, 0, comm));
+    PetscCallMPI(MPI_Bcast(shared->log_weight, (PetscMPIInt)shared->count, MPIU_REAL, 0, comm));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

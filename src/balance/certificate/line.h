@@ -46,22 +46,3 @@ static inline int LineOutletSide(const Line *line, PetscInt i)
 {
   return !(line->end_speed[i][0] < 0 && line->end_speed[i][1] <= 0);
 }
-
-#define SOUGHT_SPAN 1e5 /* what a search may spend to raise sigma */
-
-/* Weights that do not depend on a grid: V = (1/2) sum over fields of the integral of w x^2. */
-typedef struct {
-  PetscReal sigma; /* the rate that the search expects of them */
-  PetscReal span;  /* of w times the square of the field's size */
-  PetscInt  pieces;
-  /* [knot][field], on pieces + 1 equally spaced knots, and linear between them. The shape r is the fields' proportion
-     at which the bound on an uncertain coupling is tight. */
-  PetscReal *log_weight, *log_shape;
-} Weights;
-
-PetscErrorCode WeightsCreate(PetscInt fields, PetscInt pieces, Weights *weights);
-PetscErrorCode WeightsDestroy(Weights *weights);
-/* exp of log_weight or log_shape, for all fields, at the given share of the length. */
-void WeightsAt(const Weights *weights, const PetscReal knots[], PetscInt fields, PetscReal share, PetscReal value[]);
-/* w with the quadrature weights, on this rank's elements of a line, laid out as the solution. */
-void WeightsOnLine(const Weights *weights, const Line *line, PetscReal w[]);

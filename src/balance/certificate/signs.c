@@ -199,7 +199,7 @@ static void Minimize(Signs *s, PetscReal theta[])
 {
   PetscReal gradient[MAX_UNKNOWNS] = {0}, value = Objective(s, theta, gradient);
 
-  for (int iteration = 0; iteration < 60 && isfinite(value); iteration++) {
+  for (int iteration = 0; iteration < 80 && isfinite(value); iteration++) {
     PetscReal step[MAX_UNKNOWNS] = {0}, trial[MAX_UNKNOWNS] = {0}, change[MAX_UNKNOWNS] = {0}, descent = 0, next;
 
     for (int a = 0; a < s->unknowns; a++) {
@@ -250,6 +250,18 @@ static PetscBool SignsConflict(const Line *line)
   return PETSC_FALSE;
 }
 
+/* Whether a field drives one that flows the other way. l/r then has layers at the ends, which a grid may not resolve.
+ */
+static PetscBool CounterCurrent(const Line *line)
+{
+  for (PetscInt i = 0; i < line->equation->fields; i++)
+    for (PetscInt j = 0; j < line->equation->fields; j++)
+      if (LineOutletSide(line, i) != LineOutletSide(line, j) && line->end_speed[i][0] != 0 &&
+          line->end_speed[j][0] != 0 && QuantityHasSlope(line->equation, (Quantity){REACTION, i}, j))
+        return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 /* The fastest crossing; or if nothing moves, the fastest damping. */
 static PetscReal RateUnit(const Line *line)
 {
@@ -288,7 +300,8 @@ PetscErrorCode SignsSearch(const Line *model, const PetscReal size[], Weights *w
 
   PetscFunctionBegin;
   *count = 0;
-  if (fields == 1 || !SignsConflict(model) || !(RateUnit(model) > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (fields == 1 || !(SignsConflict(model) || CounterCurrent(model)) || !(RateUnit(model) > 0))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&s));
   s->line = model, s->size = size, s->unit = RateUnit(model);
   s->fields = fields, s->pieces = pieces, s->unknowns = (pieces + 1) * fields;

@@ -29,6 +29,7 @@ static uint64_t JacobianUses(LyapBalance b)
 static PetscErrorCode Find(LyapBalance b, PetscReal t, Finding *finding)
 {
   const PetscBool on_line = b->grid.dimensions == 1 && !SpeedsUseTime(b);
+  const uint64_t  uses    = JacobianUses(b);
   PetscBool       bounded;
   Reach          *reach;
 
@@ -42,6 +43,9 @@ static PetscErrorCode Find(LyapBalance b, PetscReal t, Finding *finding)
   if (!bounded) finding->basis = "a term is nonlinear, and no range was found that holds the fields";
   else if (on_line) PetscCall(FindOnLine(b, reach, finding));
   else PetscCall(FindOnBox(b, reach, finding));
+  for (PetscInt i = 0; i < b->equation.fields; i++)
+    finding->valid[i] =
+        uses & (LYAP_FIELD(i) | LYAP_OUTLETS | LYAP_INTEGRALS) ? reach->range[i] : (Interval){-INFINITY, INFINITY};
   PetscCall(PetscFree(reach));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

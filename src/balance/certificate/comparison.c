@@ -1,6 +1,8 @@
 #include "comparison.h"
 #include "positive.h"
 
+#define NEARLY_TESTED (0.8 * TESTED_SPAN) /* the knots span a little more than the cells */
+
 typedef struct {
   const Line *line;
   PetscInt    fields, cells;
@@ -176,10 +178,11 @@ static PetscReal RaiseSlack(Comparison *c, PetscReal grid_width)
 static PetscErrorCode ExtractWithSlack(Comparison *c, PetscReal sigma, PetscReal grid_width, Weights candidates[],
                                        int *count)
 {
-  PetscBool useful = isfinite(Span(c, sigma)) != 0;
+  const PetscReal allowed = Span(c, sigma) < NEARLY_TESTED ? NEARLY_TESTED : 1e150;
+  PetscBool       useful  = PETSC_TRUE;
 
   PetscFunctionBegin;
-  for (int k = 0; k < 3 && useful; k++) useful = RaiseSlack(c, grid_width) > 0.02 * sigma && Span(c, sigma) < 1e150;
+  for (int k = 0; k < 3 && useful; k++) useful = RaiseSlack(c, grid_width) > 0.02 * sigma && Span(c, sigma) < allowed;
   if (useful) PetscCall(Extract(c, sigma, &candidates[(*count)++]));
   PetscCall(PetscArrayzero(c->system.slack, c->system.inner));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -189,10 +192,13 @@ static PetscErrorCode ExtractWithSlack(Comparison *c, PetscReal sigma, PetscReal
 static PetscErrorCode Propose(Comparison *c, PetscReal grid_width, Weights candidates[], int *count)
 {
   static const PetscReal retreat[] = {0, 0.02, 0.07, 0.15, 0.3, 0.5, 0.75, 1};
-  const PetscReal        flattest = Span(c, 0), allowed = PetscMax(SOUGHT_SPAN, 100 * flattest);
-  const PetscReal        limit = PositiveRateLimit(&c->system);
-  Interval               top, smooth;
-  PetscBool              loop = PETSC_FALSE;
+  const PetscReal        flattest  = Span(c, 0),
+                  allowed          = 2 * flattest < NEARLY_TESTED
+                                         ? PetscClipInterval(100 * flattest, SOUGHT_SPAN, 0.9 * NEARLY_TESTED)
+                                         : 100 * flattest;
+  const PetscReal limit            = PositiveRateLimit(&c->system);
+  Interval        top, smooth;
+  PetscBool       loop = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!(flattest < 1e150)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,14 +1,13 @@
 /* The two ways to a certificate. Both are collective, and give the same bits on any number of ranks. */
 #pragma once
 
-#include "slopes.h"
-
-#define TESTED_SPAN 1e6 /* beyond it, V hides too much of the state to test steps */
+#include "weights.h"
 
 typedef struct {
   Vec         weights; /* NULL if there is no certificate; the caller destroys it */
   PetscReal   sigma, span;
-  const char *basis; /* how it was confirmed, or why there is none */
+  const char *basis;                  /* how it was confirmed, or why there is none */
+  Interval    valid[LYAP_MAX_FIELDS]; /* the values of each field for which it holds */
   /* Inflows that exceed those of a solution by d add (sum of price |d|)^2 to L_f V. On a line there is a price for each
      end; otherwise the first is for all faces. It is infinite where none is known. */
   PetscReal price[LYAP_MAX_FIELDS][2];

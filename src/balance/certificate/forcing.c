@@ -1,8 +1,9 @@
 #include "forcing.h"
+#include "reach.h"
 #include "balance/methods/direct.h"
 
 /* The most unknowns, times those in an element, for which a steady state is worth its time and memory. */
-#define STEADY_LIMIT 1e7
+#define STEADY_LIMIT 4e6
 
 struct Supply {
   PetscReal floor;                        /* allows for the rounding of a steady state */
@@ -147,11 +148,25 @@ static PetscErrorCode Newton(LyapBalance b, PetscReal t, Vec weights, Vec X, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the certificate holds for a solution with these ranges. They may exceed its own by a share of their width,
+   since a solution at rest often lies on the edge of what can be reached. */
+static PetscBool Covers(LyapBalance b, const Finding *finding, const Interval range[], PetscReal margin)
+{
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    const Interval  valid = finding->valid[i];
+    const PetscReal more  = margin * (valid.high - valid.low) + 1e-9 * IntervalMagnitude(valid);
+
+    if (range[i].low < valid.low - more || range[i].high > valid.high + more) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
 static PetscErrorCode SeekSteadyState(LyapBalance b, PetscReal t, const Finding *finding, Forcing *forcing)
 {
   const PetscReal element = (PetscReal)b->equation.fields * b->grid.order;
   Vec            *X       = &b->certificate.equilibrium;
   PetscReal       noise;
+  Interval        range[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
   if (EquationUsesTime(&b->equation) || !DirectApplies(b) ||
@@ -160,7 +175,8 @@ static PetscErrorCode SeekSteadyState(LyapBalance b, PetscReal t, const Finding 
   PetscCall(VecDuplicate(b->X, X));
   PetscCall(VecCopy(b->X, *X));
   PetscCall(Newton(b, t, finding->weights, *X, &noise));
-  if (isfinite(noise)) {
+  PetscCall(RangeOfState(b, *X, range));
+  if (isfinite(noise) && Covers(b, finding, range, 0.1)) {
     *b->supply = (Supply){.floor = noise / finding->sigma * noise};
     *forcing   = FORCING_STEADY;
   } else PetscCall(VecDestroy(X));
@@ -169,12 +185,13 @@ static PetscErrorCode SeekSteadyState(LyapBalance b, PetscReal t, const Finding 
 
 PetscErrorCode ForcingSetUp(LyapBalance b, PetscReal t, const Finding *finding, Forcing *forcing)
 {
-  PetscBool sources;
+  const Interval zero[LYAP_MAX_FIELDS] = {{0}};
+  PetscBool      sources;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&b->supply));
   PetscCall(SourcesForce(b, t, &sources));
-  if (sources) *forcing = FORCING_UNPRICED;
+  if (sources || !Covers(b, finding, zero, 0.02)) *forcing = FORCING_UNPRICED;
   else PetscCall(PriceInflows(b, t, finding, forcing));
   if (*forcing != FORCING_NONE) PetscCall(SeekSteadyState(b, t, finding, forcing));
   if (*forcing == FORCING_NONE || *forcing == FORCING_UNPRICED) PetscCall(PetscFree(b->supply));

@@ -188,19 +188,19 @@ static PetscErrorCode BoundIntegrals(Search *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RangeOfState(LyapBalance b, Interval range[])
+PetscErrorCode RangeOfState(LyapBalance b, Vec X, Interval range[])
 {
   const PetscInt   fields = b->equation.fields;
   const PetscReal *x, *next;
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < fields; f++) range[f] = IntervalEmpty();
-  PetscCall(VecGetArrayRead(b->X, &x));
+  PetscCall(VecGetArrayRead(X, &x));
   next = x;
   for (PetscInt e = 0; e < b->grid.owned; e++)
     for (PetscInt f = 0; f < fields; f++)
       for (int j = 0; j < b->grid.nodes; j++) IntervalCover(&range[f], *next++);
-  PetscCall(VecRestoreArrayRead(b->X, &x));
+  PetscCall(VecRestoreArrayRead(X, &x));
   PetscCall(IntervalsJoin(BalanceComm(b), fields, range));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -235,7 +235,7 @@ PetscErrorCode ReachFind(LyapBalance b, PetscReal t, Reach *reach, PetscBool *bo
     PetscCall(BoundIntegrals(&s));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(RangeOfState(b, start));
+  PetscCall(RangeOfState(b, b->X, start));
   for (PetscInt f = 0; f < fields; f++) {
     reach->range[f] = start[f];
     PetscCall(Residence(&s, f, &time[f], &compression[f]));

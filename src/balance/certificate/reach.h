@@ -6,3 +6,5 @@
 /* Collective, with the same result on any number of ranks. If every term is affine, the ranges only give the fields'
    units. bounded is false if they grow without end. */
 PetscErrorCode ReachFind(LyapBalance b, PetscReal t, Reach *reach, PetscBool *bounded);
+/* Collective. The range of each field in a Vec laid out as the solution. */
+PetscErrorCode RangeOfState(LyapBalance b, Vec X, Interval range[]);

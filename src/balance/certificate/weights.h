@@ -3,6 +3,7 @@
 
 #include "line.h"
 
+#define TESTED_SPAN 1e6 /* beyond it, V hides too much of the state to test steps */
 #define SOUGHT_SPAN 1e5 /* what a search may spend to raise sigma */
 
 /* w = |c|^power exp(log_weight). The shape r is the fields' proportion at which the bound on an uncertain coupling is

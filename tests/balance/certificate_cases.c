@@ -4,11 +4,13 @@
      speed      (c + cv shape(z)) (1 + pulse sin 5t), with a divergence-free swirl as the shape if -swirl
      reaction   s_i (sum_j J_ij (1 + Jv cos 3z) u_j + sum_j N_ij tanh u_j - cubic u_i^3 + source)
      inflow     s_i (sum_j K_ij out u_j + sum_j KN_ij tanh out u_j + G_i integral + inflow + wave sin 7t)
+     profile    s_i (offset + x0 sin(2 pi z + i))
      integrand  z sum_j (g_j u_j + gn_j tanh u_j)
 
    in units of length and time that -length and -time set. -dump FILE writes the weights, the equilibrium, and on one
    rank the Jacobian at the initial state, which comes from differences of the right-hand side. */
 #include <lyaptsbalance.h>
+#include <time.h>
 #include "compat.h"
 
 #define F LYAP_MAX_FIELDS
@@ -16,7 +18,7 @@
 typedef struct {
   PetscInt  fields, dimensions;
   PetscBool swirl;
-  PetscReal length, time, pulse, Jv, cubic, source, wave, x0;
+  PetscReal length, time, pulse, Jv, cubic, source, wave, x0, offset;
   PetscReal unit[F], c[3 * F], cv[3 * F], D[F], inflow[F], G[F], g[F], gn[F], J[F * F], N[F * F], K[F * F], KN[F * F];
 } System;
 
@@ -106,7 +108,8 @@ static PetscErrorCode Profile(const LyapPoints *p, PetscReal value[], void *ctx)
   const System *s    = part->system;
 
   for (PetscInt i = 0; i < p->n; i++)
-    value[i] = s->x0 * s->unit[part->field] * sin(2 * PETSC_PI * p->z[0][i] / s->length + (PetscReal)part->field);
+    value[i] = s->unit[part->field] *
+               (s->offset + s->x0 * sin(2 * PETSC_PI * p->z[0][i] / s->length + (PetscReal)part->field));
   return PETSC_SUCCESS;
 }
 
@@ -124,11 +127,27 @@ static PetscErrorCode ReadSystem(PetscOptions options, System *s)
     PetscReal  *values;
     PetscInt    room;
   } table[] = {
-      {"-length", &s->length, 1}, {"-time", &s->time, 1},     {"-pulse", &s->pulse, 1}, {"-Jv", &s->Jv, 1},
-      {"-cubic", &s->cubic, 1},   {"-source", &s->source, 1}, {"-wave", &s->wave, 1},   {"-x0", &s->x0, 1},
-      {"-unit", s->unit, F},      {"-c", s->c, 3 * F},        {"-cv", s->cv, 3 * F},    {"-D", s->D, F},
-      {"-inflow", s->inflow, F},  {"-births", s->G, F},       {"-g", s->g, F},          {"-gn", s->gn, F},
-      {"-J", s->J, F * F},        {"-tanh", s->N, F * F},     {"-K", s->K, F * F},      {"-KN", s->KN, F * F},
+      {"-length", &s->length, 1},
+      {"-time", &s->time, 1},
+      {"-pulse", &s->pulse, 1},
+      {"-Jv", &s->Jv, 1},
+      {"-cubic", &s->cubic, 1},
+      {"-source", &s->source, 1},
+      {"-wave", &s->wave, 1},
+      {"-x0", &s->x0, 1},
+      {"-offset", &s->offset, 1},
+      {"-unit", s->unit, F},
+      {"-c", s->c, 3 * F},
+      {"-cv", s->cv, 3 * F},
+      {"-D", s->D, F},
+      {"-inflow", s->inflow, F},
+      {"-births", s->G, F},
+      {"-g", s->g, F},
+      {"-gn", s->gn, F},
+      {"-J", s->J, F * F},
+      {"-tanh", s->N, F * F},
+      {"-K", s->K, F * F},
+      {"-KN", s->KN, F * F},
   };
 
   PetscFunctionBegin;
@@ -308,7 +327,7 @@ static PetscErrorCode RunCase(const char line[], System *s)
   LyapBalance     b;
   LyapCertificate certificate;
   LyapBalanceInfo info;
-  PetscLogDouble  start, end;
+  PetscReal       start, end;
   PetscReal       until = 0;
   PetscBool       dump;
   char            path[PETSC_MAX_PATH_LEN];
@@ -319,9 +338,9 @@ static PetscErrorCode RunCase(const char line[], System *s)
   PetscCall(PetscOptionsInsertString(options, line));
   PetscCall(ReadSystem(options, s));
   PetscCall(Build(options, s, part, &b));
-  PetscCall(PetscTime(&start));
+  start = (PetscReal)clock() / CLOCKS_PER_SEC;
   PetscCall(LyapBalanceSetUp(b));
-  PetscCall(PetscTime(&end));
+  end = (PetscReal)clock() / CLOCKS_PER_SEC;
   PetscCall(LyapBalanceGetCertificate(b, &certificate));
   PetscCall(PetscOptionsGetString(options, NULL, "-dump", path, sizeof path, &dump));
   if (dump) PetscCall(Dump(path, b, s, &certificate));

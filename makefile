@@ -76,6 +76,8 @@ figures: all
 study: all
 	rm -rf $(BUILD)/study
 	scripts/advect-study --advect $(BUILD)/bin/advect -o $(BUILD)/study
+	scripts/advect-study --advect $(BUILD)/bin/advect -o $(BUILD)/study --sweep k=0.1:2:20 --grids 12,24,400 -- \
+	  -order 4 -fields u,v -u_c 1 -v_c -2 -u_inflow 'k*out(v)' -v_inflow '0.8*out(u)' -u_x0 'sin(pi*z)^4' -ts_max_time 20
 	cd $(BUILD)/study && for image in *.png; do cp $$image "$(CURDIR)/docs/img/study-$$image"; done
 	$(BUILD)/bin/advect -n $(POINTS) -frames 200 -quiet -o $(BUILD)/study/advect.h5
 	scripts/advect-plot $(BUILD)/study/advect.h5 -o docs/img/advect.png

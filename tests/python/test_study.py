@@ -16,11 +16,14 @@ def study(folder, options, **more):
     return check([*STUDY, *shlex.split(options)], folder, **more)
 
 
+def table(folder):
+    with open(folder / "study/results.csv") as file:
+        return list(csv.DictReader(file))
+
+
 def results(folder):
     """Rows by experiment, scheme, n and Courant number."""
-    with open(folder / "study/results.csv") as file:
-        return {(row["experiment"], row["scheme"], int(row["n"]), float(row["courant"] or 0)): row
-                for row in csv.DictReader(file)}
+    return {(row["experiment"], row["scheme"], int(row["n"]), float(row["courant"] or 0)): row for row in table(folder)}
 
 
 def counting_launcher(folder, then=""):
@@ -104,8 +107,42 @@ def test_a_failed_case_is_reported_and_the_rest_kept(tmp_path):
     ("-b 'x +* $(touch hit)'", "-b"),
     ("--schemes sweap", "'sweap' is not one of"),
     ("--grids 100,2.5", "'2.5' is not a whole number"),
+    ("--sweep k=0:1", "neither NAME=LOW:HIGH:COUNT"),
     ("--launcher no-such-srun", "no-such-srun: there is no such program"),
 ])
 def test_bad_input_stops_the_study_before_it_starts(tmp_path, options, words):
     assert words in study(tmp_path, options, fails=True).stderr
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+
+
+WAVES = """fields: u,v
+parameters: k=0.5,back=0.8
+order: 4
+u_c: 1
+v_c: -1
+u_inflow: k*out(v)
+v_inflow: back*out(u)
+u_x0: sin(pi*z)^4
+ts_max_time: 24
+"""
+
+
+def test_a_sweep_finds_the_stability_boundary(tmp_path):
+    (tmp_path / "waves.yaml").write_text(WAVES)
+    study(tmp_path, "-options_file waves.yaml --sweep k=-0.5:1.5:3 --grids 100")
+    rows = table(tmp_path)
+    assert [(row["value"], row["outcome"]) for row in rows] == [("-0.5", "certified"), ("0.5", "certified"),
+                                                                ("1.5", "grows")]
+    for row in rows:
+        true = -math.log(abs(float(row["value"])) * 0.8) / 2
+        assert float(row["observed"]) == pytest.approx(true, rel=0.05)
+        assert 0.9 * true <= float(row["sigma"]) <= true if true > 0 else row["sigma"] == ""
+    assert (tmp_path / "study/parameter.png").stat().st_size > 5000
+    assert "no formula of this problem uses gain" in study(tmp_path, "-options_file waves.yaml --sweep gain=1,2",
+                                                           fails=True).stderr
+
+
+def test_each_order_converges(tmp_path):
+    study(tmp_path, "--orders 2,4 --grids 40,80 --time 0.5 -- -periodic -source 0 -x0 'sin(2*pi*z)'")
+    assert [float(row["order"]) for row in table(tmp_path)[1::2]] == pytest.approx([2, 4], abs=0.3)
+    assert (tmp_path / "study/order.png").stat().st_size > 5000

@@ -1,4 +1,9 @@
-"""Runs advect's schemes over grids and steps for your own b, c and x0, and writes a table, a CSV file and figures.
+"""Runs advect over grids, orders, schemes or a parameter, and writes a table, a CSV file and figures.
+
+  order      error against the grid and against run time, at each order
+  parameter  the certified and the observed decay rate against a parameter, on each grid (--sweep)
+
+and for x_t + c x_z = b x at order 1, with your own b, c and x0:
 
   stability  fixed steps: which runs blow up, and the decay rate of V beside its proven bound
   rule       steps and rejections under the Lyapunov rule
@@ -9,24 +14,33 @@ A blow-up is a result. An interrupted study keeps its finished cases, and the sa
 Options after -- go to advect as they are. For example:
 
   advect-study -b '-x^2' -c 2 -x0 'sin(pi*z)^2' --grids 1e3,1e4 --launcher 'srun -n 16' -o quadratic
+  advect-study --orders 2,4,6 -- -source '-x^2' -inflow 'sin(t)^4' -x0 0
+  advect-study -options_file canal.yaml --sweep k=-1.5:1.5:13
 """
 import argparse
 import hashlib
 import math
 import os
+import re
 import shlex
 import shutil
 import sys
 from pathlib import Path
-from typing import Any, Callable, List, Sequence
+from typing import Any, Callable, List, Sequence, Tuple
 
 from .. import UserError
-from . import figures, report
-from .cases import EXPERIMENTS, SCHEMES, Problem, plan
+from . import report
+from .cases import (EXPERIMENTS, OF_SCHEMES, ORDERS, SCHEMES, Case, Problem, Sweep, plan_orders, plan_schemes,
+                    plan_sweep)
 from .measure import add_orders
 from .runner import Runner
 
-MODEL = {"b": "reaction rate, in x and z", "c": "speed, a number or an expression in z", "x0": "initial profile, in z",
+GRIDS = (100, 400, 1600, 6400)
+SWEEP_GRIDS = (25, 100, 400)
+MOST_VALUES = 10000
+# The file comes first, so that the other options override it.
+MODEL = {"options_file": "advect's options, in a file",
+         "b": "reaction rate, in x and z", "c": "speed, a number or an expression in z", "x0": "initial profile, in z",
          "x0_file": "initial profile from a file", "K": "bound on b", "length": "length of the domain"}
 
 
@@ -43,6 +57,29 @@ def whole(text: str) -> int:
     if positive(text) % 1:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number")
     return int(float(text))
+
+
+def order(text: str) -> int:
+    if whole(text) > 8:
+        raise argparse.ArgumentTypeError(f"'{text}' is not an order from 1 to 8")
+    return whole(text)
+
+
+def sweep(text: str) -> Sweep:
+    name, _, values = (part.strip() for part in text.partition("="))
+    try:
+        if ":" in values:
+            low, high, count = map(float, values.split(":"))
+            if not 2 <= count <= MOST_VALUES or count % 1:
+                raise argparse.ArgumentTypeError(f"'{text}': the count must be a whole number from 2 to {MOST_VALUES}")
+            chosen = {float(f"{(low * (count - 1 - k) + high * k) / (count - 1):.12g}") for k in range(int(count))}
+        else:
+            chosen = set(map(float, values.split(",")))
+        if name.isidentifier() and all(map(math.isfinite, chosen)):
+            return Sweep(name, tuple(sorted(chosen)))
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is neither NAME=LOW:HIGH:COUNT nor NAME=V1,V2,...")
 
 
 def numbers(convert: Callable[[str], Any]) -> Callable[[str], List[Any]]:
@@ -68,11 +105,20 @@ def parse(argv: List[str]) -> argparse.Namespace:
     add = parser.add_argument_group("the study").add_argument
     add("--schemes", type=names(list(SCHEMES)), default="euler,literal,retimed,sweep,cn", metavar="LIST",
         help=f"of {', '.join(SCHEMES)} (default: %(default)s)")
-    add("--grids", type=numbers(whole), default="100,400,1600,6400", metavar="LIST", help="default: %(default)s")
+    add("--grids", type=numbers(whole), metavar="LIST",
+        help="points along the first direction (default: 100,400,1600,6400; 25,100,400 for a sweep; in 2-D and 3-D, "
+             "a quarter, half and all of the problem's)")
+    add("--orders", type=numbers(order), default=[], metavar="LIST",
+        help="default: 1,2,4,6; for a sweep, the problem's")
+    add("--sweep", type=sweep, metavar="NAME=VALUES",
+        help="a constant of the formulas, and its values as LOW:HIGH:COUNT or as a list")
     add("--courants", type=numbers(positive), default="0.5,0.9,1.1,2,10,100", metavar="LIST",
         help="steps, as c dt/dz (default: %(default)s)")
-    add("--experiments", type=names(EXPERIMENTS), default=",".join(EXPERIMENTS), metavar="LIST", help="default: all")
-    add("--time", type=positive, metavar="T", help="at which the error is measured (default: half a crossing time)")
+    add("--experiments", type=names(EXPERIMENTS), metavar="LIST",
+        help="default: parameter with --sweep, order with --orders, and otherwise all that apply")
+    add("--time", type=positive, metavar="T",
+        help="the end of the runs for accuracy, order and parameter (default: the problem's; for the error of "
+             "x_t + c x_z = b x, half a crossing time)")
     add("-o", "--output", type=Path, default="study", metavar="DIR", help="default: %(default)s")
     add = parser.add_argument_group("running").add_argument
     add("--launcher", type=shlex.split, default=[], metavar="CMD", help="such as 'mpirun -n 4' or srun (default: none)")
@@ -91,6 +137,8 @@ def parse(argv: List[str]) -> argparse.Namespace:
     args = parser.parse_args(words)
     args.options = [word for name in MODEL if vars(args)[name] is not None for word in (f"-{name}", vars(args)[name])]
     args.options += argv[split + 1:]
+    if args.experiments and ("parameter" in args.experiments) != bool(args.sweep):
+        parser.error("the experiment parameter and --sweep need each other")
     if args.ranks:
         args.launcher = [*(args.launcher or ["mpirun"]), "-n", str(args.ranks)]
     return args
@@ -117,6 +165,40 @@ def stamp(advect: str, options: Sequence[str]) -> str:
     return digest.hexdigest()[:16]
 
 
+def probe(runner: Runner, args: argparse.Namespace) -> Tuple[Problem, str]:
+    """The user's problem, and the options that advect took from it."""
+    own_grid = any(word in ("-n", "-options_file", "-c1", "-c2", "-c3") for word in args.options)
+    run = runner.probe([*args.options, *(args.sweep.options(args.sweep.values[0]) if args.sweep else ()),
+                        *(() if own_grid else ("-n", str(max(args.grids or GRIDS))))])
+    attrs, taken = run.attrs, run.attrs["options"]
+    points = tuple(int(attrs[name]) for name in ("n1", "n2", "n3") if name in attrs) or (int(attrs["n"]),)
+    length, speed = (attrs["length"], attrs["c"]) if attrs["format_version"] == 1 else (math.nan, math.nan)
+    if args.sweep and not re.search(rf"(?m)^\S+ .*(?<![\w.]){args.sweep.name}\b(?!\s*=[^=])", taken):
+        raise UserError(f"--sweep {args.sweep.name}: no formula of this problem uses {args.sweep.name}; name one of "
+                        "its -parameters")
+    return Problem(tuple(args.options), points, length, speed, args.time), taken
+
+
+def plan(problem: Problem, args: argparse.Namespace) -> List[Case]:
+    paper = not math.isnan(problem.speed)
+    experiments = args.experiments or (["parameter"] if args.sweep else
+                                       ["order"] if args.orders or not paper else [*OF_SCHEMES, "order"])
+    if not paper and set(experiments) & set(OF_SCHEMES):
+        raise UserError(f"--experiments {','.join(experiments)}: the schemes solve only x_t + c x_z = b x at order 1; "
+                        "this problem has the experiments order and parameter")
+
+    def grids(on_line: Sequence[int]) -> Sequence[int]:
+        own = sorted({max(1, problem.points[0] // share) for share in (4, 2, 1)})
+        return args.grids or (on_line if len(problem.points) == 1 else own)
+
+    cases = plan_schemes(problem, experiments, args.schemes, grids(GRIDS), args.courants)
+    if "order" in experiments:
+        cases += plan_orders(problem, args.orders or ORDERS, grids(GRIDS))
+    if args.sweep:
+        cases += plan_sweep(problem, args.sweep, args.orders, grids(SWEEP_GRIDS))
+    return cases
+
+
 def main() -> int:
     args = parse(sys.argv[1:])
     advect = find_advect(args.advect)
@@ -127,20 +209,23 @@ def main() -> int:
     except OSError as error:
         raise UserError(f"-o {args.output}: cannot make this folder: {error.strerror}") from None
     runner = Runner(args.launcher, advect, args.output, args.timeout)
-    model = runner.probe(args.options, max(args.grids)).attrs
-    problem = Problem(tuple(args.options), model["length"], model["c"], args.time or model["length"] / model["c"] / 2)
-    cases = plan(problem, args.experiments, args.schemes, args.grids, args.courants)
+    problem, taken = probe(runner, args)
+    cases = plan(problem, args)
     if not cases:
         raise UserError("no case fits these options; add a Courant number below 1 or a finer grid")
     jobs = args.jobs or (1 if args.launcher else min(4, len(os.sched_getaffinity(0))))
-    rows = runner.run_all(cases, jobs, stamp(advect, args.options))
+    rows = runner.run_all(cases, jobs, stamp(advect, [*args.options, *re.findall(r"(?m)_file (.*)$", taken)]))
 
+    from . import figures  # Matplotlib takes a second to load, which an error need not wait for
     add_orders(rows)
     tables = report.tables(rows)
     (args.output / "table.txt").write_text(tables, encoding="utf-8")
     report.write_csv(rows, args.output / "results.csv")
-    written = figures.draw_all(rows, args.output)
+    written = figures.draw_all(rows, args.output, args.sweep.name if args.sweep else "")
     print(f"{tables}\nWrote table.txt, results.csv, {', '.join(written)} in {args.output}")
+    if any(row["experiment"] == "parameter" and row.get("steps") and math.isnan(row["observed"]) for row in rows):
+        print("Some runs show no rate, since V is 0 or they took too few steps; give a profile with -x0 and a longer "
+              "--time", file=sys.stderr)
     for (outcome, message), same in figures.groups(rows, "outcome", "message").items():
         if outcome in ("refused", "failed"):
             example = f"{same[0]['scheme']} at n = {same[0]['n']}"

@@ -1,7 +1,7 @@
 """The runs that make up a study."""
 import math
 from dataclasses import dataclass
-from typing import Iterator, List, Sequence, Tuple
+from typing import Iterator, List, Optional, Sequence, Tuple
 
 # Name: advect's options. The variants of smallgain come with proven bounds; the others are PETSc's own methods.
 SCHEMES = {
@@ -13,7 +13,10 @@ SCHEMES = {
     **{name: f"-ts_type {name}" for name in ("beuler", "cn", "bdf", "arkimex", "rosw")},
 }
 EXPLICIT = ("euler", "retimed", "rk4")
-EXPERIMENTS = ("stability", "rule", "speed", "accuracy")
+OF_SCHEMES = ("stability", "rule", "speed", "accuracy")  # for the paper's equation at order 1
+EXPERIMENTS = (*OF_SCHEMES, "order", "parameter")
+TIMED = ("accuracy", "order")
+ORDERS = (1, 2, 4, 6)
 
 MIN_STEPS = 100       # of a stability run, so that growth shows even when one step outlasts the pulse
 RULE_MAX_STEP = 0.01  # in crossing times L/c
@@ -23,9 +26,28 @@ PULSE_TIME = 0.4      # in crossing times; the pulse has not yet reached the out
 @dataclass(frozen=True)
 class Problem:
     options: Tuple[str, ...]  # the user's, for advect
-    length: float
+    points: Tuple[int, ...]   # of the user's own grid, in each direction
+    length: float             # NaN, like speed, unless it is the paper's equation at order 1
     speed: float              # the largest
-    end: float                # of the runs for accuracy
+    time: Optional[float]     # the end that was asked for
+
+    @property
+    def end(self) -> Optional[float]:
+        """Of the runs that measure the error; None for the problem's own."""
+        return self.time or (None if math.isnan(self.speed) else self.length / self.speed / 2)
+
+    def grid(self, n: int) -> str:
+        """n points along the first direction, and the others in proportion."""
+        return ",".join(str(max(1, round(n * each / self.points[0]))) for each in self.points)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    values: Tuple[float, ...]
+
+    def options(self, value: float) -> Tuple[str, str]:
+        return "-parameters", f"{self.name}={value!r}"
 
 
 @dataclass(frozen=True)
@@ -35,6 +57,8 @@ class Case:
     n: int
     courant: float  # NaN where the rule chooses the step
     options: Tuple[str, ...]
+    grid_order: float = 1    # NaN for the problem's own
+    value: float = math.nan  # of the swept parameter
 
 
 def allowed(scheme: str, courant: float) -> bool:
@@ -42,9 +66,27 @@ def allowed(scheme: str, courant: float) -> bool:
     return scheme != "retimed" or courant <= 1
 
 
-def plan(problem: Problem, experiments: Sequence[str], schemes: Sequence[str], grids: Sequence[int],
-         courants: Sequence[float]) -> List[Case]:
+def plan_orders(problem: Problem, orders: Sequence[int], grids: Sequence[int]) -> List[Case]:
+    """advect's default method and step, which keep the order."""
+    end = ("-ts_max_time", repr(problem.end)) if problem.end else ()
+    return [Case("order", "default", n, math.nan,
+                 (*problem.options, *end, "-n", problem.grid(n), "-order", str(order)), order)
+            for order in orders for n in grids]
+
+
+def plan_sweep(problem: Problem, sweep: Sweep, orders: Sequence[int], grids: Sequence[int]) -> List[Case]:
+    """With no orders, at the problem's own."""
+    end = ("-ts_max_time", repr(problem.time)) if problem.time else ()
+    choices = [(float(order), ["-order", str(order)]) for order in orders] or [(math.nan, [])]
+    return [Case("parameter", "default", n, math.nan,
+                 (*problem.options, *end, "-n", problem.grid(n), *option, *sweep.options(value)), order, value)
+            for order, option in choices for n in grids for value in sweep.values]
+
+
+def plan_schemes(problem: Problem, experiments: Sequence[str], schemes: Sequence[str], grids: Sequence[int],
+                 courants: Sequence[float]) -> List[Case]:
     crossing = problem.length / problem.speed
+    error_time = problem.end or math.nan
 
     def case(experiment: str, scheme: str, n: int, courant: float, options: Sequence[object]) -> Case:
         return Case(experiment, scheme, n, courant, (*SCHEMES[scheme].split(), "-n", str(n), *map(str, options)))
@@ -83,8 +125,8 @@ def plan(problem: Problem, experiments: Sequence[str], schemes: Sequence[str], g
             chosen.append(min(large, key=lambda nu: abs(math.log(nu / 10))))
         for nu in chosen:
             for n in grids:
-                if nu * crossing / n <= problem.end / 2:
-                    yield fixed("accuracy", scheme, n, nu, problem.end, problem.options)
+                if nu * crossing / n <= error_time / 2:
+                    yield fixed("accuracy", scheme, n, nu, error_time, problem.options)
 
-    makers = dict(zip(EXPERIMENTS, (stability, rule, speed, accuracy)))
-    return [each for name in EXPERIMENTS if name in experiments for scheme in schemes for each in makers[name](scheme)]
+    makers = dict(zip(OF_SCHEMES, (stability, rule, speed, accuracy)))
+    return [each for name in OF_SCHEMES if name in experiments for scheme in schemes for each in makers[name](scheme)]

@@ -1,6 +1,6 @@
 """A study's figures. A scheme has the same colour and marker in all of them."""
 from pathlib import Path
-from typing import Any, Dict, List, Set
+from typing import Any, Callable, Dict, List, Set, Tuple
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -98,27 +98,68 @@ def speed(rows: List[Row]) -> Any:
     return figure
 
 
-def accuracy(rows: List[Row]) -> Any:
+def errors(lines: List[Tuple[List[Row], Dict[str, Any]]], meaning: str) -> Any:
+    """Each line is its rows and its style."""
     figure, axes = drawing.panels(1, 2, 10, 3.8, sharey=True)
-    lines = groups([row for row in rows if row.get("error", 0) > 0], "scheme", "courant")
-    for (scheme, nu), line in lines.items():
-        style = {"linestyle": "-" if nu <= 1 else "--", "markerfacecolor": "none", **STYLES[scheme]}
-        order = f", order {round(line[-1]['order'], 2) + 0:.2f}" if known(line[-1], "order") else ""
-        axes[0].loglog(values(line, "n"), values(line, "error"), **style)
-        axes[1].loglog(values(line, "seconds"), values(line, "error"), label=f"{scheme}, ν = {nu:g}{order}", **style)
-    axes[0].set(title="Error against the grid", xlabel="n", ylabel="max error")
+    for line, style in lines:
+        for panel, name in zip(axes, ("n", "seconds")):
+            panel.loglog(values(line, name), values(line, "error"), markerfacecolor="none", **style)
+    axes[0].set(title="Error against the grid", xlabel="n", ylabel=meaning)
     axes[1].set(title="Error against run time", xlabel="solve time (s)")
     if lines:
         axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
-def draw_all(rows: List[Row], folder: Path) -> List[str]:
+def accuracy(rows: List[Row]) -> Any:
+    lines = []
+    for (scheme, nu), line in groups([row for row in rows if row.get("error", 0) > 0], "scheme", "courant").items():
+        seen = f", order {round(line[-1]['order'], 2) + 0:.2f}" if known(line[-1], "order") else ""
+        lines.append((line, {"linestyle": "-" if nu <= 1 else "--", "label": f"{scheme}, ν = {nu:g}{seen}",
+                             **STYLES[scheme]}))
+    return errors(lines, "max error")
+
+
+def nth_style(k: int) -> Dict[str, Any]:
+    return {"color": (*drawing.COLOURS[:6], "black", "gray")[k % 8], "marker": "osD^v<>p"[k % 8]}
+
+
+def order(rows: List[Row]) -> Any:
+    lines = groups([row for row in rows if row.get("error", 0) > 0], "grid_order")
+    return errors([(line, {"label": f"order {p:g}", **nth_style(k)}) for k, ((p,), line) in enumerate(lines.items())],
+                  "max error, estimated" if "estimated" in values(rows, "outcome") else "max error")
+
+
+def parameter(rows: List[Row], name: str) -> Any:
+    figure, (axes,) = drawing.panels(1, 1, 8, 4)
+    rows = [row for row in rows if row["outcome"] not in ("refused", "failed")]
+    lines = groups(rows, "grid_order", "n")
+    for k, ((p, n), line) in enumerate(lines.items()):
+        style, grid = nth_style(k), f"order {p:g}, n = {n}"
+        kind = "estimated" if "estimated" in values(line, "outcome") else "certified"
+        axes.plot(values(line, "value"), [row.get("sigma", np.nan) for row in line], color=style["color"], marker=".",
+                  markersize=3, linewidth=1.2, label=f"{kind}, {grid}")
+        axes.plot(values(line, "value"), values(line, "observed"), linestyle="", markerfacecolor="none",
+                  markersize=max(3, 8 - 2 * k), label=f"observed, {grid}", **style)
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(title="Decay rate of √V; below 0 it grows", xlabel=drawing.verbatim(name), ylabel="rate")
+    swept = sorted(set(values(rows, "value")))
+    if len(swept) > 2 and swept[0] > 0 and swept[-1] >= 100 * swept[0] and swept[len(swept) // 2] < swept[-1] / 4:
+        axes.set_xscale("log")
+    if lines:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def draw_all(rows: List[Row], folder: Path, swept: str) -> List[str]:
     """Draws the figure of each experiment that has rows, and returns the files' names."""
     names = []
-    for draw, experiment in ((stability, "stability"), (decay, "stability"), (steps, "rule"), (speed, "speed"),
-                             (accuracy, "accuracy")):
-        chosen, path = [row for row in rows if row["experiment"] == experiment], folder / f"{draw.__name__}.png"
+    figures: Dict[str, Tuple[str, Callable[[List[Row]], Any]]] = {
+        "stability": ("stability", stability), "decay": ("stability", decay), "steps": ("rule", steps),
+        "speed": ("speed", speed), "accuracy": ("accuracy", accuracy), "order": ("order", order),
+        "parameter": ("parameter", lambda chosen: parameter(chosen, swept))}
+    for name, (experiment, draw) in figures.items():
+        chosen, path = [row for row in rows if row["experiment"] == experiment], folder / f"{name}.png"
         if chosen:
             drawing.save(draw(chosen), path)
             names.append(path.name)

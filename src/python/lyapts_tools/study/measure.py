@@ -9,7 +9,8 @@ from .cases import Case
 
 Row = Dict[str, Any]
 COLUMNS = ("experiment", "scheme", "n", "courant", "outcome", "steps", "rejected", "growth", "decay_rate",
-           "decay_bound", "speed", "error", "order", "seconds", "message")
+           "decay_bound", "speed", "error", "order", "seconds", "grid_order", "value", "sigma", "observed",
+           "rule", "message")
 
 BLOW_UP = 1e6   # times V(0)
 FLOOR = 1e-24   # times V(0): below it, flushed subnormal numbers could show in V
@@ -41,10 +42,45 @@ def pulse_speed(run: Run) -> float:
     return (centre[-1] - centre[0]) / (run.t[-1] - run.t[0]) / run.attrs["c"]
 
 
+def observed_rate(run: Run) -> float:
+    """The slope of -ln sqrt(V) by least squares, over the later half of the time for which V is above rounding."""
+    t, V = run.history["t"], run.history["V"]
+    counted = np.isfinite(V) & (V > FLOOR * np.fmax.accumulate(V))
+    if counted.sum() < 4:
+        return math.nan
+    t, V = t[counted], V[counted]
+    even = np.linspace(0.5, 1, 1000)
+    return -np.polyfit(even, np.interp(even, (t - t[0]) / (t[-1] - t[0]), np.log(V)), 1)[0] / (t[-1] - t[0]) / 2
+
+
+def measure_parameter(run: Run, overflowed: bool) -> Row:
+    """The outcome is "certified" or "estimated" with a sigma, and otherwise what was observed."""
+    attrs, observed = run.attrs, observed_rate(run)
+    row = {"grid_order": attrs.get("order", 1), "steps": attrs["steps"], "observed": observed,
+           "rule": attrs.get("rule", "lyapunov" if "lambda" in attrs else "none")}
+    if overflowed or ("sigma" not in attrs and observed < 0):
+        return {**row, "outcome": "grows"}
+    if "sigma" not in attrs:
+        return {**row, "outcome": "decays" if observed >= 0 else "at rest"}
+    sampled = "an estimate" in attrs.get("certificate", "")
+    return {**row, "outcome": "estimated" if sampled else "certified", "sigma": attrs["sigma"]}
+
+
+def measure_order(run: Run) -> Row:
+    attrs = run.attrs
+    return {"outcome": "estimated" if attrs.get("error_estimated", 0) > 0 else "solved", "steps": attrs["steps"],
+            "rejected": attrs["rejected"], "seconds": attrs["solve_seconds"],
+            "error": math.nan if run.error is None else run.error[-1]}
+
+
 def measure(case: Case, run: Run, overflowed: bool) -> Row:
-    """The outcome is "stable" if V never rose, "blow-up" if it passed 1e6 V(0) or overflowed, else "V rises"."""
+    """A scheme's outcome is "stable" if V never rose, "blow-up" if it passed 1e6 V(0) or overflowed, else "V rises"."""
     attrs = run.attrs
     with np.errstate(all="ignore"):
+        if case.experiment == "parameter":
+            return measure_parameter(run, overflowed)
+        if case.experiment == "order":
+            return measure_order(run)
         row = {"steps": attrs["steps"], "rejected": attrs["rejected"], **lyapunov_history(run)}
         if overflowed or row.get("growth", 1) > BLOW_UP:
             return {"outcome": "blow-up", "growth": math.inf if overflowed else row["growth"]}
@@ -67,10 +103,10 @@ def known(row: Row, *names: str) -> bool:
 
 
 def add_orders(rows: List[Row]) -> None:
-    """Gives each run for accuracy its order against the next coarser grid at the same Courant number."""
+    """Gives each error its order against the next coarser grid with the same method and Courant number."""
     coarser: Dict[Any, Row] = {}
     for row in sorted((row for row in rows if row.get("error", 0) > 0), key=lambda row: row["n"]):
-        key = row["scheme"], row["courant"]
+        key = row["scheme"], str(row["courant"]), row["grid_order"]
         if key in coarser:
             row["order"] = math.log(coarser[key]["error"] / row["error"]) / math.log(row["n"] / coarser[key]["n"])
         coarser[key] = row

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any, List, Sequence
 
+from .cases import OF_SCHEMES
 from .measure import COLUMNS, Row
 
 TABLES = {
@@ -13,6 +14,10 @@ TABLES = {
     "speed": ("Speed of a pulse over c, with b = 0", ("courant", "outcome", "speed")),
     "accuracy": ("Max error at the end, order against the next coarser grid, and solve time",
                  ("courant", "outcome", "steps", "error", "order", "seconds")),
+    "order": ("The same at each order of the grid, by the default method. With no exact solution, it is estimated",
+              ("grid_order", "outcome", "steps", "error", "order", "seconds")),
+    "parameter": ("The certified and the observed decay rate of sqrt(V), at each value of the parameter",
+                  ("grid_order", "value", "outcome", "sigma", "observed", "rule")),
 }
 
 
@@ -38,5 +43,6 @@ def tables(rows: List[Row]) -> str:
     for experiment, (heading, columns) in TABLES.items():
         chosen = [row for row in rows if row["experiment"] == experiment]
         if chosen:
-            parts.append(f"{heading}\n\n{table(chosen, ('scheme', 'n', *columns))}\n")
+            first = ("scheme", "n") if experiment in OF_SCHEMES else ("n",)
+            parts.append(f"{heading}\n\n{table(chosen, (*first, *columns))}\n")
     return "\n".join(parts)

@@ -12,11 +12,12 @@ from typing import Dict, List, Optional, Sequence, Set, Tuple
 
 from .. import UserError
 from ..runs import Run, read
-from .cases import Case
+from .cases import TIMED, Case
 from .measure import Row, measure
 
 ALL = sys.maxsize
 OUTPUT = ("-frames", "1", "-history_every", "1", "-quiet", "-o")
+UNSTABLE = ("V rises", "blow-up", "grows")  # outcomes that may well end a run
 
 
 def environment(launcher: Sequence[str], scratch: str) -> Dict[str, str]:
@@ -57,7 +58,7 @@ class Runner:
                 return None, f"stopped after --timeout {timeout:g} seconds"
             finally:
                 self.end(process)
-            run = read(path, points=points, rows=ALL) if os.path.exists(path) else None
+            run = read(path, points=points, rows=ALL, side=1) if os.path.exists(path) else None
             if process.returncode == 0 and run is not None and run.attrs["finished"]:
                 return run, ""
             # Open MPI adds its own account of the failure, after a line of dashes.
@@ -73,9 +74,9 @@ class Runner:
         with self.lock:
             self.running.discard(process)
 
-    def probe(self, options: Sequence[str], n: int) -> Run:
+    def probe(self, options: Sequence[str]) -> Run:
         """One step of the user's problem, so that a fault in it is reported once."""
-        run, complaint = self.execute([*options, "-n", str(n), "-ts_max_steps", "1"], 1, None)
+        run, complaint = self.execute([*options, "-ts_max_steps", "1"], 1, None)
         if run is None:
             raise UserError(f"advect cannot run this problem:\n{complaint}")
         return run
@@ -84,7 +85,7 @@ class Runner:
         """A blow-up is a result. A case that is "refused" or "failed" has none, and is tried again next time."""
         run, complaint = self.execute(case.options, ALL if case.experiment == "speed" else 1, self.timeout)
         row = {} if run is None else measure(case, run, "not finite" in complaint)
-        if complaint and row.get("outcome", "stable") == "stable":
+        if complaint and row.get("outcome") not in UNSTABLE:
             refused = run is None and complaint.startswith("advect: ")
             row = {"outcome": "refused" if refused else "failed"}
         return {**row, "message": " ".join(complaint.split())}
@@ -126,14 +127,14 @@ class Runner:
         for timed, workers in ((False, jobs), (True, 1)):
             with ThreadPoolExecutor(workers) as pool:
                 try:
-                    list(pool.map(work, [case for case in todo if (case.experiment == "accuracy") == timed]))
+                    list(pool.map(work, [case for case in todo if (case.experiment in TIMED) == timed]))
                 except BaseException:
                     self.stop()
                     print(f"\nStopped with {done} of {len(cases)} cases done. The same command resumes.",
                           file=sys.stderr)
                     raise
         return [{"experiment": case.experiment, "scheme": case.scheme, "n": case.n, "courant": case.courant,
-                 **rows[keys[case]]} for case in cases]
+                 "grid_order": case.grid_order, "value": case.value, **rows[keys[case]]} for case in cases]
 
     def stop(self) -> None:
         with self.lock:

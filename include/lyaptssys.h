@@ -21,8 +21,8 @@
   #define LYAP_EXTERN extern __attribute__((visibility("default")))
 #endif
 
-/* Registers the TS type smallgain, the TSAdapt type lyapunov and the Runge-Kutta method kutta3. Call it on every rank
-   after PetscInitialize() and before TSSetFromOptions(). Calling it again does nothing. */
+/* Registers the TS type smallgain, the TSAdapt types lyapunov and stable and the Runge-Kutta method kutta3. Call it on
+   every rank after PetscInitialize() and before TSSetFromOptions(). Calling it again does nothing. */
 LYAP_EXTERN PetscErrorCode LyapTSInitializePackage(void);
 
 /* What PETSc calls when the library is loaded with -dll_append. */

@@ -155,7 +155,11 @@ class Stable(_Adaptor):
 
     def set_monitor(self, monitor: Callable[[StableStep], None] | None) -> None:
         """Calls monitor for each try; None removes it."""
-        callback = monitor and _STABLE_MONITOR(_reporting(lambda step: monitor(StableStep.from_buffer_copy(step[0]))))
+        def body(step: Any) -> None:
+            if monitor:
+                monitor(StableStep.from_buffer_copy(step[0]))
+
+        callback = _STABLE_MONITOR(_reporting(body)) if monitor else None
         _call("TSAdaptStableSetMonitor", self._adapt(), callback, None)
         self.ts.setAttr("lyapts StableMonitor", callback)  # it must live as long as the TS
 

@@ -52,7 +52,8 @@ def test_no_harm(program):
 
 def explicit(case, method, step, end, *flag):
     return tutorials.run(case, *UNLIMITED, "-ts_type", "rk", "-ts_rk_type", method, "-ts_dt", step, "-ts_max_time", end,
-                         "-ts_exact_final_time", "matchstep", "-ts_monitor_cancel", "-ts_adapt_type", "none", *flag, timeout=40)
+                         "-ts_exact_final_time", "matchstep", "-ts_monitor_cancel", "-ts_adapt_type", "none", *flag,
+                         timeout=40)
 
 
 def evaluations(run):
@@ -60,9 +61,9 @@ def evaluations(run):
 
 
 def largest_fixed_step(case, guess, end, reference):
-    """For RK4 without the library, to 5%: the largest step that ends within 10% of the reference."""
-    low, high, best = guess / 1.5, guess * 2.5, None
-    for _ in range(5):
+    """For RK4 without the library, to 4%: the largest step that ends within 10% of the reference."""
+    low, high, best = guess / 1.5, guess * 6, None
+    for _ in range(6):
         middle = (low * high) ** 0.5
         run = explicit(case, "4", middle, end)
         if run and tutorials.distance(run.states[0], reference.states[0]) < 0.1:

@@ -99,7 +99,7 @@ static PetscReal RelativeTolerance(const Methods *m, PetscReal grid_error)
 {
   const int       order = m->scheme.order;
   const PetscBool bdf = !strcmp(m->kind->type, TSBDF), coarse = order == 1 || (m->kind->history && !bdf);
-  const PetscReal least = coarse ? 1e-6 : order <= 2 || (m->kind->implicit && !m->chosen) ? 1e-8 : 1e-11;
+  const PetscReal least = coarse ? 1e-6 : order <= 2 || (m->kind->implicit && !m->chosen) ? 5e-9 : 1e-11;
   const PetscReal most  = !m->kind->implicit ? 1e-3 : coarse ? 1e-4 : 1e-5;
   const PetscReal share = bdf || order == 1 ? pow(grid_error, 1.0 / order) : 1;
 
@@ -124,13 +124,13 @@ static PetscErrorCode SetTolerances(LyapBalance b, const Resolution resolution[]
     atol[i] = size > 0 ? fmax(relative * size, fmin(relative, ROUNDING) * b->account[i].scale) : 1e140;
     if (size > 0) relative = m->own_atol ? atol[i] / size : relative + ts->atol / size;
     m->newton[i] = PetscClipInterval(0.01 * relative, 1e-14, 1e-9);
-    atol[i] += m->limiting[i];
   }
   if (m->own_rtol) ts->rtol = m->left_rtol = m->own_atol ? rtol : 0.01 * rtol;
   if (m->own_atol) ts->atol = m->left_atol = atol[0];
-  if (!m->own_atol || fields == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!m->own_atol || (fields == 1 && !m->limiting)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!m->atol) PetscCall(VecDuplicate(b->X, &m->atol));
   PetscCall(FieldsSet(b, atol, m->atol));
+  if (m->limiting) PetscCall(VecAXPY(m->atol, 1, m->limiting));
   PetscCall(TSSetTolerances(ts, ts->atol, m->atol, ts->rtol, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,7 +181,7 @@ static PetscErrorCode SetWeights(LyapBalance b)
   PetscInt     k = 0;
 
   PetscFunctionBegin;
-  if (BalanceRuleOf(b) != RULE_STABLE || m->solver.parts == PART_ALL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (BalanceRuleOf(b) != RULE_STABLE || m->kind->implicit) PetscFunctionReturn(PETSC_SUCCESS);
   if (!m->weights) PetscCall(VecDuplicate(b->X, &m->weights));
   PetscCall(VecGetArrayWrite(m->weights, &w));
   for (PetscInt e = 0; e < b->grid.owned; e++) {
@@ -239,15 +239,12 @@ PetscErrorCode AccuracySurvey(LyapBalance b, PetscReal t, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The largest stable step for the parts that are explicit. */
 static PetscReal StableStep(LyapBalance b, PetscReal largest_courant)
 {
   const Methods *m     = b->methods;
   const Rates   *rates = &b->rates;
 
-  if (m->solver.parts == PART_ALL) return INFINITY;
-  if (m->kind->implicit)
-    return 1 / (rates->courant / fmin(b->grid.basis.rk4_limit, largest_courant) + rates->diffusion / RK4_REAL_LIMIT);
+  if (m->kind->implicit) return INFINITY;
   return 1 / (rates->courant / fmin(m->scheme.advection_limit, largest_courant) +
               (rates->diffusion + rates->reaction) / m->scheme.real_limit);
 }

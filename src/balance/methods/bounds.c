@@ -4,7 +4,8 @@
 #include "methodsimpl.h"
 #include "parallel/exact_sum.h"
 
-#define LARGEST_SHARE 0.1 /* of the room, that a step may use for this */
+#define SPREAD        1e-3 /* of the largest change, that reaches the other elements */
+#define LARGEST_SHARE 0.1  /* of the room, that a step may use for this */
 
 static PetscBool KeepsBounds(const Equation *equation, const Field *field)
 {
@@ -59,6 +60,31 @@ static PetscErrorCode GiveBack(LyapBalance b, PetscInt i, const PetscReal before
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A stiff term undoes the change within the next step, in that element. An estimate from earlier steps sees it wherever
+   the front was in any of them. No smaller step would cure either, so the tolerance allows for it. */
+static PetscErrorCode NoteChange(LyapBalance b, Vec before, Vec X)
+{
+  Methods     *m     = b->methods;
+  const int    nodes = b->grid.nodes;
+  PetscReal    largest[LYAP_MAX_FIELDS];
+  PetscScalar *change;
+
+  PetscFunctionBegin;
+  m->until_survey = 0;
+  if (!m->limiting) PetscCall(VecDuplicate(X, &m->limiting));
+  PetscCall(VecWAXPY(m->limiting, -1, before, X));
+  PetscCall(FieldsLargest(b, 1, &m->limiting, &largest));
+  PetscCall(VecGetArray(m->limiting, &change));
+  for (PetscInt k = 0; k < b->grid.owned * b->equation.fields; k++) {
+    PetscReal size = largest[k % b->equation.fields] * (m->kind->history ? 1 : SPREAD);
+
+    for (int j = 0; j < nodes; j++) size = fmax(size, (m->kind->history ? 1 : 4) * fabs(change[k * nodes + j]));
+    for (int j = 0; j < nodes; j++) change[k * nodes + j] = size;
+  }
+  PetscCall(VecRestoreArray(m->limiting, &change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode BoundsEnforce(LyapBalance b, Vec X)
 {
   const Vec          old                     = b->methods->old;
@@ -77,9 +103,6 @@ PetscErrorCode BoundsEnforce(LyapBalance b, Vec X)
   }
   PetscCall(VecRestoreArray(X, &x));
   PetscCall(VecRestoreArrayRead(old, &before));
-  if (!b->methods->kind->history) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAYPX(old, -1, X));
-  PetscCall(FieldsLargest(b, 1, &old, &b->methods->limiting));
-  b->methods->until_survey = 0;
+  if (b->methods->kind->implicit && b->methods->controlled) PetscCall(NoteChange(b, old, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -43,7 +43,7 @@ static PetscErrorCode RHSFunction(PETSC_UNUSED TS ts, PetscReal t, Vec X, Vec F,
     PetscCall(BalanceLimit(b, m->limited, NULL));
     X = m->limited;
   }
-  PetscCall(BalanceApply(b, TermTime(m, t), X, PART_ALL & ~m->solver.parts, F, rate));
+  PetscCall(BalanceApply(b, TermTime(m, t), X, PART_ALL, F, rate));
   if (m->kind->quadrature == BY_EVALUATIONS) Count(b, t, rate);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -53,7 +53,7 @@ static PetscErrorCode IFunction(PETSC_UNUSED TS ts, PetscReal t, Vec X, Vec Xdot
   const LyapBalance b = ctx;
 
   PetscFunctionBegin;
-  PetscCall(BalanceApply(b, TermTime(b->methods, t), X, b->methods->solver.parts, F, NULL));
+  PetscCall(BalanceApply(b, TermTime(b->methods, t), X, PART_ALL, F, NULL));
   PetscCall(VecAYPX(F, -1, Xdot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,36 +72,26 @@ PetscErrorCode EquationsDisconnect(LyapBalance b)
 
 PetscErrorCode EquationsConnect(LyapBalance b)
 {
-  Methods  *m     = b->methods;
-  const int parts = m->solver.parts;
+  Methods *m = b->methods;
 
   PetscFunctionBegin;
   PetscCall(EquationsDisconnect(b));
-  if (parts != PART_ALL) PetscCall(TSSetRHSFunction(b->ts, NULL, RHSFunction, b));
-  if (parts != PART_ALL && m->bounded && !m->limited) PetscCall(VecDuplicate(b->X, &m->limited));
-  if (!parts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSSetIFunction(b->ts, NULL, IFunction, b));
-  PetscCall(SolverConnect(b));
+  if (m->kind->implicit) {
+    PetscCall(TSSetIFunction(b->ts, NULL, IFunction, b));
+    PetscCall(SolverConnect(b));
+  } else {
+    PetscCall(TSSetRHSFunction(b->ts, NULL, RHSFunction, b));
+    if (m->bounded && !m->limited) PetscCall(VecDuplicate(b->X, &m->limited));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds weight times the rates at X, which are those of RHSFunction() and IFunction() together. */
 static PetscErrorCode AddRatesAt(LyapBalance b, PetscReal t, Vec X, PetscReal weight, Turnover sum[])
 {
-  Methods *m     = b->methods;
-  int      parts = PART_ALL;
   Turnover rate[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
-  if (m->bounded && m->solver.parts != PART_ALL) {
-    parts = m->solver.parts;
-    PetscCall(VecCopy(X, m->limited));
-    PetscCall(BalanceLimit(b, m->limited, NULL));
-    PetscCall(BalanceApply(b, TermTime(m, t), m->limited, PART_ALL & ~parts, m->F, rate));
-    AddRates(b->equation.fields, weight, rate, sum);
-  }
-  if (!parts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BalanceApply(b, TermTime(m, t), X, parts, m->F, rate));
+  PetscCall(BalanceApply(b, TermTime(b->methods, t), X, PART_ALL, b->methods->F, rate));
   AddRates(b->equation.fields, weight, rate, sum);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,9 +3,9 @@
 #include "compose.h"
 #include "methodsimpl.h"
 
-/* The cost of an implicit step in explicit ones: with the scan; with only the reaction implicit; with GMRES. */
+#define RK4_REAL_LIMIT 2.785
+/* The cost of an implicit step in explicit ones: with the scan, and with GMRES. */
 #define COST_SCAN   50
-#define COST_SPLIT  100
 #define COST_KRYLOV 250
 #define FEW_STEPS   100 /* that an implicit run takes at least */
 
@@ -18,8 +18,9 @@ static PetscErrorCode Create(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The parts that the default method should take implicitly; 0 if explicit steps are cheaper. */
-static int StiffParts(LyapBalance b)
+/* Compares the numbers of explicit steps that each part would need. IMEX is no choice: a fast reaction that transport
+   drives lowers its order, and it then takes 20 times the steps. */
+static PetscBool IsStiff(LyapBalance b)
 {
   const PetscReal advection = b->horizon * b->rates.courant / b->grid.basis.rk4_limit;
   const PetscReal diffusion = b->horizon * b->rates.diffusion / RK4_REAL_LIMIT;
@@ -27,33 +28,53 @@ static int StiffParts(LyapBalance b)
   const PetscReal steps = fmax(advection, FEW_STEPS), cost = DirectApplies(b) ? COST_SCAN : COST_KRYLOV;
   const PetscBool smooth = !EquationUsesTime(&b->equation) && diffusion > 8 * advection;
 
-  if (!isfinite(reaction)) return 0;
   /* With no forcing, the steps follow the number of its own widths that a diffusing front travels. */
-  if (smooth && diffusion > cost * (2 * FEW_STEPS + 20 * advection / sqrt(diffusion))) return PART_ALL;
-  if (diffusion > cost * steps) return PART_ALL;
-  if (DirectApplies(b)) return diffusion + reaction > cost * steps ? PART_ALL : 0;
-  if (reaction > COST_SPLIT * (steps + diffusion) && COST_SPLIT * (steps + diffusion) < cost * steps)
-    return PART_REACTION;
-  return diffusion + reaction > cost * steps ? PART_ALL : 0;
+  if (smooth && diffusion > cost * (2 * FEW_STEPS + 20 * advection / sqrt(diffusion))) return PETSC_TRUE;
+  return diffusion + reaction > cost * steps;
+}
+
+/* The stages of an implicit method are not limited, so a term such as sqrt(x) would defeat it. */
+static PetscErrorCode IsFiniteBeyondBounds(LyapBalance b, PetscBool *finite)
+{
+  PetscReal value[LYAP_MAX_FIELDS], largest[LYAP_MAX_FIELDS];
+  Vec      *v;
+
+  PetscFunctionBegin;
+  *finite = PETSC_TRUE;
+  if (!EquationHasBounds(&b->equation)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(b->X, 2, &v));
+  for (int side = -1; side < 2; side += 2) {
+    for (PetscInt i = 0; i < b->equation.fields; i++) {
+      const PetscReal bound = side < 0 ? b->equation.field[i].low : b->equation.field[i].high,
+                      scale = b->account[i].scale;
+
+      value[i] = isfinite(bound) ? bound + side * (1e-9 * fmax(scale, fabs(bound)) + 1e-200) : scale;
+    }
+    PetscCall(FieldsSet(b, value, v[0]));
+    PetscCall(BalanceApply(b, b->ts->ptime, v[0], PART_REACTION, v[1], NULL));
+    PetscCall(FieldsLargest(b, 1, &v[1], &largest));
+    for (PetscInt i = 0; i < b->equation.fields; i++) *finite = *finite && isfinite(largest[i]);
+  }
+  PetscCall(VecDestroyVecs(2, &v));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MethodsChooseDefault(LyapBalance b)
 {
-  const PetscObject ts    = (PetscObject)b->ts;
-  const int         parts = StiffParts(b);
+  const PetscObject ts = (PetscObject)b->ts;
   char              name[64];
-  PetscBool         named;
+  PetscBool         named, suits = IsStiff(b);
 
   PetscFunctionBegin;
-  if (!parts || (b->methods && b->methods->chosen && !strcmp(ts->type_name, TSARKIMEX)))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (suits) PetscCall(IsFiniteBeyondBounds(b, &suits));
+  if (!suits) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MethodsDestroy(b));
   PetscCall(Create(b));
   PetscCall(PetscOptionsGetString(ts->options, ts->prefix, "-ts_arkimex_type", name, sizeof(name), &named));
   PetscCall(TSSetType(b->ts, TSARKIMEX));
   PetscCall(TSARKIMEXSetType(b->ts, named ? name : b->grid.order > 2 ? TSARKIMEX4 : TSARKIMEX3));
-  b->methods->chosen       = PETSC_TRUE;
-  b->methods->solver.parts = named ? PART_ALL : parts;
+  b->methods->chosen = PETSC_TRUE;
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,13 +97,14 @@ PetscErrorCode MethodsSetUp(LyapBalance b)
     PetscCall(SolverDestroy(b));
     m->chosen = m->started = PETSC_FALSE;
   }
-  m->kind     = kind;
-  m->bounded  = EquationHasBounds(&b->equation);
+  m->kind    = kind;
+  m->bounded = EquationHasBounds(&b->equation);
+  if (m->limiting) PetscCall(VecZeroEntries(m->limiting));
   m->earliest = m->expected_until = -INFINITY;
   m->latest                       = INFINITY;
   m->surveyed                     = ts->ptime;
-  if (!m->chosen) m->solver.parts = kind->implicit ? PART_ALL : 0;
-  if (!strcmp(kind->type, TSARKIMEX)) PetscCall(TSARKIMEXSetFullyImplicit(ts, m->solver.parts == PART_ALL));
+
+  if (!strcmp(kind->type, TSARKIMEX)) PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
   if (!m->F) PetscCall(VecDuplicate(b->X, &m->F));
   if (!m->old) PetscCall(VecDuplicate(b->X, &m->old));
   if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
@@ -90,8 +112,7 @@ PetscErrorCode MethodsSetUp(LyapBalance b)
   /* These have explicit stages, which overwrite the matrix that the others would keep. */
   if (!strcmp(kind->type, TSROSW) && strstr(m->scheme.name, "ssp"))
     PetscCall(TSRosWSetRecomputeJacobian(ts, PETSC_TRUE));
-  PetscCall(PetscSNPrintf(b->method, sizeof(b->method), "%s%s", m->scheme.name,
-                          m->solver.parts == PART_REACTION ? ", implicit in the reaction" : ""));
+  PetscCall(PetscStrncpy(b->method, m->scheme.name, sizeof(b->method)));
   PetscCall(EquationsConnect(b));
   PetscCall(AccuracyNoteTolerances(b));
   PetscCall(RuleConnect(b));
@@ -213,7 +234,7 @@ PetscErrorCode MethodsDestroy(LyapBalance b)
     if (ts->adapt && ts->adapt->dt_max == m->left_dt_max) ts->adapt->dt_max = fmin(m->asked_dt_max, 1e20);
   }
   PetscCall(SolverDestroy(b));
-  Vec *vectors[] = {&m->F, &m->old, &m->limited, &m->atol, &m->weights};
+  Vec *vectors[] = {&m->F, &m->old, &m->limited, &m->limiting, &m->atol, &m->weights};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   PetscCall(PetscFree(b->methods));

@@ -5,7 +5,6 @@
 #include "balance/vectors.h"
 #include "direct.h"
 
-#define RK4_REAL_LIMIT    2.785
 #define MAX_STAGES        64
 #define DEFAULT_TOLERANCE 1e-4 /* of a TS */
 
@@ -47,7 +46,6 @@ typedef struct {
 
 /* The linear and nonlinear solver of an implicit method. */
 typedef struct {
-  int       parts;                      /* that are implicit */
   PetscBool configured, scan, constant; /* constant: the Jacobian depends on neither x nor t */
   Mat       J, assembled; /* with the scan J is a shell, and the other is made only if a product is asked for */
   Direct   *direct;
@@ -88,13 +86,13 @@ struct Methods {
 
   /* Of each field. A size of 0 is not known yet. */
   PetscReal size[LYAP_MAX_FIELDS], expected[LYAP_MAX_FIELDS], unit[LYAP_MAX_FIELDS];
-  PetscReal newton[LYAP_MAX_FIELDS];   /* the error that Newton's method may leave, over the size */
-  PetscReal limiting[LYAP_MAX_FIELDS]; /* the last change by the limiter, which an estimate from history includes */
+  PetscReal newton[LYAP_MAX_FIELDS]; /* the error that Newton's method may leave, over the size */
   PetscReal surveyed, expected_until, accurate_dt;
   PetscInt  until_survey;
   PetscBool own_rtol, own_atol; /* the user has not given them */
   PetscReal left_rtol, left_atol;
   Vec       atol, weights;
+  Vec       limiting; /* by how much the limiter last changed the state, which an implicit method takes for an error */
 };
 
 /* step.c. The step function goes on the TS in front of the adaptor's. */

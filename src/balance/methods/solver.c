@@ -47,8 +47,8 @@ static PetscErrorCode MatMult_Scan(Mat J, Vec X, Vec Y)
   PetscCall(MatShellGetContext(J, &b));
   Solver *s = &b->methods->solver;
 
-  if (!s->assembled) PetscCall(JacobianCreate(b, s->parts, &s->assembled));
-  if (!s->product_current) PetscCall(JacobianComputeShifted(b, s->t, s->X, s->parts, s->shift, -1, s->assembled));
+  if (!s->assembled) PetscCall(JacobianCreate(b, PART_ALL, &s->assembled));
+  if (!s->product_current) PetscCall(JacobianComputeShifted(b, s->t, s->X, PART_ALL, s->shift, -1, s->assembled));
   s->product_current = PETSC_TRUE;
   PetscCall(MatMult(s->assembled, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,7 +76,7 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot
     s->current         = PETSC_TRUE;
     s->product_current = PETSC_FALSE;
     if (s->scan) PetscCall(VecCopy(X, s->X));
-    else PetscCall(JacobianComputeShifted(b, s->t, X, s->parts, shift, -1, s->J));
+    else PetscCall(JacobianComputeShifted(b, s->t, X, PART_ALL, shift, -1, s->J));
     if (s->scan) PetscCall(PetscObjectStateIncrease((PetscObject)s->J));
   }
   if (J != s->J) { /* a matrix-free operator */
@@ -171,7 +171,7 @@ static PetscErrorCode Configure(LyapBalance b)
   PetscCall(HasOption(b->ts, "-pc_type", &named));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCBJACOBI, ""));
   named   = named || (((PetscObject)pc)->type_name && !(usual && b->from_options)); /* reading options sets a type */
-  s->scan = !b->assemble && !named && s->parts == PART_ALL && DirectApplies(b);
+  s->scan = !b->assemble && !named && DirectApplies(b);
   if (s->scan) {
     PetscCall(KSPSetType(ksp, KSPPREONLY));
     PetscCall(PCSetType(pc, PCSHELL));
@@ -208,7 +208,7 @@ PetscErrorCode SolverConnect(LyapBalance b)
   PetscCall(MatDestroy(&s->assembled));
   if (!s->scan) {
     PetscCall(MatDestroy(&s->J));
-    PetscCall(JacobianCreate(b, s->parts, &s->J));
+    PetscCall(JacobianCreate(b, PART_ALL, &s->J));
   } else if (!s->J) {
     PetscCall(VecGetLocalSize(b->X, &local));
     PetscCall(VecGetSize(b->X, &size));

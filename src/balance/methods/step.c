@@ -55,7 +55,7 @@ static PetscErrorCode ProposeStep(LyapBalance b, PetscBool restarted)
   PetscFunctionBegin;
   if (adapt->dt_max != m->left_dt_max) m->asked_dt_max = adapt->dt_max == 1e20 ? INFINITY : adapt->dt_max;
   b->max_dt = fmin(AccuracyLargestStep(b), m->asked_dt_max);
-  if (m->solver.parts != PART_ALL && SpeedsUse(&b->equation) & LYAP_TIME) { /* the flow may be faster by the end */
+  if (!m->kind->implicit && SpeedsUse(&b->equation) & LYAP_TIME) { /* the flow may be faster by the end */
     PetscCall(
         BalanceApply(b, TermTime(m, fmin(ts->ptime + b->max_dt, m->target)), ts->vec_sol, PART_ADVECTION, m->F, NULL));
     b->max_dt = fmin(b->max_dt, AccuracyLargestStep(b));
@@ -169,7 +169,7 @@ static PetscErrorCode TakeStep(LyapBalance b)
   PetscCheck(
       ts->reason >= 0 || !ts->errorifstepfailed || !outermost, BalanceComm(b), PETSC_ERR_NOT_CONVERGED,
       "At t = %.10g no step of %s succeeds, however small (%s). A term of the equation may not be finite there, or "
-      "the solution may blow up",
+      "the solution may blow up. A term such as sqrt(x) needs bounds and an explicit method, such as -ts_type balance",
       t, b->method, TSConvergedReasons[ts->reason]);
   PetscCheck(m->solver.failures < MANY_FAILURES || ts->ptime - t > 1e-6 * b->horizon, BalanceComm(b),
              PETSC_ERR_NOT_CONVERGED,

@@ -67,6 +67,25 @@ def test_each_kind_of_speed_and_source_and_its_reported_error(tmp_path):
     assert r.history["out_still"] == pytest.approx(1 + np.sin(r.history["t"]), abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", cases([0], range(1, 12)))
+def test_reported_error_is_the_true_one_on_random_fields(tmp_path, seed):
+    """x = A g(z - S(t)) exp(b t), with speeds that may reverse, at any scale, resolved or not."""
+    random = np.random.default_rng(seed)
+    options, exacts = [], []
+    for k in range(8):
+        A, (c, a, b), w = 10 ** random.uniform(-60, 20), random.uniform(-2, 2, 3), 10 ** random.uniform(0, 2)
+        x = f"{A}*sin({w}*(z-({c})*t-({a})*sin(3*t)/3))*exp({b}*t)"
+        options.append(f"-f{k}_c '{c}+({a})*cos(3*t)' -f{k}_b {b} -f{k}_x0 '{x}' -f{k}_inflow '{x}'")
+        exacts.append((A, lambda z, t, A=A, c=c, a=a, b=b, w=w:
+                       A * np.sin(w * (z - c * t - a * np.sin(3 * t) / 3)) * np.exp(b * t)))
+    r = advect(tmp_path, f"-fields {','.join(f'f{k}' for k in range(8))} {' '.join(options)} -ts_max_time 1 -frames 4 "
+               f"-order {random.integers(2, 7)} -n {random.integers(40, 120)}")
+    for k, (A, exact) in enumerate(exacts):
+        error = largest_error(r, exact, f"f{k}")
+        assert r.field_error[:, k].max() == pytest.approx(error, abs=1e-9 * A)
+        assert error < 0.1 * abs(getattr(r, f"f{k}")).max() or f"error of f{k} is" in r.stderr
+
+
 def test_conservative_form_keeps_mass(tmp_path):
     r = advect(tmp_path, "-order 5 -n 300 -periodic -conservative -b 0 -c '(1+0.5*sin(2*pi*z))*cos(t)' "
                "-x0 '2+cos(2*pi*z)' -ts_max_time 3")

@@ -81,6 +81,8 @@ SMOOTH = [
     ("-periodic -b 0 -diffusion 0.02 -x0 'sin(2*pi*z)' -ts_max_time 1",
      "x", lambda z, t: np.exp(-0.08 * np.pi**2 * t) * wave(z, t)),
     ("-b 0 -x0 'exp(-((z-0.2)/0.004)^2)' -ts_max_time 0.2", "x", lambda z, t: np.exp(-((z - t - 0.2) / 0.004) ** 2)),
+    ("-source '0.2-0.4*(z-0.5)/0.004^2*exp(-((z-0.5)/0.004)^2)' -periodic -x0 0 -diffusion 1e-30 -ts_max_time 0.2", "x",
+     lambda z, t: 0.2 * (t + np.exp(-((z - 0.5) / 0.004) ** 2) - np.exp(-((z - t - 0.5) / 0.004) ** 2))),
     ("-periodic -b 0 -c1 1 -c2 0.5 -x0 'sin(2*pi*(z1+2*z2))' -ts_max_time 1",
      "x", lambda z1, z2, t: wave(z1 + 2 * z2, 2 * t)),
     ("-periodic -b 0 -c1 1 -c2 1 -c3 -1 -x0 'sin(2*pi*(z1+z2+z3))' -ts_max_time 0.5",
@@ -93,6 +95,19 @@ def test_error_is_met_on_smooth_cases(tmp_path, options, field, exact):
     for tolerance in cases([1e-7], [1e-2, 1e-4]):
         r = advect(tmp_path, f"{options} -error {tolerance}")
         assert largest_error(r, exact, field) <= tolerance and "-error" not in r.stderr
+
+
+@long
+def test_error_costs_little_more_than_a_choice_by_hand(tmp_path):
+    def cost(r):
+        return 4 * r.attrs["steps"] * len(r.z) * (1 + r.attrs["order"] / 4)
+
+    case = "-b 0 -x0 'exp(-((z-0.25)/0.02)^2)' -ts_max_time 0.5"
+    chosen = advect(tmp_path, f"{case} -error 1e-8")
+    by_hand = [advect(tmp_path, f"{case} -order {order} -n {n}") for order in (6, 8) for n in range(600, 1700, 100)]
+    best = min(cost(r) for r in by_hand if r.attrs["max_error"] <= 1e-8)
+    trials = float(re.search(r"of cost (\S+)\)", chosen.stdout)[1])
+    assert chosen.attrs["max_error"] <= 1e-8 and cost(chosen) + trials <= 3 * best
 
 
 @long

@@ -10,7 +10,8 @@
 #define RESOLVED    0.1   /* of the field: errors above this tell nothing about q */
 #define ROUNDING    1e-13 /* of the field */
 #define PATIENCE    1e9   /* the cost of a trial, after which an error that hardly falls is given up */
-#define MOST_COST   1e13  /* of the run */
+#define MOST_COST   2e12  /* of the run; a hundredth of it where q < 2 */
+#define CHEAP       3e7   /* a run that costs less than starting the program is tried, not trusted */
 
 /* The error of one trial. */
 typedef struct {
@@ -41,9 +42,9 @@ static PetscBool ToResolution(const Search *search, double m, Resolution *resolu
 /* Higher orders cost more at each point and take shorter steps, which pays only for more digits. */
 static PetscInt OrderFor(const Problem *problem, PetscReal size)
 {
-  const double digits = log10(size / problem->tolerance) * (problem->dimensions > 1 ? 1.5 : 1);
+  const double digits = log10(size / problem->tolerance) * (problem->dimensions > 1 ? 2 : 1);
 
-  return digits < 2.5 ? 4 : digits < 5 ? 5 : digits < 7.5 ? 6 : 8;
+  return digits < 2.5 ? 4 : digits < 4.2 ? 5 : digits < 7.2 ? 6 : 8;
 }
 
 /* Without a reference, a trial's error is known only from the next, finer one. */
@@ -99,9 +100,9 @@ static double Predict(const Search *search, double q, double *expected)
   /* A difference from the next grid lacks that grid's own error. */
   if (last.m < search->m) last.error /= 1 - pow(last.m / search->m, fmax(q, 1));
   *expected = last.error;
-  if (last.error <= target) return last.m;
+  if (last.error <= (last.m < search->m ? target : 0.85 * search->problem->tolerance)) return last.m;
   if (q < 0.5) return INFINITY;
-  const double m = ceil(last.m * pow(last.error / target, 1 / (TRUST * q)));
+  const double m = ceil(last.m * pow(last.error / target, 1 / fmin(TRUST * q, 2.5 + q / 2)));
 
   *expected = last.error * pow(last.m / m, q);
   return m;
@@ -116,23 +117,29 @@ static void SayChoice(const Settings *settings, const Search *search, const Reso
       expected, search->trials, search->cost);
 }
 
+/* Of a run with m elements, were the steps to shrink as the elements do. */
+static double CostOf(const Search *search, double m)
+{
+  return search->last.cost * pow(m / search->m, (double)search->problem->dimensions + 1);
+}
+
 /* Why the search ends short of the tolerance, or NULL if it goes on. */
 static const char *Obstacle(const Search *search, double wanted, double next)
 {
-  const Point *last     = &search->point[PetscMax(search->points - 1, 0)];
-  const double exponent = (double)search->problem->dimensions + 1;
+  const Point *last  = &search->point[PetscMax(search->points - 1, 0)];
+  const double noise = ROUNDING * search->last.size, q = Rate(search);
   Resolution   resolution;
 
-  if (search->points > 2 && last->error < 100 * ROUNDING * search->last.size &&
-      (Rate(search) < 1 || search->problem->tolerance < 0.01 * ROUNDING * search->last.size))
+  if (search->points > 2 && last->error < 100 * noise && (q < 1 || search->problem->tolerance < 0.01 * noise))
     return "rounding errors are larger";
   if (search->trials == MOST_TRIALS || !ToResolution(search, next, &resolution)) return "the grid would be too large";
-  if (search->last.cost * pow(next / search->m, exponent) < PATIENCE || search->points < 3) return NULL;
-  if (isfinite(wanted))
-    return search->last.cost * pow(wanted / search->m, exponent) > MOST_COST
-               ? "the error falls too slowly as the grid is refined, as at a kink"
-               : NULL;
-  return search->last.cost > PATIENCE ? "the error does not fall as the grid is refined, as at a jump" : NULL;
+  if (CostOf(search, next) < PATIENCE || search->points < 3) return NULL;
+  if (isinf(wanted))
+    return search->last.cost > PATIENCE ? "the error does not fall as the grid is refined, as at a jump" : NULL;
+  if (q < 2)
+    return CostOf(search, wanted) > MOST_COST / 100 ? "the error falls too slowly as the grid is refined, as at a kink"
+                                                    : NULL;
+  return CostOf(search, wanted) > MOST_COST ? "the run would take too long" : NULL;
 }
 
 PetscErrorCode ChooseResolution(const Settings *settings, const Problem *problem, Resolution *resolution)
@@ -151,13 +158,17 @@ PetscErrorCode ChooseResolution(const Settings *settings, const Problem *problem
     /* The field's size is known once a trial has seen it. */
     const PetscInt order = OrderFor(problem, fmax(search.last.size, search.last.misfit));
 
-    if (order > search.order && search.points < 3) {
+    if (order > search.order && search.points < 3 && search.trials < MOST_TRIALS) {
       next         = fmax(floor(search.m * (double)search.order / (double)order), 2);
       search.order = order;
       continue;
     }
     wanted = Predict(&search, Rate(&search), &expected);
-    if (wanted <= ceil(reach * search.m) && ToResolution(&search, wanted, resolution)) break;
+    if (wanted <= ceil(reach * search.m) && ToResolution(&search, wanted, resolution)) {
+      if (wanted <= search.m || CostOf(&search, wanted) > CHEAP || search.trials == MOST_TRIALS) break;
+      next = wanted;
+      continue;
+    }
     /* The last trial is to lie the whole reach below the run. Until q is known, the order stands in for it. */
     const double aim =
         isfinite(wanted) || search.points > 1 ? wanted : Predict(&search, (double)search.order, &expected);

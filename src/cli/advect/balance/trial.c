@@ -3,6 +3,7 @@
 
 #define WORLD           PETSC_COMM_WORLD
 #define SNAPSHOT_POINTS 1024
+#define MOST_FRAMES     100
 #define PROFILE_POINTS  8192
 
 static PetscErrorCode TakeSnapshot(const Solver *solver, PetscInt field, Snapshot *snapshot)
@@ -111,7 +112,7 @@ static PetscErrorCode LookBetween(const Solver *solver, PetscInt field, Trial *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TrialCost(const Solver *solver, double *cost)
+static PetscErrorCode TrialCost(const Solver *solver, double *cost)
 {
   LyapBalanceInfo info;
 
@@ -143,7 +144,7 @@ static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt frames,
     PetscCall(LyapBalanceAdvance(solver->balance, t));
     PetscCall(TSGetTime(solver->ts, &reached));
     PetscCheck(reached == t, WORLD, PETSC_ERR_NOT_CONVERGED, "A trial run for -error failed at t = %.6g", reached);
-    PetscCall(FindingsAdd(solver, t, 3 * TRIAL_FRAMES, findings));
+    PetscCall(FindingsAdd(solver, t, 3 * (double)frames, findings));
     for (PetscInt i = 0; i < fields; i++, trial->count++) {
       PetscCall(TakeSnapshot(solver, i, &trial->snapshots[trial->count]));
       if (coarser) PetscCall(CompareWith(solver, i, &coarser->snapshots[trial->count], &trial->gap));
@@ -160,7 +161,7 @@ static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt frames,
 PetscErrorCode TrialRun(const Problem *problem, const Resolution *resolution, PetscInt64 frames, const Trial *coarser,
                         Trial *trial)
 {
-  const PetscInt count = (PetscInt)PetscMin(frames, TRIAL_FRAMES);
+  const PetscInt count = (PetscInt)PetscMin(frames, MOST_FRAMES);
   Findings      *findings;
   Solver         solver;
 

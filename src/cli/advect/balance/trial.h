@@ -3,8 +3,6 @@
 
 #include "solver.h"
 
-#define TRIAL_FRAMES 20
-
 /* Values of one field in one frame, held by every rank. */
 typedef struct {
   PetscInt n;
@@ -21,7 +19,7 @@ typedef struct {
   PetscReal  misfit; /* the largest difference from a typed initial profile, between the points */
   PetscReal  size;   /* the largest |x| */
   PetscBool  blind;  /* the points miss most of what varies in some coefficient, such as a narrow source */
-  double     cost;   /* see TrialCost() */
+  double     cost;   /* evaluations times points times fields, times 1 + order/4 for the work at a point */
   Snapshot  *snapshots; /* for each frame and field */
   PetscInt   count;
 } Trial;
@@ -30,5 +28,3 @@ typedef struct {
 PetscErrorCode TrialRun(const Problem *problem, const Resolution *resolution, PetscInt64 frames, const Trial *coarser,
                         Trial *trial);
 PetscErrorCode TrialDestroy(Trial *trial);
-/* Evaluations times points times fields, times 1 + order/4 for the arithmetic at each point. */
-PetscErrorCode TrialCost(const Solver *solver, double *cost);

@@ -116,12 +116,16 @@ static PetscErrorCode GuardAfterSetUp(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Puts the guard on ts and the adaptor's stage check in front of the host's. Refuses a method that it cannot guard. */
+/* Puts the guard on ts and the adaptor's stage check in front of the host's. Refuses a method that it cannot guard.
+   A type that composes LyapTSTestsItself_C never calls TSAdaptChoose(), and needs no guard. */
 PetscErrorCode LyapGuard(TSAdapt adapt, TS ts)
 {
   const LyapMethod *method;
+  PetscErrorCode (*tests_itself)(TS) = NULL;
 
   PetscFunctionBegin;
+  if (ts) PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSTestsItself_C", &tests_itself));
+  if (tests_itself) PetscFunctionReturn(PETSC_SUCCESS);
   if (adapt->checkstage != LyapCheckStage) {
     LyapGetAdaptor(adapt)->host_check = adapt->checkstage;
     adapt->checkstage                 = LyapCheckStage;

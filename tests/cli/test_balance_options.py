@@ -62,6 +62,11 @@ def test_warnings_reach_a_quiet_run(tmp_path):
     assert "check the exact solution" in r.stderr
 
 
+def test_estimate_does_not_vouch_for_steps_set_by_hand(tmp_path):
+    r = advect(tmp_path, "-order 4 -n 100 -periodic -b 0 -diffusion 0.01 -x0 'sin(2*pi*z)' -ts_type beuler -ts_dt 0.05")
+    assert np.isnan(r.attrs["max_error"]) and "the error of x is unknown" in r.stderr
+
+
 def test_error_is_met_and_a_restart_repeats_the_choice(tmp_path):
     whole = advect(tmp_path, "-error 1e-6 -ts_max_time 0.5", name="whole.h5")
     assert 1e-8 < largest_error(whole, lambda z, t: grown(pulse(z - t), t)) <= 1e-6

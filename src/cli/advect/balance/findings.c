@@ -1,9 +1,29 @@
 #include "findings.h"
 
+static PetscErrorCode JudgeSteps(const Solver *solver, StepError *steps)
+{
+  PetscBool own, named, stepped, untested;
+  PetscReal rtol = 0;
+  TSAdapt   adapt;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ts, TSBALANCE, &own));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_type", &named));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_dt", &stepped));
+  PetscCall(TSGetAdapt(solver->ts, &adapt));
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &untested));
+  if (!own) PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_rtol", &rtol, NULL));
+  if (own) *steps = STEPS_MATCHED;
+  else if (stepped || untested || solver->resolution.courant > 0 || rtol > 1e-3) *steps = STEPS_UNCHECKED;
+  else *steps = named || rtol > 0 ? STEPS_CONTROLLED : STEPS_MATCHED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FindingsCreate(const Solver *solver, Findings *findings)
 {
   PetscFunctionBegin;
   *findings = (Findings){.fields = solver->problem->fields};
+  PetscCall(JudgeSteps(solver, &findings->steps));
   for (PetscInt i = 0; i < findings->fields; i++) {
     FieldFindings *f = &findings->field[i];
 
@@ -30,6 +50,7 @@ PetscErrorCode FindingsAdd(const Solver *solver, PetscReal t, double frames, Fin
     Accuracy       now;
 
     PetscCall(AccuracyMeasure(solver, i, &findings->reference[i], t, frames, &now));
+    if (now.against == REFERENCE_NONE && findings->steps == STEPS_UNCHECKED) now.max = now.l1 = NAN;
     findings->error[i] = now.max;
     Raise(&findings->max_error, now.max);
     Raise(&findings->max_l1, now.l1);

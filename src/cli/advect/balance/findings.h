@@ -16,13 +16,21 @@ typedef struct {
 
 #define FIELD_FINDINGS_SIZE (sizeof(FieldFindings) / sizeof(PetscReal))
 
+/* The top modes show the grid's error only. Who answers for that of the steps? */
+typedef enum {
+  STEPS_MATCHED,    /* the library, which keeps it near the grid's */
+  STEPS_CONTROLLED, /* the tolerance of a method that the user named */
+  STEPS_UNCHECKED   /* no one: the user set them */
+} StepError;
+
 typedef struct {
   PetscInt      fields;
+  StepError     steps;
   Reference     reference[LYAP_MAX_FIELDS];
   FieldFindings field[LYAP_MAX_FIELDS];
 
   /* Of the latest frame. */
-  PetscReal error[LYAP_MAX_FIELDS], max_error, max_l1;
+  PetscReal error[LYAP_MAX_FIELDS], max_error, max_l1; /* NaN if unknown */
 } Findings;
 
 /* The solver must hold the initial fields. */

@@ -27,7 +27,8 @@ PetscErrorCode SummaryAnnounce(const Settings *settings, const Solver *solver, c
     WarnOfShortTable(&f->inflow, outcome);
     WarnOfShortTable(&f->speed[0], outcome);
     if (FieldIsAtRest(f) && !CoefficientIsZero(&f->inflow) && (f->inflow.given.own || problem->fields == 1))
-      Warn("%s has no effect: the speed of %s is 0, so no flow enters", f->inflow.given.option, problem->names[f - x]);
+      Warn("%s has no effect: the speed of %s is 0, so no flow enters%s", f->inflow.given.option, problem->names[f - x],
+           f->diffusion > 0 ? ". With -dirichlet, a speed of 1e-30 lets it diffuse in at z = 0" : "");
   }
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   Say(settings, "advect: ");
@@ -121,13 +122,15 @@ static void SayError(const Settings *settings, const Problem *problem, const Fin
       findings->reference[i].kind == REFERENCE_FORMULA ? problem->field[i].exact.given.option : "the characteristics";
 
   SayLabel(settings, problem, i, "error");
-  if (isnan(f->error)) Say(settings, "unknown\n");
+  if (isnan(f->error))
+    Say(settings, "unknown: the grid's share is %.3e, as an estimate from the top modes, but the steps add their own\n",
+        f->estimate);
   else if (f->estimated == 0)
     Say(settings, "%.3e against %s, L1 %.3e (largest over the frames, at up to %.0f points)\n", f->error, truth, f->l1,
         f->points);
   else if (f->estimated == f->frames)
-    Say(settings, "%.3e as an estimate from the top modes, L1 %.3e (largest over the frames; no bound)\n", f->error,
-        f->l1);
+    Say(settings, "%.3e as an estimate from the top modes, L1 %.3e (largest over the frames; %s)\n", f->error, f->l1,
+        findings->steps == STEPS_MATCHED ? "no bound" : "the grid's share only");
   else
     Say(settings,
         "%.3e as an estimate from the top modes in %.0f of %.0f frames, and against %s in the rest, L1 %.3e\n",
@@ -145,7 +148,10 @@ static void WarnOfError(const Problem *problem, const Findings *findings, PetscI
   if (exact->text && f->estimated > 0)
     Warn("%s %s is not finite everywhere in %.0f of the frames, whose error is only estimated", exact->option,
          exact->text, f->estimated);
-  if (isnan(f->error)) Warn("the error of %s is unknown: give -exact, or compare with a run on a finer grid", name);
+  if (isnan(f->error))
+    Warn("the error of %s is unknown, since the steps were set by hand and there is no reference. Compare with a run "
+         "of half the step, or leave the steps to advect, or give -exact",
+         name);
   else if (f->error > (coarse ? UNRESOLVED : LARGE_ERROR) * size)
     Warn("the %serror of %s is %.3g%% of its largest value, and %.2g%% in the mean: %s",
          f->estimated > 0 ? "estimated " : "", name, 100 * f->error / size, 100 * f->l1 / volume / size,

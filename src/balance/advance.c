@@ -76,7 +76,7 @@ static PetscErrorCode Run(LyapBalance b, PetscReal until)
 
       PetscCall(b->pause(b, ts->ptime, &until, b->pause_ctx));
       if (until <= ts->ptime && ts->ptime < heading && !ts->reason) ts->reason = TS_CONVERGED_USER;
-      if (!b->ready || (b->stepper && !b->stepper->ahead)) PetscCall(BalanceBegin(b, until));
+      if (!b->ready || b->velocities || (b->stepper && !b->stepper->ahead)) PetscCall(BalanceBegin(b, until));
       pause = StepsBetweenPauses(b);
     }
     if (ts->ptime >= until && (!ts->reason || ts->reason == TS_CONVERGED_ITS)) ts->reason = TS_CONVERGED_TIME;

@@ -1,14 +1,18 @@
 /* Private data of LyapBalance.
 
-   Along each line of nodes in an element of width H, with w, D and l_j from the Basis, c+ = max(c, 0), c- = min(c, 0),
-   c_L and c_R taken on the faces, x_L and x_R the element's own values there, and y_L and y_R the values across them
-   (the neighbour's, or the inflow), the advection is
+   Take a line of nodes in an element of width H, with w, D and l_j from the Basis. x_L and x_R are its own values on
+   the faces, y_L and y_R those across them (the neighbour's, or the inflow), and c_L and c_R the speeds there. The
+   upwind values are X_L = y_L if c_L > 0, X_R = y_R if c_R < 0, and otherwise its own. The advection is
 
-     (H/2) x_j' = -c_j (D x)_j + [l_j(-1) c+_L (y_L - x_L) - l_j(1) c-_R (y_R - x_R)]/w_j
+     (H/2) x_j' = c_j [-(D x)_j + (l_j(-1) (X_L - x_L) - l_j(1) (X_R - x_R))/w_j]
 
-   or, if conservative, with F_L = c+_L y_L + c-_L x_L and F_R = c+_R x_R + c-_R y_R,
+   or, if conservative,
 
      (H/2) x_j' = [sum_k w_k D_kj c_k x_k + l_j(-1) F_L - l_j(1) F_R]/w_j.
+
+   Between elements, F is the face value of the polynomial through c_k x_k in the upwind one, or 0 if the speed on the
+   face is. Both forms are then stable for any speed of one sign, even one that jumps: they are x_t/c + x_z = 0 and
+   (c x)_t/c + (c x)_z = 0. On the domain's faces, and for a field that diffuses, F = c X.
 
    With d(v; a, b)_j = (2/H) [-sum_k w_k D_kj v_k - l_j(-1) a + l_j(1) b]/w_j, the diffusion is D d(q; q_L, q of the
    right neighbour at its left face) with q = d(x; y_L, x_R). On a face of the domain x takes the element's own value
@@ -41,6 +45,12 @@ typedef struct {
   PetscReal largest, mean; /* the first missing mode, over the domain */
   PetscReal damping;       /* the rate at which upwinding adds to the error */
 } Resolution;
+
+/* Near 1 at a jump, whose missing mode is about 0.3 order^(-5/2) of its height; near 0 for a resolved field. */
+static inline PetscReal ResolutionJumpShare(const Resolution *r, int order)
+{
+  return r->max > r->min ? PetscMin(r->largest / (0.3 * pow(order, -2.5) * (r->max - r->min)), 1) : 0;
+}
 
 /* This rank's share of the rates, or of the amounts, by which one field's mass changes. */
 typedef struct {

@@ -60,6 +60,12 @@ PetscErrorCode LyapBalanceGetRange(LyapBalance b, PetscInt field, PetscReal *min
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* At a jump the modes do not decay, and the error is half its height. */
+static PetscReal LocalError(const Resolution *r, int order)
+{
+  return r->largest + (r->max - r->min) / 2 * PetscSqr(ResolutionJumpShare(r, order));
+}
+
 /* Asking must not change the run, so the survey's findings are not kept. */
 PetscErrorCode LyapBalanceEstimateError(LyapBalance b, PetscInt field, PetscReal *error)
 {
@@ -73,7 +79,7 @@ PetscErrorCode LyapBalanceEstimateError(LyapBalance b, PetscInt field, PetscReal
   PetscCall(PetscArraycpy(account, b->account, b->equation.fields));
   PetscCall(
       BalanceSurvey(b, b->ts->ptime, b->X, b->stepper ? b->ts->ptime - b->stepper->control.checked_at : 0, resolution));
-  *error   = resolution[field].largest + b->account[field].damped;
+  *error   = LocalError(&resolution[field], b->grid.order) + b->account[field].damped;
   b->rates = rates;
   PetscCall(PetscArraycpy(b->account, account, b->equation.fields));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -74,6 +74,7 @@ static PetscErrorCode TSDestroy_Balance(TS ts)
 {
   PetscFunctionBegin;
   PetscCall(TSReset_Balance(ts));
+  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSTestsItself_C", NULL));
   PetscCall(PetscFree(ts->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,5 +90,6 @@ PetscErrorCode TSCreate_Balance(TS ts)
   ts->ops->rollback = TSRollBack_Balance;
   ts->ops->reset    = TSReset_Balance;
   ts->ops->destroy  = TSDestroy_Balance;
+  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSTestsItself_C", TSStep_Balance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

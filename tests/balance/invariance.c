@@ -16,7 +16,7 @@ static const Run runs[] = {
     {{"diffusion", 2, .speed = {-1, 0.5}, .diffusion = 0.002, .dirichlet = PETSC_TRUE}, 2, {22, 14}, 12},
     {{"moving", 2, .speed = {0.1, 0}, .ripple = 0.4, .pace = MOVING, .conservative = PETSC_TRUE}, 3, {27, 15}, 12},
     {{"box", 3, .speed = {0.1, -0.1, 1}, .shear = 0.5, .periodic = PETSC_TRUE}, 2, {6, 10, 14}, 10},
-    {{"long line", 1, .speed = {-1}, .growth = 1}, 4, {10004}, 4},
+    {{"long line", 1, .speed = {-0.2}, .ripple = 0.5, .conservative = PETSC_TRUE}, 4, {10004}, 4},
     {{"long ring", 1, .speed = {1}, .periodic = PETSC_TRUE, .bounded = PETSC_TRUE}, 7, {20000}, 4},
     {{"long strip", 2, .speed = {0.1, -0.1}, .ripple = 0.5}, 3, {15, 150}, 4},
 };

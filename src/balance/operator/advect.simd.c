@@ -32,12 +32,43 @@ INLINE void Weak(int P, const Stencil *s, const Real v[], Real a, Real b, Real r
   }
 }
 
+/* What is carried at the line's nodes: x, or in FORM_FLUX c x. */
+INLINE void LoadLine(int P, Form form, const double x[], const double speed[], int at, int stride, Real v[])
+{
+  UNROLLED
+  for (int j = 0; j < P; j++) {
+    v[j] = ((const Real *)x)[at + j * stride];
+    if (form == FORM_FLUX) v[j] *= ((const Real *)speed)[at + j * stride];
+  }
+}
+
+INLINE Real TraceLine(int P, Form form, const double weight[], const double x[], const double speed[], int at,
+                      int stride)
+{
+  Real v[BASIS_MAX];
+
+  LoadLine(P, form, x, speed, at, stride, v);
+  return Trace(P, weight, v, 1);
+}
+
+/* Returns x on a face of the domain. In the given lanes, a flux there is that or the inflow, times the face's speed. */
+INLINE Real MeetDomain(int P, Form form, int stride, const Advection *a, int at, int nth, int side, Mask lanes, Ends *e)
+{
+  Real x, c;
+
+  if (form != FORM_FLUX) return e->own[side];
+  x               = Trace(P, a->stencil->end[side], (const Real *)a->x + at, stride);
+  c               = ((const Real *)a->face_speed[side])[nth];
+  e->own[side]    = Select(lanes, c * x, e->own[side]);
+  e->across[side] = Select(lanes, c * e->across[side], e->across[side]);
+  return x;
+}
+
 /* The line of values v, which starts at vector `at` of the tile and is the nth of its lines. */
-INLINE void Line(int P, Form form, int stride, const Advection *a, int at, int nth, const Real v[], const Ends *e,
-                 Real scale)
+INLINE void Line(int P, Form form, int stride, const Advection *a, int at, int nth, Real v[], const Ends *e, Real scale)
 {
   const Real *speed = (const Real *)a->speed, *base = (const Real *)a->base + at;
-  Real       *out = (Real *)a->out + at, r[BASIS_MAX], q[BASIS_MAX], c[2], upwind[2];
+  Real       *out = (Real *)a->out + at, r[BASIS_MAX], c[2], upwind[2];
 
   if (form == FORM_STRAIGHT) c[0] = c[1] = speed ? speed[nth] : Splat(1);
   else
@@ -49,29 +80,19 @@ INLINE void Line(int P, Form form, int stride, const Advection *a, int at, int n
     upwind[0] = Select(c[0] * a->sign > 0, e->across[0], e->own[0]);
     upwind[1] = Select(c[1] * a->sign < 0, e->across[1], e->own[1]);
   }
-
-  if (form == FORM_STRAIGHT) {
-    Weak(P, a->stencil, v, upwind[0], upwind[1], r);
-    scale *= c[0];
-  } else if (form == FORM_CONSERVATIVE) {
-    UNROLLED
-    for (int j = 0; j < P; j++) q[j] = speed[at + j * stride] * v[j];
-    Weak(P, a->stencil, q, c[0] * upwind[0], c[1] * upwind[1], r);
-  } else {
-    Weak(P, a->stencil, v, e->own[0], e->own[1], r); /* -D v */
-    UNROLLED
-    for (int j = 0; j < P; j++) r[j] *= speed[at + j * stride];
-    UNROLLED
-    for (int side = 0; side < 2; side++) {
-      const Real penalty = c[side] * (upwind[side] - e->own[side]);
-
-      if (!a->flows[side]) continue;
-      UNROLLED
-      for (int j = 0; j < P; j++) r[j] = Fma(Splat(a->stencil->lift[side][j]), penalty, r[j]);
-    }
+  UNROLLED
+  for (int side = 0; side < 2; side++) {
+    if (form == FORM_CONSERVATIVE) upwind[side] *= c[side];
+    if (form == FORM_FLUX) upwind[side] = Only(c[side] != 0, upwind[side]);
   }
   UNROLLED
-  for (int j = 0; j < P; j++) out[j * stride] = Fma(scale, r[j], base[j * stride]);
+  for (int j = 0; form == FORM_CONSERVATIVE && j < P; j++) v[j] *= speed[at + j * stride];
+
+  Weak(P, a->stencil, v, upwind[0], upwind[1], r);
+  if (form == FORM_STRAIGHT) scale *= c[0];
+  UNROLLED
+  for (int j = 0; j < P; j++)
+    out[j * stride] = Fma(form == FORM_ADVECTIVE ? scale * speed[at + j * stride] : scale, r[j], base[j * stride]);
 }
 
 /* Lane i takes lane i - 1 of v, and lane 0 the last of `before`; and the other way. */
@@ -104,25 +125,24 @@ INLINE void AlongLanes(int P, Form form, const Advection *a)
   const int      nodes = a->shape.nodes, lines = nodes / P, last = a->shape.groups - 1;
   const bool     need_high = form == FORM_ADVECTIVE || a->flows[0], need_low = form == FORM_ADVECTIVE || a->flows[1];
   const Mask     inner = RealLanes((Shape){.groups = 1, .last = a->shape.last - 1}, 0);
+  const Mask     first = RealLanes((Shape){.groups = 1}, 0);
   const Real     scale = Splat(a->scale), last_scale = Only(RealLanes(a->shape, last), scale);
 
   for (int line = 0; line < lines; line++) {
-    const Real *x = (const Real *)a->x + line * P;
-    Real        beyond[2], next_low = need_low ? Trace(P, s->end[0], x, 1) : ZERO;
-    Ends        e = {0};
+    Real beyond[2], next_low = need_low ? TraceLine(P, form, s->end[0], a->x, a->speed, line * P, 1) : ZERO;
+    Ends e = {0};
 
     UNROLLED
     for (int side = 0; side < 2; side++)
-      beyond[side] = !a->flows[side]  ? ZERO
-                     : a->ghost[side] ? Splat(a->ghost[side][line])
-                                      : Trace(P, s->end[!side], (const Real *)a->neighbor[side] + line * P, 1);
-    if (a->own[0]) a->own[0][line] = next_low[0];
+      beyond[side] = !a->flows[side] ? ZERO
+                     : a->ghost[side]
+                         ? Splat(a->ghost[side][line])
+                         : TraceLine(P, form, s->end[!side], a->neighbor[side], a->neighbor_speed[side], line * P, 1);
     e.own[1] = beyond[0];
-    for (int g = 0; g <= last; g++, x += nodes) {
+    for (int g = 0, at = line * P, nth = line; g <= last; g++, at += nodes, nth += lines) {
       Real v[BASIS_MAX];
 
-      UNROLLED
-      for (int j = 0; j < P; j++) v[j] = x[j];
+      LoadLine(P, form, a->x, a->speed, at, 1, v);
       if (need_high) {
         const Real before = e.own[1];
 
@@ -131,17 +151,18 @@ INLINE void AlongLanes(int P, Form form, const Advection *a)
       }
       if (need_low) {
         e.own[0]    = next_low;
-        next_low    = g < last ? Trace(P, s->end[0], x + nodes, 1) : beyond[1];
+        next_low    = g < last ? TraceLine(P, form, s->end[0], a->x, a->speed, at + nodes, 1) : beyond[1];
         e.across[1] = FromAbove(e.own[0], next_low);
         if (g == last && a->ghost[1]) e.across[1] = Select(inner, e.across[1], next_low);
       }
-      Line(P, form, 1, a, g * nodes + line * P, g * lines + line, v, &e, g < last ? scale : last_scale);
-    }
-    if (a->own[1]) {
-      double high[LANES];
+      if (g == 0 && a->own[0]) a->own[0][line] = MeetDomain(P, form, 1, a, at, nth, 0, first, &e)[0];
+      if (g == last && a->own[1]) {
+        double high[LANES];
 
-      Store(high, e.own[1]);
-      a->own[1][line] = high[a->shape.last];
+        Store(high, MeetDomain(P, form, 1, a, at, nth, 1, ~inner, &e));
+        a->own[1][line] = high[a->shape.last];
+      }
+      Line(P, form, 1, a, at, nth, v, &e, g < last ? scale : last_scale);
     }
   }
 }
@@ -160,15 +181,15 @@ INLINE void AcrossLanes(int P, Form form, int stride, const Advection *a)
         Real v[BASIS_MAX];
         Ends e = {0};
 
-        UNROLLED
-        for (int j = 0; j < P; j++) v[j] = ((const Real *)a->x)[at + j * stride];
+        LoadLine(P, form, a->x, a->speed, at, stride, v);
         UNROLLED
         for (int side = 0; side < 2; side++) {
           if (form == FORM_ADVECTIVE || a->flows[!side]) e.own[side] = Trace(P, s->end[side], v, 1);
-          if (a->own[side]) ((Real *)a->own[side])[nth] = e.own[side];
-          if (!a->flows[side]) continue;
-          e.across[side] = a->ghost[side] ? ((const Real *)a->ghost[side])[nth]
-                                          : Trace(P, s->end[!side], (const Real *)a->neighbor[side] + at, stride);
+          if (a->flows[side])
+            e.across[side] = a->ghost[side] ? ((const Real *)a->ghost[side])[nth]
+                                            : TraceLine(P, form, s->end[!side], a->neighbor[side],
+                                                        a->neighbor_speed[side], at, stride);
+          if (a->own[side]) ((Real *)a->own[side])[nth] = MeetDomain(P, form, stride, a, at, nth, side, ~(Mask){0}, &e);
         }
         Line(P, form, stride, a, at, nth, v, &e, scale);
       }
@@ -186,12 +207,13 @@ INLINE void AcrossLanes(int P, Form form, int stride, const Advection *a)
   INSTANCE(form##_##P##_0, AlongLanes(P, form, &a))                                                                    \
   INSTANCE(form##_##P##_1, AcrossLanes(P, form, P, &a))                                                                \
   INSTANCE(form##_##P##_2, AcrossLanes(P, form, (P) * (P), &a))
-#define FORMS(P) DIRECTIONS(P, FORM_STRAIGHT) DIRECTIONS(P, FORM_ADVECTIVE) DIRECTIONS(P, FORM_CONSERVATIVE)
+#define FORMS(P)                                                                                                       \
+  DIRECTIONS(P, FORM_STRAIGHT) DIRECTIONS(P, FORM_ADVECTIVE) DIRECTIONS(P, FORM_FLUX) DIRECTIONS(P, FORM_CONSERVATIVE)
 // clang-format off
 FORMS(1) FORMS(2) FORMS(3) FORMS(4) FORMS(5) FORMS(6) FORMS(7) FORMS(8)
 
 #define ROW(P, form) {form##_##P##_0, form##_##P##_1, form##_##P##_2}
-#define ROWS(P)      {ROW(P, FORM_STRAIGHT), ROW(P, FORM_ADVECTIVE), ROW(P, FORM_CONSERVATIVE)}
+#define ROWS(P)      {ROW(P, FORM_STRAIGHT), ROW(P, FORM_ADVECTIVE), ROW(P, FORM_FLUX), ROW(P, FORM_CONSERVATIVE)}
 AdvectFn *const TARGETED(BalanceAdvect)[BASIS_MAX][FORM_COUNT][3] = {ROWS(1), ROWS(2), ROWS(3), ROWS(4),
                                                                      ROWS(5), ROWS(6), ROWS(7), ROWS(8)};
 // clang-format on

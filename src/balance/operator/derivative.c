@@ -5,11 +5,11 @@ void OperatorSetSides(const Operator *op, const Tile *tile, int d, const Array *
                       const double *const ghost[2], Advection *advection)
 {
   for (int side = 0; side < 2; side++) {
-    const Tile *other = tile->neighbor[d][side] < 0 ? NULL : &op->tiles.tile[tile->neighbor[d][side]];
+    const PetscBool inside = tile->neighbor[d][side] >= 0;
 
-    advection->ghost[side]    = other ? NULL : ghost[side] + tile->on_face[d];
-    advection->neighbor[side] = other ? At(x, field, other) : NULL;
-    if (other && !d && !side) advection->neighbor[0] += other->size - other->shape.nodes * op->tiles.lanes;
+    advection->ghost[side] = inside ? NULL : ghost[side] + tile->on_face[d];
+    advection->neighbor[side] =
+        inside ? FieldOf(x, field).data + NeighborOffset(&op->tiles, tile, d, side, x->ring) : NULL;
   }
 }
 
@@ -23,7 +23,7 @@ PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d,
 
   PetscFunctionBegin;
   PetscCall(FaceReceive(b, d, from, 1));
-  PetscCall(FaceSend(b, d, !from, stencil->end[!from], x, 1));
+  PetscCall(FaceSend(b, d, !from, stencil->end[!from], x, 1, PETSC_FALSE));
   PetscCall(FacesWait(b));
   for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++) {
     advection.shape = tile->shape;

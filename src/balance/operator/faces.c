@@ -75,15 +75,22 @@ PetscErrorCode FacesDestroy(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void FaceTrace(const Operator *op, int d, int side, const double weight[], const Array *x, PetscInt field, double out[])
+static void Trace(const Operator *op, int d, int side, const double weight[], const Array *x, PetscInt field,
+                  const double speed[], double out[])
 {
   const Face *face = &op->face[d][side];
 
-  op->kernels->trace(face->n, face->start[x->ring], d > 0, op->tiles.stride[d], op->tiles.grid->order, weight,
-                     FieldOf(x, field).data, out);
+  op->kernels->trace(face->n, d > 0, op->tiles.stride[d], op->tiles.grid->order, weight, FieldOf(x, field).data,
+                     face->start[x->ring], speed, face->start[0], out);
 }
 
-PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields)
+void FaceTrace(const Operator *op, int d, int side, const double weight[], const Array *x, PetscInt field, double out[])
+{
+  Trace(op, d, side, weight, x, field, NULL, out);
+}
+
+PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields,
+                        PetscBool advected)
 {
   Operator   *op   = b->op;
   const Face *face = &op->face[d][side];
@@ -91,7 +98,9 @@ PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], c
 
   PetscFunctionBegin;
   if (face->rank == MPI_PROC_NULL) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt f = 0; f < fields; f++) FaceTrace(op, d, side, weight, x, f, to + f * face->n);
+  for (PetscInt f = 0; f < fields; f++)
+    Trace(op, d, side, weight, x, f, advected && op->speed[f][d].form == FORM_FLUX ? op->speed[f][d].values : NULL,
+          to + f * face->n);
   if (face->rank == op->rank) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Isend(to, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, b->tag[side], BalanceComm(b),
                          &op->request[op->requests++]));

@@ -31,9 +31,10 @@ typedef struct {
 } Shape;
 
 typedef enum {
-  FORM_STRAIGHT,  /* c does not change along a line, so that the other two agree */
-  FORM_ADVECTIVE, /* c . grad x */
-  FORM_CONSERVATIVE,
+  FORM_STRAIGHT,     /* c does not change along a line, so that the others agree */
+  FORM_ADVECTIVE,    /* c . grad x */
+  FORM_FLUX,         /* div(c x), where c x crosses the faces */
+  FORM_CONSERVATIVE, /* div(c x), where x does */
   FORM_COUNT
 } Form;
 
@@ -53,7 +54,8 @@ typedef struct {
   /* Across the tile's low and high side lie either nodes or face values. Along the first direction these are of one
      group and [line]; along the others, of a tile and [group][line][lane]. */
   const double *neighbor[2], *ghost[2];
-  double       *own[2]; /* if not NULL, gets the tile's face values there, where the flow leaves */
+  const double *neighbor_speed[2]; /* FORM_FLUX: laid out as neighbor */
+  double       *own[2];            /* NULL unless that side is the domain's; gets x there, where the flow leaves */
 } Advection;
 
 /* An array laid out as a tile, or one value for all of it. */
@@ -108,10 +110,10 @@ typedef struct {
   /* Returns the mass that it adds by moving means into the bounds. */
   double (*limit)(Shape shape, Quadrature w, const Basis *basis, int dimensions, double low, double high, double x[]);
 
-  /* out[i] = sum_k weight[k] x[start[i] + k stride], with the bits that advect gets. If `runs`, the points come in
-     runs of `lanes` neighbours. */
-  void (*trace)(int64_t n, const int64_t start[], bool runs, int stride, int order, const double weight[],
-                const double x[], double out[]);
+  /* out[i] = sum_k weight[k] x[start[i] + k stride], with the bits that advect gets; with a speed, of x times
+     speed[speed_start[i] + k stride]. If `runs`, the points come in runs of `lanes` neighbours. */
+  void (*trace)(int64_t n, bool runs, int stride, int order, const double weight[], const double x[],
+                const int64_t start[], const double speed[], const int64_t speed_start[], double out[]);
   /* With q = factor outflow: adds the sum of q ghost where q < 0 to flux[0], and of q own where q > 0 to flux[1]. */
   void (*flux)(int64_t n, const double outflow[], double factor, const double ghost[], const double own[],
                double flux[2]);

@@ -148,12 +148,14 @@ PetscReal SpeedsSize(LyapBalance b);
 PetscReal SpeedsRate(LyapBalance b, PetscReal factor[][3]);
 
 /* faces.c. Send() gives `fields` fields' values on a face, by the given weights, to the rank across it, which must
-   Receive() them on the opposite side. They are in that face's ghost after Wait(). */
+   Receive() them on the opposite side. They are in that face's ghost after Wait(). advected: they are what the field's
+   Form carries. */
 PetscErrorCode FacesCreate(LyapBalance b);
 PetscErrorCode FacesDestroy(LyapBalance b);
 void           FaceTrace(const Operator *op, int d, int side, const double weight[], const Array *x, PetscInt field,
                          double out[]);
-PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields);
+PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields,
+                        PetscBool advected);
 PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields);
 PetscErrorCode FacesWait(LyapBalance b);
 

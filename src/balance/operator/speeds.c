@@ -1,11 +1,10 @@
 /* The speeds, stored in the least room that their dependence on z allows. */
 #include "operator.h"
 
-static Form FormOf(const Equation *equation, const LyapTerm *term, int d)
+static Form FormOf(const Equation *equation, const Field *field, int d)
 {
-  return !TermUses(term, LYAP_COORDINATE(d)) ? FORM_STRAIGHT
-         : equation->conservative            ? FORM_CONSERVATIVE
-                                             : FORM_ADVECTIVE;
+  if (!TermUses(&field->speed[d], LYAP_COORDINATE(d))) return FORM_STRAIGHT;
+  return !equation->conservative ? FORM_ADVECTIVE : field->diffusion > 0 ? FORM_CONSERVATIVE : FORM_FLUX;
 }
 
 /* A speed that is not finite counts as infinite, which no maximum loses. */
@@ -115,13 +114,14 @@ static PetscErrorCode Evaluate(LyapBalance b, PetscInt field, PetscReal t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SpeedCreate(LyapBalance b, const LyapTerm *term, int d, Speed *speed)
+static PetscErrorCode SpeedCreate(LyapBalance b, const Field *field, int d, Speed *speed)
 {
-  const Tiles  *tiles = &b->op->tiles;
-  const int64_t ends  = tiles->size[0] / b->grid.order;
+  const LyapTerm *term  = &field->speed[d];
+  const Tiles    *tiles = &b->op->tiles;
+  const int64_t   ends  = tiles->size[0] / b->grid.order;
 
   PetscFunctionBegin;
-  speed->form   = FormOf(&b->equation, term, d);
+  speed->form   = FormOf(&b->equation, field, d);
   speed->moving = TermUses(term, LYAP_TIME);
   PetscCall(PetscMalloc1(tiles->count + 1, &speed->signs));
   if (TermUses(term, LYAP_COORDINATES))
@@ -138,8 +138,7 @@ PetscErrorCode SpeedsCreate(LyapBalance b, PetscReal t)
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < b->equation.fields; f++) {
-    for (int d = 0; d < b->grid.dimensions; d++)
-      PetscCall(SpeedCreate(b, &b->equation.field[f].speed[d], d, &op->speed[f][d]));
+    for (int d = 0; d < b->grid.dimensions; d++) PetscCall(SpeedCreate(b, &b->equation.field[f], d, &op->speed[f][d]));
     PetscCall(Evaluate(b, f, t));
     for (int d = 0; d < 3; d++) rate[f][d] = op->speed[f][d].rate;
     rate[f][3] = op->joint_rate[f];
@@ -191,7 +190,7 @@ PetscReal SpeedsSize(LyapBalance b)
     for (int d = 0; d < b->grid.dimensions; d++) {
       const LyapTerm *term = &b->equation.field[f].speed[d];
 
-      if (FormOf(&b->equation, term, d) != FORM_STRAIGHT) size += 1 + 2.0 / b->grid.order;
+      if (FormOf(&b->equation, &b->equation.field[f], d) != FORM_STRAIGHT) size += 1 + 2.0 / b->grid.order;
       else if (TermUses(term, LYAP_COORDINATES)) size += 1.0 / b->grid.order;
     }
   return size;

@@ -38,6 +38,8 @@ static PetscBool Advect(LyapBalance b, const Stage *stage, int s, PetscInt index
     ghost[side]        = face->ghost + at;
   }
   OperatorSetSides(op, tile, d, stage->x, field, ghost, &a);
+  for (int side = 0; speed->form == FORM_FLUX && side < 2; side++)
+    if (a.neighbor[side]) a.neighbor_speed[side] = speed->values + NeighborOffset(&op->tiles, tile, d, side, 0);
   op->kernels->advect[b->grid.order - 1][speed->form][d](&a);
   return PETSC_TRUE;
 }
@@ -129,7 +131,8 @@ static PetscErrorCode BeginExchange(LyapBalance b, const Stage *stage, int s)
       for (PetscInt f = 0; f < b->equation.fields; f++)
         signs |= SignsTimes(op->face[d][side].signs[f], op->factor[s][f][d]);
       if (signs & SIGN_NEGATIVE) PetscCall(FaceReceive(b, d, side, b->equation.fields));
-      if (signs & SIGN_POSITIVE) PetscCall(FaceSend(b, d, side, op->stencil.end[side], stage->x, b->equation.fields));
+      if (signs & SIGN_POSITIVE)
+        PetscCall(FaceSend(b, d, side, op->stencil.end[side], stage->x, b->equation.fields, PETSC_TRUE));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -42,6 +42,14 @@ static inline double *At(const Array *array, PetscInt field, const Tile *tile)
   return array->data + field * array->field_size + tile->offset[array->ring];
 }
 
+/* Where Advection.neighbor starts in an array. */
+static inline int64_t NeighborOffset(const Tiles *tiles, const Tile *tile, int d, int side, int ring)
+{
+  const Tile *other = &tiles->tile[tile->neighbor[d][side]];
+
+  return other->offset[ring] + (d || side ? 0 : other->size - other->shape.nodes * tiles->lanes);
+}
+
 static inline Quadrature TileQuadrature(const Tiles *tiles, const Tile *tile)
 {
   return (Quadrature){tiles->weights[0], tiles->weights[tile->neighbor[0][1] < 0]};

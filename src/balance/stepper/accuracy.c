@@ -19,8 +19,18 @@ static PetscReal Duration(LyapBalance b, PetscInt field)
   return PetscMin(b->horizon, b->grid.elements[0] * b->grid.order / op->joint_rate[field]);
 }
 
-/* The steps' error over what it may be; 0 where only rounding is seen. The grid damps what it barely resolves, and the
-   error in that with it, so a rough field is allowed more. */
+/* Whether the steps' error sits on a jump in the field, where the grid damps it at once, and no fast reaction adds to
+ * it.
+ */
+static PetscBool SitsOnJump(LyapBalance b, PetscReal h, const Resolution *r, PetscReal mean, PetscReal largest)
+{
+  return ResolutionJumpShare(r, b->grid.order) > 0.1 && mean * r->largest <= 4 * largest * r->mean &&
+         h * b->rates.reaction < 0.1;
+}
+
+/* The steps' error over what it may be, in the mean or at its largest, whichever is less: only the mean tells how an
+   error beside the inflow adds up, and only the largest how little a smooth part matters beside a kink. The grid damps
+   what it barely resolves, and the error in that with it, so a rough field is allowed more. */
 static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[], const Statistics difference[],
                         PetscBool *small)
 {
@@ -29,14 +39,18 @@ static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[
   *small = PETSC_TRUE;
   for (PetscInt f = 0; f < b->equation.fields; f++) {
     const Resolution *r     = &resolution[f];
-    const PetscReal   scale = b->account[f].scale, error = difference[f].absolute / GridVolume(&b->grid);
-    const PetscReal   roughness = r->max > r->min ? r->largest / (r->max - r->min) : 0;
-    const PetscReal   allowed   = PetscMax(SHARE * r->mean * (1 + 1000 * roughness), FINEST * scale);
+    const PetscReal   scale = b->account[f].scale, share = PetscMin(h / Duration(b, f), 1);
+    const PetscReal   mean    = difference[f].absolute / GridVolume(&b->grid),
+                    largest   = PetscMax(-difference[f].min, difference[f].max);
+    const PetscReal roughness = r->max > r->min ? r->largest / (r->max - r->min) : 0;
+    const PetscReal least     = PetscMax(PetscMax(FINEST * share, ROUNDING) * scale, 1e-290);
 
-    if (!isfinite(error + r->mean)) excess = INFINITY;
-    else if (error > ROUNDING * scale && error > 1e-290)
-      excess = PetscMax(excess, error / PetscMax(allowed * PetscMin(h / Duration(b, f), 1), ROUNDING * scale));
-    if (!(PetscMax(-difference[f].min, difference[f].max) <= 0.02 * scale)) *small = PETSC_FALSE;
+    if (!isfinite(mean + r->mean)) excess = INFINITY;
+    else if (SitsOnJump(b, h, r, mean, largest)) excess = PetscMax(excess, largest / (4 * r->largest));
+    else
+      excess = PetscMax(excess, PetscMin(mean / PetscMax(SHARE * share * r->mean * (1 + 1000 * roughness), least),
+                                         largest / PetscMax(SHARE * share * r->largest, least)));
+    if (!(largest <= 0.02 * scale)) *small = PETSC_FALSE;
   }
   return excess;
 }
@@ -90,9 +104,9 @@ PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement
   excess = Excess(b, h, resolution, difference, &small);
   factor = PetscClipInterval(0.9 * pow(excess, -1.0 / StepperOrder(b)), 1.0 / MAX_GROWTH, MAX_GROWTH);
 
-  /* Where a term switches, or a field starts from nothing, the error does not fall with the step, and need not. */
+  /* Where a term switches or the limiter acts, the error hardly falls with the step, and is the grid's. */
   *accept = excess <= 1 || (refinement->given_up && small);
-  if (!*accept && small && refinement->h > 0 && excess > refinement->excess * h / refinement->h) {
+  if (!*accept && small && refinement->h > 0 && excess > refinement->excess * pow(h / refinement->h, 1.5)) {
     refinement->given_up = PETSC_TRUE;
     control->accurate    = refinement->h;
   } else if (!*accept) {
@@ -103,7 +117,7 @@ PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement
   if (*accept) {
     const PetscReal after = PetscMin(control->accurate, stable);
 
-    Schedule(b, step->end, after < 1.3 * before && refinement->h == 0, &s->next, resolution);
+    Schedule(b, step->end, after < 1.3 * before && after > 0.7 * before, &s->next, resolution);
     if (factor == MAX_GROWTH && after < stable) control->due = 1;
   } else { /* the state that was surveyed may be nonsense */
     for (PetscInt f = 0; f < b->equation.fields; f++) b->account[f].scale = scale[f];

@@ -38,14 +38,14 @@ static PetscErrorCode MeasureForcing(LyapBalance b, const Interval *step, LyapSp
   PetscFunctionBegin;
   PetscCall(OperatorEvaluate(b, step->to, &s->X, PART_ALL, &s->spare, StepperMeasureTile, &forcing));
   PetscCall(StepperMeasure(b, step->to, &s->X, &m));
-  sums->forced2 = Weighted(b, &m, SUM_DGDG);
+  sums->forced2 = PetscSqr(sqrt(sums->forced2) + sqrt(Weighted(b, &m, SUM_DGDG)));
   for (PetscInt k = 0; k < b->op->tiles.count; k++) StepperMeasureTile(b, &b->op->tiles.tile[k], &change);
   PetscCall(StepperMeasure(b, step->to, &work[0], &m));
   SetChanges(b, &m, sums);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode JudgeSpeed(LyapBalance b, const Interval *step, int rejections, Verdict *verdict)
+static PetscErrorCode JudgeSpeed(LyapBalance b, const Interval *step, PetscReal cut, Verdict *verdict)
 {
   const Stepper *s    = b->stepper;
   LyapSpeedSums  sums = {
@@ -54,6 +54,7 @@ static PetscErrorCode JudgeSpeed(LyapBalance b, const Interval *step, int reject
 
   PetscFunctionBegin;
   SetChanges(b, &s->next, &sums);
+  if (EquationHasBounds(&b->equation)) sums.forced2 = sums.g2; /* the limiter is a forcing that f does not show */
   PetscCall(
       LyapStableJudgeSums(b->ts->adapt, b->ts, step->t, step->h, &sums, !EquationUsesTime(&b->equation), &answer));
   if (answer == LYAP_STABLE_NEEDS_G0) {
@@ -62,13 +63,13 @@ static PetscErrorCode JudgeSpeed(LyapBalance b, const Interval *step, int reject
   }
   /* At a quarter of the stable step, modest growth is the equation's own: a start from rest, or a term that switches.
    */
-  if (answer != LYAP_STABLE_ACCEPT && (rejections < 4 || sums.gnext2 > 8 * (sums.g2 + sums.forced2)))
+  if (answer != LYAP_STABLE_ACCEPT && (cut > 0.26 || sums.gnext2 > 8 * (sums.g2 + sums.forced2)))
     *verdict = VERDICT_REJECT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A certificate that rests on sampled bounds can be wrong. The run then goes on without it. */
-static PetscErrorCode JudgeV(LyapBalance b, const Interval *step, int rejections, PetscReal *supply, Verdict *verdict)
+static PetscErrorCode JudgeV(LyapBalance b, const Interval *step, PetscReal cut, PetscReal *supply, Verdict *verdict)
 {
   Stepper        *s        = b->stepper;
   const PetscReal rounding = 64 * PETSC_MACHINE_EPSILON * (s->now.V + sqrt(s->now.V) * sqrt(s->equilibrium_V));
@@ -80,7 +81,7 @@ static PetscErrorCode JudgeV(LyapBalance b, const Interval *step, int rejections
                              &result));
   if (result == LYAP_RULE_ACCEPT) PetscFunctionReturn(PETSC_SUCCESS);
   *verdict = VERDICT_REJECT;
-  if (result == LYAP_RULE_REJECT && rejections < 30) PetscFunctionReturn(PETSC_SUCCESS);
+  if (result == LYAP_RULE_REJECT && cut > 1e-3) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(
       !b->adapt_named, BalanceComm(b), PETSC_ERR_NOT_CONVERGED,
       "V rises along the equation at t = %.6g, so it is no Lyapunov function there. Leave out -ts_adapt_type, or "
@@ -92,13 +93,13 @@ static PetscErrorCode JudgeV(LyapBalance b, const Interval *step, int rejections
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperJudge(LyapBalance b, const Interval *step, int rejections, PetscReal *supply, Verdict *verdict)
+PetscErrorCode StepperJudge(LyapBalance b, const Interval *step, PetscReal cut, PetscReal *supply, Verdict *verdict)
 {
   PetscFunctionBegin;
   *supply  = 0;
   *verdict = IsFinite(b, &b->stepper->next) ? VERDICT_ACCEPT : VERDICT_NOT_FINITE;
   if (*verdict == VERDICT_NOT_FINITE) PetscFunctionReturn(PETSC_SUCCESS);
-  if (LyapIsStable(b->ts->adapt)) PetscCall(JudgeSpeed(b, step, rejections, verdict));
-  else if (BalanceRuleOf(b) == RULE_LYAPUNOV) PetscCall(JudgeV(b, step, rejections, supply, verdict));
+  if (LyapIsStable(b->ts->adapt)) PetscCall(JudgeSpeed(b, step, cut, verdict));
+  else if (BalanceRuleOf(b) == RULE_LYAPUNOV) PetscCall(JudgeV(b, step, cut, supply, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -114,7 +114,7 @@ PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
   checks = CheckIsDue(b);
   if (checks && StepIsNamed(b)) PetscCall(StepperSurvey(b));
   checks = checks && !StepIsNamed(b);
-  for (int rejections = 0;; b->ts->reject++) {
+  for (;; b->ts->reject++) {
     const PetscReal h = StepperPropose(b);
 
     PetscCheck(h > PetscMax(8 * BreakWidth(s->time), 1e-60 * b->horizon), BalanceComm(b), PETSC_ERR_NOT_CONVERGED,
@@ -129,13 +129,12 @@ PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
     if (!isfinite(s->control.courant)) Reject(b, step.h, VERDICT_NOT_FINITE);
     if (!passed || Outruns(b, step.h)) continue;
     checks = PETSC_FALSE;
-    PetscCall(StepperJudge(b, &step, rejections, &supply, &verdict));
+    PetscCall(StepperJudge(b, &step, h / LargestStep(b), &supply, &verdict));
     if (verdict == VERDICT_ACCEPT) break;
     PetscCheck(BalanceRuleOf(b) != RULE_NONE || !StepIsNamed(b), BalanceComm(b), PETSC_ERR_FP,
                "The solution is not finite after t = %.6g. The step of %.3g may be too large: the stable one is %.3g",
                s->time, step.h, StepperStableStep(b, s->control.courant));
     Reject(b, step.h, verdict);
-    rejections++;
   }
   PetscCall(PetscArraycpy(s->outlet, s->now.outlet, b->equation.fields));
   *record = (LyapBalanceStep){step.t, step.h, s->now.V, s->now.LfV, supply, HasOutlets(&b->grid) ? s->outlet : NULL};

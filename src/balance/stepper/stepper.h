@@ -64,13 +64,13 @@ PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement
 /* The same survey of X, for a step that the user has chosen. */
 PetscErrorCode StepperSurvey(LyapBalance b);
 
-/* judge.c */
+/* judge.c. cut is the share of the largest step that earlier rejections have left. */
 typedef enum {
   VERDICT_ACCEPT,
   VERDICT_REJECT,
   VERDICT_NOT_FINITE
 } Verdict;
-PetscErrorCode StepperJudge(LyapBalance b, const Interval *step, int rejections, PetscReal *supply, Verdict *verdict);
+PetscErrorCode StepperJudge(LyapBalance b, const Interval *step, PetscReal cut, PetscReal *supply, Verdict *verdict);
 
 /* scheme.c. Try() also fills `next`; Halves() leaves the result of two half steps in `spare`. */
 PetscErrorCode StepperTry(LyapBalance b, const Interval *step);

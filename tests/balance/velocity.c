@@ -208,7 +208,9 @@ static PetscErrorCode TestInterpolation(const Case *c)
   PetscCall(LyapBalanceGetSolution(alone, &X[0]));
   PetscCall(LyapBalanceGetSolution(by_callback, &X[1]));
   PetscCall(VecEqual(X[0], X[1], &same));
-  PetscCheck(!same || c->layout == WIDER, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The change had no effect");
+  /* The changed value may lie outside the domain, or between its points. */
+  PetscCheck(!same || c->layout == WIDER || c->points[0] > c->n[0], PETSC_COMM_SELF, PETSC_ERR_PLIB,
+             "The change had no effect");
   PetscCall(LyapBalanceDestroy(&all));
   PetscCall(LyapBalanceDestroy(&alone));
   PetscCall(LyapBalanceDestroy(&by_callback));

@@ -55,7 +55,6 @@ static PetscErrorCode Try(Search *search, double m, const Resolution *resolution
 
   PetscFunctionBegin;
   PetscCall(TrialRun(search->problem, resolution, search->frames, comparable ? &search->last : NULL, &trial));
-  trial.blind = trial.blind && trial.cost < PATIENCE / 10;
   if (!comparable || trial.blind) search->points = 0;
   if (isnan(trial.error) && comparable && !trial.blind) {
     if (search->points && search->point[search->points - 1].m == search->m) search->points--;
@@ -96,7 +95,8 @@ static double Predict(const Search *search, double q, double *expected)
   const double target = search->problem->tolerance / MARGIN;
   Point        last   = search->point[PetscMax(search->points - 1, 0)];
 
-  if (!search->points) return INFINITY;
+  /* A narrow pulse looks low on a grid that smears it, and its error small. */
+  if (!search->points || (last.error > RESOLVED * search->last.size && search->last.cost < CHEAP)) return INFINITY;
   /* A difference from the next grid lacks that grid's own error. */
   if (last.m < search->m) last.error /= 1 - pow(last.m / search->m, fmax(q, 1));
   *expected = last.error;

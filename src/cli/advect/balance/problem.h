@@ -41,6 +41,9 @@ PetscErrorCode ProblemDestroy(Problem *problem);
 
 /* The domain, all times from start to end, and no limit on the other variables. */
 void ProblemGetRanges(const Problem *problem, PetscReal start, PetscReal end, Ranges *ranges);
+
+/* domain.c. Reads the dimensions, lengths, resolution and tolerance, once the fields have their names. */
+PetscErrorCode ProblemReadGrid(Problem *problem);
 /* Rounds n up to multiples of the order. Returns false, and sets nothing, if PETSc could not index the grid. */
 PetscBool ProblemSetResolution(const Problem *problem, PetscInt order, const double n[], Resolution *resolution);
 

@@ -4,6 +4,7 @@
 #define WORLD           PETSC_COMM_WORLD
 #define SNAPSHOT_POINTS 1024
 #define MOST_FRAMES     100
+#define MOST_BLIND      1e8 /* the cost beyond which a grid is taken to see the coefficients, which may be singular */
 #define PROFILE_POINTS  8192
 
 static PetscErrorCode TakeSnapshot(const Solver *solver, PetscInt field, Snapshot *snapshot)
@@ -123,9 +124,29 @@ static PetscErrorCode TrialCost(const Solver *solver, double *cost)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On a coarse grid an undershoot may blow up, where the true field does not. That only rules out the grid. */
+static PetscErrorCode Advance(const Solver *solver, PetscReal t, PetscBool *arrived)
+{
+  const PetscBool coarse = ResolutionPoints(&solver->resolution) < 400 * pow(10, (double)solver->problem->dimensions);
+  PetscErrorCode  failure;
+  PetscReal       reached;
+
+  PetscFunctionBegin;
+  if (coarse) PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  failure = LyapBalanceAdvance(solver->balance, t);
+  if (coarse) PetscCall(PetscPopErrorHandler());
+  else PetscCall(failure);
+  PetscCall(TSGetTime(solver->ts, &reached));
+  *arrived = !failure && reached == t;
+  PetscCheck(*arrived || coarse, WORLD, PETSC_ERR_NOT_CONVERGED, "A trial run for -error failed at t = %.6g", reached);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt frames, const Trial *coarser, Trial *trial)
 {
-  const PetscInt fields = solver->problem->fields;
+  const Problem *problem = solver->problem;
+  const PetscInt fields  = problem->fields;
+  PetscBool      arrived = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(TSMonitorCancel(solver->ts));
@@ -139,11 +160,9 @@ static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt frames,
     const PetscReal t = frame == frames
                             ? solver->end
                             : solver->start + (solver->end - solver->start) * (PetscReal)frame / (PetscReal)frames;
-    PetscReal       reached;
 
-    PetscCall(LyapBalanceAdvance(solver->balance, t));
-    PetscCall(TSGetTime(solver->ts, &reached));
-    PetscCheck(reached == t, WORLD, PETSC_ERR_NOT_CONVERGED, "A trial run for -error failed at t = %.6g", reached);
+    PetscCall(Advance(solver, t, &arrived));
+    if (!arrived) break;
     PetscCall(FindingsAdd(solver, t, 3 * (double)frames, findings));
     for (PetscInt i = 0; i < fields; i++, trial->count++) {
       PetscCall(TakeSnapshot(solver, i, &trial->snapshots[trial->count]));
@@ -154,7 +173,14 @@ static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt frames,
     trial->error = f->estimated > 0 || isnan(trial->error) ? NAN : fmax(trial->error, f->error);
     trial->size  = fmax(trial->size, fmax(FindingsSize(f), fmax(-f->first_min, f->first_max)));
   }
+  /* A profile from a file is known only at each grid's own points. */
+  for (const FieldTerms *f = problem->field; f < problem->field + fields; f++) {
+    if (!f->profile_file.text) continue;
+    trial->error = NAN;
+    trial->blind = trial->blind || 2 * solver->resolution.n[0] < PetscMin(problem->resolution.n[0], 512);
+  }
   PetscCall(TrialCost(solver, &trial->cost));
+  trial->blind = !arrived || (trial->blind && trial->cost < MOST_BLIND);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

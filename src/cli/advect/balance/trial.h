@@ -18,7 +18,7 @@ typedef struct {
   PetscReal  gap;    /* the largest difference from the coarser trial, at its points */
   PetscReal  misfit; /* the largest difference from a typed initial profile, between the points */
   PetscReal  size;   /* the largest |x| */
-  PetscBool  blind;  /* the points miss most of what varies in some coefficient, such as a narrow source */
+  PetscBool  blind;  /* it tells nothing: the run failed, or the points miss a narrow source or the like */
   double     cost;   /* evaluations times points times fields, times 1 + order/4 for the work at a point */
   Snapshot  *snapshots; /* for each frame and field */
   PetscInt   count;

@@ -8,24 +8,36 @@ static void RightHandSide(int n, double upstream, const double *restrict x, cons
   for (int i = 1; i < n; i++) f[i] = (rate ? a * rate[i] : a) * (x[i - 1] - x[i]) + b[i] * x[i];
 }
 
+typedef struct {
+  Real V, L, high;
+} Sums;
+
+INLINE void AddCells(Real x, Real upstream, Real w, Real a, Real b, Sums *sums)
+{
+  const Real wx = w * x;
+
+  sums->V    = Fma(wx, x, sums->V);
+  sums->L    = Fma(wx, Fma(b, x, a * (upstream - x)), sums->L);
+  sums->high = Max(b, sums->high);
+}
+
 static void Measure(int n, double upstream, const double x[], const double w[], const double rate[], const double b[],
                     double a, double sums[3])
 {
-  Real   V = Splat(0), L = Splat(0), high = Splat(sums[2]);
+  Sums   s            = {Splat(0), Splat(0), Splat(sums[2])};
   double first[LANES] = {upstream};
+  int    i            = LANES;
 
-  for (int i = 1; i < LANES && i < n; i++) first[i] = x[i - 1];
-  for (int i = 0; i < n; i += LANES) {
-    const Real v = LoadSome(x + i, n - i, 0), g = LoadSome(b + i, n - i, b[0]), wx = Load(w + i) * v;
-    const Real d = (i ? LoadSome(x + i - 1, n - i, 0) : Load(first)) - v;
-
-    V    = Fma(wx, v, V);
-    L    = Fma(wx, Fma(g, v, (rate ? a * Load(rate + i) : Splat(a)) * d), L);
-    high = Max(g, high);
-  }
-  sums[0] += Total(V);
-  sums[1] += Total(L);
-  for (int i = 0; i < LANES; i++) sums[2] = high[i] > sums[2] ? high[i] : sums[2];
+  for (int k = 1; k < LANES && k < n; k++) first[k] = x[k - 1];
+  AddCells(LoadSome(x, n, 0), Load(first), Load(w), rate ? a * Load(rate) : Splat(a), LoadSome(b, n, b[0]), &s);
+  for (; i + LANES <= n; i += LANES)
+    AddCells(Load(x + i), Load(x + i - 1), Load(w + i), rate ? a * Load(rate + i) : Splat(a), Load(b + i), &s);
+  if (i < n)
+    AddCells(LoadSome(x + i, n - i, 0), LoadSome(x + i - 1, n - i, 0), Load(w + i),
+             rate ? a * Load(rate + i) : Splat(a), LoadSome(b + i, n - i, b[0]), &s);
+  sums[0] += Total(s.V);
+  sums[1] += Total(s.L);
+  for (int k = 0; k < LANES; k++) sums[2] = s.high[k] > sums[2] ? s.high[k] : sums[2];
 }
 
 /* y_i = alpha_i y_{i-1} + beta_i. For a large step, alpha is nearly 1 and its rounding would add up over all cells;

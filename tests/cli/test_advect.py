@@ -90,7 +90,8 @@ def test_fitted_b_is_the_formula(tmp_path, text, b, x0):
     x, dt = r.x[0], 0.9 / n
     for _ in range(100):
         x = literal_step(x, dt / (1 - n * dt), n, b(x))
-    assert "fitted in pieces" in r.stdout and abs(r.x[-1] - x).max() <= (1e-10 if "1e-5" in text else 1e-13) * abs(x).max()
+    assert "fitted in pieces" in r.stdout
+    assert abs(r.x[-1] - x).max() <= (1e-10 if "1e-5" in text else 1e-13) * abs(x).max()
     if x0 == ROUGH or LONG:
         assert_same_run(r, advect(tmp_path, *case, "-transport_block", 7, ranks=3))
 

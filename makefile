@@ -14,6 +14,7 @@ make sanitize   the tests under ASan and UBSan             TEST_ARGS=
 make lint       check the layout and style of all code
 make bench      time advect and its peers                  BENCH_ARGS=
 make figures    redraw the paper's figures in docs/img
+make gallery    redraw the gallery's pictures in docs/img
 make study      redraw advect's figures in docs/img (times runs: use an idle machine)
 make install    install into $(PREFIX)                    PREFIX= DESTDIR=
 make uninstall  remove what install put there              PREFIX= DESTDIR=
@@ -31,7 +32,7 @@ endif
 export PREFIX DESTDIR HELP
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 .DELETE_ON_ERROR:
-.PHONY: all run test test-programs sanitize lint bench figures study install uninstall dist clean help FORCE
+.PHONY: all run test test-programs sanitize lint bench figures gallery study install uninstall dist clean help FORCE
 all:
 
 BUILDING := $(filter-out clean help dist uninstall sanitize,$(GOALS))
@@ -40,10 +41,10 @@ ifneq ($(BUILDING),)
 endif
 
 # Open MPI otherwise refuses to run as root or with more ranks than cores. Other MPIs ignore these.
-run bench figures study: export OMPI_ALLOW_RUN_AS_ROOT ?= 1
-run bench figures study: export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
-run bench figures study: export OMPI_MCA_rmaps_base_oversubscribe ?= 1
-run bench figures study: export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+run bench figures gallery study: export OMPI_ALLOW_RUN_AS_ROOT ?= 1
+run bench figures gallery study: export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
+run bench figures gallery study: export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+run bench figures gallery study: export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
 # The first Python that has the modules $(1).
 python = "$$($(or $(PYTHON),python3) src/python/lyapts_tools/interpreter.py $(1))"
@@ -72,6 +73,13 @@ bench: all $(BENCHMARKS)
 
 figures: all
 	@python=$(call python,h5py scipy matplotlib) && "$$python" scripts/paper-figures $(BUILD) docs/img
+
+gallery: all
+	mkdir -p $(BUILD)/gallery
+	for name in $(basename $(notdir $(wildcard problems/gallery/*.yaml))); do \
+	  $(BUILD)/bin/advect -options_file problems/gallery/$$name.yaml -quiet -overwrite -o $(BUILD)/gallery/$$name.h5 && \
+	  scripts/advect-plot $(BUILD)/gallery/$$name.h5 -o docs/img/gallery-$$name.png || exit; \
+	done
 
 study: all
 	rm -rf $(BUILD)/study

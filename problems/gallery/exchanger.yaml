@@ -4,7 +4,7 @@
 # It starts cold, and the hot supply is turned on at about t = 30.
 # Expected: the steady state of the effectiveness-NTU method. With N = k_hot L/u_hot = 2 and
 # R = k_cold u_hot/(k_hot u_cold) = 0.8, the hot stream loses (1 - E)/(1 - R E) of T_hot - T_cold, where
-# E = exp(-N (1 - R)). It leaves at 36.68181, and the cold one at 57.65455.
+# E = exp(-N (1 - R)). It leaves at 36.68179, and the cold one at 57.65457.
 parameters: {u_hot: 0.5, u_cold: 0.4, k_hot: 0.1, k_cold: 0.064, T_hot: 90, T_cold: 15}
 length: 10
 x0: T_cold

@@ -2,7 +2,7 @@
 #   A_t + u A_z = -k1 A,   B_t + u B_z = k1 A - k2 B,   C_t + u C_z = k2 B
 # A share r of the flow at the inlet comes from the outlet, and the rest is fresh A, from about t = 40 on.
 # Expected: with E1 = exp(-k1 L/u) and E2 = exp(-k2 L/u), the steady inlet has A0 = (1 - r) feed/(1 - r E1), and the
-# outlet A = A0 E1 = 9.87442, B = A0 k1 (E2 - E1)/((k1 - k2) (1 - r E2)) = 53.24302 and C = feed - A - B.
+# outlet A = A0 E1 = 9.87438, B = A0 k1 (E2 - E1)/((k1 - k2) (1 - r E2)) = 56.03552 and C = feed - A - B.
 parameters: {u: 0.1, k1: 0.05, k2: 0.0125, r: 0.3, feed: 100}
 length: 4
 c: u

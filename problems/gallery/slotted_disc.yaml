@@ -2,7 +2,7 @@
 #   x_t + div(c x) = 0,   c = omega (0.5 - z2, z1 - 0.5)
 # The edges are a few `edge` wide. A smaller value gives the classic jump, and a warning that no grid resolves it.
 # Expected: after one turn the disc is back, within 1% everywhere. It stays in [0, 1] and keeps its mass to 1e-12.
-parameters: {omega: 2*pi/60, edge: 0.02}
+parameters: {omega: 2*pi/60, edge: 0.025}
 length: 1
 periodic: true
 conservative: true
@@ -13,7 +13,7 @@ x0: >-
   erfc((sqrt((z1 - 0.5)^2 + (z2 - 0.7)^2) - 0.2)/edge)/2 *
   (1 - (erf((z1 - 0.455)/edge) - erf((z1 - 0.545)/edge))*erfc((z2 - 0.78)/edge)/4)
 bounds: [0, 1]
-order: 5
-n: [140, 140]
+order: 4
+n: [160, 160]
 ts_max_time: 60
 frames: 3

@@ -15,7 +15,7 @@ MUPARSER_LIBS   ?= $(shell pkg-config --libs muparser 2>/dev/null || echo -lmupa
 
 SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC CFLAGS CPPFLAGS LDFLAGS WERROR \
             HDF5_CFLAGS HDF5_LIBS YAML_CFLAGS YAML_LIBS
-NEEDS    := build $(if $(filter all run install test bench figures study,$(GOALS)),plot) \
+NEEDS    := build $(if $(filter all run install test bench figures gallery study,$(GOALS)),plot) \
             $(filter test lint bench figures,$(GOALS))
 DRY_RUN  := $(strip $(foreach f,n q,$(findstring $(f),$(firstword -$(filter-out --%,$(MAKEFLAGS))))))
 quote     = '$(subst ','\'',$(1))'

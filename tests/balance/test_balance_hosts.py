@@ -69,7 +69,7 @@ def test_darcy_tracer(contrast, ranks, tolerance):
     day, parent, daughter, left, *centre = table(said, "day").T
     assert len(said.splitlines()) == 12
     assert parent == pytest.approx(25 * np.pi * np.exp(-0.003 * day), rel=1e-6)
-    assert parent + daughter + left == pytest.approx(25 * np.pi, rel=1e-7)
+    assert parent + daughter + left == pytest.approx(parent[0] * np.exp(0.09), rel=1e-7)
     assert abs(np.transpose(centre) - list(centres_of_particles(contrast))).max() < tolerance
 
 

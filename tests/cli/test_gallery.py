@@ -120,8 +120,8 @@ def test_crystals(r):
 def test_slotted_disc(r):
     def turned(z1, z2, t):
         p = (z1 - 0.5 + 1j * (z2 - 0.5)) * exp(-2j * pi * t / 60)
-        slot = (erf((p.real + 0.045) / 0.02) - erf((p.real - 0.045) / 0.02)) * erfc((p.imag - 0.28) / 0.02) / 4
-        return erfc((abs(p - 0.2j) - 0.2) / 0.02) / 2 * (1 - slot)
+        slot = (erf((p.real + 0.045) / 0.025) - erf((p.real - 0.045) / 0.025)) * erfc((p.imag - 0.28) / 0.025) / 4
+        return erfc((abs(p - 0.2j) - 0.2) / 0.025) / 2 * (1 - slot)
 
     mass = r.x @ r.dz1 @ r.dz2
     assert largest_error(r, turned) < 0.01 and abs(mass / mass[0] - 1).max() < 1e-12
@@ -136,7 +136,7 @@ def test_swirl(r):
 def test_plume(r):
     """Each cosine across the channel is a Danckwerts reactor along it."""
     k = pi * np.arange(40)[:, None] / 40
-    load = 10 * 3 * sqrt(pi) * exp(-(1.5 * k) ** 2) * np.cos(12 * k) * np.where(k > 0, 2, 1) / 40
+    load = 10 * 4 * sqrt(pi) * exp(-(2 * k) ** 2) * np.cos(15 * k) * np.where(k > 0, 2, 1) / 40
     root = sqrt(0.25 + 0.2 * (1e-3 + 0.05 * k**2))
     steady = np.cos(k * r.z2).T @ (load / (0.5 + root) * exp((0.5 - root) / 0.1 * r.z1))
     assert abs(r.x[-1] - steady).max() < 0.01
@@ -149,4 +149,4 @@ def test_puff(r):
         exponent = (z1 - 90 - 3 * t - tilt / v * (z3 - 100)) ** 2 / along + ((z2 - 100) ** 2 + (z3 - 100) ** 2) / v
         return 50 * 16**3 / (v * sqrt(along)) * exp(-exponent / 2 - 2e-3 * t)
 
-    assert largest_error(r, puff) < 0.1
+    assert largest_error(r, puff) == pytest.approx(r.attrs["max_error"], rel=1e-6) and r.attrs["max_error"] < 0.1

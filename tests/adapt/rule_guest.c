@@ -53,7 +53,7 @@ static PetscErrorCode Create(const char options[], Host *h)
   PetscFunctionBeginUser;
   *h = (Host){0};
   PetscCall(PetscOptionsClear(NULL));
-  PetscCall(PetscOptionsInsertString(NULL, "-snes_mf -ts_dt 0.05 -ts_max_time 100 -ts_exact_final_time matchstep "
+  PetscCall(PetscOptionsInsertString(NULL, "-snes_mf -ts_max_time 100 -ts_exact_final_time matchstep "
                                            "-ts_adapt_lyapunov_growth_warning 0"));
   PetscCall(PetscOptionsInsertString(NULL, options));
   PetscCall(VecCreateMPIWithArray(PETSC_COMM_WORLD, 1, MINE, PETSC_DETERMINE, h->x, &h->X));
@@ -61,6 +61,7 @@ static PetscErrorCode Create(const char options[], Host *h)
   PetscCall(TSCreate(PETSC_COMM_WORLD, &h->ts));
   PetscCall(TSSetRHSFunction(h->ts, NULL, Decay, NULL));
   PetscCall(TSSetSolution(h->ts, h->X));
+  PetscCall(TSSetTimeStep(h->ts, 0.05));
   PetscCall(LyapTSUseRule(h->ts, &h->rule));
   PetscCall(TSAdaptLyapunovSetMonitor(h->rule, Compare, h));
   PetscCall(TSSetFromOptions(h->ts));

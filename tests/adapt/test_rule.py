@@ -48,7 +48,8 @@ def test_arkimex_starts_itself_with_a_clone():
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_ways_to_give_v_agree(ranks):
     kinds = ["weights", "matrix", "gradient", "derivative", "alone"]
-    results = solve([f"{CUBIC} -ts_dt 2 -slope 3 -shift 0.7 {method} -V {kind}"
+    end = 2 if ranks == 1 or LONG else 0.1
+    results = solve([f"{CUBIC} -ts_max_time {end} -ts_dt 2 -slope 3 -shift 0.7 {method} -V {kind}"
                      for method in (METHODS if ranks == 1 else [RK4]) for kind in kinds], ranks=ranks)
     for k in range(0, len(results), len(kinds)):
         check(results[k:k + len(kinds)], obeys, all_tested, lambda r: r.x0 == pytest.approx(results[k].x0, rel=1e-9))

@@ -30,7 +30,8 @@ def test_state_at_which_f_ends_stops_the_run():
 def test_controller_without_an_estimate_is_ignored():
     case = "-n 2 -ts_max_time 5 -ts_dt 1e-5 -ts_adapt_lyapunov_growth_warning 0"
     methods = ["-ts_type euler", "-ts_type ssp", EULER, RK4, "-ts_type arkimex -ts_arkimex_type ars443"]
-    results = solve([f"{case} {m} -ts_adapt_lyapunov_base {base}" for m in methods for base in ("none", "basic", "dsp")])
+    results = solve([f"{case} {m} -ts_adapt_lyapunov_base {base}" for m in methods
+                     for base in ("none", "basic", "dsp")])
     for k in range(0, len(results), 3):
         check(results[k:k + 3], lambda r: (r.steps, r.x0) == (results[k].steps, results[k].x0))
     assert results[0].output.count("has no error estimate") == 2 * len(methods)
@@ -50,7 +51,8 @@ def test_fixed_step_never_grows_before_an_adjoint():
     results = solve([f"{case} {m} -ts_adapt_type {adaptor}" for m in (RK4, "-ts_type cn")
                      for adaptor in ("none", "lyapunov")])
     for fixed, ruled in zip(results[::2], results[1::2]):
-        check([ruled], all_tested, lambda r: (r.steps, r.x0) == (fixed.steps, fixed.x0), lambda r: "Warn" not in r.output)
+        check([ruled], all_tested, lambda r: (r.steps, r.x0) == (fixed.steps, fixed.x0),
+              lambda r: "Warn" not in r.output)
 
 
 def test_start_at_zero_is_a_rise_of_v():

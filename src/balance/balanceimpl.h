@@ -4,15 +4,17 @@
    the faces, y_L and y_R those across them (the neighbour's, or the inflow), and c_L and c_R the speeds there. The
    upwind values are X_L = y_L if c_L > 0, X_R = y_R if c_R < 0, and otherwise its own. The advection is
 
-     (H/2) x_j' = c_j [-(D x)_j + (l_j(-1) (X_L - x_L) - l_j(1) (X_R - x_R))/w_j]
+     (H/2) x_j' = -c_j (D x)_j + [l_j(-1) c_L (X_L - x_L) - l_j(1) c_R (X_R - x_R)]/w_j
 
-   or, if conservative,
+   or, if conservative, with F = c X on each face,
 
      (H/2) x_j' = [sum_k w_k D_kj c_k x_k + l_j(-1) F_L - l_j(1) F_R]/w_j.
 
-   Between elements, F is the face value of the polynomial through c_k x_k in the upwind one, or 0 if the speed on the
-   face is. Both forms are then stable for any speed of one sign, even one that jumps: they are x_t/c + x_z = 0 and
-   (c x)_t/c + (c x)_z = 0. On the domain's faces, and for a field that diffuses, F = c X.
+   These can be unstable where c changes by more than a factor 2 within an element. So in one dimension the first has
+   c_j in place of c_L and c_R; and in the second, unless the field diffuses, F between elements is the face value of
+   the polynomial through c_k x_k in the upwind one, or 0 if the speed on the face is. They are then x_t/c + x_z = 0 and
+   (c x)_t/c + (c x)_z = 0, which are stable for any speed of one sign. In more dimensions that would be unstable for
+   a flow that turns.
 
    With d(v; a, b)_j = (2/H) [-sum_k w_k D_kj v_k - l_j(-1) a + l_j(1) b]/w_j, the diffusion is D d(q; q_L, q of the
    right neighbour at its left face) with q = d(x; y_L, x_R). On a face of the domain x takes the element's own value

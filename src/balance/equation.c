@@ -58,13 +58,12 @@ static LyapPoints Piece(const Equation *equation, const LyapPoints *points, Pets
   return piece;
 }
 
-/* The step follows the largest of the values, since a field's own size is all that is known of its scale. It is
-   one-sided where the term is not finite on the other side, as sqrt(x) at 0. */
+/* The difference is one-sided where the term is not finite on the other side, as sqrt(x) at 0. */
 static PetscErrorCode Difference(const Equation *equation, const LyapTerm *term, LyapPoints piece, LyapVariable by,
                                  PetscInt index, PetscReal value[])
 {
   const PetscReal *x[LYAP_MAX_FIELDS], *at;
-  PetscReal        moved[CHUNK], step[CHUNK], result[3][CHUNK], largest = 0;
+  PetscReal        moved[CHUNK], step[CHUNK], result[3][CHUNK], size = 0;
   const PetscInt   n = by == LYAP_BY_FIELD ? piece.n : 1, place = by == LYAP_BY_FIELD ? 0 : index;
 
   PetscFunctionBegin;
@@ -80,10 +79,12 @@ static PetscErrorCode Difference(const Equation *equation, const LyapTerm *term,
     at    = *list + index;
     *list = moved;
   }
-  for (PetscInt i = 0; i < n; i++) largest = PetscMax(largest, PetscAbsReal(at[i]));
-  for (PetscInt i = 0; i < n; i++)
-    step[i] = term->affine ? PetscMax(PetscAbsReal(at[i]), 1)
-                           : 1e-5 * PetscMax(PetscAbsReal(at[i]), largest > 1e-290 ? 1e-3 * largest : 1e-3);
+  if (by != LYAP_BY_INTEGRAL) size = equation->size[index];
+  else if (at[0] == 0) size = equation->size[0];
+  for (PetscInt i = 0; i < n; i++) {
+    step[i] = term->affine ? PetscMax(fabs(at[i]), size) : 1e-5 * PetscMax(fabs(at[i]), 1e-3 * size);
+    if (!(step[i] > 1e-290)) step[i] = term->affine ? 1 : 1e-8;
+  }
   for (int k = 0; k < 3; k++) {
     for (PetscInt i = 0; i < n; i++) moved[place + i] = at[i] + (k - 1) * step[i];
     PetscCall(TermEvaluate(term, &piece, result[k]));

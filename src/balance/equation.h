@@ -17,6 +17,7 @@ typedef struct {
   Field     field[LYAP_MAX_FIELDS];
   LyapTerm  integrand[LYAP_MAX_INTEGRALS];
   PetscBool conservative;
+  PetscReal size[LYAP_MAX_FIELDS]; /* a typical value of each field, or 0; it sets the step of a difference */
 
   LyapBalanceBreakFn *next_break;
   void               *break_ctx;

@@ -42,22 +42,21 @@ INLINE void LoadLine(int P, Form form, const double x[], const double speed[], i
   }
 }
 
-INLINE Real TraceLine(int P, Form form, const double weight[], const double x[], const double speed[], int at,
-                      int stride)
+INLINE Real TraceLine(int P, Form form, const double weight[], const double x[], const double speed[], int at)
 {
   Real v[BASIS_MAX];
 
-  LoadLine(P, form, x, speed, at, stride, v);
+  LoadLine(P, form, x, speed, at, 1, v);
   return Trace(P, weight, v, 1);
 }
 
 /* Returns x on a face of the domain. In the given lanes, a flux there is that or the inflow, times the face's speed. */
-INLINE Real MeetDomain(int P, Form form, int stride, const Advection *a, int at, int nth, int side, Mask lanes, Ends *e)
+INLINE Real MeetDomain(int P, Form form, const Advection *a, int at, int nth, int side, Mask lanes, Ends *e)
 {
   Real x, c;
 
   if (form != FORM_FLUX) return e->own[side];
-  x               = Trace(P, a->stencil->end[side], (const Real *)a->x + at, stride);
+  x               = Trace(P, a->stencil->end[side], (const Real *)a->x + at, 1);
   c               = ((const Real *)a->face_speed[side])[nth];
   e->own[side]    = Select(lanes, c * x, e->own[side]);
   e->across[side] = Select(lanes, c * e->across[side], e->across[side]);
@@ -88,11 +87,24 @@ INLINE void Line(int P, Form form, int stride, const Advection *a, int at, int n
   UNROLLED
   for (int j = 0; form == FORM_CONSERVATIVE && j < P; j++) v[j] *= speed[at + j * stride];
 
-  Weak(P, a->stencil, v, upwind[0], upwind[1], r);
+  if (form != FORM_ADVECTIVE) Weak(P, a->stencil, v, upwind[0], upwind[1], r);
+  else {
+    Weak(P, a->stencil, v, e->own[0], e->own[1], r); /* -D v */
+    UNROLLED
+    for (int j = 0; j < P; j++) r[j] *= speed[at + j * stride];
+    UNROLLED
+    for (int side = 0; side < 2; side++) {
+      const Real penalty = c[side] * (upwind[side] - e->own[side]);
+
+      if (!a->flows[side]) continue;
+      UNROLLED
+      for (int j = 0; j < P; j++) r[j] = Fma(Splat(a->stencil->lift[side][j]), penalty, r[j]);
+    }
+  }
   if (form == FORM_STRAIGHT) scale *= c[0];
   UNROLLED
   for (int j = 0; j < P; j++)
-    out[j * stride] = Fma(form == FORM_ADVECTIVE ? scale * speed[at + j * stride] : scale, r[j], base[j * stride]);
+    out[j * stride] = Fma(form == FORM_SCALED ? scale * speed[at + j * stride] : scale, r[j], base[j * stride]);
 }
 
 /* Lane i takes lane i - 1 of v, and lane 0 the last of `before`; and the other way. */
@@ -123,13 +135,14 @@ INLINE void AlongLanes(int P, Form form, const Advection *a)
 {
   const Stencil *s     = a->stencil;
   const int      nodes = a->shape.nodes, lines = nodes / P, last = a->shape.groups - 1;
-  const bool     need_high = form == FORM_ADVECTIVE || a->flows[0], need_low = form == FORM_ADVECTIVE || a->flows[1];
-  const Mask     inner = RealLanes((Shape){.groups = 1, .last = a->shape.last - 1}, 0);
-  const Mask     first = RealLanes((Shape){.groups = 1}, 0);
-  const Real     scale = Splat(a->scale), last_scale = Only(RealLanes(a->shape, last), scale);
+  const bool     need_high = form == FORM_ADVECTIVE || form == FORM_SCALED || a->flows[0],
+             need_low      = form == FORM_ADVECTIVE || form == FORM_SCALED || a->flows[1];
+  const Mask inner         = RealLanes((Shape){.groups = 1, .last = a->shape.last - 1}, 0);
+  const Mask first         = RealLanes((Shape){.groups = 1}, 0);
+  const Real scale = Splat(a->scale), last_scale = Only(RealLanes(a->shape, last), scale);
 
   for (int line = 0; line < lines; line++) {
-    Real beyond[2], next_low = need_low ? TraceLine(P, form, s->end[0], a->x, a->speed, line * P, 1) : ZERO;
+    Real beyond[2], next_low = need_low ? TraceLine(P, form, s->end[0], a->x, a->speed, line * P) : ZERO;
     Ends e = {0};
 
     UNROLLED
@@ -137,7 +150,7 @@ INLINE void AlongLanes(int P, Form form, const Advection *a)
       beyond[side] = !a->flows[side] ? ZERO
                      : a->ghost[side]
                          ? Splat(a->ghost[side][line])
-                         : TraceLine(P, form, s->end[!side], a->neighbor[side], a->neighbor_speed[side], line * P, 1);
+                         : TraceLine(P, form, s->end[!side], a->neighbor[side], a->neighbor_speed[side], line * P);
     e.own[1] = beyond[0];
     for (int g = 0, at = line * P, nth = line; g <= last; g++, at += nodes, nth += lines) {
       Real v[BASIS_MAX];
@@ -151,15 +164,15 @@ INLINE void AlongLanes(int P, Form form, const Advection *a)
       }
       if (need_low) {
         e.own[0]    = next_low;
-        next_low    = g < last ? TraceLine(P, form, s->end[0], a->x, a->speed, at + nodes, 1) : beyond[1];
+        next_low    = g < last ? TraceLine(P, form, s->end[0], a->x, a->speed, at + nodes) : beyond[1];
         e.across[1] = FromAbove(e.own[0], next_low);
         if (g == last && a->ghost[1]) e.across[1] = Select(inner, e.across[1], next_low);
       }
-      if (g == 0 && a->own[0]) a->own[0][line] = MeetDomain(P, form, 1, a, at, nth, 0, first, &e)[0];
+      if (g == 0 && a->own[0]) a->own[0][line] = MeetDomain(P, form, a, at, nth, 0, first, &e)[0];
       if (g == last && a->own[1]) {
         double high[LANES];
 
-        Store(high, MeetDomain(P, form, 1, a, at, nth, 1, ~inner, &e));
+        Store(high, MeetDomain(P, form, a, at, nth, 1, ~inner, &e));
         a->own[1][line] = high[a->shape.last];
       }
       Line(P, form, 1, a, at, nth, v, &e, g < last ? scale : last_scale);
@@ -187,9 +200,8 @@ INLINE void AcrossLanes(int P, Form form, int stride, const Advection *a)
           if (form == FORM_ADVECTIVE || a->flows[!side]) e.own[side] = Trace(P, s->end[side], v, 1);
           if (a->flows[side])
             e.across[side] = a->ghost[side] ? ((const Real *)a->ghost[side])[nth]
-                                            : TraceLine(P, form, s->end[!side], a->neighbor[side],
-                                                        a->neighbor_speed[side], at, stride);
-          if (a->own[side]) ((Real *)a->own[side])[nth] = MeetDomain(P, form, stride, a, at, nth, side, ~(Mask){0}, &e);
+                                            : Trace(P, s->end[!side], (const Real *)a->neighbor[side] + at, stride);
+          if (a->own[side]) ((Real *)a->own[side])[nth] = e.own[side];
         }
         Line(P, form, stride, a, at, nth, v, &e, scale);
       }
@@ -208,12 +220,17 @@ INLINE void AcrossLanes(int P, Form form, int stride, const Advection *a)
   INSTANCE(form##_##P##_1, AcrossLanes(P, form, P, &a))                                                                \
   INSTANCE(form##_##P##_2, AcrossLanes(P, form, (P) * (P), &a))
 #define FORMS(P)                                                                                                       \
-  DIRECTIONS(P, FORM_STRAIGHT) DIRECTIONS(P, FORM_ADVECTIVE) DIRECTIONS(P, FORM_FLUX) DIRECTIONS(P, FORM_CONSERVATIVE)
+  DIRECTIONS(P, FORM_STRAIGHT)                                                                                         \
+  DIRECTIONS(P, FORM_ADVECTIVE)                                                                                        \
+  DIRECTIONS(P, FORM_CONSERVATIVE)                                                                                     \
+  INSTANCE(FORM_SCALED_##P, AlongLanes(P, FORM_SCALED, &a))                                                            \
+  INSTANCE(FORM_FLUX_##P, AlongLanes(P, FORM_FLUX, &a))
 // clang-format off
 FORMS(1) FORMS(2) FORMS(3) FORMS(4) FORMS(5) FORMS(6) FORMS(7) FORMS(8)
 
 #define ROW(P, form) {form##_##P##_0, form##_##P##_1, form##_##P##_2}
-#define ROWS(P)      {ROW(P, FORM_STRAIGHT), ROW(P, FORM_ADVECTIVE), ROW(P, FORM_FLUX), ROW(P, FORM_CONSERVATIVE)}
+#define ROWS(P) \
+  {ROW(P, FORM_STRAIGHT), ROW(P, FORM_ADVECTIVE), ROW(P, FORM_CONSERVATIVE), {FORM_SCALED_##P}, {FORM_FLUX_##P}}
 AdvectFn *const TARGETED(BalanceAdvect)[BASIS_MAX][FORM_COUNT][3] = {ROWS(1), ROWS(2), ROWS(3), ROWS(4),
                                                                      ROWS(5), ROWS(6), ROWS(7), ROWS(8)};
 // clang-format on

@@ -33,8 +33,9 @@ typedef struct {
 typedef enum {
   FORM_STRAIGHT,     /* c does not change along a line, so that the others agree */
   FORM_ADVECTIVE,    /* c . grad x */
-  FORM_FLUX,         /* div(c x), where c x crosses the faces */
-  FORM_CONSERVATIVE, /* div(c x), where x does */
+  FORM_CONSERVATIVE, /* div(c x) */
+  FORM_SCALED,       /* the same two as one dimension has them */
+  FORM_FLUX,
   FORM_COUNT
 } Form;
 
@@ -111,7 +112,7 @@ typedef struct {
   double (*limit)(Shape shape, Quadrature w, const Basis *basis, int dimensions, double low, double high, double x[]);
 
   /* out[i] = sum_k weight[k] x[start[i] + k stride], with the bits that advect gets; with a speed, of x times
-     speed[speed_start[i] + k stride]. If `runs`, the points come in runs of `lanes` neighbours. */
+     speed[speed_start[i] + k stride]. If `runs`, the points come in runs of `lanes` neighbours, and have no speed. */
   void (*trace)(int64_t n, bool runs, int stride, int order, const double weight[], const double x[],
                 const int64_t start[], const double speed[], const int64_t speed_start[], double out[]);
   /* With q = factor outflow: adds the sum of q ghost where q < 0 to flux[0], and of q own where q > 0 to flux[1]. */

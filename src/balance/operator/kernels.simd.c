@@ -140,16 +140,8 @@ static void Integrate(Shape shape, Quadrature w, const double x[], double out[])
 static void TraceFace(int64_t n, bool runs, int stride, int order, const double weight[], const double x[],
                       const int64_t start[], const double speed[], const int64_t speed_start[], double out[])
 {
-  for (int64_t i = 0; runs && i < n; i += LANES) {
-    Real sum = ZERO;
-
-    for (int k = 0; k < order; k++) {
-      const Real v = Load(x + start[i] + k * stride) * (speed ? Load(speed + speed_start[i] + k * stride) : Splat(1));
-
-      sum = Fma(Splat(weight[k]), v, sum);
-    }
-    Store(out + i, sum);
-  }
+  for (int64_t i = 0; runs && i < n; i += LANES)
+    Store(out + i, Trace(order, weight, (const Real *)(x + start[i]), stride / LANES));
   for (int64_t i = 0; !runs && i < n; i++) {
     double sum = 0;
 

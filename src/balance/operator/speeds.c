@@ -1,10 +1,11 @@
 /* The speeds, stored in the least room that their dependence on z allows. */
 #include "operator.h"
 
-static Form FormOf(const Equation *equation, const Field *field, int d)
+static Form FormOf(LyapBalance b, const Field *field, int d)
 {
   if (!TermUses(&field->speed[d], LYAP_COORDINATE(d))) return FORM_STRAIGHT;
-  return !equation->conservative ? FORM_ADVECTIVE : field->diffusion > 0 ? FORM_CONSERVATIVE : FORM_FLUX;
+  if (!b->equation.conservative) return b->grid.dimensions > 1 ? FORM_ADVECTIVE : FORM_SCALED;
+  return b->grid.dimensions > 1 || field->diffusion > 0 ? FORM_CONSERVATIVE : FORM_FLUX;
 }
 
 /* A speed that is not finite counts as infinite, which no maximum loses. */
@@ -121,7 +122,7 @@ static PetscErrorCode SpeedCreate(LyapBalance b, const Field *field, int d, Spee
   const int64_t   ends  = tiles->size[0] / b->grid.order;
 
   PetscFunctionBegin;
-  speed->form   = FormOf(&b->equation, field, d);
+  speed->form   = FormOf(b, field, d);
   speed->moving = TermUses(term, LYAP_TIME);
   PetscCall(PetscMalloc1(tiles->count + 1, &speed->signs));
   if (TermUses(term, LYAP_COORDINATES))
@@ -190,7 +191,7 @@ PetscReal SpeedsSize(LyapBalance b)
     for (int d = 0; d < b->grid.dimensions; d++) {
       const LyapTerm *term = &b->equation.field[f].speed[d];
 
-      if (FormOf(&b->equation, &b->equation.field[f], d) != FORM_STRAIGHT) size += 1 + 2.0 / b->grid.order;
+      if (FormOf(b, &b->equation.field[f], d) != FORM_STRAIGHT) size += 1 + 2.0 / b->grid.order;
       else if (TermUses(term, LYAP_COORDINATES)) size += 1.0 / b->grid.order;
     }
   return size;

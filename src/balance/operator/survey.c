@@ -233,6 +233,7 @@ PetscErrorCode OperatorSurveyStart(LyapBalance b, PetscReal t, const Array *x, c
     if (entering > 0) fed = PETSC_TRUE;
   }
   PetscCall(GuessSizes(b, t, x, scratch, &probe));
+  PetscCall(PetscArraycpy(b->equation.size, probe.size, fields));
   PetscCall(FindReactionRate(b, t, x, scratch, &probe, &b->rates.reaction));
 
   /* The same with every field at its largest inflow. */

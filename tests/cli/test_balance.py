@@ -118,7 +118,7 @@ def test_steady_reactor_with_dispersion(tmp_path, dirichlet):
 @pytest.mark.parametrize("form", cases(["-b 'x>0?-2e-3/x:0'"], ["-source '-2e-3*(x>0)' -bounds 0,10"]))
 def test_zero_order_decay_has_its_front_in_place(tmp_path, form):
     r = advect(tmp_path, f"-order 4 -n 200 -length 100 -c 0.01 {form} -x0 0 -inflow 10 -ts_max_time 2e4 -frames 4")
-    assert abs(r.x[-1] - np.maximum(10 - 0.2 * r.z, 0)).max() < 0.1
+    assert abs(r.x[-1] - np.maximum(10 - 0.2 * r.z, 0)).max() < 0.4  # the drop over one element
     assert r.x[-1] @ r.dz == pytest.approx(250, rel=5e-3)
 
 
@@ -172,7 +172,8 @@ def test_rotating_gaussian(tmp_path):
 
 
 def test_slotted_disc_keeps_bounds_and_mass(tmp_path):
-    r = advect(tmp_path, f"-order 4 -n 64,64 -b 0 -x0 '{DISC}' {ROTATION} -periodic -conservative -bounds 0,1 -frames 2")
+    r = advect(tmp_path, f"-order 4 -n 64,64 -b 0 -x0 '{DISC}' {ROTATION} -periodic -conservative "
+               "-bounds 0,1 -frames 2")
     mass = r.x @ r.dz1 @ r.dz2
     assert r.x.min() >= -1e-14 and r.x.max() <= 1 + 1e-14 and abs(mass / mass[0] - 1).max() < 1e-12
 

@@ -133,7 +133,7 @@ static PetscErrorCode ReadEarlierV(RunFile file, General *own)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The slope of -ln sqrt(V) by least squares, over the later half of the frames above rounding; NaN if there is none. */
+/* The slope of -ln sqrt(V) by least squares, over the later half of the frames above the noise, or NaN. */
 static PetscReal ObservedDecay(const General *own)
 {
   PetscReal largest = 0, mean = 0, spread = 0, slope = 0;
@@ -141,7 +141,7 @@ static PetscReal ObservedDecay(const General *own)
 
   for (PetscInt k = 0; k < own->frames; k++) {
     largest = fmax(largest, own->V[k]);
-    if (own->V[k] > 1e-24 * largest) end = k + 1;
+    if (own->V[k] > 1e-16 * largest) end = k + 1;
   }
   const PetscInt first = PetscMax(end - 1, 0) / 2;
 

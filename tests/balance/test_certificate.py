@@ -80,7 +80,8 @@ def random_system(rng, fields, **more):
 
 
 def test_two_waves_reach_their_true_rate(tmp_path):
-    systems = [(0.5, 0.5, 1, 1), (0.9, -0.8, 1, 2), (3, 0.2, 2, 0.5), (-0.99, -0.995, 1, 1), (0.02, 20, 1, 3), (0.1, 0.2, 1, 1)]
+    systems = [(0.5, 0.5, 1, 1), (0.9, -0.8, 1, 2), (3, 0.2, 2, 0.5), (-0.99, -0.995, 1, 1), (0.02, 20, 1, 3),
+               (0.1, 0.2, 1, 1)]
     cases = [waves(*system, n=n, order=order) for system in systems for order in (1, 2, 4, 8) for n in (100, 1000)]
     cases += [waves(*system, n=100000, order=order) for system in systems[:None if LONG else 1] for order in (1, 4)]
     for r in certify(tmp_path, cases):
@@ -91,7 +92,7 @@ def test_two_waves_reach_their_true_rate(tmp_path):
 
 def test_no_unstable_system_is_certified(tmp_path):
     """A coarse grid of order 1 damps the first three, though the equation grows."""
-    systems = [waves(1.02, -1), dict(c=1, K=-1.05), dict(fields=2, c=[1, 0.7], K=[[0.6, 0.6], [-0.6, 0.6]] * np.array(1.3)),
+    systems = [waves(1.02, -1), dict(c=1, K=-1.05), dict(fields=2, c=[1, 0.7], K=[[0.78, 0.78], [-0.78, 0.78]]),
                waves(1.0001, 1), waves(-100, 0.0101, c2=3), waves(1, 1), dict(c=1, periodic=True),
                dict(c=1, J=1e-3, periodic=True), dict(c=1, births=2.01, g=1), dict(c=0, J=0.1, D=1),
                dict(c=1, K=0.5, tanh=0.8, x0=1e-3), dict(c=1, KN=1.1, x0=5)]
@@ -129,7 +130,7 @@ def test_random_systems_against_their_eigenvalues(tmp_path):
     rates = np.array([(r.case["fields"], r.sigma, r.grid_rate(), r.seconds) for r in results])
     for fields in range(2, 6):
         _, sigma, true, seconds = rates[(rates[:, 0] == fields) & (rates[:, 2] > 0)].T
-        print(f"{fields} fields: {len(true)} stable, {np.sum(sigma == 0)} without a certificate; quartiles of sigma/rate",
+        print(f"{fields} fields: {len(true)} stable, {np.sum(sigma == 0)} with none; quartiles of sigma/rate",
               np.percentile((sigma / true)[sigma > 0], [25, 50, 75]).round(2), f"slowest {seconds.max():.3f} s")
     found = rates[rates[:, 1] > 0]
     assert np.all(found[:, 1] <= found[:, 2]) and np.median(found[:, 1] / found[:, 2]) > 0.6
@@ -216,7 +217,8 @@ def test_v_is_taken_about_a_solution_within_the_sampled_range(tmp_path):
 
 def test_ranks_agree(tmp_path):
     rng = np.random.default_rng(5)
-    cases = [waves(0.5, 0.5, n=7), waves(2, 1, n=50), dict(random_system(rng, 3, n=45, order=3, cv=[0.2] * 3, Jv=0.5), K=np.eye(3) * -0.1),
+    cases = [waves(0.5, 0.5, n=7), waves(2, 1, n=50),
+             dict(random_system(rng, 3, n=45, order=3, cv=[0.2] * 3, Jv=0.5), K=np.eye(3) * -0.1),
              dict(n=37, c=1, cv=0.2, J=-2, D=0.01, periodic=True), dict(n=30, c=1, births=0.5, g=1, gn=0.2, inflow=1),
              dict(n=40, c=-1, J=1, Jv=0.5, cubic=1, source=0.1), dict(n=[4, 8], c=[0, -2], J=-1),
              dict(n=[13, 10], order=2, c=[2, 0], cv=[0.5, 0.5], swirl=True, D=0.01)]

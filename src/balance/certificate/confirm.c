@@ -9,8 +9,10 @@
 #include "element.h"
 
 typedef enum {
-  LINK_VALUE, /* the left element's value on the face, which drives the right one */
-  LINK_FLUX   /* the right element's flux through the face, which drives the left one */
+  LINK_RIGHTWARD, /* what the left element sends, by advection and diffusion */
+  LINK_LEFTWARD,  /* what the right element sends by advection */
+  LINK_DIFFUSIVE, /* and its diffusive flux */
+  KINDS
 } LinkKind;
 
 #define NONE (-1)
@@ -21,7 +23,7 @@ typedef struct {
   PetscReal        sigma;
   PetscInt         fields, order, n; /* n unknowns in an element */
   PetscInt         links, columns;   /* the columns are U and then Z */
-  PetscInt         link[LYAP_MAX_FIELDS][2];
+  PetscInt         link[LYAP_MAX_FIELDS][KINDS], owner[KINDS * LYAP_MAX_FIELDS];
   PetscInt         effect[LYAP_MAX_FIELDS][2], inflow[LYAP_MAX_FIELDS][2]; /* the columns a and u at each end */
   PetscBool        uncertain;                                              /* some coupling is not a single number */
   PetscReal        inlet_l[LYAP_MAX_FIELDS][2];                            /* |c| w r at each end */
@@ -45,37 +47,35 @@ static void AddTransport(Sweep *s, PetscInt e, PetscInt i)
   const Field     *field = &line->equation->field[i];
   const PetscInt   p = s->order, first = i * p;
   const PetscReal *w = s->w + first;
-  PetscReal        c[BASIS_MAX], face[2], own[BASIS_MAX][BASIS_MAX], from[2][BASIS_MAX], flux[BASIS_MAX];
+  PetscReal        c[BASIS_MAX], face[2], flux[BASIS_MAX] = {0};
+  PetscBool        inner[2];
   Across           across[2];
+  Element          element;
 
   for (int side = 0; side < 2; side++) {
     face[side]   = CoefficientAt(&line->face_speed[i], e + side).high;
-    across[side] = grid->periodic || !AtEnd(grid, e, side)         ? ACROSS_ELEMENT
+    inner[side]  = grid->periodic || !AtEnd(grid, e, side);
+    across[side] = inner[side]                                     ? ACROSS_ELEMENT
                    : field->dirichlet && LineEnters(line, i, side) ? ACROSS_VALUE
                                                                    : ACROSS_WALL;
   }
+  for (PetscInt j = 0; j < p; j++) c[j] = CoefficientAt(&line->speed[i], e * p + j).high;
+  ElementAdvection(grid, 0, line->equation->conservative, field, c, face, inner, &element);
+  if (field->diffusion > 0)
+    ElementDiffusion(basis, grid->width[0], field->diffusion, across, element.own, element.from[0], flux);
   for (PetscInt j = 0; j < p; j++) {
-    c[j]    = CoefficientAt(&line->speed[i], e * p + j).high;
-    flux[j] = PetscMax(-face[0], 0) * basis->end[0][j];
-  }
-  ElementAdvection(basis, grid->width[0], line->equation->conservative, c, face, own, from);
-  if (field->diffusion > 0) ElementDiffusion(basis, grid->width[0], field->diffusion, across, own, from[0], flux);
-  for (PetscInt j = 0; j < p; j++) {
-    PetscReal *S = s->S + (first + j) * s->n + first, *Y = s->Y + (first + j) * s->columns, size = 0;
+    const PetscReal lift     = 2 * basis->end[1][j] / (grid->width[0] * basis->weight[j]);
+    const PetscReal U[KINDS] = {element.sends[1][j], w[j] * element.from[1][j], w[j] * lift};
+    const PetscReal V[KINDS] = {w[j] * element.from[0][j], element.sends[0][j], flux[j]};
+    PetscReal      *S = s->S + (first + j) * s->n + first, *Y = s->Y + (first + j) * s->columns, size = 0;
 
-    for (PetscInt k = 0; k < p; k++) size += fabs(own[j][k]);
-    for (PetscInt k = 0; k <= j; k++) S[k] = -(w[j] * own[j][k] + w[k] * own[k][j]) / 2;
+    for (PetscInt k = 0; k < p; k++) size += fabs(element.own[j][k]);
+    for (PetscInt k = 0; k <= j; k++) S[k] = -(w[j] * element.own[j][k] + w[k] * element.own[k][j]) / 2;
     S[j] -= w[j] * (s->sigma + 8 * PETSC_MACHINE_EPSILON * size);
-    if (s->link[i][LINK_VALUE] != NONE) {
-      Y[s->link[i][LINK_VALUE]]            = basis->end[1][j];
-      s->V[s->link[i][LINK_VALUE] * p + j] = w[j] * from[0][j];
-    }
-    if (s->link[i][LINK_FLUX] != NONE) {
-      Y[s->link[i][LINK_FLUX]]            = w[j] * 2 * basis->end[1][j] / (grid->width[0] * basis->weight[j]);
-      s->V[s->link[i][LINK_FLUX] * p + j] = flux[j];
-    }
+    for (int kind = 0; kind < KINDS; kind++)
+      if (s->link[i][kind] != NONE) Y[s->link[i][kind]] = U[kind], s->V[s->link[i][kind] * p + j] = V[kind];
     for (int side = 0; side < 2; side++)
-      if (AtEnd(grid, e, side) && s->effect[i][side] != NONE) Y[s->effect[i][side]] = w[j] * from[side][j];
+      if (AtEnd(grid, e, side) && s->effect[i][side] != NONE) Y[s->effect[i][side]] = w[j] * element.from[side][j];
   }
 }
 
@@ -136,7 +136,7 @@ static void AddInflow(Sweep *s, PetscInt e, PetscInt i, int side, PetscReal r[][
 /* On a periodic grid, the links from the last element to the first are the pairs. */
 static void AddWrap(Sweep *s, PetscInt e, PetscInt i)
 {
-  for (int kind = 0; kind < 2; kind++)
+  for (int kind = 0; kind < KINDS; kind++)
     for (PetscInt j = 0, link = s->link[i][kind]; link != NONE && j < s->order; j++) {
       PetscReal *Y = s->Y + (i * s->order + j) * s->columns;
 
@@ -172,23 +172,18 @@ static void Couple(Sweep *s)
 {
   const PetscInt p = s->order;
 
-  for (PetscInt a = 0; a < 2 * s->fields; a++) {
-    const PetscInt link = s->link[a / 2][a % 2];
+  for (PetscInt a = 0; a < s->links; a++)
+    for (PetscInt j = 0; j < p; j++) {
+      const PetscReal v   = s->V[a * p + j] / 2;
+      const PetscInt  row = s->owner[a] * p + j;
 
-    for (PetscInt j = 0; link != NONE && j < p; j++) {
-      const PetscReal *G = s->gram + link * s->columns, v = s->V[link * p + j] / 2;
-      const PetscInt   row = a / 2 * p + j;
+      for (PetscInt z = s->links; z < s->columns; z++) s->Y[row * s->columns + z] += v * s->gram[a * s->columns + z];
+      for (PetscInt b = 0; b < s->links && s->owner[b] <= s->owner[a]; b++) {
+        const PetscReal g = v * s->gram[PetscMin(a, b) * s->columns + PetscMax(a, b)] / 2;
 
-      for (PetscInt z = s->links; z < s->columns; z++) s->Y[row * s->columns + z] += v * G[z];
-      for (PetscInt b = 0; b <= (a | 1); b++) {
-        const PetscInt  other = s->link[b / 2][b % 2];
-        const PetscReal g =
-            other == NONE ? 0 : v * s->gram[PetscMin(link, other) * s->columns + PetscMax(link, other)] / 2;
-
-        for (PetscInt k = 0; g != 0 && k < p; k++) s->S[row * s->n + b / 2 * p + k] -= g * s->V[other * p + k];
+        for (PetscInt k = 0; k < p; k++) s->S[row * s->n + s->owner[b] * p + k] -= g * s->V[b * p + k];
       }
     }
-  }
 }
 
 /* With S = LL', replaces Y by L^-1 Y, and updates the upper triangle of the Gram matrix. Fails unless S > 0. */
@@ -241,22 +236,21 @@ static PetscBool Update(Sweep *s, int sign, PetscInt a, PetscReal alpha, PetscIn
 /* (a'x)(u'x) = ((tau a + u/tau)'x)^2/4 - ((tau a - u/tau)'x)^2/4. The terms that raise S go first. */
 static PetscBool CloseLoops(Sweep *s)
 {
-  PetscReal *G = s->gram, tau[2 * LYAP_MAX_FIELDS] = {0};
-  PetscBool  holds = PETSC_TRUE;
+  PetscReal      *G = s->gram, tau[KINDS * LYAP_MAX_FIELDS] = {0};
+  const PetscBool periodic = s->line->grid.periodic;
+  PetscBool       holds    = PETSC_TRUE;
 
   for (PetscInt y = s->links; y < s->columns; y++)
     for (PetscInt z = s->links; z < y; z++) G[y * s->columns + z] = G[z * s->columns + y];
   for (int sign = 1; sign >= -1; sign -= 2)
-    for (PetscInt k = 0; k < 2 * s->fields; k++) {
-      const PetscBool periodic = s->line->grid.periodic;
-      const PetscInt  present  = periodic ? s->link[k / 2][k % 2] : s->inflow[k / 2][k % 2];
-      const PetscInt  u = periodic ? s->links + 2 * present + 1 : present, a = u - 1;
+    for (PetscInt k = 0; k < (periodic ? s->links : 2 * s->fields); k++) {
+      const PetscInt u = periodic ? s->links + 2 * k + 1 : s->inflow[k / 2][k % 2], a = u - 1;
 
-      if (present == NONE) continue;
+      if (u == NONE) continue;
       if (sign > 0 && G[a * s->columns + a] != 0)
         tau[k] = sqrt(sqrt(G[u * s->columns + u]) / sqrt(G[a * s->columns + a]));
       if (tau[k] != 0) holds = holds && Update(s, sign, a, tau[k] / 2, u, -sign / tau[k] / 2);
-      if (sign < 0 && s->doubt[k] != 0) holds = holds && Update(s, sign, a, sqrt(s->doubt[k]), u, 0);
+      if (sign < 0 && !periodic && s->doubt[k] != 0) holds = holds && Update(s, sign, a, sqrt(s->doubt[k]), u, 0);
     }
   return holds;
 }
@@ -273,10 +267,14 @@ static PetscBool Plan(Sweep *s)
   const Equation *equation = line->equation;
 
   for (PetscInt i = 0; i < s->fields; i++) {
-    const PetscBool both = equation->field[i].diffusion > 0 || line->speed[i].values;
+    const PetscBool diffuses = equation->field[i].diffusion > 0, varies = line->speed[i].values != NULL;
+    const PetscBool needed[KINDS] = {diffuses || varies || line->speed[i].constant.high > 0,
+                                     varies || line->speed[i].constant.high < 0, diffuses};
 
-    s->link[i][LINK_VALUE] = both || line->speed[i].constant.high > 0 ? s->links++ : NONE;
-    s->link[i][LINK_FLUX]  = both || line->speed[i].constant.high < 0 ? s->links++ : NONE;
+    for (int kind = 0; kind < KINDS; kind++) {
+      if (needed[kind]) s->owner[s->links] = i;
+      s->link[i][kind] = needed[kind] ? s->links++ : NONE;
+    }
     for (PetscInt j = 0; j < s->fields; j++)
       if (i != j && SlopeUses(equation, (Quantity){REACTION, i}, j) & (LYAP_FIELDS | LYAP_TIME))
         s->uncertain = PETSC_TRUE;

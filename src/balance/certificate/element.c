@@ -1,21 +1,27 @@
 #include "element.h"
 
-void ElementAdvection(const Basis *basis, PetscReal width, PetscBool conservative, const PetscReal c[],
-                      const PetscReal face[2], PetscReal own[][BASIS_MAX], PetscReal from[2][BASIS_MAX])
+void ElementAdvection(const Grid *grid, int direction, PetscBool conservative, const Field *field, const PetscReal c[],
+                      const PetscReal face[2], const PetscBool inner[2], Element *element)
 {
-  const PetscReal in[2]   = {PetscMax(face[0], 0), PetscMax(-face[1], 0)};
-  const PetscReal lost[2] = {conservative ? PetscMax(-face[0], 0) : in[0], conservative ? PetscMax(face[1], 0) : in[1]};
+  const Basis    *basis = &grid->basis;
+  const int       p     = basis->order;
+  const PetscBool nodal = grid->dimensions == 1 && !(conservative && field->diffusion > 0); /* faces use c_j */
+  PetscReal       lift[BASIS_MAX], lost[2][BASIS_MAX];
 
-  for (int j = 0; j < basis->order; j++) {
-    const PetscReal lift = 2 / (width * basis->weight[j]), left = lift * basis->end[0][j],
-                    right = lift * basis->end[1][j];
+  for (int j = 0; j < p; j++) lift[j] = 2 / (grid->width[direction] * basis->weight[j]);
+  for (int side = 0; side < 2; side++)
+    for (int j = 0; j < p; j++) {
+      const PetscReal sign = side ? -1 : 1, inward = sign * face[side], end = basis->end[side][j];
 
-    from[0][j] = left * in[0], from[1][j] = right * in[1];
-    for (int k = 0; k < basis->order; k++)
-      own[j][k] =
-          lift * (conservative ? basis->weight[k] * basis->D[k][j] * c[k] : -basis->weight[j] * basis->D[j][k] * c[j]) -
-          left * lost[0] * basis->end[0][k] - right * lost[1] * basis->end[1][k];
-  }
+      element->from[side][j]  = inward > 0 ? lift[j] * end * (nodal && !conservative ? sign * c[j] : inward) : 0;
+      element->sends[side][j] = nodal && conservative && inner[side] && inward < 0 ? end * c[j] / face[side] : end;
+      lost[side][j]           = conservative ? lift[j] * end * PetscMax(-inward, 0) : element->from[side][j];
+    }
+  for (int j = 0; j < p; j++)
+    for (int k = 0; k < p; k++)
+      element->own[j][k] = lift[j] * (conservative ? basis->weight[k] * basis->D[k][j] * c[k]
+                                                   : -basis->weight[j] * basis->D[j][k] * c[j]) -
+                           lost[0][j] * element->sends[0][k] - lost[1][j] * element->sends[1][k];
 }
 
 void ElementDiffusion(const Basis *basis, PetscReal width, PetscReal D, const Across across[2],
@@ -40,7 +46,7 @@ void ElementDiffusion(const Basis *basis, PetscReal width, PetscReal D, const Ac
     PetscReal       left = 0, right = 0;
 
     for (int j = 0; j < p; j++) left += basis->end[0][j] * q[j][k], right += basis->end[1][j] * q[j][k];
-    if (k < p) flux[k] += D * left;
+    if (k < p) flux[k] = D * left;
     if (across[0] == ACROSS_WALL) left = 0;
     if (across[1] == ACROSS_VALUE) right -= p * x_right / width;
     else right = across[1] == ACROSS_ELEMENT ? returned * x_right : 0;

@@ -27,7 +27,6 @@ typedef struct {
   PetscReal   size[LYAP_MAX_FIELDS];
   Candidate   candidate[CANDIDATES];
   int         count;
-  PetscBool   jumps; /* a speed does */
 } Search;
 
 /* Where a speed passes through 0, l/r is singular, and weights that do not vary along z do better. */
@@ -57,20 +56,6 @@ static void Normalize(PetscInt fields, const PetscReal size[], Weights *weights)
   weights->span = exp(range.high - range.low);
 }
 
-static PetscBool SpeedJumps(const Line *model)
-{
-  for (PetscInt i = 0; i < model->equation->fields; i++)
-    for (PetscInt k = 1; k + 1 < model->grid.elements[0]; k++) {
-      PetscReal step[3];
-
-      for (int j = 0; j < 3; j++)
-        step[j] = fabs(CoefficientAt(&model->face_speed[i], k + j).high -
-                       CoefficientAt(&model->face_speed[i], k + j - 1).high);
-      if (step[1] > 4 * (step[0] + step[2])) return PETSC_TRUE;
-    }
-  return PETSC_FALSE;
-}
-
 static PetscErrorCode Propose(Search *s, PetscInt cells, Weights weights[])
 {
   const PetscInt fields = s->b->equation.fields;
@@ -80,7 +65,6 @@ static PetscErrorCode Propose(Search *s, PetscInt cells, Weights weights[])
 
   PetscFunctionBegin;
   PetscCall(LineCreate(s->b, s->reach, 1, cells, &model));
-  s->jumps = SpeedJumps(model);
   PetscCallMPI(MPI_Comm_rank(BalanceComm(s->b), &rank));
   for (PetscInt i = 0; i < fields; i++) s->size[i] = s->b->account[i].scale;
   if (rank == 0) {
@@ -160,9 +144,8 @@ static PetscErrorCode CreateLine(Search *s, Stage stage, PetscInt cells, Vec *we
 {
   PetscFunctionBegin;
   if (stage == ON_REFERENCE) {
-    /* Above order 1, an element with a jump of the speed would itself make V rise. */
-    PetscCall(LineCreate(s->b, s->reach, s->jumps ? 1 : 2, s->jumps ? 4 * cells : cells, &s->line[stage]));
-    PetscCall(PetscMalloc1(4 * cells * s->b->equation.fields, &s->w[stage]));
+    PetscCall(LineCreate(s->b, s->reach, 2, cells, &s->line[stage]));
+    PetscCall(PetscMalloc1(2 * cells * s->b->equation.fields, &s->w[stage]));
   } else {
     PetscCall(LineCreateDistributed(s->b, s->reach, &s->line[stage]));
     PetscCall(VecDuplicate(s->b->X, weights));

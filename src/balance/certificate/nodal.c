@@ -74,19 +74,22 @@ static PetscErrorCode BatchSpeeds(Batch *batch, const Equation *equation, PetscI
 
 /* One direction of an element, with weights that are 1 at its center. */
 typedef struct {
-  const Basis *basis;
-  PetscReal    width;
+  const Grid  *grid;
+  int          direction;
+  const Field *field;
   PetscBool    conservative;
   PetscReal    root[BASIS_MAX], face[2]; /* sqrt(m w) at the nodes, and w on the faces */
   PetscReal    uniform[2][BASIS_MAX];    /* the rates for the speeds -1 and 1 */
 } Segment;
 
-static void SegmentRates(const Segment *s, const PetscReal c[], const PetscReal face[2], PetscReal rate[])
+static void SegmentRates(const Segment *s, const PetscReal c[], const PetscReal face[2], const PetscBool inner[2],
+                         PetscReal rate[])
 {
-  const int p = s->basis->order;
-  PetscReal own[BASIS_MAX][BASIS_MAX], from[2][BASIS_MAX], v[2][BASIS_MAX], price[2], inverse[BASIS_MAX];
+  const int p = s->grid->order;
+  Element   element;
+  PetscReal v[2][BASIS_MAX], price[2], inverse[BASIS_MAX];
 
-  ElementAdvection(s->basis, s->width, s->conservative, c, face, own, from);
+  ElementAdvection(s->grid, s->direction, s->conservative, s->field, c, face, inner, &element);
   for (int j = 0; j < p; j++) inverse[j] = 1 / s->root[j], rate[j] = 0;
   /* Where the flow enters, (a'x) y - |c| w y^2/2 <= (a'x)^2/(2 |c| w). */
   for (int side = 0; side < 2; side++) {
@@ -94,30 +97,32 @@ static void SegmentRates(const Segment *s, const PetscReal c[], const PetscReal 
 
     price[side] = inward > 0 ? inward / s->face[side] / 2 : -inward * s->face[side] / 2;
     for (int j = 0; j < p; j++)
-      v[side][j] = inward > 0 ? from[side][j] / inward * s->root[j] : s->basis->end[side][j] * inverse[j];
+      v[side][j] = inward > 0 ? element.from[side][j] / inward * s->root[j] : element.sends[side][j] * inverse[j];
   }
   for (int j = 0; j < p; j++)
     for (int k = 0; k <= j; k++) {
-      const PetscReal entry = (own[j][k] * s->root[j] * inverse[k] + own[k][j] * s->root[k] * inverse[j]) / 2 +
-                              price[0] * v[0][j] * v[0][k] + price[1] * v[1][j] * v[1][k];
+      const PetscReal entry =
+          (element.own[j][k] * s->root[j] * inverse[k] + element.own[k][j] * s->root[k] * inverse[j]) / 2 +
+          price[0] * v[0][j] * v[0][k] + price[1] * v[1][j] * v[1][k];
 
       if (k == j) rate[j] += entry;
       else rate[j] += fabs(entry), rate[k] += fabs(entry);
     }
 }
 
-static Segment SegmentOf(LyapBalance b, int d, Exponential weight)
+static Segment SegmentOf(LyapBalance b, PetscInt field, int d, Exponential weight)
 {
   const Basis    *basis = &b->grid.basis;
   const PetscReal rise  = d == weight.direction ? -weight.mu * b->grid.width[d] : 0;
-  Segment         s     = {basis, b->grid.width[d], b->equation.conservative, .face = {exp(-rise), exp(rise)}};
+  Segment s = {&b->grid, d, &b->equation.field[field], b->equation.conservative, .face = {exp(-rise), exp(rise)}};
 
-  for (int j = 0; j < basis->order; j++) s.root[j] = sqrt(s.width / 2 * basis->weight[j] * exp(rise * basis->node[j]));
+  for (int j = 0; j < basis->order; j++)
+    s.root[j] = sqrt(b->grid.width[d] / 2 * basis->weight[j] * exp(rise * basis->node[j]));
   for (int sign = -1; sign <= 1 && rise != 0; sign += 2) {
     PetscReal c[BASIS_MAX];
 
     for (int j = 0; j < BASIS_MAX; j++) c[j] = sign;
-    SegmentRates(&s, c, c, s.uniform[sign > 0]);
+    SegmentRates(&s, c, c, (PetscBool[]){PETSC_TRUE, PETSC_TRUE}, s.uniform[sign > 0]);
   }
   return s;
 }
@@ -131,16 +136,18 @@ static void BatchAddRates(Batch *batch, int d, const Segment *segment, Interval 
 
   for (PetscInt k = 0; k < batch->count; k++)
     for (int node = 0; node < grid->nodes; node++) {
-      const PetscInt first = k * grid->nodes + node;
-      PetscReal      c[BASIS_MAX], rate[BASIS_MAX], face[2];
-      PetscBool      uniform;
+      const PetscInt  first    = k * grid->nodes + node;
+      const PetscBool inner[2] = {grid->periodic || batch->at[k][d] > 0,
+                                  grid->periodic || batch->at[k][d] + 1 < grid->elements[d]};
+      PetscReal       c[BASIS_MAX], rate[BASIS_MAX], face[2];
+      PetscBool       uniform;
 
       if (batch->digit[d][node]) continue;
       for (int side = 0; side < 2; side++) IntervalCover(speed, face[side] = batch->face[side][line]);
       line++;
       uniform = face[0] == face[1];
       for (int j = 0; j < p; j++) uniform = (c[j] = batch->c[first + (PetscInt)j * stride]) == face[0] && uniform;
-      if (!uniform) SegmentRates(segment, c, face, rate);
+      if (!uniform) SegmentRates(segment, c, face, inner, rate);
       for (int j = 0; j < p; j++)
         batch->rate[first + (PetscInt)j * stride] +=
             uniform ? fabs(face[0]) * segment->uniform[face[0] > 0][j] : rate[j];
@@ -203,7 +210,7 @@ PetscErrorCode NodalBound(LyapBalance b, Reach *reach, const Instants *instants,
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) bounds->speed[d] = IntervalEmpty();
   for (int d = 0; d < b->grid.dimensions; d++) {
-    segment[d] = SegmentOf(b, d, weight);
+    segment[d] = SegmentOf(b, field, d, weight);
     uses |= ~equation->field[field].speed[d].ignores;
   }
   for (PetscInt by = 0; by < equation->fields; by++) {

@@ -61,15 +61,6 @@ PetscReal WeightsEndFlux(const Weights *weights, const Line *line, PetscInt fiel
          exp(weights->log_weight[k] + weights->log_shape[k]);
 }
 
-/* At order 1 the operator knows only the speed on a face: the one where the flow enters, or if conservative, leaves. */
-static PetscReal NodeSpeed(const Line *line, PetscInt f, PetscInt e, int j)
-{
-  const PetscReal c = CoefficientAt(&line->speed[f], e * line->grid.order + j).high;
-
-  if (line->grid.order > 1) return c;
-  return CoefficientAt(&line->face_speed[f], e + ((c > 0) == line->equation->conservative)).high;
-}
-
 /* Sampled at the nodes, exp(-2 mu z) loses about order mu H/4 of its rate through an element's highest mode. The factor
    exp(+-(mu H)^2 xi (1 - xi^2)/2), with the sign of the flow, cancels that mode's term and leaves a loss of mu H/2. */
 static void FieldOnElement(const Weights *weights, const Line *line, PetscInt f, PetscInt e, PetscReal w[])
@@ -81,12 +72,10 @@ static void FieldOnElement(const Weights *weights, const Line *line, PetscInt f,
 
   for (int side = 0; side < 2; side++) {
     rest = Between(weights, knots, fields, (PetscReal)(place + side) / (PetscReal)grid->elements[0], &knot);
-    if (weights->power[f] != 0)
-      rest += weights->power[f] * log(fabs(CoefficientAt(&line->face_speed[f], e + side).high));
     rise = knot + rest - rise;
   }
   for (int j = 0; j < grid->order; j++) {
-    const PetscReal xi = grid->basis.node[j], c = NodeSpeed(line, f, e, j);
+    const PetscReal xi = grid->basis.node[j], c = CoefficientAt(&line->speed[f], e * grid->order + j).high;
 
     rest = Between(weights, knots, fields, GridNode(grid, 0, place, j) / grid->length[0], &knot);
     if (knot != factor_knot) factor = exp(factor_knot = knot);

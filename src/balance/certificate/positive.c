@@ -20,12 +20,7 @@ static PetscReal *Entry(const Positive *c, PetscReal *matrix, PetscInt i, PetscI
   return j < c->inner ? &Band(c, matrix, i)[j] : &Border(c, matrix, i)[j - c->inner];
 }
 
-/* Row or column k has entries at First(k), Next(k, First(k)) and so on. */
-static PetscInt First(const Positive *c, PetscInt k)
-{
-  return k < c->inner ? PetscMax(k - c->fields, 0) : 0;
-}
-
+/* The row after j in which column k has an entry. */
 static PetscInt Next(const Positive *c, PetscInt k, PetscInt j)
 {
   return j == k + c->fields && j < c->inner ? c->inner : j + 1;
@@ -126,34 +121,46 @@ PetscBool PositiveFactor(Positive *c, PetscReal sigma)
   return PETSC_TRUE;
 }
 
-static PetscReal Read(const Positive *c, PetscReal *matrix, PetscBool transposed, PetscInt i, PetscInt j)
+/* y += sign M x, or M' x, for the entries of row i of M in the columns from `begin` to before `end`. */
+static inline void AddRow(const Positive *c, PetscReal *matrix, PetscInt i, PetscInt begin, PetscInt end,
+                          PetscBool transposed, int sign, const PetscReal x[], PetscReal y[])
 {
-  return transposed ? *Entry(c, matrix, j, i) : *Entry(c, matrix, i, j);
+  const PetscReal *part[2] = {Band(c, matrix, i), Border(c, matrix, i) - c->inner};
+  const PetscInt   from[2] = {PetscMax(begin, i < c->inner ? i - c->fields : 0), PetscMax(begin, c->inner)};
+  const PetscInt   to[2]   = {PetscMin(end, PetscMin(i + c->fields + 1, c->inner)), end};
+  const PetscReal  factor  = sign * x[i];
+  PetscReal        sum     = 0;
+
+  for (int k = 0; k < 2; k++) {
+    if (transposed)
+      for (PetscInt j = from[k]; j < to[k]; j++) y[j] += factor * part[k][j];
+    else
+      for (PetscInt j = from[k]; j < to[k]; j++) sum += part[k][j] * x[j];
+  }
+  if (!transposed) y[i] += sign * sum;
 }
 
 void PositiveDominate(const Positive *c, PetscReal sigma, PetscBool transposed, const PetscReal floor[], PetscReal x[])
 {
-  for (PetscInt i = 0; i < c->total; i++) x[i] = floor[i % c->fields];
-  for (PetscInt i = 0; i < c->total; i++) {
-    PetscReal excess = i < c->inner ? (sigma + c->slack[i]) * x[i] : 0;
+  const PetscInt n = c->total;
+  PetscReal     *y = x + n;
 
-    for (PetscInt j = First(c, i); j < c->total; j = Next(c, i, j)) excess += Read(c, c->A, transposed, i, j) * x[j];
-    x[c->total + i] = PetscMax(excess, 0);
+  for (PetscInt i = 0; i < n; i++) {
+    x[i] = i < c->fields ? floor[i] : x[i - c->fields];
+    y[i] = i < c->inner ? (sigma + c->slack[i]) * x[i] : 0;
   }
-  for (PetscInt i = 0; i < c->total; i++) {
-    PetscReal sum = x[c->total + i];
-
-    for (PetscInt j = First(c, i); j < i; j++) sum -= Read(c, c->LU, transposed, i, j) * x[c->total + j];
-    x[c->total + i] = transposed ? sum / *Entry(c, c->LU, i, i) : sum;
+  for (PetscInt i = 0; i < n; i++) AddRow(c, c->A, i, 0, n, transposed, 1, x, y);
+  for (PetscInt i = 0; i < n; i++) y[i] = PetscMax(y[i], 0);
+  if (transposed) {
+    for (PetscInt i = 0; i < n; i++)
+      y[i] /= *Entry(c, c->LU, i, i), AddRow(c, c->LU, i, i + 1, n, PETSC_TRUE, -1, y, y);
+    for (PetscInt i = n - 1; i >= 0; i--) AddRow(c, c->LU, i, 0, i, PETSC_TRUE, -1, y, y);
+  } else {
+    for (PetscInt i = 0; i < n; i++) AddRow(c, c->LU, i, 0, i, PETSC_FALSE, -1, y, y);
+    for (PetscInt i = n - 1; i >= 0; i--)
+      AddRow(c, c->LU, i, i + 1, n, PETSC_FALSE, -1, y, y), y[i] /= *Entry(c, c->LU, i, i);
   }
-  for (PetscInt i = c->total - 1; i >= 0; i--) {
-    PetscReal sum = x[c->total + i];
-
-    for (PetscInt j = Next(c, i, i); j < c->total; j = Next(c, i, j))
-      sum -= Read(c, c->LU, transposed, i, j) * x[c->total + j];
-    x[c->total + i] = transposed ? sum : sum / *Entry(c, c->LU, i, i);
-    x[i] += x[c->total + i];
-  }
+  for (PetscInt i = 0; i < n; i++) x[i] += y[i];
 }
 
 PetscReal PositiveRateLimit(const Positive *c)

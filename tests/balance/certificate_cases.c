@@ -1,7 +1,7 @@
 /* Seeks the certificate of each system in the file -cases, which has one line of options for each, and prints one line
    of results for each. With s_i the field's unit and u_i = x_i/s_i, the system is
 
-     speed      (c + cv shape(z)) (1 + pulse sin 5t), with a divergence-free swirl as the shape if -swirl
+     speed      (c + cv shape(z)) (1 + pulse sin 5t), whose shape is a sine, a -jump or a divergence-free -swirl
      reaction   s_i (sum_j J_ij (1 + Jv cos 3z) u_j + sum_j N_ij tanh u_j - cubic u_i^3 + source)
      inflow     s_i (sum_j K_ij out u_j + sum_j KN_ij tanh out u_j + G_i integral + inflow + wave sin 7t)
      profile    s_i (offset + x0 sin(2 pi z + i))
@@ -17,7 +17,7 @@
 
 typedef struct {
   PetscInt  fields, dimensions;
-  PetscBool swirl;
+  PetscBool swirl, jump;
   PetscReal length, time, pulse, Jv, cubic, source, wave, x0, offset;
   PetscReal unit[F], c[3 * F], cv[3 * F], D[F], inflow[F], G[F], g[F], gn[F], J[F * F], N[F * F], K[F * F], KN[F * F];
 } System;
@@ -37,6 +37,7 @@ static PetscErrorCode Speed(const LyapPoints *p, PetscReal value[], void *ctx)
     const PetscReal z     = PETSC_PI * p->z[d][i] / s->length;
     PetscReal       shape = sin(2 * z + 1);
 
+    if (s->jump) shape = PetscSign(shape);
     if (s->swirl) shape = d == 2 ? 0 : (d ? -1 : 1) * PetscSqr(sin(z)) * sin(2 * PETSC_PI * p->z[1 - d][i] / s->length);
     value[i] = (s->c[k] + s->cv[k] * shape) * s->length / s->time;
   }
@@ -154,6 +155,7 @@ static PetscErrorCode ReadSystem(PetscOptions options, System *s)
   *s = (System){.fields = 1, .length = 1, .time = 1, .x0 = 1};
   for (int f = 0; f < F; f++) s->unit[f] = 1;
   PetscCall(PetscOptionsGetInt(options, NULL, "-fields", &s->fields, NULL));
+  PetscCall(PetscOptionsHasName(options, NULL, "-jump", &s->jump));
   PetscCall(PetscOptionsHasName(options, NULL, "-swirl", &s->swirl));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(table); k++) {
     PetscInt count = table[k].room;

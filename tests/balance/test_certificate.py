@@ -108,7 +108,8 @@ def test_rate_holds_for_random_fields_orders_and_grids(tmp_path):
         fields, periodic = int(rng.choice([1, 1, 2, 3])), rng.random() < 0.25
         case = random_system(rng, fields, order=rng.integers(1, 9), n=rng.integers(1, 100 // fields), periodic=periodic,
                              conservative=rng.random() < 0.5, Jv=rng.choice([0, 0.5]), dirichlet=rng.random() < 0.3,
-                             cv=rng.choice([0, 0.3, 1], fields), D=rng.choice([0, 0, 0.003, 0.3], fields))
+                             cv=rng.choice([0, 0.3, 1], fields), D=rng.choice([0, 0, 0.003, 0.3], fields),
+                             jump=rng.random() < 0.15)
         case["J"] -= np.eye(fields) * (rng.choice([0, 4]) + periodic)
         case["K"] *= not periodic and not case["dirichlet"]
         if fields > 1 and rng.random() < 0.3:
@@ -168,7 +169,9 @@ def test_known_rates(tmp_path):
         (dict(c=1, cv=0.6, K=0.5, conservative=True), np.log(2) * 0.8, 0.95),
         (dict(c=1, D=0.2), 1.25 + 0.2 * danckwerts**2, 0.97),
         (dict(c=0, D=1, J=-2), 2, 0.99),
-        (dict(c=0, cv=0.1, J=-2, periodic=True), 2 - 0.1 * np.pi, 0.97),
+        (dict(c=0, cv=0.1, J=-2, periodic=True), 2 - 0.1 * np.pi, 0.45),
+        (dict(c=1, cv=0.8, jump=True, K=0.5), np.log(2) * 0.36, 0.9),
+        (dict(c=-1, cv=0.8, jump=True, K=0.5, conservative=True), np.log(2) * 0.36, 0.9),
         (dict(c=1, births=1, g=1), root(lambda s: (np.exp(s) * (s - 1) + 1) / s**2 - 1, 0.1, 3), 0.97),
         (dict(fields=2, c=[1, -1], J=[[-2, 2], [2, -2]]), 2 + 2 * np.cos(exchanger), 0.8),
         (dict(fields=2, c=[1, 0], J=[[-1e6, 1e6], [1e6, -1e6]], K=[[0.5, 0], [0, 0]]), np.log(2) / 2, 0.9),

@@ -10,6 +10,7 @@ QUICK = {
     "advect_errors": "refusal failure_on_the_way_keeps_the_run_so_far",
     "balance": "each_kind_of_speed_and_source_and_its_reported_error same_bits_on_any_ranks",
     "balance_options": "error_is_met_on_smooth_cases warnings_reach_a_quiet_run",
+    "certificate": "steps_keep_the_promise units_do_not_matter ranks_agree",
     "expressions": "polynomials derivatives_bounds_breaks_and_integrals errors_show_their_place",
     "global_error": "other_methods",
     "implicit": "sweep_is_the_serial_recurrence scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",

@@ -239,6 +239,11 @@ PetscErrorCode AccuracySurvey(LyapBalance b, PetscReal t, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscReal AccuracyBlindStep(LyapBalance b)
+{
+  return fmin(b->horizon, 2 * (PetscReal)b->grid.elements[0] * b->grid.order / b->rates.courant) / BLIND_STEPS;
+}
+
 static PetscReal StableStep(LyapBalance b, PetscReal largest_courant)
 {
   const Methods *m     = b->methods;
@@ -263,7 +268,5 @@ PetscReal AccuracyLargestStep(LyapBalance b)
   /* With bounds, Euler steps must keep the elements' means within them. */
   dt = fmin(fmax(most, b->named_dt), SAFETY * StableStep(b, m->bounded ? b->grid.basis.rk4_limit / 2 : INFINITY));
   if (m->controlled) return dt;
-  if (!m->kind->implicit) return fmin(dt, m->accurate_dt);
-  return fmin(dt,
-              fmin(b->horizon, 2 * (PetscReal)b->grid.elements[0] * b->grid.order / b->rates.courant) / BLIND_STEPS);
+  return fmin(dt, m->kind->implicit ? AccuracyBlindStep(b) : m->accurate_dt);
 }

@@ -108,7 +108,7 @@ PetscErrorCode MethodsSetUp(LyapBalance b)
   if (!m->F) PetscCall(VecDuplicate(b->X, &m->F));
   if (!m->old) PetscCall(VecDuplicate(b->X, &m->old));
   if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
-  PetscCall(SchemeDescribe(ts, kind, &m->scheme));
+  if (!m->started || !ts->steps) PetscCall(SchemeDescribe(ts, kind, &m->scheme));
   /* These have explicit stages, which overwrite the matrix that the others would keep. */
   if (!strcmp(kind->type, TSROSW) && strstr(m->scheme.name, "ssp"))
     PetscCall(TSRosWSetRecomputeJacobian(ts, PETSC_TRUE));

@@ -81,6 +81,7 @@ struct Methods {
   PetscReal       jumped;           /* the time of the last jump */
   PetscReal       left_time, left_dt_max, asked_dt_max;
   PetscBool       started;
+  PetscInt        restarts; /* in a row */
   LyapBalanceStep record;
   Vec             F, old, limited;
 
@@ -115,6 +116,8 @@ PetscErrorCode RuleMeasure(LyapBalance b, PetscReal t, PetscReal h, Vec X, Vec F
 PetscErrorCode AccuracyNoteTolerances(LyapBalance b);
 PetscErrorCode AccuracySurvey(LyapBalance b, PetscReal t, Vec X);
 PetscReal      AccuracyLargestStep(LyapBalance b);
+/* For an implicit method with no error estimate. */
+PetscReal AccuracyBlindStep(LyapBalance b);
 
 /* equations.c: the TS's callbacks, and the mass balance. */
 PetscErrorCode EquationsConnect(LyapBalance b);

@@ -3,6 +3,7 @@
 #include "adapt/adaptor.h"
 #include "balance/breaks.h"
 #include "balance/rule.h"
+#include "balance/setup.h"
 #include "compose.h"
 
 #define STRETCH       1e-9 /* of a step, to land on a time */
@@ -67,7 +68,9 @@ static PetscErrorCode ProposeStep(LyapBalance b, PetscBool restarted)
   if (!m->controlled) {
     if (!m->started || BalanceRuleOf(b) != RULE_LYAPUNOV || at_max) ts->time_step = b->max_dt;
   } else if (!m->started) ts->time_step = b->named_dt > 0 ? b->named_dt : FirstStep(b);
-  else if (restarted && m->kind->history) ts->time_step = fmin(ts->time_step, FirstStep(b));
+  else if (restarted && m->kind->history) /* restarts at every step leave it with no estimate at all */
+    ts->time_step = m->restarts > 1 ? AccuracyBlindStep(b) : fmin(ts->time_step, FirstStep(b));
+  m->restarts   = restarted ? m->restarts + 1 : 0;
   ts->time_step = fmin(ts->time_step, b->max_dt);
   adapt->dt_max = m->left_dt_max = b->max_dt;
   m->started                     = PETSC_TRUE;
@@ -247,7 +250,10 @@ static PetscErrorCode TSStep_Methods(TS ts)
   PetscCall(LyapQueryData((PetscObject)ts, "LyapBalanceMethods", (void **)&b));
   PetscCheck(b && b->methods, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
              "This TS has outlived its LyapBalance");
-  if (!b->methods->aimed) PetscCall(FindTarget(b));
+  if (!b->methods->aimed) {
+    PetscCall(BalanceBegin(b, INFINITY));
+    PetscCall(FindTarget(b));
+  }
   ierr                 = Step(b);
   b->methods->earliest = -INFINITY;
   b->methods->latest   = INFINITY;

@@ -1,19 +1,28 @@
-/* Each element is solved for its own values, given what enters it: of each field at most one value from below and one
-   flux from above. That makes the elements links of a Chain. Feedback is added by the Woodbury formula. */
+/* Each element is solved for its own values, given the few numbers that enter it from its neighbours. That makes the
+   elements links of a Chain. Feedback is added by the Woodbury formula. */
 #include "direct.h"
 #include "chain.h"
 #include "dense.h"
 #include "feedback.h"
 #include "parallel/fpmode.h"
 
+/* What a field may pass to a neighbour. */
+enum {
+  UP,
+  FLUX_DOWN,
+  VALUE_DOWN,
+  WAYS
+};
+
 struct Direct {
   LyapBalance b;
-  int         n, m;                       /* values in an element, and numbers that enter it */
-  uint64_t    passes[2];                  /* the fields that pass a value up, and a flux down */
-  int         field[2 * LYAP_MAX_FIELDS]; /* of each of those m numbers */
+  int         n, m;                          /* values in an element, and numbers that enter it */
+  uint64_t    passes[WAYS];                  /* the fields that do */
+  int         field[WAYS * LYAP_MAX_FIELDS]; /* of each of those m numbers */
+  int         place[WAYS][LYAP_MAX_FIELDS];  /* among them */
   Chain       chain;
-  /* For each element: the inverse of its matrix, n x n; its response to what enters, n x m; and for each flux that it
-     passes down, the weights of the field's values. */
+  /* For each element: the inverse of its matrix, n x n; its response to what enters, n x m; and for each number that it
+     passes on, the weights of the field's values. */
   PetscReal *elements;
   size_t     stride;
 
@@ -35,8 +44,10 @@ PetscReal DirectBytes(LyapBalance b)
   for (PetscInt i = 0; i < b->equation.fields; i++) {
     const Field *field = &b->equation.field[i];
 
-    if (field->diffusion > 0 || field->speed[0].function || field->factor[0].function) m += 2;
-    else m += field->speed[0].value != 0;
+    const PetscBool varies = field->speed[0].function || field->factor[0].function;
+
+    if (field->diffusion > 0) m += 2 + (varies || field->speed[0].value < 0);
+    else m += varies ? 2 : field->speed[0].value != 0;
   }
   if (EquationHasFeedback(&b->equation)) feedback = n * (1 + 3 * (PetscReal)b->equation.integrals);
   return sizeof(PetscReal) * (PetscReal)b->grid.owned * (n * (n + m) + m * (p + 4 * m + 1) + 2 + feedback);
@@ -44,31 +55,30 @@ PetscReal DirectBytes(LyapBalance b)
 
 static PetscErrorCode Allocate(Direct *d)
 {
-  const Grid *grid     = &d->b->grid;
-  int         count[2] = {0, 0};
+  const Grid *grid        = &d->b->grid;
+  int         count[WAYS] = {0};
 
   PetscFunctionBegin;
   d->m = 0;
-  for (int way = 0; way < 2; way++)
+  for (int way = 0; way < WAYS; way++)
     for (int i = 0; i < d->b->equation.fields; i++)
-      if (d->passes[way] & LYAP_FIELD(i)) d->field[d->m++] = i, count[way]++;
-  d->stride = (size_t)d->n * (size_t)(d->n + d->m) + (size_t)count[1] * (size_t)grid->order;
+      if (d->passes[way] & LYAP_FIELD(i)) d->place[way][i] = d->m, d->field[d->m++] = i, count[way]++;
+  d->stride = (size_t)d->n * (size_t)(d->n + d->m) + (size_t)d->m * (size_t)grid->order;
   PetscCall(PetscFree(d->elements));
   PetscCall(PetscMalloc1(d->stride * (size_t)grid->owned, &d->elements));
   PetscCall(ChainDestroy(&d->chain));
-  PetscCall(ChainCreate(BalanceComm(d->b), grid->elements[0], grid->first[0], grid->owned, count[0], count[1],
+  PetscCall(ChainCreate(BalanceComm(d->b), grid->elements[0], grid->first[0], grid->owned, count[UP], d->m - count[UP],
                         grid->periodic, &d->chain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Writes the element's matrix, what entering numbers add to its right side, the weights of its fluxes, and the part of
-   its link that bypasses its values. Notes in `passes` what it needs. */
+/* Writes the element's matrix, what entering numbers add to its right side, the weights of what it passes on, and the
+   part of its link that bypasses its values. Notes in `passes` what it needs. */
 static void Describe(const Direct *d, Linearization *lin, PetscInt e, PetscReal shift, PetscReal A[], PetscReal S[],
-                     uint64_t passes[2])
+                     uint64_t passes[WAYS])
 {
-  const int  p = lin->grid->order, n = d->n, m = d->m, up = d->chain.up;
+  const int  p = lin->grid->order, n = d->n, m = d->m;
   PetscReal *B = A + n * n, *weights = B + n * m;
-  int        value = 0, flux = up;
 
   memset(A, 0, d->stride * sizeof(PetscReal));
   memset(S, 0, (size_t)m * (size_t)m * sizeof(PetscReal));
@@ -82,25 +92,27 @@ static void Describe(const Direct *d, Linearization *lin, PetscInt e, PetscReal 
 
       for (int j = 0; slope && j < p; j++) A[(i * p + j) * n + by * p + j] -= slope[j];
     }
-    if (line->rate[0][p] != 0 || line->flux[p] != 0) passes[0] |= LYAP_FIELD(i);
-    if (line->flux[0] != 0 || line->flux[p] != 0) passes[1] |= LYAP_FIELD(i);
-    if (d->passes[1] & LYAP_FIELD(i)) {
-      for (int j = 0; j < p; j++)
-        B[(i * p + j) * m + flux] = line->by_flux[j], weights[(flux - up) * p + j] = line->flux[j];
-      if (d->passes[0] & LYAP_FIELD(i)) S[flux * m + value] = line->flux[p];
-      flux++;
+    for (int j = 0; j < p; j++) {
+      const PetscReal in[WAYS]  = {line->rate[j][p], line->by_flux[j], line->by_above[j]};
+      const PetscReal out[WAYS] = {line->up[j], line->flux[j], lin->grid->basis.end[0][j]};
+
+      for (int way = 0; way < WAYS; way++) {
+        if ((way == FLUX_DOWN ? out : in)[way] != 0) passes[way] |= LYAP_FIELD(i);
+        if (!(d->passes[way] & LYAP_FIELD(i))) continue;
+        B[(i * p + j) * m + d->place[way][i]] = in[way];
+        weights[d->place[way][i] * p + j]     = out[way];
+      }
     }
-    if (d->passes[0] & LYAP_FIELD(i)) {
-      for (int j = 0; j < p; j++) B[(i * p + j) * m + value] = line->rate[j][p];
-      value++;
-    }
+    if (line->flux[p] != 0) passes[UP] |= LYAP_FIELD(i), passes[FLUX_DOWN] |= LYAP_FIELD(i);
+    if (d->passes[UP] & d->passes[FLUX_DOWN] & LYAP_FIELD(i))
+      S[d->place[FLUX_DOWN][i] * m + d->place[UP][i]] = line->flux[p];
   }
 }
 
 static void Eliminate(const Direct *d, const PetscReal described[], const PetscReal size[], PetscReal element[],
                       PetscReal S[])
 {
-  const int  p = d->b->grid.order, n = d->n, m = d->m, up = d->chain.up;
+  const int  p = d->b->grid.order, n = d->n, m = d->m;
   PetscReal *response = element + n * n, *weights = response + n * m;
 
   memcpy(element, described, d->stride * sizeof(PetscReal));
@@ -108,13 +120,13 @@ static void Eliminate(const Direct *d, const PetscReal described[], const PetscR
   DenseInvert(n, (Block){element, n}, size);
   DenseMultiplyAdd(n, n, m, (Block){element, n}, (Block){(PetscReal *)described + n * n, m}, (Block){response, m});
   for (int k = 0; k < m; k++)
-    DenseMultiplyAdd(1, p, m, (Block){k < up ? d->b->grid.basis.end[1] : weights + (k - up) * p, p},
-                     (Block){response + d->field[k] * p * m, m}, (Block){S + k * m, m});
+    DenseMultiplyAdd(1, p, m, (Block){weights + k * p, p}, (Block){response + d->field[k] * p * m, m},
+                     (Block){S + k * m, m});
 }
 
 /* An element like the one before it, as most are in a uniform linear problem, is copied. */
 static PetscErrorCode FactorElements(Direct *d, Linearization *lin, PetscReal shift, const PetscReal size[],
-                                     uint64_t passes[2])
+                                     uint64_t passes[WAYS])
 {
   const size_t link = (size_t)d->m * (size_t)d->m, length = d->stride + link;
   PetscReal    row_size[DENSE_MAX], *described;
@@ -140,15 +152,15 @@ static PetscErrorCode FactorElements(Direct *d, Linearization *lin, PetscReal sh
 static inline __attribute__((always_inline)) void SolveElements(const Direct *d, int p, int n, const PetscReal r[],
                                                                 PetscReal y[])
 {
-  const int        m = d->m, up = d->chain.up;
-  const PetscReal *element = d->elements, *right = d->b->grid.basis.end[1];
-  PetscReal       *s = d->chain.own.s;
+  const int        m       = d->m;
+  const PetscReal *element = d->elements;
+  PetscReal       *s       = d->chain.own.s;
 
   for (PetscInt e = 0; e < d->b->grid.owned; e++, element += d->stride, r += n, y += n, s += m) {
     const PetscReal *weights = element + n * (n + m);
 
     for (int i = 0; i < n; i++) y[i] = DenseDot(n, element + i * n, r);
-    for (int k = 0; k < m; k++) s[k] = DenseDot(p, k < up ? right : weights + (k - up) * p, y + d->field[k] * p);
+    for (int k = 0; k < m; k++) s[k] = DenseDot(p, weights + k * p, y + d->field[k] * p);
   }
 }
 
@@ -214,7 +226,7 @@ static PetscErrorCode FactorFeedback(Direct *d, const PetscReal size[])
 
 PetscErrorCode DirectFactor(LyapBalance b, PetscReal t, Vec X, PetscReal shift, const PetscReal size[], Direct **direct)
 {
-  PetscReal          link_size[2 * LYAP_MAX_FIELDS];
+  PetscReal          link_size[WAYS * LYAP_MAX_FIELDS];
   const PetscScalar *x;
   Linearization      lin;
   Direct            *d = *direct;
@@ -230,12 +242,12 @@ PetscErrorCode DirectFactor(LyapBalance b, PetscReal t, Vec X, PetscReal shift, 
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(LinearizationCreate(b, t, x, PART_ALL, &lin));
   for (;;) { /* a second time if a field has begun to move a new way */
-    uint64_t passes[2] = {d->passes[0], d->passes[1]};
+    uint64_t passes[WAYS] = {d->passes[0], d->passes[1], d->passes[2]};
 
     PetscCall(FactorElements(d, &lin, shift, size, passes));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, passes, 2, MPI_UINT64_T, MPI_BOR, BalanceComm(b)));
-    if (passes[0] == d->passes[0] && passes[1] == d->passes[1]) break;
-    PetscCall(PetscArraycpy(d->passes, passes, 2));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, passes, WAYS, MPI_UINT64_T, MPI_BOR, BalanceComm(b)));
+    if (!memcmp(passes, d->passes, sizeof(passes))) break;
+    PetscCall(PetscArraycpy(d->passes, passes, WAYS));
     PetscCall(Allocate(d));
   }
   PetscCall(LinearizationDestroy(&lin));

@@ -128,12 +128,13 @@ PetscErrorCode JacobianCreate(LyapBalance b, int parts, Mat *J)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rows of all lines of one field and element along a direction. */
+/* The entries of all lines of one field and element along a direction. */
 static PetscErrorCode AddLines(Linearization *lin, PetscInt e, PetscInt field, int direction, PetscReal sign, Mat J)
 {
-  const Grid      *grid  = lin->grid;
-  const int        p     = grid->order;
-  const PetscReal *right = grid->basis.end[1];
+  const Grid      *grid = lin->grid;
+  const int        p    = grid->order;
+  const PetscReal *left = grid->basis.end[0], *right = grid->basis.end[1], *w = grid->basis.weight;
+  const PetscReal  H     = grid->width[direction];
   const PetscInt   count = grid->elements[direction];
   PetscInt         at[3], start[3], column[3][BASIS_MAX];
   PetscBool        exists[3];
@@ -153,13 +154,21 @@ static PetscErrorCode AddLines(Linearization *lin, PetscInt e, PetscInt field, i
     for (int j = 0; j < p; j++) {
       for (int k = 0; k < 3; k++) column[k][j] = start[k] + LineNode(grid, direction, l, j);
       for (int k = 0; k < p; k++) {
-        block[0][j * p + k] = sign * line->rate[j][p] * right[k];
         block[1][j * p + k] = sign * (line->rate[j][k] + line->by_flux[j] * line->next_flux[p] * right[k]);
-        block[2][j * p + k] = sign * line->by_flux[j] * line->next_flux[k];
+        if (line->own_fluxes) { /* what it does to its neighbours, and not they to it */
+          block[0][j * p + k] = sign * 2 / H * right[j] / w[j] * line->flux[k];
+          block[2][j * p + k] = sign * 2 / H * left[j] / w[j] * line->up[k];
+        } else {
+          block[0][j * p + k] = sign * line->rate[j][p] * right[k];
+          block[2][j * p + k] = sign * (line->by_flux[j] * line->next_flux[k] + line->by_above[j] * left[k]);
+        }
       }
     }
-    for (int k = 0; k < 3; k++)
-      if (exists[k]) PetscCall(MatSetValues(J, p, column[1], p, column[k], block[k], ADD_VALUES));
+    for (int k = 0; k < 3; k++) {
+      const PetscInt *rows = column[line->own_fluxes ? k : 1], *columns = column[line->own_fluxes ? 1 : k];
+
+      if (exists[k]) PetscCall(MatSetValues(J, p, rows, p, columns, block[k], ADD_VALUES));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

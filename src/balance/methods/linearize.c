@@ -4,26 +4,43 @@
 #define BATCH_NODES 512
 #define VARIABLES   (BASIS_MAX + 2)
 
-static void AddAdvection(const Basis *basis, PetscReal H, PetscBool conservative, const LineData *data, Line *line)
+/* The jumps are weighed with the speed at each node, or else with that on the face. */
+static void AddAdvectiveForm(const Basis *basis, PetscReal H, PetscBool nodal, const LineData *data, Line *line)
 {
   const int        p = basis->order;
   const PetscReal *c = data->c, *w = basis->weight, *left = basis->end[0], *right = basis->end[1];
-  const PetscReal  up[2] = {fmax(c[p], 0), fmax(c[p + 1], 0)}, down[2] = {fmin(c[p], 0), fmin(c[p + 1], 0)};
 
   for (int j = 0; j < p; j++) {
-    const PetscReal low = 2 / H * left[j] / w[j], high = 2 / H * right[j] / w[j];
+    const PetscReal low  = c[p] > 0 ? 2 / H * c[nodal ? j : p] * left[j] / w[j] : 0;
+    const PetscReal high = c[p + 1] < 0 ? 2 / H * c[nodal ? j : p + 1] * right[j] / w[j] : 0;
 
-    for (int k = 0; k < p; k++) {
-      if (conservative)
-        line->rate[j][k] +=
-            2 / H * w[k] * basis->D[k][j] * c[k] / w[j] + low * down[0] * left[k] - high * up[1] * right[k];
-      else line->rate[j][k] += -2 / H * c[j] * basis->D[j][k] - low * up[0] * left[k] + high * down[1] * right[k];
-    }
-    line->rate[j][p] += low * up[0];
-    if (data->last) line->rate[j][p + 1] -= high * down[1];
-    line->flux[j] -= down[0] * left[j];
-    line->next_flux[j] -= down[1] * left[j];
+    for (int k = 0; k < p; k++) line->rate[j][k] = -2 / H * c[j] * basis->D[j][k] - low * left[k] + high * right[k];
+    line->rate[j][p] = low;
+    if (data->last) line->rate[j][p + 1] = -high;
+    else line->by_above[j] = -high;
   }
+}
+
+static void AddFluxForm(const Basis *basis, PetscReal H, const LineData *data, Line *line)
+{
+  const int        p = basis->order;
+  const PetscReal *c = data->c, *w = basis->weight, *left = basis->end[0], *right = basis->end[1];
+  const PetscBool  own_low = line->own_fluxes && !data->first, own_high = line->own_fluxes && !data->last;
+  PetscReal        F_L[VARIABLES] = {0}, F_R[VARIABLES] = {0}; /* without the high neighbour's part */
+
+  for (int k = 0; k < p; k++) {
+    if (c[p] < 0) F_L[k] = (own_low ? c[k] : c[p]) * left[k];
+    if (c[p + 1] > 0) F_R[k] = (own_high ? c[k] : c[p + 1]) * right[k];
+    line->flux[k] = -F_L[k];
+    if (line->own_fluxes) line->up[k] = F_R[k];
+    else line->next_flux[k] = -fmin(c[p + 1], 0) * left[k];
+  }
+  if (c[p] > 0) F_L[p] = own_low ? 1 : c[p];
+  if (data->last) F_R[p + 1] = fmin(c[p + 1], 0);
+  for (int j = 0; j < p; j++)
+    for (int k = 0; k < p + 2; k++)
+      line->rate[j][k] =
+          2 / H * ((k < p ? w[k] * basis->D[k][j] * c[k] : 0) + left[j] * F_L[k] - right[j] * F_R[k]) / w[j];
 }
 
 /* result = d(v; a, b) */
@@ -97,8 +114,11 @@ const Line *LinearizationLine(Linearization *lin, PetscInt e, PetscInt field, in
   if (same) return made;
   *data = (LineData){.first = first, .last = last, .next_last = next_last};
   for (int k = 0; k < p + 3; k++) data->c[k] = c[k];
-  *made = (Line){0};
-  if (lin->parts & PART_ADVECTION) AddAdvection(&grid->basis, H, lin->equation->conservative, data, made);
+  *made            = (Line){0};
+  made->own_fluxes = lin->equation->conservative && own->diffusion == 0 && grid->dimensions == 1;
+  memcpy(made->up, grid->basis.end[1], sizeof(made->up));
+  if (lin->parts & PART_ADVECTION && lin->equation->conservative) AddFluxForm(&grid->basis, H, data, made);
+  else if (lin->parts & PART_ADVECTION) AddAdvectiveForm(&grid->basis, H, grid->dimensions == 1, data, made);
   if (lin->parts & PART_DIFFUSION && own->diffusion > 0) AddDiffusion(&grid->basis, H, own, data, made);
   for (int j = 0; j < p && !last; j++) made->by_flux[j] = 2 / H * grid->basis.end[1][j] / grid->basis.weight[j];
   return made;

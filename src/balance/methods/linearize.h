@@ -3,15 +3,19 @@
 
 #include "balance/vectors.h"
 
-/* One field along one line of nodes in an element. Its variables are its own p values; then y, which is the low
-   neighbour's value on their face, or the inflow there; then u, the inflow on a high face of the domain. All that the
-   high neighbour does to it is through one flux, g = -c- y_R + D q_R, so that
+/* One field along one line of nodes in an element. Its variables are its own p values; then y, the number that the low
+   neighbour passes up, or the inflow there; then u, the inflow on a high face of the domain. The high neighbour passes
+   down a flux g and its face value y_R, so that
 
-     x_j' = sum_k rate[j][k] variable_k + by_flux[j] g. */
+     x_j' = sum_k rate[j][k] variable_k + by_flux[j] g + by_above[j] y_R. */
 typedef struct {
-  PetscReal rate[BASIS_MAX][BASIS_MAX + 2], by_flux[BASIS_MAX];
-  PetscReal flux[BASIS_MAX + 2];      /* the g of the low neighbour, by this line's variables */
-  PetscReal next_flux[BASIS_MAX + 2]; /* this line's g, by the high neighbour's variables */
+  PetscReal rate[BASIS_MAX][BASIS_MAX + 2], by_flux[BASIS_MAX], by_above[BASIS_MAX];
+  PetscReal up[BASIS_MAX];       /* the y of the high neighbour, by this line's values */
+  PetscReal flux[BASIS_MAX + 2]; /* the g of the low neighbour, by this line's variables */
+  /* With own_fluxes, y and g are values of c x, which only their sender can differentiate. Otherwise y is the face
+     value, and next_flux is this line's g, by the high neighbour's variables. */
+  PetscBool own_fluxes;
+  PetscReal next_flux[BASIS_MAX + 2];
 } Line;
 
 /* What a line depends on, apart from its field and direction. */

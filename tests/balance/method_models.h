@@ -139,6 +139,18 @@ static PetscReal Ending(PETSC_UNUSED int field, PetscReal t, PETSC_UNUSED const 
   return sqrt(0.5 - t);
 }
 
+/* A decay that turns into growth in a band of values too narrow for samples to find. The field stops at its top. */
+static PetscReal Band(PETSC_UNUSED int field, PETSC_UNUSED PetscReal t, PETSC_UNUSED const PetscReal z[],
+                      const PetscReal x[])
+{
+  return x[0] * (2 * exp(-pow((x[0] - 0.3137) / 1e-3, 2)) - 1);
+}
+
+static PetscReal BandTop(PETSC_UNUSED int field, PETSC_UNUSED PetscReal t, PETSC_UNUSED const PetscReal z[])
+{
+  return 0.3137 + 1e-3 * sqrt(log(2));
+}
+
 #define YES PETSC_TRUE
 static const Model models[] = {
     {"pulse", 1, 1, 240, 0.4, {1}, .growth = -1, .exact = Pulse},
@@ -173,6 +185,18 @@ static const Model models[] = {
      .start     = One,
      .inflow    = Standing,
      .source    = StandingSource},
+    {"band",
+     1,
+     1,
+     8,
+     2,
+     {1},
+     .periodic  = YES,
+     .steady    = YES,
+     .nonlinear = YES,
+     .exact     = BandTop,
+     .start     = One,
+     .source    = Band},
     {"exchange", 1, 2, 120, 1, {1, 0}, .periodic = YES, .steady = YES, .exact = Exchange, .source = ExchangeSource},
     {"plume", 2, 1, 32, 20, {1}, 0.1, -2, .steady = YES, .exact = Plume, .start = Zero, .inflow = Stack},
 };

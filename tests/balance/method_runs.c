@@ -85,11 +85,12 @@ static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
 
 static PetscErrorCode SetField(LyapBalance b, Context *c)
 {
-  const Model   *m       = c->model;
-  const int      f       = c->field;
-  const uint64_t signals = LYAP_INTEGRALS | (m->recycle != 0 ? 0 : LYAP_OUTLETS);
-  const LyapTerm inflow  = {Inflow, NULL, c, .ignores = signals | (m->steady ? LYAP_TIME : 0), .affine = PETSC_TRUE};
-  const LyapTerm linear  = {Source, Slope, c, .ignores = LYAP_TIME | LYAP_COORDINATES, .affine = PETSC_TRUE};
+  const Model   *m         = c->model;
+  const int      f         = c->field;
+  const uint64_t signals   = LYAP_INTEGRALS | (m->recycle != 0 ? 0 : LYAP_OUTLETS);
+  const LyapTerm inflow    = {Inflow, NULL, c, .ignores = signals | (m->steady ? LYAP_TIME : 0), .affine = PETSC_TRUE};
+  const LyapTerm nonlinear = {Source, NULL, c, .ignores = m->steady ? LYAP_TIME | LYAP_COORDINATES : 0};
+  const LyapTerm linear    = {Source, Slope, c, .ignores = LYAP_TIME | LYAP_COORDINATES, .affine = PETSC_TRUE};
 
   PetscFunctionBegin;
   PetscCall(LyapBalanceSetSpeed(b, f, 0, &(LyapTerm){.value = m->speed[f] / c->period}));
@@ -97,8 +98,7 @@ static PetscErrorCode SetField(LyapBalance b, Context *c)
   PetscCall(LyapBalanceSetDiffusion(b, f, m->diffusion / c->period, PETSC_FALSE));
   if (m->factor) PetscCall(LyapBalanceSetSpeedFactor(b, f, 0, &(LyapTerm){.function = Factor, .ctx = c}));
   if (m->inflow) PetscCall(LyapBalanceSetInflow(b, f, &inflow));
-  if (m->source)
-    PetscCall(LyapBalanceSetSource(b, f, m->nonlinear ? &(LyapTerm){.function = Source, .ctx = c} : &linear));
+  if (m->source) PetscCall(LyapBalanceSetSource(b, f, m->nonlinear ? &nonlinear : &linear));
   if (m->bounded) PetscCall(LyapBalanceSetBounds(b, f, 0, c->unit[f]));
   if (m->breaks[0] > 0) PetscCall(LyapBalanceSetBreaks(b, NextBreak, c));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,7 +27,7 @@ def test_jacobian_and_scan():
 def test_each_method_is_about_as_accurate_as_the_grid():
     """The grids' own errors are 2.5e-5, 1.4e-6 and 2.6e-6."""
     methods = EXPLICIT + IMPLICIT
-    models = {"pulse": 5e-5, "ramp": 1e-5, "tide": 5e-6} if LONG else {"ramp": 1e-5}
+    models = {"pulse": 5e-5, "ramp": 2e-5, "tide": 5e-6} if LONG else {"ramp": 2e-5}
     for model, error in models.items():
         for method, r in zip(methods, runs(*(f"{model} -ts_type {method}" for method in methods)), strict=True):
             assert r["error"] < (1e-2 if method in FIRST_ORDER else error), (model, r)

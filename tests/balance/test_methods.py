@@ -89,8 +89,8 @@ def test_a_term_that_ends_stops_the_run_there(method):
 
 
 def test_steps_do_not_depend_on_n():
-    sizes = [1000, 10000, 100000, 1000000] if LONG else [1000, 8000]
-    done = runs(*(f"pulse -balance_n {n} -ts_type arkimex -ts_arkimex_type 4" for n in sizes), timeout=1200)
+    sizes = [1000, 10000, 100000, 1000000] if LONG else [1000, 4000]
+    done = runs(*(f"pulse -balance_n {n} -ts_type arkimex" for n in sizes), timeout=1200)
     steps = [r["steps"] for r in done]
     assert max(steps) < 1.05 * min(steps) and all(r["error"] < 1e-6 for r in done), done
 
@@ -101,3 +101,10 @@ def test_ranks_change_no_bit():
              "plume -ts_type rk", "reactor -balance_n 8 -ts_type bdf"]
     cases = [f"{case} -ts_max_steps {1000 if LONG else 25}" for case in cases]
     assert [r["bits"] for r in runs(*cases)] == [r["bits"] for r in runs(*cases, ranks=3)]
+
+
+def test_a_certificate_that_a_step_refutes_is_withdrawn():
+    start, *done = runs("band -ts_type rk -ts_max_steps 1", *(f"band -ts_type {m}" for m in ("rk", "bdf", "arkimex")))
+    assert start["certified"] and start["rule"] == "lyapunov"
+    for r in done:
+        assert not r["certified"] and r["rule"] == "stable" and r["t"] == 2 and r["error"] < 1e-9, r

@@ -14,7 +14,7 @@ make sanitize   the tests under ASan and UBSan             TEST_ARGS=
 make lint       check the layout and style of all code
 make bench      time advect and its peers                  BENCH_ARGS=
 make figures    redraw the paper's figures in docs/img
-make gallery    redraw the gallery's pictures in docs/img
+make gallery    redraw the gallery's pictures in docs/img  CASES=
 make study      redraw advect's figures in docs/img (times runs: use an idle machine)
 make install    install into $(PREFIX)                    PREFIX= DESTDIR=
 make uninstall  remove what install put there              PREFIX= DESTDIR=
@@ -74,11 +74,14 @@ bench: all $(BENCHMARKS)
 figures: all
 	@python=$(call python,h5py scipy matplotlib) && "$$python" scripts/paper-figures $(BUILD) docs/img
 
+# A palette makes a picture a third of the size.
+CASES   ?= $(basename $(notdir $(wildcard problems/gallery/*.yaml)))
+PALETTE := import sys, PIL.Image; p = sys.argv[1]; PIL.Image.open(p).convert("RGB").quantize().save(p, optimize=True)
 gallery: all
-	mkdir -p $(BUILD)/gallery
-	for name in $(basename $(notdir $(wildcard problems/gallery/*.yaml))); do \
-	  $(BUILD)/bin/advect -options_file problems/gallery/$$name.yaml -quiet -overwrite -o $(BUILD)/gallery/$$name.h5 && \
-	  scripts/advect-plot $(BUILD)/gallery/$$name.h5 -o docs/img/gallery-$$name.png || exit; \
+	@mkdir -p $(BUILD)/gallery && python=$(call python,PIL) && for name in $(CASES); do \
+	  run=$(BUILD)/gallery/$$name.h5 image=docs/img/gallery-$$name.png; \
+	  $(BUILD)/bin/advect -options_file problems/gallery/$$name.yaml -quiet -overwrite -o $$run && \
+	  scripts/advect-plot $$run -o $$image && "$$python" -c '$(PALETTE)' $$image || exit; \
 	done
 
 study: all

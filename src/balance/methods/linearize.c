@@ -3,8 +3,6 @@
 
 #define BATCH_NODES 512
 #define VARIABLES   (BASIS_MAX + 2)
-/* Up to this many dimensions, the face terms take the speeds at the nodes; beyond, the speed on the face. */
-#define NODAL_DIMENSIONS 3
 
 /* The jumps are weighed with the speed at each node, or else with that on the face. */
 static void AddAdvectiveForm(const Basis *basis, PetscReal H, PetscBool nodal, const LineData *data, Line *line)
@@ -117,11 +115,10 @@ const Line *LinearizationLine(Linearization *lin, PetscInt e, PetscInt field, in
   *data = (LineData){.first = first, .last = last, .next_last = next_last};
   for (int k = 0; k < p + 3; k++) data->c[k] = c[k];
   *made            = (Line){0};
-  made->own_fluxes = lin->equation->conservative && own->diffusion == 0 && grid->dimensions <= NODAL_DIMENSIONS;
+  made->own_fluxes = lin->equation->conservative && own->diffusion == 0 && grid->dimensions == 1;
   memcpy(made->up, grid->basis.end[1], sizeof(made->up));
   if (lin->parts & PART_ADVECTION && lin->equation->conservative) AddFluxForm(&grid->basis, H, data, made);
-  else if (lin->parts & PART_ADVECTION)
-    AddAdvectiveForm(&grid->basis, H, grid->dimensions <= NODAL_DIMENSIONS, data, made);
+  else if (lin->parts & PART_ADVECTION) AddAdvectiveForm(&grid->basis, H, grid->dimensions == 1, data, made);
   if (lin->parts & PART_DIFFUSION && own->diffusion > 0) AddDiffusion(&grid->basis, H, own, data, made);
   for (int j = 0; j < p && !last; j++) made->by_flux[j] = 2 / H * grid->basis.end[1][j] / grid->basis.weight[j];
   return made;

@@ -9,6 +9,7 @@ QUICK = {
     "advect_answers": "decay_of_low_order reference_sees_what_lies_between_the_points",
     "advect_errors": "refusal failure_on_the_way_keeps_the_run_so_far",
     "balance": "each_kind_of_speed_and_source_and_its_reported_error same_bits_on_any_ranks",
+    "balance_hosts": "velocity_from_a_vec",
     "balance_options": "error_is_met_on_smooth_cases warnings_reach_a_quiet_run",
     "certificate": "steps_keep_the_promise units_do_not_matter ranks_agree",
     "expressions": "polynomials derivatives_bounds_breaks_and_integrals errors_show_their_place",

@@ -17,7 +17,8 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW = COLOURS = (
 FILMS = (".gif", ".mp4")
 
 matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10, "legend.fontsize": 8, "legend.frameon": False,
-                            "axes.spines.top": False, "axes.spines.right": False, "lines.markersize": 4.5})
+                            "axes.spines.top": False, "axes.spines.right": False, "lines.markersize": 4.5,
+                            "axes.formatter.limits": (-3, 5)})
 
 
 def blank(width: float, height: float) -> Any:

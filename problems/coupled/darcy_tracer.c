@@ -3,9 +3,9 @@ static const char help[] =
     "  flow    div(K grad h) = 0, by KSP on a DMDA of vertices; v = -K grad h/porosity\n"
     "  tracer  parent_t + div(v parent) = D div grad parent - k parent, and + k parent for the daughter\n"
     "On the boundary, h has a regional gradient that turns with the seasons, so the flow is solved anew each month.\n"
-    "Options: -contrast C (K outside the lens over K in it), -months N, -da_grid_x and -da_grid_y for the flow's "
-    "grid,\n"
-    "and each part's own with the prefixes flow_ and tracer_, such as -tracer_balance_n 160,96.\n";
+    "Options: -contrast C (K outside the lens over K in it), -dispersion D, -months N, -da_grid_x and\n"
+    "-da_grid_y for the flow's grid, and each part's own with the prefixes flow_ and tracer_, such as\n"
+    "-tracer_balance_n 160,96.\n";
 
 #include <lyapts.h>
 #include <petscdmda.h>
@@ -15,8 +15,7 @@ enum {
   DAUGHTER
 };
 
-static const PetscReal length[2] = {100, 60}, month = 30, slope = 0.004, porosity = 0.3, dispersion = 0.01;
-static const PetscReal decay = 0.003;
+static const PetscReal length[2] = {100, 60}, month = 30, slope = 0.004, porosity = 0.3, decay = 0.003;
 
 typedef struct {
   PetscReal contrast;
@@ -167,7 +166,7 @@ static PetscErrorCode Ingrowth(const LyapPoints *p, PetscReal value[], void *ctx
   return 0;
 }
 
-static PetscErrorCode CreateTracer(MPI_Comm comm, Vec velocity, LyapBalance *b)
+static PetscErrorCode CreateTracer(MPI_Comm comm, Vec velocity, PetscReal dispersion, LyapBalance *b)
 {
   const LyapTerm ingrowth = {.function = Ingrowth, .ignores = ~LYAP_FIELD(PARENT), .affine = PETSC_TRUE};
 
@@ -216,18 +215,19 @@ static PetscErrorCode FindCentre(MPI_Comm comm, LyapBalance b, PetscReal mass, P
 
 int main(int argc, char **argv)
 {
-  Aquifer     aquifer = {.contrast = 20};
-  PetscInt    months  = 12;
-  PetscReal   centre[2];
+  Aquifer     aquifer    = {.contrast = 20};
+  PetscInt    months     = 12;
+  PetscReal   dispersion = 0.01, centre[2];
   LyapBudget  parent, daughter;
   LyapBalance tracer;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-contrast", &aquifer.contrast, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-dispersion", &dispersion, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-months", &months, NULL));
   PetscCheck(aquifer.contrast > 0, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-contrast must be positive");
   PetscCall(CreateFlow(PETSC_COMM_WORLD, &aquifer));
-  PetscCall(CreateTracer(PETSC_COMM_WORLD, aquifer.velocity, &tracer));
+  PetscCall(CreateTracer(PETSC_COMM_WORLD, aquifer.velocity, dispersion, &tracer));
   for (PetscInt k = 1; k <= months; k++) {
     aquifer.angle = 0.4 * sin(2 * PETSC_PI * ((PetscReal)k - 0.5) / 12);
     PetscCall(SolveFlow(&aquifer)); /* the tracer notices the new velocity by itself */

@@ -63,9 +63,10 @@ def centres_of_particles(contrast):
         yield p @ weights @ weights / np.pi
 
 
-@pytest.mark.parametrize("contrast, ranks, tolerance", cases([(1, 1, 1e-4), (20, 2, 0.3)], [(20, 3, 0.3)]))
-def test_darcy_tracer(contrast, ranks, tolerance):
-    said = run("coupled/darcy_tracer", "-contrast", contrast, "-malloc_dump", ranks=ranks).stdout
+@pytest.mark.parametrize("contrast, dispersion, ranks, tolerance", [(1, 0.01, 1, 1e-4), (20, 0, 2, 0.1)])
+def test_darcy_tracer(contrast, dispersion, ranks, tolerance):
+    said = run("coupled/darcy_tracer", "-contrast", contrast, "-dispersion", dispersion, "-malloc_dump",
+               ranks=ranks).stdout
     day, parent, daughter, left, *centre = table(said, "day").T
     assert len(said.splitlines()) == 12
     assert parent == pytest.approx(25 * np.pi * np.exp(-0.003 * day), rel=1e-6)

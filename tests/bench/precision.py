@@ -2,10 +2,13 @@
 import importlib.util
 import json
 import math
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,7 +40,7 @@ CONTESTS = [
             [(FIFTH, 1e-4, 1), (FIFTH, 1e-5, 1), (FIFTH, 1e-6, 1), (FIFTH, 1e-7, 1), (FIFTH, 1e-8, 2), (FIFTH, 1e-9, 1),
              (WENO, 1e-4, 50), (WENO, 1e-6, 50), (WENO, 1e-8, 50)]),
     Contest(ROTATION, 1e-8, (6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 40, 48, 64),
-            {FIFTH: [(80, 2), (128, 2), (192, 2), (256, 1.9), (384, 1.9), (608, 1.8)],
+            {FIFTH: [(80, 2), (128, 2), (192, 2), (256, 2), (384, 2), (608, 1.9)],
              WENO: [(n, 4.9) for n in (96, 160, 256)]},
             [(FIFTH, 1e-5, 8), (WENO, 1e-3, 50)]),
     Contest(TRANSLATION, 1e-5, (2, 3, 4, 5, 6, 7, 8, 10, 12, 16),
@@ -64,6 +67,21 @@ def pyclaw(*args: object) -> Job:
             said = subprocess.run(words, cwd=folder, env=ENV, text=True, stdout=subprocess.PIPE, check=True).stdout
         return {"seconds": float(said.split()[-5]), "error": float(said.split()[-1])}
     return job
+
+
+@contextmanager
+def no_warnings() -> Iterator[None]:
+    """advect rightly warns of the coarsest grids. Standard error is shown only if a run fails."""
+    with tempfile.TemporaryFile("w+") as said, open(os.dup(2), "w") as shown:
+        os.dup2(said.fileno(), 2)
+        try:
+            yield
+        except BaseException:
+            said.seek(0)
+            shown.writelines(said.readlines()[-20:])
+            raise
+        finally:
+            os.dup2(shown.fileno(), 2)
 
 
 def envelope(runs: list[Run]) -> list[Run]:
@@ -137,7 +155,8 @@ def precision(repeats: int) -> None:
     curves = {}
     for contest in CONTESTS:
         print(f" {contest.case.title}", flush=True)
-        runs = run_all(contest, repeats)
+        with no_warnings():
+            runs = run_all(contest, repeats)
         report(contest, runs)
         curves[contest.case.title] = {name: [{"settings": r.settings, "seconds": r.seconds, "error": r.error}
                                              for r in kept] for name, kept in runs.items()}

@@ -51,6 +51,7 @@ int main(int argc, char **argv)
   PetscCall(LyapBalanceSetFromOptions(b));
   PetscCall(LyapBalanceSetProfile(b, 0, &(LyapTerm){.value = 1}));
   PetscCall(LyapBalanceSetUp(b));
+  PetscCall(LyapBalanceAdvance(b, 1 / (PetscReal)n)); /* finds the step */
   for (PetscInt k = 0; k < 3; k++) PetscCall(Advance(b, k < 2 ? STEPS : 2 * STEPS, &c[k]));
   steps = Extra(c[0].steps, c[1].steps, c[2].steps);
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "messages %g bytes %.10g reductions %g",

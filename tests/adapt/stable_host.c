@@ -273,8 +273,8 @@ static PetscErrorCode SolveBothWays(TS ts, Vec X)
 
 static PetscErrorCode Advance(Host *host, Vec X, TS *ts)
 {
-  TSConvergedReason reason     = TS_CONVERGED_ITERATING;
-  PetscInt          checkpoint = 0;
+  PetscReal t          = 0, end;
+  PetscInt  checkpoint = 0;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(host->options, NULL, "-checkpoint", &checkpoint, NULL));
@@ -282,10 +282,11 @@ static PetscErrorCode Advance(Host *host, Vec X, TS *ts)
   if (Has(host, "-adjoint")) PetscCall(SolveBothWays(*ts, X));
   else if (!Has(host, "-loop")) PetscCall(TSSolve(*ts, X));
   else PetscCall(TSRestartStep(*ts));
-  while (Has(host, "-loop") && !reason) {
+  PetscCall(TSGetMaxTime(*ts, &end));
+  while (Has(host, "-loop") && t < end) {
     PetscCall(TSStep(*ts));
     PetscCall(Intervene(*ts));
-    PetscCall(TSGetConvergedReason(*ts, &reason));
+    PetscCall(TSGetTime(*ts, &t));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

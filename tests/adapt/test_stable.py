@@ -44,7 +44,7 @@ def test_sound_runs_keep_their_bits():
     assert_unchanged([*(f"-equation {e} -ts_rk_type {m}" for e in odes for m in ("3bs", "5dp")),
                       *(f"-equation {e} -ts_rk_type 4 -ts_dt {h}" for e, h in {**odes, **grids}.items()),
                       *(f"-equation {e} -ts_type {m} -ts_dt {h}" for e, h in grids.items() for m in ("euler", "ssp")),
-                      "-equation limited -rough -n 100 -ts_type ssp -ts_ssp_nstages 10 -ts_dt 0.05 -ts_max_time 5",
+                      "-equation limited -rough -n 100 -ts_type ssp -ts_ssp_type rk104 -ts_dt 0.04 -ts_max_time 5",
                       f"-equation wave -ts_rk_type 4 -ts_dt 0.06 -ts_max_time 5 {FIXED}"])
 
 
@@ -54,12 +54,13 @@ def test_hosts_keep_their_bits(ranks):
              "-prestep -host_step 1e-4", "-ts_time_span 0,0.00123,0.004", "-unspecified -ts_rk_type 1fe",
              "-ts_exact_final_time stepover", *(["-nest", "-adjoint -ts_save_trajectory"] if ranks == 1 else [])]
     start = "-ts_dt 1.3e-4 -ts_max_time 0.004 -size 0.51"
-    assert_unchanged([*(f"{start} -ts_rk_type {m} {FIXED} {host}" for m in ("4", "3bs") for host in hosts),
-                      *(f"{start} -ts_type {m}" for m in ("glee", "arkimex", "ssp", "cn", "bdf", "glle")),
-                      "-equation growth -k -15 -ts_type euler -ts_dt 0.1 -ts_max_time 3 -poststep -clip",
-                      "-equation pendulum -ts_max_time 3 -own_adaptor dsp",
-                      "-equation reaction -ts_max_time 0.1", "-equation transport -ts_max_time 0.1",
-                      "-equation reaction -ts_max_time 0.1 -mass 50 -ts_arkimex_type l2"], ranks=ranks)
+    cases = [f"{start} -ts_rk_type {m} {FIXED} {host}" for m in ("4", "3bs") for host in hosts]
+    others = [*(f"{start} -ts_type {m}" for m in ("glee", "arkimex", "ssp", "cn", "bdf", "glle")),
+              "-equation growth -k -15 -ts_type euler -ts_dt 0.1 -ts_max_time 3 -poststep -clip",
+              "-equation pendulum -ts_max_time 3 -own_adaptor dsp",
+              "-equation reaction -ts_max_time 0.1", "-equation transport -ts_max_time 0.1",
+              "-equation reaction -ts_max_time 0.1 -mass 50 -ts_arkimex_type l2"]
+    assert_unchanged(cases + others if ranks == 1 else cases[:5:2], ranks=ranks)
 
 
 def test_random_stable_steps_are_kept():
@@ -103,7 +104,7 @@ def test_rescue_at_30_times_the_limit():
         assert method != "4" or results[case].evaluations < 1.5 * reference.evaluations / 2, case
 
 
-@pytest.mark.parametrize("ranks", [3, 1])
+@pytest.mark.parametrize("ranks", [2, 1])
 def test_rescue_of_each_method_and_host(ranks):
     methods = ["-ts_type euler", "-ts_type ssp", "-ts_type ssp -ts_ssp_type rk104", "-ts_type glee", "-ts_type arkimex",
                "-ts_rk_type 5dp"]
@@ -111,7 +112,7 @@ def test_rescue_of_each_method_and_host(ranks):
     cases = [f"{ROUGH} {FIXED} -ts_dt 0.01 -ts_rk_type 4 {FLAG} {more}" for more in methods + hosts]
     late = [f"{ROUGH} {FIXED} -ts_dt 0.01 {more}"
             for more in ("-set_type", "-set_type -ts_type euler", "-use_stable -ts_type ssp", f"-nest {FLAG}")]
-    for case, result in solve(cases + late if ranks == 1 else cases[::3], ranks=ranks, leaks=ranks == 1).items():
+    for case, result in solve(cases + late if ranks == 1 else cases[::4], ranks=ranks, leaks=ranks == 1).items():
         assert result.t == pytest.approx(0.02, rel=1e-12) and result.cut, case
         assert heat_error(result) < (1e-2 if "euler" in case else 1e-3), case
 

@@ -164,33 +164,39 @@ PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From smooth data, a few steps far above the limit pass before the rounding errors have grown. With a method of one or
-   two stages they can spoil the answer. So where their error could matter, the modes are consulted once without an
-   alarm. The try fails if it is over five times the limit, and rounding is bound to swamp the run.
+/* From smooth data, a few steps far above the limit pass before the rounding errors have grown, and their error can
+   spoil the answer. An adjoint run even passes through them last, with nothing after them to damp its own rounding.
+   Returns the gain of a mode that shows a step to be several times the limit, or 0 if such steps would do no harm. */
+static PetscReal TellingGain(const TSAdapt_Stable *a, TS ts, PetscInt stages, PetscReal hs)
+{
+  if (ts->trajectory) return stages == 2 ? 100 : 10;
+  if (stages == 1) return hs > 0.02 ? 10 : 0;
+  if (stages == 2) return hs > 0.1 ? 100 : 0;
+  return stages <= 4 && !a->statistics.tested && hs > 0.3 && hs < 1 ? 1000 : 0;
+}
 
-   An adjoint run passes through those steps last, with nothing after them to damp its own rounding. So for any
-   Runge-Kutta method that keeps a trajectory the modes are consulted at once. */
+/* Consults the modes once without an alarm. The try fails if rounding is bound to swamp the run. */
 static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
-  TSAdapt_Stable *a     = adapt->data;
-  const LyapProbe probe = {ts->ptime, trial->h, trial->old, trial->g, NULL};
-  const PetscReal hs    = trial->h * LyapSpeedChange(&trial->sums[LYAP_PLAIN]);
-  const PetscReal steps = fmin((ts->max_time - ts->ptime) / trial->h, (PetscReal)(ts->max_steps - ts->steps));
-  PetscInt        n, stages = a->core.step.method->family == LYAP_METHOD_EULER ? 1 : PETSC_INT_MAX;
-  const PetscBool adjoint = ts->trajectory && a->core.step.method->family == LYAP_METHOD_RK;
-  LyapStepLimit   found;
+  TSAdapt_Stable  *a      = adapt->data;
+  const LyapFamily family = a->core.step.method->family;
+  const LyapProbe  probe  = {ts->ptime, trial->h, trial->old, trial->g, NULL};
+  const PetscReal  steps  = fmin((ts->max_time - ts->ptime) / trial->h, (PetscReal)(ts->max_steps - ts->steps));
+  PetscInt         n, stages = 1;
+  PetscReal        telling;
+  LyapStepLimit    found;
 
   PetscFunctionBegin;
-  if (a->core.base || LyapIsCutting(a) || a->memory.alarm.surveyed || a->statistics.tested >= 10)
+  if (a->core.base || LyapIsCutting(a) || a->memory.alarm.surveyed || a->statistics.tested >= 10 ||
+      (family != LYAP_METHOD_RK && family != LYAP_METHOD_EULER))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (a->core.step.method->family == LYAP_METHOD_RK) PetscCall(TSGetStages(ts, &stages, NULL));
+  if (family == LYAP_METHOD_RK) PetscCall(TSGetStages(ts, &stages, NULL));
   PetscCall(VecGetSize(trial->old, &n));
-  if (n <= LYAP_MODES || !(adjoint || (stages <= 2 && hs > (stages == 1 ? 0.02 : 0.1))))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  telling = TellingGain(a, ts, stages, trial->h * LyapSpeedChange(&trial->sums[LYAP_PLAIN]));
+  if (n <= LYAP_MODES || telling == 0) PetscFunctionReturn(PETSC_SUCCESS);
   a->memory.alarm.surveyed = 1;
   PetscCall(LyapFindStepLimit(adapt, ts, &probe, 1, &found));
-  if (found.unstable && log10(found.gain) > (stages == 2 ? 2 : 1) && steps * log10(found.gain) > 12)
-    *limit = found.limit;
+  if (found.unstable && found.gain > telling && steps * log10(found.gain) > 12) *limit = found.limit;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

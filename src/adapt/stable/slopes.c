@@ -168,7 +168,7 @@ static PetscErrorCode NoteSolveGoesOn(TS ts)
 
   PetscFunctionBegin;
   ts->postevaluate = NULL;
-  if (a) a->slopes.quiet = !ts->reason;
+  if (a) a->slopes.quiet = !ts->reason && ts->ptime < ts->max_time && ts->steps < ts->max_steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -60,21 +60,20 @@ def evaluations(run):
     return int(run.view(r"RHS function evaluations=(\d+)"))
 
 
-def largest_fixed_step(case, guess, end, reference):
+def largest_fixed_step(case, guess, end, error):
     """For RK4 without the library, to 4%: the largest step that ends within 10% of the reference."""
     low, high, best = guess / 1.5, guess * 6, None
     for _ in range(6):
         middle = (low * high) ** 0.5
         run = explicit(case, "4", middle, end)
-        if run and tutorials.distance(run.states[0], reference.states[0]) < 0.1:
+        if run and error(run) < 0.1:
             low, best = middle, run
         else:
             high = middle
     return low, best
 
 
-# Those that are not dissipative: transport, oscillators and a nonlinear growth.
-CONSERVATIVE = "ex9 ex11 ex16fwd ex20 ex20adj ex20td ex40 ex41 ex48 ex51".split()
+CONSERVATIVE = ("ex9", "ex11")  # conservation laws, which are not dissipative
 
 
 @pytest.mark.parametrize("program", [p for p in tutorials.programs() if tutorials.has_right_hand_side(p)])
@@ -90,12 +89,17 @@ def test_rescue(program):
     guess = float(probe.view(r"stable step (\S+)"))
     end = 300 * guess
     reference = explicit(case, "4", guess / 3, end)
-    step, best = largest_fixed_step(case, guess, end, reference) if reference else (0, None)
+
+    def error(run):
+        """Relative to the final state, or to 1e-6 of an early one where the solution has decayed further."""
+        return tutorials.distance(run.states[0], reference.states[0], 1e-6 * np.abs(probe.states[0]).max())
+
+    step, best = largest_fixed_step(case, guess, end, error) if reference else (0, None)
     if not best:
         pytest.skip("no fixed step near the limit follows the solution")
     runs = {m: explicit(case, m, 30 * step * reach / REACH["4"], end, *tutorials.FLAG) for m, reach in REACH.items()}
     assert all(runs.values())
-    errors = {m: tutorials.distance(run.states[0], reference.states[0]) for m, run in runs.items()}
+    errors = {m: error(run) for m, run in runs.items()}
     cost = evaluations(runs["4"]) / evaluations(best)
     print(f"\nrescue | {program} | {step:.2g} | {' | '.join(f'{e:.0e}' for e in errors.values())} | {cost:.2f}")
     assert all(map(np.isfinite, errors.values()))

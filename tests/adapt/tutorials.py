@@ -122,5 +122,6 @@ def run(case, *more, timeout=60):
         return None if done.returncode else Run(read_states(Path(folder, "states")), done.stdout, done.stderr)
 
 
-def distance(state, reference):
-    return np.abs(state - reference).max() / np.abs(reference).max()
+def distance(state, reference, smallest=0.0):
+    with np.errstate(all="ignore"):
+        return np.abs(state - reference).max() / max(np.abs(reference).max(), smallest)

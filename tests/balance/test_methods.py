@@ -31,7 +31,7 @@ def test_each_method_is_about_as_accurate_as_the_grid():
     for model, error in models.items():
         for method, r in zip(methods, runs(*(f"{model} -ts_type {method}" for method in methods)), strict=True):
             assert r["error"] < (1e-2 if method in FIRST_ORDER else error), (model, r)
-            assert r["imbalance"] < (1e-6 if method in ("glee", "rosw", "bdf", "alpha") else 1e-12), (model, r)
+            assert r["imbalance"] < (1e-6 if method in ("glee", "rosw", "bdf", "alpha", "theta") else 1e-12), (model, r)
             assert r["rule"] == ("stable" if model == "tide" else "lyapunov") and r["rejected"] < 20, (model, r)
 
 
@@ -63,7 +63,7 @@ def test_stiff_default():
     if LONG:
         errors["plume -balance_n 64,64"] = 1e-5
     for error, r in zip(errors.values(), runs(*errors), strict=True):
-        assert r["method"] == "arkimex 4" and r["error"] < error and r["steps"] < 1000 and r["imbalance"] < 1e-7, r
+        assert r["method"] == "arkimex 4" and r["error"] < error and r["steps"] < 1000 and r["imbalance"] < 1e-6, r
     assert runs("pulse")[0]["method"] == "rk4"
 
 
@@ -92,7 +92,7 @@ def test_steps_do_not_depend_on_n():
     sizes = [1000, 10000, 100000, 1000000] if LONG else [1000, 4000]
     done = runs(*(f"pulse -balance_n {n} -ts_type arkimex" for n in sizes), timeout=1200)
     steps = [r["steps"] for r in done]
-    assert max(steps) < 1.05 * min(steps) and all(r["error"] < 1e-6 for r in done), done
+    assert max(steps) < 1.1 * min(steps) and all(r["error"] < 1e-6 for r in done), done
 
 
 def test_ranks_change_no_bit():

@@ -20,11 +20,11 @@ static PetscErrorCode Create(LyapBalance b)
 
 /* Compares the numbers of explicit steps that each part would need. IMEX is no choice: a fast reaction that transport
    drives lowers its order, and it then takes 20 times the steps. */
-static PetscBool IsStiff(LyapBalance b)
+static PetscBool IsStiff(LyapBalance b, Rates rates, PetscReal horizon)
 {
-  const PetscReal advection = b->horizon * b->rates.courant / b->grid.basis.rk4_limit;
-  const PetscReal diffusion = b->horizon * b->rates.diffusion / RK4_REAL_LIMIT;
-  const PetscReal reaction  = b->horizon * b->rates.reaction / RK4_REAL_LIMIT;
+  const PetscReal advection = horizon * rates.courant / b->grid.basis.rk4_limit;
+  const PetscReal diffusion = horizon * rates.diffusion / RK4_REAL_LIMIT;
+  const PetscReal reaction  = horizon * rates.reaction / RK4_REAL_LIMIT;
   const PetscReal steps = fmax(advection, FEW_STEPS), cost = DirectApplies(b) ? COST_SCAN : COST_KRYLOV;
   const PetscBool smooth = !EquationUsesTime(&b->equation) && diffusion > 8 * advection;
 
@@ -63,7 +63,7 @@ PetscErrorCode MethodsChooseDefault(LyapBalance b)
 {
   const PetscObject ts = (PetscObject)b->ts;
   char              name[64];
-  PetscBool         named, suits = IsStiff(b);
+  PetscBool         named, suits = IsStiff(b, b->rates, b->horizon);
 
   PetscFunctionBegin;
   if (suits) PetscCall(IsFiniteBeyondBounds(b, &suits));
@@ -85,7 +85,7 @@ PetscErrorCode MethodsSetUp(LyapBalance b)
   Methods    *m;
 
   PetscFunctionBegin;
-  PetscCall(SchemeFindKind(ts, &kind));
+  kind = SchemeFindKind(((PetscObject)ts)->type_name);
   PetscCheck(kind, BalanceComm(b), PETSC_ERR_SUP,
              "The equation does not run with -ts_type %s: use balance, rk, euler, ssp, glee, beuler, cn, theta, alpha, "
              "bdf, arkimex or rosw",
@@ -132,7 +132,7 @@ PetscErrorCode MethodsStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
   PetscErrorCode  ierr;
 
   PetscFunctionBegin;
-  PetscCall(SchemeFindKind(ts, &kind));
+  kind = SchemeFindKind(((PetscObject)ts)->type_name);
   if (!b->methods || b->methods->kind != kind) PetscCall(MethodsSetUp(b));
   PetscCall(StepInstall(b));
   b->methods->aimed  = PETSC_TRUE;
@@ -188,6 +188,28 @@ PetscErrorCode MethodsSetState(LyapBalance b, const PetscReal state[METHODS_STAT
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Before there is a grid, only constant coefficients can tell. */
+static PetscBool WillBeStiff(LyapBalance b)
+{
+  const Grid *grid  = &b->grid;
+  Rates       rates = {0};
+
+  if (b->chosen || b->type_named || !(b->ts->max_time < PETSC_MAX_REAL)) return PETSC_FALSE;
+  for (const Field *f = b->equation.field; f < b->equation.field + b->equation.fields; f++) {
+    PetscReal courant = 0, diffusion = 0;
+
+    for (int d = 0; d < grid->dimensions; d++) {
+      if (f->speed[d].function || f->factor[d].function) return PETSC_FALSE;
+      courant += fabs(f->speed[d].value * f->factor[d].value) * grid->order / grid->width[d];
+      diffusion += f->diffusion * grid->basis.diffusion_radius / (grid->width[d] * grid->width[d]);
+    }
+    rates.courant   = fmax(rates.courant, courant);
+    rates.diffusion = fmax(rates.diffusion, diffusion);
+    if (!f->growth.function) rates.reaction = fmax(rates.reaction, fabs(f->growth.value));
+  }
+  return IsStiff(b, rates, b->ts->max_time - b->ts->ptime);
+}
+
 PetscErrorCode MethodsGetMemory(LyapBalance b, PetscReal *bytes)
 {
   const Grid     *grid   = &b->grid;
@@ -199,7 +221,8 @@ PetscErrorCode MethodsGetMemory(LyapBalance b, PetscReal *bytes)
 
   PetscFunctionBegin;
   *bytes = 0;
-  PetscCall(SchemeFindKind(b->ts, &kind));
+  kind   = SchemeFindKind(((PetscObject)b->ts)->type_name);
+  if (!kind && WillBeStiff(b)) kind = SchemeFindKind(TSARKIMEX);
   if (!kind) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HasOption(b->ts, "-pc_type", &named));
   vectors += kind->vectors;

@@ -17,7 +17,8 @@ PetscErrorCode MethodsStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
 /* All but the TS's time, step and counts, and the adaptor's state. */
 PetscErrorCode MethodsGetState(LyapBalance b, PetscReal state[METHODS_STATE_SIZE]);
 PetscErrorCode MethodsSetState(LyapBalance b, const PetscReal state[METHODS_STATE_SIZE]);
-/* What the TS's type needs on this rank beyond the solution, from GridPlan()'s sizes; 0 for TSBALANCE or no type. */
+/* What the TS's type needs on this rank beyond the solution, from GridPlan()'s sizes. 0 for TSBALANCE, unless constant
+ * coefficients show that the stiff default will replace it. */
 PetscErrorCode MethodsGetMemory(LyapBalance b, PetscReal *bytes);
 /* Takes its callbacks back from b->ts, which must still exist. Also for a change of type to TSBALANCE. */
 PetscErrorCode MethodsDestroy(LyapBalance b);

@@ -130,8 +130,8 @@ PetscErrorCode SolverConnect(LyapBalance b);
 PetscErrorCode SolverRescale(LyapBalance b);
 PetscErrorCode SolverDestroy(LyapBalance b);
 
-/* scheme.c. *kind is NULL for a type that is not supported. */
-PetscErrorCode SchemeFindKind(TS ts, const Kind **kind);
+/* scheme.c. The kind is NULL for a type that is not supported. */
+const Kind    *SchemeFindKind(TSType type);
 PetscErrorCode SchemeDescribe(TS ts, const Kind *kind, Scheme *scheme);
 /* crossing_steps is Rates.courant times the time for which an error stays in the domain. */
 PetscErrorCode SchemeFindLimits(TS ts, int order, PetscReal crossing_steps, Scheme *scheme);

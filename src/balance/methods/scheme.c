@@ -25,15 +25,11 @@ static const Kind kinds[] = {
 };
 // clang-format on
 
-PetscErrorCode SchemeFindKind(TS ts, const Kind **kind)
+const Kind *SchemeFindKind(TSType type)
 {
-  const char *type = ((PetscObject)ts)->type_name;
-
-  PetscFunctionBegin;
-  *kind = NULL;
   for (size_t k = 0; type && k < PETSC_STATIC_ARRAY_LENGTH(kinds); k++)
-    if (!strcmp(type, kinds[k].type)) *kind = &kinds[k];
-  PetscFunctionReturn(PETSC_SUCCESS);
+    if (!strcmp(type, kinds[k].type)) return &kinds[k];
+  return NULL;
 }
 
 static PetscBool Is(TS ts, const char type[])

@@ -6,9 +6,11 @@
 #include "balance/setup.h"
 #include "compose.h"
 
-#define STRETCH       1e-9 /* of a step, to land on a time */
-#define RETRIES       60   /* after failures that the adaptor has not dealt with */
-#define KEEP_FACTORS  1.25 /* a step that could grow by less than this stays, and the matrix with it */
+#define STRETCH 1e-9 /* of a step, to land on a time */
+#define RETRIES 60   /* after failures that the adaptor has not dealt with */
+/* A step that could grow by less than this stays, and the factors with it. Those of the scan are cheap. */
+#define KEEP_SCAN     1.08
+#define KEEP_MATRIX   1.25
 #define MANY_FAILURES 500
 
 static PetscErrorCode TSStep_Methods(TS ts);
@@ -233,8 +235,8 @@ static PetscErrorCode Step(LyapBalance b)
   if (m->jump && ts->ptime == m->target) m->jumped = m->target;
   if (m->bounded) PetscCall(Limit(b));
   if (unhindered && h < wanted && ts->time_step >= h) ts->time_step = fmax(ts->time_step, wanted);
-  else if (m->kind->implicit && m->controlled && whole && ts->time_step > h && ts->time_step < KEEP_FACTORS * h &&
-           ts->time_step < b->max_dt)
+  else if (m->kind->implicit && m->controlled && whole && ts->time_step > h &&
+           ts->time_step < (m->solver.scan ? KEEP_SCAN : KEEP_MATRIX) * h && ts->time_step < b->max_dt)
     ts->time_step = h;
   m->left_time = ts->ptime;
   m->until_survey--;

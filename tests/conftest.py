@@ -17,6 +17,7 @@ QUICK = {
     "implicit": "sweep_is_the_serial_recurrence scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",
     "layout": "fields_points_and_history",
     "lyapode": "ranks_agree users_matrix",
+    "methods": "jacobian_and_scan ranks_change_no_bit",
     "options": "fields_and_parameters usage_errors_print_once",
     "paper": "largest_step nlp_finds_the_minimum smallgain_has_order_one",
     "readers": "text_profiles hdf5_profiles fields_on_gauss_points matrices",

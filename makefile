@@ -13,6 +13,7 @@ make test       build and run the tests                    TEST_ARGS= (for pytes
 make sanitize   the tests under ASan and UBSan             TEST_ARGS=
 make lint       check the layout and style of all code
 make bench      time advect and its peers                  BENCH_ARGS=
+make precision  redraw docs/img/work-precision.png from the last make bench
 make figures    redraw the paper's figures in docs/img
 make gallery    redraw the gallery's pictures in docs/img  CASES=
 make study      redraw advect's figures in docs/img (times runs: use an idle machine)
@@ -32,7 +33,7 @@ endif
 export PREFIX DESTDIR HELP
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 .DELETE_ON_ERROR:
-.PHONY: all run test test-programs sanitize lint bench figures gallery study install uninstall dist clean help FORCE
+.PHONY: all run test test-programs sanitize lint bench precision figures gallery study install uninstall dist clean help FORCE
 all:
 
 BUILDING := $(filter-out clean help dist uninstall sanitize,$(GOALS))
@@ -70,6 +71,10 @@ lint: compile_flags.txt
 
 bench: all $(BENCHMARKS)
 	@python=$(call python,h5py numpy) && "$$python" tests/bench/run.py $(BUILD) $(BENCH_ARGS)
+
+precision:
+	@python=$(call python,matplotlib) && \
+	  "$$python" tests/bench/draw_precision.py $(BUILD)/work-precision.json docs/img/work-precision.png
 
 figures: all
 	@python=$(call python,h5py scipy matplotlib) && "$$python" scripts/paper-figures $(BUILD) docs/img

@@ -114,9 +114,10 @@ def traffic(repeats: int) -> None:
 
 
 def implicit(repeats: int) -> None:
-    """An implicit run of the pulse at order 4, whose steps should not depend on n"""
-    m = compare({f"n = 1e{k}": solve(PULSE, 4, 10 ** k, "-ts_type", "arkimex") for k in range(3, 7)}, 1)
-    steps = [figures["steps"] for figures in m.values()]
-    print("  ns for each point and step: " + ", ".join(f"{figures['point'] * 1e9:.0f}" for figures in m.values()))
-    ratio("most steps over fewest", max(steps) / min(steps), most=1.2)
-    ratio("largest error", max(figures["error"] for figures in m.values()), most=1e-6)
+    """An implicit run of the pulse at order 4, whose steps should not depend on n; on large grids only its start"""
+    for end, powers in [(0.5, (3, 4)), (0.01, (3, 4, 5, 6))]:
+        m = compare({f"to t = {end}, n = 1e{k}": solve(PULSE, 4, 10 ** k, "-ts_type", "arkimex", "-ts_max_time", end)
+                     for k in powers}, 1).values()
+        print("  ns for each point and step: " + ", ".join(f"{run['point'] * 1e9:.0f}" for run in m))
+        ratio("most steps over fewest", max(run["steps"] for run in m) / min(run["steps"] for run in m), most=1.2)
+        ratio("largest error", max(run["error"] for run in m), most=1e-6)

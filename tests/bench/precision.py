@@ -36,7 +36,7 @@ class Contest:
 CONTESTS = [
     Contest(PULSE, 1e-9, (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536),
             {FIFTH: [(48, 1.2), (64, 1.2), *((n, 0.85) for n in (64, 128, 256, 512, 1024, 2048, 3584, 5120, 7680))],
-             WENO: [(n, 2.45) for n in (64, 128, 256, 512, 1024, 2048, 4096, 8192)]},
+             WENO: [(n, 2.45) for n in (64, 128, 256, 512, 1024, 2048, 4096, 10240)]},
             [(FIFTH, 1e-4, 1), (FIFTH, 1e-5, 1), (FIFTH, 1e-6, 1), (FIFTH, 1e-7, 1), (FIFTH, 1e-8, 2), (FIFTH, 1e-9, 1),
              (WENO, 1e-4, 50), (WENO, 1e-6, 50), (WENO, 1e-8, 50)]),
     Contest(ROTATION, 1e-8, (6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 40, 48, 64),
@@ -161,4 +161,4 @@ def precision(repeats: int) -> None:
         curves[contest.case.title] = {name: [{"settings": r.settings, "seconds": r.seconds, "error": r.error}
                                              for r in kept] for name, kept in runs.items()}
         SAVED.write_text(json.dumps(curves, indent=1))
-    print(f"  The runs are in {SAVED}, which `make work-precision` draws.")
+    print(f"  The runs are in {SAVED}, which `make precision` draws.")

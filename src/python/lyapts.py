@@ -1,9 +1,11 @@
-"""The adaptors lyapunov and stable for petsc4py, through ctypes.
+"""The adaptors lyapunov and stable, and transport equations, for petsc4py, through ctypes.
 
     lyapts.Stable(ts)                         # needs no V; after ts.setType(), before ts.setFromOptions()
 
     rule = lyapts.Rule(ts)                    # after ts.setType(), before ts.setFromOptions()
     rule.set_function(energy, gradient=grad)  # energy(t, x) -> float; grad(t, x, g) fills the Vec g
+
+    pipe = lyapts.Balance(n=200, length=10)   # see lyapts_balance.py
 
 Everything else is set by the options -ts_adapt_lyapunov_* and -ts_adapt_stable_*. The library is the file that
 LYAPTS_LIBRARY names, or else the one installed or built beside this module, or else the one that pkg-config knows.
@@ -11,23 +13,20 @@ LYAPTS_LIBRARY names, or else the one installed or built beside this module, or 
 from __future__ import annotations
 
 import ctypes
-import functools
-import os
-import shutil
-import subprocess
 import traceback
-from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_int64, c_void_p, py_object
-from pathlib import Path
+from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_int64, c_void_p
 from typing import Any, Callable
 
 from petsc4py import PETSc
+
+from lyapts_balance import Balance  # noqa: F401
+from lyapts_library import PETSC_ERR_USER, call, handle, wrap
 
 Scalar = Callable[[float, PETSc.Vec], float]
 Gradient = Callable[[float, PETSc.Vec, PETSc.Vec], None]
 
 _SCALAR = ctypes.CFUNCTYPE(c_int, c_void_p, c_double, c_void_p, POINTER(c_double), c_void_p)
 _GRADIENT = ctypes.CFUNCTYPE(c_int, c_void_p, c_double, c_void_p, c_void_p, c_void_p)
-_PETSC_ERR_USER = 83
 
 
 class Statistics(ctypes.Structure):
@@ -51,49 +50,6 @@ class StableStep(ctypes.Structure):
 _STABLE_MONITOR = ctypes.CFUNCTYPE(c_int, c_void_p, POINTER(StableStep), c_void_p)
 
 
-def _find_library() -> Path:
-    if os.environ.get("LYAPTS_LIBRARY"):
-        return Path(os.environ["LYAPTS_LIBRARY"]).resolve()
-    here = Path(__file__).resolve().parent
-    folders = [here.parent.parent, here.parent.parent / "build/lib"]
-    if shutil.which("pkg-config"):
-        answer = subprocess.run(["pkg-config", "--variable=libdir", "lyapts"], capture_output=True, text=True)
-        folders += map(Path, answer.stdout.splitlines())
-    for folder in folders:
-        if (folder / "liblyapts.so").exists():
-            return folder / "liblyapts.so"
-    raise OSError("lyapts: found no liblyapts.so. Set LYAPTS_LIBRARY to it, or PKG_CONFIG_PATH to PREFIX/lib/pkgconfig")
-
-
-@functools.lru_cache(maxsize=None)
-def _library() -> ctypes.PyDLL:
-    """A PyDLL keeps Python's lock during calls, as petsc4py does."""
-    path = _find_library()
-    library, petsc4py = ctypes.PyDLL(str(path)), ctypes.PyDLL(PETSc.__file__)
-    if ctypes.cast(library.TSCreate, c_void_p).value != ctypes.cast(petsc4py.TSCreate, c_void_p).value:
-        raise OSError(f"lyapts: {path} and petsc4py use different builds of PETSc. Build lyapts with petsc4py's")
-    return library
-
-
-@functools.lru_cache(maxsize=None)
-def _vec_maker() -> Any:
-    """PyPetscVec_New() of petsc4py's C interface, which wraps a handle as a Vec."""
-    capsule = PETSc.__pyx_capi__["PyPetscVec_New"]
-    name = ctypes.PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-    get_pointer = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
-    return ctypes.PYFUNCTYPE(py_object, c_void_p)(get_pointer(capsule, name))
-
-
-def _call(name: str, *arguments: Any) -> None:
-    code = getattr(_library(), name)(*arguments)
-    if code:
-        raise PETSc.Error(code)
-
-
-def _handle(thing: PETSc.Object | None) -> c_void_p:
-    return c_void_p(None if thing is None else thing.handle)
-
-
 def _reporting(body: Callable[..., None]) -> Callable[..., int]:
     """A callback that gives body its arguments between the TS and the context. An exception cannot cross C. It is
     printed, and the solve ends with a PETSc.Error."""
@@ -102,32 +58,32 @@ def _reporting(body: Callable[..., None]) -> Callable[..., int]:
             body(*arguments[1:-1])
         except BaseException:
             traceback.print_exc()
-            return _PETSC_ERR_USER
+            return PETSC_ERR_USER
         return 0
     return callback
 
 
 def _scalar(function: Scalar) -> Any:
     def body(t: float, x: int, result: Any) -> None:
-        result[0] = function(t, _vec_maker()(x))
+        result[0] = function(t, wrap("Vec")(x))
     return _SCALAR(_reporting(body))
 
 
 def _gradient(function: Gradient) -> Any:
-    return _GRADIENT(_reporting(lambda t, x, g: function(t, _vec_maker()(x), _vec_maker()(g))))
+    return _GRADIENT(_reporting(lambda t, x, g: function(t, wrap("Vec")(x), wrap("Vec")(g))))
 
 
 class _Adaptor:
     def __init__(self, ts: PETSc.TS, use: str) -> None:
         self.ts = ts
         self._adapt()
-        _call(use, _handle(ts), None)
+        call(use, handle(ts), None)
 
     def _adapt(self) -> c_void_p:
         if not self.ts.handle:
             raise ValueError("lyapts: the TS has not been created, or has been destroyed")
         adapt = c_void_p()
-        _call("TSGetAdapt", _handle(self.ts), byref(adapt))
+        call("TSGetAdapt", handle(self.ts), byref(adapt))
         return adapt
 
 
@@ -139,19 +95,19 @@ class Stable(_Adaptor):
 
     def set_lambda(self, share: float) -> None:
         """The share of the equation's rate of contraction that the steps must keep."""
-        _call("TSAdaptStableSetLambda", self._adapt(), c_double(share))
+        call("TSAdaptStableSetLambda", self._adapt(), c_double(share))
 
     def set_base(self, controller: str | None) -> None:
         """The error controller that must accept too; None for the method's own."""
-        _call("TSAdaptStableSetBase", self._adapt(), c_char_p(controller.encode() if controller else None))
+        call("TSAdaptStableSetBase", self._adapt(), c_char_p(controller.encode() if controller else None))
 
     def set_weights(self, weights: PETSc.Vec | None) -> None:
         """Measures with |v|^2 = sum w v^2; None returns to the tolerances of the TS."""
-        _call("TSAdaptStableSetWeights", self._adapt(), _handle(weights))
+        call("TSAdaptStableSetWeights", self._adapt(), handle(weights))
 
     def set_quiet(self, quiet: bool = True) -> None:
         """Leaves out the line which says that steps were cut."""
-        _call("TSAdaptStableSetQuiet", self._adapt(), c_int(bool(quiet)))
+        call("TSAdaptStableSetQuiet", self._adapt(), c_int(bool(quiet)))
 
     def set_monitor(self, monitor: Callable[[StableStep], None] | None) -> None:
         """Calls monitor for each try; None removes it."""
@@ -160,13 +116,13 @@ class Stable(_Adaptor):
                 monitor(StableStep.from_buffer_copy(step[0]))
 
         callback = _STABLE_MONITOR(_reporting(body)) if monitor else None
-        _call("TSAdaptStableSetMonitor", self._adapt(), callback, None)
+        call("TSAdaptStableSetMonitor", self._adapt(), callback, None)
         self.ts.setAttr("lyapts StableMonitor", callback)  # it must live as long as the TS
 
     def statistics(self) -> StableStatistics:
         """The counts of steps and tries since step 0."""
         result = StableStatistics()
-        _call("TSAdaptStableGetStatistics", self._adapt(), byref(result))
+        call("TSAdaptStableGetStatistics", self._adapt(), byref(result))
         return result
 
 
@@ -177,7 +133,7 @@ class Rule(_Adaptor):
         super().__init__(ts, "LyapTSUseRule")
 
     def _set_callback(self, name: str, callback: Any) -> None:
-        _call(f"TSAdaptLyapunovSet{name}", self._adapt(), callback, None)
+        call(f"TSAdaptLyapunovSet{name}", self._adapt(), callback, None)
         self.ts.setAttr(f"lyapts {name}", callback)  # it must live as long as the TS
 
     def set_function(self, function: Scalar, gradient: Gradient | None = None,
@@ -199,18 +155,18 @@ class Rule(_Adaptor):
 
     def set_weights(self, weights: PETSc.Vec | None) -> None:
         """V = sum w e^2 / 2 with e = x - equilibrium."""
-        _call("TSAdaptLyapunovSetWeights", self._adapt(), _handle(weights))
+        call("TSAdaptLyapunovSetWeights", self._adapt(), handle(weights))
 
     def set_matrix(self, matrix: PETSc.Mat) -> None:
         """V = e'Pe with e = x - equilibrium."""
-        _call("TSAdaptLyapunovSetMatrix", self._adapt(), _handle(matrix))
+        call("TSAdaptLyapunovSetMatrix", self._adapt(), handle(matrix))
 
     def set_equilibrium(self, equilibrium: PETSc.Vec | None) -> None:
         """The point at which a quadratic V vanishes."""
-        _call("TSAdaptLyapunovSetEquilibrium", self._adapt(), _handle(equilibrium))
+        call("TSAdaptLyapunovSetEquilibrium", self._adapt(), handle(equilibrium))
 
     def statistics(self) -> Statistics:
         """The counts of steps and tries since step 0."""
         result = Statistics()
-        _call("TSAdaptLyapunovGetStatistics", self._adapt(), byref(result))
+        call("TSAdaptLyapunovGetStatistics", self._adapt(), byref(result))
         return result

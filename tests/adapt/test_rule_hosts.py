@@ -62,8 +62,8 @@ def python():
     env.update(LYAPTS_LIBRARY=str(library), PYTHONPATH=str(ROOT / "src/python"), PYTHONDONTWRITEBYTECODE="1")
     if b"__asan_init" in library.read_bytes():
         pytest.skip("Python cannot load a library built with AddressSanitizer")
-    probe = subprocess.run([sys.executable, "-c", "import lyapts; lyapts._library()"], env=env, capture_output=True,
-                           text=True)
+    probe = subprocess.run([sys.executable, "-c", "import lyapts_library as l; l.library()"], env=env,
+                           capture_output=True, text=True)
     if "No module named 'petsc4py'" in probe.stderr or "different builds of PETSc" in probe.stderr:
         pytest.skip("no petsc4py for this PETSc")
     return lambda *args, ranks=1: check([*([*LAUNCHER, "-n", ranks] if ranks > 1 else []), sys.executable, *args],

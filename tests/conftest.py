@@ -12,6 +12,7 @@ QUICK = {
     "balance_hosts": "velocity_from_a_vec",
     "balance_options": "error_is_met_on_smooth_cases warnings_reach_a_quiet_run",
     "certificate": "steps_keep_the_promise units_do_not_matter ranks_agree",
+    "balance_core": "same_bits_and_a_good_guest",
     "expressions": "polynomials derivatives_bounds_breaks_and_integrals errors_show_their_place",
     "global_error": "other_methods",
     "implicit": "sweep_is_the_serial_recurrence scan_is_an_exact_solver implicit_methods_finish_with_rule_and_inflow",

@@ -100,6 +100,20 @@ static PetscErrorCode Begin(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The host may mend the model and go on, so the steps that failed are forgotten. */
+static PetscErrorCode GiveUp(LyapBalance b)
+{
+  Stepper *s = b->stepper;
+
+  PetscFunctionBegin;
+  s->control.accurate = s->control.ceiling = INFINITY;
+  s->control.due                           = 0;
+  SETERRQ(BalanceComm(b), PETSC_ERR_NOT_CONVERGED, "No step succeeds at t = %.9g: %s", s->time,
+          IsFinite(b, &s->next) ? "the solution blows up there, or a term is singular"
+                                : "the right-hand side is not finite just after it. Check that the speeds, sources and "
+                                  "inflows are defined there, and for the values that the fields reach");
+}
+
 PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, LyapBalanceStep *record)
 {
   Stepper   *s          = b->stepper;
@@ -117,12 +131,7 @@ PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
   for (;; b->ts->reject++) {
     const PetscReal h = StepperPropose(b);
 
-    PetscCheck(h > PetscMax(8 * BreakWidth(s->time), 1e-60 * b->horizon), BalanceComm(b), PETSC_ERR_NOT_CONVERGED,
-               "No step succeeds at t = %.9g: %s", s->time,
-               IsFinite(b, &s->next)
-                   ? "the solution blows up there, or a term is singular"
-                   : "the right-hand side is not finite just after it. Check that the speeds, sources "
-                     "and inflows are defined there, and for the values that the fields reach");
+    if (!(h > PetscMax(8 * BreakWidth(s->time), 1e-60 * b->horizon))) PetscCall(GiveUp(b));
     step = Fit(b, h, target, jump);
     if (checks) PetscCall(StepperTryChecked(b, &step, &refinement, &passed));
     else PetscCall(StepperTry(b, &step));

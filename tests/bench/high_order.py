@@ -103,8 +103,8 @@ def traffic(repeats: int) -> None:
               + ", ".join(f"{counted[key]:g} {key} (formula {value})" for key, value in formula.items()), flush=True)
         if any(counted[key] != value for key, value in formula.items()):
             sys.exit("The counts differ from the formula")
-    print(f"  Prediction, not measured: a step = points/p * point + (messages + log2 p) * {LATENCY * 1e6:g} us + bytes /"
-          f" ({BANDWIDTH / 1e9:g} GB/s),\n  with no overlap. For each rank and step, and the efficiency:")
+    print(f"  Prediction, not measured: a step = points/p * point + (messages + log2 p) * {LATENCY * 1e6:g} us"
+          f" + bytes / ({BANDWIDTH / 1e9:g} GB/s),\n  with no overlap. For each rank and step, and the efficiency:")
     for case, sample, grids in [(ROTATION, 1024, (4096, 16384)), (TRANSLATION, 128, (512, 1024))]:
         point = compare({"": stepping(case, 8, sample, 60)}, repeats, show=False)[""]["point"]
         print(f"  order 8, point = {point * 1e9:.2f} ns as measured on {sample}^{case.dimensions}")

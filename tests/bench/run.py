@@ -12,7 +12,9 @@ from lyapts_tools.interpreter import require  # noqa: E402
 
 require("h5py")
 os.environ["LYAPTS_BUILD"] = sys.argv[1] if len(sys.argv) > 1 else "build"
+from high_order import implicit, kernel, large, ranks2d, traffic  # noqa: E402
 from measure import CORES, Figures, advect, compare, launch, peer, ratio  # noqa: E402
+from precision import precision  # noqa: E402
 
 N = ("-n", 100000)
 SHORT = (*N, "-ts_max_time", 0.25)
@@ -172,7 +174,8 @@ def scaling(repeats: int) -> None:
 
 
 def main() -> None:
-    every = (euler, ranks64, adaptive, rk, sweep, hardware, avx2, ranks2, typed, fitted, output, rule, scaling)
+    every = (precision, kernel, large, ranks2d, traffic, implicit,
+             euler, ranks64, adaptive, rk, sweep, hardware, avx2, ranks2, typed, fitted, output, rule, scaling)
     sections = {f.__name__: f for f in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build")

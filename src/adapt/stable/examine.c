@@ -61,7 +61,7 @@ PetscErrorCode LyapMeasureSpeed(TSAdapt adapt, TS ts, LyapTry *trial)
 
   PetscFunctionBegin;
   feholdexcept(&host); /* a host may trap the underflow of a square */
-  PetscCall(LyapFindSums(ts, a->weights, trial));
+  PetscCall(LyapFindSums(ts, a->weights, !a->core.base, trial));
   for (int k = 0; k < LYAP_NORMS; k++) trial->excess[k] = fmax(alarm->excess[k] + Excess(a, trial, k), 0);
   if (alarm->excess[LYAP_WEIGHTED] == 0) alarm->calm = fmin(trial->sums[LYAP_WEIGHTED].g2, INFINITY);
   fesetenv(&host);

@@ -159,7 +159,7 @@ PetscErrorCode LyapSlopesEvaluateImplicit(TSAdapt adapt, TS ts, PetscReal t, Vec
 PetscErrorCode LyapSlopesReset(LyapSlopes *slopes);
 
 /* sums.c */
-PetscErrorCode LyapFindSums(TS ts, Vec weights, LyapTry *trial);
+PetscErrorCode LyapFindSums(TS ts, Vec weights, PetscBool defect, LyapTry *trial);
 PetscErrorCode LyapGetTolerances(TS ts, LyapTolerances *tolerances);
 PetscErrorCode LyapRestoreTolerances(TS ts, LyapTolerances *tolerances);
 

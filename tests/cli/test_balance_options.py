@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from balance_runs import advect, cases, largest_error, long
-from harness import run
+from harness import ROOT, run
 from transport_runs import grown, pulse
 
 
@@ -107,6 +107,22 @@ def test_error_is_met_on_smooth_cases(tmp_path, options, field, exact):
     for tolerance in cases([1e-7], [1e-2, 1e-4]):
         r = advect(tmp_path, f"{options} -error {tolerance}")
         assert largest_error(r, exact, field) <= tolerance and "-error" not in r.stderr
+
+
+@long
+@pytest.mark.parametrize("case, tolerance", [("canal", 1e-6), ("district_heating", 1e-5), ("chromatography", 1e-3),
+                                             ("exchanger", 1e-4), ("reactor", 1e-3), ("population", 1)])
+def test_error_is_met_in_the_gallery(tmp_path, case, tolerance):
+    """Against order 8 on a grid of twice the points."""
+    options = f"-options_file {shlex.quote(str(ROOT))}/problems/gallery/{case}.yaml"
+    r = advect(tmp_path, f"{options} -error {tolerance}")
+    fine = advect(tmp_path, f"{options} -order 8 -n {2 * len(r.z)}", name="fine.h5")
+    for i, z in enumerate(r.z):
+        first = 8 * int(z / fine.dz[:8].sum())
+        nodes = fine.z[first:first + 8]
+        weights = [np.prod([(z - v) / (u - v) for v in nodes if v != u]) for u in nodes]
+        for name in r.attrs["fields"].split(","):
+            assert abs(getattr(fine, name)[:, first:first + 8] @ weights - getattr(r, name)[:, i]).max() <= tolerance
 
 
 @long

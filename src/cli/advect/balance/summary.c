@@ -148,6 +148,8 @@ static void WarnOfError(const Problem *problem, const Findings *findings, PetscI
   if (exact->text && f->estimated > 0)
     Warn("%s %s is not finite everywhere in %.0f of the frames, whose error is only estimated", exact->option,
          exact->text, f->estimated);
+  /* The trials of -error compared grids, which tells more than the top modes do. */
+  if (problem->tolerance > 0 && f->estimated > 0 && !isnan(f->error)) return;
   if (isnan(f->error))
     Warn("the error of %s is unknown, since the steps were set by hand and there is no reference. Compare with a run "
          "of half the step, or leave the steps to advect, or give -exact",

@@ -63,7 +63,7 @@ def centres_of_particles(contrast):
         yield p @ weights @ weights / np.pi
 
 
-@pytest.mark.parametrize("contrast, dispersion, ranks, tolerance", [(1, 0.01, 1, 1e-4), (20, 0, 2, 0.2)])
+@pytest.mark.parametrize("contrast, dispersion, ranks, tolerance", cases([(20, 0, 1, 0.2)], [(1, 0.01, 2, 1e-4)]))
 def test_darcy_tracer(contrast, dispersion, ranks, tolerance):
     """The centre travels 40 m. With the lens, most of its error is that of the flow on a grid of 2 m."""
     said = run("coupled/darcy_tracer", "-contrast", contrast, "-dispersion", dispersion, "-malloc_dump",

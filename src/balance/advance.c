@@ -184,7 +184,7 @@ PetscErrorCode LyapBalanceSetState(LyapBalance b, const PetscReal state[])
   b->fastest                 = state[STATE_FASTEST];
   if (state[STATE_RULE] == RULE_STABLE && BalanceRuleOf(b) == RULE_LYAPUNOV && !b->adapt_named) {
     PetscCall(BalanceWithdrawCertificate(b, ts->ptime));
-    if (!b->stepper) PetscCall(MethodsSetUp(b));
+    if (!b->stepper) PetscCall(MethodsSetUp(b, BalanceBegin));
   }
   PetscCall(TSRestartStep(ts));
   if (state[STATE_RULE] == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovSetState(ts->adapt, state + STATE_ADAPTOR));

@@ -95,7 +95,7 @@ static PetscErrorCode SetUpMethod(LyapBalance b)
   PetscCall(BalanceChooseRule(b));
   if (!own) {
     PetscCall(StepperDestroy(b));
-    PetscCall(MethodsSetUp(b));
+    PetscCall(MethodsSetUp(b, BalanceBegin));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MethodsDestroy(b));

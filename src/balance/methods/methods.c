@@ -78,7 +78,7 @@ PetscErrorCode MethodsChooseDefault(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MethodsSetUp(LyapBalance b)
+PetscErrorCode MethodsSetUp(LyapBalance b, MethodsBeginFn *begin)
 {
   const TS    ts = b->ts;
   const Kind *kind;
@@ -98,6 +98,7 @@ PetscErrorCode MethodsSetUp(LyapBalance b)
     m->chosen = m->started = PETSC_FALSE;
   }
   m->kind    = kind;
+  m->begin   = begin;
   m->bounded = EquationHasBounds(&b->equation);
   if (m->limiting) PetscCall(VecZeroEntries(m->limiting));
   m->earliest = m->expected_until = -INFINITY;
@@ -133,7 +134,7 @@ PetscErrorCode MethodsStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
 
   PetscFunctionBegin;
   kind = SchemeFindKind(((PetscObject)ts)->type_name);
-  if (!b->methods || b->methods->kind != kind) PetscCall(MethodsSetUp(b));
+  if (b->methods->kind != kind) PetscCall(MethodsSetUp(b, b->methods->begin));
   PetscCall(StepInstall(b));
   b->methods->aimed  = PETSC_TRUE;
   b->methods->target = target;

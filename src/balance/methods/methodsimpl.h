@@ -4,6 +4,7 @@
 #include <petsc/private/tsimpl.h>
 #include "balance/vectors.h"
 #include "direct.h"
+#include "methods.h"
 
 #define MAX_STAGES        64
 #define DEFAULT_TOLERANCE 1e-4 /* of a TS */
@@ -74,6 +75,7 @@ struct Methods {
   PetscBool   controlled; /* an error controller watches the steps */
   PetscBool   bounded, own_V;
 
+  MethodsBeginFn *begin;
   PetscErrorCode (*inner_step)(TS), (*bare_step)(TS); /* with and without the adaptor's guard */
   PetscBool       aimed, jump;                        /* by MethodsStep(), at target */
   PetscReal       target;

@@ -3,7 +3,6 @@
 #include "adapt/adaptor.h"
 #include "balance/breaks.h"
 #include "balance/rule.h"
-#include "balance/setup.h"
 #include "compose.h"
 
 #define STRETCH 1e-9 /* of a step, to land on a time */
@@ -253,7 +252,7 @@ static PetscErrorCode TSStep_Methods(TS ts)
   PetscCheck(b && b->methods, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
              "This TS has outlived its LyapBalance");
   if (!b->methods->aimed) {
-    PetscCall(BalanceBegin(b, INFINITY));
+    PetscCall(b->methods->begin(b, INFINITY));
     PetscCall(FindTarget(b));
   }
   ierr                 = Step(b);

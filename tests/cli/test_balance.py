@@ -185,9 +185,10 @@ SAME_BITS = ["-fields a,b -order 3 -n 33,20 -a_c1 'cos(3*t)*(1+z2)' -a_c2 -0.5 -
 @pytest.mark.parametrize("options", cases(SAME_BITS, [
     "-order 4 -n 1003 -c 'cos(4*t)+z' -inflow '0.5*out(x)' -bounds 0,inf -ts_max_time 1",
     "-order 2 -n 14,10,18 -c1 1 -c2 -1 -c3 z1 -periodic -conservative -ts_max_time 0.2"]))
-def test_same_bits_on_any_ranks(tmp_path, options):
+@pytest.mark.parametrize("counts", cases([(3,)], [(2, 4), (64,)]), ids=lambda counts: f"upto{counts[-1]}")
+def test_same_bits_on_any_ranks(tmp_path, options, counts):
     one = advect(tmp_path, options)
-    for ranks in cases([3], [2, 4, 64]):
+    for ranks in counts:
         other = advect(tmp_path, options, ranks=ranks)
         for name in one.attrs["fields"].split(","):
             assert getattr(one, name).tobytes() == getattr(other, name).tobytes(), ranks

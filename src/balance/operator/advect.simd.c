@@ -7,6 +7,18 @@ typedef struct {
   Real own[2], across[2];
 } Ends;
 
+/* Where all speeds have one sign, half of the face values are not needed. Only FORM_STRAIGHT makes use of that. */
+typedef enum {
+  FLOW_UP,
+  FLOW_DOWN,
+  FLOW_BOTH
+} Flow;
+
+INLINE bool Enters(Flow flow, int side)
+{
+  return flow != (side ? FLOW_UP : FLOW_DOWN);
+}
+
 /* The formula at Stencil. */
 INLINE void Weak(int P, const Stencil *s, const Real v[], Real a, Real b, Real r[])
 {
@@ -51,55 +63,44 @@ INLINE Real TraceLine(int P, Form form, const double weight[], const double x[],
 }
 
 /* Returns x on a face of the domain. In the given lanes, a flux there is that or the inflow, times the face's speed. */
-INLINE Real MeetDomain(int P, Form form, const Advection *a, int at, int nth, int side, Mask lanes, Ends *e)
+INLINE Real MeetDomain(int P, const Advection *a, int at, int nth, int side, Mask lanes, Ends *e)
 {
-  Real x, c;
+  const Real x = Trace(P, a->stencil->end[side], (const Real *)a->x + at, 1),
+             c = ((const Real *)a->face_speed[side])[nth];
 
-  if (form != FORM_FLUX) return e->own[side];
-  x               = Trace(P, a->stencil->end[side], (const Real *)a->x + at, 1);
-  c               = ((const Real *)a->face_speed[side])[nth];
   e->own[side]    = Select(lanes, c * x, e->own[side]);
   e->across[side] = Select(lanes, c * e->across[side], e->across[side]);
   return x;
 }
 
 /* The line of values v, which starts at vector `at` of the tile and is the nth of its lines. */
-INLINE void Line(int P, Form form, int stride, const Advection *a, int at, int nth, Real v[], const Ends *e, Real scale)
+INLINE void Line(int P, Form form, Flow flow, int stride, const Advection *a, int at, int nth, Real v[], const Ends *e,
+                 Real scale)
 {
   const Real *speed = (const Real *)a->speed, *base = (const Real *)a->base + at;
   Real       *out = (Real *)a->out + at, r[BASIS_MAX], c[2], upwind[2];
 
-  if (form == FORM_STRAIGHT) c[0] = c[1] = speed ? speed[nth] : Splat(1);
-  else
-    for (int side = 0; side < 2; side++) c[side] = ((const Real *)a->face_speed[side])[nth];
-  if (form == FORM_STRAIGHT && !(a->flows[0] && a->flows[1])) {
-    upwind[0] = a->flows[0] ? e->across[0] : e->own[0];
-    upwind[1] = a->flows[0] ? e->own[1] : e->across[1];
-  } else {
-    upwind[0] = Select(c[0] * a->sign > 0, e->across[0], e->own[0]);
-    upwind[1] = Select(c[1] * a->sign < 0, e->across[1], e->own[1]);
-  }
   UNROLLED
   for (int side = 0; side < 2; side++) {
+    c[side] = form != FORM_STRAIGHT ? ((const Real *)a->face_speed[side])[nth] : speed ? speed[nth] : Splat(1);
+    if (flow != FLOW_BOTH) upwind[side] = Enters(flow, side) ? e->across[side] : e->own[side];
+    else upwind[side] = Select(side ? c[1] * a->sign < 0 : c[0] * a->sign > 0, e->across[side], e->own[side]);
     if (form == FORM_CONSERVATIVE) upwind[side] *= c[side];
     if (form == FORM_FLUX) upwind[side] = Only(c[side] != 0, upwind[side]);
   }
   UNROLLED
-  for (int j = 0; form == FORM_CONSERVATIVE && j < P; j++) v[j] *= speed[at + j * stride];
+  for (int j = 0; j < P; j++)
+    if (form == FORM_CONSERVATIVE) v[j] *= speed[at + j * stride];
 
   if (form != FORM_ADVECTIVE) Weak(P, a->stencil, v, upwind[0], upwind[1], r);
   else {
+    const Real low = c[0] * (upwind[0] - e->own[0]), high = c[1] * (upwind[1] - e->own[1]);
+
     Weak(P, a->stencil, v, e->own[0], e->own[1], r); /* -D v */
     UNROLLED
-    for (int j = 0; j < P; j++) r[j] *= speed[at + j * stride];
-    UNROLLED
-    for (int side = 0; side < 2; side++) {
-      const Real penalty = c[side] * (upwind[side] - e->own[side]);
-
-      if (!a->flows[side]) continue;
-      UNROLLED
-      for (int j = 0; j < P; j++) r[j] = Fma(Splat(a->stencil->lift[side][j]), penalty, r[j]);
-    }
+    for (int j = 0; j < P; j++)
+      r[j] = Fma(Splat(a->stencil->lift[1][j]), high,
+                 Fma(Splat(a->stencil->lift[0][j]), low, r[j] * speed[at + j * stride]));
   }
   if (form == FORM_STRAIGHT) scale *= c[0];
   UNROLLED
@@ -131,80 +132,118 @@ INLINE Real FromAbove(Real v, Real after)
 }
 
 /* Along the first direction an element's neighbours are in the next lanes. */
-INLINE void AlongLanes(int P, Form form, const Advection *a)
+INLINE void AlongLanes(int P, Form form, Flow flow, const Advection *a)
 {
   const Stencil *s     = a->stencil;
   const int      nodes = a->shape.nodes, lines = nodes / P, last = a->shape.groups - 1;
-  const bool     need_high = form == FORM_ADVECTIVE || form == FORM_SCALED || a->flows[0],
-             need_low      = form == FORM_ADVECTIVE || form == FORM_SCALED || a->flows[1];
-  const Mask inner         = RealLanes((Shape){.groups = 1, .last = a->shape.last - 1}, 0);
-  const Mask first         = RealLanes((Shape){.groups = 1}, 0);
-  const Real scale = Splat(a->scale), last_scale = Only(RealLanes(a->shape, last), scale);
+  const Mask     first      = RealLanes((Shape){.groups = 1}, 0);
+  const Mask     inner      = RealLanes((Shape){.groups = 1, .last = a->ghost[1] ? a->shape.last - 1 : LANES}, 0);
+  const Real     last_scale = Only(RealLanes(a->shape, last), Splat(a->scale));
 
   for (int line = 0; line < lines; line++) {
-    Real beyond[2], next_low = need_low ? TraceLine(P, form, s->end[0], a->x, a->speed, line * P) : ZERO;
+    Real beyond[2] = {0}, next_low = ZERO, high = ZERO, scale = Splat(a->scale);
     Ends e = {0};
 
     UNROLLED
     for (int side = 0; side < 2; side++)
-      beyond[side] = !a->flows[side] ? ZERO
-                     : a->ghost[side]
-                         ? Splat(a->ghost[side][line])
-                         : TraceLine(P, form, s->end[!side], a->neighbor[side], a->neighbor_speed[side], line * P);
+      if (Enters(flow, side))
+        beyond[side] = a->ghost[side]
+                           ? Splat(a->ghost[side][line])
+                           : TraceLine(P, form, s->end[!side], a->neighbor[side], a->neighbor_speed[side], line * P);
+    if (Enters(flow, 1)) next_low = TraceLine(P, form, s->end[0], a->x, a->speed, line * P);
+    if (Enters(flow, 1) && a->own[0]) a->own[0][line] = next_low[0];
     e.own[1] = beyond[0];
     for (int g = 0, at = line * P, nth = line; g <= last; g++, at += nodes, nth += lines) {
       Real v[BASIS_MAX];
 
+      if (g == last) scale = last_scale;
       LoadLine(P, form, a->x, a->speed, at, 1, v);
-      if (need_high) {
-        const Real before = e.own[1];
-
-        e.own[1]    = Trace(P, s->end[1], v, 1);
-        e.across[0] = FromBelow(before, e.own[1]);
+      if (Enters(flow, 0)) {
+        high        = Trace(P, s->end[1], v, 1);
+        e.across[0] = FromBelow(e.own[1], high);
+        e.own[1]    = high;
       }
-      if (need_low) {
+      if (Enters(flow, 1)) {
         e.own[0]    = next_low;
         next_low    = g < last ? TraceLine(P, form, s->end[0], a->x, a->speed, at + nodes) : beyond[1];
         e.across[1] = FromAbove(e.own[0], next_low);
-        if (g == last && a->ghost[1]) e.across[1] = Select(inner, e.across[1], next_low);
+        if (g == last) e.across[1] = Select(inner, e.across[1], next_low);
       }
-      if (g == 0 && a->own[0]) a->own[0][line] = MeetDomain(P, form, a, at, nth, 0, first, &e)[0];
-      if (g == last && a->own[1]) {
-        double high[LANES];
+      if (form == FORM_FLUX && g == 0 && a->own[0]) a->own[0][line] = MeetDomain(P, a, at, nth, 0, first, &e)[0];
+      if (form == FORM_FLUX && g == last && a->own[1]) high = MeetDomain(P, a, at, nth, 1, ~inner, &e);
+      Line(P, form, flow, 1, a, at, nth, v, &e, scale);
+    }
+    if (Enters(flow, 0) && a->own[1]) {
+      double lanes[LANES];
 
-        Store(high, MeetDomain(P, form, a, at, nth, 1, ~inner, &e));
-        a->own[1][line] = high[a->shape.last];
-      }
-      Line(P, form, 1, a, at, nth, v, &e, g < last ? scale : last_scale);
+      Store(lanes, high);
+      a->own[1][line] = lanes[a->shape.last];
     }
   }
 }
 
-/* Along the other directions they are in the same lane of another tile. */
-INLINE void AcrossLanes(int P, Form form, int stride, const Advection *a)
+/* Along the other directions they are in the same lane of another tile. This does group g. */
+INLINE void AcrossLanes(int P, Form form, Flow flow, int stride, const Advection *a, int g)
 {
   const Stencil *s     = a->stencil;
   const int      nodes = a->shape.nodes;
+  const Real     scale = Only(RealLanes(a->shape, g), Splat(a->scale));
 
-  for (int g = 0, nth = 0; g < a->shape.groups; g++) {
-    const Real scale = Only(RealLanes(a->shape, g), Splat(a->scale));
+  for (int plane = g * nodes; plane < (g + 1) * nodes; plane += P * stride)
+    for (int at = plane, nth = plane / P; at < plane + stride; at++, nth++) {
+      Real v[BASIS_MAX];
+      Ends e = {0};
 
-    for (int plane = g * nodes; plane < (g + 1) * nodes; plane += P * stride)
-      for (int at = plane; at < plane + stride; at++, nth++) {
-        Real v[BASIS_MAX];
-        Ends e = {0};
-
-        LoadLine(P, form, a->x, a->speed, at, stride, v);
-        UNROLLED
-        for (int side = 0; side < 2; side++) {
-          if (form == FORM_ADVECTIVE || a->flows[!side]) e.own[side] = Trace(P, s->end[side], v, 1);
-          if (a->flows[side])
-            e.across[side] = a->ghost[side] ? ((const Real *)a->ghost[side])[nth]
-                                            : Trace(P, s->end[!side], (const Real *)a->neighbor[side] + at, stride);
-          if (a->own[side]) ((Real *)a->own[side])[nth] = e.own[side];
-        }
-        Line(P, form, stride, a, at, nth, v, &e, scale);
+      LoadLine(P, form, a->x, a->speed, at, stride, v);
+      UNROLLED
+      for (int side = 0; side < 2; side++) {
+        if (Enters(flow, side))
+          e.across[side] = a->ghost[side] ? ((const Real *)a->ghost[side])[nth]
+                                          : Trace(P, s->end[!side], (const Real *)a->neighbor[side] + at, stride);
+        if (!Enters(flow, !side)) continue;
+        e.own[side] = Trace(P, s->end[side], v, 1);
+        if (a->own[side]) ((Real *)a->own[side])[nth] = e.own[side];
       }
+      Line(P, form, flow, stride, a, at, nth, v, &e, scale);
+    }
+}
+
+INLINE Flow FlowOfTile(Form form, const Advection *a)
+{
+  return form != FORM_STRAIGHT || (a->flows[0] && a->flows[1]) ? FLOW_BOTH : a->flows[0] ? FLOW_UP : FLOW_DOWN;
+}
+
+/* A tile's groups often lie on either side of a line where the speed changes sign. */
+INLINE Flow FlowOfGroup(int P, Form form, const Advection *a, int g)
+{
+  const int lines = a->shape.nodes / P;
+  Real      min = ZERO, max = ZERO;
+
+  if (form != FORM_STRAIGHT || FlowOfTile(form, a) != FLOW_BOTH) return FlowOfTile(form, a);
+  for (int nth = g * lines; nth < (g + 1) * lines; nth++) {
+    min = Min(min, ((const Real *)a->speed)[nth] * a->sign);
+    max = Max(max, ((const Real *)a->speed)[nth] * a->sign);
+  }
+  return !AnyAbove(ZERO, min) ? FLOW_UP : !AnyAbove(max, ZERO) ? FLOW_DOWN : FLOW_BOTH;
+}
+
+INLINE void Along(int P, Form form, const Advection *a)
+{
+  const Flow flow = FlowOfTile(form, a);
+
+  if (flow == FLOW_UP) AlongLanes(P, form, FLOW_UP, a);
+  else if (flow == FLOW_DOWN) AlongLanes(P, form, FLOW_DOWN, a);
+  else AlongLanes(P, form, FLOW_BOTH, a);
+}
+
+INLINE void Across(int P, Form form, int stride, const Advection *a)
+{
+  for (int g = 0; g < a->shape.groups; g++) {
+    const Flow flow = FlowOfGroup(P, form, a, g);
+
+    if (flow == FLOW_UP) AcrossLanes(P, form, FLOW_UP, stride, a, g);
+    else if (flow == FLOW_DOWN) AcrossLanes(P, form, FLOW_DOWN, stride, a, g);
+    else AcrossLanes(P, form, FLOW_BOTH, stride, a, g);
   }
 }
 
@@ -216,15 +255,15 @@ INLINE void AcrossLanes(int P, Form form, int stride, const Advection *a)
     call;                                                                                                              \
   }
 #define DIRECTIONS(P, form)                                                                                            \
-  INSTANCE(form##_##P##_0, AlongLanes(P, form, &a))                                                                    \
-  INSTANCE(form##_##P##_1, AcrossLanes(P, form, P, &a))                                                                \
-  INSTANCE(form##_##P##_2, AcrossLanes(P, form, (P) * (P), &a))
+  INSTANCE(form##_##P##_0, Along(P, form, &a))                                                                         \
+  INSTANCE(form##_##P##_1, Across(P, form, P, &a))                                                                     \
+  INSTANCE(form##_##P##_2, Across(P, form, (P) * (P), &a))
 #define FORMS(P)                                                                                                       \
   DIRECTIONS(P, FORM_STRAIGHT)                                                                                         \
   DIRECTIONS(P, FORM_ADVECTIVE)                                                                                        \
   DIRECTIONS(P, FORM_CONSERVATIVE)                                                                                     \
-  INSTANCE(FORM_SCALED_##P, AlongLanes(P, FORM_SCALED, &a))                                                            \
-  INSTANCE(FORM_FLUX_##P, AlongLanes(P, FORM_FLUX, &a))
+  INSTANCE(FORM_SCALED_##P, Along(P, FORM_SCALED, &a))                                                                 \
+  INSTANCE(FORM_FLUX_##P, Along(P, FORM_FLUX, &a))
 // clang-format off
 FORMS(1) FORMS(2) FORMS(3) FORMS(4) FORMS(5) FORMS(6) FORMS(7) FORMS(8)
 

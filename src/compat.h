@@ -114,3 +114,7 @@ typedef PetscCtxDestroyFn LyapContextDestructor;
 #else
   #define LyapTSGetKeptSolutions(ts, n, vectors) TSGetEvaluationSolutions(ts, n, NULL, vectors)
 #endif
+
+/* Without a right-hand side, arkimex takes the equation for a DAE: it carries its slope from step to step, and finds
+   the first from differences of Jacobians. */
+#define LYAP_ARKIMEX_NEEDS_RHS PETSC_VERSION_GE(3, 20, 0)

@@ -65,7 +65,8 @@ PetscErrorCode EquationsDisconnect(LyapBalance b)
 
   PetscFunctionBegin;
   PetscCall(DMGetDMTSWrite(b->ts->dm, &callbacks));
-  if (callbacks->ops->rhsfunction == RHSFunction) callbacks->ops->rhsfunction = NULL;
+  if (callbacks->ops->rhsfunction == RHSFunction || callbacks->ops->rhsfunction == SchemeZeroRHS)
+    callbacks->ops->rhsfunction = NULL;
   if (callbacks->ops->ifunction == IFunction) callbacks->ops->ifunction = NULL, callbacks->ops->ijacobian = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,6 +79,8 @@ PetscErrorCode EquationsConnect(LyapBalance b)
   PetscCall(EquationsDisconnect(b));
   if (m->kind->implicit) {
     PetscCall(TSSetIFunction(b->ts, NULL, IFunction, b));
+    if (LYAP_ARKIMEX_NEEDS_RHS && !strcmp(m->kind->type, TSARKIMEX))
+      PetscCall(TSSetRHSFunction(b->ts, NULL, SchemeZeroRHS, NULL));
     PetscCall(SolverConnect(b));
   } else {
     PetscCall(TSSetRHSFunction(b->ts, NULL, RHSFunction, b));

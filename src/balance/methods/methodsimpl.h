@@ -147,6 +147,9 @@ static inline PetscReal TermTime(const Methods *m, PetscReal t)
   return PetscClipInterval(t, m->earliest, m->latest);
 }
 
+/* See LYAP_ARKIMEX_NEEDS_RHS. */
+PetscErrorCode SchemeZeroRHS(TS ts, PetscReal t, Vec X, Vec F, void *ctx);
+
 static inline PetscErrorCode HasOption(TS ts, const char name[], PetscBool *has)
 {
   return PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, name, has);

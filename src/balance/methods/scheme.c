@@ -128,6 +128,12 @@ static PetscErrorCode UnitJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SchemeZeroRHS(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec X, Vec F,
+                             PETSC_UNUSED void *ctx)
+{
+  return VecZeroEntries(F);
+}
+
 static PetscErrorCode FindWeights(TS ts, const Kind *kind, Scheme *scheme)
 {
   const PetscScalar *x;
@@ -145,6 +151,7 @@ static PetscErrorCode FindWeights(TS ts, const Kind *kind, Scheme *scheme)
     PetscCall(TSSetIFunction(copy, NULL, UnitResidual, scheme));
     PetscCall(TSSetIJacobian(copy, J, J, UnitJacobian, NULL));
     PetscCall(MatDestroy(&J));
+    if (LYAP_ARKIMEX_NEEDS_RHS) PetscCall(TSSetRHSFunction(copy, NULL, SchemeZeroRHS, NULL));
     PetscCall(TSSetPreStage(copy, BeginStage));
     PetscCall(TSGetSNES(copy, &snes));
     PetscCall(SNESSetType(snes, SNESKSPONLY));

@@ -12,10 +12,10 @@ FIRST_ORDER = ["euler", "beuler"]
 
 
 def runs(*cases, ranks=1, **how):
-    """Each case is a model of method_models.h and options. Leaks would be printed, and fail to parse."""
+    """Each case is a model of method_models.h and options. PETSc reports leaks in bytes."""
     done = run("tests/balance/method_runs", *cases, ranks=ranks, env={"PETSC_OPTIONS": "-malloc_dump"}, **how)
-    assert not done.stderr
-    return [ast.literal_eval(line) for line in done.stdout.splitlines()]
+    assert not done.stderr and "bytes" not in done.stdout
+    return [ast.literal_eval(line) for line in done.stdout.splitlines() if line.startswith("{")]
 
 
 def test_jacobian_and_scan():

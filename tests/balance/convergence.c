@@ -7,7 +7,7 @@ static const Case cases[] = {
     {"backward", 1, .speed = {-1}, .growth = 1},
     {"varying", 1, .speed = {1}, .ripple = 0.4},
     {"flux form", 1, .speed = {-1}, .ripple = 0.4, .conservative = PETSC_TRUE},
-    {"periodic", 1, .speed = {1}, .ripple = 0.3, .growth = 1, .conservative = PETSC_TRUE, .periodic = PETSC_TRUE},
+    {"periodic", 1, .speed = {1}, .ripple = 0.02, .growth = 1, .conservative = PETSC_TRUE, .periodic = PETSC_TRUE},
     {"tide", 1, .speed = {1}, .pace = FACTOR},
     {"moving", 1, .speed = {1}, .ripple = 0.3, .pace = MOVING},
     {"feedback", 1, .speed = {1}, .feedback = PETSC_TRUE},

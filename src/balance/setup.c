@@ -121,7 +121,7 @@ PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end)
   PetscCall(BalanceLimit(b, b->X, NULL));
   if (!b->ts->steps) PetscCall(OpenAccounts(b));
   PetscCall(ArrayFromVec(&b->op->tiles, b->equation.fields, b->X, &b->op->work[0], NULL));
-  PetscCall(OperatorSurveyStart(b, t, &b->op->work[0], &b->op->work[1]));
+  PetscCall(OperatorLookAhead(b, t));
   b->fastest    = PetscMax(b->fastest, b->rates.courant);
   b->next_break = -INFINITY;
 

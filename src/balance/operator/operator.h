@@ -75,6 +75,7 @@ struct Operator {
   PetscReal      joint_rate[LYAP_MAX_FIELDS]; /* the largest sum over the directions, as Speed.rate */
   PetscReal      speeds_time;                 /* at which the moving speeds were last evaluated */
   Face           face[3][2];
+  PetscReal      expected[LYAP_MAX_FIELDS];                        /* a size that each field is likely to reach, or 0 */
   Array          growth[LYAP_MAX_FIELDS], source[LYAP_MAX_FIELDS]; /* those that depend on z alone */
   PetscBool      moving, paced, diffuses, feedback;                /* paced: some speed has a factor in t */
 
@@ -99,9 +100,15 @@ PetscErrorCode OperatorDestroy(LyapBalance b);
 /* The bytes that it needs, with `whole` and `rings` more arrays of all fields. The grid need only be planned. */
 PetscReal OperatorBytes(LyapBalance b, int whole, int rings);
 
-/* survey.c. BalanceSurvey() on tiles; it overwrites scratch, a whole array. The first includes what the inflows
-   will bring. */
-PetscErrorCode OperatorSurveyStart(LyapBalance b, PetscReal t, const Array *x, const Array *scratch);
+/* outlook.c. From the state in work[0], which it overwrites: the accounts' scales, b->rates.reaction and `expected`. */
+PetscErrorCode OperatorLookAhead(LyapBalance b, PetscReal t);
+
+/* survey.c. The first two overwrite scratch, a whole array; the second is BalanceSurvey() on tiles. */
+typedef struct {
+  PetscReal size[LYAP_MAX_FIELDS], middle[LYAP_MAX_FIELDS]; /* of each field's range */
+} Probe;
+PetscErrorCode OperatorReactionRate(LyapBalance b, PetscReal t, const Array *x, const Array *scratch,
+                                    const Probe *probe, PetscReal *rate);
 PetscErrorCode OperatorSurvey(LyapBalance b, PetscReal t, const Array *x, const Array *scratch,
                               Resolution resolution[]);
 void           OperatorAccountDamping(LyapBalance b, PetscReal elapsed, const Resolution resolution[]);

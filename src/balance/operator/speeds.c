@@ -132,10 +132,35 @@ static PetscErrorCode SpeedCreate(LyapBalance b, const Field *field, int d, Spee
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The forms of several dimensions amplify where the speed that sets the flux is under half of the element's own, unless
+   it is merely passing through 0. */
+static PetscBool Jumps(LyapBalance b, const Speed *speed, int d)
+{
+  const Basis  *basis   = &b->grid.basis;
+  const int64_t run     = b->op->tiles.stride[d];
+  const double  largest = speed->rate * b->grid.width[d] / basis->order;
+
+  if (b->grid.dimensions == 1 || basis->order == 1 || speed->form == FORM_STRAIGHT) return PETSC_FALSE;
+  for (int64_t line = 0; line < b->op->tiles.size[0] / basis->order; line++) {
+    const double *c    = speed->values + line / run * run * basis->order + line % run;
+    double        mean = 0, end = 0;
+    int           side;
+
+    for (int j = 0; j < basis->order; j++) mean += basis->weight[j] / 2 * c[j * run];
+    side = (mean < 0) != (speed->form == FORM_CONSERVATIVE);
+    for (int j = 0; j < basis->order; j++) end += basis->end[side][j] * c[j * run];
+    if (speed->ends[side][line] / mean < 0.5 && fabs(mean) > largest / 4 &&
+        fabs(speed->ends[side][line] - end) > largest / 2)
+      return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
 PetscErrorCode SpeedsCreate(LyapBalance b, PetscReal t)
 {
   Operator *op                       = b->op;
   PetscReal rate[LYAP_MAX_FIELDS][4] = {{0}};
+  int       jumps                    = 0;
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < b->equation.fields; f++) {
@@ -154,7 +179,14 @@ PetscErrorCode SpeedsCreate(LyapBalance b, PetscReal t)
         isfinite(rate[f][3]), BalanceComm(b), PETSC_ERR_FP,
         "The speed%s is not finite everywhere at t = %.6g. It must be defined on the whole domain, faces included",
         b->equation.fields > 1 ? " of a field" : "", t);
+    for (int d = 0; d < b->grid.dimensions; d++)
+      if (Jumps(b, &op->speed[f][d], d)) jumps = d + 1;
   }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &jumps, 1, MPI_INT, MPI_MAX, BalanceComm(b)));
+  PetscCheck(!jumps, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
+             "The speed c%d jumps by more than a factor 2 along z%d, which is unstable in two or three dimensions. "
+             "Spread the change over an element or more, as with tanh((z%d-a)/%.2g), or use order 1",
+             jumps, jumps, jumps, b->grid.width[PetscMax(jumps, 1) - 1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,8 +1,5 @@
 /* What a state shows of itself: its range, how well the grid resolves it, and how stiff its reactions are. */
 #include "operator.h"
-#include "balance/vectors.h"
-
-#define INFLOW_SAMPLES 16 /* over the run, for the scale */
 
 static void DescribeHere(LyapBalance b, const Array *x, const Array *y, PetscInt field, Statistics *statistics)
 {
@@ -76,11 +73,6 @@ static Resolution Resolve(LyapBalance b, PetscInt field, const Statistics s[])
   return r;
 }
 
-/* Each field's size, and the middle of its range. */
-typedef struct {
-  PetscReal size[LYAP_MAX_FIELDS], middle[LYAP_MAX_FIELDS];
-} Probe;
-
 /* slope[i][j] = the largest |r_i(x + change_j) - r_i(x)|/|change_j| on this rank. A secant, unlike a derivative, stays
    finite for a rate such as sqrt(x), and sees a switch. It goes towards the middle of the field's range. */
 static PetscErrorCode FindSlopes(LyapBalance b, PetscReal t, const Array *x, const Array *scratch, const Probe *probe,
@@ -125,8 +117,8 @@ static PetscErrorCode FindSlopes(LyapBalance b, PetscReal t, const Array *x, con
 }
 
 /* max_i sum_j sqrt|J_ij J_ji|: Gershgorin's bound, in a form that the fields' units do not change. */
-static PetscErrorCode FindReactionRate(LyapBalance b, PetscReal t, const Array *x, const Array *scratch,
-                                       const Probe *probe, PetscReal *rate)
+PetscErrorCode OperatorReactionRate(LyapBalance b, PetscReal t, const Array *x, const Array *scratch,
+                                    const Probe *probe, PetscReal *rate)
 {
   const PetscInt fields = b->equation.fields;
   PetscReal      slope[LYAP_MAX_FIELDS * LYAP_MAX_FIELDS];
@@ -173,7 +165,7 @@ PetscErrorCode OperatorSurvey(LyapBalance b, PetscReal t, const Array *x, const 
     probe.size[f]   = b->account[f].scale;
     probe.middle[f] = (s->min + s->max) / 2;
   }
-  PetscCall(FindReactionRate(b, t, x, scratch, &probe, &b->rates.reaction));
+  PetscCall(OperatorReactionRate(b, t, x, scratch, &probe, &b->rates.reaction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,63 +180,4 @@ void OperatorAccountDamping(LyapBalance b, PetscReal elapsed, const Resolution r
 
     *damped = PetscMax(*damped, PetscMin(*damped + elapsed * rate, most));
   }
-}
-
-/* A field that starts at 0 has no size yet. It gets what its reaction makes in one step, or else another field's. */
-static PetscErrorCode GuessSizes(LyapBalance b, PetscReal t, const Array *x, const Array *scratch, Probe *probe)
-{
-  const PetscReal step = 1 / (1 / b->horizon + b->rates.courant);
-  Statistics      r[LYAP_MAX_FIELDS];
-  PetscReal       largest = 0;
-
-  PetscFunctionBegin;
-  PetscCall(OperatorEvaluate(b, t, x, PART_REACTION, scratch, NULL, NULL));
-  PetscCall(OperatorDescribe(b, scratch, NULL, r));
-  for (PetscInt f = 0; f < b->equation.fields; f++) {
-    probe->size[f] =
-        b->account[f].scale > 0 || !isfinite(r[f].sum) ? b->account[f].scale : step * PetscMax(-r[f].min, r[f].max);
-    largest = PetscMax(largest, probe->size[f]);
-  }
-  for (PetscInt f = 0; f < b->equation.fields; f++)
-    if (!(probe->size[f] > 0)) probe->size[f] = largest > 0 ? largest : b->equation.field[f].source.affine;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode OperatorSurveyStart(LyapBalance b, PetscReal t, const Array *x, const Array *scratch)
-{
-  const PetscInt fields                     = b->equation.fields;
-  PetscReal      inflow[LYAP_MAX_FIELDS][2] = {{0}}, rate = 0;
-  Statistics     s[LYAP_MAX_FIELDS];
-  Probe          probe;
-  PetscBool      fed = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  for (int k = 0; k <= (EquationUsesTime(&b->equation) ? INFLOW_SAMPLES : 0); k++)
-    PetscCall(OperatorSampleInflow(b, t + b->horizon * k / INFLOW_SAMPLES, x, inflow));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, inflow, 2 * (PetscMPIInt)fields, MPIU_REAL, MPI_MAX, BalanceComm(b)));
-  PetscCall(OperatorDescribe(b, x, NULL, s));
-  for (PetscInt f = 0; f < fields; f++) {
-    const PetscReal entering = PetscMax(inflow[f][0], inflow[f][1]);
-
-    PetscCheck(isfinite(s[f].sum), BalanceComm(b), PETSC_ERR_FP, "The solution is not finite everywhere at t = %.6g",
-               t);
-    b->account[f].scale = PetscMax(PetscMax(b->account[f].scale, entering), PetscMax(-s[f].min, s[f].max));
-    probe.middle[f]     = (s[f].min + s[f].max) / 2;
-    if (entering > 0) fed = PETSC_TRUE;
-  }
-  PetscCall(GuessSizes(b, t, x, scratch, &probe));
-  PetscCall(PetscArraycpy(b->equation.size, probe.size, fields));
-  PetscCall(FindReactionRate(b, t, x, scratch, &probe, &b->rates.reaction));
-
-  /* The same with every field at its largest inflow. */
-  for (PetscInt f = 0; fed && f < fields; f++) {
-    const PetscReal value = inflow[f][0] > inflow[f][1] ? -inflow[f][0]
-                            : inflow[f][1] > 0          ? inflow[f][1]
-                                                        : probe.middle[f];
-
-    for (int64_t i = 0; i < scratch->field_size; i++) FieldOf(scratch, f).data[i] = value;
-  }
-  if (fed) PetscCall(FindReactionRate(b, t, scratch, scratch, &probe, &rate));
-  b->rates.reaction = PetscMax(b->rates.reaction, rate);
-  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -32,19 +32,21 @@ static PetscBool SitsOnJump(LyapBalance b, PetscReal h, const Resolution *r, Pet
    error beside the inflow adds up, and only the largest how little a smooth part matters beside a kink. The grid damps
    what it barely resolves, and the error in that with it, so a rough field is allowed more. */
 static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[], const Statistics difference[],
-                        PetscBool *small)
+                        const PetscReal before[], PetscBool *small)
 {
   PetscReal excess = 0;
 
   *small = PETSC_TRUE;
   for (PetscInt f = 0; f < b->equation.fields; f++) {
-    const Resolution *r     = &resolution[f];
-    const PetscReal   scale = b->account[f].scale, share = PetscMin(h / Duration(b, f), 1);
-    const PetscReal   mean    = difference[f].absolute / GridVolume(&b->grid),
+    const Resolution *r   = &resolution[f];
+    const PetscReal scale = PetscMax(b->account[f].scale, b->op->expected[f]), share = PetscMin(h / Duration(b, f), 1);
+    const PetscReal mean      = difference[f].absolute / GridVolume(&b->grid),
                     largest   = PetscMax(-difference[f].min, difference[f].max);
     const PetscReal roughness = r->max > r->min ? r->largest / (r->max - r->min) : 0;
     const PetscReal least     = PetscMax(PetscMax(FINEST * share, ROUNDING) * scale, 1e-290);
 
+    /* Against its own size, a field that grows from 0 as a high power of t has the same error in any step. */
+    if (before[f] == 0 && h < 1e-6 * b->horizon && isfinite(mean)) continue;
     if (!isfinite(mean + r->mean)) excess = INFINITY;
     else if (SitsOnJump(b, h, r, mean, largest)) excess = PetscMax(excess, largest / (4 * r->largest));
     else
@@ -101,7 +103,7 @@ PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement
   PetscCall(OperatorSurvey(b, step->to, &s->spare, &b->op->work[1], resolution));
   PetscCall(StepperTry(b, step));
   PetscCall(OperatorDescribe(b, &b->op->work[0], &s->spare, difference));
-  excess = Excess(b, h, resolution, difference, &small);
+  excess = Excess(b, h, resolution, difference, scale, &small);
   factor = PetscClipInterval(0.9 * pow(excess, -1.0 / StepperOrder(b)), 1.0 / MAX_GROWTH, MAX_GROWTH);
 
   /* Where a term switches or the limiter acts, the error hardly falls with the step, and is the grid's. */

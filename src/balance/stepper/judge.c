@@ -13,7 +13,8 @@ static PetscReal Weighted(LyapBalance b, const Measurement *m, int which)
   PetscReal       sum    = 0;
 
   for (PetscInt f = 0; f < b->equation.fields; f++) {
-    const PetscReal size = PetscMax(volume * PetscSqr(b->account[f].scale), b->stepper->now.sum[f][SUM_EE]);
+    const PetscReal size =
+        PetscMax(volume * PetscSqr(PetscMax(b->account[f].scale, b->op->expected[f])), b->stepper->now.sum[f][SUM_EE]);
 
     if (size > 1e-290) sum += m->sum[f][which] / size;
   }

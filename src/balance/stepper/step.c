@@ -141,8 +141,9 @@ PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
     PetscCall(StepperJudge(b, &step, h / LargestStep(b), &supply, &verdict));
     if (verdict == VERDICT_ACCEPT) break;
     PetscCheck(BalanceRuleOf(b) != RULE_NONE || !StepIsNamed(b), BalanceComm(b), PETSC_ERR_FP,
-               "The solution is not finite after t = %.6g. The step of %.3g may be too large: the stable one is %.3g",
-               s->time, step.h, StepperStableStep(b, s->control.courant));
+               "The solution is not finite after t = %.6g. The step of %.3g may be too large: leave out -ts_adapt_type "
+               "none, and it is cut to a stable one",
+               s->time, step.h);
     Reject(b, step.h, verdict);
   }
   PetscCall(PetscArraycpy(s->outlet, s->now.outlet, b->equation.fields));

@@ -45,6 +45,7 @@ typedef struct {
 typedef struct {
   PetscReal min, max;
   PetscReal largest, mean; /* the first missing mode, over the domain */
+  PetscReal kink;          /* the error is this many times those two: 1 unless they sit on a kink */
   PetscReal damping;       /* the rate at which upwinding adds to the error */
 } Resolution;
 

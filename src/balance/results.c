@@ -63,7 +63,7 @@ PetscErrorCode LyapBalanceGetRange(LyapBalance b, PetscInt field, PetscReal *min
 /* At a jump the modes do not decay, and the error is half its height. */
 static PetscReal LocalError(const Resolution *r, int order)
 {
-  return r->largest + (r->max - r->min) / 2 * pow(ResolutionJumpShare(r, order), 4);
+  return r->kink * r->largest + (r->max - r->min) / 2 * pow(ResolutionJumpShare(r, order), 4);
 }
 
 /* Asking must not change the run, so the survey's findings are not kept. */

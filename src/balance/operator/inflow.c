@@ -86,7 +86,12 @@ void OperatorCountFlux(LyapBalance b, int s)
       const Face   *face = &op->face[k / 2][k % 2];
       const int64_t at   = FaceOffset(face, b->equation.fields, s, f);
 
-      if (OnDomain(face) && face->signs[f])
+      if (!OnDomain(face) || !face->signs[f]) continue;
+      if (face->n == 1) {
+        const double q = face->outflow[f * face->padded] * op->factor[s][f][k / 2];
+
+        if (q != 0) flux[q > 0] += q * (q > 0 ? face->own : face->ghost)[at];
+      } else
         op->kernels->flux(face->n, face->outflow + f * face->padded, op->factor[s][f][k / 2], face->ghost + at,
                           face->own + at, flux);
     }

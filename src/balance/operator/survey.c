@@ -53,6 +53,20 @@ static PetscErrorCode FindMissingMode(LyapBalance b, const Array *x, int d, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A smooth feature that spans m elements has a missing mode of about (3/m)^order/(2 order - 1)!! of its height. One far
+   smaller on as few elements marks a kink, where the modes do not decay and the error is some 16 order times as large.
+ */
+static PetscReal KinkFactor(const Grid *grid, const Resolution *r)
+{
+  const PetscReal elements = (PetscReal)grid->elements[0] * grid->elements[1] * grid->elements[2];
+  const PetscReal span     = pow(elements * r->mean / r->largest, 1.0 / grid->dimensions);
+  PetscReal       smooth   = r->max - r->min;
+
+  if (!(r->largest > 8 * r->mean)) return 1;
+  for (int k = 1; k <= grid->order; k++) smooth *= 3 / PetscMax(span, 3) / (2 * k - 1);
+  return PetscClipInterval(smooth / (10 * r->largest), 1, 16 * grid->order);
+}
+
 /* A jump J = 2 (missing mode) on a face takes |c| J^2/2 from the energy in unit time. s holds the statistics of the
    field, and then those of the missing mode along each direction. */
 static Resolution Resolve(LyapBalance b, PetscInt field, const Statistics s[])
@@ -70,6 +84,7 @@ static Resolution Resolve(LyapBalance b, PetscInt field, const Statistics s[])
     if (spread > 0 && !TermIsZero(&b->equation.field[field].speed[d]))
       r.damping += 2 * rate / b->grid.order * (s[1 + d].squares / spread) * range;
   }
+  r.kink = KinkFactor(&b->grid, &r);
   return r;
 }
 

@@ -1,15 +1,25 @@
 #include "tiles.h"
+#include <sys/mman.h>
 
 #define TILE_POINTS 1024 /* so that what a stage reads and writes of a tile stays in the first cache */
+
+#define PAGE      4096
+#define HUGE_PAGE (1 << 21)
 
 /* The block's own address is kept just before the numbers. */
 PetscErrorCode NumbersCreate(int64_t n, double **numbers)
 {
-  char *block;
+  const size_t size = sizeof(double) * (size_t)(n + MAX_LANES), alignment = size < PAGE ? 64 : PAGE;
+  char        *block, *start;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(sizeof(double) * (size_t)(n + MAX_LANES) + 64, &block));
-  *numbers = (double *)(block + 64 - (uintptr_t)block % 64);
+  PetscCall(PetscMalloc1(size + alignment, &block));
+  start = block + alignment - (uintptr_t)block % alignment;
+#if defined(MADV_HUGEPAGE)
+  /* A wave reads a dozen distant rows at once, each on pages of its own. This is only advice. */
+  if (size >= HUGE_PAGE) madvise(start, size, MADV_HUGEPAGE);
+#endif
+  *numbers = memset(start, 0, size);
   memcpy(*numbers - 1, &block, sizeof(block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

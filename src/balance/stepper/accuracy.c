@@ -4,7 +4,7 @@
    alike, is summed over the steps of the run and compared with the first mode that the elements lack. */
 #include "stepper.h"
 
-#define SHARE        0.25  /* of the grid's error that the steps may add */
+#define SHARE        0.5   /* of the grid's error that the steps may add */
 #define FINEST       1e-12 /* no error below this, relative to a field's size, is aimed at */
 #define ROUNDING     2e-15 /* nor is any seen below this in one step */
 #define MAX_GROWTH   8     /* of the step at one check, and of the steps between checks */
@@ -50,8 +50,9 @@ static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[
     if (!isfinite(mean + r->mean)) excess = INFINITY;
     else if (SitsOnJump(b, h, r, mean, largest)) excess = PetscMax(excess, largest / (4 * r->largest));
     else
-      excess = PetscMax(excess, PetscMin(mean / PetscMax(SHARE * share * r->mean * (1 + 1000 * roughness), least),
-                                         largest / PetscMax(SHARE * share * r->largest, least)));
+      excess =
+          PetscMax(excess, PetscMin(mean / PetscMax(SHARE * share * r->kink * r->mean * (1 + 1000 * roughness), least),
+                                    largest / PetscMax(SHARE * share * r->kink * r->largest, least)));
     if (!(largest <= 0.02 * scale)) *small = PETSC_FALSE;
   }
   return excess;
@@ -104,7 +105,7 @@ PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement
   PetscCall(StepperTry(b, step));
   PetscCall(OperatorDescribe(b, &b->op->work[0], &s->spare, difference));
   excess = Excess(b, h, resolution, difference, scale, &small);
-  factor = PetscClipInterval(0.9 * pow(excess, -1.0 / StepperOrder(b)), 1.0 / MAX_GROWTH, MAX_GROWTH);
+  factor = PetscClipInterval(0.95 * pow(excess, -1.0 / StepperOrder(b)), 1.0 / MAX_GROWTH, MAX_GROWTH);
 
   /* Where a term switches or the limiter acts, the error hardly falls with the step, and is the grid's. */
   *accept = excess <= 1 || (refinement->given_up && small);

@@ -55,9 +55,8 @@ static PetscErrorCode JudgeSpeed(LyapBalance b, const Interval *step, PetscReal 
 
   PetscFunctionBegin;
   SetChanges(b, &s->next, &sums);
-  if (EquationHasBounds(&b->equation)) sums.forced2 = sums.g2; /* the limiter is a forcing that f does not show */
-  PetscCall(
-      LyapStableJudgeSums(b->ts->adapt, b->ts, step->t, step->h, &sums, !EquationUsesTime(&b->equation), &answer));
+  if (b->stepper->bounded) sums.forced2 = sums.g2; /* the limiter is a forcing that f does not show */
+  PetscCall(LyapStableJudgeSums(b->ts->adapt, b->ts, step->t, step->h, &sums, !b->stepper->timed, &answer));
   if (answer == LYAP_STABLE_NEEDS_G0) {
     PetscCall(MeasureForcing(b, step, &sums));
     PetscCall(LyapStableJudgeSums(b->ts->adapt, b->ts, step->t, step->h, &sums, PETSC_TRUE, &answer));

@@ -16,7 +16,7 @@ static const Scheme ssp3 = {3, 4, 0.78, 0.897, 2.512, {1.0 / 6, 1.0 / 6, 2.0 / 3
 
 static const Scheme *SchemeOf(LyapBalance b)
 {
-  return EquationHasBounds(&b->equation) ? &ssp3 : &rk4;
+  return b->stepper->bounded ? &ssp3 : &rk4;
 }
 
 int StepperOrder(LyapBalance b)

@@ -18,7 +18,7 @@ static PetscReal LargestStep(LyapBalance b)
   PetscReal       h       = b->ts->adapt->dt_max < 1e20 ? b->ts->adapt->dt_max : INFINITY;
 
   if (b->named_dt > 0) h = PetscMin(h, b->named_dt);
-  else h = PetscMin(h, b->horizon / (EquationUsesTime(&b->equation) ? STEPS_AT_LEAST : 1));
+  else h = PetscMin(h, b->horizon / (b->stepper->timed ? STEPS_AT_LEAST : 1));
   if (b->courant > 0) h = PetscMin(h, b->courant / control->courant);
   if (!StepIsNamed(b)) return PetscMin(h, PetscMin(control->accurate, StepperSafety(b) * stable));
   return BalanceRuleOf(b) == RULE_NONE ? h : PetscMin(h, stable);
@@ -77,11 +77,11 @@ static void Accept(LyapBalance b, const Interval *step, PetscBool jump)
   control->due--;
   control->jumped = jump;
   if (jump) s->current = PETSC_FALSE;
+  b->max_dt = LargestStep(b);
   if (control->wait > 0) control->wait--;
-  else control->ceiling = control->ceiling > LargestStep(b) ? INFINITY : control->ceiling * exp2(1.0 / 8);
+  else control->ceiling = control->ceiling > b->max_dt ? INFINITY : control->ceiling * exp2(1.0 / 8);
   b->fastest       = PetscMax(b->fastest, control->courant);
   b->ts->ptime     = step->end;
-  b->max_dt        = LargestStep(b);
   b->ts->time_step = s->left_dt = PetscMin(b->max_dt, control->ceiling);
 }
 
@@ -129,7 +129,7 @@ PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
   if (checks && StepIsNamed(b)) PetscCall(StepperSurvey(b));
   checks = checks && !StepIsNamed(b);
   for (;; b->ts->reject++) {
-    const PetscReal h = StepperPropose(b);
+    const PetscReal largest = LargestStep(b), h = PetscMin(largest, s->control.ceiling);
 
     if (!(h > PetscMax(8 * BreakWidth(s->time), 1e-60 * b->horizon))) PetscCall(GiveUp(b));
     step = Fit(b, h, target, jump);
@@ -138,7 +138,7 @@ PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
     if (!isfinite(s->control.courant)) Reject(b, step.h, VERDICT_NOT_FINITE);
     if (!passed || Outruns(b, step.h)) continue;
     checks = PETSC_FALSE;
-    PetscCall(StepperJudge(b, &step, h / LargestStep(b), &supply, &verdict));
+    PetscCall(StepperJudge(b, &step, h / largest, &supply, &verdict));
     if (verdict == VERDICT_ACCEPT) break;
     PetscCheck(BalanceRuleOf(b) != RULE_NONE || !StepIsNamed(b), BalanceComm(b), PETSC_ERR_FP,
                "The solution is not finite after t = %.6g. The step of %.3g may be too large: leave out -ts_adapt_type "

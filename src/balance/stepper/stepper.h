@@ -43,6 +43,7 @@ struct Stepper {
   Measurement now, next;
   Turnover    rate[LYAP_MAX_FIELDS], tried[MAX_STAGES][LYAP_MAX_FIELDS]; /* of G, and of the stages of the try */
   Control     control;
+  PetscBool   bounded, timed;          /* EquationHasBounds() and EquationUsesTime() */
   PetscReal   outlet[LYAP_MAX_FIELDS]; /* for the record of the last step */
   PetscReal   left_dt;                 /* the TS's step, as this method left it */
   PetscReal   equilibrium_V;           /* V of the state 0 */

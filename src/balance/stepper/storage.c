@@ -63,6 +63,8 @@ PetscErrorCode StepperSetUp(LyapBalance b)
   PetscCall(LoadCertificate(b));
   PetscCall(ArrayFromVec(tiles, fields, b->X, &s->X, NULL));
   s->time            = b->ts->ptime;
+  s->bounded         = EquationHasBounds(&b->equation);
+  s->timed           = EquationUsesTime(&b->equation);
   s->control.courant = b->rates.courant;
   s->current = s->ahead = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

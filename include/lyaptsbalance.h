@@ -103,7 +103,7 @@ typedef struct {
   PetscBool   found;
   PetscBool   proven; /* false if it rests on sampled bounds of a nonlinear term, so that sigma is an estimate */
   PetscReal   sigma;
-  PetscReal   span;        /* largest weight over smallest, without the quadrature weights */
+  PetscReal   span;        /* largest weight over smallest, with each field in its own size */
   Vec         weights;     /* w, with the quadrature weights; NULL if none was found */
   Vec         equilibrium; /* NULL for 0 */
   const char *basis;       /* in words: what it rests on, or why there is none */
@@ -158,6 +158,9 @@ LYAP_EXTERN PetscErrorCode LyapBalanceSetSpeedFactor(LyapBalance b, PetscInt fie
 /* b and s, in the fields, z and t. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetGrowth(LyapBalance b, PetscInt field, const LyapTerm *growth);
 LYAP_EXTERN PetscErrorCode LyapBalanceSetSource(LyapBalance b, PetscInt field, const LyapTerm *source);
+/* b = sum coefficients[k] x^k in the field itself, for k <= degree <= LYAP_MAX_DEGREE: the fastest form. */
+LYAP_EXTERN PetscErrorCode LyapBalanceSetPolynomial(LyapBalance b, PetscInt field, PetscInt degree,
+                                                    const PetscReal coefficients[]);
 /* The value wherever the flow enters, in z, t, the integrals and, in one dimension, the outlets. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetInflow(LyapBalance b, PetscInt field, const LyapTerm *inflow);
 /* Terms in the fields, z and t, whose integrals over the domain the inflows receive at every stage. */

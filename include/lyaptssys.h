@@ -5,6 +5,8 @@
 
 #define LYAPTS_VERSION "0.1.0"
 
+#define LYAP_MAX_DEGREE 16 /* of a polynomial b */
+
 #if defined(PETSC_USE_COMPLEX)
   #error "lyapts needs a PETSc with real scalars: configure PETSc with --with-scalar-type=real"
 #endif

@@ -12,8 +12,6 @@
 
 typedef struct _p_LyapTransport *LyapTransport;
 
-#define LYAP_MAX_DEGREE 16
-
 /* b[i] = b(x[i], z[i], field[i]) for i < n; field is NULL unless one is set. Not collective. It must be pointwise and
    have no side effect on its results: it is called on pieces of the grid, on copies of other ranks' points, and for
    steps that are later discarded. */

@@ -7,6 +7,8 @@
 /* The setters add to each term's `ignores` all that it may not use, so a constant ignores everything. */
 typedef struct {
   LyapTerm  speed[3], factor[3], growth, source, inflow;
+  PetscReal polynomial[LYAP_MAX_DEGREE + 1]; /* b, if the context of growth is this field */
+  PetscInt  degree, index;                   /* of that, and of the field */
   PetscReal diffusion;
   PetscBool dirichlet;
   PetscReal low, high; /* infinite where there is no bound */

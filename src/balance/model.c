@@ -65,6 +65,51 @@ PetscErrorCode LyapBalanceSetGrowth(LyapBalance b, PetscInt field, const LyapTer
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Polynomial(const LyapPoints *points, PetscReal value[], void *field)
+{
+  const Field *f = field;
+
+  for (PetscInt i = 0; i < points->n; i++) {
+    value[i] = f->polynomial[f->degree];
+    for (PetscInt k = f->degree - 1; k >= 0; k--) value[i] = value[i] * points->x[f->index][i] + f->polynomial[k];
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode PolynomialSlope(const LyapPoints *points, PETSC_UNUSED LyapVariable by,
+                                      PETSC_UNUSED PetscInt index, PetscReal value[], void *field)
+{
+  const Field *f = field;
+
+  for (PetscInt i = 0; i < points->n; i++) {
+    value[i] = 0;
+    for (PetscInt k = f->degree; k > 0; k--)
+      value[i] = value[i] * points->x[f->index][i] + (PetscReal)k * f->polynomial[k];
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode LyapBalanceSetPolynomial(LyapBalance b, PetscInt field, PetscInt degree, const PetscReal coefficients[])
+{
+  Field *f;
+
+  PetscFunctionBegin;
+  PetscCall(Change(b, field, 0));
+  PetscCheck(degree >= 0 && degree <= LYAP_MAX_DEGREE, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
+             "The degree of b must be 0 to %d, not %" PetscInt_FMT, LYAP_MAX_DEGREE, degree);
+  for (PetscInt k = 0; k <= degree; k++)
+    PetscCheck(isfinite(coefficients[k]), BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE, "A coefficient of b is not finite");
+  f         = &b->equation.field[field];
+  f->degree = degree;
+  f->index  = field;
+  PetscCall(PetscArraycpy(f->polynomial, coefficients, degree + 1));
+  PetscCall(LyapBalanceSetGrowth(
+      b, field,
+      degree ? &(LyapTerm){Polynomial, PolynomialSlope, f, .ignores = ~LYAP_FIELD(field), .affine = degree == 1}
+             : &(LyapTerm){.value = coefficients[0]}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LyapBalanceSetSource(LyapBalance b, PetscInt field, const LyapTerm *source)
 {
   PetscFunctionBegin;

@@ -103,6 +103,11 @@ INLINE void Line(int P, Form form, Flow flow, int stride, const Advection *a, in
                  Fma(Splat(a->stencil->lift[0][j]), low, r[j] * speed[at + j * stride]));
   }
   if (form == FORM_STRAIGHT) scale *= c[0];
+  if (a->ahead[0]) {
+    UNROLLED
+    for (int j = 0; j < P * LANES; j += 8)
+      for (int k = 0; k < 2; k++) __builtin_prefetch(a->ahead[k] + nth * P * LANES + j, 0, 2);
+  }
   UNROLLED
   for (int j = 0; j < P; j++)
     out[j * stride] = Fma(form == FORM_SCALED ? scale * speed[at + j * stride] : scale, r[j], base[j * stride]);

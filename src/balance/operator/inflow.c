@@ -80,23 +80,21 @@ void OperatorCountFlux(LyapBalance b, int s)
   Operator *op = b->op;
 
   for (PetscInt f = 0; f < b->equation.fields; f++) {
-    double flux[2] = {0, 0};
+    Turnover *rate = &op->rate[s][f];
 
     for (int k = 0; k < 2 * b->grid.dimensions; k++) {
       const Face   *face = &op->face[k / 2][k % 2];
       const int64_t at   = FaceOffset(face, b->equation.fields, s, f);
 
       if (!OnDomain(face) || !face->signs[f]) continue;
-      if (face->n == 1) {
-        const double q = face->outflow[f * face->padded] * op->factor[s][f][k / 2];
+      const double q = face->outflow[f * face->padded] * op->factor[s][f][k / 2];
 
-        if (q != 0) flux[q > 0] += q * (q > 0 ? face->own : face->ghost)[at];
-      } else
+      if (face->n > 1)
         op->kernels->flux(face->n, face->outflow + f * face->padded, op->factor[s][f][k / 2], face->ghost + at,
-                          face->own + at, flux);
+                          face->own + at, &rate->entered, &rate->left);
+      else if (q > 0) rate->left += q * face->own[at];
+      else if (q < 0) rate->entered -= q * face->ghost[at];
     }
-    op->rate[s][f].entered -= flux[0];
-    op->rate[s][f].left += flux[1];
   }
 }
 

@@ -10,7 +10,8 @@
 #include <stdint.h>
 #include "balance/basis.h"
 
-#define MAX_LANES 8
+#define MAX_LANES         8
+#define KERNEL_MAX_DEGREE 16
 
 /* r_j = [sum_k w_k D_kj v_k + l_j(-1) a - l_j(1) b]/w_j, split into its parts odd and even in j, which halves the work:
 
@@ -57,12 +58,16 @@ typedef struct {
   const double *neighbor[2], *ghost[2];
   const double *neighbor_speed[2]; /* FORM_FLUX: laid out as neighbor */
   double       *own[2];            /* NULL unless that side is the domain's; gets x there, where the flow leaves */
+
+  const double *ahead[2]; /* tiles to fetch from memory meanwhile; the first is NULL if there are none */
 } Advection;
 
-/* An array laid out as a tile, or one value for all of it. */
+/* An array laid out as a tile, or else one value for all of it; for b, plus x times a polynomial in x. */
 typedef struct {
   const double *array;
   double        value;
+  int           terms;
+  const double *polynomial; /* from the constant term up */
 } Coefficient;
 
 /* The quadrature weights of one group: for all but the last of a tile, and for that. */
@@ -115,9 +120,9 @@ typedef struct {
      speed[speed_start[i] + k stride]. If `runs`, the points come in runs of `lanes` neighbours, and have no speed. */
   void (*trace)(int64_t n, bool runs, int stride, int order, const double weight[], const double x[],
                 const int64_t start[], const double speed[], const int64_t speed_start[], double out[]);
-  /* With q = factor outflow: adds the sum of q ghost where q < 0 to flux[0], and of q own where q > 0 to flux[1]. */
+  /* With q = factor outflow: adds the sum of -q ghost where q < 0 to entered, and of q own where q > 0 to left. */
   void (*flux)(int64_t n, const double outflow[], double factor, const double ghost[], const double own[],
-               double flux[2]);
+               double *entered, double *left);
 } Kernels;
 
 extern const Kernels BalanceKernels_portable, BalanceKernels_avx2, BalanceKernels_avx512;

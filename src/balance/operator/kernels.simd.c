@@ -9,21 +9,26 @@ INLINE const Real *Spread(const Coefficient *c, Real *uniform, int *step)
   return *step ? (const Real *)c->array : uniform;
 }
 
-INLINE double ReactWith(bool has_b, bool has_s, Shape shape, Quadrature w, const Real x[], const Coefficient *growth,
-                        const Coefficient *source, double scale, const Real base[], Real out[])
+/* b = first + x (p[0] + x (p[1] + ...)), whose coefficients stay in registers if `terms` is a small constant. */
+INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, Quadrature w, const Real x[],
+                        const Coefficient *growth, const Coefficient *source, double scale, const Real base[],
+                        Real out[])
 {
-  Real        uniform[2], produced = ZERO;
+  Real        uniform[2], produced = ZERO, p[KERNEL_MAX_DEGREE];
   int         b_step, s_step;
   const Real *b = Spread(growth, &uniform[0], &b_step), *s = Spread(source, &uniform[1], &s_step);
 
+  for (int k = 0; k < terms; k++) p[k] = Splat(growth->polynomial[k]);
   for (int g = 0, i = 0; g < shape.groups; g++) {
     const Real *weight = WeightsOf(shape, w, g);
     const Mask  real   = RealLanes(shape, g);
     Real        sum    = ZERO;
 
     for (int j = 0; j < shape.nodes; j++, i++, b += b_step, s += s_step) {
-      const Real r = Only(real, !has_b ? *s : has_s ? (Real)Fma(*b, x[i], *s) : *b * x[i]);
+      Real r = terms ? p[terms - 1] : *b;
 
+      for (int k = terms - 1; k >= 0; k--) r = Fma(r, x[i], k ? p[k - 1] : uniform[0]);
+      r      = Only(real, !has_b ? *s : has_s ? (Real)Fma(r, x[i], *s) : r * x[i]);
       sum    = Fma(weight[j], r, sum);
       out[i] = Fma(Splat(scale), r, base[i]);
     }
@@ -32,12 +37,18 @@ INLINE double ReactWith(bool has_b, bool has_s, Shape shape, Quadrature w, const
   return Total(produced);
 }
 
-static double React(Shape shape, Quadrature w, const double x[], const Coefficient *b, const Coefficient *s,
-                    double scale, const double base[], double out[])
+static double React(Shape shape, Quadrature w, const double values[], const Coefficient *b, const Coefficient *s,
+                    double scale, const double start[], double result[])
 {
-  if (!b) return ReactWith(false, true, shape, w, (const Real *)x, b, s, scale, (const Real *)base, (Real *)out);
-  if (!s) return ReactWith(true, false, shape, w, (const Real *)x, b, s, scale, (const Real *)base, (Real *)out);
-  return ReactWith(true, true, shape, w, (const Real *)x, b, s, scale, (const Real *)base, (Real *)out);
+  const Real *x = (const Real *)values, *base = (const Real *)start;
+  Real       *out = (Real *)result;
+
+  if (!b) return ReactWith(false, 0, true, shape, w, x, b, s, scale, base, out);
+  if (b->terms == 1 && !s) return ReactWith(true, 1, false, shape, w, x, b, s, scale, base, out);
+  if (b->terms == 2 && !s) return ReactWith(true, 2, false, shape, w, x, b, s, scale, base, out);
+  if (b->terms) return ReactWith(true, b->terms, true, shape, w, x, b, s, scale, base, out);
+  if (!s) return ReactWith(true, 0, false, shape, w, x, b, s, scale, base, out);
+  return ReactWith(true, 0, true, shape, w, x, b, s, scale, base, out);
 }
 
 static void Add(int n, const double x[], double scale, const double y[], double out[])
@@ -152,7 +163,7 @@ static void TraceFace(int64_t n, bool runs, int stride, int order, const double 
 }
 
 static void Flux(int64_t n, const double outflow[], double factor, const double ghost[], const double own[],
-                 double flux[2])
+                 double *entered, double *left)
 {
   Real in = ZERO, out = ZERO;
 
@@ -162,8 +173,8 @@ static void Flux(int64_t n, const double outflow[], double factor, const double 
     in += Only(q < 0, q * Load(ghost + i));
     out += Only(q > 0, q * Load(own + i));
   }
-  flux[0] += Total(in);
-  flux[1] += Total(out);
+  *entered -= Total(in);
+  *left += Total(out);
 }
 
 const Kernels TARGETED(BalanceKernels) = {.lanes     = LANES,

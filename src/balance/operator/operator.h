@@ -63,7 +63,8 @@ typedef struct {
   Stage     stage[MAX_STAGES];
   PetscReal time[MAX_SAMPLES];
   void (*finish)(LyapBalance b, const Tile *tile, void *ctx); /* sees each tile as the last stage leaves it */
-  void *ctx;
+  void        *ctx;
+  const Array *also; /* a whole array that finish reads, or NULL */
 } Sweep;
 
 struct Operator {
@@ -82,6 +83,9 @@ struct Operator {
   Array   work[2];                           /* free between sweeps */
   Array   gradient;                          /* one field's, for diffusion */
   double *zero, *z[3], *value[2], *probe[3]; /* each as large as a tile */
+
+  const double *ahead[(3 + MAX_STAGES) * LYAP_MAX_FIELDS]; /* for Advection.ahead */
+  int           fetched, to_fetch;
 
   /* What the last sweep found, for each stage. */
   PetscReal factor[MAX_STAGES][LYAP_MAX_FIELDS][3];

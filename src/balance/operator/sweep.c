@@ -6,18 +6,20 @@
 #include "operator.h"
 #include "balance/vectors.h"
 
+#define IN_CACHE (1 << 17) /* numbers in an array, up to which a step's arrays stay in the last cache */
+
 /* Returns false if the field does not move along that direction on this tile. */
 static PetscBool Advect(LyapBalance b, const Stage *stage, int s, PetscInt index, PetscInt field, int d,
                         const double base[])
 {
-  const Operator *op     = b->op;
-  const Tile     *tile   = &op->tiles.tile[index];
-  const Speed    *speed  = &op->speed[field][d];
-  const double    factor = op->factor[s][field][d] * (speed->values ? 1 : speed->uniform);
-  const int       signs  = SignsTimes(speed->signs[index], op->factor[s][field][d]);
-  const int64_t   ends   = speed->values ? tile->offset[0] / b->grid.order : 0;
-  const double   *ghost[2];
-  Advection       a;
+  Operator     *op     = b->op;
+  const Tile   *tile   = &op->tiles.tile[index];
+  const Speed  *speed  = &op->speed[field][d];
+  const double  factor = op->factor[s][field][d] * (speed->values ? 1 : speed->uniform);
+  const int     signs  = SignsTimes(speed->signs[index], op->factor[s][field][d]);
+  const int64_t ends   = speed->values ? tile->offset[0] / b->grid.order : 0;
+  const double *ghost[2];
+  Advection     a;
 
   if (!signs) return PETSC_FALSE;
   a.stencil = &op->stencil;
@@ -37,6 +39,8 @@ static PetscBool Advect(LyapBalance b, const Stage *stage, int s, PetscInt index
     a.own[side]        = tile->neighbor[d][side] < 0 && OnDomain(face) ? face->own + at + tile->on_face[d] : NULL;
     ghost[side]        = face->ghost + at;
   }
+  for (int k = 0; k < 2; k++)
+    a.ahead[k] = op->fetched < op->to_fetch ? op->ahead[op->fetched++] : k ? a.ahead[0] : NULL;
   OperatorSetSides(op, tile, d, stage->x, field, ghost, &a);
   for (int side = 0; speed->form == FORM_FLUX && side < 2; side++)
     if (a.neighbor[side]) a.neighbor_speed[side] = speed->values + NeighborOffset(&op->tiles, tile, d, side, 0);
@@ -101,12 +105,33 @@ static inline PetscBool InWave(const Operator *op, const Sweep *sweep, int s, co
   return op->tiles.ringed && sweep->stages > 1 && tile->depth >= s;
 }
 
+/* The tiles of whole arrays that the wave meets first at this front. The advection has arithmetic to hide their
+   journey from memory behind. */
+static void ListAhead(LyapBalance b, const Sweep *sweep, PetscInt front)
+{
+  Operator    *op    = b->op;
+  const Tiles *tiles = &op->tiles;
+
+  op->fetched = op->to_fetch = 0;
+  for (int s = 0; s < sweep->stages; s++) {
+    const Stage   *stage    = &sweep->stage[s];
+    const Array   *arrays[] = {s ? NULL : stage->base, stage->slope, stage->out,
+                             s == sweep->stages - 1 ? sweep->also : NULL};
+    const PetscInt k        = front - s * tiles->layer;
+
+    for (int i = 0; k >= 0 && k < tiles->count && i < 4; i++)
+      for (PetscInt f = 0; arrays[i] && !arrays[i]->ring && f < b->equation.fields; f++)
+        op->ahead[op->to_fetch++] = At(arrays[i], f, &tiles->tile[k]);
+  }
+}
+
 static PetscErrorCode RunWave(LyapBalance b, const Sweep *sweep)
 {
   const Tiles *tiles = &b->op->tiles;
 
   PetscFunctionBegin;
-  for (PetscInt front = 0; front < tiles->count + (sweep->stages - 1) * tiles->layer; front++)
+  for (PetscInt front = 0; front < tiles->count + (sweep->stages - 1) * tiles->layer; front++) {
+    if (tiles->size[0] * b->equation.fields > IN_CACHE) ListAhead(b, sweep, front + 1);
     for (int s = 0; s < sweep->stages; s++) {
       const PetscInt k = front - s * tiles->layer;
 
@@ -114,6 +139,8 @@ static PetscErrorCode RunWave(LyapBalance b, const Sweep *sweep)
       PetscCall(AddTerms(b, sweep, s, k));
       Complete(b, sweep, s, &tiles->tile[k]);
     }
+  }
+  b->op->to_fetch = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,8 @@
 /* Growth and source on tiles. What depends on z alone is evaluated once. */
 #include "operator.h"
 
+_Static_assert(LYAP_MAX_DEGREE <= KERNEL_MAX_DEGREE, "the kernel holds the coefficients");
+
 PetscErrorCode OperatorCall(Operator *op, const LyapTerm *term, const LyapPoints *points, PetscReal value[])
 {
   const PetscBool switches = op->switch_mode && term->function;
@@ -89,7 +91,8 @@ PetscErrorCode OperatorReact(LyapBalance b, PetscReal t, const Tile *tile, const
   Coefficient  growth, source;
 
   PetscFunctionBegin;
-  PetscCall(GetCoefficient(b, &f->growth, &op->growth[field], t, tile, x, op->value[0], &growth));
+  if (f->growth.ctx == f) growth = (Coefficient){NULL, f->polynomial[0], (int)f->degree, f->polynomial + 1};
+  else PetscCall(GetCoefficient(b, &f->growth, &op->growth[field], t, tile, x, op->value[0], &growth));
   PetscCall(GetCoefficient(b, &f->source, &op->source[field], t, tile, x, op->value[1], &source));
   *produced += op->kernels->react(tile->shape, TileQuadrature(&op->tiles, tile), At(x, field, tile),
                                   TermIsZero(&f->growth) ? NULL : &growth, TermIsZero(&f->source) ? NULL : &source,

@@ -86,13 +86,12 @@ PetscErrorCode StepperSurvey(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement *refinement, PetscBool *accept)
+PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, PetscReal most, Refinement *refinement,
+                                 PetscBool *accept)
 {
   Stepper        *s       = b->stepper;
   Control        *control = &s->control;
-  const PetscReal h = step->h, reaction = b->rates.reaction,
-                  stable = StepperSafety(b) * StepperStableStep(b, control->courant);
-  const PetscReal before = PetscMin(control->accurate, stable);
+  const PetscReal h = step->h, reaction = b->rates.reaction, earlier = control->accurate;
   Resolution      resolution[LYAP_MAX_FIELDS];
   Statistics      difference[LYAP_MAX_FIELDS];
   PetscReal       scale[LYAP_MAX_FIELDS], excess, factor;
@@ -118,10 +117,12 @@ PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement
   } else control->accurate = PetscMax(Rung(b, (excess > 1 ? 2 : factor) * h), h);
 
   if (*accept) {
-    const PetscReal after = PetscMin(control->accurate, stable);
+    const PetscReal before = PetscMin(earlier, most);
 
-    Schedule(b, step->end, after < 1.3 * before && after > 0.7 * before, &s->next, resolution);
-    if (factor == MAX_GROWTH && after < stable) control->due = 1;
+    /* A step that was cut short to land says little about longer ones. */
+    if (factor == MAX_GROWTH && isfinite(earlier)) control->accurate = PetscMax(control->accurate, earlier);
+    Schedule(b, step->end, fabs(PetscMin(control->accurate, most) / before - 1) < 0.3, &s->next, resolution);
+    if (factor == MAX_GROWTH && control->accurate < most && control->accurate != earlier) control->due = 1;
   } else { /* the state that was surveyed may be nonsense */
     for (PetscInt f = 0; f < b->equation.fields; f++) b->account[f].scale = scale[f];
     b->rates.reaction = reaction;

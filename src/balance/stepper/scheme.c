@@ -96,6 +96,7 @@ static PetscErrorCode Run(LyapBalance b, const Interval *step, Comparison c, Pet
   sweep.time[3] = step->to;
   sweep.finish  = measure ? StepperMeasureTile : NULL;
   sweep.ctx     = &c;
+  sweep.also    = measure && b->certificate.found ? &b->stepper->weights : NULL;
   (scheme == &rk4 ? PlanRK4 : PlanSSP3)(step, &c, b->stepper->stage, &sweep);
   sweep.stage[scheme->stages - 1] = (Stage){.scale = 1, .t = step->to, .anchor = 3, .x = c.x, .out = c.g};
   PetscCall(OperatorSweep(b, &sweep));

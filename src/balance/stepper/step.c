@@ -11,7 +11,7 @@ static PetscBool StepIsNamed(LyapBalance b)
 }
 
 /* A step that the user names is cut to the stable one too, unless the rule is off. */
-static PetscReal LargestStep(LyapBalance b)
+static PetscReal AllowedStep(LyapBalance b)
 {
   const Control  *control = &b->stepper->control;
   const PetscReal stable  = StepperStableStep(b, control->courant);
@@ -20,8 +20,15 @@ static PetscReal LargestStep(LyapBalance b)
   if (b->named_dt > 0) h = PetscMin(h, b->named_dt);
   else h = PetscMin(h, b->horizon / (b->stepper->timed ? STEPS_AT_LEAST : 1));
   if (b->courant > 0) h = PetscMin(h, b->courant / control->courant);
-  if (!StepIsNamed(b)) return PetscMin(h, PetscMin(control->accurate, StepperSafety(b) * stable));
+  if (!StepIsNamed(b)) return PetscMin(h, StepperSafety(b) * stable);
   return BalanceRuleOf(b) == RULE_NONE ? h : PetscMin(h, stable);
+}
+
+static PetscReal LargestStep(LyapBalance b)
+{
+  const PetscReal allowed = AllowedStep(b);
+
+  return StepIsNamed(b) ? allowed : PetscMin(allowed, b->stepper->control.accurate);
 }
 
 PetscReal StepperPropose(LyapBalance b)
@@ -133,7 +140,7 @@ PetscErrorCode StepperStep(LyapBalance b, PetscReal target, PetscBool jump, Lyap
 
     if (!(h > PetscMax(8 * BreakWidth(s->time), 1e-60 * b->horizon))) PetscCall(GiveUp(b));
     step = Fit(b, h, target, jump);
-    if (checks) PetscCall(StepperTryChecked(b, &step, &refinement, &passed));
+    if (checks) PetscCall(StepperTryChecked(b, &step, AllowedStep(b), &refinement, &passed));
     else PetscCall(StepperTry(b, &step));
     if (!isfinite(s->control.courant)) Reject(b, step.h, VERDICT_NOT_FINITE);
     if (!passed || Outruns(b, step.h)) continue;

@@ -56,12 +56,14 @@ PetscErrorCode StepperSetState(LyapBalance b, const PetscReal state[STEPPER_STAT
 /* The step that it would take next, were there no time to land on. */
 PetscReal StepperPropose(LyapBalance b);
 
-/* accuracy.c. Tries the step, and two of half its size, and sets control.accurate. */
+/* accuracy.c. Tries the step, and two of half its size, and sets control.accurate. `most` is the step that
+   would be taken if its error did not matter. */
 typedef struct {
   PetscReal h, excess; /* of the last try that was too large; h is 0 if there was none */
   PetscBool given_up;  /* a smaller step was no better */
 } Refinement;
-PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, Refinement *refinement, PetscBool *accept);
+PetscErrorCode StepperTryChecked(LyapBalance b, const Interval *step, PetscReal most, Refinement *refinement,
+                                 PetscBool *accept);
 /* The same survey of X, for a step that the user has chosen. */
 PetscErrorCode StepperSurvey(LyapBalance b);
 

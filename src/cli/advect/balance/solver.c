@@ -43,6 +43,8 @@ static PetscBool UsesTime(const Problem *problem)
 static PetscErrorCode SetField(const Problem *problem, PetscInt i, LyapBalance b)
 {
   const FieldTerms *f = &problem->field[i];
+  PetscReal         coefficients[LYAP_MAX_DEGREE + 1];
+  PetscInt          degree = -1;
 
   PetscFunctionBegin;
   for (PetscInt d = 0; d < problem->dimensions; d++) {
@@ -51,7 +53,10 @@ static PetscErrorCode SetField(const Problem *problem, PetscInt i, LyapBalance b
     PetscCall(LyapBalanceSetSpeed(b, i, d, split ? &f->steady[d].term : &f->speed[d].term));
     if (split) PetscCall(LyapBalanceSetSpeedFactor(b, i, d, &f->factor[d].term));
   }
-  PetscCall(LyapBalanceSetGrowth(b, i, f->product.formula ? NULL : &f->growth.term));
+  if (!i && f->growth.formula && !f->product.formula)
+    PetscCall(ExpressionGetPolynomial(f->growth.formula, LYAP_MAX_DEGREE, &degree, coefficients));
+  if (degree > 0) PetscCall(LyapBalanceSetPolynomial(b, i, degree, coefficients));
+  else PetscCall(LyapBalanceSetGrowth(b, i, f->product.formula ? NULL : &f->growth.term));
   PetscCall(LyapBalanceSetSource(b, i, f->product.formula ? &f->product.term : &f->source.term));
   PetscCall(LyapBalanceSetInflow(b, i, &f->inflow.term));
   PetscCall(LyapBalanceSetDiffusion(b, i, f->diffusion, f->dirichlet && f->diffusion > 0));

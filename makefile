@@ -64,7 +64,7 @@ test: test-programs
 
 sanitize:
 	@$(MAKE) BUILD=$(BUILD)-sanitize test \
-	  CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
+	  CFLAGS='-O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
 
 lint: compile_flags.txt
 	@.ci/lint

@@ -7,7 +7,9 @@ typedef struct {
   Real own[2], across[2];
 } Ends;
 
-/* Where all speeds have one sign, half of the face values are not needed. Only FORM_STRAIGHT makes use of that. */
+/* Where all speeds have one sign, half of the face values are not needed. That triples the code, so only FORM_STRAIGHT
+   on wide vectors makes use of it. */
+#define BY_FLOW(form) ((form) == FORM_STRAIGHT && LANES > 2)
 typedef enum {
   FLOW_UP,
   FLOW_DOWN,
@@ -106,7 +108,7 @@ INLINE void Line(int P, Form form, Flow flow, int stride, const Advection *a, in
   if (a->ahead[0]) {
     UNROLLED
     for (int j = 0; j < P * LANES; j += 8)
-      for (int k = 0; k < 2; k++) __builtin_prefetch(a->ahead[k] + nth * P * LANES + j, 0, 2);
+      for (int k = 0; k < 3; k++) __builtin_prefetch(a->ahead[k] + nth * P * LANES + j, 0, 2);
   }
   UNROLLED
   for (int j = 0; j < P; j++)
@@ -215,7 +217,7 @@ INLINE void AcrossLanes(int P, Form form, Flow flow, int stride, const Advection
 
 INLINE Flow FlowOfTile(Form form, const Advection *a)
 {
-  return form != FORM_STRAIGHT || (a->flows[0] && a->flows[1]) ? FLOW_BOTH : a->flows[0] ? FLOW_UP : FLOW_DOWN;
+  return !BY_FLOW(form) || (a->flows[0] && a->flows[1]) ? FLOW_BOTH : a->flows[0] ? FLOW_UP : FLOW_DOWN;
 }
 
 /* A tile's groups often lie on either side of a line where the speed changes sign. */
@@ -224,7 +226,7 @@ INLINE Flow FlowOfGroup(int P, Form form, const Advection *a, int g)
   const int lines = a->shape.nodes / P;
   Real      min = ZERO, max = ZERO;
 
-  if (form != FORM_STRAIGHT || FlowOfTile(form, a) != FLOW_BOTH) return FlowOfTile(form, a);
+  if (!BY_FLOW(form) || FlowOfTile(form, a) != FLOW_BOTH) return FlowOfTile(form, a);
   for (int nth = g * lines; nth < (g + 1) * lines; nth++) {
     min = Min(min, ((const Real *)a->speed)[nth] * a->sign);
     max = Max(max, ((const Real *)a->speed)[nth] * a->sign);

@@ -84,7 +84,7 @@ struct Operator {
   Array   gradient;                          /* one field's, for diffusion */
   double *zero, *z[3], *value[2], *probe[3]; /* each as large as a tile */
 
-  const double *ahead[(3 + MAX_STAGES) * LYAP_MAX_FIELDS]; /* for Advection.ahead */
+  const double *ahead[6 * MAX_STAGES * LYAP_MAX_FIELDS]; /* for Advection.ahead */
   int           fetched, to_fetch;
 
   /* What the last sweep found, for each stage. */

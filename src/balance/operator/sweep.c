@@ -39,7 +39,7 @@ static PetscBool Advect(LyapBalance b, const Stage *stage, int s, PetscInt index
     a.own[side]        = tile->neighbor[d][side] < 0 && OnDomain(face) ? face->own + at + tile->on_face[d] : NULL;
     ghost[side]        = face->ghost + at;
   }
-  for (int k = 0; k < 2; k++)
+  for (int k = 0; k < 3; k++)
     a.ahead[k] = op->fetched < op->to_fetch ? op->ahead[op->fetched++] : k ? a.ahead[0] : NULL;
   OperatorSetSides(op, tile, d, stage->x, field, ghost, &a);
   for (int side = 0; speed->form == FORM_FLUX && side < 2; side++)
@@ -105,23 +105,36 @@ static inline PetscBool InWave(const Operator *op, const Sweep *sweep, int s, co
   return op->tiles.ringed && sweep->stages > 1 && tile->depth >= s;
 }
 
-/* The tiles of whole arrays that the wave meets first at this front. The advection has arithmetic to hide their
-   journey from memory behind. */
+static inline void ListTile(LyapBalance b, const Array *array, PetscInt k)
+{
+  Operator *op = b->op;
+
+  if (!array || k < 0 || k >= op->tiles.count) return;
+  for (PetscInt f = 0; f < b->equation.fields; f++) op->ahead[op->to_fetch++] = At(array, f, &op->tiles.tile[k]);
+}
+
+/* The tiles that the wave needs at this front, and has not met lately: those of the whole arrays, and where a layer is
+   too large for the cache, the rest. The advection has arithmetic to hide their journey from memory behind. */
 static void ListAhead(LyapBalance b, const Sweep *sweep, PetscInt front)
 {
-  Operator    *op    = b->op;
-  const Tiles *tiles = &op->tiles;
+  const Tiles    *tiles = &b->op->tiles;
+  const PetscBool wide  = (int64_t)tiles->layer * tiles->capacity * b->equation.fields > IN_CACHE / 32;
 
-  op->fetched = op->to_fetch = 0;
+  b->op->fetched = b->op->to_fetch = 0;
   for (int s = 0; s < sweep->stages; s++) {
-    const Stage   *stage    = &sweep->stage[s];
-    const Array   *arrays[] = {s ? NULL : stage->base, stage->slope, stage->out,
-                             s == sweep->stages - 1 ? sweep->also : NULL};
-    const PetscInt k        = front - s * tiles->layer;
+    const Stage   *stage = &sweep->stage[s];
+    const PetscInt k     = front - s * tiles->layer;
 
-    for (int i = 0; k >= 0 && k < tiles->count && i < 4; i++)
-      for (PetscInt f = 0; arrays[i] && !arrays[i]->ring && f < b->equation.fields; f++)
-        op->ahead[op->to_fetch++] = At(arrays[i], f, &tiles->tile[k]);
+    if (!s || wide) ListTile(b, stage->base, k);
+    ListTile(b, stage->slope, k);
+    if (!stage->out->ring || wide) ListTile(b, stage->out, k);
+    if (s == sweep->stages - 1) ListTile(b, sweep->also, k);
+    if (!wide) continue;
+    ListTile(b, stage->x, k);
+    ListTile(b, stage->x, k - tiles->layer);
+    for (int i = 0; i < stage->terms - 1; i++) ListTile(b, stage->blend[i], k);
+    if (s == sweep->stages - 1 && sweep->finish) ListTile(b, sweep->stage[0].base, k);
+    if (s == sweep->stages - 1 && sweep->finish) ListTile(b, sweep->stage[0].slope, k);
   }
 }
 

@@ -3,7 +3,7 @@
 
 #include <petscts.h>
 
-#define LYAPTS_VERSION "0.1.0"
+#define LYAPTS_VERSION "0.2.0"
 
 #define LYAP_MAX_DEGREE 16 /* of a polynomial b */
 

@@ -74,8 +74,11 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-long", &all, NULL));
   for (const Case *c = cases; c < cases + PETSC_STATIC_ARRAY_LENGTH(cases); c++)
     for (int order = 1; order <= LYAP_MAX_ORDER; order++) {
-      const int coarse =
-          (int[]){48, 24, 12, 8, 6, 5, 4, 3}[order - 1] / (c->dimensions < 3 ? 1 : 2) * (c->periodic ? 3 : 2) / 2;
+      const int coarse = (int[]){48, 24, 12, 8, 6, 5, 4, 3}[order - 1] / (c->dimensions < 3 ? 1 : 2) *
+                         (!c->periodic        ? 2
+                          : c->dimensions > 1 ? 3
+                                              : 4) /
+                         2;
       PetscReal error[2], observed;
       PetscInt  steps[2];
 

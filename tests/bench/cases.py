@@ -31,9 +31,13 @@ TRANSLATION = returning("translated Gaussian, 3-D", 3, "exp(-((z1-0.5)^2+(z2-0.5
                         "-c1", 1, "-c2", 1, "-c3", 1, "-periodic")
 
 
+def arguments(case: Case, order: int, n: int) -> tuple[object, ...]:
+    return (*case.options, "-order", order, "-n", ",".join([str(n)] * case.dimensions), "-frames", 1, "-quiet")
+
+
 def solve(case: Case, order: int, n: int, *args: object, ranks: int = 1) -> Job:
     """advect with n points along each side. "point" is the time for each point and step."""
-    words = (*case.options, "-order", order, "-n", ",".join([str(n)] * case.dimensions), "-frames", 1, "-quiet", *args)
+    words = (*arguments(case, order, n), *args)
 
     def job() -> Figures:
         with tempfile.TemporaryDirectory() as folder:

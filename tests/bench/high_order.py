@@ -1,13 +1,19 @@
 """The high-order engine against the machine's limits, on large grids and on many ranks."""
 import math
+import re
+import shutil
+import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
-from cases import PULSE, ROTATION, TRANSLATION, Case, solve
+from cases import PULSE, ROTATION, TRANSLATION, Case, arguments, solve
+from harness import ENV, command
 from measure import Figures, Job, compare, launch, peer, ratio
 
 EVALUATIONS = 4  # in a step of RK4
 IN_CACHE = {1: 4096, 2: 128}  # points along a side
+TESTING = "Weigh|Compare|StepperMeasure|StepperJudge|Lyap(Rule|Stable|Judge|Decide|Count)|Record|RunFileAddStep"
 LATENCY, BANDWIDTH = 2e-6, 10e9  # of the network in the prediction
 
 
@@ -22,28 +28,37 @@ def operations(order: int, dimensions: int, reacts: bool, certified: bool) -> tu
     half = order // 2
     line = half * (2 * half + 1) + 1 + order, 5 * half + 2  # Weak(), and Line()'s scaling
     traces = order * (2 * dimensions - 1)  # one in AlongLanes(), two in AcrossLanes()
-    reaction = 4 * reacts  # 1 - x^2, and React()
+    reaction = 5 * reacts  # React(), with 1 - x^2 by Horner's rule
     combination = 4, 4  # Add() and Blend()
     test = (4, 0) if certified else (10, 2)  # Weigh() or Compare()
     return (EVALUATIONS * ((dimensions * line[0] + traces) / order + reaction) + combination[0] + test[0],
             EVALUATIONS * dimensions * line[1] / order + combination[1] + test[1])
 
 
+def share_of_test(case: Case, order: int, n: int, steps: int) -> float:
+    """The part of the steps' samples that the test and the history take; NaN without perf."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = command("bin/advect", *arguments(case, order, n), "-cfl", 0.05, "-ts_max_steps", steps)
+        if not shutil.which("perf") or subprocess.run(["perf", "record", "-q", *words], cwd=folder, env=ENV).returncode:
+            return math.nan
+        report = subprocess.check_output(["perf", "report", "--stdio", "--sort", "dso,symbol"], cwd=folder, text=True,
+                                         stderr=subprocess.DEVNULL)
+    rows = [(float(share), name) for share, name in re.findall(r"(\S+)% +(?:liblyapts|advect)\S* +\[.\] (\w+)", report)]
+    return sum(share for share, name in rows if re.match(TESTING, name)) / sum(share for share, _ in rows)
+
+
 def kernel(repeats: int) -> None:
-    """The whole high-order step in cache, against the peak of vector arithmetic and against a step with no test"""
-    peak = peer("limits")()["fma"]
-    print(f"  one core: {peak:.3g} multiply-adds/s")
+    """The whole high-order step in cache, against the peak of vector arithmetic; and the share of its test"""
     for case, order in ((case, order) for case in (PULSE, ROTATION) for order in (4, 8)):
         run = (case, order, IN_CACHE[case.dimensions], 6000 if case is PULSE else 2500)
-        whole, bare = compare({f"{case.dimensions}-D, order {order}": stepping(*run),
-                               "with no test and no history": stepping(*run, "-ts_adapt_type", "none",
-                                                                       "-history_every", 10 ** 6)}, repeats).values()
+        whole, limits = compare({"": stepping(*run), "peak": peer("limits", "-arithmetic")}, repeats, False).values()
         products, additions = operations(order, case.dimensions, case is PULSE, bool(whole["certified"]))
-        print(f"  for each point and step: {whole['point'] * 1e9:.3f} ns, {products:g} multiplications and "
-              f"multiply-adds, {additions:g} additions")
-        ratio("share of the peak rate", (products + additions) / whole["point"] / peak, least=0.5)
-        ratio("the same without the additions, which may have units of their own", products / whole["point"] / peak)
-        ratio("share of the test and the history", 1 - bare["point"] / whole["point"], most=0.15)
+        print(f"  {case.dimensions}-D, order {order}, for each point and step: {whole['point'] * 1e9:.2f} ns, "
+              f"{products:g} multiplications and multiply-adds, {additions:g} additions; peak {limits['fma']:.3g}/s")
+        ratio("share of the peak rate", (products + additions) / whole["point"] / limits["fma"], least=0.5)
+        ratio("the same without the additions, which may have units of their own",
+              products / whole["point"] / limits["fma"])
+        ratio("share of the test and the history", share_of_test(*run[:3], 5 * run[3]), most=0.15)
 
 
 def large(repeats: int) -> None:

@@ -62,10 +62,12 @@ static PetscErrorCode Bandwidth(double *rate)
 
 int main(int argc, char **argv)
 {
-  double bandwidth = 0;
+  double    bandwidth  = 0;
+  PetscBool arithmetic = PETSC_FALSE; /* and no more */
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-  PetscCall(Bandwidth(&bandwidth));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-arithmetic", &arithmetic, NULL));
+  if (!arithmetic) PetscCall(Bandwidth(&bandwidth));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "fma %.6e fma256 %.6e bandwidth %.6e\n", fmax(PeakRate(), PeakRate()),
                         fmax(PeakRate256(), PeakRate256()), bandwidth));
   PetscCall(PetscFinalize());

@@ -104,7 +104,7 @@ int main(int argc, char **argv)
 def test_install_from_the_archive(tmp_path):
     archive, prefix = archive_of_the_tree(tmp_path), tmp_path / "my tools #1"
     source = unpack(archive, tmp_path / "my sources")
-    make(source, "CFLAGS=-O0")
+    make(source, "CFLAGS=-O0", "SIMD_FLAGS=-O1")
     assert "  CC " not in make(source, "install", f"PREFIX={prefix}").stdout or "PETSC_DIR" in CLEAN
     make(source, "dist")
     assert members(source / archive.name) == members(archive)
@@ -128,6 +128,16 @@ def test_install_from_the_archive(tmp_path):
     assert files(prefix) == ["bin/other"] and not list(prefix.rglob("lyapts*"))
 
 
+def test_staged_install_of_this_build(tmp_path):
+    stage, prefix = tmp_path / "stage area", tmp_path / "prefix"
+    check(["scripts/mk/install", "install", BUILD, VERSION], ROOT, env={**CLEAN, "PREFIX": prefix, "DESTDIR": stage})
+    assert not prefix.exists()
+    (stage / prefix.relative_to("/")).rename(prefix)
+    assert files(stage) == []
+    check([prefix / "bin/advect", "-options_file", prefix / "share/lyapts/gallery/canal.yaml"], tmp_path, env=CLEAN)
+
+
+@pytest.mark.skipif(not LONG, reason="set LYAPTS_LONG")
 def test_staged_install_from_a_git_url(tmp_path):
     origin, clone = unpack(archive_of_the_tree(tmp_path), tmp_path), tmp_path / "clone"
     stage, prefix = tmp_path / "stage area", tmp_path / "prefix"

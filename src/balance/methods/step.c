@@ -208,8 +208,11 @@ static PetscErrorCode Step(LyapBalance b)
   Turnover        start[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
-  m->earliest = t == m->jumped ? t + BreakWidth(t) : -INFINITY;
-  m->latest   = m->jump ? fmax(m->target - BreakWidth(m->target), m->earliest) : INFINITY;
+  /* The stages of glee lie outside the step, and must not see across a break either. */
+  const PetscReal ahead = m->jump ? m->target : b->next_break;
+
+  m->earliest = t >= m->jumped ? m->jumped + BreakWidth(m->jumped) : -INFINITY;
+  m->latest   = ahead > t && isfinite(ahead) ? fmax(ahead - BreakWidth(ahead), m->earliest) : INFINITY;
   if (restarted && !ts->steprollback) PetscCall(StepRestart(b));
   if (t != m->left_time) m->surveyed = t, m->expected_until = -INFINITY;
   if (restarted || m->until_survey <= 0) PetscCall(AccuracySurvey(b, TermTime(m, t), ts->vec_sol));

@@ -223,11 +223,10 @@ INLINE Flow FlowOfTile(Form form, const Advection *a)
 /* A tile's groups often lie on either side of a line where the speed changes sign. */
 INLINE Flow FlowOfGroup(int P, Form form, const Advection *a, int g)
 {
-  const int lines = a->shape.nodes / P;
-  Real      min = ZERO, max = ZERO;
+  Real min = ZERO, max = ZERO;
 
   if (!BY_FLOW(form) || FlowOfTile(form, a) != FLOW_BOTH) return FlowOfTile(form, a);
-  for (int nth = g * lines; nth < (g + 1) * lines; nth++) {
+  for (int nth = g * (a->shape.nodes / P); nth < (g + 1) * (a->shape.nodes / P); nth++) {
     min = Min(min, ((const Real *)a->speed)[nth] * a->sign);
     max = Max(max, ((const Real *)a->speed)[nth] * a->sign);
   }

@@ -86,6 +86,11 @@ PetscErrorCode OperatorCreate(LyapBalance b)
   PetscReal      t;
 
   PetscFunctionBegin;
+  for (const Field *f = b->equation.field; f < b->equation.field + b->equation.fields; f++)
+    for (int d = b->grid.dimensions; d < 3; d++)
+      PetscCheck(TermIsZero(&f->speed[d]), comm, PETSC_ERR_ARG_INCOMP,
+                 "A field has a speed in direction %d, but the grid has only %d, counted from 0", d,
+                 b->grid.dimensions);
   PetscCall(TSGetTime(b->ts, &t));
   PetscCall(PetscNew(&b->op));
   op = b->op;

@@ -133,14 +133,15 @@ static PetscErrorCode SpeedCreate(LyapBalance b, const Field *field, int d, Spee
 }
 
 /* The forms of several dimensions amplify where the speed that sets the flux is under half of the element's own, unless
-   it is merely passing through 0. */
+   it is merely passing through 0. On a few elements, a jump cannot be told from a smooth speed. */
 static PetscBool Jumps(LyapBalance b, const Speed *speed, int d)
 {
   const Basis  *basis   = &b->grid.basis;
   const int64_t run     = b->op->tiles.stride[d];
   const double  largest = speed->rate * b->grid.width[d] / basis->order;
 
-  if (b->grid.dimensions == 1 || basis->order == 1 || speed->form == FORM_STRAIGHT) return PETSC_FALSE;
+  if (b->grid.dimensions == 1 || basis->order == 1 || b->grid.elements[d] < 8 || speed->form == FORM_STRAIGHT)
+    return PETSC_FALSE;
   for (int64_t line = 0; line < b->op->tiles.size[0] / basis->order; line++) {
     const double *c    = speed->values + line / run * run * basis->order + line % run;
     double        mean = 0, end = 0;

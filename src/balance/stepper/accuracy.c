@@ -4,11 +4,18 @@
    alike, is summed over the steps of the run and compared with the first mode that the elements lack. */
 #include "stepper.h"
 
-#define SHARE        0.5   /* of the grid's error that the steps may add */
-#define FINEST       1e-12 /* no error below this, relative to a field's size, is aimed at */
-#define ROUNDING     2e-15 /* nor is any seen below this in one step */
+#define FINEST       3e-13 /* no error below this, relative to a field's size, is aimed at */
+#define ROUNDING     1e-15 /* nor is any seen below this in one step */
 #define MAX_GROWTH   8     /* of the step at one check, and of the steps between checks */
 #define MAX_INTERVAL 512
+
+/* The part of the grid's estimated error that the steps may add. Up to order 4 the two fall together, so that it may be
+   large. Above, it would bend the observed order as the step leaves the stable one, unless a kink
+   limits that order anyway. */
+static PetscReal Share(LyapBalance b, const Resolution *r)
+{
+  return PetscMin(r->kink * PetscMax(0.5 * pow(0.125, b->grid.order - StepperOrder(b)), 0.03), 0.5);
+}
 
 /* The time over which errors add up: on a line with two ends, they leave with the flow. */
 static PetscReal Duration(LyapBalance b, PetscInt field)
@@ -24,7 +31,7 @@ static PetscReal Duration(LyapBalance b, PetscInt field)
  */
 static PetscBool SitsOnJump(LyapBalance b, PetscReal h, const Resolution *r, PetscReal mean, PetscReal largest)
 {
-  return ResolutionJumpShare(r, b->grid.order) > 0.1 && mean * r->largest <= 4 * largest * r->mean &&
+  return ResolutionJumpShare(r, b->grid.order) > 0.03 && mean * r->largest <= 4 * largest * r->mean &&
          h * b->rates.reaction < 0.1;
 }
 
@@ -43,6 +50,7 @@ static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[
     const PetscReal mean      = difference[f].absolute / GridVolume(&b->grid),
                     largest   = PetscMax(-difference[f].min, difference[f].max);
     const PetscReal roughness = r->max > r->min ? r->largest / (r->max - r->min) : 0;
+    const PetscReal allowed   = Share(b, r) * share * r->kink * PetscMin(1 + 1000 * sqrt(roughness), 5);
     const PetscReal least     = PetscMax(PetscMax(FINEST * share, ROUNDING) * scale, 1e-290);
 
     /* Against its own size, a field that grows from 0 as a high power of t has the same error in any step. */
@@ -50,9 +58,8 @@ static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[
     if (!isfinite(mean + r->mean)) excess = INFINITY;
     else if (SitsOnJump(b, h, r, mean, largest)) excess = PetscMax(excess, largest / (4 * r->largest));
     else
-      excess =
-          PetscMax(excess, PetscMin(mean / PetscMax(SHARE * share * r->kink * r->mean * (1 + 1000 * roughness), least),
-                                    largest / PetscMax(SHARE * share * r->kink * r->largest, least)));
+      excess = PetscMax(excess, PetscMin(mean / PetscMax(allowed * r->mean, least),
+                                         largest / PetscMax(PetscMin(allowed, r->kink * share) * r->largest, least)));
     if (!(largest <= 0.02 * scale)) *small = PETSC_FALSE;
   }
   return excess;

@@ -1,6 +1,7 @@
 #include "summary.h"
 #include "cli/advect/report.h"
 #include "invariant.h"
+#include <lyaptsstable.h>
 
 #define LARGE_ERROR 0.1  /* of the field's size */
 #define UNRESOLVED  0.01 /* the same */
@@ -50,11 +51,19 @@ PetscErrorCode SummaryAnnounce(const Settings *settings, const Solver *solver, c
 
 static PetscErrorCode SaySteps(const Settings *settings, const Solver *solver, const Outcome *outcome)
 {
-  LyapBalanceInfo info;
+  LyapBalanceInfo      info;
+  LyapStableStatistics stable = {0};
+  TSAdapt              adapt;
+  TS                   ts;
 
   PetscFunctionBegin;
   PetscCall(LyapBalanceGetInfo(solver->balance, &info));
-  if (!strcmp(info.rule, "lyapunov") || !strcmp(info.rule, "stable"))
+  PetscCall(LyapBalanceGetTS(solver->balance, &ts));
+  PetscCall(TSGetAdapt(ts, &adapt));
+  if (!strcmp(info.rule, TSADAPTSTABLE)) PetscCall(TSAdaptStableGetStatistics(adapt, &stable));
+  if (stable.untested && !stable.tested)
+    Say(settings, "scheme   %s, which is implicit, so that the rule stable stands aside\n", info.method);
+  else if (!strcmp(info.rule, "lyapunov") || !strcmp(info.rule, "stable"))
     Say(settings, "scheme   %s, every step tested by the rule %s\n", info.method, info.rule);
   else Say(settings, "scheme   %s, no test of the steps (-ts_adapt_type %s)\n", info.method, info.rule);
   Say(settings, "steps    %" PetscInt64_FMT " accepted, %" PetscInt64_FMT " rejected, to t = %.6g\n", outcome->steps,
@@ -157,7 +166,9 @@ static void WarnOfError(const Problem *problem, const Findings *findings, PetscI
   else if (f->error > (coarse ? UNRESOLVED : LARGE_ERROR) * size)
     Warn("the %serror of %s is %.3g%% of its largest value, and %.2g%% in the mean: %s",
          f->estimated > 0 ? "estimated " : "", name, 100 * f->error / size, 100 * f->l1 / volume / size,
-         coarse        ? "the grid does not resolve the field. Raise -n or -order; at a jump, only the L1 error falls"
+         coarse && problem->field[i].bounds.text ? "the grid does not resolve the field. Raise -n, and with bounds "
+                                                   "keep -order at 4 or less; at a jump, only the L1 error falls"
+         : coarse      ? "the grid does not resolve the field. Raise -n or -order; at a jump, only the L1 error falls"
          : exact->text ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
                        : "shorten the steps with -cfl or -ts_adapt_dt_max, or raise -n");
 }

@@ -47,7 +47,7 @@ static PetscErrorCode CheckScope(void)
     ARRAYS = 70,
     POINTS = 37
   };
-  char          spelled[ARRAYS][8], text[1024], *end = text;
+  char          spelled[ARRAYS][16], text[1024], *end = text;
   const char   *names[ARRAYS + 2] = {[ARRAYS] = "t", "out(u3)"};
   double        arrays[ARRAYS][POINTS], result[POINTS], scalars[] = {0.3, 5, 7, 11};
   const double *variables[ARRAYS + 4];

@@ -39,10 +39,11 @@ def share_of_test(case: Case, order: int, n: int, steps: int) -> float:
     """The part of the steps' samples that the test and the history take; NaN without perf."""
     with tempfile.TemporaryDirectory() as folder:
         words = command("bin/advect", *arguments(case, order, n), "-cfl", 0.05, "-ts_max_steps", steps)
-        if not shutil.which("perf") or subprocess.run(["perf", "record", "-q", *words], cwd=folder, env=ENV).returncode:
+        record = ["perf", "record", "-q", "-o", "samples", *words]
+        if not shutil.which("perf") or subprocess.run(record, cwd=folder, env=ENV).returncode:
             return math.nan
-        report = subprocess.check_output(["perf", "report", "--stdio", "--sort", "dso,symbol"], cwd=folder, text=True,
-                                         stderr=subprocess.DEVNULL)
+        report = subprocess.check_output(["perf", "report", "-i", "samples", "--stdio", "--sort", "dso,symbol"],
+                                         cwd=folder, text=True, stderr=subprocess.DEVNULL)
     rows = [(float(share), name) for share, name in re.findall(r"(\S+)% +(?:liblyapts|advect)\S* +\[.\] (\w+)", report)]
     return sum(share for share, name in rows if re.match(TESTING, name)) / sum(share for share, _ in rows)
 

@@ -6,27 +6,45 @@
    in the reduction of the adaptor's test, and after an edit the try is repeated. */
 #include "adaptor.h"
 
-/* Fletcher's sums over the bits of this rank's entries. */
+typedef uint64_t Pair __attribute__((vector_size(16)));
+
+typedef struct {
+  Pair sum, sum_of_sums;
+} Fletcher;
+
+static inline void AddPair(Fletcher *f, const PetscScalar x[2])
+{
+  Pair bits;
+
+  memcpy(&bits, x, sizeof(bits));
+  f->sum += bits ^ (bits >> 32); /* or the signs would cancel in pairs */
+  f->sum_of_sums += f->sum;
+}
+
+/* Fletcher's sums over the bits of this rank's entries, four side by side. */
 static PetscErrorCode Checksum(Vec X, uint64_t *checksum)
 {
   const PetscScalar *x;
-  uint64_t           sum = 0, sum_of_sums = 0;
-  PetscInt           n;
+  PetscScalar        rest[4] = {0};
+  Fletcher           low = {{0}, {0}}, high = low;
+  PetscInt           n, i;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(X, &n));
   PetscCall(VecGetArrayRead(X, &x));
-  for (PetscInt i = 0; i < n; i++) {
-    const union {
-      PetscScalar value;
-      uint64_t    bits;
-    } entry = {x[i]};
-
-    sum += entry.bits ^ (entry.bits >> 32); /* or the signs would cancel in pairs */
-    sum_of_sums += sum;
+  for (i = 0; i + 4 <= n; i += 4) {
+    AddPair(&low, x + i);
+    AddPair(&high, x + i + 2);
   }
+  for (int k = 0; i + k < n; k++) rest[k] = x[i + k];
+  AddPair(&low, rest);
+  AddPair(&high, rest + 2);
   PetscCall(VecRestoreArrayRead(X, &x));
-  *checksum = sum * UINT64_C(0x9e3779b97f4a7c15) + sum_of_sums;
+
+  const Pair parts[] = {low.sum, low.sum_of_sums, high.sum, high.sum_of_sums};
+
+  *checksum = 0;
+  for (int k = 0; k < 8; k++) *checksum = *checksum * UINT64_C(0x9e3779b97f4a7c15) + parts[k / 2][k % 2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

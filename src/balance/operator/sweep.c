@@ -99,10 +99,15 @@ static inline void Complete(LyapBalance b, const Sweep *sweep, int s, const Tile
   if (s == sweep->stages - 1 && sweep->finish) sweep->finish(b, tile, sweep->ctx);
 }
 
+static inline PetscBool HasWave(const Operator *op, const Sweep *sweep)
+{
+  return op->tiles.ringed && sweep->stages > 1;
+}
+
 /* Whether the wave through the box does stage s on this tile. */
 static inline PetscBool InWave(const Operator *op, const Sweep *sweep, int s, const Tile *tile)
 {
-  return op->tiles.ringed && sweep->stages > 1 && tile->depth >= s;
+  return HasWave(op, sweep) && tile->depth >= s;
 }
 
 static inline void ListTile(LyapBalance b, const Array *array, PetscInt k)
@@ -183,6 +188,7 @@ static PetscErrorCode RunStage(LyapBalance b, const Sweep *sweep, int s)
   const Operator *op       = b->op;
   const Stage    *stage    = &sweep->stage[s];
   const Tile     *tile     = op->tiles.tile;
+  const PetscBool wave     = HasWave(op, sweep);
   const PetscBool advects  = stage->x && sweep->parts & PART_ADVECTION;
   const PetscBool diffuses = stage->x && sweep->parts & PART_DIFFUSION && op->diffuses;
 
@@ -190,7 +196,9 @@ static PetscErrorCode RunStage(LyapBalance b, const Sweep *sweep, int s)
   if (advects) PetscCall(BeginExchange(b, stage, s));
   for (int outer = 0; outer < 2; outer++) {
     if (outer) PetscCall(FacesWait(b));
-    for (PetscInt k = 0; k < op->tiles.count; k++) {
+    for (PetscInt i = 0; i < (wave ? op->tiles.near_count : op->tiles.count); i++) {
+      const PetscInt k = wave ? op->tiles.near[i] : i;
+
       if ((tile[k].depth == 0) != outer || InWave(op, sweep, s, &tile[k])) continue;
       PetscCall(AddTerms(b, sweep, s, k));
       if (!diffuses) Complete(b, sweep, s, &tile[k]);
@@ -227,7 +235,7 @@ static PetscErrorCode Prepare(LyapBalance b, const Sweep *sweep, int s, PetscRea
 static PetscErrorCode Run(LyapBalance b, const Sweep *sweep)
 {
   const Operator *op   = b->op;
-  const PetscBool wave = op->tiles.ringed && sweep->stages > 1;
+  const PetscBool wave = HasWave(op, sweep);
   PetscReal       rate = 0;
 
   PetscFunctionBegin;

@@ -117,11 +117,12 @@ PetscErrorCode TilesCreate(const Grid *grid, int lanes, PetscBool may_ring, Tile
   PetscFunctionBegin;
   TilesPlan(grid, lanes, may_ring, tiles);
   slots = RingLength(tiles);
-  PetscCall(PetscMalloc1(tiles->count, &tiles->tile));
+  PetscCall(PetscMalloc2(tiles->count, &tiles->tile, tiles->count, &tiles->near));
   for (PetscInt k = 0; k < tiles->count; k++) {
     Tile *tile = &tiles->tile[k];
 
     Place(tiles, k, tile);
+    if (tile->depth < MAX_STAGES) tiles->near[tiles->near_count++] = k;
     if (!tiles->ringed) tile->offset[1] = tile->offset[0];
     else tile->offset[1] = tiles->capacity * (tile->depth < MAX_STAGES ? slots++ : (int64_t)(k % RingLength(tiles)));
   }
@@ -137,7 +138,7 @@ PetscErrorCode TilesCreate(const Grid *grid, int lanes, PetscBool may_ring, Tile
 PetscErrorCode TilesDestroy(Tiles *tiles)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(tiles->tile));
+  PetscCall(PetscFree2(tiles->tile, tiles->near));
   PetscCall(NumbersDestroy(&tiles->weights[0]));
   PetscCall(NumbersDestroy(&tiles->weights[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -28,6 +28,7 @@ typedef struct {
   int64_t     face_size[3];
   double     *weights[2]; /* Quadrature of a full group, and of the last in a row */
   Tile       *tile;
+  PetscInt   *near, near_count; /* the tiles of less than the full depth */
 } Tiles;
 
 /* Fields in tiles. A ring holds a tile only from one stage of a sweep to the last stage that reads it. */

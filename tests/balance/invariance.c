@@ -121,6 +121,34 @@ static PetscErrorCode HalfLeft(TS ts, PetscReal t, Vec X, PetscScalar value[], v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Setting(const LyapPoints *p, PetscReal value[], void *setting)
+{
+  for (PetscInt i = 0; i < p->n; i++) value[i] = *(PetscReal *)setting;
+  return PETSC_SUCCESS;
+}
+
+/* A host may change a term in t between advances without a word. */
+static PetscErrorCode CheckSteering(void)
+{
+  PetscReal   inflow;
+  LyapBalance b;
+  LyapBudget  budget;
+
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceCreate(PETSC_COMM_WORLD, &b));
+  PetscCall(LyapBalanceSetGrid(b, 1, (PetscInt[]){80}, (PetscReal[]){1}));
+  PetscCall(LyapBalanceSetSpeed(b, 0, 0, &(LyapTerm){.value = 1}));
+  PetscCall(LyapBalanceSetInflow(b, 0, &(LyapTerm){.function = Setting, .ctx = &inflow, .ignores = ~LYAP_TIME}));
+  for (int k = 1; k <= 3; k++) {
+    inflow = k;
+    PetscCall(LyapBalanceAdvance(b, 0.1 * k));
+  }
+  PetscCall(LyapBalanceGetBudget(b, 0, &budget));
+  Expect(fabs(budget.mass - 0.6) < 1e-10, "The mass is %.12g", budget.mass);
+  PetscCall(LyapBalanceDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* x = exp(-t) everywhere. */
 static PetscErrorCode CheckGuest(void)
 {
@@ -174,6 +202,7 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(runs); k++) PetscCall(CheckBits(&runs[k]));
   PetscCall(CheckGuest());
+  PetscCall(CheckSteering());
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "same bits\n"));
   PetscCall(PetscFinalize());
   return 0;

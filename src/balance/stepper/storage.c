@@ -78,7 +78,8 @@ PetscErrorCode StepperDestroy(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The values are compared, since a host can change them on one rank, or without PETSc's knowing. */
+/* The values are compared, since a host can change them on one rank, or without PETSc's knowing. It may
+   also have given a term in t a new value from now on. */
 PetscErrorCode StepperLoad(LyapBalance b)
 {
   Stepper  *s = b->stepper;
@@ -91,7 +92,7 @@ PetscErrorCode StepperLoad(LyapBalance b)
   changes = changed;
   PetscCall(LyapReductionSum(b->reduction, &changes, 1));
   b->reductions++;
-  if (changes > 0 || s->time != b->ts->ptime) s->current = PETSC_FALSE;
+  if (changes > 0 || s->timed || s->time != b->ts->ptime) s->current = PETSC_FALSE;
   for (PetscInt k = 0; changes > 0 && k < b->op->tiles.count; k++)
     OperatorLimitTile(b, &b->op->tiles.tile[k], &s->X, NULL);
   s->time = b->ts->ptime;

@@ -144,7 +144,7 @@ static PetscErrorCode CheckSteering(void)
     PetscCall(LyapBalanceAdvance(b, 0.1 * k));
   }
   PetscCall(LyapBalanceGetBudget(b, 0, &budget));
-  Expect(fabs(budget.mass - 0.6) < 1e-10, "The mass is %.12g", budget.mass);
+  Expect(fabs(budget.mass + budget.left - 0.6) < 1e-12, "%.12g has entered", budget.mass + budget.left);
   PetscCall(LyapBalanceDestroy(&b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -153,6 +153,8 @@ static void WarnOfError(const Problem *problem, const Findings *findings, PetscI
   const char          *name  = problem->names[i];
   const PetscReal      size = FindingsSize(f), volume = problem->length[0] * problem->length[1] * problem->length[2];
   const PetscBool      coarse = f->estimate > UNRESOLVED * size || f->estimate > 0.005 * f->error;
+  /* Steps that match the grid are not to blame, even where the limiter hides a jump from the top modes. */
+  const PetscBool by_grid = coarse || (findings->steps == STEPS_MATCHED && !exact->text);
 
   if (exact->text && f->estimated > 0)
     Warn("%s %s is not finite everywhere in %.0f of the frames, whose error is only estimated", exact->option,
@@ -166,9 +168,9 @@ static void WarnOfError(const Problem *problem, const Findings *findings, PetscI
   else if (f->error > (coarse ? UNRESOLVED : LARGE_ERROR) * size)
     Warn("the %serror of %s is %.3g%% of its largest value, and %.2g%% in the mean: %s",
          f->estimated > 0 ? "estimated " : "", name, 100 * f->error / size, 100 * f->l1 / volume / size,
-         coarse && problem->field[i].bounds.text ? "the grid does not resolve the field. Raise -n, and with bounds "
-                                                   "keep -order at 4 or less; at a jump, only the L1 error falls"
-         : coarse      ? "the grid does not resolve the field. Raise -n or -order; at a jump, only the L1 error falls"
+         by_grid && problem->field[i].bounds.text ? "the grid does not resolve the field. Raise -n, and with bounds "
+                                                    "keep -order at 4 or less; at a jump, only the L1 error falls"
+         : by_grid     ? "the grid does not resolve the field. Raise -n or -order; at a jump, only the L1 error falls"
          : exact->text ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
                        : "shorten the steps with -cfl or -ts_adapt_dt_max, or raise -n");
 }

@@ -99,6 +99,28 @@ typedef PetscCtxDestroyFn LyapContextDestructor;
   #define LyapTSForgetTimeTolerance(ts) ((void)(LyapTSKeptTimes(ts) && (LyapTSKeptTimes(ts)->worktol = 0)))
 #endif
 
+/* What TSAdaptChoose() does for TSSolve() after a step of size h, for a method that does not call it. */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define LyapKeptSetTolerance(kept, h) ((void)(kept), (void)(h))
+#else
+  #define LyapKeptSetTolerance(kept, h) ((kept)->worktol = (kept)->reltol * (h) + (kept)->abstol)
+#endif
+
+/* A TSSolve() that starts at a kept time keeps it again, or from 3.24 on goes on heading for it. This makes it write
+   the same place and move on, where it would overrun the last. */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define LyapKeptResume(kept, t, h) ((void)(kept))
+#else
+  #if PETSC_VERSION_LT(3, 24, 0)
+    #define LyapKeptFilled(kept) ((kept)->sol_ctr)
+  #else
+    #define LyapKeptFilled(kept) ((kept)->sol_idx)
+  #endif
+  #define LyapKeptResume(kept, t, h)                                                                                   \
+    (LyapKeptFilled(kept) -= LyapKeptFilled(kept) > 0 && fabs((kept)->sol_times[LyapKeptFilled(kept) - 1] - (t)) <=    \
+                                                             (kept)->reltol * (h) + (kept)->abstol)
+#endif
+
 /* Whether TSSolve() may resize the state between steps, or counts the steps of this solve. */
 #if PETSC_VERSION_LT(3, 20, 0)
   #define LyapTSCountsItself(ts) PETSC_FALSE

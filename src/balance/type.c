@@ -44,6 +44,7 @@ static PetscErrorCode TSStep_Balance(TS ts)
   PetscCall(PetscArraycpy(before->account, b->account, b->equation.fields));
   PetscCall(BreakBefore(b, ts->ptime, &target, &jump));
   PetscCall(StepperStep(b, target, jump, &record));
+  if (LyapTSKeptTimes(ts)) LyapKeptSetTolerance(LyapTSKeptTimes(ts), record.dt);
   PetscCall(StepperStore(b));
   if (b->recorder) PetscCall(b->recorder(&record, b->recorder_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -127,6 +127,7 @@ static PetscErrorCode Solve(LyapTransport tr)
   PetscCall(LyapRestartAtBreaks(tr));
   ts->poststep  = AfterStep;
   tr->advancing = PETSC_TRUE;
+  if (LyapTSKeptTimes(ts)) LyapKeptResume(LyapTSKeptTimes(ts), ts->ptime, ts->time_step);
   ierr          = TSSolve(ts, tr->X);
   tr->advancing = PETSC_FALSE;
   if (ts->poststep == AfterStep) ts->poststep = tr->host_poststep;

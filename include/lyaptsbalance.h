@@ -123,8 +123,8 @@ LYAP_EXTERN PetscErrorCode LyapBalanceCreate(MPI_Comm comm, LyapBalance *b);
 LYAP_EXTERN PetscErrorCode LyapBalanceDestroy(LyapBalance *b);
 /* The prefix of the object's options and of those of its TS. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetOptionsPrefix(LyapBalance b, const char prefix[]);
-/* Reads -balance_n, -balance_length, -balance_order, -balance_cfl, -balance_kernel, -balance_certify,
-   -balance_assemble and the options of the TS. */
+/* Reads -balance_n, -balance_length, -balance_order, -balance_cfl, -balance_step_tolerance, -balance_kernel,
+   -balance_certify, -balance_assemble and the options of the TS. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetFromOptions(LyapBalance b);
 LYAP_EXTERN PetscErrorCode LyapBalanceView(LyapBalance b, PetscViewer viewer);
 
@@ -181,6 +181,9 @@ LYAP_EXTERN PetscErrorCode LyapBalanceSetCallbacksFlush(LyapBalance b, PetscBool
 /* The largest step, as dt times the sum over directions of |c| n/length. By default an explicit method gets 0.9 of its
    stability limit, and TSBALANCE less where its error would exceed the grid's. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetCourant(LyapBalance b, PetscReal courant);
+/* TSBALANCE's steps may add this error over the run, relative to each field's largest value so far, even where the
+   grid's is less. By default it is 0, so that the order in space shows. */
+LYAP_EXTERN PetscErrorCode LyapBalanceSetStepTolerance(LyapBalance b, PetscReal tolerance);
 /* "avx512", "avx2" or "portable"; NULL (the default) for the widest that every rank's processor runs. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetKernel(LyapBalance b, const char name[]);
 /* Whether to search for a certificate; true by default. */
@@ -216,6 +219,8 @@ LYAP_EXTERN PetscErrorCode LyapBalanceGetRange(LyapBalance b, PetscInt field, Pe
 /* An estimate of the grid's largest error in the field: the first mode that an element lacks, from the differences of
    the top modes, plus what upwinding has damped so far. It is no bound. */
 LYAP_EXTERN PetscErrorCode LyapBalanceEstimateError(LyapBalance b, PetscInt field, PetscReal *error);
+/* The same for all fields, and the largest size of that mode alone, which tells how fast a refinement gains. */
+LYAP_EXTERN PetscErrorCode LyapBalanceEstimateErrors(LyapBalance b, PetscReal error[], PetscReal mode[]);
 /* V of the solution. */
 LYAP_EXTERN PetscErrorCode LyapBalanceGetLyapunov(LyapBalance b, PetscReal *V);
 LYAP_EXTERN PetscErrorCode LyapBalanceGetCertificate(LyapBalance b, LyapCertificate *certificate);

@@ -73,7 +73,7 @@ struct _p_LyapBalance {
   Grid     grid;
   Equation equation;
 
-  PetscReal courant; /* 0 for the default */
+  PetscReal courant, step_tolerance; /* 0 for the default */
   char     *kernel_name;
   PetscBool certify, assemble, callbacks_flush;
   PetscBool type_named, adapt_named; /* the user chose the TS's type, or its adaptor's */

@@ -132,6 +132,16 @@ PetscErrorCode LyapBalanceSetCourant(LyapBalance b, PetscReal courant)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode LyapBalanceSetStepTolerance(LyapBalance b, PetscReal tolerance)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceTermsChanged(b));
+  PetscCheck(tolerance >= 0 && tolerance < 1, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
+             "-balance_step_tolerance is relative, and must be at least 0 and below 1, not %.6g", tolerance);
+  b->step_tolerance = tolerance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LyapBalanceSetKernel(LyapBalance b, const char name[])
 {
   LyapTarget target;
@@ -210,7 +220,7 @@ static PetscErrorCode SetGridFromOptions(LyapBalance b, LyapOptionItems PetscOpt
 
 PetscErrorCode LyapBalanceSetFromOptions(LyapBalance b)
 {
-  PetscReal courant;
+  PetscReal courant, tolerance;
   PetscBool set;
   char      kernel[64];
 
@@ -221,6 +231,9 @@ PetscErrorCode LyapBalanceSetFromOptions(LyapBalance b)
   PetscCall(PetscOptionsReal("-balance_cfl", "Largest step, as a Courant number", "LyapBalanceSetCourant", b->courant,
                              &courant, &set));
   if (set) PetscCall(LyapBalanceSetCourant(b, courant));
+  PetscCall(PetscOptionsReal("-balance_step_tolerance", "Relative error that the steps may add",
+                             "LyapBalanceSetStepTolerance", b->step_tolerance, &tolerance, &set));
+  if (set) PetscCall(LyapBalanceSetStepTolerance(b, tolerance));
   PetscCall(PetscOptionsString("-balance_kernel", "avx512, avx2 or portable", "LyapBalanceSetKernel", "", kernel,
                                sizeof(kernel), &set));
   if (set) PetscCall(LyapBalanceSetKernel(b, kernel));

@@ -67,21 +67,35 @@ static PetscReal LocalError(const Resolution *r, int order)
 }
 
 /* Asking must not change the run, so the survey's findings are not kept. */
-PetscErrorCode LyapBalanceEstimateError(LyapBalance b, PetscInt field, PetscReal *error)
+PetscErrorCode LyapBalanceEstimateErrors(LyapBalance b, PetscReal error[], PetscReal mode[])
 {
   Resolution resolution[LYAP_MAX_FIELDS];
   Account    account[LYAP_MAX_FIELDS];
   Rates      rates;
 
   PetscFunctionBegin;
-  PetscCall(Prepare(b, field));
+  PetscCall(Prepare(b, 0));
   rates = b->rates;
   PetscCall(PetscArraycpy(account, b->account, b->equation.fields));
   PetscCall(
       BalanceSurvey(b, b->ts->ptime, b->X, b->stepper ? b->ts->ptime - b->stepper->control.checked_at : 0, resolution));
-  *error   = LocalError(&resolution[field], b->grid.order) + b->account[field].damped;
+  for (PetscInt f = 0; f < b->equation.fields; f++) {
+    error[f] = LocalError(&resolution[f], b->grid.order) + b->account[f].damped;
+    mode[f]  = resolution[f].largest;
+  }
   b->rates = rates;
   PetscCall(PetscArraycpy(b->account, account, b->equation.fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapBalanceEstimateError(LyapBalance b, PetscInt field, PetscReal *error)
+{
+  PetscReal errors[LYAP_MAX_FIELDS], modes[LYAP_MAX_FIELDS];
+
+  PetscFunctionBegin;
+  PetscCall(BalanceCheckField(b, field));
+  PetscCall(LyapBalanceEstimateErrors(b, errors, modes));
+  *error = errors[field];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,6 +12,7 @@ from lyapts_tools.interpreter import require  # noqa: E402
 
 require("h5py")
 os.environ["LYAPTS_BUILD"] = sys.argv[1] if len(sys.argv) > 1 else "build"
+from choice import choice  # noqa: E402
 from high_order import implicit, kernel, large, ranks2d, traffic  # noqa: E402
 from measure import CORES, Figures, advect, compare, launch, peer, ratio  # noqa: E402
 from precision import precision  # noqa: E402
@@ -174,7 +175,7 @@ def scaling(repeats: int) -> None:
 
 
 def main() -> None:
-    every = (precision, kernel, large, ranks2d, traffic, implicit,
+    every = (precision, choice, kernel, large, ranks2d, traffic, implicit,
              euler, ranks64, adaptive, rk, sweep, hardware, avx2, ranks2, typed, fitted, output, rule, scaling)
     sections = {f.__name__: f for f in every}
     parser = argparse.ArgumentParser(description=__doc__)

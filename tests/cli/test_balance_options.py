@@ -1,13 +1,11 @@
-"""Which engine runs, what is refused or warned of, and -error."""
-import re
+"""Which engine runs, and what is refused or warned of."""
 import shlex
 
 import numpy as np
 import pytest
 
-from balance_runs import advect, cases, largest_error, long
-from harness import ROOT, run
-from transport_runs import grown, pulse
+from balance_runs import advect, cases
+from harness import run
 
 
 @pytest.mark.parametrize("options, version, end", cases(
@@ -44,7 +42,8 @@ REFUSALS = cases([
     ("-fields ts", "PETSc"), ("-fields a/b", "only letters"), ("-fields k -parameters k=1", "parameter"),
     ("-fields " + ",".join(f"f{k}" for k in range(33)), "32 fields"),
     ("-fields a -a_inflow 'out(b)'", "out"), ("-source 'integral(x)'", "integral"), ("-a_c 1", "-a_c"),
-    ("-error 0", "positive"), ("-error 1e-6 -ts_dt 0.1", "contradicts -error"),
+    ("-order 4 -balance_step_tolerance 2", "below 1"), ("-error 0", "positive"),
+    ("-error 1e-6 -ts_dt 0.1", "contradicts -error"),
 ])
 
 
@@ -70,76 +69,6 @@ def test_estimate_does_not_vouch_for_steps_set_by_hand(tmp_path):
     assert np.isnan(r.attrs["max_error"]) and "the error of x is unknown" in r.stderr
 
 
-def test_error_is_met_and_a_restart_repeats_the_choice(tmp_path):
-    whole = advect(tmp_path, "-error 1e-6 -ts_max_time 0.5", name="whole.h5")
-    assert 1e-8 < largest_error(whole, lambda z, t: grown(pulse(z - t), t)) <= 1e-6
-    assert f"chose -order {whole.attrs['order']} -n {len(whole.z)} " in whole.stdout and not whole.stderr
-    advect(tmp_path, "-error 1e-6 -ts_max_time 0.5 -ts_max_steps 100")
-    resumed = advect(tmp_path, "-restart run.h5")
-    assert resumed.x.tobytes() == whole.x.tobytes() and "trial" not in resumed.stdout
-
-
-def wave(z, t):
-    return np.sin(2 * np.pi * (z - t))
-
-
-SMOOTH = [
-    ("-fields a,b -periodic -a_source 3*b -b_source -3*a -a_x0 'sin(2*pi*z)' -ts_max_time 1",
-     "a", lambda z, t: np.cos(3 * t) * wave(z, t)),
-    ("-periodic -b 0 -diffusion 0.02 -x0 'sin(2*pi*z)' -ts_max_time 1",
-     "x", lambda z, t: np.exp(-0.08 * np.pi**2 * t) * wave(z, t)),
-    ("-b 0 -x0 'exp(-((z-0.2)/0.004)^2)' -ts_max_time 0.2", "x", lambda z, t: np.exp(-((z - t - 0.2) / 0.004) ** 2)),
-    ("-source '0.2-0.4*(z-0.5)/0.004^2*exp(-((z-0.5)/0.004)^2)' -periodic -x0 0 -diffusion 1e-30 -ts_max_time 0.2", "x",
-     lambda z, t: 0.2 * (t + np.exp(-((z - 0.5) / 0.004) ** 2) - np.exp(-((z - t - 0.5) / 0.004) ** 2))),
-    ("-b '12*(1-x)' -x0 'exp(-((z-0.3)/0.05)^2)' -ts_max_time 0.3", "x",
-     lambda z, t: 1 / (1 + np.expm1(((z - t - 0.3) / 0.05) ** 2) * np.exp(-12 * t))),
-    ("-b 0 -x0 0 -inflow 'exp(-((t-0.1)/0.001)^2)' -ts_max_time 0.2", "x",
-     lambda z, t: np.exp(-((t - z - 0.1) / 0.001) ** 2)),
-    ("-periodic -b 0 -c1 1 -c2 0.5 -x0 'sin(2*pi*(z1+2*z2))' -ts_max_time 1",
-     "x", lambda z1, z2, t: wave(z1 + 2 * z2, 2 * t)),
-    ("-periodic -b 0 -c1 1 -c2 1 -c3 -1 -x0 'sin(2*pi*(z1+z2+z3))' -ts_max_time 0.5",
-     "x", lambda z1, z2, z3, t: wave(z1 + z2 + z3, t)),
-]
-
-
-@pytest.mark.parametrize("options, field, exact", cases(SMOOTH[:1], SMOOTH[1:]))
-def test_error_is_met_on_smooth_cases(tmp_path, options, field, exact):
-    for tolerance in cases([1e-7], [1e-2, 1e-4]):
-        r = advect(tmp_path, f"{options} -error {tolerance}")
-        assert largest_error(r, exact, field) <= tolerance and "-error" not in r.stderr
-
-
-@long
-@pytest.mark.parametrize("case, tolerance", [("canal", 1e-6), ("district_heating", 1e-5), ("chromatography", 1e-3),
-                                             ("exchanger", 1e-4), ("reactor", 1e-3), ("population", 1)])
-def test_error_is_met_in_the_gallery(tmp_path, case, tolerance):
-    """Against order 8 on a grid of twice the points."""
-    options = f"-options_file {shlex.quote(str(ROOT))}/problems/gallery/{case}.yaml"
-    r = advect(tmp_path, f"{options} -error {tolerance}")
-    fine = advect(tmp_path, f"{options} -order 8 -n {2 * len(r.z)}", name="fine.h5")
-    for i, z in enumerate(r.z):
-        first = 8 * int(z / fine.dz[:8].sum())
-        nodes = fine.z[first:first + 8]
-        weights = [np.prod([(z - v) / (u - v) for v in nodes if v != u]) for u in nodes]
-        for name in r.attrs["fields"].split(","):
-            assert abs(getattr(fine, name)[:, first:first + 8] @ weights - getattr(r, name)[:, i]).max() <= tolerance
-
-
-@long
-def test_error_costs_little_more_than_a_choice_by_hand(tmp_path):
-    def cost(r):
-        return 4 * r.attrs["steps"] * len(r.z) * (1 + r.attrs["order"] / 4)
-
-    case = "-b 0 -x0 'exp(-((z-0.25)/0.02)^2)' -ts_max_time 0.5"
-    chosen = advect(tmp_path, f"{case} -error 1e-8")
-    by_hand = [advect(tmp_path, f"{case} -order {order} -n {n}") for order in (6, 8) for n in range(600, 1700, 100)]
-    best = min(cost(r) for r in by_hand if r.attrs["max_error"] <= 1e-8)
-    trials = float(re.search(r"of cost (\S+)\)", chosen.stdout)[1])
-    assert chosen.attrs["max_error"] <= 1e-8 and cost(chosen) + trials <= 3 * best
-
-
-@long
-@pytest.mark.parametrize("options, cause", [("-b 0 -x0 'z<0.3' -error 1e-3", "as at a jump"),
-                                            ("-b 0 -x0 'sin(2*pi*z)' -periodic -error 1e-20", "rounding")])
-def test_error_that_cannot_be_met_is_reported(tmp_path, options, cause):
-    assert re.search(f"cannot be met: .*{cause}", advect(tmp_path, options).stderr)
+def test_peak_between_the_nodes_is_no_overshoot(tmp_path):
+    r = advect(tmp_path, "-order 8 -n 16 -periodic -b 0 -diffusion 1e-6 -x0 'sin(2*pi*z)' -ts_max_time 1")
+    assert abs(r.x[0]).max() < 0.97 and 0.99 < abs(r.x).max() < 1.001 and not r.stderr

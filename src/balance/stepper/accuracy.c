@@ -52,14 +52,17 @@ static PetscReal Excess(LyapBalance b, PetscReal h, const Resolution resolution[
     const PetscReal roughness = r->max > r->min ? r->largest / (r->max - r->min) : 0;
     const PetscReal allowed   = Share(b, r) * share * r->kink * PetscMin(1 + 1000 * sqrt(roughness), 5);
     const PetscReal least     = PetscMax(PetscMax(FINEST * share, ROUNDING) * scale, 1e-290);
+    const PetscReal spread    = r->largest > 0 ? r->mean / r->largest : 0;
+    const PetscReal asked     = b->step_tolerance * share * b->account[f].scale;
 
     /* Against its own size, a field that grows from 0 as a high power of t has the same error in any step. */
     if (before[f] == 0 && h < 1e-6 * b->horizon && isfinite(mean)) continue;
     if (!isfinite(mean + r->mean)) excess = INFINITY;
     else if (SitsOnJump(b, h, r, mean, largest)) excess = PetscMax(excess, largest / (4 * r->largest));
     else
-      excess = PetscMax(excess, PetscMin(mean / PetscMax(allowed * r->mean, least),
-                                         largest / PetscMax(PetscMin(allowed, r->kink * share) * r->largest, least)));
+      excess =
+          PetscMax(excess, PetscMin(mean / fmax(allowed * r->mean, fmax(least, asked * spread)),
+                                    largest / fmax(fmin(allowed, r->kink * share) * r->largest, fmax(least, asked))));
     if (!(largest <= 0.02 * scale)) *small = PETSC_FALSE;
   }
   return excess;

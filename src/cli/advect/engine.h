@@ -2,7 +2,8 @@
    owns the equation, the grid and the steps. All is collective on PETSC_COMM_WORLD unless it says otherwise.
 
    A new run:  create, choose_grid, build, start, describe, {measure, get_state, get_field} for the first frame,
-               announce, advance, conclude, summarize, destroy. The other frames are taken while advance pauses.
+               announce, advance, conclude, review, summarize, destroy. The other frames are taken while advance pauses.
+               If review asks for it, all from choose_grid on is done again, and the new file replaces the old.
    A restart:  create, build, set_field with the first frame, start, set_field with the last, set_state, measure,
                announce, and on as above. The options of the first run are then in PETSc's database. */
 #pragma once
@@ -25,7 +26,7 @@ typedef struct {
   const EngineType *type;
   Settings         *settings;
 
-  /* Set by create(). choose_grid() may change the last two. */
+  /* Set by create(). choose_grid() may change all but the first. */
   void    *data;
   TS       ts;              /* the driver reads its time, its limits, its counts and its reason */
   RunShape shape;           /* the fields and the grid; build() adds this rank's box */
@@ -105,6 +106,8 @@ struct EngineType {
   PetscErrorCode (*describe)(Engine *engine, RunFile file);
   /* Optional: brings attributes of describe() up to date with RunFileUpdateReal(), as the run ends or stops. */
   PetscErrorCode (*conclude)(Engine *engine, RunFile file);
+  /* Optional: sees a run that has reached its end time, and may set *again. */
+  PetscErrorCode (*review)(Engine *engine, PetscBool *again);
   /* Both use Say() and Warn(), and are called in a quiet run too. announce() starts a line, "advect: n = 100, ",
      which the driver ends with the times. summarize() gives the lines before the driver's "speed" and "file". */
   PetscErrorCode (*announce)(Engine *engine, const Outcome *outcome);

@@ -54,10 +54,15 @@ static PetscErrorCode Advect(int *status)
   PetscCall(engine.type->create(&engine));
   PetscCall(ProgramCheckOptions());
   PetscCall(SettingsCheckOutput(&settings));
-  if (engine.type->choose_grid && !settings.earlier) PetscCall(engine.type->choose_grid(&engine));
-  PetscCall(CheckMemory(&engine));
-  PetscCall(engine.type->build(&engine));
-  PetscCall(RunSolve(&engine, &stop));
+  for (PetscBool again = PETSC_TRUE; again;) {
+    const size_t given = settings.options ? strlen(settings.options) : 0;
+
+    if (engine.type->choose_grid && !settings.earlier) PetscCall(engine.type->choose_grid(&engine));
+    PetscCall(CheckMemory(&engine));
+    PetscCall(engine.type->build(&engine));
+    PetscCall(RunSolve(&engine, &stop, &again));
+    if (settings.options) settings.options[given] = 0; /* what that run has found and kept */
+  }
   PetscCall(engine.type->destroy(&engine));
   PetscCall(SettingsDestroy(&settings));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -130,12 +130,13 @@ static PetscErrorCode Summarize(const Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunSolve(Engine *engine, Stop *stop)
+PetscErrorCode RunSolve(Engine *engine, Stop *stop, PetscBool *again)
 {
   Run            run = {.stop = stop};
   PetscErrorCode ierr;
 
   PetscFunctionBegin;
+  StopBeginRun(stop);
   PetscCall(OutputBegin(engine, &run.output));
   run.first_step    = run.output.outcome.steps;
   run.first_seconds = run.output.seconds;
@@ -147,6 +148,9 @@ PetscErrorCode RunSolve(Engine *engine, Stop *stop)
   PetscCall(ierr);
   PetscCall(OutputClose(&run.output));
   Lap(&run, &run.output_seconds);
-  PetscCall(Summarize(&run));
+  *again = PETSC_FALSE;
+  if (engine->type->review && run.output.outcome.t >= run.output.outcome.end)
+    PetscCall(engine->type->review(engine, again));
+  if (!*again) PetscCall(Summarize(&run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,5 +4,5 @@
 #include "engine.h"
 #include "stop.h"
 
-/* The engine must have been built. */
-PetscErrorCode RunSolve(Engine *engine, Stop *stop);
+/* The engine must have been built. *again: it wants another run, and there is no summary of this one. */
+PetscErrorCode RunSolve(Engine *engine, Stop *stop, PetscBool *again);

@@ -15,11 +15,17 @@ void StopListen(Stop *stop)
 {
   struct sigaction action = {.sa_handler = Catch, .sa_flags = SA_RESTART};
 
-  *stop = (Stop){.began = MPI_Wtime(), .limit = INFINITY, .step = -1, .stride = 1};
+  *stop = (Stop){.began = MPI_Wtime(), .limit = INFINITY};
   sigemptyset(&action.sa_mask);
   sigaction(SIGTERM, &action, NULL);
   sigaction(SIGINT, &action, NULL);
   sigaction(SIGUSR1, &action, NULL);
+}
+
+void StopBeginRun(Stop *stop)
+{
+  stop->step   = -1;
+  stop->stride = 1;
 }
 
 PetscErrorCode StopPoll(Stop *stop, PetscInt64 step)

@@ -11,5 +11,7 @@ typedef struct {
 
 /* Starts the clock and catches SIGTERM, SIGINT and SIGUSR1. */
 void StopListen(Stop *stop);
+/* Steps are counted anew from here on. */
+void StopBeginRun(Stop *stop);
 /* Collective, but communicates only some twenty times a second. */
 PetscErrorCode StopPoll(Stop *stop, PetscInt64 step);

@@ -55,7 +55,7 @@ static PetscErrorCode Compare(const Reference *reference, PetscReal t, const Pro
 }
 
 PetscErrorCode AccuracyMeasure(const Solver *solver, PetscInt field, const Reference *reference, PetscReal t,
-                               double frames, Accuracy *accuracy)
+                               PetscReal estimate, double frames, Accuracy *accuracy)
 {
   Probes probes;
   double points;
@@ -63,11 +63,10 @@ PetscErrorCode AccuracyMeasure(const Solver *solver, PetscInt field, const Refer
   PetscFunctionBegin;
   *accuracy = (Accuracy){.low = INFINITY, .high = -INFINITY, .min_probed = INFINITY, .max_probed = -INFINITY};
   PetscCall(LyapBalanceGetRange(solver->balance, field, &accuracy->min_x, &accuracy->max_x));
-  PetscCall(LyapBalanceEstimateError(solver->balance, field, &accuracy->estimate));
   PetscCall(Afford(solver->problem, reference, t, frames, &points));
   PetscCall(ProbesCreate(solver->balance, field, points, &probes));
-  accuracy->max = accuracy->estimate;
-  accuracy->l1  = accuracy->estimate * probes.rough_volume;
+  accuracy->max = estimate;
+  accuracy->l1  = estimate * probes.rough_volume;
   if (points > 0) PetscCall(Compare(reference, t, &probes, accuracy));
   PetscCall(ProbesDestroy(&probes));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,13 +7,12 @@
 typedef struct {
   ReferenceKind against; /* REFERENCE_NONE for an estimate */
   PetscReal     max, l1;
-  PetscReal     estimate;               /* of the largest error that the grid causes, from the top modes */
   PetscReal     min_x, max_x;           /* the range of the field */
   PetscReal     low, high;              /* that of the reference, or INFINITY and -INFINITY */
   PetscReal     min_probed, max_probed; /* that of the field at the same points */
   PetscReal     points;                 /* compared */
 } Accuracy;
 
-/* `frames` such measurements together take about as long as a small solve. Collective. */
+/* estimate is the library's. `frames` such measurements together take about as long as a small solve. Collective. */
 PetscErrorCode AccuracyMeasure(const Solver *solver, PetscInt field, const Reference *reference, PetscReal t,
-                               double frames, Accuracy *accuracy);
+                               PetscReal estimate, double frames, Accuracy *accuracy);

@@ -1,190 +1,273 @@
-/* The error on a grid of m elements along the longest side is taken to be C m^-q. Trials on ever finer grids give C and
-   q, until the grid that would meet the tolerance is near enough to the last one to trust the formula. */
 #include "choice.h"
 #include "cli/advect/report.h"
+#include "convergence.h"
 #include "trial.h"
 
 #define MOST_TRIALS 40
-#define MARGIN      1.3   /* on the expected error */
-#define TRUST       0.88  /* of the observed q, beyond the last trial */
-#define RESOLVED    0.1   /* of the field: errors above this tell nothing about q */
+#define GROWTH      3.4   /* of the cost, from one trial to the next */
+#define REACH       8     /* and at most, from the last trial to the run */
+#define RETRY       1.5   /* and at least, after a run that fell short */
+#define DOUBT       0.7   /* of the tolerance, which an estimated error must meet */
+#define TRUST       0.9   /* of the expected rate */
+#define HOPE        0.45  /* of the way from the observed rate to the order */
+#define RESOLVED    0.15  /* of the field: a larger error tells nothing about finer grids */
+#define FIRST_STEPS 1e-5  /* their tolerance, while no mode is known */
 #define ROUNDING    1e-13 /* of the field */
-#define PATIENCE    1e9   /* the cost of a trial, after which an error that hardly falls is given up */
-#define MOST_COST   2e12  /* of the run; a hundredth of it where q < 2 */
-#define CHEAP       3e7   /* a run that costs less than starting the program is tried, not trusted */
+#define PATIENCE    1e8   /* the cost of a trial, after which an error that hardly falls is given up */
+#define MOST_COST   2e11  /* of the run; a hundredth of it where the rate is below 2 */
 
-/* The error of one trial. */
-typedef struct {
-  double m, error;
-} Point;
+struct Search {
+  const Settings *settings;
+  const Problem  *problem;
+  Convergence     convergence;
+  Trial           last, run;
+  double          m, cost; /* of the last trial, and of all */
+  PetscInt        trials, runs;
 
-typedef struct {
-  const Problem *problem;
-  PetscInt64     frames;
-  PetscInt       order, trials, points;
-  Trial          last;
-  double         m, cost; /* of the last trial, and of all */
-  Point          point[MOST_TRIALS];
-} Search;
+  /* What comes next. */
+  double      next, expected;
+  Resolution  resolution;
+  PetscBool   for_real, repeats; /* it is a run, not a trial; and the same as the last trial */
+  const char *obstacle;          /* why the tolerance cannot be met, or NULL */
+};
 
-/* The given grid lends its proportions. */
-static PetscBool ToResolution(const Search *search, double m, Resolution *resolution)
+/* The factor in m that raises the cost by a factor, were the steps to shrink as the elements do. */
+static double Stretch(const Search *search, double factor)
 {
-  const PetscInt *given   = search->problem->resolution.n;
-  const double    longest = (double)PetscMax(given[0], PetscMax(given[1], given[2]));
-  double          n[3];
-
-  for (int d = 0; d < 3; d++) n[d] = ceil(m * (double)given[d] / longest - 1e-9) * (double)search->order;
-  *resolution = search->problem->resolution;
-  return ProblemSetResolution(search->problem, search->order, n, resolution);
+  return pow(factor, 1 / ((double)search->problem->dimensions + 1));
 }
 
-/* Higher orders cost more at each point and take shorter steps, which pays only for more digits. */
-static PetscInt OrderFor(const Problem *problem, PetscReal size)
-{
-  const double digits = log10(size / problem->tolerance) * (problem->dimensions > 1 ? 2 : 1);
-
-  return digits < 2.5 ? 4 : digits < 4.2 ? 5 : digits < 7.2 ? 6 : 8;
-}
-
-/* Without a reference, a trial's error is known only from the next, finer one. */
-static PetscErrorCode Try(Search *search, double m, const Resolution *resolution)
-{
-  const PetscBool comparable = search->trials && search->last.resolution.order == search->order && !search->last.blind;
-  Trial           trial;
-
-  PetscFunctionBegin;
-  PetscCall(TrialRun(search->problem, resolution, search->frames, comparable ? &search->last : NULL, &trial));
-  if (!comparable || trial.blind) search->points = 0;
-  if (isnan(trial.error) && comparable && !trial.blind) {
-    if (search->points && search->point[search->points - 1].m == search->m) search->points--;
-    search->point[search->points++] = (Point){search->m, fmax(trial.gap, search->last.misfit / 8)};
-  } else if (!isnan(trial.error) && !trial.blind)
-    search->point[search->points++] = (Point){m, fmax(trial.error, trial.misfit / 8)};
-  PetscCall(PetscInfo(NULL,
-                      "-error: order %" PetscInt_FMT ", %.0f elements: error %.3e, gap %.3e, misfit %.3e, cost %.3e\n",
-                      search->order, m, trial.error, trial.gap, trial.misfit, trial.cost));
-  PetscCall(TrialDestroy(&search->last));
-  search->last = trial;
-  search->m    = m;
-  search->cost += trial.cost;
-  search->trials++;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static double Slope(Point a, Point b)
-{
-  return log(a.error / b.error) / log(b.m / a.m);
-}
-
-/* The lower of the last slope and the mean of the last two, at most the order; 0 while too little is known. */
-static double Rate(const Search *search)
-{
-  const Point *last = &search->point[PetscMax(search->points - 1, 0)];
-
-  if (search->points < 2 || !(last->error > 0) || last->error > RESOLVED * search->last.size) return 0;
-  double q = Slope(last[-1], last[0]);
-
-  if (search->points > 2 && last[-2].error < RESOLVED * search->last.size) q = fmin(q, Slope(last[-2], last[0]));
-  return fmax(fmin(q, (double)search->order), 0);
-}
-
-/* The m that should meet the tolerance if the error falls as m^-q; INFINITY if that cannot be told. */
-static double Predict(const Search *search, double q, double *expected)
-{
-  const double target = search->problem->tolerance / MARGIN;
-  Point        last   = search->point[PetscMax(search->points - 1, 0)];
-
-  /* A narrow pulse looks low on a grid that smears it, and its error small. */
-  if (!search->points || (last.error > RESOLVED * search->last.size && search->last.cost < CHEAP)) return INFINITY;
-  /* A difference from the next grid lacks that grid's own error. */
-  if (last.m < search->m) last.error /= 1 - pow(last.m / search->m, fmax(q, 1));
-  *expected = last.error;
-  if (last.error <= (last.m < search->m ? target : 0.85 * search->problem->tolerance)) return last.m;
-  if (q < 0.5) return INFINITY;
-  const double m = ceil(last.m * pow(last.error / target, 1 / fmin(TRUST * q, 2.5 + q / 2)));
-
-  *expected = last.error * pow(last.m / m, q);
-  return m;
-}
-
-static void SayChoice(const Settings *settings, const Search *search, const Resolution *resolution, double expected)
-{
-  Say(settings, "advect: -error %g chose -order %" PetscInt_FMT " -n ", search->problem->tolerance, resolution->order);
-  for (PetscInt d = 0; d < search->problem->dimensions; d++)
-    Say(settings, "%s%" PetscInt_FMT, d ? "," : "", resolution->n[d]);
-  Say(settings, " and steps to match, and expects an error of %.1e (%" PetscInt_FMT " trial runs, of cost %.3g)\n",
-      expected, search->trials, search->cost);
-}
-
-/* Of a run with m elements, were the steps to shrink as the elements do. */
 static double CostOf(const Search *search, double m)
 {
   return search->last.cost * pow(m / search->m, (double)search->problem->dimensions + 1);
 }
 
-/* Why the search ends short of the tolerance, or NULL if it goes on. */
-static const char *Obstacle(const Search *search, double wanted, double next)
+/* The highest order needs the fewest cell updates for nearly any error, but the limiter spoils those above 4. */
+static int OrderFor(const Problem *problem)
 {
-  const Point *last  = &search->point[PetscMax(search->points - 1, 0)];
-  const double noise = ROUNDING * search->last.size, q = Rate(search);
-  Resolution   resolution;
-
-  if (search->points > 2 && last->error < 100 * noise && (q < 1 || search->problem->tolerance < 0.01 * noise))
-    return "rounding errors are larger";
-  if (search->trials == MOST_TRIALS || !ToResolution(search, next, &resolution)) return "the grid would be too large";
-  if (CostOf(search, next) < PATIENCE || search->points < 3) return NULL;
-  if (isinf(wanted))
-    return search->last.cost > PATIENCE ? "the error does not fall as the grid is refined, as at a jump" : NULL;
-  if (q < 2)
-    return CostOf(search, wanted) > MOST_COST / 100 ? "the error falls too slowly as the grid is refined, as at a kink"
-                                                    : NULL;
-  return CostOf(search, wanted) > MOST_COST ? "the run would take too long" : NULL;
+  for (const FieldTerms *f = problem->field; f < problem->field + problem->fields; f++)
+    if (isfinite(f->low) || isfinite(f->high)) return 4;
+  return LYAP_MAX_ORDER;
 }
 
-PetscErrorCode ChooseResolution(const Settings *settings, const Problem *problem, Resolution *resolution)
+/* The given grid lends its proportions. The steps' tolerance follows the mode that the grid is likely to lack, so that
+   their error falls with the grid's, and whatever magnifies it shows in the trials. */
+static PetscBool SetNext(Search *search, double m, double q, PetscBool for_real)
 {
-  static const double reaches[] = {2.3, 1.7, 1.5}; /* from one trial to the next, or to the run */
-  const double        reach     = reaches[problem->dimensions - 1];
-  Search              search    = {.problem = problem, .frames = settings->frames, .order = 4};
-  double              next = 2, wanted, expected = NAN;
-  const char         *obstacle = NULL;
+  const Convergence *c       = &search->convergence;
+  const PetscInt    *given   = search->problem->resolution.n;
+  const double       longest = (double)PetscMax(given[0], PetscMax(given[1], given[2]));
+  double             n[3], allowed = c->count ? c->sample[0].mode * pow(search->m / m, q) / 2 : 0;
+
+  if (for_real) allowed = fmin(allowed, search->problem->tolerance);
+  for (int d = 0; d < 3; d++) n[d] = ceil(m * (double)given[d] / longest - 1e-9) * c->order;
+  search->next       = m;
+  search->for_real   = for_real;
+  search->resolution = search->problem->resolution;
+  if (!c->count) search->resolution.step_tolerance = FIRST_STEPS;
+  /* Rounded to two digits, it can be typed, and does not depend on the number of ranks. */
+  if (allowed > ROUNDING * search->last.size) {
+    const double share = fmin(allowed / search->last.size, 1e-3), unit = pow(10, 1 - floor(log10(share)));
+
+    search->resolution.step_tolerance = floor(share * unit + 0.01) / unit;
+  }
+  return ProblemSetResolution(search->problem, c->order, n, &search->resolution);
+}
+
+/* Of the last trial; NaN if it is unknown. */
+static double Error(const Search *search)
+{
+  return search->convergence.count ? search->convergence.sample[0].error : NAN;
+}
+
+static void Repeat(Search *search)
+{
+  search->for_real = search->repeats = PETSC_TRUE;
+  search->resolution                 = search->last.resolution;
+  search->expected                   = Error(search);
+}
+
+/* A narrow pulse looks low on a grid that smears it, and its error small. */
+static PetscBool IsMet(const Search *search)
+{
+  const double error = Error(search), limit = (isnan(search->last.error) ? DOUBT : 1) * search->problem->tolerance;
+
+  return error <= limit && (error <= RESOLVED * search->last.size || search->last.cost > PATIENCE / 10);
+}
+
+/* The m that meets the tolerance, with a margin, at this rate. */
+static double Wanted(const Search *search, double q)
+{
+  const double error = Error(search), margin = (isnan(search->last.error) ? 2.2 : 1.6);
+
+  if (!(error < RESOLVED * search->last.size) || search->convergence.count < 2) return INFINITY;
+  return search->m * pow(margin * error / search->problem->tolerance, 1 / fmax(q, 0.4));
+}
+
+/* Why the search ends short of the tolerance, or NULL if it goes on. */
+static const char *Obstacle(const Search *search)
+{
+  const double noise = ROUNDING * search->last.size, q = ConvergenceRate(&search->convergence);
+  const double cost = CostOf(search, Wanted(search, q));
+
+  if (search->trials >= MOST_TRIALS) return "the grid would be too large";
+  if (search->convergence.count < 3) return NULL;
+  if (Error(search) < 100 * noise && (q < 1 || search->problem->tolerance < 0.01 * noise))
+    return "rounding errors are larger";
+  if (search->last.cost < PATIENCE) return NULL;
+  if (isinf(cost) || (q < 0.4 && cost > MOST_COST / 100))
+    return "the error does not fall as the grid is refined, as at a jump";
+  if (q < 2 && cost > MOST_COST / 100) return "the error falls too slowly as the grid is refined, as at a kink";
+  return cost > MOST_COST ? "the run would take too long" : NULL;
+}
+
+/* The run comes next if it is within reach. Otherwise a trial does, so placed that the run is within reach of it. A
+   smooth field shows its order only on fine grids, so a short run, which can be done again, hopes for a better rate. */
+static void Plan(Search *search)
+{
+  const double m = search->m, seen = ConvergenceRate(&search->convergence);
+  const double reach = Stretch(search, REACH), growth = Stretch(search, GROWTH);
+  const double hope = search->runs || REACH * search->last.cost > PATIENCE ? 0 : HOPE;
+  const double q = TRUST * (seen + hope * (search->convergence.order - seen)), wanted = Wanted(search, q);
+  PetscBool    fits;
+
+  if (IsMet(search)) {
+    Repeat(search);
+    return;
+  }
+  if (wanted <= fmax(reach * m, m + 1)) {
+    fits = SetNext(search, ceil(fmax(wanted, search->runs ? Stretch(search, RETRY) * m : m + 1)), q, PETSC_TRUE);
+    search->expected = Error(search) * pow(m / search->next, q);
+  } else {
+    const double next = fmax(round(PetscClipInterval(wanted / reach, sqrt(growth) * m, growth * m)), m + 1);
+    const double best = Error(search) * pow(m / next, search->convergence.order);
+
+    /* After a run that fell short, a grid that may do is not worth two solves. */
+    fits             = SetNext(search, next, q, search->runs && best < search->problem->tolerance);
+    search->expected = Error(search) * pow(m / next, q);
+  }
+  search->obstacle = fits ? Obstacle(search) : "the grid would be too large";
+  if (search->obstacle) Repeat(search);
+}
+
+static const Trial *Coarser(const Search *search)
+{
+  return search->convergence.count ? &search->last : NULL;
+}
+
+/* Takes over the trial or run that was planned. */
+static PetscErrorCode Learn(Search *search, Trial *trial)
+{
+  /* A run holds the profile no better than its grid can, and its steps may add a third of their tolerance. */
+  const double least = isnan(trial->error)
+                           ? fmax(trial->misfit / 1.5, trial->resolution.step_tolerance * trial->size / 3)
+                           : trial->misfit / 8;
+  Convergence *c     = &search->convergence;
 
   PetscFunctionBegin;
-  while (!obstacle) {
-    PetscCheck(ToResolution(&search, next, resolution), PETSC_COMM_WORLD, PETSC_ERR_PLIB,
-               "A trial's grid is too large");
-    PetscCall(Try(&search, next, resolution));
-    /* The field's size is known once a trial has seen it. */
-    const PetscInt order = OrderFor(problem, fmax(search.last.size, search.last.misfit));
+  if (trial->blind) c->count = 0;
+  else ConvergenceAdd(c, (Sample){search->next, trial->mode, trial->hidden, trial->gap, least, trial->error});
+  PetscCall(PetscInfo(
+      NULL, "-error: order %d, %.0f elements: error %.3e, gap %.3e, mode %.3e, misfit %.3e, cost %.3e\n", c->order,
+      search->next, c->count ? c->sample[0].error : NAN, trial->gap, trial->mode, trial->misfit, trial->cost));
+  PetscCall(TrialDestroy(&search->last));
+  search->last = *trial;
+  *trial       = (Trial){0};
+  search->m    = search->next;
+  search->cost += search->last.cost;
+  search->trials++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    if (order > search.order && search.points < 3 && search.trials < MOST_TRIALS) {
-      next         = fmax(floor(search.m * (double)search.order / (double)order), 2);
-      search.order = order;
-      continue;
-    }
-    wanted = Predict(&search, Rate(&search), &expected);
-    if (wanted <= ceil(reach * search.m) && ToResolution(&search, wanted, resolution)) {
-      if (wanted <= search.m || CostOf(&search, wanted) > CHEAP || search.trials == MOST_TRIALS) break;
-      next = wanted;
-      continue;
-    }
-    /* The last trial is to lie the whole reach below the run. Until q is known, the order stands in for it. */
-    const double aim =
-        isfinite(wanted) || search.points > 1 ? wanted : Predict(&search, (double)search.order, &expected);
+PetscErrorCode SearchCreate(const Settings *settings, const Problem *problem, Search **search)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscNew(search));
+  **search = (Search){.settings = settings, .problem = problem, .convergence.order = OrderFor(problem)};
+  (void)SetNext(*search, 1, 0, PETSC_FALSE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    next = ceil(PetscClipInterval(search.points ? aim / reach : 0, sqrt(reach) * search.m, fmin(reach, 2) * search.m));
-    obstacle = Obstacle(&search, wanted, next);
+PetscErrorCode SearchDestroy(Search **search)
+{
+  PetscFunctionBegin;
+  if (*search) PetscCall(TrialDestroy(&(*search)->last));
+  if (*search) PetscCall(TrialDestroy(&(*search)->run));
+  PetscCall(PetscFree(*search));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void WarnOfObstacle(const Search *search)
+{
+  Warn("-error %g cannot be met: %s. The run has the last grid that was tried, whose largest error is about %.2g; ask "
+       "for less, or give -order and -n in place of -error",
+       search->problem->tolerance, search->obstacle, search->expected);
+}
+
+PetscErrorCode SearchChoose(Search *search, Resolution *resolution)
+{
+  const Settings *settings = search->settings;
+  PetscBool       may_stop;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_max_steps", &may_stop));
+  may_stop = may_stop || isfinite(settings->wall_time);
+  /* A run that is stopped and resumed cannot be checked, so a short one is tried first. */
+  while (!search->for_real || (may_stop && !search->repeats && CostOf(search, search->next) < 10 * PATIENCE)) {
+    search->runs += search->for_real;
+    PetscCall(TrialRun(search->problem, &search->resolution, settings->frames, Coarser(search), &search->run));
+    PetscCall(Learn(search, &search->run));
+    Plan(search);
   }
-  if (obstacle) {
-    *resolution = search.last.resolution;
-    expected    = search.points ? search.point[search.points - 1].error : NAN;
-    Warn("-error %g cannot be met: %s. The run goes on with the last grid that was tried, whose largest error is about "
-         "%.2g; "
-         "ask for less, or give -order and -n in place of -error",
-         problem->tolerance, obstacle, expected);
+  if (search->obstacle) WarnOfObstacle(search);
+  *resolution = search->resolution;
+  Say(settings, "advect: -error %g chose -order %" PetscInt_FMT " -n ", search->problem->tolerance, resolution->order);
+  for (PetscInt d = 0; d < search->problem->dimensions; d++)
+    Say(settings, "%s%" PetscInt_FMT, d ? "," : "", resolution->n[d]);
+  Say(settings, " -balance_step_tolerance %g, and expects %.1e (%" PetscInt_FMT " trial%s, %.3g cell updates)\n",
+      resolution->step_tolerance, search->expected, search->trials, search->trials > 1 ? "s" : "", search->cost);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SearchBeginRun(Search *search, const Solver *solver)
+{
+  PetscFunctionBegin;
+  PetscCall(TrialBegin(solver, search->settings->frames, &search->run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SearchSeeFrame(Search *search, const Solver *solver, PetscReal t)
+{
+  PetscFunctionBegin;
+  PetscCall(TrialSeeFrame(solver, t, Coarser(search), &search->run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SearchReview(Search *search, const Solver *solver, const Findings *findings, PetscBool *again)
+{
+  const Settings *settings = search->settings;
+
+  PetscFunctionBegin;
+  *again = PETSC_FALSE;
+  if (search->obstacle) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TrialEnd(solver, findings, &search->run));
+  search->runs++;
+  if (search->repeats) {
+    /* The run has compared more points with the reference than its trial did. */
+    if (search->run.error > Error(search)) search->convergence.sample[0].error = search->run.error;
+    search->cost += search->run.cost;
+    search->repeats = PETSC_FALSE;
+    PetscCall(TrialDestroy(&search->run));
+  } else PetscCall(Learn(search, &search->run));
+  if (IsMet(search)) {
+    if (isnan(search->last.error))
+      Say(settings, "checked  against a coarser run: the error is about %.2g, as an estimate\n", Error(search));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  SayChoice(settings, &search, resolution, expected);
-  PetscCall(TrialDestroy(&search.last));
+  Plan(search);
+  *again = !search->obstacle;
+  if (search->obstacle) WarnOfObstacle(search);
+  else if (isnan(Error(search))) Say(settings, "again    on a finer grid, since this one misses a narrow feature\n");
+  else Say(settings, "again    on a finer grid, since the error may be %.2g\n", Error(search));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,17 @@
-/* -error: the order and the grid for a given error, from runs on coarser grids. */
+/* -error: the order, grid and steps for a given error. Trials on coarser grids lead to a run, which is then checked
+   like a trial and, if it falls short, becomes one. All is collective. */
 #pragma once
 
-#include "solver.h"
+#include "findings.h"
 
-/* Says what it chose, and warns if it expects to miss problem->tolerance. Collective. */
-PetscErrorCode ChooseResolution(const Settings *settings, const Problem *problem, Resolution *resolution);
+typedef struct Search Search;
+
+PetscErrorCode SearchCreate(const Settings *settings, const Problem *problem, Search **search);
+PetscErrorCode SearchDestroy(Search **search);
+/* Makes trials until some resolution is worth the run, and says which. */
+PetscErrorCode SearchChoose(Search *search, Resolution *resolution);
+/* The run's solver, once it is set up, and then at each frame. */
+PetscErrorCode SearchBeginRun(Search *search, const Solver *solver);
+PetscErrorCode SearchSeeFrame(Search *search, const Solver *solver, PetscReal t);
+/* After the last frame. Says how the run stands to the tolerance, and warns if it misses and nothing would help. */
+PetscErrorCode SearchReview(Search *search, const Solver *solver, const Findings *findings, PetscBool *again);

@@ -17,6 +17,7 @@ typedef struct {
   Problem         problem;
   Solver          solver;
   Findings        findings;
+  Search         *search; /* NULL unless this is a new run with -error */
   const Observer *observer;
   PetscReal       mass[LYAP_MAX_FIELDS];
   char            columns[LYAP_MAX_FIELDS][FIELD_NAME_SIZE + 4];
@@ -81,13 +82,17 @@ static PetscErrorCode Create(Engine *engine)
 
 static PetscErrorCode ChooseGrid(Engine *engine)
 {
-  General   *own        = engine->data;
-  Resolution resolution = own->problem.resolution;
+  General   *own = engine->data;
+  Resolution resolution;
 
   PetscFunctionBegin;
   if (own->problem.tolerance == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ChooseResolution(engine->settings, &own->problem, &resolution));
-  PetscCall(SolverSetResolution(&own->solver, &resolution));
+  if (!own->search) PetscCall(SearchCreate(engine->settings, &own->problem, &own->search));
+  PetscCall(FindingsDestroy(&own->findings));
+  PetscCall(SolverDestroy(&own->solver));
+  PetscCall(SearchChoose(own->search, &resolution));
+  PetscCall(SolverCreate(&own->problem, &resolution, &own->solver));
+  engine->ts = own->solver.ts;
   PetscCall(SetShape(engine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -163,6 +168,7 @@ static PetscErrorCode Start(Engine *engine)
   PetscCall(SolverSetTimes(&own->solver));
   PetscCall(SolverSetUp(&own->solver));
   PetscCall(FindingsCreate(&own->solver, &own->findings));
+  if (own->search) PetscCall(SearchBeginRun(own->search, &own->solver));
   if (engine->settings->earlier) PetscCall(ReadEarlierV(engine->settings->earlier, own));
   PetscCall(LyapBalanceGetInfo(own->solver.balance, &info));
   engine->max_dt     = fmin(info.max_dt, own->solver.end - own->solver.start);
@@ -190,6 +196,7 @@ static PetscErrorCode Destroy(Engine *engine)
   PetscFunctionBegin;
   PetscCall(FindingsDestroy(&own->findings));
   PetscCall(SolverDestroy(&own->solver));
+  PetscCall(SearchDestroy(&own->search));
   PetscCall(ProblemDestroy(&own->problem));
   PetscCall(PetscFree(own->times));
   PetscCall(PetscFree(own->V));
@@ -277,6 +284,7 @@ static PetscErrorCode Measure(Engine *engine, PetscReal t)
   if (!isfinite(engine->V)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AddV(own, t, engine->V));
   PetscCall(FindingsAdd(&own->solver, t, (double)engine->settings->frames, &own->findings));
+  if (own->search) PetscCall(SearchSeeFrame(own->search, &own->solver, t));
   engine->error = own->findings.max_error;
   for (PetscInt i = 0; i < own->problem.fields; i++) {
     PetscCall(LyapBalanceGetBudget(own->solver.balance, i, &budget));
@@ -303,6 +311,8 @@ static PetscErrorCode DescribeGrid(const Solver *solver, Settings *settings, Run
     PetscCall(RunFileSetInt(file, "n", resolution->n[0]));
     PetscCall(RunFileSetReal(file, "length", problem->length[0]));
   }
+  if (resolution->step_tolerance > 0)
+    PetscCall(SettingsKeepNumber(settings, "balance_step_tolerance", resolution->step_tolerance));
   if (problem->tolerance > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SettingsKeep(settings, "n", sizes));
   PetscCall(SettingsKeepNumber(settings, "order", (double)resolution->order));
@@ -348,6 +358,15 @@ static PetscErrorCode Conclude(Engine *engine, RunFile file)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Review(Engine *engine, PetscBool *again)
+{
+  const General *own = engine->data;
+
+  PetscFunctionBegin;
+  if (own->search) PetscCall(SearchReview(own->search, &own->solver, &own->findings, again));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Announce(Engine *engine, const Outcome *outcome)
 {
   return SummaryAnnounce(engine->settings, &((General *)engine->data)->solver, outcome);
@@ -377,5 +396,6 @@ const EngineType BalanceEngine = {.options     = BalanceOptions,
                                   .measure     = Measure,
                                   .describe    = Describe,
                                   .conclude    = Conclude,
+                                  .review      = Review,
                                   .announce    = Announce,
                                   .summarize   = Summarize};

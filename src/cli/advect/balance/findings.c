@@ -1,5 +1,7 @@
 #include "findings.h"
 
+#define PROFILE_POINTS 1024
+
 static PetscErrorCode JudgeSteps(const Solver *solver, StepError *steps)
 {
   PetscBool own, named, stepped, untested;
@@ -13,9 +15,33 @@ static PetscErrorCode JudgeSteps(const Solver *solver, StepError *steps)
   PetscCall(TSGetAdapt(solver->ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &untested));
   if (!own) PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_rtol", &rtol, NULL));
-  if (own) *steps = STEPS_MATCHED;
+  else if (solver->problem->tolerance == 0)
+    PetscCall(PetscOptionsGetReal(NULL, NULL, "-balance_step_tolerance", &rtol, NULL));
+  if (own) *steps = rtol > 0 ? STEPS_CONTROLLED : STEPS_MATCHED;
   else if (stepped || untested || solver->resolution.courant > 0 || rtol > 1e-3) *steps = STEPS_UNCHECKED;
   else *steps = named || rtol > 0 ? STEPS_CONTROLLED : STEPS_MATCHED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A few nodes of a high order miss the peaks of a typed profile. */
+static PetscErrorCode WidenByProfile(const Solver *solver, const Coefficient *profile, FieldFindings *f)
+{
+  const Problem   *problem                   = solver->problem;
+  PetscReal        at[4][PROFILE_POINTS]     = {0}, x[PROFILE_POINTS];
+  const PetscReal *variables[VARIABLE_COUNT] = {[VARIABLE_Z] = at[0], at[1], at[2], at[3]};
+
+  PetscFunctionBegin;
+  for (int i = 0; i < PROFILE_POINTS; i++) {
+    for (PetscInt d = 0; d < problem->dimensions; d++)
+      at[d][i] = problem->length[d] * EvenSequence(problem->dimensions, d, i + 1);
+    at[3][i] = solver->start;
+  }
+  PetscCall(CoefficientEvaluate(profile, PROFILE_POINTS, variables, x));
+  for (int i = 0; i < PROFILE_POINTS; i++) {
+    if (!isfinite(x[i])) continue;
+    f->first_min = fmin(f->first_min, x[i]);
+    f->first_max = fmax(f->first_max, x[i]);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -25,10 +51,12 @@ PetscErrorCode FindingsCreate(const Solver *solver, Findings *findings)
   *findings = (Findings){.fields = solver->problem->fields};
   PetscCall(JudgeSteps(solver, &findings->steps));
   for (PetscInt i = 0; i < findings->fields; i++) {
-    FieldFindings *f = &findings->field[i];
+    const FieldTerms *terms = &solver->problem->field[i];
+    FieldFindings    *f     = &findings->field[i];
 
     PetscCall(ReferenceCreate(solver, i, &findings->reference[i]));
     PetscCall(LyapBalanceGetRange(solver->balance, i, &f->first_min, &f->first_max));
+    if (!terms->profile_file.text) PetscCall(WidenByProfile(solver, &terms->profile, f));
     f->min = f->low = f->min_probed = INFINITY;
     f->max = f->high = f->max_probed = -INFINITY;
   }
@@ -43,20 +71,24 @@ static void Raise(PetscReal *largest, PetscReal value)
 
 PetscErrorCode FindingsAdd(const Solver *solver, PetscReal t, double frames, Findings *findings)
 {
+  PetscReal estimate[LYAP_MAX_FIELDS], mode[LYAP_MAX_FIELDS];
+
   PetscFunctionBegin;
+  PetscCall(LyapBalanceEstimateErrors(solver->balance, estimate, mode));
   findings->max_error = findings->max_l1 = 0;
   for (PetscInt i = 0; i < findings->fields; i++) {
     FieldFindings *f = &findings->field[i];
     Accuracy       now;
 
-    PetscCall(AccuracyMeasure(solver, i, &findings->reference[i], t, frames, &now));
+    PetscCall(AccuracyMeasure(solver, i, &findings->reference[i], t, estimate[i], frames, &now));
     if (now.against == REFERENCE_NONE && findings->steps == STEPS_UNCHECKED) now.max = now.l1 = NAN;
     findings->error[i] = now.max;
     Raise(&findings->max_error, now.max);
     Raise(&findings->max_l1, now.l1);
     Raise(&f->error, now.max);
     Raise(&f->l1, now.l1);
-    Raise(&f->estimate, now.estimate);
+    Raise(&f->estimate, estimate[i]);
+    Raise(&findings->mode[i], mode[i]);
     f->frames++;
     f->estimated += now.against == REFERENCE_NONE;
     f->points     = fmax(f->points, now.points);

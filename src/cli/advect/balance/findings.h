@@ -19,7 +19,7 @@ typedef struct {
 /* The top modes show the grid's error only. Who answers for that of the steps? */
 typedef enum {
   STEPS_MATCHED,    /* the library, which keeps it near the grid's */
-  STEPS_CONTROLLED, /* the tolerance of a method that the user named */
+  STEPS_CONTROLLED, /* the user's tolerance, or that of a method that the user named */
   STEPS_UNCHECKED   /* no one: the user set them */
 } StepError;
 
@@ -28,6 +28,7 @@ typedef struct {
   StepError     steps;
   Reference     reference[LYAP_MAX_FIELDS];
   FieldFindings field[LYAP_MAX_FIELDS];
+  PetscReal     mode[LYAP_MAX_FIELDS]; /* the largest that the elements lacked, in the frames of this program */
 
   /* Of the latest frame. */
   PetscReal error[LYAP_MAX_FIELDS], max_error, max_l1; /* NaN if unknown */

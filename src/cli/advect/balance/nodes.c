@@ -1,4 +1,5 @@
 #include "nodes.h"
+#include <petscdt.h>
 
 PetscErrorCode NodesGet(LyapBalance b, Nodes *nodes)
 {
@@ -99,20 +100,45 @@ PetscReal EvenSequence(PetscInt dimensions, PetscInt d, PetscInt64 k)
   return s - floor(s);
 }
 
-/* The largest divided difference of full order along the lines of an element. */
-static PetscReal Roughness(const Nodes *nodes, const PetscReal x[])
+/* The largest |sum_j weight[j] x_j| along the lines of an element. */
+static PetscReal LargestOnLines(const Nodes *nodes, const PetscReal weight[], const PetscReal x[])
 {
   PetscReal largest = 0;
 
   for (PetscInt stride = 1, d = 0; d < nodes->dimensions; d++, stride *= nodes->order)
     for (PetscInt block = 0; block < nodes->size; block += stride * nodes->order)
       for (PetscInt line = block; line < block + stride; line++) {
-        PetscReal top = 0;
+        PetscReal sum = 0;
 
-        for (PetscInt j = 0; j < nodes->order; j++) top += nodes->barycentric[j] * x[line + j * stride];
-        largest = PetscMax(largest, fabs(top));
+        for (PetscInt j = 0; j < nodes->order; j++) sum += weight[j] * x[line + j * stride];
+        largest = PetscMax(largest, fabs(sum));
       }
   return largest;
+}
+
+PetscErrorCode NodesRaiseModes(LyapBalance b, PetscInt field, PetscReal largest[LYAP_MAX_ORDER])
+{
+  PetscReal          weight[LYAP_MAX_ORDER];
+  const PetscScalar *all;
+  Nodes              nodes;
+  Vec                X;
+
+  PetscFunctionBegin;
+  PetscCall(NodesGet(b, &nodes));
+  PetscCall(LyapBalanceGetSolution(b, &X));
+  PetscCall(VecGetArrayRead(X, &all));
+  for (PetscInt k = 2; k < nodes.order; k++) {
+    for (PetscInt j = 0; j < nodes.order; j++) {
+      PetscCall(PetscDTLegendreEval(1, &(PetscReal){2 * nodes.node[j] - 1}, 1, &k, &weight[j], NULL, NULL));
+      weight[j] *= (PetscReal)(2 * k + 1) * nodes.weight[j];
+    }
+    for (PetscInt e = 0; e < nodes.owned; e++)
+      largest[k] = fmax(largest[k],
+                        LargestOnLines(&nodes, weight, all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size));
+  }
+  PetscCall(VecRestoreArrayRead(X, &all));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, LYAP_MAX_ORDER, MPIU_REAL, MPI_MAX, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Append(Probes *probes, const Nodes *nodes, PetscInt e, PetscInt j, PetscReal x, PetscReal share)
@@ -144,7 +170,8 @@ PetscErrorCode ProbesCreate(LyapBalance b, PetscInt field, double wanted, Probes
   PetscCall(VecGetArrayRead(X, &all));
   PetscCall(PetscMalloc1(nodes.owned, &roughness));
   for (PetscInt e = 0; e < nodes.owned; e++) {
-    roughness[e] = Roughness(&nodes, all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size);
+    roughness[e] =
+        LargestOnLines(&nodes, nodes.barycentric, all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size);
     total += roughness[e];
     largest = PetscMax(largest, roughness[e]);
   }

@@ -31,6 +31,10 @@ PetscReal NodesLocate(const Nodes *nodes, PetscInt e, PetscInt j, PetscReal z[3]
 PetscBool NodesInterpolate(const Nodes *nodes, const PetscInt first[3], const PetscInt count[3],
                            const PetscReal values[], PetscInt stride, const PetscReal z[3], PetscReal *x);
 
+/* Raises largest[k] to the field's Legendre coefficients of degree k along every line of nodes, for k >= 2. Collective.
+ */
+PetscErrorCode NodesRaiseModes(LyapBalance b, PetscInt field, PetscReal largest[LYAP_MAX_ORDER]);
+
 /* All nodes if there are at most `wanted`. Otherwise about as many: half evenly spread, and half where the field is
    rough, since the largest error is likely there. The choice does not depend on the number of ranks. Collective. */
 PetscErrorCode ProbesCreate(LyapBalance b, PetscInt field, double wanted, Probes *probes);

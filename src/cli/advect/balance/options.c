@@ -19,6 +19,8 @@ const Option BalanceOptions[] = {
     {"periodic", NULL, "join the opposite sides of the domain", OPTION_FIXED, PETSC_FALSE},
     {"cfl", "C", "largest step, as c dt/dz (0.9 of the stable one; less where accuracy needs it)", OPTION_STEP,
      PETSC_FALSE},
+    {"balance_step_tolerance", "R", "relative error that the steps may add, even where the grid's is less (0)",
+     OPTION_KEPT, PETSC_FALSE},
     {.help = "Equation"},
     {"parameters", "K=V,..", "named constants for every formula", OPTION_FIXED, PETSC_FALSE},
     {"fields", "A,B,..", "names of several fields. Each takes the options from -c to -exact, as in -A_source",

@@ -16,8 +16,8 @@ typedef struct {
 } FieldTerms;
 
 typedef struct {
-  PetscInt  order, n[3]; /* n is a multiple of the order, and 1 past the dimensions */
-  PetscReal courant;     /* 0 for the library's choice */
+  PetscInt  order, n[3];             /* n is a multiple of the order, and 1 past the dimensions */
+  PetscReal courant, step_tolerance; /* 0 for the library's choice */
 } Resolution;
 
 typedef struct {

@@ -64,13 +64,14 @@ static PetscErrorCode SetField(const Problem *problem, PetscInt i, LyapBalance b
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverSetResolution(Solver *solver, const Resolution *resolution)
+static PetscErrorCode SetResolution(Solver *solver, const Resolution *resolution)
 {
   PetscFunctionBegin;
   solver->resolution = *resolution;
   PetscCall(LyapBalanceSetOrder(solver->balance, resolution->order));
   PetscCall(LyapBalanceSetGrid(solver->balance, solver->problem->dimensions, resolution->n, solver->problem->length));
   if (resolution->courant > 0) PetscCall(LyapBalanceSetCourant(solver->balance, resolution->courant));
+  PetscCall(LyapBalanceSetStepTolerance(solver->balance, resolution->step_tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,7 +85,7 @@ PetscErrorCode SolverCreate(const Problem *problem, const Resolution *resolution
   *solver = (Solver){.problem = problem, .balance = b};
   PetscCall(LyapBalanceSetFieldCount(b, problem->fields));
   PetscCall(LyapBalanceSetPeriodic(b, problem->periodic));
-  PetscCall(SolverSetResolution(solver, resolution));
+  PetscCall(SetResolution(solver, resolution));
   PetscCall(LyapBalanceSetConservative(b, problem->conservative));
   PetscCall(LyapBalanceSetCallbacksFlush(b, PETSC_TRUE));
   for (PetscInt k = 0; k < problem->integrals; k++) integrands[k] = problem->integrand[k].term;

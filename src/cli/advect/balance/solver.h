@@ -17,8 +17,6 @@ typedef struct {
 
 /* Builds nothing large. */
 PetscErrorCode SolverCreate(const Problem *problem, const Resolution *resolution, Solver *solver);
-/* Only before the grid is built. */
-PetscErrorCode SolverSetResolution(Solver *solver, const Resolution *resolution);
 /* Finds the start and the end of the run. The end is the TS's, or else the time that the flow takes to cross. */
 PetscErrorCode SolverSetTimes(Solver *solver);
 /* Builds the grid, and sets and checks the initial fields. */

@@ -75,7 +75,7 @@ static PetscErrorCode SaySteps(const Settings *settings, const Solver *solver, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SayRates(const Settings *settings, const Solver *solver, PetscReal decay)
+static PetscErrorCode SayRates(const Settings *settings, const Solver *solver, const Outcome *outcome, PetscReal decay)
 {
   LyapCertificate certificate;
 
@@ -85,7 +85,9 @@ static PetscErrorCode SayRates(const Settings *settings, const Solver *solver, P
     Say(settings, "sigma    %.6g, the %s decay rate of sqrt(V) on this grid: %s\n", certificate.sigma,
         certificate.proven ? "certified" : "estimated", certificate.basis);
   else Say(settings, "sigma    none, no certificate: %s\n", certificate.basis);
-  if (!isnan(decay))
+  if (fabs(decay) * (outcome->t - outcome->start) < 1e-4)
+    Say(settings, "observed a steady V, over the later half of the frames\n");
+  else if (!isnan(decay))
     Say(settings, "observed %s of sqrt(V) at the rate %.6g, over the later half of the frames\n",
         decay < 0 ? "growth" : "decay", fabs(decay));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -208,10 +210,11 @@ PetscErrorCode SummarySay(const Settings *settings, const Solver *solver, const 
 {
   const Problem *problem = solver->problem;
   PetscReal      low[LYAP_MAX_FIELDS], high[LYAP_MAX_FIELDS], measured = 0;
+  PetscBool      estimated = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(SaySteps(settings, solver, outcome));
-  PetscCall(SayRates(settings, solver, decay));
+  PetscCall(SayRates(settings, solver, outcome, decay));
   for (PetscInt i = 0; i < problem->fields; i++) {
     PetscCall(SayMass(settings, solver, i));
     low[i]  = findings->field[i].first_min;
@@ -223,7 +226,10 @@ PetscErrorCode SummarySay(const Settings *settings, const Solver *solver, const 
     WarnOfError(problem, findings, i);
     WarnOfOvershoot(settings, problem, &findings->field[i], i, low[i], high[i]);
     if (findings->field[i].estimated == 0) measured = fmax(measured, findings->field[i].error);
+    else estimated = PETSC_TRUE;
   }
+  if (problem->tolerance > 0 && settings->earlier && estimated)
+    Warn("-error %g rests on the trials alone: a resumed run cannot be compared with them", problem->tolerance);
   if (problem->tolerance > 0 && measured > problem->tolerance)
     Warn("-error %g was not met: the error is %.3g", problem->tolerance, measured);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,10 +1,9 @@
 #include "trial.h"
-#include "findings.h"
 
 #define WORLD           PETSC_COMM_WORLD
 #define SNAPSHOT_POINTS 1024
 #define MOST_FRAMES     100
-#define MOST_BLIND      1e8 /* the cost beyond which a grid is taken to see the coefficients, which may be singular */
+#define MOST_BLIND      1e7 /* the cost beyond which a grid is taken to see the coefficients, which may be singular */
 #define PROFILE_POINTS  8192
 
 static PetscErrorCode TakeSnapshot(const Solver *solver, PetscInt field, Snapshot *snapshot)
@@ -75,6 +74,14 @@ static PetscErrorCode MeanDistance(PetscInt n, const PetscReal values[], const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NaN comes last. */
+static int CompareReals(const void *first, const void *second)
+{
+  const PetscReal a = *(const PetscReal *)first, b = *(const PetscReal *)second;
+
+  return isnan(a) || isnan(b) ? !!isnan(a) - !!isnan(b) : (a > b) - (a < b);
+}
+
 /* A coarse grid may miss a narrow profile or source altogether, and then sees no error. So the formulas are looked at
    between its points. */
 static PetscErrorCode LookBetween(const Solver *solver, PetscInt field, Trial *trial)
@@ -103,7 +110,7 @@ static PetscErrorCode LookBetween(const Solver *solver, PetscInt field, Trial *t
     if (!terms[k]->pointwise || !CoefficientUses(terms[k], LYAP_COORDINATES)) continue;
     PetscCall(Evaluate(terms[k], t, probes.n, probes.z, at_nodes));
     PetscCall(Evaluate(terms[k], t, profile.n, z, values));
-    PetscCall(PetscSortReal(profile.n, values));
+    qsort(values, (size_t)profile.n, sizeof(*values), CompareReals); /* PetscSortReal() is slow on equal values */
     PetscCall(MeanDistance(profile.n, values, NULL, values[profile.n / 2], &truth));
     PetscCall(MeanDistance(probes.n, at_nodes, probes.n ? probes.weight : at_nodes, values[profile.n / 2], &seen));
     trial->blind = trial->blind || seen < 0.5 * truth;
@@ -113,14 +120,112 @@ static PetscErrorCode LookBetween(const Solver *solver, PetscInt field, Trial *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TrialCost(const Solver *solver, double *cost)
+/* With so small a spacing, no smooth pulse counts as a break. */
+static PetscErrorCode FindKinks(const Solver *solver, const FieldTerms *f, PetscBool *kinked)
 {
-  LyapBalanceInfo info;
+  const Coefficient *const terms[] = {&f->speed[0], &f->speed[1], &f->speed[2], &f->growth,
+                                      &f->source,   &f->inflow,   &f->profile};
+  Ranges                   ranges;
+  PetscReal                min, max;
 
   PetscFunctionBegin;
-  PetscCall(LyapBalanceGetInfo(solver->balance, &info));
-  *cost = (double)info.evaluations * ResolutionPoints(&solver->resolution) * (double)info.fields *
-          (1 + (double)info.order / 4);
+  ProblemGetRanges(solver->problem, solver->start, solver->end, &ranges);
+  if (f->profile_file.text) *kinked = PETSC_TRUE;
+  for (PetscInt v = VARIABLE_Z; v <= VARIABLE_T; v++)
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(terms) && !*kinked; k++) {
+      PetscReal next = ranges.high[v];
+
+      PetscCall(CoefficientNextBreak(terms[k], v, &ranges, ranges.low[v], 1e-6 * (next - ranges.low[v]), &next));
+      *kinked = next < ranges.high[v];
+    }
+  /* An inflow that moves from the start is unlikely to join the initial profile smoothly. */
+  ranges.high[VARIABLE_T] = solver->start + 0.01 * (solver->end - solver->start);
+  for (PetscInt v = VARIABLE_OUTLET; v < VARIABLE_COUNT; v++) ranges.low[v] = ranges.high[v] = 0;
+  PetscCall(CoefficientBound(&f->inflow, &ranges, &min, &max));
+  if (CoefficientUses(&f->inflow, LYAP_TIME) && max - min > solver->problem->tolerance) *kinked = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TrialBegin(const Solver *solver, PetscInt64 frames, Trial *trial)
+{
+  PetscFunctionBegin;
+  *trial = (Trial){.resolution = solver->resolution, .frames = frames};
+  PetscCall(PetscCalloc1(PetscMin(frames, MOST_FRAMES) * solver->problem->fields, &trial->snapshots));
+  for (PetscInt i = 0; i < solver->problem->fields; i++) {
+    PetscCall(LookBetween(solver, i, trial));
+    PetscCall(FindKinks(solver, &solver->problem->field[i], &trial->kinked));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The next frame to get snapshots, and the time of a frame. */
+static PetscInt64 NextFrame(const Trial *trial)
+{
+  return PetscMin(trial->seen + (trial->frames - 1) / MOST_FRAMES + 1, trial->frames);
+}
+
+static PetscReal FrameTime(const Solver *solver, const Trial *trial, PetscReal frame)
+{
+  const PetscReal frames = (PetscReal)trial->frames;
+
+  return frame == frames ? solver->end : solver->start + (solver->end - solver->start) * frame / frames;
+}
+
+PetscErrorCode TrialSeeFrame(const Solver *solver, PetscReal t, const Trial *coarser, Trial *trial)
+{
+  PetscFunctionBegin;
+  if (trial->seen == trial->frames || t < FrameTime(solver, trial, (PetscReal)NextFrame(trial) - 0.5))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  trial->seen = NextFrame(trial);
+  for (PetscInt i = 0; i < solver->problem->fields; i++, trial->count++) {
+    PetscCall(NodesRaiseModes(solver->balance, i, trial->held[i]));
+    PetscCall(TakeSnapshot(solver, i, &trial->snapshots[trial->count]));
+    if (coarser) PetscCall(CompareWith(solver, i, &coarser->snapshots[trial->count], &trial->gap));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The library finds the missing mode from the top one, which vanishes where a peak sits in the middle of an element.
+   This finds it from those of its own parity, as for a wave: its mode k goes as w^k/(2k - 1)!!. */
+static PetscReal NextMode(PetscInt order, const PetscReal held[])
+{
+  const PetscReal k = 2 * (PetscReal)order, last = held[order - 2];
+
+  return order < 6 ? 0 : last * fmin(last / held[order - 4], 1) * (k - 5) * (k - 7) / ((k - 1) * (k - 3));
+}
+
+/* A smooth field's modes fall ever faster. Where the last fall more slowly, something sharp, such as a thin layer, is
+   showing through. The error there is a third of the top mode; at a kink several times it; elsewhere a thirtieth. */
+static PetscReal HiddenError(PetscBool kinked, PetscInt order, const PetscReal held[])
+{
+  PetscBool level = PETSC_FALSE;
+
+  for (PetscInt k = 6; k < order; k++) level = level || held[k] * held[k - 4] > 1.5 * PetscSqr(held[k - 2]);
+  return held[order - 1] * (kinked ? 6 : level ? 0.3 : 0);
+}
+
+PetscErrorCode TrialEnd(const Solver *solver, const Findings *findings, Trial *trial)
+{
+  const Problem *problem = solver->problem;
+  const PetscInt order   = solver->resolution.order;
+  PetscInt       steps, rejected;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < problem->fields; i++) {
+    const FieldFindings *f = &findings->field[i];
+    /* A profile from a file is known only at each grid's own points. */
+    const PetscBool from_file = problem->field[i].profile_file.text != NULL;
+
+    trial->error  = f->estimated > 0 || from_file || isnan(trial->error) ? NAN : fmax(trial->error, f->error);
+    trial->mode   = fmax(trial->mode, 3 * findings->mode[i] + NextMode(order, trial->held[i]));
+    trial->size   = fmax(trial->size, fmax(FindingsSize(f), fmax(-f->first_min, f->first_max)));
+    trial->hidden = fmax(trial->hidden, HiddenError(trial->kinked, order, trial->held[i]));
+    if (from_file && 2 * solver->resolution.n[0] < PetscMin(problem->resolution.n[0], 512)) trial->blind = PETSC_TRUE;
+  }
+  PetscCall(TSGetStepNumber(solver->ts, &steps));
+  PetscCall(TSGetStepRejections(solver->ts, &rejected));
+  trial->cost  = ((double)steps + (double)rejected) * ResolutionPoints(&solver->resolution) * (double)problem->fields;
+  trial->blind = trial->seen < trial->frames || (trial->blind && trial->cost < MOST_BLIND);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,61 +247,42 @@ static PetscErrorCode Advance(const Solver *solver, PetscReal t, PetscBool *arri
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt frames, const Trial *coarser, Trial *trial)
+static PetscErrorCode Solve(Solver *solver, Findings *findings, PetscInt64 frames, const Trial *coarser, Trial *trial)
 {
-  const Problem *problem = solver->problem;
-  const PetscInt fields  = problem->fields;
-  PetscBool      arrived = PETSC_TRUE;
+  const double measured = (double)PetscMin(frames, MOST_FRAMES);
+  PetscBool    arrived;
 
   PetscFunctionBegin;
   PetscCall(TSMonitorCancel(solver->ts));
   PetscCall(TSSetMaxSteps(solver->ts, PETSC_INT_MAX));
   PetscCall(SolverLoadProfiles(solver));
   PetscCall(SolverSetTimes(solver));
-  for (PetscInt i = 0; i < fields; i++) PetscCall(LookBetween(solver, i, trial));
   PetscCall(SolverSetUp(solver));
+  PetscCall(TrialBegin(solver, frames, trial));
   PetscCall(FindingsCreate(solver, findings));
-  for (PetscInt frame = 1; frame <= frames; frame++) {
-    const PetscReal t = frame == frames
-                            ? solver->end
-                            : solver->start + (solver->end - solver->start) * (PetscReal)frame / (PetscReal)frames;
+  PetscCall(FindingsAdd(solver, solver->start, 5 * measured, findings));
+  while (trial->seen < frames) {
+    const PetscReal t = FrameTime(solver, trial, (PetscReal)NextFrame(trial));
 
     PetscCall(Advance(solver, t, &arrived));
     if (!arrived) break;
-    PetscCall(FindingsAdd(solver, t, 3 * (double)frames, findings));
-    for (PetscInt i = 0; i < fields; i++, trial->count++) {
-      PetscCall(TakeSnapshot(solver, i, &trial->snapshots[trial->count]));
-      if (coarser) PetscCall(CompareWith(solver, i, &coarser->snapshots[trial->count], &trial->gap));
-    }
+    PetscCall(FindingsAdd(solver, t, 5 * measured, findings));
+    PetscCall(TrialSeeFrame(solver, t, coarser, trial));
   }
-  for (const FieldFindings *f = findings->field; f < findings->field + fields; f++) {
-    trial->error = f->estimated > 0 || isnan(trial->error) ? NAN : fmax(trial->error, f->error);
-    trial->size  = fmax(trial->size, fmax(FindingsSize(f), fmax(-f->first_min, f->first_max)));
-  }
-  /* A profile from a file is known only at each grid's own points. */
-  for (const FieldTerms *f = problem->field; f < problem->field + fields; f++) {
-    if (!f->profile_file.text) continue;
-    trial->error = NAN;
-    trial->blind = trial->blind || 2 * solver->resolution.n[0] < PetscMin(problem->resolution.n[0], 512);
-  }
-  PetscCall(TrialCost(solver, &trial->cost));
-  trial->blind = !arrived || (trial->blind && trial->cost < MOST_BLIND);
+  PetscCall(TrialEnd(solver, findings, trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TrialRun(const Problem *problem, const Resolution *resolution, PetscInt64 frames, const Trial *coarser,
                         Trial *trial)
 {
-  const PetscInt count = (PetscInt)PetscMin(frames, MOST_FRAMES);
-  Findings      *findings;
-  Solver         solver;
+  Findings *findings;
+  Solver    solver;
 
   PetscFunctionBegin;
-  *trial = (Trial){.resolution = *resolution};
-  PetscCall(PetscCalloc1(count * problem->fields, &trial->snapshots));
   PetscCall(PetscNew(&findings));
   PetscCall(SolverCreate(problem, resolution, &solver));
-  PetscCall(Solve(&solver, findings, count, coarser, trial));
+  PetscCall(Solve(&solver, findings, frames, coarser, trial));
   PetscCall(FindingsDestroy(findings));
   PetscCall(PetscFree(findings));
   PetscCall(SolverDestroy(&solver));

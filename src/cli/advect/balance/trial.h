@@ -1,7 +1,7 @@
-/* A run with no file, which only finds its error. */
+/* What a run shows of its error; and runs with no file, which do nothing else. */
 #pragma once
 
-#include "solver.h"
+#include "findings.h"
 
 /* Values of one field in one frame, held by every rank. */
 typedef struct {
@@ -16,15 +16,24 @@ typedef struct {
   Resolution resolution;
   PetscReal  error;  /* the largest over fields and frames, against -exact or the characteristics; NaN if not known */
   PetscReal  gap;    /* the largest difference from the coarser trial, at its points */
+  PetscReal  mode;   /* a measure of the first mode that the elements lack */
+  PetscReal  hidden; /* the error that a kink or a thin layer may have, while smooth parts outweigh it in the modes */
+  PetscBool  kinked; /* the equation has one: a formula with a jump or a kink, a table, or a profile from a file */
   PetscReal  misfit; /* the largest difference from a typed initial profile, between the points */
   PetscReal  size;   /* the largest |x| */
   PetscBool  blind;  /* it tells nothing: the run failed, or the points miss a narrow source or the like */
-  double     cost;   /* evaluations times points times fields, times 1 + order/4 for the work at a point */
-  Snapshot  *snapshots; /* for each frame and field */
+  double     cost;   /* cell updates: steps, taken or rejected, times points times fields */
+  Snapshot  *snapshots; /* for each field, in every so many of the frames */
   PetscInt   count;
+  PetscReal  held[LYAP_MAX_FIELDS][LYAP_MAX_ORDER]; /* the largest Legendre coefficient of each degree from 2 */
+  PetscInt64 frames, seen;                          /* of the run, and up to the last that has snapshots */
 } Trial;
 
-/* coarser may be NULL. Collective. */
+/* All are collective, and coarser may be NULL. The first three follow a run that the caller makes, from its initial
+   fields through each of its frames. */
+PetscErrorCode TrialBegin(const Solver *solver, PetscInt64 frames, Trial *trial);
+PetscErrorCode TrialSeeFrame(const Solver *solver, PetscReal t, const Trial *coarser, Trial *trial);
+PetscErrorCode TrialEnd(const Solver *solver, const Findings *findings, Trial *trial);
 PetscErrorCode TrialRun(const Problem *problem, const Resolution *resolution, PetscInt64 frames, const Trial *coarser,
                         Trial *trial);
 PetscErrorCode TrialDestroy(Trial *trial);

@@ -1,0 +1,110 @@
+"""-error, and the tolerance that it gives the steps."""
+import re
+import shlex
+
+import numpy as np
+import pytest
+
+from balance_runs import advect, cases, largest_error
+from harness import LONG, ROOT
+from refined import distance
+from transport_runs import grown, pulse
+
+
+def test_error_is_met_and_a_restart_repeats_the_choice(tmp_path):
+    whole = advect(tmp_path, "-error 1e-6 -ts_max_time 0.5", name="whole.h5")
+    assert 1e-8 < largest_error(whole, lambda z, t: grown(pulse(z - t), t)) <= 1e-6
+    assert f"chose -order {whole.attrs['order']} -n {len(whole.z)} " in whole.stdout and not whole.stderr
+    advect(tmp_path, "-error 1e-6 -ts_max_time 0.5 -ts_max_steps 100")
+    resumed = advect(tmp_path, "-restart run.h5")
+    assert resumed.x.tobytes() == whole.x.tobytes() and "trial" not in resumed.stdout
+
+
+def wave(z, t):
+    return np.sin(2 * np.pi * (z - t))
+
+
+SMOOTH = [
+    ("-fields a,b -periodic -a_source 3*b -b_source -3*a -a_x0 'sin(2*pi*z)' -ts_max_time 1",
+     "a", lambda z, t: np.cos(3 * t) * wave(z, t)),
+    ("-periodic -b 0 -diffusion 0.02 -x0 'sin(2*pi*z)' -ts_max_time 1",
+     "x", lambda z, t: np.exp(-0.08 * np.pi**2 * t) * wave(z, t)),
+    ("-b 0 -x0 'exp(-((z-0.2)/0.004)^2)' -ts_max_time 0.2", "x", lambda z, t: np.exp(-((z - t - 0.2) / 0.004) ** 2)),
+    ("-source '0.2-0.4*(z-0.5)/0.004^2*exp(-((z-0.5)/0.004)^2)' -periodic -x0 0 -diffusion 1e-30 -ts_max_time 0.2", "x",
+     lambda z, t: 0.2 * (t + np.exp(-((z - 0.5) / 0.004) ** 2) - np.exp(-((z - t - 0.5) / 0.004) ** 2))),
+    ("-b '12*(1-x)' -x0 'exp(-((z-0.3)/0.05)^2)' -ts_max_time 0.3", "x",
+     lambda z, t: 1 / (1 + np.expm1(((z - t - 0.3) / 0.05) ** 2) * np.exp(-12 * t))),
+    ("-b 0 -x0 0 -inflow 'exp(-((t-0.1)/0.001)^2)' -ts_max_time 0.2", "x",
+     lambda z, t: np.exp(-((t - z - 0.1) / 0.001) ** 2)),
+    ("-periodic -b 0 -c1 1 -c2 0.5 -x0 'sin(2*pi*(z1+2*z2))' -ts_max_time 1",
+     "x", lambda z1, z2, t: wave(z1 + 2 * z2, 2 * t)),
+    ("-periodic -b 0 -c1 1 -c2 1 -c3 -1 -x0 'sin(2*pi*(z1+z2+z3))' -ts_max_time 0.5",
+     "x", lambda z1, z2, z3, t: wave(z1 + z2 + z3, t)),
+]
+
+
+@pytest.mark.parametrize("options, field, exact", cases(SMOOTH[:1], SMOOTH[1:]))
+def test_error_is_met_on_smooth_cases(tmp_path, options, field, exact):
+    for tolerance in cases([1e-7], [1e-2, 1e-4]):
+        r = advect(tmp_path, f"{options} -error {tolerance}")
+        assert largest_error(r, exact, field) <= tolerance and "-error" not in r.stderr
+
+
+def gallery(case):
+    return f"-options_file {shlex.quote(str(ROOT))}/problems/gallery/{case}.yaml"
+
+
+# A field that another feeds has no characteristics.
+COUPLED = "-fields x,y -y_source x -ts_max_time 0.5 -x_b 1-x^2 -x_x0 "
+UNREFERENCED = [(gallery("exchanger"), "96", 1e-1, 1e-5),
+                (COUPLED + "'(abs(z-0.2)<0.15)*cos(pi*(z-0.2)/0.3)^4'", "1600", 1e-2, 1e-6),
+                (COUPLED + "exp(-((z-0.5)/0.08)^2) -x_inflow 0.1*t^2", "3200", 1e-3, 1e-7),
+                (gallery("canal"), "480", 1e-3, 1e-8), (gallery("district_heating"), "480", 0.3, 1e-6),
+                (gallery("chromatography"), "640", 3e-2, 1e-3), (gallery("reactor"), "160", 0.1, 1e-6),
+                (gallery("population"), "480", 10, 1e-4), (gallery("plume"), "112,72", 0.1, 2e-3),
+                ("-fields a,b,d -a_source 10*(b-a) -b_source a*(28-d)-b -d_source a*b-8/3*d -x0 1+0.1*sin(2*pi*z) "
+                 "-periodic -ts_max_time 8", "200", 0.1, 1e-6)]
+
+
+@pytest.mark.parametrize("options, fine, most, least", cases(UNREFERENCED[:2], UNREFERENCED[2:]))
+def test_error_is_met_with_no_reference(tmp_path, options, fine, most, least):
+    """Against a much finer grid. The last case is chaotic, and magnifies the steps' error."""
+    advect(tmp_path, f"{options} -order 8 -n {fine}", name="fine.h5")
+    for tolerance in np.geomspace(least, most, 12 if LONG else 1):
+        r = advect(tmp_path, f"{options} -error {tolerance}")
+        assert distance(tmp_path / "run.h5", tmp_path / "fine.h5") <= tolerance
+        assert "checked  against a coarser run" in r.stdout and "-error" not in r.stderr
+
+
+@pytest.mark.parametrize("ranks, frames", [(1, 20), (3, 250)])
+def test_run_that_falls_short_is_replaced(tmp_path, ranks, frames):
+    """The pulse converges more slowly than a smooth field. What was chosen last can be typed, with the same bits."""
+    r = advect(tmp_path, f"-error 1e-8 -ts_max_time 0.5 -frames {frames}", ranks)
+    first, last = re.findall(r"chose (.*), and expects", r.stdout)
+    assert r.stdout.count("again ") == r.stdout.count("file ") == 1 and first != last and not r.stderr
+    assert 1e-9 < largest_error(r, lambda z, t: grown(pulse(z - t), t)) <= 1e-8
+    assert len(r.t) == frames + 1 and r.attrs["steps"] == len(r.history["t"])
+    assert last.split(" ", 4)[4] + "\n" in r.attrs["options"]
+    typed = advect(tmp_path, f"{last} -ts_max_time 0.5 -frames {frames}", name="typed.h5")
+    assert typed.x.tobytes() == r.x.tobytes()
+
+
+def test_resumed_run_with_no_reference_is_not_called_checked(tmp_path):
+    assert "checked" not in advect(tmp_path, f"{gallery('exchanger')} -error 1e-4 -ts_max_steps 500").stdout
+    r = advect(tmp_path, "-restart run.h5")
+    assert "trials alone" in r.stderr and "checked" not in r.stdout
+
+
+def test_step_tolerance_saves_steps_and_bounds_their_error(tmp_path):
+    case = "-order 8 -n 64 -periodic -b 0 -x0 1e-30*sin(2*pi*z) -ts_max_time 3"
+    tight, loose = advect(tmp_path, case), advect(tmp_path, f"{case} -balance_step_tolerance 1e-8")
+    errors = [1e30 * largest_error(r, lambda z, t: 1e-30 * wave(z, t)) for r in (tight, loose)]
+    assert errors[0] < 1e-9 < errors[1] < 1e-8 and 2 * loose.attrs["steps"] < tight.attrs["steps"]
+
+
+@pytest.mark.parametrize("options, cause", cases(
+    [("-b 0 -x0 'z<0.3' -error 1e-3", "as at a jump")],
+    [("-b 0 -x0 'sin(2*pi*z)' -periodic -error 1e-20", "rounding"),
+     ("-b 0 -x0 0 -inflow t -error 1e-8", "as at a kink")]))
+def test_error_that_cannot_be_met_is_reported(tmp_path, options, cause):
+    assert re.search(f"cannot be met: .*{cause}", advect(tmp_path, options).stderr)

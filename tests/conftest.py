@@ -12,7 +12,7 @@ QUICK = {
     "balance_hosts": "velocity_from_a_vec",
     "balance_options": "warnings_reach_a_quiet_run",
     "certificate": "steps_keep_the_promise units_do_not_matter ranks_agree",
-    "balance_core": "same_bits_and_a_good_guest",
+    "balance_core": "same_bits_and_a_good_guest wave_is_the_plain_order",
     "error_choice": "error_is_met_on_smooth_cases run_that_falls_short_is_replaced",
     "expressions": "polynomials derivatives_bounds_breaks_and_integrals errors_show_their_place",
     "global_error": "other_methods",

@@ -8,7 +8,7 @@ typedef struct {
   PetscInt order, n[3], steps;
 } Run;
 
-/* The last three are large enough for the wave on one rank. */
+/* The last three have many tiles on each rank. */
 static const Run runs[] = {
     {{"few elements", 1, .speed = {1}, .growth = 1}, 5, {10}, 40},
     {{"tide", 1, .speed = {0.2}, .ripple = 0.5, .pace = FACTOR, .bounded = PETSC_TRUE}, 3, {100}, 30},

@@ -2,6 +2,7 @@
 import math
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -22,17 +23,24 @@ def stepping(case: Case, order: int, n: int, steps: int, *args: object, ranks: i
     return solve(case, order, n, "-cfl", 0.3, "-ts_max_steps", steps, *args, ranks=ranks)
 
 
+def fastest(jobs: dict[str, Job], repeats: int) -> list[Figures]:
+    """Each job's best run, since a machine's other users only ever slow one down; "median" is that of "point"."""
+    rounds = [[job() for job in jobs.values()] for _ in range(repeats)]
+    return [{**min(runs, key=lambda run: run.get("seconds") or 1 / run["fma"]),
+             "median": statistics.median(run.get("point", 0) for run in runs)} for runs in zip(*rounds)]
+
+
 def operations(order: int, dimensions: int, reacts: bool, certified: bool) -> tuple[float, float]:
     """Multiplications and multiply-adds, and plain additions, for each point and step at an even order. They are those
     of src/balance/operator/*.simd.c, for speeds that do not change along their own direction."""
     half = order // 2
     line = half * (2 * half + 1) + 1 + order, 5 * half + 2  # Weak(), and Line()'s scaling
-    traces = order * (2 * dimensions - 1)  # one in AlongLanes(), two in AcrossLanes()
-    reaction = 5 * reacts  # React(), with 1 - x^2 by Horner's rule
+    traces = 2 * dimensions - 1  # one in AlongLanes(), two in AcrossLanes()
+    reaction = 4 * reacts, reacts  # React(), with 1 - x^2 by Horner's rule
     combination = 4, 4  # Add() and Blend()
     test = (4, 0) if certified else (10, 2)  # Weigh() or Compare()
-    return (EVALUATIONS * ((dimensions * line[0] + traces) / order + reaction) + combination[0] + test[0],
-            EVALUATIONS * dimensions * line[1] / order + combination[1] + test[1])
+    return (EVALUATIONS * ((dimensions * line[0] + traces * order) / order + reaction[0]) + combination[0] + test[0],
+            EVALUATIONS * ((dimensions * line[1] + traces) / order + reaction[1]) + combination[1] + test[1])
 
 
 def share_of_test(case: Case, order: int, n: int, steps: int) -> float:
@@ -52,11 +60,12 @@ def kernel(repeats: int) -> None:
     """The whole high-order step in cache, against the peak of vector arithmetic; and the share of its test"""
     for case, order in ((case, order) for case in (PULSE, ROTATION) for order in (4, 8)):
         run = (case, order, IN_CACHE[case.dimensions], 6000 if case is PULSE else 2500)
-        whole, limits = compare({"": stepping(*run), "peak": peer("limits", "-arithmetic")}, repeats, False).values()
+        whole, limits = fastest({"": stepping(*run), "peak": peer("limits", "-arithmetic")}, 3 * repeats)
         products, additions = operations(order, case.dimensions, case is PULSE, bool(whole["certified"]))
         print(f"  {case.dimensions}-D, order {order}, for each point and step: {whole['point'] * 1e9:.2f} ns, "
               f"{products:g} multiplications and multiply-adds, {additions:g} additions; peak {limits['fma']:.3g}/s")
         ratio("share of the peak rate", (products + additions) / whole["point"] / limits["fma"], least=0.5)
+        ratio("the same in the median run", (products + additions) / whole["median"] / limits["fma"])
         ratio("the same without the additions, which may have units of their own",
               products / whole["point"] / limits["fma"])
         ratio("share of the test and the history", share_of_test(*run[:3], 5 * run[3]), most=0.15)
@@ -66,16 +75,16 @@ def large(repeats: int) -> None:
     """Time and memory for each point at high order, from in cache to far out of it"""
     planes = (320, 1024, 2240, 4480)
     for case, order, sides in [(ROTATION, 8, planes), (ROTATION, 4, planes[::3]), (PULSE, 4, (10**5, 10**6, 10**7))]:
-        empty, times = stepping(case, order, 64, 1)()["memory"], []
-        for n in (IN_CACHE[case.dimensions], *sides):
-            points = n ** case.dimensions
-            m = compare({"": stepping(case, order, n, max(60, 10 ** 8 // points))}, 1 if points > 2e6 else repeats,
-                        show=False)[""]
-            size = (m["memory"] - empty) / points
-            times.append(m["point"])
-            print(f"  {case.dimensions}-D, order {order}, {points:7.1e} points: {m['point'] * 1e9:6.3f} ns for each "
-                  f"point and step" + f", {size:.0f} bytes a point" * (n in sides), flush=True)
+        empty, sizes = stepping(case, order, 64, 1)()["memory"], (IN_CACHE[case.dimensions], *sides)
+        runs = fastest({str(n): stepping(case, order, n, max(100, 10 ** 8 // n ** case.dimensions)) for n in sizes},
+                       repeats)
+        for m in runs:
+            size = (m["memory"] - empty) / m["points"]
+            print(f"  {case.dimensions}-D, order {order}, {m['points']:7.1e} points: {m['point'] * 1e9:6.3f} ns for "
+                  "each point and step" + f", {size:.0f} bytes a point" * (m is not runs[0]), flush=True)
+        times = [m["point"] for m in runs]
         ratio("rate on the largest grid over that in cache", times[0] / times[-1], least=0.7 * (case is ROTATION))
+        ratio("the same in the median runs", runs[0]["median"] / runs[-1]["median"])
         ratio("slowest over fastest, from 1e5 points on", max(times[1:]) / min(times[1:]))
         ratio("bytes a point on the largest grid", size, most=128)
 
@@ -89,7 +98,7 @@ def ranks2d(repeats: int) -> None:
             return {**runs[0].result(), "seconds": 1 / sum(1 / run.result()["seconds"] for run in runs)}
 
         shared, apart = compare({f"2 ranks, order {order}, {n} x {n}": stepping(ROTATION, order, n, steps, ranks=2),
-                                 "two runs, for one's work": pair}, repeats).values()
+                                 "two runs, for one's work": pair}, 3 * repeats).values()
         ratio("efficiency", apart["seconds"] / shared["seconds"], least=0.85)
 
 

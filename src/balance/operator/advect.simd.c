@@ -105,10 +105,9 @@ INLINE void Line(int P, Form form, Flow flow, int stride, const Advection *a, in
                  Fma(Splat(a->stencil->lift[0][j]), low, r[j] * speed[at + j * stride]));
   }
   if (form == FORM_STRAIGHT) scale *= c[0];
-  if (a->ahead[0]) {
+  for (int k = 0; k < a->aheads; k++) {
     UNROLLED
-    for (int j = 0; j < P * LANES; j += 8)
-      for (int k = 0; k < 3; k++) __builtin_prefetch(a->ahead[k] + nth * P * LANES + j, 0, 2);
+    for (int j = 0; j < P * LANES / 2; j += 8) __builtin_prefetch(a->ahead[k] + nth * (P * LANES / 2) + j, 0, 3);
   }
   UNROLLED
   for (int j = 0; j < P; j++)
@@ -180,12 +179,7 @@ INLINE void AlongLanes(int P, Form form, Flow flow, const Advection *a)
       if (form == FORM_FLUX && g == last && a->own[1]) high = MeetDomain(P, a, at, nth, 1, ~inner, &e);
       Line(P, form, flow, 1, a, at, nth, v, &e, scale);
     }
-    if (Enters(flow, 0) && a->own[1]) {
-      double lanes[LANES];
-
-      Store(lanes, high);
-      a->own[1][line] = lanes[a->shape.last];
-    }
+    if (Enters(flow, 0) && a->own[1]) a->own[1][line] = Total(Only(RealLanes(a->shape, last) & ~inner, high));
   }
 }
 
@@ -253,23 +247,25 @@ INLINE void Across(int P, Form form, int stride, const Advection *a)
   }
 }
 
-/* The copy lets the compiler keep the arguments in registers while the kernel stores. */
-#define INSTANCE(name, call)                                                                                           \
+/* The copies let the compiler keep the arguments, and a stencil that fits, in registers while the kernel stores. */
+#define INSTANCE(name, P, call)                                                                                        \
   static void name(const Advection *given)                                                                             \
   {                                                                                                                    \
-    const Advection a = *given;                                                                                        \
+    Advection a = *given;                                                                                              \
+    Stencil   stencil;                                                                                                 \
+    if ((P) <= 5) stencil = *a.stencil, a.stencil = &stencil;                                                          \
     call;                                                                                                              \
   }
 #define DIRECTIONS(P, form)                                                                                            \
-  INSTANCE(form##_##P##_0, Along(P, form, &a))                                                                         \
-  INSTANCE(form##_##P##_1, Across(P, form, P, &a))                                                                     \
-  INSTANCE(form##_##P##_2, Across(P, form, (P) * (P), &a))
+  INSTANCE(form##_##P##_0, P, Along(P, form, &a))                                                                      \
+  INSTANCE(form##_##P##_1, P, Across(P, form, P, &a))                                                                  \
+  INSTANCE(form##_##P##_2, P, Across(P, form, (P) * (P), &a))
 #define FORMS(P)                                                                                                       \
   DIRECTIONS(P, FORM_STRAIGHT)                                                                                         \
   DIRECTIONS(P, FORM_ADVECTIVE)                                                                                        \
   DIRECTIONS(P, FORM_CONSERVATIVE)                                                                                     \
-  INSTANCE(FORM_SCALED_##P, Along(P, FORM_SCALED, &a))                                                                 \
-  INSTANCE(FORM_FLUX_##P, Along(P, FORM_FLUX, &a))
+  INSTANCE(FORM_SCALED_##P, P, Along(P, FORM_SCALED, &a))                                                              \
+  INSTANCE(FORM_FLUX_##P, P, Along(P, FORM_FLUX, &a))
 // clang-format off
 FORMS(1) FORMS(2) FORMS(3) FORMS(4) FORMS(5) FORMS(6) FORMS(7) FORMS(8)
 

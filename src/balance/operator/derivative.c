@@ -1,18 +1,6 @@
 /* The advection kernel at unit speed, which is a derivative with one-sided values on the faces. */
 #include "operator.h"
 
-void OperatorSetSides(const Operator *op, const Tile *tile, int d, const Array *x, PetscInt field,
-                      const double *const ghost[2], Advection *advection)
-{
-  for (int side = 0; side < 2; side++) {
-    const PetscBool inside = tile->neighbor[d][side] >= 0;
-
-    advection->ghost[side] = inside ? NULL : ghost[side] + tile->on_face[d];
-    advection->neighbor[side] =
-        inside ? FieldOf(x, field).data + NeighborOffset(&op->tiles, tile, d, side, x->ring) : NULL;
-  }
-}
-
 PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d, int from, const Array *x, double scale,
                                    const Array *out)
 {
@@ -23,7 +11,7 @@ PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d,
 
   PetscFunctionBegin;
   PetscCall(FaceReceive(b, d, from, 1));
-  PetscCall(FaceSend(b, d, !from, stencil->end[!from], x, 1, PETSC_FALSE));
+  PetscCall(FaceSend(b, d, !from, stencil->end[!from], x, 1, -1));
   PetscCall(FacesWait(b));
   for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++) {
     advection.shape = tile->shape;

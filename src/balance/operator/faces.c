@@ -39,7 +39,7 @@ static PetscErrorCode FaceCreate(LyapBalance b, int d, int side, Face *face)
   for (int k = 0; k < b->grid.dimensions; k++) PetscCall(NumbersCreate(n, &face->z[k]));
   PetscCall(NumbersCreate(fields * face->padded, &face->outflow));
   PetscCall(NumbersCreate(FaceOffset(face, fields, MAX_STAGES - 1, fields), &face->ghost));
-  PetscCall(NumbersCreate(FaceOffset(face, fields, MAX_STAGES - 1, fields), &face->own));
+  PetscCall(NumbersCreate(MAX_STAGES * fields * n, &face->own));
   if (OnDomain(face)) {
     PetscCall(NumbersCreate(MAX_SAMPLES * fields * n, &face->samples));
     for (int k = 0; k < 2; k++) PetscCall(NumbersCreate(n, &face->spare[k]));
@@ -90,20 +90,20 @@ void FaceTrace(const Operator *op, int d, int side, const double weight[], const
 }
 
 PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields,
-                        PetscBool advected)
+                        int stage)
 {
   Operator   *op   = b->op;
   const Face *face = &op->face[d][side];
-  double     *to   = face->rank == op->rank ? op->face[d][!side].ghost : face->own;
+  double *to = face->rank == op->rank ? op->face[d][!side].ghost : face->own + PetscMax(stage, 0) * fields * face->n;
 
   PetscFunctionBegin;
   if (face->rank == MPI_PROC_NULL) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt f = 0; f < fields; f++)
-    Trace(op, d, side, weight, x, f, advected && op->speed[f][d].form == FORM_FLUX ? op->speed[f][d].values : NULL,
+    Trace(op, d, side, weight, x, f, stage >= 0 && op->speed[f][d].form == FORM_FLUX ? op->speed[f][d].values : NULL,
           to + f * face->n);
   if (face->rank == op->rank) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Isend(to, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, b->tag[side], BalanceComm(b),
-                         &op->request[op->requests++]));
+                         &op->send[op->sends++]));
   b->messages++;
   b->bytes += fields * face->n * (PetscInt64)sizeof(double);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,16 +117,29 @@ PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields)
   PetscFunctionBegin;
   if (face->rank == MPI_PROC_NULL || face->rank == op->rank) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Irecv(face->ghost, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, b->tag[!side],
-                         BalanceComm(b), &op->request[op->requests++]));
+                         BalanceComm(b), &op->receive[op->receives++]));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Complete(MPI_Request requests[], int *count)
+{
+  const int pending = *count;
+
+  PetscFunctionBegin;
+  *count = 0;
+  if (pending) PetscCallMPI(MPI_Waitall(pending, requests, MPI_STATUSES_IGNORE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FacesWaitForGhosts(LyapBalance b)
+{
+  return Complete(b->op->receive, &b->op->receives);
 }
 
 PetscErrorCode FacesWait(LyapBalance b)
 {
-  const int requests = b->op->requests;
-
   PetscFunctionBegin;
-  b->op->requests = 0;
-  if (requests) PetscCallMPI(MPI_Waitall(requests, b->op->request, MPI_STATUSES_IGNORE));
+  PetscCall(FacesWaitForGhosts(b));
+  PetscCall(Complete(b->op->send, &b->op->sends));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,7 +61,6 @@ PetscErrorCode OperatorSetInflow(LyapBalance b, const Sweep *sweep, int s, Petsc
   Signals   signals;
 
   PetscFunctionBegin;
-  if (b->grid.periodic) PetscFunctionReturn(PETSC_SUCCESS);
   if (op->feedback)
     PetscCall(OperatorObserve(b, sweep->stage[s].t, sweep->stage[s].x, signals.outlet, NULL, signals.integral));
   for (PetscInt f = 0; f < b->equation.fields; f++)
@@ -83,11 +82,11 @@ void OperatorCountFlux(LyapBalance b, int s)
     Turnover *rate = &op->rate[s][f];
 
     for (int k = 0; k < 2 * b->grid.dimensions; k++) {
-      const Face   *face = &op->face[k / 2][k % 2];
-      const int64_t at   = FaceOffset(face, b->equation.fields, s, f);
+      const Face *face = &op->face[k / 2][k % 2];
 
-      if (!OnDomain(face) || !face->signs[f]) continue;
-      const double q = face->outflow[f * face->padded] * op->factor[s][f][k / 2];
+      if (!face->signs[f] || !OnDomain(face)) continue;
+      const int64_t at = FaceOffset(face, b->equation.fields, s, f);
+      const double  q  = face->outflow[f * face->padded] * op->factor[s][f][k / 2];
 
       if (face->n > 1)
         op->kernels->flux(face->n, face->outflow + f * face->padded, op->factor[s][f][k / 2], face->ghost + at,

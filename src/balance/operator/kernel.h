@@ -59,7 +59,8 @@ typedef struct {
   const double *neighbor_speed[2]; /* FORM_FLUX: laid out as neighbor */
   double       *own[2];            /* NULL unless that side is the domain's; gets x there, where the flow leaves */
 
-  const double *ahead[3]; /* tiles to fetch from memory meanwhile; the first is NULL if there are none */
+  const double *const *ahead; /* half tiles to fetch from memory meanwhile */
+  int                  aheads;
 } Advection;
 
 /* An array laid out as a tile, or else one value for all of it; for b, plus x times a polynomial in x. */

@@ -10,27 +10,57 @@ INLINE const Real *Spread(const Coefficient *c, Real *uniform, int *step)
 }
 
 /* b = first + x (p[0] + x (p[1] + ...)), whose coefficients stay in registers if `terms` is a small constant. */
+typedef struct {
+  bool        has_b, has_s;
+  int         terms;
+  const Real *b, *s;
+  int         b_step, s_step;
+  Real        first, p[KERNEL_MAX_DEGREE];
+} Reaction;
+
+INLINE Real Rate(const Reaction *r, int i, Real x)
+{
+  Real b = r->terms ? r->p[r->terms - 1] : r->b[i * r->b_step];
+
+  for (int k = r->terms - 1; k >= 0; k--) b = Fma(b, x, k ? r->p[k - 1] : r->first);
+  return !r->has_b ? r->s[i * r->s_step] : r->has_s ? (Real)Fma(b, x, r->s[i * r->s_step]) : b * x;
+}
+
+/* Where there are more groups than nodes, the inner loop runs over those, and needs no weight and no mask. */
 INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, Quadrature w, const Real x[],
                         const Coefficient *growth, const Coefficient *source, double scale, const Real base[],
                         Real out[])
 {
-  Real        uniform[2], produced = ZERO, p[KERNEL_MAX_DEGREE];
-  int         b_step, s_step;
-  const Real *b = Spread(growth, &uniform[0], &b_step), *s = Spread(source, &uniform[1], &s_step);
+  const int plain = shape.groups > shape.nodes ? shape.groups - (shape.last < LANES - 1) : 0;
+  Real      uniform[2], produced = ZERO;
+  Reaction  r;
 
-  for (int k = 0; k < terms; k++) p[k] = Splat(growth->polynomial[k]);
-  for (int g = 0, i = 0; g < shape.groups; g++) {
+  r.has_b = has_b, r.has_s = has_s, r.terms = terms;
+  r.b     = Spread(growth, &uniform[0], &r.b_step);
+  r.s     = Spread(source, &uniform[1], &r.s_step);
+  r.first = uniform[0];
+  for (int k = 0; k < terms; k++) r.p[k] = Splat(growth->polynomial[k]);
+  for (int j = 0; plain && j < shape.nodes; j++) {
+    Real sum = ZERO;
+
+    for (int i = j; i < plain * shape.nodes; i += shape.nodes) {
+      const Real rate = Rate(&r, i, x[i]);
+
+      sum += rate;
+      out[i] = Fma(Splat(scale), rate, base[i]);
+    }
+    produced = Fma(((const Real *)w.full)[j], sum, produced);
+  }
+  for (int g = plain, i = plain * shape.nodes; g < shape.groups; g++) {
     const Real *weight = WeightsOf(shape, w, g);
     const Mask  real   = RealLanes(shape, g);
     Real        sum    = ZERO;
 
-    for (int j = 0; j < shape.nodes; j++, i++, b += b_step, s += s_step) {
-      Real r = terms ? p[terms - 1] : *b;
+    for (int j = 0; j < shape.nodes; j++, i++) {
+      const Real rate = Only(real, Rate(&r, i, x[i]));
 
-      for (int k = terms - 1; k >= 0; k--) r = Fma(r, x[i], k ? p[k - 1] : uniform[0]);
-      r      = Only(real, !has_b ? *s : has_s ? (Real)Fma(r, x[i], *s) : r * x[i]);
-      sum    = Fma(weight[j], r, sum);
-      out[i] = Fma(Splat(scale), r, base[i]);
+      sum    = Fma(weight[j], rate, sum);
+      out[i] = Fma(Splat(scale), rate, base[i]);
     }
     produced += sum;
   }
@@ -154,11 +184,14 @@ static void TraceFace(int64_t n, bool runs, int stride, int order, const double 
   for (int64_t i = 0; runs && i < n; i += LANES)
     Store(out + i, Trace(order, weight, (const Real *)(x + start[i]), stride / LANES));
   for (int64_t i = 0; !runs && i < n; i++) {
-    double sum = 0;
+    double sum[2] = {0, 0};
 
-    for (int k = 0; k < order; k++)
-      sum = Fma1(weight[k], x[start[i] + k * stride] * (speed ? speed[speed_start[i] + k * stride] : 1), sum);
-    out[i] = sum;
+    for (int k = 0; k < order; k++) {
+      double *to = &sum[k & (TRACE_CHAINS(order) - 1)];
+
+      *to = Fma1(weight[k], x[start[i] + k * stride] * (speed ? speed[speed_start[i] + k * stride] : 1), *to);
+    }
+    out[i] = sum[0] + sum[1];
   }
 }
 

@@ -28,14 +28,19 @@ INLINE const Real *WeightsOf(Shape shape, Quadrature w, int g)
   return (const Real *)(g == shape.groups - 1 ? w.last : w.full);
 }
 
-/* sum_k weight[k] x[k stride]: with Stencil.end, a line's value on a face. */
+/* sum_k weight[k] x[k stride]: with Stencil.end, a line's value on a face. All else waits for it, so a long sum is
+   split into those of even and odd k. */
+#define TRACE_CHAINS(order) ((order) > 3 ? 2 : 1)
 INLINE Real Trace(int order, const double weight[], const Real x[], int stride)
 {
-  Real sum = weight[0] * x[0];
+  const int chains = TRACE_CHAINS(order);
+  Real      even = weight[0] * x[0], odd = chains > 1 ? weight[1] * x[stride] : ZERO;
 
   UNROLLED
-  for (int k = 1; k < order; k++) sum = Fma(Splat(weight[k]), x[k * stride], sum);
-  return sum;
+  for (int k = chains; k < order; k++)
+    if (k % chains) odd = Fma(Splat(weight[k]), x[k * stride], odd);
+    else even = Fma(Splat(weight[k]), x[k * stride], even);
+  return chains > 1 ? even + odd : even;
 }
 
 extern AdvectFn *const TARGETED(BalanceAdvect)[BASIS_MAX][FORM_COUNT][3];

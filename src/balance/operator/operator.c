@@ -36,7 +36,9 @@ static void Classify(LyapBalance b, Operator *op)
   op->feedback = EquationHasFeedback(&b->equation) && !b->grid.periodic;
   for (const Field *f = b->equation.field; f < b->equation.field + b->equation.fields; f++) {
     if (f->diffusion > 0) op->diffuses = PETSC_TRUE;
+    if (!TermIsZero(&f->inflow) && !b->grid.periodic) op->fed = PETSC_TRUE;
     for (int d = 0; d < b->grid.dimensions; d++) {
+      op->advections += !TermIsZero(&f->speed[d]);
       if (TermUses(&f->speed[d], LYAP_TIME)) op->moving = PETSC_TRUE;
       if (TermUses(&f->factor[d], LYAP_TIME)) op->paced = PETSC_TRUE;
     }
@@ -101,6 +103,7 @@ PetscErrorCode OperatorCreate(LyapBalance b)
   MakeStencil(&b->grid.basis, &op->stencil);
   MakeDifferences(&b->grid.basis, &op->differences);
   Classify(b, op);
+  for (int d = 0; d < 3; d++) op->per_half_width[d] = 2 / b->grid.width[d];
 
   PetscCall(TilesCreate(&b->grid, op->kernels->lanes, MayRing(op), &op->tiles));
   ListScratch(op, scratch);
@@ -111,6 +114,7 @@ PetscErrorCode OperatorCreate(LyapBalance b)
   PetscCall(SpeedsCreate(b, t));
   PetscCall(TermsCreate(b));
   PetscCall(FindRates(b, t));
+  PetscCall(WaveCreate(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,5 +151,5 @@ PetscReal OperatorBytes(LyapBalance b, int whole, int rings)
   for (int d = 0; d < b->grid.dimensions; d++) faces += 2 * (PetscReal)op.tiles.face_size[d];
   return sizeof(double) * (arrays * (PetscReal)op.tiles.size[0] + rings * fields * (PetscReal)op.tiles.size[1] +
                            faces * (8 + (2 * MAX_STAGES + MAX_SAMPLES + 1) * fields)) +
-         sizeof(Tile) * (PetscReal)op.tiles.count;
+         (sizeof(Tile) + MAX_STAGES * sizeof(Visit)) * (PetscReal)op.tiles.count;
 }

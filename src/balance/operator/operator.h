@@ -6,7 +6,8 @@
 #include "parallel/target.h"
 #include "tiles.h"
 
-#define MAX_SAMPLES 4 /* times in a sweep at which the inflows are evaluated */
+#define MAX_AHEAD   1024 /* a power of 2 */
+#define MAX_SAMPLES 4    /* times in a sweep at which the inflows are evaluated */
 
 /* Which signs some numbers have. */
 enum {
@@ -18,12 +19,13 @@ enum {
 /* One component of a field's speed, without its factor. */
 typedef struct {
   Form           form;
-  PetscBool      moving;  /* it depends on t, and is evaluated for each stage */
-  double         uniform; /* the speed, if values is NULL */
-  double        *values;  /* as Advection.speed */
-  double        *ends[2]; /* as Advection.face_speed */
-  unsigned char *signs;   /* for each tile, on its elements' faces */
-  PetscReal      rate;    /* the largest |c| order/H; of this rank alone if moving */
+  PetscBool      moving;    /* it depends on t, and is evaluated for each stage */
+  bool           varies[3]; /* along each direction */
+  double         uniform;   /* the speed, if values is NULL */
+  double        *values;    /* as Advection.speed */
+  double        *ends[2];   /* as Advection.face_speed */
+  unsigned char *signs;     /* for each tile, on its elements' faces */
+  PetscReal      rate;      /* the largest |c| order/H; of this rank alone if moving */
 } Speed;
 
 /* A face of this rank's box. Its points are in the order of Advection.ghost. */
@@ -57,7 +59,7 @@ typedef struct {
   double inflow[MAX_SAMPLES];
 } Stage;
 
-/* Stages, of which each reads the output of the one before. Only the first may be without an x. */
+/* Stages, of which each reads the output of the one before. If there are several, the first has no x, and all parts. */
 typedef struct {
   int       stages, parts;
   Stage     stage[MAX_STAGES];
@@ -66,6 +68,13 @@ typedef struct {
   void        *ctx;
   const Array *also; /* a whole array that finish reads, or NULL */
 } Sweep;
+
+/* A queue of half tiles that are to be fetched from memory. The counts wrap around. */
+typedef struct {
+  const double *half[MAX_AHEAD];
+  unsigned      listed, fetched;
+  unsigned      pace; /* how many a kernel takes */
+} Ahead;
 
 struct Operator {
   const Kernels *kernels;
@@ -79,20 +88,22 @@ struct Operator {
   PetscReal      expected[LYAP_MAX_FIELDS];                        /* a size that each field is likely to reach, or 0 */
   Array          growth[LYAP_MAX_FIELDS], source[LYAP_MAX_FIELDS]; /* those that depend on z alone */
   PetscBool      moving, paced, diffuses, feedback;                /* paced: some speed has a factor in t */
+  PetscBool      fed;                                              /* some inflow is not 0 */
+  unsigned       advections;        /* the components of all fields' speeds that are not 0 */
+  double         per_half_width[3]; /* 2/H */
 
   Array   work[2];                           /* free between sweeps */
   Array   gradient;                          /* one field's, for diffusion */
   double *zero, *z[3], *value[2], *probe[3]; /* each as large as a tile */
 
-  const double *ahead[6 * MAX_STAGES * LYAP_MAX_FIELDS]; /* for Advection.ahead */
-  int           fetched, to_fetch;
+  Ahead ahead;
 
   /* What the last sweep found, for each stage. */
   PetscReal factor[MAX_STAGES][LYAP_MAX_FIELDS][3];
   Turnover  rate[MAX_STAGES][LYAP_MAX_FIELDS]; /* clipped is an amount */
 
-  MPI_Request request[12];
-  int         requests;
+  MPI_Request receive[6], send[6 * MAX_STAGES];
+  int         receives, sends;
   PetscMPIInt rank, ranks;
   PetscBool   switch_mode; /* callbacks must be given host_mode */
   uint64_t    host_mode;
@@ -127,6 +138,9 @@ PetscErrorCode OperatorEvaluate(LyapBalance b, PetscReal t, const Array *x, int 
 /* Adds the clipped mass to amount, which may be NULL. */
 void OperatorLimitTile(LyapBalance b, const Tile *tile, const Array *x, Turnover amount[]);
 
+/* ahead.c: lists what the wave needs some visits after this one. */
+void OperatorFetchAhead(LyapBalance b, const Sweep *sweep, int64_t now);
+
 /* diffusion.c: adds it to the output of stage s. */
 PetscErrorCode OperatorDiffuse(LyapBalance b, const Stage *stage, int s);
 
@@ -134,9 +148,6 @@ PetscErrorCode OperatorDiffuse(LyapBalance b, const Stage *stage, int s);
    side `from`. On a face of the domain that element's place is taken by Face.spare[0]. */
 PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d, int from, const Array *x, double scale,
                                    const Array *out);
-/* The sides of a tile, from the tiles beside it in x or else from the two faces' ghosts. */
-void OperatorSetSides(const Operator *op, const Tile *tile, int d, const Array *x, PetscInt field,
-                      const double *const ghost[2], Advection *advection);
 
 /* inflow.c */
 PetscErrorCode OperatorSetInflow(LyapBalance b, const Sweep *sweep, int s, PetscBool new_samples);
@@ -149,6 +160,9 @@ PetscErrorCode OperatorObserve(LyapBalance b, PetscReal t, const Array *x, Petsc
                                PetscReal integral[]);
 PetscErrorCode OperatorGetOwnOutlets(LyapBalance b, PetscReal t, const Array *x, PetscReal outlet[], int side[]);
 
+/* wave.c. Fills Tiles.wave and the places in a ring, once the speeds and their factors are known. */
+PetscErrorCode WaveCreate(LyapBalance b);
+
 /* speeds.c */
 PetscErrorCode SpeedsCreate(LyapBalance b, PetscReal t);
 PetscErrorCode SpeedsMove(LyapBalance b, PetscReal t);
@@ -159,15 +173,17 @@ PetscReal SpeedsSize(LyapBalance b);
 PetscReal SpeedsRate(LyapBalance b, PetscReal factor[][3]);
 
 /* faces.c. Send() gives `fields` fields' values on a face, by the given weights, to the rank across it, which must
-   Receive() them on the opposite side. They are in that face's ghost after Wait(). advected: they are what the field's
-   Form carries. */
+   Receive() them on the opposite side. They are in that face's ghost after WaitForGhosts(), and Wait() also
+   frees the sender's buffers. For a stage, each of which has its own, they are what the field's Form carries; a stage
+   of -1 sends x itself. */
 PetscErrorCode FacesCreate(LyapBalance b);
 PetscErrorCode FacesDestroy(LyapBalance b);
 void           FaceTrace(const Operator *op, int d, int side, const double weight[], const Array *x, PetscInt field,
                          double out[]);
 PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields,
-                        PetscBool advected);
+                        int stage);
 PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields);
+PetscErrorCode FacesWaitForGhosts(LyapBalance b);
 PetscErrorCode FacesWait(LyapBalance b);
 
 /* terms.c. A term in the host's floating-point mode, at any points, and on a tile of x, which may be NULL. */
@@ -211,8 +227,27 @@ static inline int SignsTimes(int signs, PetscReal factor)
                        : (signs & SIGN_INSIDE) | (signs & SIGN_POSITIVE) << 1 | (signs & SIGN_NEGATIVE) >> 1;
 }
 
+/* Where to read a speed's numbers for each line of a tile. Tiles with the same ones share them, to spare the cache. */
+static inline int64_t SpeedLines(const Speed *speed, const Tile *tile)
+{
+  return speed->varies[0] * tile->lines[0] + speed->varies[1] * tile->lines[1] + speed->varies[2] * tile->lines[2];
+}
+
 /* One field of an array, as an array of its own. */
 static inline Array FieldOf(const Array *array, PetscInt field)
 {
   return (Array){array->data + field * array->field_size, array->field_size, array->ring};
+}
+
+/* The sides of a tile, from the tiles beside it in x or else from the two faces' ghosts. Some kernels read a side
+   through which nothing enters, and discard it; they get the tile itself, which is in the cache. */
+static inline void OperatorSetSides(const Operator *op, const Tile *tile, int d, const Array *x, PetscInt field,
+                                    const double *const ghost[2], Advection *a)
+{
+  for (int side = 0; side < 2; side++) {
+    a->ghost[side] = a->neighbor[side] = NULL;
+    if (tile->neighbor[d][side] < 0) a->ghost[side] = ghost[side] + tile->on_face[d];
+    else if (!a->flows[side]) a->neighbor[side] = a->x;
+    else a->neighbor[side] = FieldOf(x, field).data + NeighborOffset(&op->tiles, tile, d, side, x->ring);
+  }
 }

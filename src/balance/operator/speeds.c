@@ -124,6 +124,7 @@ static PetscErrorCode SpeedCreate(LyapBalance b, const Field *field, int d, Spee
   PetscFunctionBegin;
   speed->form   = FormOf(b, field, d);
   speed->moving = TermUses(term, LYAP_TIME);
+  for (int k = 0; k < 3; k++) speed->varies[k] = TermUses(term, LYAP_COORDINATE(k));
   PetscCall(PetscMalloc1(tiles->count + 1, &speed->signs));
   if (TermUses(term, LYAP_COORDINATES))
     PetscCall(NumbersCreate(speed->form == FORM_STRAIGHT ? ends : tiles->size[0], &speed->values));

@@ -16,7 +16,7 @@ PetscErrorCode NumbersCreate(int64_t n, double **numbers)
   PetscCall(PetscMalloc1(size + alignment, &block));
   start = block + alignment - (uintptr_t)block % alignment;
 #if defined(MADV_HUGEPAGE)
-  /* A wave reads a dozen distant rows at once, each on pages of its own. This is only advice. */
+  /* A wave reads many distant tiles at once, each on pages of its own. This is only advice. */
   if (size >= HUGE_PAGE) madvise(start, size, MADV_HUGEPAGE);
 #endif
   *numbers = memset(start, 0, size);
@@ -47,18 +47,12 @@ static PetscInt TilesInRow(const Tiles *tiles)
   return (Groups(tiles) + most - 1) / most;
 }
 
-/* A stage runs one layer behind the one before, and what the first writes is last read by the fourth. */
-static PetscInt RingLength(const Tiles *tiles)
-{
-  return (MAX_STAGES - 2) * tiles->layer + 1;
-}
-
 void TilesPlan(const Grid *grid, int lanes, PetscBool may_ring, Tiles *tiles)
 {
   const PetscInt *count = grid->count;
   const int       group = grid->nodes * lanes, lines = grid->nodes / grid->order;
   PetscInt        along[3];
-  double          deep = 1;
+  double          deep = 1, open = 0;
 
   *tiles   = (Tiles){.grid = grid, .lanes = lanes};
   along[0] = TilesInRow(tiles);
@@ -72,11 +66,13 @@ void TilesPlan(const Grid *grid, int lanes, PetscBool may_ring, Tiles *tiles)
   }
   tiles->capacity = group * (int)(along[0] ? (Groups(tiles) + along[0] - 1) / along[0] : 1);
   tiles->count    = along[0] * along[1] * along[2];
-  tiles->layer    = (grid->dimensions > 1 ? along[0] : 1) * (grid->dimensions > 2 ? along[1] : 1);
-  tiles->ringed   = may_ring && deep > 2 * RingLength(tiles);
-  tiles->size[0]  = (int64_t)group * Groups(tiles) * count[1] * count[2];
+  tiles->row      = along[0];
+  tiles->ringed   = may_ring && tiles->count > 2;
+  /* Tiles that wait for their later stages lie a few deep along the cuts of the box. */
+  for (int d = 0; d < 3; d++) open += along[d] > 1 ? 2.0 * MAX_STAGES * tiles->count / along[d] : 0;
+  tiles->size[0] = (int64_t)group * Groups(tiles) * count[1] * count[2];
   tiles->size[1] =
-      tiles->ringed ? (int64_t)((tiles->count - deep + RingLength(tiles)) * tiles->capacity) : tiles->size[0];
+      tiles->ringed ? (int64_t)((tiles->count - deep + fmin(open, deep)) * tiles->capacity) : tiles->size[0];
   tiles->face_size[0] = (int64_t)lines * count[1] * count[2];
   tiles->face_size[1] = (int64_t)lines * lanes * Groups(tiles) * count[2];
   tiles->face_size[2] = (int64_t)lines * lanes * Groups(tiles) * count[1];
@@ -85,7 +81,7 @@ void TilesPlan(const Grid *grid, int lanes, PetscBool may_ring, Tiles *tiles)
 static void Place(const Tiles *tiles, PetscInt index, Tile *tile)
 {
   const Grid    *grid = tiles->grid;
-  const PetscInt row = TilesInRow(tiles), groups = Groups(tiles), along[3] = {row, grid->count[1], grid->count[2]};
+  const PetscInt row = tiles->row, groups = Groups(tiles), along[3] = {row, grid->count[1], grid->count[2]};
   const PetscInt at[3] = {index % row, index / row % along[1], index / row / along[1]};
   const int64_t  first = (int64_t)at[0] * groups / row, end = (int64_t)(at[0] + 1) * groups / row;
   const int      lines = grid->nodes / grid->order;
@@ -105,6 +101,9 @@ static void Place(const Tiles *tiles, PetscInt index, Tile *tile)
     }
   }
   tile->offset[0]  = ((int64_t)(index / row) * groups + first) * grid->nodes * tiles->lanes;
+  tile->lines[0]   = first * lines * tiles->lanes;
+  tile->lines[1]   = (int64_t)at[1] * groups * lines * tiles->lanes;
+  tile->lines[2]   = (int64_t)at[2] * along[1] * groups * lines * tiles->lanes;
   tile->on_face[0] = (int64_t)(index / row) * lines;
   tile->on_face[1] = ((int64_t)at[2] * groups + first) * lines * tiles->lanes;
   tile->on_face[2] = ((int64_t)at[1] * groups + first) * lines * tiles->lanes;
@@ -112,19 +111,15 @@ static void Place(const Tiles *tiles, PetscInt index, Tile *tile)
 
 PetscErrorCode TilesCreate(const Grid *grid, int lanes, PetscBool may_ring, Tiles *tiles)
 {
-  int64_t slots;
-
   PetscFunctionBegin;
   TilesPlan(grid, lanes, may_ring, tiles);
-  slots = RingLength(tiles);
-  PetscCall(PetscMalloc2(tiles->count, &tiles->tile, tiles->count, &tiles->near));
+  PetscCall(PetscMalloc1(tiles->count, &tiles->tile));
   for (PetscInt k = 0; k < tiles->count; k++) {
     Tile *tile = &tiles->tile[k];
 
     Place(tiles, k, tile);
-    if (tile->depth < MAX_STAGES) tiles->near[tiles->near_count++] = k;
-    if (!tiles->ringed) tile->offset[1] = tile->offset[0];
-    else tile->offset[1] = tiles->capacity * (tile->depth < MAX_STAGES ? slots++ : (int64_t)(k % RingLength(tiles)));
+    tile->offset[1] = tiles->ringed ? (int64_t)tiles->capacity * tiles->shared : tile->offset[0];
+    tiles->shared += tile->depth == 0;
   }
   for (int last = 0; last < 2; last++) {
     PetscCall(NumbersCreate(grid->nodes * lanes, &tiles->weights[last]));
@@ -138,7 +133,8 @@ PetscErrorCode TilesCreate(const Grid *grid, int lanes, PetscBool may_ring, Tile
 PetscErrorCode TilesDestroy(Tiles *tiles)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(tiles->tile, tiles->near));
+  PetscCall(PetscFree(tiles->tile));
+  PetscCall(PetscFree(tiles->wave));
   PetscCall(NumbersDestroy(&tiles->weights[0]));
   PetscCall(NumbersDestroy(&tiles->weights[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,21 +14,32 @@ typedef struct {
   PetscInt element[3];     /* its first, counted in the whole grid */
   PetscInt neighbor[3][2]; /* tiles; -1 on a face of this rank's box */
   int64_t  offset[2];      /* in an array: [0] if whole, [1] if a ring */
+  int64_t  lines[3];       /* where there is one number for each line: the offset that each direction adds */
   int64_t  on_face[3];     /* its first point among those of a face across each direction */
 } Tile;
+
+/* A stage on a tile; or the start or the end of the exchange of face values for that stage. */
+#define VISIT_SEND (-1)
+#define VISIT_WAIT (-2)
+typedef struct {
+  PetscInt tile;
+  int      stage;
+} Visit;
 
 typedef struct {
   const Grid *grid;
   int         lanes;
-  int         stride[3];    /* between the nodes of a line, in numbers */
-  int         capacity;     /* the largest size of a tile */
-  PetscInt    count, layer; /* tiles in all, and in one layer across the last direction */
-  PetscBool   ringed;       /* tiles far from the neighbours share their room in a ring */
-  int64_t     size[2];      /* of one field: whole, and as a ring */
+  int         stride[3];  /* between the nodes of a line, in numbers */
+  int         capacity;   /* the largest size of a tile */
+  PetscInt    count, row; /* tiles in all, and along the first direction */
+  PetscBool   ringed;     /* the tiles share their room in a ring */
+  int64_t     size[2];    /* of one field: whole, and as a ring */
   int64_t     face_size[3];
   double     *weights[2]; /* Quadrature of a full group, and of the last in a row */
   Tile       *tile;
-  PetscInt   *near, near_count; /* the tiles of less than the full depth */
+  PetscInt    shared; /* tiles of depth 0, which have the first slots of a ring to themselves */
+  Visit      *wave;   /* if ringed: every stage of every tile, in the order to take them */
+  int64_t     visits;
 } Tiles;
 
 /* Fields in tiles. A ring holds a tile only from one stage of a sweep to the last stage that reads it. */
@@ -60,7 +71,8 @@ static inline Quadrature TileQuadrature(const Tiles *tiles, const Tile *tile)
 PetscErrorCode NumbersCreate(int64_t n, double **numbers);
 PetscErrorCode NumbersDestroy(double **numbers);
 
-/* Fills the counts and sizes alone, the size of a ring by a bound. may_ring: a stage needs only its neighbours. */
+/* Fills the counts and sizes alone, the size of a ring by a bound. may_ring: a stage needs only its neighbours.
+   In a ring, only the tiles of depth 0 have their places yet. */
 void           TilesPlan(const Grid *grid, int lanes, PetscBool may_ring, Tiles *tiles);
 PetscErrorCode TilesCreate(const Grid *grid, int lanes, PetscBool may_ring, Tiles *tiles);
 PetscErrorCode TilesDestroy(Tiles *tiles);

@@ -8,11 +8,43 @@ typedef struct {
   PetscReal advection, real;     /* its limits: over RK4's for advection, and on the negative real axis */
   PetscReal weight[MAX_STAGES];  /* of each stage's f in the step; the first is G's */
   PetscReal clipped[MAX_STAGES]; /* and of what the limiter adds to each stage */
+  PetscReal sample[2];           /* the inner times at which the inflow is taken, as parts of the step */
+  Stage     stage[MAX_STAGES];   /* with no arrays, and for a step from 0 to 1. A blend is of the latest stages */
 } Scheme;
 
-/* The second keeps bounds up to 0.7 of RK4's limit, at every order. */
-static const Scheme rk4  = {4, 5, 0.9, 1, 2.785, {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6}, {0}};
-static const Scheme ssp3 = {3, 4, 0.78, 0.897, 2.512, {1.0 / 6, 1.0 / 6, 2.0 / 3}, {1.0 / 6, 2.0 / 3, 1}};
+/* The stages are no approximations of the solution at their times beyond first order, so an exact inflow would not
+   match them, and the order would fall to 2 beside it. They get what RK4 makes of the cubic p through four of its
+   values: p + h p'/2,  p + h p'/2 + h^2 p''/4,  and  p + h p' + h^2 p''/2 + h^3 p'''/4. */
+static const Scheme rk4 = {
+    .order     = 4,
+    .stages    = 5,
+    .safety    = 0.9,
+    .advection = 1,
+    .real      = 2.785,
+    .weight    = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6},
+    .sample    = {1.0 / 3, 2.0 / 3},
+    .stage     = {
+            {.scale = 0.5},
+            {.scale = 0.5, .t = 0.5, .inflow = {0, 4.5, -2.25, 0.5}},
+            {.scale = 1, .t = 0.5, .inflow = {0, -6.75, 6.75, -1.75}},
+            {.scale = 1.0 / 6, .t = 1, .inflow = {0, 6.75, -6.75, 3.25}, .terms = 3, .weight = {1.0 / 3, 2.0 / 3, 1.0 / 3}},
+            {.t = 1, .anchor = 3}}};
+
+/* Shu and Osher's: each stage is a mean of limited Euler steps. It takes the inflow as it is, which keeps its range.
+   It keeps bounds up to 0.7 of RK4's limit, at every order. */
+static const Scheme ssp3 = {
+    .order     = 3,
+    .stages    = 4,
+    .safety    = 0.78,
+    .advection = 0.897,
+    .real      = 2.512,
+    .weight    = {1.0 / 6, 1.0 / 6, 2.0 / 3},
+    .clipped   = {1.0 / 6, 2.0 / 3, 1},
+    .sample    = {0.5, 0.5},
+    .stage     = {{.scale = 1, .limited = PETSC_TRUE},
+                  {.scale = 0.25, .t = 1, .anchor = 3, .terms = 1, .weight = {0.25}, .limited = PETSC_TRUE},
+                  {.scale = 2.0 / 3, .t = 0.5, .anchor = 1, .terms = 1, .weight = {2.0 / 3}, .limited = PETSC_TRUE},
+                  {.t = 1, .anchor = 3}}};
 
 static const Scheme *SchemeOf(LyapBalance b)
 {
@@ -37,50 +69,26 @@ PetscReal StepperStableStep(LyapBalance b, PetscReal courant)
               (b->rates.diffusion + b->rates.reaction) / scheme->real);
 }
 
-/* The stages are no approximations of the solution at their times beyond first order, so an exact inflow would not
-   match them, and the order would fall to 2 beside it. They get what RK4 makes of the cubic p through four of its
-   values: p + h p'/2,  p + h p'/2 + h^2 p''/4,  and  p + h p' + h^2 p''/2 + h^3 p'''/4. */
-static void PlanRK4(const Interval *step, const Comparison *c, const Array Y[], Sweep *sweep)
+static void Plan(const Scheme *scheme, const Interval *step, const Comparison *c, const Array Y[], Sweep *sweep)
 {
-  const PetscReal h = step->h, middle = step->t + h / 2;
-  Stage          *stage = sweep->stage;
+  const int last = scheme->stages - 1;
 
-  sweep->time[1] = step->t + h / 3;
-  sweep->time[2] = step->t + 2 * h / 3;
-  stage[0]       = (Stage){.base = c->x0, .scale = h / 2, .slope = c->g0, .out = &Y[0]};
-  stage[1] =
-      (Stage){.base = c->x0, .scale = h / 2, .t = middle, .x = &Y[0], .out = &Y[1], .inflow = {0, 4.5, -2.25, 0.5}};
-  stage[2] =
-      (Stage){.base = c->x0, .scale = h, .t = middle, .x = &Y[1], .out = &Y[2], .inflow = {0, -6.75, 6.75, -1.75}};
-  stage[3] = (Stage){.base   = c->x0,
-                     .terms  = 3,
-                     .weight = {1.0 / 3, 2.0 / 3, 1.0 / 3},
-                     .blend  = {&Y[0], &Y[1], &Y[2]},
-                     .scale  = h / 6,
-                     .t      = step->to,
-                     .x      = &Y[2],
-                     .out    = c->x,
-                     .inflow = {0, 6.75, -6.75, 3.25}};
-}
+  sweep->time[0] = step->from;
+  for (int m = 0; m < 2; m++) sweep->time[1 + m] = step->t + scheme->sample[m] * step->h;
+  sweep->time[3] = step->to;
+  for (int k = 0; k <= last; k++) {
+    const Stage *given = &scheme->stage[k];
+    Stage       *stage = &sweep->stage[k];
 
-/* Shu and Osher's: each stage is a mean of limited Euler steps. It takes the inflow as it is, which keeps its range. */
-static void PlanSSP3(const Interval *step, const Comparison *c, const Array Y[], Sweep *sweep)
-{
-  const PetscReal h = step->h, weight[] = {1.0 / 4, 2.0 / 3};
-
-  sweep->time[1] = sweep->time[2] = step->t + h / 2;
-  sweep->stage[0] = (Stage){.base = c->x0, .scale = h, .slope = c->g0, .out = &Y[0], .limited = PETSC_TRUE};
-  for (int k = 0; k < 2; k++)
-    sweep->stage[1 + k] = (Stage){.base    = c->x0,
-                                  .terms   = 1,
-                                  .weight  = {weight[k]},
-                                  .blend   = {&Y[k]},
-                                  .scale   = weight[k] * h,
-                                  .t       = k ? sweep->time[1] : step->to,
-                                  .anchor  = k ? 1 : 3,
-                                  .x       = &Y[k],
-                                  .out     = k ? c->x : &Y[1],
-                                  .limited = PETSC_TRUE};
+    *stage       = *given;
+    stage->t     = given->t == 1 ? step->to : step->t + given->t * step->h;
+    stage->scale = k < last ? given->scale * step->h : 1;
+    stage->base  = k < last ? c->x0 : NULL;
+    stage->out   = k < last - 1 ? &Y[k] : k < last ? c->x : c->g;
+    if (k) stage->x = stage[-1].out;
+    else stage->slope = c->g0;
+    for (int i = 0; i < given->terms; i++) stage->blend[i] = &Y[k - given->terms + i];
+  }
 }
 
 /* From (x0, g0) to x, and to g unless that is NULL. */
@@ -90,15 +98,12 @@ static PetscErrorCode Run(LyapBalance b, const Interval *step, Comparison c, Pet
   Sweep         sweep;
 
   PetscFunctionBegin;
-  sweep.stages  = scheme->stages - !c.g;
-  sweep.parts   = PART_ALL;
-  sweep.time[0] = step->from;
-  sweep.time[3] = step->to;
-  sweep.finish  = measure ? StepperMeasureTile : NULL;
-  sweep.ctx     = &c;
-  sweep.also    = measure && b->certificate.found ? &b->stepper->weights : NULL;
-  (scheme == &rk4 ? PlanRK4 : PlanSSP3)(step, &c, b->stepper->stage, &sweep);
-  sweep.stage[scheme->stages - 1] = (Stage){.scale = 1, .t = step->to, .anchor = 3, .x = c.x, .out = c.g};
+  sweep.stages = scheme->stages - !c.g;
+  sweep.parts  = PART_ALL;
+  sweep.finish = measure ? StepperMeasureTile : NULL;
+  sweep.ctx    = &c;
+  sweep.also   = measure && b->certificate.found ? &b->stepper->weights : NULL;
+  Plan(scheme, step, &c, b->stepper->stage, &sweep);
   PetscCall(OperatorSweep(b, &sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,150 @@
+/* The order in which a sweep takes the tiles and their stages.
+
+   A stage on a tile needs the stage before on that tile and on its neighbours upwind. So tiles are taken with the flow,
+   and then each goes through all its stages at once, while it is in the first cache. Where the flow leaves no such
+   order, as at the cut of a rotation, the tiles upwind are taken just as far as is needed. The same holds for the tiles
+   beside another rank's, whose face values travel while the inner ones are done. A tile has a slot in the rings from
+   its first stage until its neighbours have read its last. */
+#include "operator.h"
+
+#define ROW_POINTS  8192 /* in a row of a block, so that the row before is still in the second cache */
+#define LAST_READER 3    /* the last stage to read a ring */
+
+typedef struct {
+  Tiles   *tiles;
+  PetscInt along[3], row; /* tiles in each direction, and in a row of a block */
+  uint8_t (*upwind)[3];   /* SIGN_POSITIVE if the tile reads its low neighbour, SIGN_NEGATIVE if its high one */
+  uint8_t  *done;         /* stages */
+  int8_t   *readers;      /* of its slot, still to come */
+  int64_t  *vacant, vacancies;
+  PetscInt *order, ordered; /* the tiles, with the flow */
+} Planner;
+
+static inline PetscInt Upwind(const Planner *p, PetscInt k, int d, int side)
+{
+  return p->upwind[k][d] & (side ? SIGN_NEGATIVE : SIGN_POSITIVE) ? p->tiles->tile[k].neighbor[d][side] : -1;
+}
+
+/* The slot that was left last is taken first, as it is still in the cache. */
+static void TakeSlot(Planner *p, Tile *tile)
+{
+  Tiles *tiles = p->tiles;
+
+  if (tile->depth == 0) return;
+  tile->offset[1] = p->vacancies ? p->vacant[--p->vacancies] : tiles->size[1];
+  tiles->size[1]  = PetscMax(tiles->size[1], tile->offset[1] + tiles->capacity);
+}
+
+static void Release(Planner *p, PetscInt k)
+{
+  if (k >= 0 && !--p->readers[k] && p->tiles->tile[k].depth > 0)
+    p->vacant[p->vacancies++] = p->tiles->tile[k].offset[1];
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): to a depth of MAX_STAGES
+static void Reach(Planner *p, PetscInt k, int stage)
+{
+  if (k < 0 || p->done[k] > stage) return;
+  for (int i = 0; stage && i < 6; i++) Reach(p, Upwind(p, k, i / 2, i % 2), stage - 1);
+  if (stage) Reach(p, k, stage - 1);
+  else TakeSlot(p, &p->tiles->tile[k]);
+  p->tiles->wave[p->tiles->visits++] = (Visit){k, stage};
+  p->done[k]++;
+  for (int i = 0; stage == LAST_READER && i < 6; i++) Release(p, Upwind(p, k, i / 2, i % 2));
+  if (stage == LAST_READER) Release(p, k);
+}
+
+static inline PetscInt Index(const Planner *p, const PetscInt at[3])
+{
+  return (at[2] * p->along[1] + at[1]) * p->along[0] + at[0];
+}
+
+/* How many more tiles read upwards than downwards, across the cut that lies below tile `cut` along d. */
+static PetscInt Crossings(const Planner *p, const PetscInt low[3], const PetscInt high[3], int d, PetscInt cut)
+{
+  const int u = (d + 1) % 3, v = (d + 2) % 3;
+  PetscInt  at[3], sum         = 0;
+
+  at[d] = cut;
+  for (at[u] = low[u]; at[u] < high[u]; at[u]++)
+    for (at[v] = low[v]; at[v] < high[v]; at[v]++) {
+      const PetscInt above = Index(p, at), below = p->tiles->tile[above].neighbor[d][0];
+
+      sum += (Upwind(p, below, d, 1) >= 0) - (Upwind(p, above, d, 0) >= 0);
+    }
+  return sum;
+}
+
+/* Halves a box of tiles across its longest side, and takes the half upwind first. Short rows are cut last. */
+// NOLINTNEXTLINE(misc-no-recursion): to a depth of log2 of the tiles
+static void Cover(Planner *p, const PetscInt low[3], const PetscInt high[3])
+{
+  int      d = high[2] - low[2] >= high[1] - low[1] ? 2 : 1;
+  PetscInt middle[2][3], cut;
+
+  if (high[d] - low[d] == 1 || high[0] - low[0] > PetscMax(high[d] - low[d], p->row)) d = 0;
+  if (high[d] - low[d] == 1) {
+    p->order[p->ordered++] = Index(p, low);
+    return;
+  }
+  cut = (low[d] + high[d]) / 2;
+  memcpy(middle[0], high, sizeof(middle[0]));
+  memcpy(middle[1], low, sizeof(middle[1]));
+  middle[0][d] = middle[1][d] = cut;
+  for (int first = Crossings(p, low, high, d, cut) > 0, i = 0; i < 2; i++)
+    if (i == first) Cover(p, low, middle[0]);
+    else Cover(p, middle[1], high);
+}
+
+/* A factor in t may turn the flow. */
+static void FindUpwind(LyapBalance b, Planner *p)
+{
+  for (PetscInt k = 0; k < p->tiles->count; k++) {
+    for (int d = 0; d < b->grid.dimensions; d++)
+      for (PetscInt f = 0; f < b->equation.fields; f++) {
+        const int       signs = b->op->speed[f][d].signs[k];
+        const PetscBool turns = TermUses(&b->equation.field[f].factor[d], LYAP_TIME);
+
+        p->upwind[k][d] |= turns ? signs | SignsTimes(signs, -1) : SignsTimes(signs, b->op->factor[0][f][d]);
+      }
+    p->readers[k]++;
+    for (int i = 0; i < 6; i++)
+      if (Upwind(p, k, i / 2, i % 2) >= 0) p->readers[Upwind(p, k, i / 2, i % 2)]++;
+  }
+}
+
+/* Each exchange has its share of the inner tiles to hide behind. */
+static void Plan(Planner *p)
+{
+  Tiles   *tiles = p->tiles;
+  PetscInt next  = 0;
+
+  for (int s = 1; s < MAX_STAGES && tiles->shared; s++) {
+    for (PetscInt i = 0; i < tiles->count; i++)
+      if (tiles->tile[p->order[i]].depth == 0) Reach(p, p->order[i], s - 1);
+    tiles->wave[tiles->visits++] = (Visit){VISIT_SEND, s};
+    for (; next < tiles->count && tiles->visits < (int64_t)tiles->count * s; next++)
+      Reach(p, p->order[next], PetscMin(tiles->tile[p->order[next]].depth, MAX_STAGES - 1));
+    tiles->wave[tiles->visits++] = (Visit){VISIT_WAIT, s};
+  }
+  for (PetscInt i = 0; i < tiles->count; i++) Reach(p, p->order[i], MAX_STAGES - 1);
+}
+
+PetscErrorCode WaveCreate(LyapBalance b)
+{
+  Tiles  *tiles = &b->op->tiles;
+  Planner p     = {.tiles = tiles, .along = {tiles->row, b->grid.count[1], b->grid.count[2]}};
+
+  PetscFunctionBegin;
+  if (!tiles->ringed) PetscFunctionReturn(PETSC_SUCCESS);
+  p.row = ROW_POINTS / (tiles->capacity * b->equation.fields);
+  PetscCall(PetscMalloc1(((size_t)tiles->count + 2) * MAX_STAGES, &tiles->wave));
+  PetscCall(PetscCalloc5(tiles->count, &p.order, tiles->count, &p.upwind, tiles->count, &p.done, tiles->count,
+                         &p.readers, tiles->count, &p.vacant));
+  tiles->size[1] = (int64_t)tiles->shared * tiles->capacity;
+  FindUpwind(b, &p);
+  Cover(&p, (PetscInt[3]){0}, p.along);
+  Plan(&p);
+  PetscCall(PetscFree5(p.order, p.upwind, p.done, p.readers, p.vacant));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -10,7 +10,7 @@ PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d,
   Advection       advection = {.stencil = stencil, .scale = scale, .sign = 1, .flows = {!from, from}};
 
   PetscFunctionBegin;
-  PetscCall(FaceReceive(b, d, from, 1));
+  PetscCall(FaceReceive(b, d, from, 1, -1));
   PetscCall(FaceSend(b, d, !from, stencil->end[!from], x, 1, -1));
   PetscCall(FacesWait(b));
   for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++) {

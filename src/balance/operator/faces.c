@@ -38,7 +38,7 @@ static PetscErrorCode FaceCreate(LyapBalance b, int d, int side, Face *face)
   PetscCall(NumbersCreate(n, &face->weight));
   for (int k = 0; k < b->grid.dimensions; k++) PetscCall(NumbersCreate(n, &face->z[k]));
   PetscCall(NumbersCreate(fields * face->padded, &face->outflow));
-  PetscCall(NumbersCreate(FaceOffset(face, fields, MAX_STAGES - 1, fields), &face->ghost));
+  PetscCall(NumbersCreate(MAX_STAGES * fields * n, &face->ghost));
   PetscCall(NumbersCreate(MAX_STAGES * fields * n, &face->own));
   if (OnDomain(face)) {
     PetscCall(NumbersCreate(MAX_SAMPLES * fields * n, &face->samples));
@@ -94,7 +94,8 @@ PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], c
 {
   Operator   *op   = b->op;
   const Face *face = &op->face[d][side];
-  double *to = face->rank == op->rank ? op->face[d][!side].ghost : face->own + PetscMax(stage, 0) * fields * face->n;
+  double     *to =
+      (face->rank == op->rank ? op->face[d][!side].ghost : face->own) + FaceOffset(face, fields, PetscMax(stage, 0), 0);
 
   PetscFunctionBegin;
   if (face->rank == MPI_PROC_NULL) PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,15 +110,15 @@ PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields)
+PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields, int stage)
 {
   Operator   *op   = b->op;
   const Face *face = &op->face[d][side];
 
   PetscFunctionBegin;
   if (face->rank == MPI_PROC_NULL || face->rank == op->rank) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Irecv(face->ghost, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, b->tag[!side],
-                         BalanceComm(b), &op->receive[op->receives++]));
+  PetscCallMPI(MPI_Irecv(face->ghost + FaceOffset(face, fields, PetscMax(stage, 0), 0), (PetscMPIInt)(fields * face->n),
+                         MPI_DOUBLE, face->rank, b->tag[!side], BalanceComm(b), &op->receive[op->receives++]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

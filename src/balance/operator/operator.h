@@ -37,7 +37,7 @@ typedef struct {
   double       *outflow;                /* [field][padded]: weight times the stored speed along the outward normal */
   unsigned char signs[LYAP_MAX_FIELDS]; /* of outflow */
 
-  /* The values across the face and the rank's own: [field][n], and on a face of the domain for each stage. */
+  /* The values across the face and the rank's own: [stage][field][n]. */
   double   *ghost, *own;
   double   *samples;                  /* of the inflow: [sample][field][n] */
   int       sampled[LYAP_MAX_FIELDS]; /* a bit for each that is current */
@@ -182,7 +182,7 @@ void           FaceTrace(const Operator *op, int d, int side, const double weigh
                          double out[]);
 PetscErrorCode FaceSend(LyapBalance b, int d, int side, const double weight[], const Array *x, PetscInt fields,
                         int stage);
-PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields);
+PetscErrorCode FaceReceive(LyapBalance b, int d, int side, PetscInt fields, int stage);
 PetscErrorCode FacesWaitForGhosts(LyapBalance b);
 PetscErrorCode FacesWait(LyapBalance b);
 
@@ -216,7 +216,7 @@ static inline PetscBool OnDomain(const Face *face)
 /* Where a field's values for stage s start in a face's ghost or own. */
 static inline int64_t FaceOffset(const Face *face, PetscInt fields, int s, PetscInt field)
 {
-  return ((face->rank == MPI_PROC_NULL ? s * fields : 0) + field) * face->n;
+  return (s * fields + field) * face->n;
 }
 
 /* The signs of numbers after they are multiplied by a factor. */

@@ -126,7 +126,7 @@ static PetscErrorCode BeginExchange(LyapBalance b, const Stage *stage, int s)
       if (op->face[d][side].rank == MPI_PROC_NULL) continue;
       for (PetscInt f = 0; f < b->equation.fields; f++)
         signs |= SignsTimes(op->face[d][side].signs[f], op->factor[s][f][d]);
-      if (signs & SIGN_NEGATIVE) PetscCall(FaceReceive(b, d, side, b->equation.fields));
+      if (signs & SIGN_NEGATIVE) PetscCall(FaceReceive(b, d, side, b->equation.fields, s));
       if (signs & SIGN_POSITIVE)
         PetscCall(FaceSend(b, d, side, op->stencil.end[side], stage->x, b->equation.fields, s));
     }

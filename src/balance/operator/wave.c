@@ -2,13 +2,15 @@
 
    A stage on a tile needs the stage before on that tile and on its neighbours upwind. So tiles are taken with the flow,
    and then each goes through all its stages at once, while it is in the first cache. Where the flow leaves no such
-   order, as at the cut of a rotation, the tiles upwind are taken just as far as is needed. The same holds for the tiles
-   beside another rank's, whose face values travel while the inner ones are done. A tile has a slot in the rings from
+   order, as at the cut of a rotation, the tiles upwind are taken just as far as is needed. So are those whose values
+   another rank needs. A tile has a slot in the rings from
    its first stage until its neighbours have read its last. */
 #include "operator.h"
 
-#define ROW_POINTS  8192 /* in a row of a block, so that the row before is still in the second cache */
-#define LAST_READER 3    /* the last stage to read a ring */
+#define ROW_POINTS   8192 /* in a row of a block, so that the row before is still in the second cache */
+#define COVER_POINTS 8192 /* whose stage takes about as long as a message */
+#define WIDEST_CUT   100  /* tiles, whose stages the last cache holds until the other half needs them */
+#define LAST_READER  3    /* the last stage to read a ring */
 
 typedef struct {
   Tiles   *tiles;
@@ -59,41 +61,67 @@ static inline PetscInt Index(const Planner *p, const PetscInt at[3])
   return (at[2] * p->along[1] + at[1]) * p->along[0] + at[0];
 }
 
-/* How many more tiles read upwards than downwards, across the cut that lies below tile `cut` along d. */
-static PetscInt Crossings(const Planner *p, const PetscInt low[3], const PetscInt high[3], int d, PetscInt cut)
+/* The tiles that read across the middle of a box along d: from the low half, and from the high one. */
+typedef struct {
+  PetscInt from[2];
+} Crossings;
+
+static Crossings Cross(const Planner *p, const PetscInt low[3], const PetscInt high[3], int d)
 {
   const int u = (d + 1) % 3, v = (d + 2) % 3;
-  PetscInt  at[3], sum         = 0;
+  Crossings c = {0};
+  PetscInt  at[3];
 
-  at[d] = cut;
+  at[d] = (low[d] + high[d]) / 2;
   for (at[u] = low[u]; at[u] < high[u]; at[u]++)
     for (at[v] = low[v]; at[v] < high[v]; at[v]++) {
-      const PetscInt above = Index(p, at), below = p->tiles->tile[above].neighbor[d][0];
+      const PetscInt above = Index(p, at);
 
-      sum += (Upwind(p, below, d, 1) >= 0) - (Upwind(p, above, d, 0) >= 0);
+      c.from[0] += Upwind(p, above, d, 0) >= 0;
+      c.from[1] += Upwind(p, p->tiles->tile[above].neighbor[d][0], d, 1) >= 0;
     }
-  return sum;
+  return c;
 }
 
-/* Halves a box of tiles across its longest side, and takes the half upwind first. Short rows are cut last. */
+static PetscBool IsOneWay(const Planner *p, const PetscInt low[3], const PetscInt high[3], int d)
+{
+  const Crossings c = Cross(p, low, high, d);
+
+  return !c.from[0] || !c.from[1];
+}
+
+/* The longest side, with short rows last; unless the flow crosses that cut both ways, and a short one only one way. */
+static int ChooseCut(const Planner *p, const PetscInt low[3], const PetscInt high[3])
+{
+  const int64_t tiles = (int64_t)(high[0] - low[0]) * (high[1] - low[1]) * (high[2] - low[2]);
+  int           d     = high[2] - low[2] >= high[1] - low[1] ? 2 : 1;
+
+  if (high[d] - low[d] == 1 || high[0] - low[0] > PetscMax(high[d] - low[d], p->row)) d = 0;
+  if (high[d] - low[d] == 1 || IsOneWay(p, low, high, d)) return d;
+  for (int other = 2; other >= 0; other--)
+    if (high[other] - low[other] > 1 && tiles <= WIDEST_CUT * (int64_t)(high[other] - low[other]) &&
+        IsOneWay(p, low, high, other))
+      return other;
+  return d;
+}
+
+/* Halves a box of tiles, and takes the half upwind first. */
 // NOLINTNEXTLINE(misc-no-recursion): to a depth of log2 of the tiles
 static void Cover(Planner *p, const PetscInt low[3], const PetscInt high[3])
 {
-  int      d = high[2] - low[2] >= high[1] - low[1] ? 2 : 1;
-  PetscInt middle[2][3], cut;
+  const int d      = ChooseCut(p, low, high);
+  PetscInt  end[3] = {high[0], high[1], high[2]}, start[3] = {low[0], low[1], low[2]};
 
-  if (high[d] - low[d] == 1 || high[0] - low[0] > PetscMax(high[d] - low[d], p->row)) d = 0;
   if (high[d] - low[d] == 1) {
     p->order[p->ordered++] = Index(p, low);
     return;
   }
-  cut = (low[d] + high[d]) / 2;
-  memcpy(middle[0], high, sizeof(middle[0]));
-  memcpy(middle[1], low, sizeof(middle[1]));
-  middle[0][d] = middle[1][d] = cut;
-  for (int first = Crossings(p, low, high, d, cut) > 0, i = 0; i < 2; i++)
-    if (i == first) Cover(p, low, middle[0]);
-    else Cover(p, middle[1], high);
+  const Crossings c = Cross(p, low, high, d);
+
+  end[d] = start[d] = (low[d] + high[d]) / 2;
+  if (c.from[1] > c.from[0]) Cover(p, start, high);
+  Cover(p, low, end);
+  if (c.from[1] <= c.from[0]) Cover(p, start, high);
 }
 
 /* A factor in t may turn the flow. */
@@ -113,18 +141,32 @@ static void FindUpwind(LyapBalance b, Planner *p)
   }
 }
 
-/* Each exchange has its share of the inner tiles to hide behind. */
-static void Plan(Planner *p)
+/* Whether the flow leaves the tile for another box. */
+static PetscBool Feeds(const Planner *p, PetscInt k)
 {
-  Tiles   *tiles = p->tiles;
-  PetscInt next  = 0;
+  for (int i = 0; i < 6; i++) {
+    const int d = i / 2, side = i % 2;
+
+    if (p->tiles->tile[k].neighbor[d][side] < 0 && p->tiles->grid->neighbor[d][side] != MPI_PROC_NULL &&
+        p->upwind[k][d] & (side ? SIGN_POSITIVE : SIGN_NEGATIVE))
+      return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* The exchanges come first, each with a little work to hide behind, and as much on every rank. */
+static void Plan(Planner *p, PetscInt fields)
+{
+  Tiles        *tiles = p->tiles;
+  const int64_t cover = PetscMin(COVER_POINTS / (tiles->capacity * fields) + 1, tiles->count);
+  PetscInt      next  = 0;
 
   for (int s = 1; s < MAX_STAGES && tiles->shared; s++) {
     for (PetscInt i = 0; i < tiles->count; i++)
-      if (tiles->tile[p->order[i]].depth == 0) Reach(p, p->order[i], s - 1);
+      if (Feeds(p, p->order[i])) Reach(p, p->order[i], s - 1);
     tiles->wave[tiles->visits++] = (Visit){VISIT_SEND, s};
-    for (; next < tiles->count && tiles->visits < (int64_t)tiles->count * s; next++)
-      Reach(p, p->order[next], PetscMin(tiles->tile[p->order[next]].depth, MAX_STAGES - 1));
+    for (const int64_t end = tiles->visits + cover; next < tiles->count && tiles->visits < end; next++)
+      Reach(p, p->order[next], PetscMin(tiles->tile[p->order[next]].depth + s, MAX_STAGES) - 1);
     tiles->wave[tiles->visits++] = (Visit){VISIT_WAIT, s};
   }
   for (PetscInt i = 0; i < tiles->count; i++) Reach(p, p->order[i], MAX_STAGES - 1);
@@ -144,7 +186,7 @@ PetscErrorCode WaveCreate(LyapBalance b)
   tiles->size[1] = (int64_t)tiles->shared * tiles->capacity;
   FindUpwind(b, &p);
   Cover(&p, (PetscInt[3]){0}, p.along);
-  Plan(&p);
+  Plan(&p, b->equation.fields);
   PetscCall(PetscFree5(p.order, p.upwind, p.done, p.readers, p.vacant));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,10 +4,16 @@
 PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d, int from, const Array *x, double scale,
                                    const Array *out)
 {
-  const Operator *op        = b->op;
-  const Face     *face      = &op->face[d][from];
-  const double   *ghost     = OnDomain(face) ? face->spare[0] : face->ghost;
-  Advection       advection = {.stencil = stencil, .scale = scale, .sign = 1, .flows = {!from, from}};
+  const Operator *op    = b->op;
+  const Face     *face  = &op->face[d][from];
+  const double   *ghost = OnDomain(face) ? face->spare[0] : face->ghost;
+  const double   *ahead[4]; /* the halves of the next tile, in x and out */
+  Advection       advection = {.ahead   = ahead,
+                               .aheads  = op->tiles.size[0] > IN_CACHE ? 4 : 0,
+                               .stencil = stencil,
+                               .scale   = scale,
+                               .sign    = 1,
+                               .flows   = {!from, from}};
 
   PetscFunctionBegin;
   PetscCall(FaceReceive(b, d, from, 1, -1));
@@ -17,6 +23,8 @@ PetscErrorCode OperatorAddOneSided(LyapBalance b, const Stencil *stencil, int d,
     advection.shape = tile->shape;
     advection.x     = At(x, 0, tile);
     advection.base = advection.out = At(out, 0, tile);
+    for (int k = 0; k < advection.aheads; k++)
+      ahead[k] = (k < 2 ? advection.x : advection.out) + tile->size * (2 + k % 2) / 2;
     OperatorSetSides(op, tile, d, x, 0, (const double *[]){ghost, ghost}, &advection);
     op->kernels->advect[b->grid.order - 1][FORM_STRAIGHT][d](&advection);
   }

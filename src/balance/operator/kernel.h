@@ -11,6 +11,7 @@
 #include "balance/basis.h"
 
 #define MAX_LANES         8
+#define FETCH_DISTANCE    1024 /* numbers, by which a plain pass through an array fetches ahead */
 #define KERNEL_MAX_DEGREE 16
 
 /* r_j = [sum_k w_k D_kj v_k + l_j(-1) a - l_j(1) b]/w_j, split into its parts odd and even in j, which halves the work:

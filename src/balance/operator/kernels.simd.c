@@ -152,6 +152,8 @@ static void Describe(Shape shape, Quadrature w, const double x[], const double y
     for (int j = 0; j < shape.nodes; j++, i += LANES) {
       const Real v = Only(real, y ? Load(x + i) - Load(y + i) : Load(x + i)), wv = weight[j] * v;
 
+      __builtin_prefetch(x + i + FETCH_DISTANCE);
+      if (y) __builtin_prefetch(y + i + FETCH_DISTANCE);
       min = Min(Select(real, v, Splat(INFINITY)), min);
       max = Max(Select(real, v, Splat(-INFINITY)), max);
       sum += wv;

@@ -6,8 +6,9 @@
 #include "parallel/target.h"
 #include "tiles.h"
 
-#define MAX_AHEAD   1024 /* a power of 2 */
-#define MAX_SAMPLES 4    /* times in a sweep at which the inflows are evaluated */
+#define IN_CACHE    (1 << 17) /* numbers in an array, up to which a step's arrays stay in the last cache */
+#define MAX_AHEAD   1024      /* a power of 2 */
+#define MAX_SAMPLES 4         /* times in a sweep at which the inflows are evaluated */
 
 /* Which signs some numbers have. */
 enum {

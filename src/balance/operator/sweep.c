@@ -5,8 +5,6 @@
 #include "operator.h"
 #include "balance/vectors.h"
 
-#define IN_CACHE (1 << 17) /* numbers in an array, up to which a step's arrays stay in the last cache */
-
 /* The kernel's share of the tiles that are to be fetched. */
 static inline void TakeAhead(Ahead *ahead, Advection *a)
 {

@@ -219,6 +219,10 @@ PetscErrorCode ArrayFromVec(const Tiles *tiles, PetscInt fields, Vec X, const Ar
           const int     e       = InLane(tiles, tile, g, lane);
           const double *element = from + e * fields * nodes;
 
+          for (int j = 0; j < nodes; j += 8) {
+            __builtin_prefetch(element + j + FETCH_DISTANCE);
+            __builtin_prefetch(to + lane * nodes + j + FETCH_DISTANCE);
+          }
           for (int j = 0; changed && e == g * lanes + lane && j < nodes; j++)
             differs |= to[j * lanes + lane] != element[j];
           for (int j = 0; j < nodes; j++) to[j * lanes + lane] = element[j];
@@ -244,6 +248,10 @@ PetscErrorCode ArrayToVec(const Tiles *tiles, PetscInt fields, const Array *arra
 
       for (int g = 0; g < tile->shape.groups; g++, from += nodes * lanes)
         for (int lane = 0; lane <= (g == tile->shape.groups - 1 ? tile->shape.last : lanes - 1); lane++) {
+          for (int j = 0; j < nodes; j += 8) {
+            __builtin_prefetch(from + lane * nodes + j + FETCH_DISTANCE);
+            __builtin_prefetch(to + j + FETCH_DISTANCE);
+          }
           for (int j = 0; j < nodes; j++) to[j] = from[j * lanes + lane] + 0.0;
           to += fields * nodes;
         }

@@ -4,6 +4,8 @@
 #include "adapt/stable/fused.h"
 #include "certificate/certificate.h"
 
+#define MARGIN 16 /* on the supply, which also stands for the rounding of a steady state */
+
 Rule BalanceRuleOf(LyapBalance b)
 {
   const char *type = ((PetscObject)b->ts->adapt)->type_name;
@@ -42,12 +44,28 @@ PetscErrorCode BalanceChooseRule(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The rule alone asks only that V follow L_f V down, and is content if both stand still. */
+PetscErrorCode BalanceRateIsRefuted(LyapBalance b, const LyapBalanceStep *step, PetscBool *refuted)
+{
+  const PetscReal sigma = b->certificate.sigma, excess = step->LfV + sigma * step->V;
+  PetscReal       supply;
+
+  PetscFunctionBegin;
+  *refuted = b->tests_with_V && !b->certificate.proven && !b->adapt_named && excess > MARGIN * step->supply &&
+             fmin(sigma, 1) * step->V > 1e-280 &&
+             sigma > 1e-9 * (b->rates.courant + b->rates.diffusion + b->rates.reaction);
+  if (!*refuted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CertificateSupply(b, step->t, 0, &supply));
+  *refuted = excess > MARGIN * supply;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode BalanceWithdrawCertificate(LyapBalance b, PetscReal t)
 {
   PetscFunctionBegin;
   PetscCall(CertificateDestroy(b));
-  PetscCall(
-      PetscSNPrintf(b->basis, sizeof(b->basis), "V rose at t = %.6g, beyond the range on which it was certified", t));
+  PetscCall(PetscSNPrintf(b->basis, sizeof(b->basis),
+                          "V did not fall as estimated at t = %.6g, in a state that the samples had missed", t));
   b->certificate  = (LyapCertificate){.basis = b->basis};
   b->tests_with_V = PETSC_FALSE;
   PetscCall(BalanceChooseRule(b));

@@ -67,6 +67,13 @@ PetscErrorCode RunFileOpen(MPI_Comm comm, const char path[], RunFile *out)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool RunFileHasReal(RunFile file, const char name[])
+{
+  PetscReal value;
+
+  return RunGetNumber(file->earlier, name, &value) ? PETSC_TRUE : PETSC_FALSE;
+}
+
 PetscErrorCode RunFileGetReal(RunFile file, const char name[], PetscReal *value)
 {
   PetscFunctionBegin;

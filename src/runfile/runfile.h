@@ -117,6 +117,7 @@ PetscErrorCode RunFileOpen(MPI_Comm comm, const char path[], RunFile *file);
 /* Text is NULL and n is 0 if the file has no such entry; the caller frees text and values with PetscFree(). */
 PetscErrorCode RunFileGetText(RunFile file, const char name[], char **text);
 PetscErrorCode RunFileGetArray(RunFile file, const char name[], PetscInt *n, PetscReal **values);
+PetscBool      RunFileHasReal(RunFile file, const char name[]);
 PetscErrorCode RunFileGetReal(RunFile file, const char name[], PetscReal *value);
 /* One frame of a field on this rank's box, and of a series with a second axis. */
 PetscErrorCode RunFileGetField(RunFile file, PetscInt64 frame, const RunShape *shape, PetscInt field,

@@ -1,5 +1,6 @@
 /* One step of a PETSc method. It takes the place of the TS's step function, so that TSSolve() does all of it too. */
 #include "methodsimpl.h"
+#include "balance/rule.h"
 #include "adapt/adaptor.h"
 #include "balance/breaks.h"
 #include "balance/rule.h"
@@ -206,6 +207,7 @@ static PetscErrorCode Step(LyapBalance b)
   const PetscBool restarted = t == m->jumped || t != m->left_time;
   const PetscInt  rejected  = ts->reject;
   Turnover        start[LYAP_MAX_FIELDS];
+  PetscBool       slow;
 
   PetscFunctionBegin;
   /* The stages of glee lie outside the step, and must not see across a break either. */
@@ -226,6 +228,11 @@ static PetscErrorCode Step(LyapBalance b)
   if (m->kind->quadrature == BY_EVALUATIONS) ts->steprestart = PETSC_TRUE; /* no stage is taken over */
   PetscCall(BalanceApply(b, TermTime(m, t), ts->vec_sol, PART_ALL, m->F, start));
   PetscCall(RuleMeasure(b, t, h, ts->vec_sol, m->F, &m->record));
+  PetscCall(BalanceRateIsRefuted(b, &m->record, &slow));
+  if (slow && m->own_V && ts->ops->step == TSStep_Methods) {
+    PetscCall(Withdraw(b));
+    PetscCall(RuleMeasure(b, t, h, ts->vec_sol, m->F, &m->record));
+  }
   PetscCall(TakeStep(b));
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
 

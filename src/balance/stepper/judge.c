@@ -73,15 +73,19 @@ static PetscErrorCode JudgeV(LyapBalance b, const Interval *step, PetscReal cut,
 {
   Stepper        *s        = b->stepper;
   const PetscReal rounding = 64 * PETSC_MACHINE_EPSILON * (s->now.V + sqrt(s->now.V) * sqrt(s->equilibrium_V));
-  LyapRuleResult  result;
+  LyapRuleResult  result   = LYAP_RULE_REJECT;
+  PetscBool       slow;
 
   PetscFunctionBegin;
   if (b->certificate.found) PetscCall(CertificateSupply(b, step->from, step->to - step->from, supply));
-  PetscCall(LyapRuleTestStep(b->ts->adapt, b->ts, step->t, step->h, s->now.V, s->now.LfV, *supply, s->next.V, rounding,
-                             &result));
+  PetscCall(
+      BalanceRateIsRefuted(b, &(LyapBalanceStep){step->from, step->h, s->now.V, s->now.LfV, *supply, NULL}, &slow));
+  if (!slow)
+    PetscCall(LyapRuleTestStep(b->ts->adapt, b->ts, step->t, step->h, s->now.V, s->now.LfV, *supply, s->next.V,
+                               rounding, &result));
   if (result == LYAP_RULE_ACCEPT) PetscFunctionReturn(PETSC_SUCCESS);
   *verdict = VERDICT_REJECT;
-  if (result == LYAP_RULE_REJECT && cut > 1e-3) PetscFunctionReturn(PETSC_SUCCESS);
+  if (result == LYAP_RULE_REJECT && cut > 1e-3 && !slow) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(
       !b->adapt_named, BalanceComm(b), PETSC_ERR_NOT_CONVERGED,
       "V rises along the equation at t = %.6g, so it is no Lyapunov function there. Leave out -ts_adapt_type, or "

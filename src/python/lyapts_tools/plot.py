@@ -111,7 +111,7 @@ def draw_lyapunov(axes: Any, run: Run) -> None:
     axes.plot(t, V, color=drawing.BLUE, marker="." if len(t) < 100 else "", label="V")
     # A certificate for the difference of two solutions says nothing of V itself.
     forced = np.any(run.history.get("supply", 0)) or "difference of any two" in str(run.attrs.get("certificate"))
-    if "sigma" in run.attrs and not forced and V[0] > 0:
+    if np.isfinite(run.attrs.get("sigma", np.nan)) and not forced and V[0] > 0:
         axes.plot(t, V[0] * np.exp(-2 * run.attrs["sigma"] * (t - t[0])), "k--", linewidth=0.8,
                   label=r"$V(0)\,e^{-2\sigma t}$, bound for exact time stepping")
         axes.legend(loc="lower left")

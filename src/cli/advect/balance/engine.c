@@ -17,7 +17,8 @@ typedef struct {
   Problem         problem;
   Solver          solver;
   Findings        findings;
-  Search         *search; /* NULL unless this is a new run with -error */
+  Search         *search;    /* NULL unless this is a new run with -error */
+  PetscBool       certified; /* the file has a sigma */
   const Observer *observer;
   PetscReal       mass[LYAP_MAX_FIELDS];
   char            columns[LYAP_MAX_FIELDS][FIELD_NAME_SIZE + 4];
@@ -170,6 +171,7 @@ static PetscErrorCode Start(Engine *engine)
   PetscCall(FindingsCreate(&own->solver, &own->findings));
   if (own->search) PetscCall(SearchBeginRun(own->search, &own->solver));
   if (engine->settings->earlier) PetscCall(ReadEarlierV(engine->settings->earlier, own));
+  if (engine->settings->earlier) own->certified = RunFileHasReal(engine->settings->earlier, "sigma");
   PetscCall(LyapBalanceGetInfo(own->solver.balance, &info));
   engine->max_dt     = fmin(info.max_dt, own->solver.end - own->solver.start);
   engine->kernel     = info.kernel;
@@ -321,7 +323,7 @@ static PetscErrorCode DescribeGrid(const Solver *solver, Settings *settings, Run
 
 static PetscErrorCode Describe(Engine *engine, RunFile file)
 {
-  const General  *own = engine->data;
+  General        *own = engine->data;
   LyapBalanceInfo info;
   LyapCertificate certificate;
   PetscReal       lambda;
@@ -335,6 +337,7 @@ static PetscErrorCode Describe(Engine *engine, RunFile file)
   PetscCall(RunFileSetText(file, "rule", info.rule));
   PetscCall(LyapBalanceGetCertificate(own->solver.balance, &certificate));
   PetscCall(RunFileSetText(file, "certificate", certificate.basis));
+  own->certified = certificate.found;
   if (certificate.found) PetscCall(RunFileSetReal(file, "sigma", certificate.sigma));
   if (!strcmp(info.rule, TSADAPTLYAPUNOV)) {
     PetscCall(TSGetAdapt(engine->ts, &adapt));
@@ -348,13 +351,16 @@ static PetscErrorCode Describe(Engine *engine, RunFile file)
 
 static PetscErrorCode Conclude(Engine *engine, RunFile file)
 {
-  const General *own       = engine->data;
-  PetscBool      estimated = PETSC_FALSE;
+  const General  *own       = engine->data;
+  PetscBool       estimated = PETSC_FALSE;
+  LyapCertificate certificate;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < own->problem.fields; i++) estimated = estimated || own->findings.field[i].estimated > 0;
   PetscCall(RunFileUpdateReal(file, "observed_decay", ObservedDecay(own)));
   PetscCall(RunFileUpdateReal(file, "error_estimated", estimated));
+  PetscCall(LyapBalanceGetCertificate(own->solver.balance, &certificate));
+  if (own->certified && !certificate.found) PetscCall(RunFileUpdateReal(file, "sigma", NAN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

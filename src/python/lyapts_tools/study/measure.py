@@ -58,9 +58,10 @@ def measure_parameter(run: Run, overflowed: bool) -> Row:
     attrs, observed = run.attrs, observed_rate(run)
     row = {"grid_order": attrs.get("order", 1), "steps": attrs["steps"], "observed": observed,
            "rule": attrs.get("rule", "lyapunov" if "lambda" in attrs else "none")}
-    if overflowed or ("sigma" not in attrs and observed < 0):
+    uncertified = math.isnan(attrs.get("sigma", math.nan))
+    if overflowed or (uncertified and observed < 0):
         return {**row, "outcome": "grows"}
-    if "sigma" not in attrs:
+    if uncertified:
         return {**row, "outcome": "decays" if observed >= 0 else "at rest"}
     sampled = "an estimate" in attrs.get("certificate", "")
     return {**row, "outcome": "estimated" if sampled else "certified", "sigma": attrs["sigma"]}

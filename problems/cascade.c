@@ -31,6 +31,7 @@ static PetscErrorCode AddDriver(TS ts)
   PetscCall(TSSetType(driver.ts, TSRK));
   PetscCall(TSRKSetType(driver.ts, TSRK4));
   PetscCall(LyapTSUseRule(driver.ts, &driver.rule));
+  PetscCall(TSAdaptLyapunovSetGrowthWarning(driver.rule, PETSC_FALSE));
   PetscCall(Spiral(&driver));
   PetscCall(TSSetSolution(driver.ts, driver.X));
   PetscCall(TSSetFromOptions(driver.ts));

@@ -182,7 +182,8 @@ PetscErrorCode LyapPrepareStepper(LyapTransport tr)
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &tr->fixed));
   if (rule) PetscCall(ConnectRule(tr, adapt));
   PetscCheck(rule || tr->fixed || LyapUsesPetscMethod(tr), LyapComm(tr), PETSC_ERR_SUP,
-             "-ts_type smallgain has no error estimate for -ts_adapt_type %s: use lyapunov or none",
+             "-ts_type smallgain has no error estimate, and is tested only by its V, not by -ts_adapt_type %s: use "
+             "lyapunov or none",
              ((PetscObject)adapt)->type_name);
   PetscCall(LyapLimitSteps(tr));
   PetscCall(LyapScaleTolerances(tr));

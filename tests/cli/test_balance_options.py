@@ -1,11 +1,12 @@
 """Which engine runs, and what is refused or warned of."""
 import shlex
+import subprocess
 
 import numpy as np
 import pytest
 
-from balance_runs import advect, cases
-from harness import run
+from balance_runs import advect, cases, load
+from harness import ENV, command, run
 
 
 @pytest.mark.parametrize("options, version, end", cases(
@@ -72,3 +73,20 @@ def test_estimate_does_not_vouch_for_steps_set_by_hand(tmp_path):
 def test_peak_between_the_nodes_is_no_overshoot(tmp_path):
     r = advect(tmp_path, "-order 8 -n 16 -periodic -b 0 -diffusion 1e-6 -x0 'sin(2*pi*z)' -ts_max_time 1")
     assert abs(r.x[0]).max() < 0.97 and 0.99 < abs(r.x).max() < 1.001 and not r.stderr
+
+
+@pytest.mark.parametrize("method", ["", "-ts_type arkimex"])
+def test_estimated_rate_that_the_run_refutes_leaves_the_file(tmp_path, method):
+    """The decay turns into growth in a band too narrow for the samples. The field stops there, and V with it."""
+    case = f"-order 4 -n 8 -periodic -x0 1 -b 2*exp(-((x-0.3137)/1e-3)^2)-1 -ts_max_time 2 {method}"
+    assert advect(tmp_path, f"{case} -ts_max_steps 5").attrs["sigma"] > 0.3
+    for r in advect(tmp_path, "-restart run.h5"), advect(tmp_path, case):
+        assert np.isnan(r.attrs["sigma"]) and "did not fall as estimated at t = 1.1" in r.stdout
+        assert abs(r.x[-1] - 0.3137 - 1e-3 * np.sqrt(np.log(2))).max() < 1e-9
+
+
+def test_run_outlives_the_reader_of_its_output(tmp_path):
+    with subprocess.Popen(command("bin/advect", "-order", 4, "-n", 40), cwd=tmp_path, env=ENV,
+                          stdout=subprocess.PIPE) as job:
+        job.stdout.close()
+    assert job.returncode == 0 and load(tmp_path / "advect.h5").attrs["finished"]

@@ -20,6 +20,8 @@ void StopListen(Stop *stop)
   sigaction(SIGTERM, &action, NULL);
   sigaction(SIGINT, &action, NULL);
   sigaction(SIGUSR1, &action, NULL);
+  /* The run matters more than a reader of its progress who has left, as `head` does. */
+  sigaction(SIGPIPE, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
 }
 
 void StopBeginRun(Stop *stop)

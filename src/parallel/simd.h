@@ -12,7 +12,14 @@
 #define LYAP_JOIN_(a, b) a##_##b
 #define LYAP_JOIN(a, b)  LYAP_JOIN_(a, b)
 #define TARGETED(name)   LYAP_JOIN(name, LYAP_TARGET)
-#define INLINE           static inline __attribute__((always_inline))
+
+/* Inlining is what compiles a kernel for each order and form. Under a sanitizer that takes minutes, and tests no more.
+ */
+#if defined(__SANITIZE_ADDRESS__)
+  #define INLINE static inline
+#else
+  #define INLINE static inline __attribute__((always_inline))
+#endif
 
 #if defined(__AVX512F__)
   #include <immintrin.h>

@@ -104,7 +104,8 @@ def test_ranks_change_no_bit():
 
 
 def test_a_certificate_that_a_step_refutes_is_withdrawn():
-    start, *done = runs("band -ts_type rk -ts_max_steps 1", *(f"band -ts_type {m}" for m in ("rk", "bdf", "arkimex", "rosw", "cn")))
+    methods = ("rk", "bdf", "arkimex", "rosw", "cn")
+    start, *done = runs("band -ts_type rk -ts_max_steps 1", *(f"band -ts_type {m}" for m in methods))
     assert start["certified"] and start["rule"] == "lyapunov"
     for r in done:
         assert not r["certified"] and r["rule"] == "stable" and r["t"] == 2 and r["error"] < 1e-9, r

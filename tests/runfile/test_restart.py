@@ -22,7 +22,7 @@ def long(*values):
 
 # Many frames make writing most of the run, and rough data makes the history outgrow its room.
 BUSY = {"first order": ("-n", 8000, "-x0", ROUGH, "-ts_adapt_lyapunov_proposal", "halve", "-ts_max_time", 0.6),
-        "system": (*SYSTEM, "-n", 300, "-ts_max_time", 1),
+        "system": (*SYSTEM, "-n", 1500, "-ts_max_time", 1),
         "swirl": (*SWIRL, "-n", "33,27", "-ts_max_time", 1)}
 # These would take minutes.
 ENDLESS = {"first order": ("-n", 200000, "-x0", ROUGH, "-ts_max_time", 50),

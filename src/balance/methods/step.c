@@ -1,6 +1,5 @@
 /* One step of a PETSc method. It takes the place of the TS's step function, so that TSSolve() does all of it too. */
 #include "methodsimpl.h"
-#include "balance/rule.h"
 #include "adapt/adaptor.h"
 #include "balance/breaks.h"
 #include "balance/rule.h"

@@ -76,7 +76,7 @@ def test_error_is_met_with_no_reference(tmp_path, options, fine, most, least):
         assert "checked  against a coarser run" in r.stdout and "-error" not in r.stderr
 
 
-@pytest.mark.parametrize("ranks, frames", [(1, 20), (3, 250)])
+@pytest.mark.parametrize("ranks, frames", [(1, 250), (3, 4)])
 def test_run_that_falls_short_is_replaced(tmp_path, ranks, frames):
     """The pulse converges more slowly than a smooth field. What was chosen last can be typed, with the same bits."""
     r = advect(tmp_path, f"-error 1e-8 -ts_max_time 0.5 -frames {frames}", ranks)

@@ -1,11 +1,21 @@
 /* The sums for V, the two passes of the scan, and the table of this target's kernels. */
 #include "kernel.simd.h"
 
+/* Whole vectors are stored on their own boundaries, while the next tile is fetched for its b. */
 static void RightHandSide(int n, double upstream, const double *restrict x, const double *restrict rate,
                           const double *restrict b, double a, double *restrict f)
 {
-  f[0] = (rate ? a * rate[0] : a) * (upstream - x[0]) + b[0] * x[0];
-  for (int i = 1; i < n; i++) f[i] = (rate ? a * rate[i] : a) * (x[i - 1] - x[i]) + b[i] * x[i];
+  for (int i = 0; i < n;) {
+    if (i && (uintptr_t)(f + i) % sizeof(Real) == 0)
+      for (; i + LANES <= n; i += LANES) {
+        const Real v = Load(x + i);
+
+        __builtin_prefetch(x + i + LYAP_TILE);
+        Store(f + i, (rate ? a * Load(rate + i) : Splat(a)) * (Load(x + i - 1) - v) + Load(b + i) * v);
+      }
+    if (i < n) f[i] = (rate ? a * rate[i] : a) * ((i ? x[i - 1] : upstream) - x[i]) + b[i] * x[i];
+    i++;
+  }
 }
 
 typedef struct {
@@ -30,8 +40,10 @@ static void Measure(int n, double upstream, const double x[], const double w[], 
 
   for (int k = 1; k < LANES && k < n; k++) first[k] = x[k - 1];
   AddCells(LoadSome(x, n, 0), Load(first), Load(w), rate ? a * Load(rate) : Splat(a), LoadSome(b, n, b[0]), &s);
-  for (; i + LANES <= n; i += LANES)
+  for (; i + LANES <= n; i += LANES) {
+    __builtin_prefetch(x + i + LYAP_TILE);
     AddCells(Load(x + i), Load(x + i - 1), Load(w + i), rate ? a * Load(rate + i) : Splat(a), Load(b + i), &s);
+  }
   if (i < n)
     AddCells(LoadSome(x + i, n - i, 0), LoadSome(x + i - 1, n - i, 0), Load(w + i),
              rate ? a * Load(rate + i) : Splat(a), LoadSome(b + i, n - i, b[0]), &s);

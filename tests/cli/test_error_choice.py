@@ -62,6 +62,8 @@ UNREFERENCED = [(gallery("exchanger"), "96", 1e-1, 1e-5),
                 (gallery("canal"), "480", 1e-3, 1e-8), (gallery("district_heating"), "480", 0.3, 1e-6),
                 (gallery("chromatography"), "640", 3e-2, 1e-3), (gallery("reactor"), "160", 0.1, 1e-6),
                 (gallery("population"), "480", 10, 1e-4), (gallery("plume"), "112,72", 0.1, 2e-3),
+                ("-n 64,8 -periodic -c1 1 -c2 1 -b 0 -diffusion 1e-4 -x0 sin(2*pi*(z1+z2)) -ts_max_time 8",
+                 "48,48", 0.1, 1e-4),
                 ("-fields a,b,d -a_source 10*(b-a) -b_source a*(28-d)-b -d_source a*b-8/3*d -x0 1+0.1*sin(2*pi*z) "
                  "-periodic -ts_max_time 8", "200", 0.1, 1e-6)]
 
@@ -93,6 +95,22 @@ def test_resumed_run_with_no_reference_is_not_called_checked(tmp_path):
     assert "checked" not in advect(tmp_path, f"{gallery('exchanger')} -error 1e-4 -ts_max_steps 500").stdout
     r = advect(tmp_path, "-restart run.h5")
     assert "trials alone" in r.stderr and "checked" not in r.stdout
+
+
+@pytest.mark.parametrize("steps", cases(["-ts_type beuler"],
+                                        ["-ts_type euler", "-cfl 0.3", "-balance_step_tolerance 1e-3"]))
+def test_steps_set_by_hand_are_not_called_checked(tmp_path, steps):
+    r = advect(tmp_path, f"-periodic -b 0 -diffusion 0.002 -x0 sin(2*pi*z) -ts_max_time 2 -error 1e-3 {steps}")
+    assert "covers the grid alone" in r.stderr and "checked" not in r.stdout
+
+
+@pytest.mark.parametrize("tolerance", cases([1e-6], [1e-2, 1e-4, 1e-8]))
+def test_error_is_met_by_the_stiff_default(tmp_path, tolerance):
+    """b follows a at once, and does not act on it."""
+    r = advect(tmp_path, "-fields a,b -periodic -diffusion 0.002 -x0 sin(2*pi*z) -b_source 1e7*(a-b) -ts_max_time 6 "
+                         f"-error {tolerance}")
+    error = largest_error(r, lambda z, t: np.exp(-0.008 * np.pi**2 * t) * wave(z, t), "b")
+    assert error <= tolerance and "arkimex" in r.attrs["method"] and "checked" in r.stdout and not r.stderr
 
 
 def test_step_tolerance_saves_steps_and_bounds_their_error(tmp_path):

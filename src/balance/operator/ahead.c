@@ -16,7 +16,7 @@ static inline void ListArray(Operator *op, const Array *array, PetscInt fields, 
     List(op, At(array, f, tile), tile->size);
 }
 
-/* One number for each line of a tile is too little to list. */
+/* One number for each line of a tile is too little to list. Those that most tiles share are in the cache. */
 static inline void FetchLines(const Speed *speed, const double values[], const Tile *tile, int order)
 {
   if (speed->varies[0] + speed->varies[1] + speed->varies[2] < 2 && speed->form == FORM_STRAIGHT) return;
@@ -44,9 +44,8 @@ void OperatorFetchAhead(LyapBalance b, const Sweep *sweep, int64_t now)
   const Tiles   *tiles  = &op->tiles;
   const PetscInt fields = b->equation.fields;
 
-  if (now + 2 * LEAD >= tiles->visits) return;
+  if (now + 2 * LEAD >= tiles->visits || tiles->wave[now + LEAD].tile < 0) return;
   const Visit visit = tiles->wave[now + LEAD];
-  if (visit.tile < 0) return;
   const Tile *tile = &tiles->tile[visit.tile], *later = &tiles->tile[PetscMax(tiles->wave[now + 2 * LEAD].tile, 0)];
 
   for (size_t i = 0; i < sizeof(Tile) + 63; i += 64) __builtin_prefetch((const char *)later + i);

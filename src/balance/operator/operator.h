@@ -60,7 +60,7 @@ typedef struct {
   double inflow[MAX_SAMPLES];
 } Stage;
 
-/* Stages, of which each reads the output of the one before. If there are several, the first has no x, and all parts. */
+/* Stages, of which each reads the output of the one before. Several take all parts, and the first has no x. */
 typedef struct {
   int       stages, parts;
   Stage     stage[MAX_STAGES];

@@ -4,17 +4,16 @@
 #include "trial.h"
 
 #define MOST_TRIALS 40
-#define GROWTH      3.4   /* of the cost, from one trial to the next */
-#define REACH       8     /* and at most, from the last trial to the run */
-#define RETRY       1.5   /* and at least, after a run that fell short */
-#define DOUBT       0.7   /* of the tolerance, which an estimated error must meet */
-#define TRUST       0.9   /* of the expected rate */
-#define HOPE        0.45  /* of the way from the observed rate to the order */
-#define RESOLVED    0.15  /* of the field: a larger error tells nothing about finer grids */
-#define FIRST_STEPS 1e-5  /* their tolerance, while no mode is known */
-#define ROUNDING    1e-13 /* of the field */
-#define PATIENCE    1e8   /* the cost of a trial, after which an error that hardly falls is given up */
-#define MOST_COST   2e11  /* of the run; a hundredth of it where the rate is below 2 */
+#define GROWTH      3.4  /* of the cost, from one trial to the next */
+#define REACH       8    /* and at most, from the last trial to the run */
+#define RETRY       1.5  /* and at least, after a run that fell short */
+#define DOUBT       0.7  /* of the tolerance, which an estimated error must meet */
+#define TRUST       0.9  /* of the expected rate */
+#define HOPE        0.45 /* of the way from the observed rate to the order */
+#define RESOLVED    0.15 /* of the field: a larger error tells nothing about finer grids */
+#define FIRST_STEPS 1e-5 /* their tolerance, while no mode is known */
+#define PATIENCE    1e8  /* the cost of a trial, after which an error that hardly falls is given up */
+#define MOST_COST   2e11 /* of the run; a hundredth of it where the rate is below 2 */
 
 struct Search {
   const Settings *settings;
@@ -66,7 +65,7 @@ static PetscBool SetNext(Search *search, double m, double q, PetscBool for_real)
   search->resolution = search->problem->resolution;
   if (!c->count) search->resolution.step_tolerance = FIRST_STEPS;
   /* Rounded to two digits, it can be typed, and does not depend on the number of ranks. */
-  if (allowed > ROUNDING * search->last.size) {
+  if (allowed > search->last.noise) {
     const double share = fmin(allowed / search->last.size, 1e-3), unit = pow(10, 1 - floor(log10(share)));
 
     search->resolution.step_tolerance = floor(share * unit + 0.01) / unit;
@@ -107,7 +106,7 @@ static double Wanted(const Search *search, double q)
 /* Why the search ends short of the tolerance, or NULL if it goes on. */
 static const char *Obstacle(const Search *search)
 {
-  const double noise = ROUNDING * search->last.size, q = ConvergenceRate(&search->convergence);
+  const double noise = search->last.noise, q = ConvergenceRate(&search->convergence);
   const double cost = CostOf(search, Wanted(search, q));
 
   if (search->trials >= MOST_TRIALS) return "the grid would be too large";
@@ -155,13 +154,21 @@ static const Trial *Coarser(const Search *search)
   return search->convergence.count ? &search->last : NULL;
 }
 
+/* A run holds the profile no better than its grid can, and its steps add to its error. Its gap from
+   the last says nothing of a short side that has as many elements in both. */
+static double LeastError(const Search *search, const Trial *trial)
+{
+  double least = fmax(trial->misfit / 1.5, trial->stepping);
+
+  for (PetscInt d = 0; d < search->problem->dimensions; d++)
+    if (trial->resolution.n[d] == search->last.resolution.n[d]) least = fmax(least, 3 * trial->mode);
+  return isnan(trial->error) ? least : trial->misfit / 8;
+}
+
 /* Takes over the trial or run that was planned. */
 static PetscErrorCode Learn(Search *search, Trial *trial)
 {
-  /* A run holds the profile no better than its grid can, and its steps may add a third of their tolerance. */
-  const double least = isnan(trial->error)
-                           ? fmax(trial->misfit / 1.5, trial->resolution.step_tolerance * trial->size / 3)
-                           : trial->misfit / 8;
+  const double least = LeastError(search, trial);
   Convergence *c     = &search->convergence;
 
   PetscFunctionBegin;
@@ -260,7 +267,12 @@ PetscErrorCode SearchReview(Search *search, const Solver *solver, const Findings
     PetscCall(TrialDestroy(&search->run));
   } else PetscCall(Learn(search, &search->run));
   if (IsMet(search)) {
-    if (isnan(search->last.error))
+    if (isnan(search->last.error) && search->last.blurred)
+      Warn("-error %g covers the grid alone, since the method or its steps were set by hand and there is no reference. "
+           "The "
+           "steps' error may be far larger: leave them to advect, or give -exact",
+           search->problem->tolerance);
+    else if (isnan(search->last.error))
       Say(settings, "checked  against a coarser run: the error is about %.2g, as an estimate\n", Error(search));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -15,7 +15,7 @@ static PetscErrorCode JudgeSteps(const Solver *solver, StepError *steps)
   PetscCall(TSGetAdapt(solver->ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &untested));
   if (!own) PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_rtol", &rtol, NULL));
-  else if (solver->problem->tolerance == 0)
+  else if (!solver->problem->resumes_choice)
     PetscCall(PetscOptionsGetReal(NULL, NULL, "-balance_step_tolerance", &rtol, NULL));
   if (own) *steps = rtol > 0 ? STEPS_CONTROLLED : STEPS_MATCHED;
   else if (stepped || untested || solver->resolution.courant > 0 || rtol > 1e-3) *steps = STEPS_UNCHECKED;

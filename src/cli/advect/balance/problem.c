@@ -288,6 +288,7 @@ PetscErrorCode ProblemRead(const Settings *settings, Problem *problem)
   PetscCall(ProgramGetFlag("-periodic", &problem->periodic));
   PetscCall(ProgramGetFlag("-conservative", &problem->conservative));
   PetscCall(ProblemReadGrid(problem));
+  problem->resumes_choice = settings->earlier && problem->tolerance > 0;
   PetscCall(PetscCalloc1(problem->fields, &problem->field));
   ListNames(problem, problem->fields == 1 ? 0 : -1, &shared);
   for (PetscInt i = 0; i < problem->fields; i++) PetscCall(ReadField(settings, problem, i, &integrals));

@@ -29,8 +29,9 @@ typedef struct {
   FieldTerms *field;
   PetscInt    integrals;
   Coefficient integrand[LYAP_MAX_INTEGRALS];
-  Resolution  resolution; /* as given */
-  PetscReal   tolerance;  /* -error, or 0 */
+  Resolution  resolution;     /* as given */
+  PetscBool   resumes_choice; /* the file gives back the steps' tolerance, which -error chose */
+  PetscReal   tolerance;      /* -error, or 0 */
 } Problem;
 
 /* Reads and checks the options, and the tables that they name. */

@@ -2,7 +2,7 @@
 #include "crossing.h"
 
 #define WORLD      PETSC_COMM_WORLD
-#define STEP_SHARE 0.05 /* of -error, as the tolerance of a method that controls its error */
+#define STEP_SHARE 0.05 /* of -error, as the tolerance of a named method that controls its error */
 
 static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
 {
@@ -79,6 +79,7 @@ PetscErrorCode SolverCreate(const Problem *problem, const Resolution *resolution
 {
   LyapTerm    integrands[LYAP_MAX_INTEGRALS];
   LyapBalance b;
+  PetscBool   named;
 
   PetscFunctionBegin;
   PetscCall(LyapBalanceCreate(WORLD, &b));
@@ -93,7 +94,8 @@ PetscErrorCode SolverCreate(const Problem *problem, const Resolution *resolution
   for (PetscInt i = 0; i < problem->fields; i++) PetscCall(SetField(problem, i, b));
   if (UsesTime(problem)) PetscCall(LyapBalanceSetBreaks(b, NextBreak, solver));
   PetscCall(LyapBalanceGetTS(b, &solver->ts));
-  if (problem->tolerance > 0)
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_type", &named));
+  if (problem->tolerance > 0 && named)
     PetscCall(TSSetTolerances(solver->ts, STEP_SHARE * problem->tolerance, NULL, 1e-14, NULL));
   PetscCall(LyapBalanceSetFromOptions(b));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -209,6 +209,8 @@ PetscErrorCode TrialEnd(const Solver *solver, const Findings *findings, Trial *t
   const Problem *problem = solver->problem;
   const PetscInt order   = solver->resolution.order;
   PetscInt       steps, rejected;
+  PetscReal      rtol;
+  PetscBool      own;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < problem->fields; i++) {
@@ -222,6 +224,11 @@ PetscErrorCode TrialEnd(const Solver *solver, const Findings *findings, Trial *t
     trial->hidden = fmax(trial->hidden, HiddenError(trial->kinked, order, trial->held[i]));
     if (from_file && 2 * solver->resolution.n[0] < PetscMin(problem->resolution.n[0], 512)) trial->blind = PETSC_TRUE;
   }
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ts, TSBALANCE, &own));
+  PetscCall(TSGetTolerances(solver->ts, NULL, NULL, &rtol, NULL));
+  trial->blurred  = findings->steps != STEPS_MATCHED || solver->resolution.courant > 0;
+  trial->noise    = trial->size * (own ? 1e-13 : 1e-11);
+  trial->stepping = trial->blurred ? 0 : trial->size * (own ? solver->resolution.step_tolerance / 3 : 30 * rtol);
   PetscCall(TSGetStepNumber(solver->ts, &steps));
   PetscCall(TSGetStepRejections(solver->ts, &rejected));
   trial->cost  = ((double)steps + (double)rejected) * ResolutionPoints(&solver->resolution) * (double)problem->fields;

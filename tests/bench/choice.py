@@ -92,8 +92,8 @@ class Problem:
 
 def choice(repeats: int) -> None:
     """-error on the gallery, with its trial runs, against the best order, grid and step by hand"""
-    errors, updates, seconds = [], [], []
-    print(f"  {'case':<17}{'EPS':<7}{'chosen':<24}error/EPS  {'by hand':<36}updates  time")
+    errors, updates, plain, seconds = [], [], [], []
+    print(f"  {'case':<17}{'EPS':<7}{'chosen':<24}error/EPS  {'by hand':<36}updates  no -cfl  time")
     for name, (tolerances, _) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             problem = Problem(name, Path(folder))
@@ -103,9 +103,12 @@ def choice(repeats: int) -> None:
                 chosen = rounds[0][0]
                 errors.append(chosen.error / tolerance)
                 updates.append(chosen.updates / hand.updates)
+                plain.append(chosen.updates / min(r.updates for r in problem.tried.values()
+                                                  if r.error <= tolerance and "-cfl" not in r.options))
                 seconds.append(statistics.median(ours.seconds / theirs.seconds for ours, theirs in rounds))
                 print(f"  {name:<17}{tolerance:<7.0e}{chosen.options:<24}{errors[-1]:<11.2f}{hand.options:<36}"
-                      f"{updates[-1]:<9.2f}{seconds[-1]:.2f}", flush=True)
+                      f"{updates[-1]:<9.2f}{plain[-1]:<9.2f}{seconds[-1]:.2f}", flush=True)
     ratio("largest error over EPS", max(errors), most=1)
-    for what, ratios in [("cell updates", updates), ("time of the whole command", seconds)]:
+    for what, ratios in [("cell updates", updates), ("the same with no -cfl by hand", plain),
+                         ("time of the whole command", seconds)]:
         ratio(f"{what}, over the best by hand: median {statistics.median(ratios):.3g}, largest", max(ratios), most=3)

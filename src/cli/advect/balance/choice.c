@@ -49,17 +49,36 @@ static int OrderFor(const Problem *problem)
   return LYAP_MAX_ORDER;
 }
 
-/* The given grid lends its proportions. The steps' tolerance follows the mode that the grid is likely to lack, so that
+/* The given grid lends its proportions. */
+static double Elements(const Search *search, double m, int d)
+{
+  const PetscInt *given = search->problem->resolution.n;
+
+  return ceil(m * (double)given[d] / (double)PetscMax(given[0], PetscMax(given[1], given[2])) - 1e-9);
+}
+
+/* A gap tells only of the sides that were refined, so m is raised a little if that refines them all. */
+static double RefiningAll(const Search *search, double m)
+{
+  for (int more = 0; more <= m / 3 && isnan(search->last.error); more++) {
+    PetscBool all = PETSC_TRUE;
+
+    for (int d = 0; d < search->problem->dimensions; d++)
+      all = all && Elements(search, m + more, d) > Elements(search, search->m, d);
+    if (all) return m + more;
+  }
+  return m;
+}
+
+/* The steps' tolerance follows the mode that the grid is likely to lack, so that
    their error falls with the grid's, and whatever magnifies it shows in the trials. */
 static PetscBool SetNext(Search *search, double m, double q, PetscBool for_real)
 {
-  const Convergence *c       = &search->convergence;
-  const PetscInt    *given   = search->problem->resolution.n;
-  const double       longest = (double)PetscMax(given[0], PetscMax(given[1], given[2]));
+  const Convergence *c = &search->convergence;
   double             n[3], allowed = c->count ? c->sample[0].mode * pow(search->m / m, q) / 2 : 0;
 
   if (for_real) allowed = fmin(allowed, search->problem->tolerance);
-  for (int d = 0; d < 3; d++) n[d] = ceil(m * (double)given[d] / longest - 1e-9) * c->order;
+  for (int d = 0; d < 3; d++) n[d] = Elements(search, m, d) * c->order;
   search->next       = m;
   search->for_real   = for_real;
   search->resolution = search->problem->resolution;
@@ -135,10 +154,13 @@ static void Plan(Search *search)
     return;
   }
   if (wanted <= fmax(reach * m, m + 1)) {
-    fits = SetNext(search, ceil(fmax(wanted, search->runs ? Stretch(search, RETRY) * m : m + 1)), q, PETSC_TRUE);
+    const double next = ceil(fmax(wanted, search->runs ? Stretch(search, RETRY) * m : m + 1));
+
+    fits             = SetNext(search, RefiningAll(search, next), q, PETSC_TRUE);
     search->expected = Error(search) * pow(m / search->next, q);
   } else {
-    const double next = fmax(round(PetscClipInterval(wanted / reach, sqrt(growth) * m, growth * m)), m + 1);
+    const double next =
+        RefiningAll(search, fmax(round(PetscClipInterval(wanted / reach, sqrt(growth) * m, growth * m)), m + 1));
     const double best = Error(search) * pow(m / next, search->convergence.order);
 
     /* After a run that fell short, a grid that may do is not worth two solves. */
@@ -158,11 +180,11 @@ static const Trial *Coarser(const Search *search)
    the last says nothing of a short side that has as many elements in both. */
 static double LeastError(const Search *search, const Trial *trial)
 {
-  double least = fmax(trial->misfit / 1.5, trial->stepping);
+  double least = fmax(trial->terms.misfit / 1.5, trial->stepping);
 
   for (PetscInt d = 0; d < search->problem->dimensions; d++)
     if (trial->resolution.n[d] == search->last.resolution.n[d]) least = fmax(least, 3 * trial->mode);
-  return isnan(trial->error) ? least : trial->misfit / 8;
+  return isnan(trial->error) ? least : trial->terms.misfit / 8;
 }
 
 /* Takes over the trial or run that was planned. */
@@ -176,7 +198,7 @@ static PetscErrorCode Learn(Search *search, Trial *trial)
   else ConvergenceAdd(c, (Sample){search->next, trial->mode, trial->hidden, trial->gap, least, trial->error});
   PetscCall(PetscInfo(
       NULL, "-error: order %d, %.0f elements: error %.3e, gap %.3e, mode %.3e, misfit %.3e, cost %.3e\n", c->order,
-      search->next, c->count ? c->sample[0].error : NAN, trial->gap, trial->mode, trial->misfit, trial->cost));
+      search->next, c->count ? c->sample[0].error : NAN, trial->gap, trial->mode, trial->terms.misfit, trial->cost));
   PetscCall(TrialDestroy(&search->last));
   search->last = *trial;
   *trial       = (Trial){0};

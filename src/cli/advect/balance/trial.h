@@ -2,27 +2,20 @@
 #pragma once
 
 #include "findings.h"
-
-/* Values of one field in one frame, held by every rank. */
-typedef struct {
-  PetscInt n;
-  struct {
-    PetscReal z[3], x;
-  } * point;
-} Snapshot;
+#include "inspection.h"
+#include "snapshot.h"
 
 /* The same on every rank. */
 typedef struct {
   Resolution resolution;
+  Inspection terms;
   PetscReal  error;    /* the largest over fields and frames, against -exact or the characteristics; NaN if not known */
   PetscReal  gap;      /* the largest difference from the coarser trial, at its points */
   PetscReal  mode;     /* a measure of the first mode that the elements lack */
   PetscReal  hidden;   /* the error that a kink or a thin layer may have, while smooth parts outweigh it in the modes */
-  PetscBool  kinked;   /* the equation has one: a formula with a jump or a kink, a table, or a profile from a file */
   PetscReal  stepping; /* what the steps may have added */
   PetscReal  noise;    /* the least that they aim at */
   PetscBool  blurred;  /* the user has set the steps, so that their error may be the same on every grid */
-  PetscReal  misfit;   /* the largest difference from a typed initial profile, between the points */
   PetscReal  size;     /* the largest |x| */
   PetscBool  blind;    /* it tells nothing: the run failed, or the points miss a narrow source or the like */
   double     cost;     /* cell updates: steps, taken or rejected, times points times fields */

@@ -73,8 +73,8 @@ def kernel(repeats: int) -> None:
 
 def large(repeats: int) -> None:
     """Time and memory for each point at high order, from in cache to far out of it"""
-    planes = (320, 1024, 2240, 4480)
-    for case, order, sides in [(ROTATION, 8, planes), (ROTATION, 4, planes[::3]), (PULSE, 4, (10**5, 10**6, 10**7))]:
+    planes, lines = (320, 1024, 2240, 4480), (10**5, 10**6, 2 * 10**7)
+    for case, order, sides in [(ROTATION, 8, planes), (ROTATION, 4, planes[::3]), (PULSE, 4, lines)]:
         empty, sizes = stepping(case, order, 64, 1)()["memory"], (IN_CACHE[case.dimensions], *sides)
         runs = fastest({str(n): stepping(case, order, n, max(100, 10 ** 8 // n ** case.dimensions)) for n in sizes},
                        repeats)
@@ -83,7 +83,7 @@ def large(repeats: int) -> None:
             print(f"  {case.dimensions}-D, order {order}, {m['points']:7.1e} points: {m['point'] * 1e9:6.3f} ns for "
                   "each point and step" + f", {size:.0f} bytes a point" * (m is not runs[0]), flush=True)
         times = [m["point"] for m in runs]
-        ratio("rate on the largest grid over that in cache", times[0] / times[-1], least=0.7 * (case is ROTATION))
+        ratio("rate on the largest grid over that in cache", times[0] / times[-1], least=0.7)
         ratio("the same in the median runs", runs[0]["median"] / runs[-1]["median"])
         ratio("slowest over fastest, from 1e5 points on", max(times[1:]) / min(times[1:]))
         ratio("bytes a point on the largest grid", size, most=128)

@@ -1,4 +1,4 @@
-/* Fetches what the wave will soon need from memory. The advection has arithmetic to hide the journey behind, if the
+/* Fetches what the wave will soon need from memory. The kernels have arithmetic to hide the journey behind, if the
    fetches are spread evenly over it: a burst fills the processor's queue of misses, and then all waits. */
 #include "operator.h"
 

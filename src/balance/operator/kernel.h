@@ -99,9 +99,10 @@ typedef struct {
   int lanes;
   AdvectFn *const (*advect)[FORM_COUNT][3]; /* [order - 1][form][direction] */
 
-  /* out = base + scale (b x + s), where b or s may be NULL for 0. Returns the integral of b x + s. */
+  /* out = base + scale (b x + s), where b or s may be NULL for 0. Returns the integral of b x + s. ahead is half a tile
+     to fetch meanwhile, or NULL. */
   double (*react)(Shape shape, Quadrature w, const double x[], const Coefficient *b, const Coefficient *s, double scale,
-                  const double base[], double out[]);
+                  const double base[], double out[], const double ahead[]);
   /* out = x + scale y. */
   void (*add)(int n, const double x[], double scale, const double y[], double out[]);
   /* out = x + sum_k weight[k] (y[k] - x), for 1 or 3 terms. */

@@ -29,7 +29,7 @@ INLINE Real Rate(const Reaction *r, int i, Real x)
 /* Where there are more groups than nodes, the inner loop runs over those, and needs no weight and no mask. */
 INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, Quadrature w, const Real x[],
                         const Coefficient *growth, const Coefficient *source, double scale, const Real base[],
-                        Real out[])
+                        Real out[], const double ahead[])
 {
   const int plain = shape.groups > shape.nodes ? shape.groups - (shape.last < LANES - 1) : 0;
   Real      uniform[2], produced = ZERO;
@@ -46,6 +46,7 @@ INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, Quadratu
     for (int i = j; i < plain * shape.nodes; i += shape.nodes) {
       const Real rate = Rate(&r, i, x[i]);
 
+      if (ahead) __builtin_prefetch(ahead + i * (LANES / 2));
       sum += rate;
       out[i] = Fma(Splat(scale), rate, base[i]);
     }
@@ -59,6 +60,7 @@ INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, Quadratu
     for (int j = 0; j < shape.nodes; j++, i++) {
       const Real rate = Only(real, Rate(&r, i, x[i]));
 
+      if (ahead) __builtin_prefetch(ahead + i * (LANES / 2));
       sum    = Fma(weight[j], rate, sum);
       out[i] = Fma(Splat(scale), rate, base[i]);
     }
@@ -67,18 +69,25 @@ INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, Quadratu
   return Total(produced);
 }
 
-static double React(Shape shape, Quadrature w, const double values[], const Coefficient *b, const Coefficient *s,
-                    double scale, const double start[], double result[])
+INLINE double ReactAny(Shape shape, Quadrature w, const double values[], const Coefficient *b, const Coefficient *s,
+                       double scale, const double start[], double result[], const double ahead[])
 {
   const Real *x = (const Real *)values, *base = (const Real *)start;
   Real       *out = (Real *)result;
 
-  if (!b) return ReactWith(false, 0, true, shape, w, x, b, s, scale, base, out);
-  if (b->terms == 1 && !s) return ReactWith(true, 1, false, shape, w, x, b, s, scale, base, out);
-  if (b->terms == 2 && !s) return ReactWith(true, 2, false, shape, w, x, b, s, scale, base, out);
-  if (b->terms) return ReactWith(true, b->terms, true, shape, w, x, b, s, scale, base, out);
-  if (!s) return ReactWith(true, 0, false, shape, w, x, b, s, scale, base, out);
-  return ReactWith(true, 0, true, shape, w, x, b, s, scale, base, out);
+  if (!b) return ReactWith(false, 0, true, shape, w, x, b, s, scale, base, out, ahead);
+  if (b->terms == 1 && !s) return ReactWith(true, 1, false, shape, w, x, b, s, scale, base, out, ahead);
+  if (b->terms == 2 && !s) return ReactWith(true, 2, false, shape, w, x, b, s, scale, base, out, ahead);
+  if (b->terms) return ReactWith(true, b->terms, true, shape, w, x, b, s, scale, base, out, ahead);
+  if (!s) return ReactWith(true, 0, false, shape, w, x, b, s, scale, base, out, ahead);
+  return ReactWith(true, 0, true, shape, w, x, b, s, scale, base, out, ahead);
+}
+
+static double React(Shape shape, Quadrature w, const double x[], const Coefficient *b, const Coefficient *s,
+                    double scale, const double base[], double out[], const double ahead[])
+{
+  return ahead ? ReactAny(shape, w, x, b, s, scale, base, out, ahead)
+               : ReactAny(shape, w, x, b, s, scale, base, out, NULL);
 }
 
 static void Add(int n, const double x[], double scale, const double y[], double out[])

@@ -86,16 +86,18 @@ static inline PetscErrorCode GetCoefficient(LyapBalance b, const LyapTerm *term,
 PetscErrorCode OperatorReact(LyapBalance b, PetscReal t, const Tile *tile, const Array *x, PetscInt field, double scale,
                              const double base[], double out[], PetscReal *produced)
 {
-  Operator    *op = b->op;
-  const Field *f  = &b->equation.field[field];
+  Operator    *op    = b->op;
+  const Field *f     = &b->equation.field[field];
+  Ahead       *ahead = &op->ahead;
   Coefficient  growth, source;
 
   PetscFunctionBegin;
   if (f->growth.ctx == f) growth = (Coefficient){NULL, f->polynomial[0], (int)f->degree, f->polynomial + 1};
   else PetscCall(GetCoefficient(b, &f->growth, &op->growth[field], t, tile, x, op->value[0], &growth));
   PetscCall(GetCoefficient(b, &f->source, &op->source[field], t, tile, x, op->value[1], &source));
-  *produced += op->kernels->react(tile->shape, TileQuadrature(&op->tiles, tile), At(x, field, tile),
-                                  TermIsZero(&f->growth) ? NULL : &growth, TermIsZero(&f->source) ? NULL : &source,
-                                  scale, base, out);
+  *produced +=
+      op->kernels->react(tile->shape, TileQuadrature(&op->tiles, tile), At(x, field, tile),
+                         TermIsZero(&f->growth) ? NULL : &growth, TermIsZero(&f->source) ? NULL : &source, scale, base,
+                         out, ahead->fetched != ahead->listed ? ahead->half[ahead->fetched++ % MAX_AHEAD] : NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

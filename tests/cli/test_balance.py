@@ -142,7 +142,7 @@ def test_any_scale_gives_the_same_result(tmp_path):
     [("-b '400*(1-x)' -x0 0.01 -inflow 0.01 -n 4000", 1),
      ("-b '1e6*(1-x)' -x0 0.5 -inflow 1 -n 200", 1),
      ("-length 100 -c 50 -b '0.8*(100-x)/x' -x0 25 -inflow 25 -ts_max_time 5", 100 - 75 * np.exp(-1.6)),
-     ("-length 100 -c 0.01 -b '-1e-3/(0.5+x)' -x0 0 -inflow 10 -n 200 -ts_max_time 2e4", 1.10251),
+     ("-length 100 -c 0.01 -b '-1e-3/(0.5+x)' -x0 0 -inflow 10 -n 200 -ts_max_time 2e4 -bounds 0,inf", 1.10251),
      ("-b 'z<0.01?400:0' -x0 0 -inflow 1 -n 4000 -ts_max_time 2", np.exp(4))]))
 def test_stiff_and_singular_rates(tmp_path, options, outlet):
     r = advect(tmp_path, f"-order 4 {options}")

@@ -32,6 +32,15 @@ endif
 
 export PREFIX DESTDIR HELP
 MAKEFLAGS += --no-builtin-rules --no-print-directory
+
+# One goal is built on all cores, up to 16, unless -j, MAKEFLAGS or a parent make says otherwise. Several goals keep
+# their order. Make 4.3 hides -j from a makefile, but prefers the command line's to this one.
+ifeq ($(MAKELEVEL) $(words $(GOALS)),0 1)
+  ifeq ($(filter -j% j% --jobs%,$(MAKEFLAGS) $(shell echo "$$MAKEFLAGS")),)
+    MAKEFLAGS += -j$(shell n=$$(env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 1); echo $$((n < 16 ? n : 16)))
+  endif
+endif
+
 .DELETE_ON_ERROR:
 .PHONY: all run test test-programs sanitize lint bench precision figures gallery study install uninstall dist clean help FORCE
 all:

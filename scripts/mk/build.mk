@@ -8,6 +8,8 @@ PEER_FLAGS    := -O3 -march=native
 SIMD_FLAGS    := -O3 -fno-math-errno
 FLAGS_avx2    := -mavx2 -mfma
 FLAGS_avx512  := -mavx512f -mavx512dq -mfma -mprefer-vector-width=512
+NM            ?= nm
+OBJCOPY       ?= objcopy
 SUNDIALS_LIBS ?= -lsundials_arkode -lsundials_nvecparallel -lsundials_nvecserial
 # Only for the test that compares typed formulas with muparser.
 MUPARSER_CFLAGS ?= $(shell pkg-config --cflags muparser 2>/dev/null)
@@ -44,17 +46,22 @@ TESTS      := $(filter-out $(BUILD)/tests/bench/% $(BUILD)/tests/fuzz/%,$(call p
 BENCHMARKS := $(call programs,tests/bench/*.c)
 PLAIN      := $(call programs,tests/*/plain_*.c tests/bench/peer_*.c)
 
-SUPPORT_SOURCES := $(wildcard $(foreach d,text formula input runfile cli,src/$(d)/*.c))
-LIB_SOURCES     := $(filter-out $(SUPPORT_SOURCES) src/cli/%,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
+SOURCES     := $(sort $(shell find src -name '*.c' ! -name '.*'))
+LIB_SOURCES := $(filter-out src/cli/%,$(SOURCES))
+under        = $(filter $(addprefix src/,$(addsuffix /%,$(1))),$(SOURCES))
+# The archive lets programs and tests call these folders' hidden functions.
+SUPPORT_SOURCES := $(call under,text formula input runfile model parallel) $(wildcard src/cli/*.c)
 
 PRIVATE    = -Isrc -Iproblems
 INCLUDES   = -Iinclude $(PRIVATE) $(patsubst -I%,-isystem %,$(filter-out -I/usr/include,$(PETSC_INCLUDES) $(IO_INCLUDES)))
 CODE_FLAGS = $(DIALECT) $(BUILD_CFLAGS)
-USE_LIB    = -L$(BUILD)/lib -llyapts '-Wl,-rpath,$$ORIGIN/../lib:$$ORIGIN/../../lib'
+RUN_PATH   = $$ORIGIN/../lib:$$ORIGIN/../../lib
+USE_LIB    = -L$(BUILD)/lib -llyapts '-Wl,-rpath,$(RUN_PATH)'
+USE_ALL    = -Wl,--gc-sections $(SUPPORT) $(USE_LIB) $(IO_LIBS) $(LAPACK_LIBS)
 
 step    = $(if $(V),,@echo '  $(1) $@';) mkdir -p $(@D);
 compile = $(call step,CC) $(BUILD_CC) $(WARNINGS) $(INCLUDES) $(BUILD_CPPFLAGS) $(CODE_FLAGS) $(1) -MMD -MP -c $< -o $@
-link    = $(call step,LD) $(BUILD_CC) $(BUILD_CFLAGS) $(BUILD_LDFLAGS) -o $@ $(filter %.o %.a,$^) $(1) $(PETSC_LIBS) -lm
+link    = $(call step,LD) $(BUILD_CC) $(BUILD_CFLAGS) $(BUILD_LDFLAGS) -o $@ $(filter %.o,$^) $(1) $(PETSC_LIBS) -lm
 
 $(BUILD)/obj/%.o: %.c $(CONFIG)
 	$(call compile)
@@ -70,33 +77,38 @@ $(BUILD)/obj/tests/%.o: PRIVATE += -Itests
 $(BUILD)/obj/tests/bench/peer_%.o: CODE_FLAGS = $(PEER_FLAGS)
 $(BUILD)/tests/bench/peer_arkode: PEER_LIBS = $(SUNDIALS_LIBS)
 $(BUILD)/obj/tests/formula/expressions.o: PRIVATE += $(MUPARSER_CFLAGS)
-$(BUILD)/tests/formula/expressions: IO_LIBS += $(MUPARSER_LIBS)
+$(BUILD)/tests/formula/expressions: USE_ALL += $(MUPARSER_LIBS)
 
 SHARED := -shared -Wl,-soname,$(SONAME)
 $(LIB).$(VERSION): $(call objects,$(LIB_SOURCES))
-	$(call link,$(SHARED) $(LAPACK_LIBS))
+	$(call link,$(SHARED) $(IO_LIBS) $(LAPACK_LIBS))
 
 $(LIB): $(LIB).$(VERSION)
 	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
 
-$(SUPPORT): $(call objects,$(SUPPORT_SOURCES))
-	$(call step,AR) $(RM) $@ && $(AR) rcs $@ $^
+# What the library exports is made local in the archive, so that a program gets it from the library alone, and
+# --gc-sections drops the copy. Class ids and log events are defined in src/package.c, which is not in the archive.
+$(BUILD)/obj/src/model/%.o: CODE_FLAGS += -ffunction-sections
+$(SUPPORT): $(call objects,$(SUPPORT_SOURCES)) $(LIB).$(VERSION)
+	$(call step,AR) $(RM) $@ && $(AR) rcs $@ $(filter %.o,$^) && \
+	  $(NM) -D --defined-only --format=posix $(LIB).$(VERSION) | cut -d' ' -f1 >$@.exports && \
+	  $(OBJCOPY) --localize-symbols=$@.exports $@
 
 # Programs are installed as they are built, so they look for the library only beside their own folder.
-$(PROGRAMS): USE_LIB = -L$(BUILD)/lib -llyapts '-Wl,-rpath,$$ORIGIN/../lib'
+$(PROGRAMS): RUN_PATH = $$ORIGIN/../lib
 
-$(BUILD)/bin/advect: $(call objects,$(wildcard src/cli/advect/*.c src/cli/advect/*/*.c)) $(SUPPORT) $(LIB)
-	$(call link,$(USE_LIB) $(IO_LIBS) $(LAPACK_LIBS))
+$(BUILD)/bin/advect: $(call objects,$(call under,cli/advect)) $(SUPPORT) $(LIB)
+	$(call link,$(USE_ALL))
 
-$(BUILD)/bin/lyapode: $(call objects,$(wildcard src/cli/lyapode/*.c problems/*.c)) $(SUPPORT) $(LIB)
-	$(call link,$(USE_LIB) $(IO_LIBS) $(LAPACK_LIBS))
+$(BUILD)/bin/lyapode: $(call objects,$(call under,cli/lyapode) $(wildcard problems/*.c)) $(SUPPORT) $(LIB)
+	$(call link,$(USE_ALL))
 
 $(HOSTS): $(BUILD)/%: $(BUILD)/obj/problems/%.o $(LIB)
 	$(call link,$(USE_LIB))
 
 # Each C file in a folder of tests/ is one program. Those named plain_* and peer_* know nothing of lyapts.
 $(filter-out $(PLAIN),$(TESTS) $(BENCHMARKS)): $(BUILD)/%: $(BUILD)/obj/%.o $(SUPPORT) $(LIB)
-	$(call link,$(USE_LIB) $(IO_LIBS) $(LAPACK_LIBS))
+	$(call link,$(USE_ALL))
 
 $(PLAIN): $(BUILD)/%: $(BUILD)/obj/%.o
 	$(call link,$(PEER_LIBS))

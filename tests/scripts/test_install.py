@@ -164,5 +164,13 @@ def test_the_library_exports_its_headers_and_nothing_else():
     exported = set(check(["nm", "-D", "--defined-only", library]).stdout.split()[2::3])
     declared = {name for header in ROOT.glob("include/*.h")
                 for name in re.findall(r"^LYAP_EXTERN [^(;\[]*?(\w+)\s*[(;\[]", header.read_text(), re.MULTILINE)}
+    declared |= set(re.findall(r"\bLYAP_(?!EXTERN)\w+", (ROOT / "src/package.h").read_text()))
     assert exported - {"_init", "_fini", "_edata", "_end", "__bss_start"} == declared
     assert re.search(r"SONAME.*\[liblyapts\.so\.\d+\]", check(["readelf", "-d", library]).stdout)
+
+
+def test_no_program_has_its_own_copy_of_an_export():
+    functions = set(re.findall(r"^(Lyap\w+|TS\w+) T ", check(["nm", "-DP", BUILD / "lib/liblyapts.so"]).stdout, re.M))
+    assert "LyapTransportCreate" in functions
+    for program in BUILD.glob("bin/*"):
+        assert not functions & set(re.findall(r"^(\w+) [Tt] ", check(["nm", "-P", program]).stdout, re.M))

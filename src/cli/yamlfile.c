@@ -9,6 +9,7 @@
 #define MAX_DEPTH    32
 #define MAX_BRACKETS 10000   /* libyaml's time grows as the square of their depth */
 #define MAX_VISITS   1000000 /* aliases can multiply a short text without bound */
+#define MAX_MERGED   2000    /* keys of one map with <<, which are compared in pairs */
 
 typedef struct {
   yaml_document_t          document;
@@ -18,6 +19,17 @@ typedef struct {
   int                      depth, visits;
   Failure                 *failure;
 } Reader;
+
+typedef struct {
+  const yaml_node_t *key, *value;
+  int                source; /* 0 for a map's own pair; of two merged maps, the one with the lower number wins */
+} Pair;
+
+/* A map with its merge keys resolved. */
+typedef struct {
+  Pair *pairs;
+  int   count, capacity, sources;
+} MergedMap;
 
 static const char *Text(const yaml_node_t *node)
 {
@@ -61,21 +73,85 @@ static bool AddItem(Reader *r, FILE *list, const yaml_node_t *key, const yaml_no
   return ftell(list) <= MAX_BYTES || Refuse(r, key, "the list is longer than the limit of 16 MiB");
 }
 
+static bool Append(Reader *r, Pair pair, MergedMap *map)
+{
+  if (map->count == map->capacity) {
+    Pair *pairs = realloc(map->pairs, (2 * (size_t)map->count + 8) * sizeof(Pair));
+
+    if (!pairs) return Fail(r->failure, "out of memory");
+    map->pairs    = pairs;
+    map->capacity = 2 * map->count + 8;
+  }
+  map->pairs[map->count++] = pair;
+  return true;
+}
+
 // NOLINTBEGIN(misc-no-recursion): bounded by MAX_DEPTH
 static bool ReadPair(Reader *r, const char prefix[], const yaml_node_t *key, const yaml_node_t *value);
 
-static bool ReadMap(Reader *r, const char prefix[], const yaml_node_t *map)
+/* Appends the pairs of a map as they are written, with those of the maps that << names in its place. */
+static bool Gather(Reader *r, const yaml_node_t *node, MergedMap *map)
 {
-  bool ok = true;
+  const int source = map->sources++;
+  bool      ok     = Visit(r, node);
 
-  if (map->type == YAML_SCALAR_NODE && !*Text(map)) return true;
-  if (map->type != YAML_MAPPING_NODE)
-    return Refuse(r, map, "YAML options are lines of the form 'name: value', with a space after the colon");
+  if (!ok || (node->type == YAML_SCALAR_NODE && !*Text(node))) return ok;
+  if (node->type == YAML_SCALAR_NODE)
+    return Refuse(r, node, "the merge key << takes a map, as *name, or a list of maps");
   r->depth++;
-  for (const yaml_node_pair_t *p = map->data.mapping.pairs.start; ok && p < map->data.mapping.pairs.top; p++)
-    ok = ReadPair(r, prefix, yaml_document_get_node(&r->document, p->key),
-                  yaml_document_get_node(&r->document, p->value));
+  if (node->type == YAML_SEQUENCE_NODE)
+    for (const yaml_node_item_t *i = node->data.sequence.items.start; ok && i < node->data.sequence.items.top; i++)
+      ok = Gather(r, yaml_document_get_node(&r->document, *i), map);
+  else
+    for (const yaml_node_pair_t *p = node->data.mapping.pairs.start; ok && p < node->data.mapping.pairs.top; p++) {
+      const Pair pair = {yaml_document_get_node(&r->document, p->key), yaml_document_get_node(&r->document, p->value),
+                         source};
+
+      ok = Visit(r, pair.key) && IsName(r, pair.key) &&
+           (strcmp(Text(pair.key), "<<") ? Append(r, pair, map) : Gather(r, pair.value, map));
+    }
   r->depth--;
+  return ok;
+}
+
+/* A key that several of the maps have stands where it is first written, with the value that wins. The caller frees
+   map->pairs, also after a failure. */
+static bool Merge(Reader *r, const yaml_node_t *node, MergedMap *map)
+{
+  int kept = 0;
+
+  if (!Gather(r, node, map)) return false;
+  if (map->sources == 1) return true;
+  if (map->count > MAX_MERGED) return Refuse(r, node, "the merge key << gives too many keys");
+  for (int i = 0; i < map->count; i++) {
+    const Pair pair = map->pairs[i];
+    int        j    = 0;
+
+    while (j < kept && (map->pairs[j].source == pair.source || strcmp(Text(map->pairs[j].key), Text(pair.key)) != 0))
+      j++;
+    if (j == kept) map->pairs[kept++] = pair;
+    else if (pair.source < map->pairs[j].source) map->pairs[j] = pair;
+  }
+  map->count = kept;
+  return true;
+}
+
+/* The pairs that win come last, since two keys can name one option, as ts_dt and ts: {dt: 1} do. */
+static bool ReadMap(Reader *r, const char prefix[], const yaml_node_t *node)
+{
+  MergedMap map = {0};
+  bool      ok;
+
+  if (node->type == YAML_SCALAR_NODE && !*Text(node)) return true;
+  if (node->type != YAML_MAPPING_NODE)
+    return Refuse(r, node, "YAML options are lines of the form 'name: value', with a space after the colon");
+  ok = Merge(r, node, &map);
+  r->depth++;
+  for (int source = map.sources - 1; source >= 0; source--)
+    for (int i = 0; ok && i < map.count; i++)
+      if (map.pairs[i].source == source) ok = ReadPair(r, prefix, map.pairs[i].key, map.pairs[i].value);
+  r->depth--;
+  free(map.pairs);
   return ok;
 }
 
@@ -83,26 +159,27 @@ static bool ReadMap(Reader *r, const char prefix[], const yaml_node_t *map)
    other, as PETSc has it, they give options under the list's name. */
 static bool ReadItems(Reader *r, const char name[], bool declared, const yaml_node_t *node, FILE *list)
 {
-  char prefix[OPTION_MAX_NAME + 1];
+  char      prefix[OPTION_MAX_NAME + 1];
+  MergedMap map = {0};
+  bool      ok;
 
   if (!Visit(r, node)) return false;
   if (node->type == YAML_SCALAR_NODE) return AddItem(r, list, node, NULL);
   if (node->type == YAML_SEQUENCE_NODE) return Refuse(r, node, "a YAML list cannot hold another list");
   (void)snprintf(prefix, sizeof(prefix), "%s_", name);
-  for (const yaml_node_pair_t *p = node->data.mapping.pairs.start; p < node->data.mapping.pairs.top; p++) {
-    const yaml_node_t *key   = yaml_document_get_node(&r->document, p->key),
-                      *value = yaml_document_get_node(&r->document, p->value);
-    const bool is_item       = declared && value->type == YAML_SCALAR_NODE;
+  ok = Merge(r, node, &map);
+  r->depth++;
+  for (int i = 0; ok && i < map.count; i++) {
+    const yaml_node_t *key = map.pairs[i].key, *value = map.pairs[i].value;
+    const bool         is_item = declared && value->type == YAML_SCALAR_NODE;
 
-    if (!Visit(r, key) || !IsName(r, key)) return false;
     if (!strncmp(Text(key), "$$", 2)) continue;
-    if (!strcmp(Text(key), "<<")) return Refuse(r, key, "the merge key << cannot stand in a list");
-    if (!AddItem(r, list, key, is_item && !IsEmpty(value) ? value : NULL)) return false;
-    r->depth++;
-    if (!is_item && !ReadPair(r, declared ? "" : prefix, key, value)) return false;
-    r->depth--;
+    ok = AddItem(r, list, key, is_item && !IsEmpty(value) ? value : NULL) &&
+         (is_item || ReadPair(r, declared ? "" : prefix, key, value));
   }
-  return true;
+  r->depth--;
+  free(map.pairs);
+  return ok;
 }
 
 static bool ReadList(Reader *r, const char name[], bool declared, const yaml_node_t *key, const yaml_node_t *node)
@@ -123,7 +200,7 @@ static bool ReadList(Reader *r, const char name[], bool declared, const yaml_nod
   return ok;
 }
 
-/* options_file: [a, b] names two files, and <<: [*a, *b] merges two maps. */
+/* options_file: [a, b] names two files. */
 static bool ReadEach(Reader *r, const char prefix[], const yaml_node_t *key, const yaml_node_t *list)
 {
   bool ok = true;
@@ -139,20 +216,17 @@ static bool ReadPair(Reader *r, const char prefix[], const yaml_node_t *key, con
 {
   const OptionDeclaration *option;
   char                     name[2 * OPTION_MAX_NAME + 2];
-  bool                     merges, is_list;
+  bool                     is_list;
   int                      length;
 
-  if (!Visit(r, key) || !IsName(r, key)) return false;
+  if (!Visit(r, key)) return false;
   /* PETSc's keys for anchors and included files */
   if (!strncmp(Text(key), "$$", 2))
     return value->type != YAML_SCALAR_NODE || !strstr((const char *)value->tag, "!include") ||
            Add(r, key, "options_file_yaml", Text(value));
   length = snprintf(name, sizeof(name), "%s%s", prefix, Text(key) + strspn(Text(key), "-"));
   if (length >= OPTION_MAX_NAME) return Refuse(r, key, "the name is too long");
-  merges = !strcmp(Text(key), "<<");
-  if (value->type == YAML_SEQUENCE_NODE && (merges || !strcmp(name, "options_file")))
-    return ReadEach(r, prefix, key, value);
-  if (merges) return ReadMap(r, prefix, value);
+  if (value->type == YAML_SEQUENCE_NODE && !strcmp(name, "options_file")) return ReadEach(r, prefix, key, value);
   if (value->type == YAML_SCALAR_NODE) return Add(r, key, name, Text(value));
   option  = DeclaredFind(r->options, "", name);
   is_list = option && option->kind == OPTION_LIST;

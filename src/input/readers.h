@@ -28,11 +28,14 @@ typedef struct {
 PetscErrorCode ProfileReadBox(MPI_Comm comm, const char option[], const char source[], const char field[],
                               const ProfileBox *box, PetscReal values[]);
 
-/* Reads a (t, u) table. Both arrays come from PetscMalloc1(). */
-PetscErrorCode SeriesRead(MPI_Comm comm, const char option[], const char source[], Series *series);
-/* The same where a header or an HDF5 file calls the values `name`, such as c, and not u. */
-PetscErrorCode SeriesReadNamed(MPI_Comm comm, const char option[], const char source[], const char name[],
-                               Series *series);
+/* The seconds in the unit s, min, h or d, which is the value of `option`. */
+PetscErrorCode SeriesParseTimeUnit(MPI_Comm comm, const char option[], const char unit[], PetscReal *seconds);
+/* Reads a (t, u) table from FILE or FILE:COLUMN. A header or an HDF5 file may call the values `name`, such as u or c.
+   Dates and clock times count from the first row, in units of `time_unit` seconds; plain numbers stay as they are. */
+PetscErrorCode SeriesLoad(MPI_Comm comm, const char option[], const char source[], const char name[],
+                          PetscReal time_unit, Series *series);
+#define SeriesReadNamed(comm, option, source, name, series) SeriesLoad(comm, option, source, name, 1, series)
+#define SeriesRead(comm, option, source, series)            SeriesLoad(comm, option, source, "u", 1, series)
 /* u(t); the nearest end's value outside the table. */
 PetscReal SeriesEvaluate(const Series *series, PetscReal t);
 /* The first time in (t, end) at which the slope changes, or end if there is none. */

@@ -27,14 +27,15 @@ static PetscErrorCode Share(MPI_Comm comm, Samples *samples, Series *series)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SeriesReadNamed(MPI_Comm comm, const char option[], const char source[], const char name[],
-                               Series *series)
+PetscErrorCode SeriesLoad(MPI_Comm comm, const char option[], const char source[], const char name[],
+                          PetscReal time_unit, Series *series)
 {
-  const TableRequest request = {.axis = "t", .value = name, .max_rows = MAX_ROWS, .max_text_rows = MAX_ROWS};
-  Samples            samples = {0};
-  Failure            failure;
-  PetscMPIInt        rank;
-  PetscErrorCode     code;
+  const TableRequest request = {
+      .axis = "t", .value = name, .max_rows = MAX_ROWS, .max_text_rows = MAX_ROWS, .time_unit = time_unit};
+  Samples        samples = {0};
+  Failure        failure;
+  PetscMPIInt    rank;
+  PetscErrorCode code;
 
   PetscFunctionBeginUser;
   *series = (Series){0};
@@ -46,10 +47,18 @@ PetscErrorCode SeriesReadNamed(MPI_Comm comm, const char option[], const char so
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SeriesRead(MPI_Comm comm, const char option[], const char source[], Series *series)
+PetscErrorCode SeriesParseTimeUnit(MPI_Comm comm, const char option[], const char unit[], PetscReal *seconds)
 {
+  static const char *const names[] = {"s", "min", "h", "d"};
+  static const PetscReal   sizes[] = {1, 60, 3600, 86400};
+  PetscInt                 i;
+  PetscBool                found;
+
   PetscFunctionBeginUser;
-  PetscCall(SeriesReadNamed(comm, option, source, "u", series));
+  PetscCall(PetscEListFind(4, names, unit, &i, &found));
+  PetscCheck(found, comm, PETSC_ERR_USER_INPUT, "%s %s: the unit must be s, min, h or d", option,
+             TextExcerpt(unit).text);
+  *seconds = sizes[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -231,7 +231,7 @@ PetscErrorCode AccuracySurvey(LyapBalance b, PetscReal t, Vec X)
   m->until_survey = unknown && m->kind->implicit ? 1 : m->kind->implicit ? 4 : 8;
   PetscCall(SetTolerances(b, resolution));
   if (rescale) PetscCall(SetWeights(b));
-  if (rescale) PetscCall(SolverRescale(b));
+  if (rescale && m->solver.scaled) m->solver.current = PETSC_FALSE;
   if (m->kind->implicit) PetscFunctionReturn(PETSC_SUCCESS);
   if (m->scheme.real_limit == 0 || CrossingSteps(b) > 2 * m->scheme.crossing_steps)
     PetscCall(SchemeFindLimits(b->ts, b->grid.order, CrossingSteps(b), &m->scheme));

@@ -49,6 +49,30 @@ PetscErrorCode JacobianGetSparse(Mat J, Mat *sparse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode JacobianScale(Mat J, Vec left, Vec right)
+{
+  const PetscScalar *l, *r;
+  LowRank           *sum;
+  Mat                sparse;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianGetSparse(J, &sparse));
+  PetscCall(MatDiagonalScale(sparse, left, right));
+  if (sparse == J) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatShellGetContext(J, &sum));
+  PetscCall(VecGetArrayRead(left, &l));
+  PetscCall(VecGetArrayRead(right, &r));
+  for (int k = 0; k < sum->feedback.signals; k++) {
+    const Sparse *U = &sum->feedback.U[k], *V = &sum->feedback.V[k];
+
+    for (PetscInt i = 0; i < U->count; i++) U->value[i] *= l[U->index[i]];
+    for (PetscInt i = 0; i < V->count; i++) V->value[i] *= r[V->index[i]];
+  }
+  PetscCall(VecRestoreArrayRead(right, &r));
+  PetscCall(VecRestoreArrayRead(left, &l));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether a field has any entries along a direction. */
 static PetscBool Moves(const Field *field, int direction, int parts)
 {

@@ -11,5 +11,7 @@ PetscErrorCode JacobianCompute(LyapBalance b, PetscReal t, Vec X, int parts, Mat
 /* J = shift I + sign dF/dx */
 PetscErrorCode JacobianComputeShifted(LyapBalance b, PetscReal t, Vec X, int parts, PetscReal shift, PetscReal sign,
                                       Mat J);
+/* J = diag(left) J diag(right) */
+PetscErrorCode JacobianScale(Mat J, Vec left, Vec right);
 /* The AIJ part of J, borrowed: J itself unless that is a shell. */
 PetscErrorCode JacobianGetSparse(Mat J, Mat *sparse);

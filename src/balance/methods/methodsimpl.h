@@ -5,6 +5,7 @@
 #include "balance/vectors.h"
 #include "direct.h"
 #include "methods.h"
+#include "scaled.h"
 
 #define MAX_STAGES        64
 #define DEFAULT_TOLERANCE 1e-4 /* of a TS */
@@ -50,7 +51,9 @@ typedef struct {
   PetscBool configured, scan, constant; /* constant: the Jacobian depends on neither x nor t */
   Mat       J, assembled; /* with the scan J is a shell, and the other is made only if a product is asked for */
   Direct   *direct;
-  Vec       X; /* where the scan's matrix is taken */
+  Scaled   *scaled;  /* with several fields and no scan */
+  Mat       product; /* the TS's operator: J, or what acts as J did before it was scaled */
+  Vec       X;       /* where the scan's matrix is taken; without the scan, the fields' units */
   PetscReal t, shift, step_start;
   PetscBool current, product_current;
   PetscReal last_update;
@@ -129,7 +132,6 @@ PetscErrorCode EquationsAccount(LyapBalance b, PetscReal t, PetscReal h, const T
 
 /* solver.c */
 PetscErrorCode SolverConnect(LyapBalance b);
-PetscErrorCode SolverRescale(LyapBalance b);
 PetscErrorCode SolverDestroy(LyapBalance b);
 
 /* scheme.c. The kind is NULL for a type that is not supported. */

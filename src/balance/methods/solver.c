@@ -78,8 +78,12 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot
     if (s->scan) PetscCall(VecCopy(X, s->X));
     else PetscCall(JacobianComputeShifted(b, s->t, X, PART_ALL, shift, -1, s->J));
     if (s->scan) PetscCall(PetscObjectStateIncrease((PetscObject)s->J));
+    if (s->scaled && J == s->product) {
+      PetscCall(FieldsSet(b, b->methods->unit, s->X));
+      PetscCall(ScaledUpdate(s->scaled, s->X));
+    }
   }
-  if (J != s->J) { /* a matrix-free operator */
+  if (J != s->product) { /* a matrix-free operator */
     PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
   }
@@ -187,6 +191,7 @@ static PetscErrorCode Configure(LyapBalance b)
 static PetscErrorCode FreeMatrices(Solver *s)
 {
   PetscFunctionBegin;
+  PetscCall(ScaledDestroy(&s->scaled));
   PetscCall(MatDestroy(&s->J));
   PetscCall(MatDestroy(&s->assembled));
   PetscCall(DirectDestroy(&s->direct));
@@ -199,6 +204,7 @@ PetscErrorCode SolverConnect(LyapBalance b)
   Solver         *s     = &b->methods->solver;
   const PetscBool first = !s->configured;
   PetscInt        local, size;
+  KSP             ksp;
   Mat             P;
 
   PetscFunctionBegin;
@@ -207,7 +213,7 @@ PetscErrorCode SolverConnect(LyapBalance b)
   s->current  = PETSC_FALSE;
   PetscCall(MatDestroy(&s->assembled));
   if (!s->scan) {
-    PetscCall(MatDestroy(&s->J));
+    PetscCall(FreeMatrices(s));
     PetscCall(JacobianCreate(b, PART_ALL, &s->J));
   } else if (!s->J) {
     PetscCall(VecGetLocalSize(b->X, &local));
@@ -216,35 +222,15 @@ PetscErrorCode SolverConnect(LyapBalance b)
     PetscCall(MatCreateShell(BalanceComm(b), local, local, size, size, b, &s->J));
     PetscCall(MatShellSetOperation(s->J, MATOP_MULT, LyapAnyFunction(MatMult_Scan)));
   }
+  s->product = s->J;
+  if (!s->scan && b->equation.fields > 1) {
+    PetscCall(SNESGetKSP(b->ts->snes, &ksp));
+    PetscCall(VecDuplicate(b->X, &s->X));
+    PetscCall(ScaledCreate(ksp, s->J, &s->scaled, &s->product));
+  }
   PetscCall(JacobianGetSparse(s->J, &P));
-  PetscCall(TSSetIJacobian(b->ts, s->J, P, IJacobian, b));
+  PetscCall(TSSetIJacobian(b->ts, s->product, P, IJacobian, b));
   if (first) PetscCall(SNESSetFromOptions(b->ts->snes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* GMRES then measures each field in its own unit. */
-PetscErrorCode SolverRescale(LyapBalance b)
-{
-  PetscReal inverse[LYAP_MAX_FIELDS];
-  PetscBool gmres;
-  PCSide    side;
-  SNES      snes;
-  KSP       ksp;
-  PC        pc;
-  Vec       scale;
-
-  PetscFunctionBegin;
-  if (!b->methods->kind->implicit || b->methods->solver.scan || b->equation.fields == 1)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GetSolver(b->ts, &snes, &ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPGMRES, &gmres));
-  PetscCall(KSPGetPCSide(ksp, &side));
-  if (!gmres || side != PC_LEFT) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < b->equation.fields; i++) inverse[i] = 1 / b->methods->unit[i];
-  PetscCall(VecDuplicate(b->X, &scale));
-  PetscCall(FieldsSet(b, inverse, scale));
-  PetscCall(PCSetDiagonalScale(pc, scale));
-  PetscCall(VecDestroy(&scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,7 +5,9 @@
 #include <lyaptsbalance.h>
 #include <lyaptsglobal.h>
 #include <lyaptslinear.h>
+#include <lyaptsmodel.h>
 #include <lyaptsoptimize.h>
+#include <lyaptsrun.h>
 #include <lyaptssmallgain.h>
 #include <lyaptsstable.h>
 #include <lyaptstransport.h>

@@ -138,6 +138,8 @@ LYAP_EXTERN PetscErrorCode LyapTransportGetMass(LyapTransport tr, PetscReal *mas
 /* V of the solution. */
 LYAP_EXTERN PetscErrorCode LyapTransportGetLyapunov(LyapTransport tr, PetscReal *V);
 LYAP_EXTERN PetscErrorCode LyapTransportGetInfo(LyapTransport tr, LyapTransportInfo *info);
+/* The most bytes that a run will need for each cell, from the model and the method, before anything is allocated. */
+LYAP_EXTERN PetscErrorCode LyapTransportGetBytesPerCell(LyapTransport tr, PetscReal *bytes);
 
 /* The range that the equation allows for the data seen so far, which may be infinite, and the length from the inlet
    that V covers. Any result may be NULL. */

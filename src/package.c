@@ -5,7 +5,7 @@
 #include <lyaptssmallgain.h>
 #include <lyaptsstable.h>
 
-PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MODEL_CLASSID;
+PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MODEL_CLASSID, LYAP_RUN_CLASSID;
 PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
 
 static PetscBool registered;
@@ -42,6 +42,7 @@ PetscErrorCode LyapTSInitializePackage(void)
   PetscCall(PetscClassIdRegister("LyapTransport", &LYAP_TRANSPORT_CLASSID));
   PetscCall(PetscClassIdRegister("LyapBalance", &LYAP_BALANCE_CLASSID));
   PetscCall(PetscClassIdRegister("LyapModel", &LYAP_MODEL_CLASSID));
+  PetscCall(PetscClassIdRegister("LyapRun", &LYAP_RUN_CLASSID));
   PetscCall(PetscLogEventRegister("LyapMeasure", TSADAPT_CLASSID, &LYAP_Measure));
   PetscCall(PetscLogEventRegister("LyapKernel", LYAP_TRANSPORT_CLASSID, &LYAP_Kernel));
   PetscCall(PetscLogEventRegister("LyapExchange", LYAP_TRANSPORT_CLASSID, &LYAP_Exchange));

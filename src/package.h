@@ -12,5 +12,5 @@ PetscErrorCode TSCreate_Balance(TS ts);
 
 /* PETSc's handles for the library's class and log events: written once at registration, like PETSc's own. They
    are exported so that the objects which a program takes from the support archive see the library's. */
-LYAP_EXTERN PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MODEL_CLASSID;
+LYAP_EXTERN PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MODEL_CLASSID, LYAP_RUN_CLASSID;
 LYAP_EXTERN PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;

@@ -49,8 +49,9 @@ PLAIN      := $(call programs,tests/*/plain_*.c tests/bench/peer_*.c)
 SOURCES     := $(sort $(shell find src -name '*.c' ! -name '.*'))
 LIB_SOURCES := $(filter-out src/cli/%,$(SOURCES))
 under        = $(filter $(addprefix src/,$(addsuffix /%,$(1))),$(SOURCES))
-# The archive lets programs and tests call these folders' hidden functions.
-SUPPORT_SOURCES := $(call under,text formula input runfile model parallel) $(wildcard src/cli/*.c)
+# The archive lets programs and tests call these files' hidden functions.
+SUPPORT_SOURCES := $(call under,text formula input runfile options model parallel) $(wildcard src/cli/*.c) \
+                   src/adapt/methods.c src/adapt/twin.c
 
 PRIVATE    = -Isrc -Iproblems
 INCLUDES   = -Iinclude $(PRIVATE) $(patsubst -I%,-isystem %,$(filter-out -I/usr/include,$(PETSC_INCLUDES) $(IO_INCLUDES)))

@@ -1,10 +1,10 @@
 /* The error controller that an adaptor wraps. It works with the outer adaptor's settings. */
-#include "adaptor.h"
+#include "parts.h"
 
 const char *LyapBaseType(const LyapAdaptor *a, TS ts)
 {
   if (a->base_type) return a->base_type;
-  return ts->default_adapt_type ? ts->default_adapt_type : TSADAPTNONE;
+  return LyapTSDefaultAdaptType(ts);
 }
 
 PetscErrorCode LyapBaseSetType(TSAdapt adapt, TSAdaptType type)

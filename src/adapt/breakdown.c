@@ -1,6 +1,6 @@
 /* A try breaks down if its candidate is not finite, its solve fails or a stage is refused. A smaller step usually cures
    that. Where the equation itself ends, each step gets only part of the way there, and the solve would never end. */
-#include "adaptor.h"
+#include "parts.h"
 
 /* So many steps with a breakdown, while the time stands all but still, end the solve. */
 #define MOST_STEPS 6

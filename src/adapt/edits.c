@@ -4,7 +4,7 @@
    are facts of one rank, and a restart changes the collective calls of a method, so the ranks must agree. That takes
    a reduction. Beside an implicit solve it costs nothing; an explicit method tries its step regardless, the ranks agree
    in the reduction of the adaptor's test, and after an edit the try is repeated. */
-#include "adaptor.h"
+#include "parts.h"
 
 typedef uint64_t Pair __attribute__((vector_size(16)));
 

@@ -1,5 +1,5 @@
 /* The vector field f(t, x) of a TS in any form: the x' that solves F(t, x, x') = G(t, x), as its method reads that. */
-#include "mass.h"
+#include "parts.h"
 
 /* Solves F(t, X, Xdot) = G. Hosts seldom declare that the mass matrix is the identity, so that is tested first. */
 static PetscErrorCode Invert(LyapAdaptor *a, TS ts, PetscReal t, Vec X, Vec G, PetscBool together, Vec Xdot)

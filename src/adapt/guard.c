@@ -5,7 +5,7 @@
    So a guard takes the place of the TS's step function. It keeps the old state, and calls the method again when the
    adaptor has made it return. A TSAdapt is not told which TS it serves: it learns that from LyapTSUseRule() or
    TSSetFromOptions(), or else in the middle of the first step, from the stage check or from TSAdaptChoose(). */
-#include "adaptor.h"
+#include "parts.h"
 
 /* *method is NULL if the adaptor stands aside. */
 static PetscErrorCode Classify(TSAdapt adapt, TS ts, const LyapMethod **method)

@@ -1,5 +1,5 @@
 /* The ladder of step sizes. */
-#include "adaptor.h"
+#include "parts.h"
 
 PetscBool LyapHasLargestStep(TSAdapt adapt)
 {

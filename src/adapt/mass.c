@@ -4,7 +4,7 @@
    shifts must stay as they are. Its rows are scaled by their sizes, which a few products reveal. A row of size zero is
    algebraic. It is given an infinite size, which drops it from the equation and leaves x' = 0 in it. That is right for
    a constant Dirichlet value, and is checked afterwards. */
-#include "mass.h"
+#include "parts.h"
 
 #define NEWTON_STEPS 20
 

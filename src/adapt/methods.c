@@ -66,26 +66,55 @@ static PetscErrorCode SlopeOfTheta(TS ts, PETSC_UNUSED PetscReal h, PETSC_UNUSED
 // clang-format off
 #define YES PETSC_TRUE
 #define NO  PETSC_FALSE
-#define ROW(type, family, undo, retries, ...) \
-  {type, LYAP_METHOD_##family, LYAP_UNDO_##undo, LYAP_RETRIES_##retries, __VA_ARGS__}
+#define IMPL  LYAP_IMPLICIT
+#define MULTI LYAP_MULTISTEP
+#define PAST  LYAP_PAST_ERROR
+#define KEEPS LYAP_KEEPS_FORCING
+#define ROW(type, family, traits, vectors, undo, retries, ...) \
+  {type, LYAP_METHOD_##family, traits, vectors, LYAP_UNDO_##undo, LYAP_RETRIES_##retries, __VA_ARGS__}
 static const LyapMethod methods[] = {
-  /*                                             loses carries has
-      type       family    undo       retries    stage slope history candidate, slope */
-  ROW(NULL,      COMPOSED, NOTHING,   ALWAYS,    NO,   NO,   NO,     CandidateOfComposed, NULL),
-  ROW(TSRK,      RK,       SUBTRACT,  IF_FINITE, NO,   NO,   YES,    NULL, SlopeOfRK),
-  ROW(TSEULER,   EULER,    NOTHING,   NEVER,     YES,  NO,   NO,     CandidateOfEuler, SlopeOfEuler),
-  ROW(TSSSP,     SSP,      NOTHING,   NEVER,     YES,  NO,   NO,     NULL, NULL),
-  ROW(TSGLEE,    GLEE,     OWN_STATE, ALWAYS,    NO,   YES,  YES,    NULL, NULL),
-  ROW(TSARKIMEX, ARKIMEX,  SUBTRACT,  INEXACTLY, NO,   NO,   YES,    NULL, NULL),
-  ROW("dirk",    ARKIMEX,  SUBTRACT,  INEXACTLY, NO,   NO,   YES,    NULL, NULL),
-  ROW(TSTHETA,   THETA,    COPY,      ALWAYS,    NO,   NO,   YES,    NULL, SlopeOfTheta),
-  ROW(TSBEULER,  THETA,    COPY,      ALWAYS,    NO,   NO,   YES,    NULL, SlopeOfTheta),
-  ROW(TSCN,      THETA,    COPY,      ALWAYS,    NO,   NO,   YES,    NULL, SlopeOfTheta),
-  ROW(TSROSW,    ROSW,     COPY,      ALWAYS,    YES,  NO,   YES,    NULL, NULL),
-  ROW(TSALPHA,   ALPHA,    COPY,      ALWAYS,    YES,  YES,  YES,    NULL, NULL),
-  ROW(TSBDF,     BDF,      NOTHING,   ALWAYS,    NO,   YES,  YES,    CandidateOfSolver, NULL),
+  /*                                                                   loses carries has
+      type       family    traits         vectors  undo       retries   stage slope history candidate, slope */
+  ROW(NULL,      COMPOSED, 0,                  0,  NOTHING,   ALWAYS,    NO,  NO,  NO,  CandidateOfComposed, NULL),
+  ROW(TSRK,      RK,       KEEPS,              9,  SUBTRACT,  IF_FINITE, NO,  NO,  YES, NULL, SlopeOfRK),
+  ROW(TSEULER,   EULER,    0,                  1,  NOTHING,   NEVER,     YES, NO,  NO,  CandidateOfEuler, SlopeOfEuler),
+  ROW(TSSSP,     SSP,      0,                  3,  NOTHING,   NEVER,     YES, NO,  NO,  NULL, NULL),
+  ROW(TSGLEE,    GLEE,     0,                  18, OWN_STATE, ALWAYS,    NO,  YES, YES, NULL, NULL),
+  ROW(TSARKIMEX, ARKIMEX,  IMPL,               22, SUBTRACT,  INEXACTLY, NO,  NO,  YES, NULL, NULL),
+  ROW("dirk",    ARKIMEX,  IMPL,               22, SUBTRACT,  INEXACTLY, NO,  NO,  YES, NULL, NULL),
+  ROW(TSTHETA,   THETA,    IMPL | PAST,        6,  COPY,      ALWAYS,    NO,  NO,  YES, NULL, SlopeOfTheta),
+  ROW(TSBEULER,  THETA,    IMPL | PAST,        5,  COPY,      ALWAYS,    NO,  NO,  YES, NULL, SlopeOfTheta),
+  ROW(TSCN,      THETA,    IMPL | PAST,        6,  COPY,      ALWAYS,    NO,  NO,  YES, NULL, SlopeOfTheta),
+  ROW(TSROSW,    ROSW,     IMPL,               10, COPY,      ALWAYS,    YES, NO,  YES, NULL, NULL),
+  ROW(TSALPHA,   ALPHA,    IMPL | PAST | MULTI, 8, COPY,      ALWAYS,    YES, YES, YES, NULL, NULL),
+  ROW(TSBDF,     BDF,      IMPL | PAST | MULTI | KEEPS,
+                                               11, NOTHING,   ALWAYS,    NO,  YES, YES, CandidateOfSolver, NULL),
+};
+
+/* The types that have tableaux with names. */
+static const struct {
+  const char *type;
+  PetscErrorCode (*get)(TS, const char **), (*set)(TS, const char *);
+} subtypes[] = {
+  {TSRK,      TSRKGetType,      TSRKSetType},
+  {TSSSP,     TSSSPGetType,     TSSSPSetType},
+  {TSGLEE,    TSGLEEGetType,    TSGLEESetType},
+  {TSARKIMEX, TSARKIMEXGetType, TSARKIMEXSetType},
+  {TSROSW,    TSRosWGetType,    TSRosWSetType},
 };
 // clang-format on
+
+static PetscBool Is(TS ts, const char type[])
+{
+  return !strcmp(((PetscObject)ts)->type_name, type);
+}
+
+const LyapMethod *LyapMethodOfType(TSType type)
+{
+  for (size_t i = 1; type && i < PETSC_STATIC_ARRAY_LENGTH(methods); i++)
+    if (!strcmp(type, methods[i].type)) return &methods[i];
+  return NULL;
+}
 
 PetscErrorCode LyapFindMethod(TS ts, const LyapMethod **method)
 {
@@ -94,11 +123,9 @@ PetscErrorCode LyapFindMethod(TS ts, const LyapMethod **method)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSGetCandidate_C", &composed));
-  *method = composed ? &methods[0] : NULL;
-  for (size_t i = 1; !*method && i < PETSC_STATIC_ARRAY_LENGTH(methods); i++)
-    if (!strcmp(((PetscObject)ts)->type_name, methods[i].type)) *method = &methods[i];
+  *method = composed ? &methods[0] : LyapMethodOfType(((PetscObject)ts)->type_name);
   if (*method && (*method)->family == LYAP_METHOD_RK) PetscCall(TSRKGetMultirate(ts, &multirate));
-  if (multirate) *method = NULL;
+  if (multirate || (!LYAP_KNOWS_EULER && Is(ts, TSEULER))) *method = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +136,9 @@ PetscErrorCode LyapRefuseMethod(TS ts, const char adaptor[])
   PetscFunctionBegin;
   PetscCheck(strcmp(type, TSRK) != 0, LyapComm(ts), PETSC_ERR_SUP,
              "-ts_rk_multirate never asks its adaptor, so -ts_adapt_type %s cannot test its steps: use plain rk",
+             adaptor);
+  PetscCheck(!Is(ts, TSEULER), LyapComm(ts), PETSC_ERR_SUP,
+             "-ts_adapt_type %s does not know -ts_type euler in this version of PETSc: use -ts_type rk -ts_rk_type 1fe",
              adaptor);
   SETERRQ(LyapComm(ts), PETSC_ERR_SUP,
           "-ts_adapt_type %s cannot test and retry the steps of -ts_type %s: use rk, beuler, cn, theta, "
@@ -124,6 +154,47 @@ PetscErrorCode LyapFindSlope(TS ts, const LyapMethod *method, PetscReal h, Vec c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode LyapGetSubtype(TS ts, const char **name)
+{
+  PetscFunctionBegin;
+  *name = NULL;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(subtypes); i++)
+    if (Is(ts, subtypes[i].type)) PetscCall(subtypes[i].get(ts, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapCopyMethod(TS ts, TS copy)
+{
+  const char *name;
+  PetscInt    stages;
+
+  PetscFunctionBegin;
+  PetscCall(TSSetType(copy, ((PetscObject)ts)->type_name));
+  PetscCall(LyapGetSubtype(ts, &name));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(subtypes); i++)
+    if (Is(ts, subtypes[i].type)) PetscCall(subtypes[i].set(copy, name));
+  if (Is(ts, TSSSP)) {
+    PetscCall(TSSSPGetNumStages(ts, &stages));
+    PetscCall(TSSSPSetNumStages(copy, stages));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapGuessOrder(TS ts, PetscInt *order)
+{
+  PetscReal   theta = 0.5;
+  const char *name;
+
+  PetscFunctionBegin;
+  PetscCall(LyapGetSubtype(ts, &name));
+  if (Is(ts, TSBEULER) || Is(ts, TSTHETA)) PetscCall(TSThetaGetTheta(ts, &theta));
+  *order = Is(ts, TSEULER) || theta != 0.5 || (Is(ts, TSGLEE) && !strcmp(name, TSGLEEi1)) ? 1 : 2;
+  if (Is(ts, TSSSP)) *order = !strcmp(name, TSSSPRK104) ? 4 : !strcmp(name, TSSSPRKS3) ? 3 : 2;
+  if (Is(ts, TSROSW)) *order = 3;
+  if (Is(ts, TSBDF)) PetscCall(TSBDFGetOrder(ts, order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LyapHasHistory(TS ts, const LyapMethod *method, PetscBool *has_history)
 {
   PetscFunctionBegin;
@@ -133,10 +204,8 @@ PetscErrorCode LyapHasHistory(TS ts, const LyapMethod *method, PetscBool *has_hi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A method with an embedded pair names a controller as its default. */
 PetscBool LyapEstimatesError(TS ts, const LyapMethod *method)
 {
-  if (ts->ops->evaluatewlte || (ts->default_adapt_type && strcmp(ts->default_adapt_type, TSADAPTNONE) != 0))
-    return PETSC_TRUE;
+  if (ts->ops->evaluatewlte || strcmp(LyapTSDefaultAdaptType(ts), TSADAPTNONE) != 0) return PETSC_TRUE;
   return method->family == LYAP_METHOD_COMPOSED && ts->ops->evaluatestep;
 }

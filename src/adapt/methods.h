@@ -1,7 +1,7 @@
-/* What each TS type does around TSAdaptChoose(). PETSc promises none of it. */
+/* All that is known of PETSc's TS types: what kind of method each is, and what it does around TSAdaptChoose(), of which
+   PETSc promises nothing. What can be measured instead is in twin.h. */
 #pragma once
 
-#include <petsc/private/tsimpl.h>
 #include "package.h"
 
 #define LyapComm(obj) PetscObjectComm((PetscObject)(obj))
@@ -41,9 +41,19 @@ typedef struct {
   PetscReal from, scale;
 } LyapSlope;
 
+/* What a method is, whatever its adaptor. */
+typedef enum {
+  LYAP_IMPLICIT      = 1,
+  LYAP_MULTISTEP     = 2, /* it loses its order, or even its consistency, if it is restarted at each step */
+  LYAP_PAST_ERROR    = 4, /* its error estimate comes from earlier steps, so a restart must begin with a small one */
+  LYAP_KEEPS_FORCING = 8  /* unless it is restarted, a step may take over values of f from the last */
+} LyapTrait;
+
 typedef struct {
   const char *type;
   LyapFamily  family;
+  unsigned    traits;
+  int         vectors; /* that it keeps, with PETSc's default tableau */
   LyapUndo    undo;
   LyapRetries retries;
   PetscBool   loses_stage; /* after a rejected stage it gives up, forgets to shrink its step or freezes its Jacobian */
@@ -55,6 +65,8 @@ typedef struct {
   PetscErrorCode (*slope)(TS ts, PetscReal h, Vec candidate, LyapSlope *slope);
 } LyapMethod;
 
+/* The row of one of PETSc's types, or NULL. */
+const LyapMethod *LyapMethodOfType(TSType type);
 /* *method is NULL if the steps of ts cannot be tested and retried. */
 PetscErrorCode LyapFindMethod(TS ts, const LyapMethod **method);
 /* The error for such a TS. adaptor is the name of the TSAdapt type. */
@@ -62,8 +74,21 @@ PetscErrorCode LyapRefuseMethod(TS ts, const char adaptor[]);
 /* f at the start of a try of size h, at no evaluation; or slope->S = NULL. */
 PetscErrorCode LyapFindSlope(TS ts, const LyapMethod *method, PetscReal h, Vec candidate, LyapSlope *slope);
 
+/* The name of the tableau within the type, which the option -ts_TYPE_type sets; or NULL. */
+PetscErrorCode LyapGetSubtype(TS ts, const char **name);
+/* Gives another TS the type and the tableau of ts. */
+PetscErrorCode LyapCopyMethod(TS ts, TS copy);
+/* The order, as far as it is known before a step has been taken; else 2. */
+PetscErrorCode LyapGuessOrder(TS ts, PetscInt *order);
+
 PetscErrorCode LyapHasHistory(TS ts, const LyapMethod *method, PetscBool *has_history);
 PetscBool      LyapEstimatesError(TS ts, const LyapMethod *method);
+
+/* False if method is NULL. */
+static inline PetscBool LyapMethodIs(const LyapMethod *method, LyapTrait trait)
+{
+  return method && method->traits & trait ? PETSC_TRUE : PETSC_FALSE;
+}
 
 static inline PetscBool LyapOverwrites(const LyapMethod *method)
 {

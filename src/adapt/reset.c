@@ -1,5 +1,5 @@
 /* What an adaptor drops between solves. */
-#include "adaptor.h"
+#include "parts.h"
 
 void LyapForget(TSAdapt adapt)
 {

@@ -1,5 +1,5 @@
 /* The three ends of a try: accept it, go back and try again, or stop. */
-#include "adaptor.h"
+#include "parts.h"
 
 /* With no guard above the method to call it again, the step is finished from here, and reported as accepted. */
 static PetscErrorCode FinishFromInside(TSAdapt adapt, TS ts, PetscReal *next, PetscBool *accept)

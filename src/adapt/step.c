@@ -1,5 +1,5 @@
 /* One step of a method: its start, the calls of the method's own step function, and its end. */
-#include "adaptor.h"
+#include "parts.h"
 
 /* PETSc's default limit on rejections is too low for a first step that is far too large. */
 #define DEFAULT_MAX_REJECT 10
@@ -110,7 +110,7 @@ PetscErrorCode LyapRunMethod(TSAdapt adapt, TS ts, LyapStepFn *step)
   PetscInt          lag    = 1;
 
   PetscFunctionBegin;
-  if (ts->usessnes && ts->snes) PetscCall(SNESGetLagJacobian(ts->snes, &lag));
+  if (LyapTSUsedSNES(ts)) PetscCall(SNESGetLagJacobian(ts->snes, &lag));
   for (;;) {
     PetscCall(CallMethod(adapt, ts, step));
     if (ts->reason >= 0) break;

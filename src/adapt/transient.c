@@ -2,7 +2,7 @@
 
    Unknowns are scaled by the sizes of x's entries and rows by their own, since such variables are often logarithms or
    products of quantities in different units. */
-#include "mass.h"
+#include "parts.h"
 #include <float.h>
 
 enum {

@@ -1,5 +1,5 @@
 /* Work vectors, and perturbed copies of a state. */
-#include "adaptor.h"
+#include "parts.h"
 
 /* Makes *v a vector of the same size as like. */
 PetscErrorCode LyapFitVector(Vec like, Vec *v)

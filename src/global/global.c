@@ -8,13 +8,13 @@
 #include "probe.h"
 #include "compose.h"
 #include <lyaptssmallgain.h>
-#include <petsc/private/tsimpl.h>
+#include "adapt/methods.h"
 
 /* Shares of the user's tolerance. */
-#define ACCEPT 0.9  /* the estimate may be no larger */
-#define AIM    0.8  /* what the next pass aims at */
-#define LOOSE  0.6  /* below this, another pass may save steps */
-#define LOCAL  0.35 /* the largest tau */
+#define LARGEST_ESTIMATE  0.9  /* the estimate may be no larger */
+#define AIMED_ESTIMATE    0.8  /* what the next pass aims at */
+#define WASTEFUL_ESTIMATE 0.6  /* below this, another pass may save steps */
+#define LARGEST_TAU       0.35 /* the largest tau */
 
 #define MAX_PASSES 16
 #define MAX_TUNING 2 /* passes spent on saving steps */
@@ -23,17 +23,17 @@ typedef struct {
   PetscReal *ends; /* of the steps */
   PetscInt   steps, room;
   PetscReal  tau, estimate;
-} Pass;
+} GlobalPass;
 
 typedef struct {
-  LyapProbe probe;
-  Vec      *work;
-  PetscInt  order;
-  PetscReal size; /* the largest |x| so far */
-  Pass      pass, best;
-  PetscInt  replayed;         /* steps of the best pass */
+  LyapProbe  probe;
+  Vec       *work;
+  PetscInt   order;
+  PetscReal  size; /* the largest |x| so far */
+  GlobalPass pass, best;
+  PetscInt   replayed;        /* steps of the best pass */
   PetscErrorCode (*step)(TS); /* the TS's own */
-} Control;
+} GlobalControl;
 
 enum {
   STATE,
@@ -45,7 +45,7 @@ enum {
   WORK_VECTORS
 };
 
-static PetscErrorCode Append(Pass *pass, PetscReal end)
+static PetscErrorCode Append(GlobalPass *pass, PetscReal end)
 {
   PetscFunctionBegin;
   if (pass->steps == pass->room) {
@@ -62,7 +62,7 @@ static PetscErrorCode Append(Pass *pass, PetscReal end)
 }
 
 /* The Euclidean distance, or infinity in place of NaN. */
-static PetscErrorCode Distance(Control *c, Vec X, Vec Y, PetscReal *distance)
+static PetscErrorCode Distance(GlobalControl *c, Vec X, Vec Y, PetscReal *distance)
 {
   PetscFunctionBegin;
   PetscCall(VecWAXPY(c->work[GAP], -1, X, Y));
@@ -72,7 +72,7 @@ static PetscErrorCode Distance(Control *c, Vec X, Vec Y, PetscReal *distance)
 }
 
 /* Y = two steps of h/2 from X. The local error is its distance from Whole, one step of h; infinite if they fail. */
-static PetscErrorCode LocalError(Control *c, PetscReal t, PetscReal h, Vec X, Vec Whole, Vec Y, PetscReal *error)
+static PetscErrorCode LocalError(GlobalControl *c, PetscReal t, PetscReal h, Vec X, Vec Whole, Vec Y, PetscReal *error)
 {
   PetscBool done;
 
@@ -86,7 +86,7 @@ static PetscErrorCode LocalError(Control *c, PetscReal t, PetscReal h, Vec X, Ve
 
 /* The larger of the local errors of the state and the shadow, whose next value it finds. The shadow needs a check of
    its own, because it may hold a stiff mode that has died out in the state. */
-static PetscErrorCode LocalErrors(Control *c, PetscReal t, PetscReal h, PetscReal *error)
+static PetscErrorCode LocalErrors(GlobalControl *c, PetscReal t, PetscReal h, PetscReal *error)
 {
   const Vec *w      = c->work;
   PetscReal  shadow = INFINITY;
@@ -108,13 +108,13 @@ static PetscErrorCode FindOrder(TS ts, PetscInt *order)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &first, TSEULER, TSBEULER, TSSMALLGAIN, ""));
-  *order = ts->adapt->candidates.n > 0 ? PetscMax(ts->adapt->candidates.order[0], 1) : first ? 1 : 2;
+  *order = LyapTSToldOrder(ts) > 0 ? LyapTSToldOrder(ts) : first ? 1 : 2;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes the state and the shadow one step from t, to *end, and turns *h from the size to try first into the size to
    try next. */
-static PetscErrorCode Advance(Control *c, PetscReal t, PetscReal *h, PetscReal *end, PetscBool *stop)
+static PetscErrorCode Advance(GlobalControl *c, PetscReal t, PetscReal *h, PetscReal *end, PetscBool *stop)
 {
   const TS        ts   = c->probe.ts;
   const MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
@@ -152,7 +152,7 @@ static PetscErrorCode Advance(Control *c, PetscReal t, PetscReal *h, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunPass(Control *c, PetscReal tau)
+static PetscErrorCode RunPass(GlobalControl *c, PetscReal tau)
 {
   const TS   ts = c->probe.ts;
   const Vec *w  = c->work;
@@ -179,10 +179,10 @@ static PetscErrorCode RunPass(Control *c, PetscReal tau)
 }
 
 /* Leaves in c->best the pass with the fewest steps among those that meet the tolerance. */
-static PetscErrorCode Search(Control *c, PetscReal tol, PetscInt *passes)
+static PetscErrorCode Search(GlobalControl *c, PetscReal tol, PetscInt *passes)
 {
   const MPI_Comm comm = PetscObjectComm((PetscObject)c->probe.ts);
-  PetscReal      tau = LOCAL * tol, last_tau = 0, last_estimate = 0;
+  PetscReal      tau = LARGEST_TAU * tol, last_tau = 0, last_estimate = 0;
   PetscInt       tuning = 0;
 
   PetscFunctionBegin;
@@ -196,13 +196,15 @@ static PetscErrorCode Search(Control *c, PetscReal tol, PetscInt *passes)
                (double)tol, (double)tau, (double)c->size);
     PetscCall(RunPass(c, tau));
     estimate = c->pass.estimate;
-    if (estimate <= ACCEPT * tol && (!c->best.tau || c->pass.steps < c->best.steps)) {
-      const Pass spare = c->best;
+    if (estimate <= LARGEST_ESTIMATE * tol && (!c->best.tau || c->pass.steps < c->best.steps)) {
+      const GlobalPass spare = c->best;
 
       c->best = c->pass;
       c->pass = spare;
     }
-    if (c->best.tau && (c->best.estimate >= LOOSE * tol || c->best.tau >= LOCAL * tol || tuning++ == MAX_TUNING)) break;
+    if (c->best.tau &&
+        (c->best.estimate >= WASTEFUL_ESTIMATE * tol || c->best.tau >= LARGEST_TAU * tol || tuning++ == MAX_TUNING))
+      break;
     PetscCheck(c->best.tau || *passes < MAX_PASSES, comm, PETSC_ERR_NOT_CONVERGED,
                "The global error is still about %g after %d passes, above the tolerance %g: the system magnifies "
                "errors too much. Use a larger tolerance, a shorter time or a method of higher order",
@@ -214,22 +216,22 @@ static PetscErrorCode Search(Control *c, PetscReal tol, PetscInt *passes)
       slope = PetscClipInterval(log(estimate / last_estimate) / log(tau / last_tau), 0.5, 1);
     last_tau      = tau;
     last_estimate = estimate;
-    tau           = PetscMin(tau * pow(AIM * tol / PetscMax(estimate, 1e-3 * tol), 1 / slope), LOCAL * tol);
+    tau = PetscMin(tau * pow(AIMED_ESTIMATE * tol / PetscMax(estimate, 1e-3 * tol), 1 / slope), LARGEST_TAU * tol);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define CONTROL "LyapGlobalControl"
+#define COMPOSED_NAME "LyapGlobalControl"
 
 /* Stands in for the TS's step function: takes the next step of the best pass, to the same state bit for bit. */
 static PetscErrorCode TSStep_Replay(TS ts)
 {
   const PetscReal t = ts->ptime;
   PetscReal       end;
-  Control        *c;
+  GlobalControl  *c;
 
   PetscFunctionBegin;
-  PetscCall(LyapQueryData((PetscObject)ts, CONTROL, (void **)&c));
+  PetscCall(LyapQueryData((PetscObject)ts, COMPOSED_NAME, (void **)&c));
   end           = c->best.ends[c->replayed++];
   ts->ops->step = c->step; /* or the guard would wrap this function */
   PetscCall(LyapProbePlace(ts, t, end - t, ts->vec_sol));
@@ -251,21 +253,21 @@ static PetscErrorCode KeepControl(PETSC_UNUSED void *c)
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Replay(Control *c)
+static PetscErrorCode Replay(GlobalControl *c)
 {
   const TS        ts      = c->probe.ts;
   const PetscBool adjoint = ts->adjoint_solve;
   PetscErrorCode  error;
 
   PetscFunctionBegin;
-  PetscCall(LyapComposeData((PetscObject)ts, CONTROL, c, KeepControl));
+  PetscCall(LyapComposeData((PetscObject)ts, COMPOSED_NAME, c, KeepControl));
   c->step           = ts->ops->step;
   ts->ops->step     = TSStep_Replay;
   ts->adjoint_solve = PETSC_FALSE;
   error             = TSSolve(ts, NULL);
   ts->adjoint_solve = adjoint;
   ts->ops->step     = c->step;
-  PetscCall(PetscObjectCompose((PetscObject)ts, CONTROL, NULL));
+  PetscCall(PetscObjectCompose((PetscObject)ts, COMPOSED_NAME, NULL));
   PetscCall(error);
   if (adjoint) PetscCall(TSAdjointSolve(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -273,22 +275,22 @@ static PetscErrorCode Replay(Control *c)
 
 PetscErrorCode LyapTSSolveGlobal(TS ts, PetscReal tol, LyapGlobalReport *report)
 {
-  const MPI_Comm comm   = PetscObjectComm((PetscObject)ts);
-  Control        c      = {0};
-  PetscInt       passes = 0;
-  PetscBool      one_step;
-  PetscErrorCode error;
+  const MPI_Comm    comm   = PetscObjectComm((PetscObject)ts);
+  GlobalControl     c      = {0};
+  PetscInt          passes = 0;
+  PetscBool         one_step;
+  PetscErrorCode    error;
+  const LyapMethod *method;
 
   PetscFunctionBegin;
   PetscCheck(tol > 0 && isfinite(tol), comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The global tolerance is %g: give a positive number", (double)tol);
   PetscCheck(ts->max_time < PETSC_MAX_REAL || ts->max_steps < PETSC_INT_MAX, comm, PETSC_ERR_ARG_WRONGSTATE,
              "The solve has no end: call TSSetMaxTime() or TSSetMaxSteps()");
-  /* A method that carries history loses its order, or even its consistency, when it is restarted at each step. */
   PetscCall(TSSetUp(ts));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &one_step, TSEULER, TSRK, TSSSP, TSGLEE, TSBEULER, TSCN, TSTHETA,
-                                      TSARKIMEX, "dirk", TSROSW, TSIRK, TSSMALLGAIN, ""));
-  PetscCheck(one_step, comm, PETSC_ERR_SUP,
+  method = LyapMethodOfType(((PetscObject)ts)->type_name);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &one_step, TSIRK, TSSMALLGAIN, ""));
+  PetscCheck(one_step || (method && !LyapMethodIs(method, LYAP_MULTISTEP)), comm, PETSC_ERR_SUP,
              "A global tolerance needs a one-step method, which -ts_type %s is not: use rk, or for a stiff system "
              "rosw, arkimex or cn",
              ((PetscObject)ts)->type_name);

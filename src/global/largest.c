@@ -1,18 +1,18 @@
 /* The largest step up to which a method passes the rule. */
 #include "probe.h"
 
-#define SCAN    1.01
-#define LONGEST 1e20 /* PETSc's largest step */
+#define SCAN_FACTOR  1.01
+#define LONGEST_STEP 1e20 /* PETSc's largest step */
 
 typedef struct {
   LyapProbe probe;
   TSAdapt   rule;
   Vec       Y;
   PetscReal lambda, V, LfV;
-} Search;
+} StepSearch;
 
 /* (V(x+) - V(x))/(h L_f V), which tends to 1 with h. The rule holds while it is at least lambda. */
-static PetscErrorCode Share(Search *s, PetscReal h, PetscReal *share)
+static PetscErrorCode Share(StepSearch *s, PetscReal h, PetscReal *share)
 {
   PetscReal V = PETSC_INFINITY;
   PetscBool done;
@@ -24,7 +24,7 @@ static PetscErrorCode Share(Search *s, PetscReal h, PetscReal *share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Find(Search *s, PetscReal *h)
+static PetscErrorCode Find(StepSearch *s, PetscReal *h)
 {
   const TS       ts   = s->probe.ts;
   const MPI_Comm comm = PetscObjectComm((PetscObject)ts);
@@ -45,7 +45,7 @@ static PetscErrorCode Find(Search *s, PetscReal *h)
              (double)s->V, (double)s->LfV);
 
   /* Down from the time in which the tangent would use V up, to where V follows its tangent for three sizes running. */
-  if (s->V != 0) low = PetscMin(PetscAbsReal(s->V / s->LfV), LONGEST);
+  if (s->V != 0) low = PetscMin(PetscAbsReal(s->V / s->LfV), LONGEST_STEP);
   for (int run = 0; run < 3;) {
     low /= 2;
     PetscCheck(-low * s->LfV > 100 * PETSC_MACHINE_EPSILON * PetscAbsReal(s->V), comm, PETSC_ERR_FP,
@@ -56,8 +56,8 @@ static PetscErrorCode Find(Search *s, PetscReal *h)
     run = PetscAbsReal(share - 1) < (1 - s->lambda) / 4 ? run + 1 : 0;
   }
   for (;; low = high) {
-    high = low * SCAN;
-    if (high > LONGEST) PetscFunctionReturn(PETSC_SUCCESS);
+    high = low * SCAN_FACTOR;
+    if (high > LONGEST_STEP) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(Share(s, high, &share));
     if (!(share >= s->lambda)) break;
   }
@@ -74,7 +74,7 @@ static PetscErrorCode Find(Search *s, PetscReal *h)
 
 PetscErrorCode LyapTSFindLargestStep(TS ts, PetscReal *h)
 {
-  Search         s;
+  StepSearch     s;
   PetscErrorCode error;
 
   PetscFunctionBegin;

@@ -1,6 +1,5 @@
 /* Single steps of a TS from any state. */
 #include "probe.h"
-#include <petsc/private/tsimpl.h>
 
 PetscErrorCode LyapProbeCreate(TS ts, LyapProbe *probe)
 {

@@ -26,7 +26,7 @@ typedef struct {
     MARGINAL
   } outcome;
   PetscReal re, im; /* the rightmost eigenvalue */
-} Verdict;
+} SchurOutcome;
 
 static PetscBool AllFinite(Int count, const PetscReal a[])
 {
@@ -36,22 +36,22 @@ static PetscBool AllFinite(Int count, const PetscReal a[])
 }
 
 /* T holds A on entry and P on return. U, Y and W are n by n work space, and w holds 66 n numbers. */
-static Verdict Solve(Int n, PetscReal T[], PetscReal U[], PetscReal Y[], PetscReal W[], PetscReal w[])
+static SchurOutcome Solve(Int n, PetscReal T[], PetscReal U[], PetscReal Y[], PetscReal W[], PetscReal w[])
 {
   const Int       plus = 1, room = 64 * n;
   const PetscReal one = 1, zero = 0;
   PetscReal      *re = w, *im = w + n, scale;
   Int             sorted, info, worst = 0;
-  Verdict         verdict = {SOLVED, 0, 0};
+  SchurOutcome    verdict = {SOLVED, 0, 0};
 
-  if (!AllFinite(n * n, T)) return (Verdict){NOT_FINITE, 0, 0};
+  if (!AllFinite(n * n, T)) return (SchurOutcome){NOT_FINITE, 0, 0};
   LAPACKgees_("V", "N", NULL, &n, T, &n, &sorted, re, im, U, &n, w + 2 * (size_t)n, &room, NULL, &info, 1, 1);
-  if (info) return (Verdict){NO_SCHUR_FORM, 0, 0};
+  if (info) return (SchurOutcome){NO_SCHUR_FORM, 0, 0};
   for (Int i = 0; i < n; i++)
     if (re[i] > re[worst]) worst = i;
   verdict.re = re[worst] + 0.0; /* never -0 */
   verdict.im = PetscAbsReal(im[worst]);
-  if (verdict.re >= 0) return (Verdict){UNSTABLE, verdict.re, verdict.im};
+  if (verdict.re >= 0) return (SchurOutcome){UNSTABLE, verdict.re, verdict.im};
 
   for (Int k = 0; k < n * n; k++) Y[k] = k % (n + 1) ? 0 : -1;
   LAPACKtrsyl_("T", "N", &plus, &n, &n, T, &n, T, &n, Y, &n, &scale, &info, 1, 1);
@@ -103,7 +103,7 @@ static PetscErrorCode Gather(Mat A, PetscInt n, PetscMPIInt rank, PetscReal **de
 }
 
 /* Overwrites A with P. */
-static PetscErrorCode SolveDense(PetscInt n, PetscReal A[], Verdict *verdict)
+static PetscErrorCode SolveDense(PetscInt n, PetscReal A[], SchurOutcome *verdict)
 {
   PetscReal *T, *U, *Y, *W, *w;
 
@@ -119,7 +119,7 @@ static PetscErrorCode SolveDense(PetscInt n, PetscReal A[], Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Judge(MPI_Comm comm, Verdict verdict)
+static PetscErrorCode Judge(MPI_Comm comm, SchurOutcome verdict)
 {
   char eigenvalue[64];
 
@@ -143,11 +143,11 @@ static PetscErrorCode Judge(MPI_Comm comm, Verdict verdict)
 
 PetscErrorCode LyapSolveLyapunovEquation(Mat A, Mat *P)
 {
-  MPI_Comm    comm;
-  PetscMPIInt rank;
-  PetscInt    n, columns, low, high, local_columns;
-  PetscReal  *dense, *p;
-  Verdict     verdict = {SOLVED, 0, 0};
+  MPI_Comm     comm;
+  PetscMPIInt  rank;
+  PetscInt     n, columns, low, high, local_columns;
+  PetscReal   *dense, *p;
+  SchurOutcome verdict = {SOLVED, 0, 0};
 
   PetscFunctionBegin;
   PetscCall(PetscObjectGetComm((PetscObject)A, &comm));

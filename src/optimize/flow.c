@@ -2,9 +2,9 @@
 #include <lyaptsoptimize.h>
 #include "compose.h"
 
-#define COMPOSED  "LyapProgramFlow"
-#define MAX_STEPS 1000000
-#define PATIENCE  200 /* steps without a new smallest residual after which rounding has won */
+#define COMPOSED_NAME      "LyapProgramFlow"
+#define MAX_STEPS          1000000
+#define MOST_STALLED_STEPS 200 /* steps without a new smallest residual after which rounding has won */
 
 /* The rule asks for V and L_f V at the states at which the method asks for the flow, so the last state's are kept. */
 typedef struct {
@@ -15,15 +15,15 @@ typedef struct {
   Vec         near;         /* work space like U */
   PetscReal   V;
   PetscBool   has_residuals, has_gradient;
-} Flow;
+} ProgramFlow;
 
 typedef enum {
   SPLIT,
   JOIN
-} Direction;
+} FlowDirection;
 
 /* Copies between U and its parts x and z. */
-static PetscErrorCode Copy(Direction direction, Vec U, Vec x, Vec z)
+static PetscErrorCode Copy(FlowDirection direction, Vec U, Vec x, Vec z)
 {
   const Vec parts[2] = {x, z};
   PetscInt  offset   = 0, count;
@@ -47,7 +47,7 @@ static PetscErrorCode Copy(Direction direction, Vec U, Vec x, Vec z)
 }
 
 /* r = grad f + A' z and c = A x - b. */
-static PetscErrorCode Residuals(Flow *flow, Vec U)
+static PetscErrorCode Residuals(ProgramFlow *flow, Vec U)
 {
   const LyapProgram *p    = &flow->program;
   PetscBool          same = PETSC_FALSE;
@@ -76,7 +76,7 @@ static PetscErrorCode Residuals(Flow *flow, Vec U)
 /* grad V = (f'' r + A' c, A r). */
 static PetscErrorCode Gradient(TS ts, PetscReal t, Vec U, Vec G, void *ctx)
 {
-  Flow              *flow = ctx;
+  ProgramFlow       *flow = ctx;
   const LyapProgram *p    = &flow->program;
 
   PetscFunctionBegin;
@@ -103,7 +103,7 @@ static PetscErrorCode RightHandSide(TS ts, PetscReal t, Vec U, Vec F, void *ctx)
 /* V'' holds third derivatives of f, so its product with W comes from a difference of gradients. */
 static PetscErrorCode HessianOfV(TS ts, PetscReal t, Vec U, Vec W, Vec HW, void *ctx)
 {
-  const Vec near = ((Flow *)ctx)->near;
+  const Vec near = ((ProgramFlow *)ctx)->near;
   PetscReal u, w;
 
   PetscFunctionBegin;
@@ -123,15 +123,15 @@ static PetscErrorCode Value(TS ts, PetscReal t, Vec U, PetscReal *V, void *ctx)
   PetscFunctionBegin;
   (void)ts, (void)t;
   PetscCall(Residuals(ctx, U));
-  *V = ((Flow *)ctx)->V;
+  *V = ((ProgramFlow *)ctx)->V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Destroy(void *arg)
 {
-  Flow *flow      = LyapDestroyedContext(arg);
-  Vec  *vectors[] = {&flow->U, &flow->near,     &flow->x,  &flow->z,        &flow->r,
-                     &flow->c, &flow->ascent_x, &flow->Ar, &flow->program.b};
+  ProgramFlow *flow      = LyapDestroyedContext(arg);
+  Vec         *vectors[] = {&flow->U, &flow->near,     &flow->x,  &flow->z,        &flow->r,
+                            &flow->c, &flow->ascent_x, &flow->Ar, &flow->program.b};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
@@ -165,8 +165,8 @@ static PetscErrorCode CheckProgram(const LyapProgram *p)
 
 PetscErrorCode LyapTSSetProgram(TS ts, TSAdapt rule, const LyapProgram *program, Vec *U)
 {
-  Flow    *flow;
-  PetscInt m, n;
+  ProgramFlow *flow;
+  PetscInt     m, n;
 
   PetscFunctionBegin;
   PetscCall(CheckProgram(program));
@@ -174,7 +174,7 @@ PetscErrorCode LyapTSSetProgram(TS ts, TSAdapt rule, const LyapProgram *program,
   flow->program = *program;
   PetscCall(PetscObjectReference((PetscObject)program->A));
   PetscCall(PetscObjectReference((PetscObject)program->b));
-  PetscCall(LyapComposeData((PetscObject)ts, COMPOSED, flow, Destroy));
+  PetscCall(LyapComposeData((PetscObject)ts, COMPOSED_NAME, flow, Destroy));
   PetscCall(MatCreateVecs(program->A, &flow->x, &flow->z));
   PetscCall(MatCreateVecs(program->A, &flow->r, &flow->c));
   PetscCall(MatCreateVecs(program->A, &flow->ascent_x, &flow->Ar));
@@ -193,7 +193,7 @@ PetscErrorCode LyapTSSetProgram(TS ts, TSAdapt rule, const LyapProgram *program,
 }
 
 /* Steps from U, and keeps the point with the smallest residual in x and z (which may be NULL). */
-static PetscErrorCode Follow(TS ts, Flow *flow, PetscReal tol, Vec U, Vec x, Vec z, LyapMinimum *result)
+static PetscErrorCode Follow(TS ts, ProgramFlow *flow, PetscReal tol, Vec U, Vec x, Vec z, LyapMinimum *result)
 {
   TSConvergedReason reason    = TS_CONVERGED_ITERATING;
   PetscInt          best_step = 0, max_steps;
@@ -217,7 +217,8 @@ static PetscErrorCode Follow(TS ts, Flow *flow, PetscReal tol, Vec U, Vec x, Vec
     PetscCheck(isfinite(result->residual), PetscObjectComm((PetscObject)ts), PETSC_ERR_FP,
                "The KKT residual is not finite at the start: start where the gradient of f is defined");
     result->converged = (PetscBool)(result->residual <= tol);
-    if (result->converged || reason || result->steps >= PetscMin(max_steps, best_step + PATIENCE) || t >= end) break;
+    if (result->converged || reason || result->steps >= PetscMin(max_steps, best_step + MOST_STALLED_STEPS) || t >= end)
+      break;
     PetscCall(TSStep(ts));
     PetscCall(TSGetConvergedReason(ts, &reason));
   }
@@ -226,9 +227,9 @@ static PetscErrorCode Follow(TS ts, Flow *flow, PetscReal tol, Vec U, Vec x, Vec
 
 static PetscErrorCode Minimize(TS ts, const LyapProgram *program, PetscReal tol, Vec x, Vec z, LyapMinimum *result)
 {
-  TSAdapt rule;
-  Flow   *flow;
-  Vec     U;
+  TSAdapt      rule;
+  ProgramFlow *flow;
+  Vec          U;
 
   PetscFunctionBegin;
   PetscCall(TSSetOptionsPrefix(ts, "minimize_"));
@@ -242,7 +243,7 @@ static PetscErrorCode Minimize(TS ts, const LyapProgram *program, PetscReal tol,
   PetscCall(TSSetSolution(ts, U));
   PetscCall(VecDestroy(&U));
   PetscCall(TSGetSolution(ts, &U));
-  PetscCall(LyapQueryData((PetscObject)ts, COMPOSED, (void **)&flow));
+  PetscCall(LyapQueryData((PetscObject)ts, COMPOSED_NAME, (void **)&flow));
   PetscCall(CheckLayout("x", x, flow->x, "columns"));
   if (z) PetscCall(CheckLayout("z", z, flow->z, "rows"));
   PetscCall(Copy(JOIN, U, x, z ? z : flow->z));

@@ -1,4 +1,5 @@
 /* Reading an earlier run, and taking it up. */
+#include "runfile.h"
 #include "runfileimpl.h"
 #include <errno.h>
 #include <unistd.h>

@@ -1,4 +1,5 @@
 /* Writing a run: frames, history and commits. runfileimpl.h explains why the order of the writes matters. */
+#include "runfile.h"
 #include "runfileimpl.h"
 #include <errno.h>
 #include <sys/stat.h>

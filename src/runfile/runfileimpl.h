@@ -12,7 +12,7 @@
    objects.c. */
 #pragma once
 
-#include "runfile.h"
+#include "types.h"
 #include "compat.h"
 #include "lock.h"
 #include <hdf5.h>

@@ -1,7 +1,7 @@
 /* The XDMF file through which ParaView reads a run. */
 #pragma once
 
-#include "runfile.h"
+#include "types.h"
 
 /* Describes the frames of the run's file at `path`, in a file beside it whose extension is .xmf. Not collective.
    Returns 0, or the errno of the failure. */

@@ -2,9 +2,9 @@
    rejection or a roll-back has nothing to undo. */
 #include "smallgain.h"
 #include "compose.h"
-#include <petsc/private/tsimpl.h>
+#include "compat.h"
 
-#define COMPOSED "LyapUserCascade"
+#define COMPOSED_NAME "LyapUserCascade"
 
 typedef struct {
   LyapCascade         base;
@@ -240,10 +240,10 @@ PetscErrorCode TSSmallGainSetCascade(TS ts, PetscInt reach, LyapCascadeRateFn *a
              reach);
   PetscCall(LyapTSInitializePackage());
   /* The cascade belongs to the TS and not to its type, because its right-hand side serves every type. */
-  PetscCall(LyapQueryData((PetscObject)ts, COMPOSED, (void **)&c));
+  PetscCall(LyapQueryData((PetscObject)ts, COMPOSED_NAME, (void **)&c));
   if (!c) {
     PetscCall(PetscNew(&c));
-    PetscCall(LyapComposeData((PetscObject)ts, COMPOSED, c, Destroy));
+    PetscCall(LyapComposeData((PetscObject)ts, COMPOSED_NAME, c, Destroy));
   }
   PetscCall(ForgetLayout(c));
   c->base      = (LyapCascade){.default_variant = LYAP_VARIANT_LITERAL, .propose = Propose, .view = View};
@@ -266,7 +266,7 @@ PetscErrorCode TSSmallGainSetDriver(TS ts, TS driver)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
-  PetscCall(LyapQueryData((PetscObject)ts, COMPOSED, (void **)&c));
+  PetscCall(LyapQueryData((PetscObject)ts, COMPOSED_NAME, (void **)&c));
   PetscCheck(c, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "A driver needs a cascade: call TSSmallGainSetCascade() first");
   if (driver) {

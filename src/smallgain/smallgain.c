@@ -1,6 +1,6 @@
 /* The TS type smallgain: tries, retries and roll-back. The cascade supplies the update. */
 #include "smallgain.h"
-#include <petsc/private/tsimpl.h>
+#include "compat.h"
 
 const char *const LyapVariants[] = {"retimed", "literal", "sweep", "LyapVariant", "LYAP_VARIANT_", NULL};
 

@@ -19,7 +19,7 @@ typedef enum {
   FORM_MIXED,  /* each cell takes the series or the division */
   FORM_DIVIDE,
   FORM_VARYING /* the speed depends on the cell */
-} Form;
+} MarchForm;
 
 enum {
   UNROLLED_DEGREE = 4, /* polynomials up to this degree are evaluated in the update loop */
@@ -33,10 +33,11 @@ typedef struct {
 
 typedef struct {
   Real V, L, high, low; /* sum w x^2, sum w x f/a, and the range of b/a */
-} Tally;
+} MarchSums;
 
 /* The update of LANES cells. With r = b/a and p = f/a = x_upstream - x + r x, the step is  x + nu p/(1 - nu r). */
-INLINE void Update(const Constants *k, Form form, int degree, LyapTile *tile, const double *w, int i, Tally *tally)
+INLINE void Update(const Constants *k, MarchForm form, int degree, LyapTile *tile, const double *w, int i,
+                   MarchSums *tally)
 {
   const Real x = Load(tile->x + i), upstream = Load(tile->x + i - 1), wx = Load(w + i) * x, one = Splat(1);
   Real       r = degree == FROM_ARRAY ? Load(tile->b + i) * k->over_a : k->c[degree], p, next;
@@ -64,21 +65,21 @@ INLINE void Update(const Constants *k, Form form, int degree, LyapTile *tile, co
 }
 
 /* One step of the cells from begin to end, in place: downstream cells go first, while their neighbours are old. */
-INLINE Tally Pass(const Constants *constants, Form form, int degree, LyapTile *tile, const double *w, int begin,
-                  int end)
+INLINE MarchSums Pass(const Constants *constants, MarchForm form, int degree, LyapTile *tile, const double *w,
+                      int begin, int end)
 {
   const Constants k = *constants;
-  Tally           a = {Splat(0), Splat(0), Splat(-INFINITY), Splat(INFINITY)}, b = a;
+  MarchSums       a = {Splat(0), Splat(0), Splat(-INFINITY), Splat(INFINITY)}, b = a;
 
   for (int i = end - LANES; i > begin; i -= 2 * LANES) {
     Update(&k, form, degree, tile, w, i, &a);
     Update(&k, form, degree, tile, w, i - LANES, &b);
   }
-  return (Tally){a.V + b.V, a.L + b.L, Max(a.high, b.high), Min(a.low, b.low)};
+  return (MarchSums){a.V + b.V, a.L + b.L, Max(a.high, b.high), Min(a.low, b.low)};
 }
 
-INLINE Tally PassOfDegree(const Constants *k, Form form, int degree, LyapTile *tile, const double *w, int begin,
-                          int end)
+INLINE MarchSums PassOfDegree(const Constants *k, MarchForm form, int degree, LyapTile *tile, const double *w,
+                              int begin, int end)
 {
   switch (degree) {
   case 1:
@@ -94,7 +95,8 @@ INLINE Tally PassOfDegree(const Constants *k, Form form, int degree, LyapTile *t
   }
 }
 
-INLINE Tally Step(const Constants *k, Form form, int degree, LyapTile *tile, const double *w, int begin, int end)
+INLINE MarchSums Step(const Constants *k, MarchForm form, int degree, LyapTile *tile, const double *w, int begin,
+                      int end)
 {
   switch (form) {
   case FORM_PROVEN:
@@ -146,10 +148,10 @@ static void EvaluateReaction(const LyapReaction *b, const LyapSpan *span, LyapTi
 
 /* x+ = y/(1 - dt b(y)), where y is the step of pure transport. For b = -k/x this takes k dt from y, as the equation
    does, whereas b(x) would swallow all that enters an almost empty cell. */
-static Tally SplitStep(const LyapScheme *s, const Constants *k, const LyapSpan *span, LyapTile *tile, const double *w,
-                       int begin, int end)
+static MarchSums SplitStep(const LyapScheme *s, const Constants *k, const LyapSpan *span, LyapTile *tile,
+                           const double *w, int begin, int end)
 {
-  Tally tally = {Splat(0), Splat(0), Splat(-INFINITY), Splat(INFINITY)};
+  MarchSums tally = {Splat(0), Splat(0), Splat(-INFINITY), Splat(INFINITY)};
 
   EvaluateReaction(s->b, span, tile, begin, end, tile->x, tile->b);
   for (int i = begin; i < end; i += LANES) {
@@ -174,8 +176,8 @@ static Tally SplitStep(const LyapScheme *s, const Constants *k, const LyapSpan *
 
 /* Takes n cells from `offset` through all steps, leaving the last cell's values and the sums in the scratch space.
    Returns false, with nothing else changed, if the series does not hold. */
-static bool MarchTile(const LyapScheme *scheme, const Constants *k, Form form, LyapSpan *span, int64_t offset, int n,
-                      LyapTile *tile)
+static bool MarchTile(const LyapScheme *scheme, const Constants *k, MarchForm form, LyapSpan *span, int64_t offset,
+                      int n, LyapTile *tile)
 {
   const LyapReaction *b      = scheme->b;
   const int           padded = (n + LYAP_PAD - 1) / LYAP_PAD * LYAP_PAD, degree = Unrolled(b);
@@ -186,7 +188,7 @@ static bool MarchTile(const LyapScheme *scheme, const Constants *k, Form form, L
   for (int j = 0; j < span->steps; j++) {
     const int64_t stale = span->open && j > offset ? j - offset : 0;
     const int     begin = stale < n ? (int)stale / LYAP_PAD * LYAP_PAD : padded;
-    Tally         tally;
+    MarchSums     tally;
 
     last[j]           = x[n - 1];
     tile->before[255] = span->open && !offset ? x[0] : span->edge[j];
@@ -210,7 +212,7 @@ static bool MarchTile(const LyapScheme *scheme, const Constants *k, Form form, L
 }
 
 /* The first form to try depends on the step and on b(0) alone, so that every rank and block agrees on it. */
-static Form Prepare(const LyapScheme *s, bool varying, Constants *k)
+static MarchForm Prepare(const LyapScheme *s, bool varying, Constants *k)
 {
   const double limit = SERIES_LIMIT / s->nu;
 
@@ -278,10 +280,10 @@ static bool SeriesWillHold(const Constants *k, const LyapSpan *span, int64_t off
 
 void TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile)
 {
-  const int  levels = span->steps + 1;
-  Constants  k;
-  const Form form     = Prepare(scheme, span->rate, &k);
-  const bool provable = form == FORM_SERIES && Unrolled(scheme->b) != FROM_ARRAY && span->steps >= 8;
+  const int       levels = span->steps + 1;
+  Constants       k;
+  const MarchForm form     = Prepare(scheme, span->rate, &k);
+  const bool      provable = form == FORM_SERIES && Unrolled(scheme->b) != FROM_ARRAY && span->steps >= 8;
 
   for (int64_t offset = 0; offset < span->n; offset += LYAP_TILE) {
     const int n      = (int)(span->n - offset < LYAP_TILE ? span->n - offset : LYAP_TILE),

@@ -57,16 +57,14 @@ PetscErrorCode LyapRecordMethodStep(LyapTransport tr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* These methods carry slopes or states into the next step, and with them a share of the last step's inflow. Where the
+/* Some methods carry slopes or states into the next step, and with them a share of the last step's inflow. Where the
    inflow changes from step to step, that would add or lose mass. */
 PetscErrorCode LyapRestartAtBreaks(LyapTransport tr)
 {
-  const TS  ts = tr->ts;
-  PetscBool carries;
+  const TS ts = tr->ts;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &carries, TSRK, TSBDF, ""));
-  if (carries && ts->steps &&
+  if (LyapMethodIs(tr->method, LYAP_KEEPS_FORCING) && ts->steps &&
       (LyapStepTakesMean(tr, ts->ptime_prev, ts->ptime - ts->ptime_prev) ||
        LyapStepTakesMean(tr, ts->ptime, ts->time_step)))
     PetscCall(TSRestartStep(ts));

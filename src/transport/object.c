@@ -103,7 +103,8 @@ PetscErrorCode LyapTransportSetFromOptions(LyapTransport tr)
   /* The solver's defaults must be there before its options are read, and only an implicit method has a solver. */
   PetscCall(PetscOptionsGetString(((PetscObject)tr)->options, ((PetscObject)tr)->prefix, "-ts_type", text, sizeof(text),
                                   &set));
-  if (LyapIsImplicit(set ? text : ((PetscObject)tr->ts)->type_name)) PetscCall(LyapSetDefaultSolver(tr));
+  if (LyapMethodIs(LyapMethodOfType(set ? text : ((PetscObject)tr->ts)->type_name), LYAP_IMPLICIT))
+    PetscCall(LyapSetDefaultSolver(tr));
   PetscCall(TSSetFromOptions(tr->ts));
   tr->ready = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,7 +1,7 @@
 /* Set-up: connects the transport problem to its TS, as a cascade or a right-hand side, and gives the rule its V. */
 #include "transportimpl.h"
 
-#define FLOOR 1e-24 /* of the largest V; the schemes contract for any step anyway */
+#define V_FLOOR 1e-24 /* of the largest V; the schemes contract for any step anyway */
 
 static PetscErrorCode Propose(LyapCascade *cascade, TS ts, PetscReal t, PetscReal h, Vec X, Vec Y)
 {
@@ -163,7 +163,7 @@ static PetscErrorCode ConnectRule(LyapTransport tr, TSAdapt adapt)
   PetscCall(TSAdaptLyapunovSetDerivative(adapt, Derivative, tr));
   PetscCall(TSAdaptLyapunovSetHessian(adapt, Hessian, tr));
   PetscCall(TSAdaptLyapunovSetSupply(adapt, Supply, tr));
-  LyapRuleSetDefaultFloor(adapt, FLOOR);
+  LyapRuleSetDefaultFloor(adapt, V_FLOOR);
   LyapRuleTrustFunction(adapt);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,9 +4,9 @@
    that are not zero, or may become so, are dealt out in equal shares, and the results go back to their owners. */
 #include "transportimpl.h"
 
-#define SHORTEST_BLOCK 64 /* fewer steps do not pay for moving the cells */
-#define STEEPEST       20 /* K L/c; with steeper weights, those of another rank could make a sum underflow */
-#define REST           16 /* blocks for which the field is not looked at again, once sharing did not pay */
+#define SHORTEST_BLOCK   64 /* fewer steps do not pay for moving the cells */
+#define STEEPEST_WEIGHTS 20 /* K L/c; with steeper weights, those of another rank could make a sum underflow */
+#define IDLE_BLOCKS      16 /* blocks for which the field is not looked at again, once sharing did not pay */
 
 static PetscBool IsZero(const PetscReal x[], PetscInt n)
 {
@@ -79,7 +79,7 @@ PetscErrorCode LyapShareOut(LyapTransport tr, PetscInt k, Vec X)
   if (tr->size == 1 || LyapReductionIsShared(tr->reduction) || tr->rate || tr->field || k < SHORTEST_BLOCK ||
       s->rest-- > 0)
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (tr->K * tr->length > STEEPEST * tr->speed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (tr->K * tr->length > STEEPEST_WEIGHTS * tr->speed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetOwnershipRanges(X, &ranges));
   for (PetscMPIInt r = 0; r < tr->size; r++) fewest = PetscMin(fewest, ranges[r + 1] - ranges[r]);
   PetscCall(VecGetArrayRead(X, &x));
@@ -87,7 +87,7 @@ PetscErrorCode LyapShareOut(LyapTransport tr, PetscInt k, Vec X)
   if (tr->inflow.f) span[0] = 0;
   span[1] = PetscMin(span[1] + k, tr->n);
   n       = ((span[1] - span[0]) / tr->size / LYAP_PAD + 1) * LYAP_PAD;
-  s->rest = REST;
+  s->rest = IDLE_BLOCKS;
   if (span[1] > span[0] && n <= fewest - fewest / 8 && fewest - n > LYAP_TILE) {
     s->n     = n;
     s->first = PetscMin(span[0], tr->n - n * tr->size);

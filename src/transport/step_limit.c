@@ -3,8 +3,8 @@
 
 #define DEFAULT_COURANT 0.9
 #define DEFAULT_SHARE   1e-3 /* of the time to cross the domain: the step of methods that have no limit */
-#define STRETCH         1e-9 /* PETSc would stretch a step by 1% to land on a time, which may take it past dz/c */
-#define MILD            5    /* rates times the crossing time, up to which errors grow little and V sees all cells */
+#define LANDING_STRETCH 1e-9 /* PETSc would stretch a step by 1% to land on a time, which may take it past dz/c */
+#define MILD_DAMKOHLER  5    /* rates times the crossing time, up to which errors grow little and V sees all cells */
 #define WORST_CUT       1e5  /* a reaction that shortens the step by more, and makes a long run of it, is refused */
 #define LONG_RUN        1e7
 #define DEFAULT_DT_MIN  1e-20
@@ -13,7 +13,7 @@ PetscErrorCode LyapCheckRetimedStep(LyapTransport tr, PetscReal h)
 {
   PetscFunctionBegin;
   PetscCheck(
-      tr->a * h <= 1 + 2 * STRETCH, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+      tr->a * h <= 1 + 2 * LANDING_STRETCH, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
       "The step %.6g has Courant number %.10g, but the variant retimed allows at most 1, a step of dz/c = %.6g. Use "
       "a smaller -ts_dt or -cfl, or -ts_smallgain_variant sweep, which takes any step",
       h, tr->a * h, 1 / tr->a);
@@ -33,7 +33,7 @@ static PetscReal MonotoneStep(LyapTransport tr, const LyapBand *band)
 {
   const PetscReal crossing = tr->length / tr->min_speed, rise = tr->survey.stiffness.rise;
 
-  if (tr->usual_dt > DefaultStep(tr) && (band->feedback + rise + tr->K) * crossing <= MILD) return INFINITY;
+  if (tr->usual_dt > DefaultStep(tr) && (band->feedback + rise + tr->K) * crossing <= MILD_DAMKOHLER) return INFINITY;
   switch (tr->scheme) {
   case LYAP_SCHEME_RETIMED:
     return 1 / (tr->a + band->feedback);
@@ -44,7 +44,7 @@ static PetscReal MonotoneStep(LyapTransport tr, const LyapBand *band)
     return 1 / fmax(band->feedback, rise);
   case LYAP_SCHEME_IMPLICIT: /* the rule guards these, unless its weights are steep; Newton needs a bounded b */
     if (rise * crossing > 1e12) return 1 / rise;
-    return tr->K * crossing > MILD ? 1 / fmax(2 * tr->K, band->feedback) : INFINITY;
+    return tr->K * crossing > MILD_DAMKOHLER ? 1 / fmax(2 * tr->K, band->feedback) : INFINITY;
   }
   return INFINITY;
 }
@@ -59,7 +59,7 @@ static PetscReal LimitAt(LyapTransport tr, PetscReal t)
 {
   const PetscReal monotone = MonotoneStep(tr, BandAt(tr, t));
 
-  return tr->keeps_step || tr->usual_dt <= monotone * (1 + 2 * STRETCH) ? tr->usual_dt : monotone;
+  return tr->keeps_step || tr->usual_dt <= monotone * (1 + 2 * LANDING_STRETCH) ? tr->usual_dt : monotone;
 }
 
 /* Brings the adaptor's limit up to the TS's time, and finds when it may change next. */
@@ -93,7 +93,7 @@ static PetscErrorCode CheckReaction(LyapTransport tr)
   const PetscBool   singular = s->stiffness.rise > BandAt(tr, s->until)->feedback && tr->scheme != LYAP_SCHEME_RETIMED;
 
   PetscFunctionBegin;
-  if (tr->keeps_step && tr->usual_dt > safe * (1 + 2 * STRETCH))
+  if (tr->keeps_step && tr->usual_dt > safe * (1 + 2 * LANDING_STRETCH))
     PetscCall(LyapWarn(tr, LYAP_WARNING_STEP,
                        "the step %g is too long for this b on %g <= x <= %g, and the field may oscillate or leave that "
                        "range. Use a step of at most %g, or the variant retimed with its own steps",
@@ -129,7 +129,7 @@ PetscErrorCode LyapLimitSteps(LyapTransport tr)
   if (adapt->dt_min == DEFAULT_DT_MIN) adapt->dt_min = PetscMin(DEFAULT_DT_MIN, 1e-8 * adapt->dt_max);
   PetscCheck(adapt->dt_max > adapt->dt_min, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
              "The largest step, %.6g, is not above -ts_adapt_dt_min %.6g", adapt->dt_max, adapt->dt_min);
-  adapt->matchstepfac[0] = STRETCH;
+  adapt->matchstepfac[0] = LANDING_STRETCH;
   if (ts->time_step == 0 || ts->time_step > adapt->dt_max || (tr->fixed && adapt->dt_max != old))
     ts->time_step = adapt->dt_max;
   tr->left_dt = ts->time_step;

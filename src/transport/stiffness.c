@@ -5,9 +5,9 @@
    and is the same for any ranks, blocks and restarts. */
 #include "transportimpl.h"
 
-#define BAND_SAMPLES 32
-#define DEPTH        44.0 /* samples go down to exp(-DEPTH) of the largest value, and then to 0 */
-#define MARGIN       1.03 /* for what lies between samples */
+#define BAND_SAMPLES  32
+#define LOG_DEPTH     44.0 /* samples go down to exp(-LOG_DEPTH) of the largest value, and then to 0 */
+#define SAMPLE_MARGIN 1.03 /* for what lies between samples */
 
 /* One side of 0, sampled from the outside in. */
 typedef struct {
@@ -40,9 +40,9 @@ static void MoveIn(LyapTransport tr, const LyapPlaces *places, PetscReal size, S
   if (!(fabs(x) < fabs(from))) return;
   LyapSampleReaction(tr, places->count, x, places->z, b);
   for (int i = 0; i < places->count; i++) {
-    if (x != 0) Raise(&band->feedback, MARGIN * (b[i] - side->b[i]) * (from / (from - x)));
+    if (x != 0) Raise(&band->feedback, SAMPLE_MARGIN * (b[i] - side->b[i]) * (from / (from - x)));
     Raise(&band->feedback, (b[i] - fmax(side->b_outer[i], 0)) * (side->outer / (side->outer - x)));
-    Raise(&band->loss, MARGIN * ((b[i] - side->b[i]) * (x / (from - x)) - side->b[i]));
+    Raise(&band->loss, SAMPLE_MARGIN * ((b[i] - side->b[i]) * (x / (from - x)) - side->b[i]));
     Raise(rise, fmin(side->b_highest[i], 0) - b[i]);
     *highest           = fmax(*highest, fmax(b[i], side->b[i]));
     side->b_highest[i] = fmax(side->b_highest[i], b[i]);
@@ -56,7 +56,7 @@ static PetscReal SampleSize(PetscReal top, PetscReal bottom, int sample)
 {
   const PetscReal share = (PetscReal)sample / (LYAP_BANDS * BAND_SAMPLES);
 
-  return share < 1 ? top * exp(-fmin(DEPTH, log(top / bottom)) * share * share) : bottom;
+  return share < 1 ? top * exp(-fmin(LOG_DEPTH, log(top / bottom)) * share * share) : bottom;
 }
 
 /* For a state in `range` at time t, and an inflow no larger than `fed`. */

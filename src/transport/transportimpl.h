@@ -1,12 +1,13 @@
 /* Private data of LyapTransport. Below, the files are listed from the top down, and each calls only later ones. Above
-   them all are those of the public functions: object.c, settings.c, query.c, advance.c and state.c. */
+   them all are those of the public functions: object.c, settings.c, query.c, memory.c, advance.c and
+   state.c. */
 #pragma once
 
 #include <lyaptsadapt.h>
 #include <lyaptstransport.h>
-#include <petsc/private/tsimpl.h>
 #include <petscdm.h>
 #include "adapt/lyapunov/fused.h"
+#include "adapt/methods.h"
 #include "smallgain/smallgain.h"
 #include "parallel/reduction.h"
 #include "parallel/target.h"
@@ -154,10 +155,11 @@ struct _p_LyapTransport {
   PetscReal controller_scale, solver_scale; /* that the default tolerances were last given */
 
   /* Stepping */
-  LyapSchemeKind scheme;
-  PetscBool      advancing;
-  PetscBool      paused; /* some rank has a pause */
-  PetscBool      hooked; /* on some rank, a monitor or hook of the host sees each step of this advance */
+  LyapSchemeKind    scheme;
+  const LyapMethod *method; /* NULL for smallgain */
+  PetscBool         advancing;
+  PetscBool         paused; /* some rank has a pause */
+  PetscBool         hooked; /* on some rank, a monitor or hook of the host sees each step of this advance */
   PetscErrorCode (*host_poststep)(TS);
   PetscInt         next_block, single_steps; /* length of the next block; steps to take singly first */
   LyapStateSums    start, candidate;         /* of the step of a PETSc method */
@@ -178,8 +180,6 @@ struct _p_LyapTransport {
   Vec       g;
   Mat       J;
 };
-
-#define LyapComm(tr) PetscObjectComm((PetscObject)(tr))
 
 static inline PetscReal LyapGridPoint(LyapTransport tr, PetscInt i) /* i counts from 0 */
 {
@@ -287,7 +287,6 @@ PetscErrorCode LyapSum(LyapTransport tr, PetscReal sums[], PetscInt n);
 /* scheme.c */
 PetscErrorCode LyapFindScheme(LyapTransport tr);
 PetscBool      LyapControlsError(LyapTransport tr);
-PetscBool      LyapIsImplicit(TSType type);
 PetscBool      LyapHasHooks(LyapTransport tr);
 /* callbacks.c */
 void      LyapFlush(LyapTransport tr, PetscBool on);

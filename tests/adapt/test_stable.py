@@ -195,9 +195,23 @@ def test_what_the_user_is_told():
                 "-equation growth -k -1e12 -ts_max_time 100"]
     lines = launch([f"{rescued} {variant}" for variant in variants]).stderr.splitlines()
     assert len(lines) == 4
-    before, after = map(float, re.search(r"cut \d+ steps from up to (\S+) to (\S+),", lines[0]).groups())
+    before, after = map(float, re.search(r"cut \d+ steps from up to (\S+) to between \S+ and (\S+),",
+                                         lines[0]).groups())
     assert before == 0.01 and 0.85 < after * FASTEST / REACH["4"] < 1 and "max_steps" not in lines[0]
     assert "used up -ts_max_steps 2" in lines[1] and lines[2] == lines[0] and "unguarded" in lines[3]
+
+
+def test_the_steps_that_are_told_are_those_that_were_taken():
+    for end in (1e-3, 0.02):  # before and after the steps have risen to their limit
+        done = launch([f"-rough -ts_max_time {end} -ts_rk_type 4 -ts_dt 0.001 {FLAG} -ts_adapt_stable_monitor"])
+        taken = [h for h in map(float, re.findall(r"accepted t=\S+ +dt=(\S+)", done.stdout)) if h < 0.001]
+        told = re.search(r"cut (\d+) steps from up to 0.001 to between (\S+) and (\S+),", done.stderr).groups()
+        assert list(map(float, told)) == pytest.approx([len(taken), min(taken), max(taken)], rel=6e-3)
+
+
+def test_a_twin_measures_what_the_textbook_gives():
+    done = run("tests/adapt/twin", "-malloc_dump")
+    assert done.stdout + done.stderr == "all hold\n"
 
 
 def test_monitor_and_view():

@@ -2,7 +2,6 @@
    rounding in V, rounding in the state, and the absolute tolerances of the method's solvers. Each is measured, and
    only after a try has failed. */
 #include "lyapunovimpl.h"
-#include <petsc/private/snesimpl.h>
 
 /* A state that moves by less than this share of its size is at rest. */
 #define AT_REST 1e-12
@@ -130,20 +129,23 @@ static PetscErrorCode AllowForRest(TSAdapt adapt, TS ts, PetscReal h, Vec old, V
 /* After a stage: keeps the largest residual that a solver of this try left because of its absolute tolerance. */
 PetscErrorCode LyapNoteSolve(TSAdapt adapt, TS ts)
 {
-  TSAdapt_Lyapunov  *a    = adapt->data;
-  const SNES         snes = ts->usessnes ? ts->snes : NULL;
-  KSPConvergedReason reason;
-  PetscReal          residual = 0;
-  PetscInt           iterations;
-  Vec                R;
+  TSAdapt_Lyapunov   *a       = adapt->data;
+  const SNES          snes    = LyapTSUsedSNES(ts);
+  const KSP           ksp     = snes ? LyapSNESUsedKSP(snes) : NULL;
+  SNESConvergedReason outcome = SNES_CONVERGED_ITERATING;
+  KSPConvergedReason  reason;
+  PetscReal           residual = 0;
+  PetscInt            iterations;
+  Vec                 R;
 
   PetscFunctionBegin;
-  if (!snes || snes->reason <= 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (snes->reason == SNES_CONVERGED_FNORM_ABS) residual = snes->norm;
-  else if (snes->ksp) {
-    PetscCall(KSPGetConvergedReason(snes->ksp, &reason));
-    PetscCall(KSPGetIterationNumber(snes->ksp, &iterations));
-    PetscCall(KSPGetRhs(snes->ksp, &R));
+  if (snes) PetscCall(SNESGetConvergedReason(snes, &outcome));
+  if (outcome <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (outcome == SNES_CONVERGED_FNORM_ABS) PetscCall(SNESGetFunctionNorm(snes, &residual));
+  else if (ksp) {
+    PetscCall(KSPGetConvergedReason(ksp, &reason));
+    PetscCall(KSPGetIterationNumber(ksp, &iterations));
+    PetscCall(KSPGetRhs(ksp, &R));
     if (reason == KSP_CONVERGED_ATOL && !iterations && R) PetscCall(VecNorm(R, NORM_2, &residual));
   }
   a->current.leftover = fmax(a->current.leftover, residual);

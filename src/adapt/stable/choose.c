@@ -1,12 +1,12 @@
 /* One try: the error controller, the examination, and the size of the next. */
 #include "stableimpl.h"
 
-#define FIRST_SHARE  0.25              /* of the limit, for the first cut step: the fast modes may still be large */
-#define GROWTH       1.189207115002721 /* 2^(1/4), of the step on its way to the limit */
-#define SHORT_WAIT   4                 /* steps between estimates of the limit */
-#define FIRST_WAIT   32
-#define LONGEST_WAIT 256
-#define MOST_TRIES   30
+#define FIRST_SHARE   0.25              /* of the limit, for the first cut step: the fast modes may still be large */
+#define GROWTH_FACTOR 1.189207115002721 /* 2^(1/4), of the step on its way to the limit */
+#define SHORT_WAIT    4                 /* steps between estimates of the limit */
+#define FIRST_WAIT    32
+#define LONGEST_WAIT  256
+#define MOST_TRIES    30
 
 void LyapStableForget(TSAdapt_Stable *a)
 {
@@ -19,7 +19,7 @@ static void Lower(TSAdapt adapt, PetscReal h, PetscReal limit)
 {
   TSAdapt_Stable   *a      = adapt->data;
   LyapStableMemory *memory = &a->memory;
-  const PetscReal   share  = a->core.base ? 1 : LyapIsCutting(a) ? 1 / GROWTH : FIRST_SHARE;
+  const PetscReal   share  = a->core.base ? 1 : LyapIsCutting(a) ? 1 / GROWTH_FACTOR : FIRST_SHARE;
 
   memory->limit     = fmax(LyapRung(adapt, fmin(limit, 0.99 * h), LYAP_RUNGS), adapt->dt_min);
   memory->ceiling   = fmax(share * memory->limit, adapt->dt_min);
@@ -30,10 +30,10 @@ static void Lower(TSAdapt adapt, PetscReal h, PetscReal limit)
    the alarm: it may come from modes that the solution does not have. */
 static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 {
-  TSAdapt_Stable   *a      = adapt->data;
-  LyapStableMemory *memory = &a->memory;
-  const LyapProbe   probe  = {ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, NULL};
-  LyapStepLimit     found;
+  TSAdapt_Stable         *a      = adapt->data;
+  LyapStableMemory       *memory = &a->memory;
+  const LyapJacobianPoint probe  = {ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, NULL};
+  LyapStepLimit           found;
 
   PetscFunctionBegin;
   PetscCall(LyapFindStepLimit(adapt, ts, &probe, LYAP_SPEED_FLOOR, &found));
@@ -70,7 +70,7 @@ static PetscErrorCode Accept(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
   if (a->core.base || !LyapIsCutting(a)) memory->wanted = *next;
   if (memory->limit < memory->wanted && memory->wait-- <= 1) PetscCall(Review(adapt, ts, trial));
   if (LyapIsCutting(a)) {
-    memory->ceiling *= GROWTH;
+    memory->ceiling *= GROWTH_FACTOR;
     if (a->core.base || memory->ceiling > fmin(0.99 * memory->limit, memory->wanted)) memory->ceiling = memory->limit;
     if (!isfinite(trial->sums[LYAP_PLAIN].dx2) || IsHopeless(a, ts)) {
       PetscCall(LyapStableSayGivenUp(adapt, ts));

@@ -3,13 +3,13 @@
 #include "stableimpl.h"
 #include <fenv.h>
 
-#define FIRST_ALARM    0.693 /* the excess at which the modes are consulted: log 2 */
-#define LATER_ALARM    0.1   /* the same, once steps are being cut */
-#define MOST_TOLERATED 3     /* further excess, after false alarms */
-#define FADING         0.98  /* of that, with each step */
-#define MOST_PER_STEP  0.2   /* of the excess, beside an error controller, which deals with single bad steps itself */
-#define VIOLENT        1e3   /* growth of the speed in one try */
-#define MOST_VIOLENT   3     /* such tries */
+#define FIRST_ALARM       0.693 /* the excess at which the modes are consulted: log 2 */
+#define LATER_ALARM       0.1   /* the same, once steps are being cut */
+#define MOST_FALSE_EXCESS 3     /* further excess, after false alarms */
+#define TOLERATED_DECAY   0.98  /* of that, with each step */
+#define MOST_STEP_EXCESS  0.2 /* of the excess, beside an error controller, which deals with single bad steps itself */
+#define BLOW_UP_FACTOR    1e3 /* growth of the speed in one try */
+#define MOST_BLOW_UPS     3   /* such tries */
 
 /* A fixed step is the host's choice, and it stays unless it amplifies. An error controller must not hover either. */
 static PetscReal Lowest(const TSAdapt_Stable *a)
@@ -50,7 +50,7 @@ static PetscReal Excess(const TSAdapt_Stable *a, const LyapTry *trial, int norm)
   excess = log(sums->gnext2) / 2 -
            log(LyapSpeedBound(sums, trial->h, a->lambda, MustSlow(a, trial, norm) ? LYAP_SPEED_FLOOR : 1));
   if (IsStuck(a, trial, norm)) return fmax(excess, -log(LYAP_SPEED_FLOOR));
-  return a->core.base ? PetscClipInterval(excess, -MOST_PER_STEP, MOST_PER_STEP) : excess;
+  return a->core.base ? PetscClipInterval(excess, -MOST_STEP_EXCESS, MOST_STEP_EXCESS) : excess;
 }
 
 PetscErrorCode LyapMeasureSpeed(TSAdapt adapt, TS ts, LyapTry *trial)
@@ -108,12 +108,13 @@ static PetscBool NeedsNoConfirming(const LyapTry *trial)
 }
 
 /* The modes at the start of the try. *probe is left with the seed. */
-static PetscErrorCode ProbeStart(TSAdapt adapt, TS ts, const LyapTry *trial, LyapProbe *probe, LyapStepLimit *found)
+static PetscErrorCode ProbeStart(TSAdapt adapt, TS ts, const LyapTry *trial, LyapJacobianPoint *probe,
+                                 LyapStepLimit *found)
 {
   TSAdapt_Stable *a = adapt->data;
 
   PetscFunctionBegin;
-  *probe = (LyapProbe){ts->ptime, trial->h, trial->old, trial->g, NULL};
+  *probe = (LyapJacobianPoint){ts->ptime, trial->h, trial->old, trial->g, NULL};
   PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_X, &probe->seed));
   PetscCall(VecWAXPY(probe->seed, -1, trial->g0, trial->gnext));
   PetscCall(LyapFindStepLimit(adapt, ts, probe, Lowest(a), found));
@@ -122,10 +123,10 @@ static PetscErrorCode ProbeStart(TSAdapt adapt, TS ts, const LyapTry *trial, Lya
 
 static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
-  TSAdapt_Stable *a     = adapt->data;
-  const PetscBool stuck = IsStuck(a, trial, LYAP_WEIGHTED) || IsStuck(a, trial, LYAP_PLAIN);
-  LyapStepLimit   start, further;
-  LyapProbe       probe;
+  TSAdapt_Stable   *a     = adapt->data;
+  const PetscBool   stuck = IsStuck(a, trial, LYAP_WEIGHTED) || IsStuck(a, trial, LYAP_PLAIN);
+  LyapStepLimit     start, further;
+  LyapJacobianPoint probe;
 
   PetscFunctionBegin;
   PetscCall(ProbeStart(adapt, ts, trial, &probe, &start));
@@ -134,7 +135,7 @@ static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscR
   else if (LyapIsCutting(a) && !a->core.base && NeedsNoConfirming(trial)) *limit = fmin(start.limit, 0.9 * trial->h);
   if (*limit < INFINITY || !(stuck || HasJumped(&a->memory.alarm, trial))) PetscFunctionReturn(PETSC_SUCCESS);
   /* The stages or the candidate may lie in a stiffer region. The modes there tell little about where that begins. */
-  probe = (LyapProbe){ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, probe.seed};
+  probe = (LyapJacobianPoint){ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, probe.seed};
   if (stuck) {
     PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_PERTURBED, &probe.X));
     PetscCall(VecWAXPY(probe.X, trial->h / 2, trial->g, trial->old));
@@ -151,13 +152,14 @@ PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, P
   TSAdapt_Stable      *a    = adapt->data;
   const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
   LyapStepLimit        found;
-  LyapProbe            probe;
+  LyapJacobianPoint    probe;
 
   PetscFunctionBegin;
   *limit = INFINITY;
-  if (!ts->steps || !(sums->gnext2 > VIOLENT * VIOLENT * sums->g2) || sums->g2 == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  a->memory.alarm.violent = PetscMin(a->memory.alarm.violent + 1, MOST_VIOLENT);
-  if (a->memory.alarm.violent < MOST_VIOLENT) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts->steps || !(sums->gnext2 > BLOW_UP_FACTOR * BLOW_UP_FACTOR * sums->g2) || sums->g2 == 0)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  a->memory.alarm.violent = PetscMin(a->memory.alarm.violent + 1, MOST_BLOW_UPS);
+  if (a->memory.alarm.violent < MOST_BLOW_UPS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProbeStart(adapt, ts, trial, &probe, &found));
   if (found.unstable) *limit = fmin(found.limit, trial->h / 4);
   else a->memory.alarm.violent = 0;
@@ -178,13 +180,13 @@ static PetscReal TellingGain(const TSAdapt_Stable *a, TS ts, PetscInt stages, Pe
 /* Consults the modes once without an alarm. The try fails if rounding is bound to swamp the run. */
 static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
-  TSAdapt_Stable  *a      = adapt->data;
-  const LyapFamily family = a->core.step.method->family;
-  const LyapProbe  probe  = {ts->ptime, trial->h, trial->old, trial->g, NULL};
-  const PetscReal  steps  = fmin((ts->max_time - ts->ptime) / trial->h, (PetscReal)(ts->max_steps - ts->steps));
-  PetscInt         n, stages = 1;
-  PetscReal        telling;
-  LyapStepLimit    found;
+  TSAdapt_Stable         *a      = adapt->data;
+  const LyapFamily        family = a->core.step.method->family;
+  const LyapJacobianPoint probe  = {ts->ptime, trial->h, trial->old, trial->g, NULL};
+  const PetscReal         steps  = fmin((ts->max_time - ts->ptime) / trial->h, (PetscReal)(ts->max_steps - ts->steps));
+  PetscInt                n, stages = 1;
+  PetscReal               telling;
+  LyapStepLimit           found;
 
   PetscFunctionBegin;
   if (a->core.base || LyapIsCutting(a) || a->memory.alarm.surveyed || a->statistics.tested >= 10 ||
@@ -209,8 +211,8 @@ PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *l
   *limit = INFINITY;
   if (!a->core.base && a->core.step.rejections && !a->core.step.test_rejections) {
     /* A solve or a stage has failed, and this try is merely the first that got through. */
-    LyapStepLimit start;
-    LyapProbe     probe;
+    LyapStepLimit     start;
+    LyapJacobianPoint probe;
 
     PetscCall(ProbeStart(adapt, ts, trial, &probe, &start));
     *limit = fmin(start.limit, trial->h);
@@ -228,7 +230,7 @@ PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *l
   alarm->surveyed = 1;
   PetscCall(Confirm(adapt, ts, trial, limit));
   if (*limit == INFINITY) {
-    alarm->tolerated = fmin(alarm->tolerated + FIRST_ALARM, MOST_TOLERATED);
+    alarm->tolerated = fmin(alarm->tolerated + FIRST_ALARM, MOST_FALSE_EXCESS);
     alarm->pause     = (PetscInt)(8 * exp(alarm->tolerated));
   }
   for (int k = 0; k < LYAP_NORMS; k++) trial->excess[k] = alarm->excess[k] = 0;
@@ -238,6 +240,6 @@ PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *l
 void LyapAlarmAccept(LyapAlarm *alarm, const LyapTry *trial)
 {
   for (int k = 0; k < LYAP_NORMS; k++) alarm->excess[k] = fmin(trial->excess[k], FIRST_ALARM + alarm->tolerated);
-  alarm->tolerated = alarm->tolerated > 1e-3 ? FADING * alarm->tolerated : 0;
+  alarm->tolerated = alarm->tolerated > 1e-3 ? TOLERATED_DECAY * alarm->tolerated : 0;
   if (alarm->pause) alarm->pause--;
 }

@@ -2,9 +2,9 @@
 #include "fused.h"
 #include "stableimpl.h"
 
-#define SHRINK 0.7071067811865476 /* 2^(-1/2) */
-#define GROWTH 1.0905077326652577 /* 2^(1/8) */
-#define WAIT   4
+#define SHRINK_FACTOR       0.7071067811865476 /* 2^(-1/2) */
+#define GROWTH_FACTOR       1.0905077326652577 /* 2^(1/8) */
+#define STEPS_BEFORE_GROWTH 4
 
 PetscBool LyapIsStable(TSAdapt adapt)
 {
@@ -28,14 +28,14 @@ PetscErrorCode LyapStableJudgeSums(TSAdapt adapt, TS ts, PetscReal t, PetscReal 
   if (*answer == LYAP_STABLE_NEEDS_G0) PetscFunctionReturn(PETSC_SUCCESS);
   if (*answer == LYAP_STABLE_REJECT) {
     a->statistics.rejected++;
-    a->memory.ceiling = SHRINK * h;
-    a->memory.wait    = WAIT;
+    a->memory.ceiling = SHRINK_FACTOR * h;
+    a->memory.wait    = STEPS_BEFORE_GROWTH;
   } else {
     a->statistics.tested++;
-    if (h > a->memory.ceiling / GROWTH) {
+    if (h > a->memory.ceiling / GROWTH_FACTOR) {
       a->statistics.cut++;
       if (a->memory.wait > 1) a->memory.wait--;
-      else a->memory.ceiling *= GROWTH;
+      else a->memory.ceiling *= GROWTH_FACTOR;
     }
   }
   a->memory.limit = a->memory.ceiling;

@@ -2,16 +2,16 @@
 #include "stableimpl.h"
 #include <fenv.h>
 
-#define RUNGS    108  /* span h |fastest mode| from 0.01 to 100 */
-#define SMALLEST 0.01 /* below this no method amplifies a mode by more than SLACK */
-#define SLACK    1e-4
-#define MARGIN   1.06 /* for the error of the modes, and so that the fastest are well damped */
+#define RUNGS         108  /* span h |fastest mode| from 0.01 to 100 */
+#define HARMLESS_STEP 0.01 /* below this no method amplifies a mode by more than GAIN_SLACK */
+#define GAIN_SLACK    1e-4
+#define STEP_MARGIN   1.06 /* for the error of the modes, and so that the fastest are well damped */
 
 static PetscReal Fastest(const LyapModes *modes)
 {
   PetscReal fastest = 0;
 
-  for (int j = 0; j < modes->n; j++) fastest = fmax(fastest, hypot(modes->re[j], modes->im[j]));
+  for (int j = 0; j < modes->n; j++) fastest = fmax(fastest, hypot(modes->mode[j].re, modes->mode[j].im));
   return fastest;
 }
 
@@ -21,10 +21,10 @@ static PetscBool Damps(const LyapModes *modes, PetscReal h, const PetscReal gain
                        PetscBool growth)
 {
   for (int j = 0; j < modes->n; j++) {
-    const PetscReal hm = h * (modes->re[j] + modes->damping[j]);
+    const PetscReal hm = h * (modes->mode[j].re + modes->mode[j].damping);
 
     if (growth && hm > 0 && log(gain[j]) <= (2 - lambda) * hm) continue;
-    if (!(gain[j] <= LyapSpeedFactor(hm, 0, lambda, lowest) + SLACK)) return PETSC_FALSE;
+    if (!(gain[j] <= LyapSpeedFactor(hm, 0, lambda, lowest) + GAIN_SLACK)) return PETSC_FALSE;
   }
   return PETSC_TRUE;
 }
@@ -41,16 +41,16 @@ static PetscErrorCode Judge(TSAdapt adapt, TS ts, const LyapModes *modes, PetscR
   PetscFunctionBegin;
   *found = (LyapStepLimit){PETSC_FALSE, INFINITY, 0};
   if (!(fastest > 1e-290)) PetscFunctionReturn(PETSC_SUCCESS);
-  bottom   = LyapRung(adapt, SMALLEST / fastest, LYAP_RUNGS);
+  bottom   = LyapRung(adapt, HARMLESS_STEP / fastest, LYAP_RUNGS);
   steps[0] = fmin(h, 1e3 / fastest); /* further out the stages could overflow */
-  for (int i = 0; i < RUNGS; i++) steps[i + 1] = MARGIN * bottom * exp2((PetscReal)i / LYAP_RUNGS);
-  PetscCall(LyapAmplify(ts, a->core.step.method->family, modes, RUNGS + 1, steps, gain));
+  for (int i = 0; i < RUNGS; i++) steps[i + 1] = STEP_MARGIN * bottom * exp2((PetscReal)i / LYAP_RUNGS);
+  PetscCall(LyapAmplify(ts, modes->n, modes->mode, RUNGS + 1, steps, gain));
   found->unstable = !Damps(modes, steps[0], row, a->lambda, lowest, PETSC_TRUE);
   for (int j = 0; j < modes->n; j++)
-    if (modes->re[j] <= 0) found->gain = fmax(found->gain, row[j]);
+    if (modes->mode[j].re <= 0) found->gain = fmax(found->gain, row[j]);
   for (row += modes->n; k <= RUNGS && Damps(modes, steps[k], row, a->lambda, LYAP_SPEED_FLOOR, PETSC_FALSE); k++)
     row += modes->n;
-  found->limit = LyapRung(adapt, steps[PetscMax(k - 1, 1)] / MARGIN, LYAP_RUNGS);
+  found->limit = LyapRung(adapt, steps[PetscMax(k - 1, 1)] / STEP_MARGIN, LYAP_RUNGS);
   PetscCall(PetscInfo(adapt, "The fastest mode has the rate %g: a step of %g is %s, and the limit is %g\n", fastest, h,
                       found->unstable ? "unstable" : "stable", found->limit));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,7 +58,8 @@ static PetscErrorCode Judge(TSAdapt adapt, TS ts, const LyapModes *modes, PetscR
 
 /* Uneven weights bring out the modes of a small field, but within one field they can feign modes that are not there.
    Eigenvalues do not depend on the norm, so the estimate without weights must agree. */
-PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapProbe *probe, PetscReal lowest, LyapStepLimit *found)
+PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapJacobianPoint *probe, PetscReal lowest,
+                                 LyapStepLimit *found)
 {
   LyapModes     modes;
   LyapStepLimit plain;

@@ -3,10 +3,10 @@
 #include "stableimpl.h"
 #include <petscblaslapack.h>
 
-#define REACH        1e-6 /* of a difference, in scaled variables */
-#define NOISE        1e-3 /* added to the seed, so that no mode is missing */
-#define POWER_STEPS  3    /* bring out the fast modes where there is no seed */
-#define EVEN_WEIGHTS 4    /* scales that differ by less count as even */
+#define DIFFERENCE_STEP 1e-6 /* of a difference, in scaled variables */
+#define SEED_NOISE      1e-3 /* added to the seed, so that no mode is missing */
+#define POWER_STEPS     3    /* bring out the fast modes where there is no seed */
+#define EVEN_WEIGHTS    4    /* scales that differ by less count as even */
 
 enum {
   SCALE,
@@ -45,7 +45,7 @@ static PetscReal Noise(PetscReal x, PetscReal g)
 
 /* SCALE is the size that the tolerances give to each entry, and BASIS is noise. BASE is the state, but so far from zero
    that no difference changes a sign: many right-hand sides are not defined beyond. */
-static PetscErrorCode Scale(const Krylov *k, const LyapProbe *probe, PetscReal size)
+static PetscErrorCode Scale(const Krylov *k, const LyapJacobianPoint *probe, PetscReal size)
 {
   const PetscScalar *x, *g;
   PetscScalar       *scale, *noise;
@@ -84,7 +84,7 @@ static PetscErrorCode PlaceBase(const Krylov *k, Vec X)
   PetscCall(VecGetLocalSize(X, &n));
   PetscCall(VecGetArrayRead(k->v[SCALE], &scale));
   PetscCall(VecGetArray(k->v[BASE], &x));
-  for (PetscInt i = 0; i < n; i++) x[i] = (x[i] < 0 ? -1 : 1) * fmax(fabs(x[i]), 2 * REACH * scale[i]);
+  for (PetscInt i = 0; i < n; i++) x[i] = (x[i] < 0 ? -1 : 1) * fmax(fabs(x[i]), 2 * DIFFERENCE_STEP * scale[i]);
   PetscCall(VecRestoreArray(k->v[BASE], &x));
   PetscCall(VecRestoreArrayRead(k->v[SCALE], &scale));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,9 +95,9 @@ static PetscErrorCode Multiply(const Krylov *k, SlopeFn *f, Vec U, Vec JU)
 {
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(k->v[MOVED], k->v[SCALE], U));
-  PetscCall(VecAYPX(k->v[MOVED], REACH, k->v[BASE]));
+  PetscCall(VecAYPX(k->v[MOVED], DIFFERENCE_STEP, k->v[BASE]));
   PetscCall(f(k->adapt, k->ts, k->t, k->v[MOVED], JU));
-  PetscCall(VecAXPBY(JU, -1 / REACH, 1 / REACH, k->v[SLOPE]));
+  PetscCall(VecAXPBY(JU, -1 / DIFFERENCE_STEP, 1 / DIFFERENCE_STEP, k->v[SLOPE]));
   PetscCall(VecPointwiseDivide(JU, JU, k->v[SCALE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -125,7 +125,7 @@ static PetscErrorCode Sow(const Krylov *k, Vec seed, PetscBool *seeded)
   PetscCall(VecPointwiseDivide(Q[1], seed, k->v[SCALE]));
   PetscCall(Normalize(Q[1], &norm));
   *seeded = norm > 0;
-  if (*seeded) PetscCall(VecAYPX(Q[0], NOISE, Q[1]));
+  if (*seeded) PetscCall(VecAYPX(Q[0], SEED_NOISE, Q[1]));
   PetscCall(Normalize(Q[0], &norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -210,9 +210,9 @@ static void AddMode(const Krylov *k, PetscReal re, PetscReal im, const PetscReal
 
   for (int j = 0; j < k->n; j++)
     for (int i = 0; i < k->n; i++) damping += k->implicit_part[j][i] * (p[i] * p[j] + q[i] * q[j]);
-  modes->re[modes->n]        = shrink * (re > 0 ? fmax(re - residual, 0) : re);
-  modes->im[modes->n]        = shrink * im;
-  modes->damping[modes->n++] = damping < 0 && isfinite(damping) ? damping : 0;
+  modes->mode[modes->n].re        = shrink * (re > 0 ? fmax(re - residual, 0) : re);
+  modes->mode[modes->n].im        = shrink * im;
+  modes->mode[modes->n++].damping = damping < 0 && isfinite(damping) ? damping : 0;
 }
 
 static PetscErrorCode FindRitzValues(const Krylov *k, LyapModes *modes)
@@ -231,7 +231,7 @@ static PetscErrorCode FindRitzValues(const Krylov *k, LyapModes *modes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapFindModes(TSAdapt adapt, TS ts, const LyapProbe *probe, PetscBool weighted, LyapModes *modes,
+PetscErrorCode LyapFindModes(TSAdapt adapt, TS ts, const LyapJacobianPoint *probe, PetscBool weighted, LyapModes *modes,
                              PetscBool *uneven)
 {
   Krylov    k = {.adapt = adapt, .ts = ts, .t = probe->t};

@@ -23,9 +23,12 @@ PetscErrorCode LyapStableMonitor(TSAdapt adapt, TS ts, PetscReal t, PetscReal h,
 
 void LyapStableCountCut(TSAdapt_Stable *a, PetscReal h)
 {
+  LyapNotice *n = &a->notice;
+
   a->statistics.cut++;
-  if (!a->notice.cut++ || a->memory.wanted > a->notice.from) a->notice.from = a->memory.wanted;
-  a->notice.to = a->memory.limit < a->memory.wanted ? a->memory.limit : h;
+  n->from     = fmax(n->from, a->memory.wanted);
+  n->shortest = n->cut++ ? fmin(n->shortest, h) : h;
+  n->longest  = fmax(n->longest, h);
 }
 
 /* Each of the two lines comes once in the adaptor's life, however many solves it serves. ts is NULL if the host has
@@ -47,9 +50,9 @@ PetscErrorCode LyapStableSayCut(TSAdapt adapt, TS ts)
                             ts->max_steps, ts->ptime));
   PetscCall(PetscFPrintf(LyapComm(adapt), PETSC_STDERR,
                          "lyapts: -ts_adapt_type stable cut %" PetscInt64_FMT
-                         " steps from up to %.3g to %.3g, to keep the method stable. %s. -ts_adapt_stable_quiet hides "
-                         "this line\n",
-                         n->cut, n->from, n->to, ending));
+                         " steps from up to %.3g to between %.3g and %.3g, to keep the method stable. %s. "
+                         "-ts_adapt_stable_quiet hides this line\n",
+                         n->cut, n->from, n->shortest, n->longest, ending));
   n->said = PETSC_TRUE;
   n->said_short |= is_short;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adapt/adaptor.h"
+#include "adapt/twin.h"
 #include "speed.h"
 
 /* The speed is measured twice. The weights bring out small fields, but they move with the state, so that an entry can
@@ -68,7 +69,8 @@ typedef struct {
 /* What the closing line says. */
 typedef struct {
   PetscInt64 cut;
-  PetscReal  from, to;
+  PetscReal  from;              /* the largest step that was wanted */
+  PetscReal  shortest, longest; /* of those taken instead */
   PetscBool  said, said_short, said_given_up;
 } LyapNotice;
 
@@ -92,9 +94,8 @@ typedef struct {
 /* Estimated eigenvalues of the Jacobian of the explicit part. */
 #define LYAP_MODES 10
 typedef struct {
-  int       n;
-  PetscReal re[LYAP_MODES], im[LYAP_MODES];
-  PetscReal damping[LYAP_MODES]; /* the rate, at most 0, that the implicit part gives to each mode */
+  int      n;
+  LyapMode mode[LYAP_MODES]; /* the damping, at most 0, is the rate that the implicit part gives to it */
 } LyapModes;
 
 /* A point at which the Jacobian is probed. */
@@ -102,7 +103,7 @@ typedef struct {
   PetscReal t, h;
   Vec       X, G; /* the state and f there */
   Vec       seed; /* rich in the modes that are sought, or NULL */
-} LyapProbe;
+} LyapJacobianPoint;
 
 typedef struct {
   PetscBool unstable; /* a step of h amplifies a mode by more than the equation does */
@@ -139,15 +140,12 @@ PetscErrorCode LyapStableSayCut(TSAdapt adapt, TS ts);
 PetscErrorCode LyapStableSayGivenUp(TSAdapt adapt, TS ts);
 
 /* limit.c. lowest is the floor of the factor by which a decaying mode must fall, for found->unstable. */
-PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapProbe *probe, PetscReal lowest, LyapStepLimit *found);
+PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapJacobianPoint *probe, PetscReal lowest,
+                                 LyapStepLimit *found);
 
 /* modes.c. *uneven: the tolerances weigh the entries unevenly. Without `weighted` they are ignored. */
-PetscErrorCode LyapFindModes(TSAdapt adapt, TS ts, const LyapProbe *probe, PetscBool weighted, LyapModes *modes,
+PetscErrorCode LyapFindModes(TSAdapt adapt, TS ts, const LyapJacobianPoint *probe, PetscBool weighted, LyapModes *modes,
                              PetscBool *uneven);
-
-/* amplification.c. gain[k n + j] is the factor by which a step of h[k] multiplies mode j. */
-PetscErrorCode LyapAmplify(TS ts, LyapFamily family, const LyapModes *modes, int steps, const PetscReal h[],
-                           PetscReal gain[]);
 
 /* slopes.c */
 PetscErrorCode LyapSlopesBegin(TSAdapt adapt, TS ts, Vec X);

@@ -173,6 +173,6 @@ PetscErrorCode LyapBalanceSetCallbacksFlush(LyapBalance b, PetscBool flush)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
-  b->callbacks_flush = flush;
+  b->equation.callbacks_flush = flush;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

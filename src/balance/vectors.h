@@ -1,24 +1,51 @@
-/* The operator, the limiter and the measures of a state, on a Vec laid out as the solution. All are collective. */
+/* The names of space/vectors.h for callers that still pass a LyapBalance. */
 #pragma once
 
 #include "balanceimpl.h"
+#include "space/vectors.h"
 
-enum {
-  PART_ADVECTION = 1,
-  PART_DIFFUSION = 2,
-  PART_REACTION  = 4,
-  PART_ALL       = 7
-};
+static inline PetscErrorCode BalanceApply(LyapBalance b, PetscReal t, Vec X, int parts, Vec F, Turnover rate[])
+{
+  SweepResult result;
 
-/* F = the sum of those parts of the right-hand side, with the same bits on any number of ranks. rate, which may be
-   NULL, gets for each field what they do to its mass. It keeps b->rates.courant current for a speed that depends on t.
- */
-PetscErrorCode BalanceApply(LyapBalance b, PetscReal t, Vec X, int parts, Vec F, Turnover rate[]);
-/* The arguments of the inflows, with the same bits on any number of ranks. outlet is 0 unless the domain is a line with
-   two ends; side[field], which may be NULL, is the end where it was taken: 0 low, 1 high. */
-PetscErrorCode BalanceObserve(LyapBalance b, PetscReal t, Vec X, PetscReal outlet[], int side[], PetscReal integral[]);
-/* Scales each element about its mean into the bounds. Adds this rank's clipped mass to amount, which may be NULL. */
-PetscErrorCode BalanceLimit(LyapBalance b, Vec X, Turnover amount[]);
-/* Updates b->rates and each account's scale, and fills resolution, which may be NULL, for each field. Adds `elapsed`
-   times the damping to each account. It costs about three evaluations. */
-PetscErrorCode BalanceSurvey(LyapBalance b, PetscReal t, Vec X, PetscReal elapsed, Resolution resolution[]);
+  PetscFunctionBegin;
+  PetscCall(OperatorApply(b->op, t, X, parts, F, &result));
+  b->rates.courant = result.courant;
+  if (rate) PetscCall(PetscArraycpy(rate, result.turnover[0], b->equation.fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define BalanceObserve(b, ...) OperatorObserveVec((b)->op, __VA_ARGS__)
+#define BalanceLimit(b, ...)   OperatorLimitVec((b)->op, __VA_ARGS__)
+
+static inline void OperatorAccountDamping(LyapBalance b, PetscReal elapsed, const Resolution resolution[])
+{
+  for (PetscInt f = 0; f < b->equation.fields; f++)
+    b->account[f].damped = OperatorDamped(b->op, f, b->account[f].damped, elapsed, resolution[f].damping);
+}
+
+/* Of X, or else of x. */
+static inline PetscErrorCode BalanceKeepSurvey(LyapBalance b, PetscReal t, Vec X, const TiledArray *x,
+                                               const TiledArray *scratch, Resolution resolution[])
+{
+  PetscReal   scale[LYAP_MAX_FIELDS];
+  StateSurvey survey;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < LYAP_MAX_FIELDS; f++) scale[f] = b->account[f].scale;
+  if (X) PetscCall(OperatorSurveyVec(b->op, t, X, b->rates.courant, scale, &survey));
+  else PetscCall(OperatorSurvey(b->op, t, x, scratch, b->rates.courant, scale, &survey));
+  for (PetscInt f = 0; f < b->equation.fields; f++)
+    b->account[f].scale = survey.scale[f], resolution[f] = survey.resolution[f];
+  b->rates.reaction = survey.reaction;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode BalanceSurvey(LyapBalance b, PetscReal t, Vec X, PetscReal elapsed,
+                                           Resolution resolution[])
+{
+  PetscFunctionBegin;
+  PetscCall(BalanceKeepSurvey(b, t, X, NULL, NULL, resolution));
+  OperatorAccountDamping(b, elapsed, resolution);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -3,11 +3,11 @@
 #include <petscdmda.h>
 #include "compose.h"
 
-#define SLACK 1e-6 /* of a spacing, in comparing coordinates */
-#define ENDS  4    /* points that every rank holds along an axis: those of the cells at both ends of the domain */
+#define COORDINATE_TOLERANCE 1e-6 /* of a spacing, in comparing coordinates */
+#define END_POINTS           4 /* points that every rank holds along an axis: those of the cells at both ends of the domain */
 
 /* One direction of the DMDA. Point k is at origin + k spacing, and cell k lies between the points k and k + 1. If the
-   axis is periodic, k runs on beyond both ends. A rank holds the ENDS points, and then those of its own cells. */
+   axis is periodic, k runs on beyond both ends. A rank holds the END_POINTS points, and then those of its own cells. */
 typedef struct {
   PetscInt  points;
   PetscBool periodic;
@@ -56,13 +56,13 @@ static PetscBool FindSlot(const Axis *axis, PetscInt cell, PetscInt *slot)
 {
   const PetscBool own = cell >= axis->first_cell && cell < axis->first_cell + axis->cells;
 
-  *slot = own ? ENDS + cell - axis->first_cell : cell == axis->end_cell[0] ? 0 : 2;
+  *slot = own ? END_POINTS + cell - axis->first_cell : cell == axis->end_cell[0] ? 0 : 2;
   return own || cell == axis->end_cell[0] || cell == axis->end_cell[1];
 }
 
 static PetscInt PointInSlot(const Axis *axis, PetscInt slot)
 {
-  const PetscInt k = slot < ENDS ? axis->end_cell[slot / 2] + slot % 2 : axis->first_cell + slot - ENDS;
+  const PetscInt k = slot < END_POINTS ? axis->end_cell[slot / 2] + slot % 2 : axis->first_cell + slot - END_POINTS;
 
   return axis->periodic ? (k % axis->points + axis->points) % axis->points : PetscClipInterval(k, 0, axis->points - 1);
 }
@@ -128,7 +128,8 @@ static PetscErrorCode ReadAxes(LyapBalance b, DM da, Vec coordinates, Velocity *
       const Axis     *axis     = &v->axis[d];
       const PetscReal expected = axis->origin + axis->spacing * (PetscReal)(first[d] + rest % count[d]);
 
-      if (axis->points > 1 && !(fabs(z[i * dimensions + d] - expected) < SLACK * axis->spacing)) uneven = 1;
+      if (axis->points > 1 && !(fabs(z[i * dimensions + d] - expected) < COORDINATE_TOLERANCE * axis->spacing))
+        uneven = 1;
     }
   PetscCall(VecRestoreArrayRead(coordinates, &z));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &uneven, 1, MPI_INT, MPI_MAX, BalanceComm(b)));
@@ -141,7 +142,7 @@ static PetscErrorCode ReadAxes(LyapBalance b, DM da, Vec coordinates, Velocity *
 static PetscErrorCode CheckCover(LyapBalance b, const Axis *axis, int d)
 {
   const PetscReal h = axis->spacing, length = b->grid.length[d], period = h * (PetscReal)axis->points;
-  const PetscReal last = axis->origin + period - h, reach = (0.5 + SLACK) * h;
+  const PetscReal last = axis->origin + period - h, reach = (0.5 + COORDINATE_TOLERANCE) * h;
 
   PetscFunctionBegin;
   if (axis->points == 1) PetscFunctionReturn(PETSC_SUCCESS);
@@ -149,8 +150,9 @@ static PetscErrorCode CheckCover(LyapBalance b, const Axis *axis, int d)
              "Along z%d the velocity's points reach from %.6g to %.6g, but the domain from 0 to %.6g. They may stop at "
              "most half a spacing short of an end: see DMDASetUniformCoordinates()",
              d + 1, axis->origin, last, length);
-  PetscCheck(!axis->periodic || (period >= length - SLACK * h && (!b->grid.periodic || period <= length + SLACK * h) &&
-                                 fabs(axis->origin) <= period),
+  PetscCheck(!axis->periodic ||
+                 (period >= length - COORDINATE_TOLERANCE * h &&
+                  (!b->grid.periodic || period <= length + COORDINATE_TOLERANCE * h) && fabs(axis->origin) <= period),
              BalanceComm(b), PETSC_ERR_ARG_INCOMP,
              "Along z%d the velocity has the period %.6g from %.6g on, but the domain reaches from 0 to %.6g. For a "
              "periodic DMDA, give DMDASetUniformCoordinates() the first point and that plus the length",
@@ -161,15 +163,17 @@ static PetscErrorCode CheckCover(LyapBalance b, const Axis *axis, int d)
 /* The cells under this rank's elements, and one more on each side against rounding. */
 static void ChooseCells(const Grid *grid, int d, Axis *axis)
 {
-  const PetscReal low = (PetscReal)grid->first[d] * grid->width[d];
+  const PetscReal low  = GridFace(grid, d, grid->first[d]);
+  const PetscInt  end  = grid->first[d] + grid->count[d];
+  const PetscReal high = end < grid->elements[d] ? GridFace(grid, d, end) : grid->length[d];
   PetscReal       place;
 
   axis->end_cell[0] = Locate(axis, 0, &place);
   axis->end_cell[1] = Locate(axis, grid->length[d], &place);
-  axis->held        = ENDS;
+  axis->held        = END_POINTS;
   if (!grid->owned) return;
   axis->first_cell = Locate(axis, low, &place) - 1;
-  axis->cells      = Locate(axis, low + (PetscReal)grid->count[d] * grid->width[d], &place) + 2 - axis->first_cell;
+  axis->cells      = Locate(axis, high, &place) + 2 - axis->first_cell;
   axis->held += axis->cells + 1;
 }
 

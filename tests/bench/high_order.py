@@ -32,7 +32,7 @@ def fastest(jobs: dict[str, Job], repeats: int) -> list[Figures]:
 
 def operations(order: int, dimensions: int, reacts: bool, certified: bool) -> tuple[float, float]:
     """Multiplications and multiply-adds, and plain additions, for each point and step at an even order. They are those
-    of src/balance/operator/*.simd.c, for speeds that do not change along their own direction."""
+    of src/balance/space/*.simd.c, for speeds that do not change along their own direction."""
     half = order // 2
     line = half * (2 * half + 1) + 1 + order, 5 * half + 2  # Weak(), and Line()'s scaling
     traces = 2 * dimensions - 1  # one in AlongLanes(), two in AcrossLanes()

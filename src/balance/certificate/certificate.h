@@ -1,11 +1,17 @@
-/* The search for a Lyapunov function, and its confirmation on the grid. docs/certificate.md has the mathematics. */
+/* The names of certificate/certificate.h for callers that still pass a LyapBalance. */
 #pragma once
 
 #include "balance/balanceimpl.h"
+#include "../../certificate/certificate.h"
 
-/* Collective. b->X holds the state at time t; b->horizon, b->rates and the accounts' scales are set, and BalanceApply()
-   works. Replaces b->certificate, b->basis, b->tests_with_V and b->supply. Finding none is no error. */
-PetscErrorCode CertificateFind(LyapBalance b, PetscReal t);
-/* The inflow's allowance over [t, t + h], or 0 if nothing forces the system. Not collective; the same on every rank. */
-PetscErrorCode CertificateSupply(LyapBalance b, PetscReal t, PetscReal h, PetscReal *supply);
-PetscErrorCode CertificateDestroy(LyapBalance b);
+static inline PetscErrorCode BalanceFindCertificate(LyapBalance b, PetscReal t)
+{
+  Outset outset = {b->op, b->X, t, b->horizon, b->rates, .balance = b};
+
+  for (PetscInt f = 0; f < b->equation.fields; f++) outset.scale[f] = b->account[f].scale;
+  return CertificateFind(&outset, &b->lyapunov);
+}
+
+#define CertificateFind           BalanceFindCertificate
+#define CertificateSupply(b, ...) CertificateSupply(&(b)->lyapunov, __VA_ARGS__)
+#define CertificateDestroy(b)     CertificateReset(&(b)->lyapunov, "")

@@ -1,0 +1,77 @@
+/* A box of equal elements, and each rank's part of it. */
+#pragma once
+
+#include <petscdm.h>
+#include "basis.h"
+#include "compat.h"
+
+/* Directions beyond the dimensions have one element of one node. */
+typedef struct {
+  int       dimensions, order;
+  PetscBool periodic;
+  PetscInt  n[3]; /* points asked for */
+  PetscReal length[3];
+
+  /* From GridPlan(). */
+  Basis       basis;
+  int         nodes;              /* in an element: order^dimensions */
+  PetscInt    elements[3];        /* in all */
+  PetscReal   width[3];           /* private: ask GridWidth() */
+  int         parts[3];           /* ranks along each direction; those beyond their product have no elements */
+  PetscInt    first[3], count[3]; /* this rank's elements */
+  PetscInt    owned;              /* the product of count */
+  PetscMPIInt neighbor[3][2];     /* the rank across the low and high face, this one included; or MPI_PROC_NULL */
+} Grid;
+
+/* Fills the rest from the first four lines. It allocates nothing and does not communicate. */
+PetscErrorCode GridPlan(MPI_Comm comm, Grid *grid);
+/* A Vec of the DM holds this rank's elements as x[e3][e2][e1][field][j3][j2][j1]. */
+PetscErrorCode GridCreateDM(MPI_Comm comm, const Grid *grid, PetscInt fields, DM *dm);
+/* The place of an element among those of all ranks, in the order of the Vec. */
+PetscInt GridGlobalElement(const Grid *grid, const PetscInt element[3]);
+/* The quadrature weight of node j = (j3 order + j2) order + j1. */
+PetscReal GridWeight(const Grid *grid, int j);
+
+static inline PetscReal GridVolume(const Grid *grid)
+{
+  PetscReal volume = 1;
+
+  for (int d = 0; d < grid->dimensions; d++) volume *= grid->length[d];
+  return volume;
+}
+
+/* H of element e along direction d. */
+static inline PetscReal GridWidth(const Grid *grid, int d, PETSC_UNUSED PetscInt e)
+{
+  return grid->width[d];
+}
+
+/* The least H along a direction, which bounds the rates. */
+static inline PetscReal GridLeastWidth(const Grid *grid, int d)
+{
+  return GridWidth(grid, d, 0);
+}
+
+/* Whether the domain is a line with two ends. */
+static inline PetscBool HasOutlets(const Grid *grid)
+{
+  return grid->dimensions == 1 && !grid->periodic;
+}
+
+/* The element that holds a coordinate of the domain. */
+static inline PetscInt GridLocate(const Grid *grid, int d, PetscReal z)
+{
+  return PetscMin((PetscInt)(z / grid->width[d]), grid->elements[d] - 1);
+}
+
+/* Node j of element e along direction d. */
+static inline PetscReal GridNode(const Grid *grid, int d, PetscInt e, int j)
+{
+  return ((PetscReal)e + (1 + grid->basis.node[j]) / 2) * grid->width[d];
+}
+
+/* The low face of element e, for e <= elements[d]. A periodic grid's last face is its first. */
+static inline PetscReal GridFace(const Grid *grid, int d, PetscInt e)
+{
+  return e < grid->elements[d] ? (PetscReal)e * grid->width[d] : grid->periodic ? 0 : grid->length[d];
+}

@@ -1,0 +1,103 @@
+/* Growth and source on tiles. What depends on z alone is evaluated once. */
+#include "pieces.h"
+#include "parallel/fpmode.h"
+
+_Static_assert(LYAP_MAX_DEGREE <= KERNEL_MAX_DEGREE, "the kernel holds the coefficients");
+
+PetscErrorCode OperatorCall(Operator *op, const LyapTerm *term, const LyapPoints *points, PetscReal value[])
+{
+  const PetscBool switches = op->switch_mode && term->function;
+  PetscErrorCode  ierr;
+
+  PetscFunctionBegin;
+  if (switches) LyapSwapFPMode(op->host_mode);
+  ierr = TermEvaluate(term, points, value);
+  if (switches) op->host_mode = LyapSwapFPMode(LYAP_FP_FLUSH);
+  PetscCall(ierr);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorCallOnTile(Operator *op, const LyapTerm *term, PetscReal t, const Tile *tile,
+                                  const TiledArray *x, PetscReal value[])
+{
+  const PetscReal *fields[LYAP_MAX_FIELDS];
+  LyapPoints       points = {.n = tile->size, .t = t, .x = x ? fields : NULL};
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; x && f < op->equation->fields; f++) fields[f] = At(x, f, tile);
+  for (int d = 0; d < op->grid->dimensions; d++) {
+    if (!TermUses(term, LYAP_COORDINATE(d))) continue;
+    TileNodes(&op->tiles, tile, d, op->z[d]);
+    points.z[d] = op->z[d];
+  }
+  PetscCall(OperatorCall(op, term, &points, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool TermIsStored(const LyapTerm *term)
+{
+  return TermUses(term, LYAP_COORDINATES) && !TermUses(term, LYAP_FIELDS | LYAP_TIME);
+}
+
+static PetscErrorCode Store(Operator *op, const LyapTerm *term, TiledArray *array)
+{
+  const Tiles *tiles = &op->tiles;
+
+  PetscFunctionBegin;
+  if (!TermIsStored(term)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ArrayCreate(tiles, 1, PETSC_FALSE, array));
+  for (const Tile *tile = tiles->tile; tile < tiles->tile + tiles->count; tile++)
+    PetscCall(OperatorCallOnTile(op, term, 0, tile, NULL, At(array, 0, tile)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TermsCreate(Operator *op)
+{
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < op->equation->fields; f++) {
+    PetscCall(Store(op, &op->equation->field[f].growth, &op->growth[f]));
+    PetscCall(Store(op, &op->equation->field[f].source, &op->source[f]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TermsDestroy(Operator *op)
+{
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < op->equation->fields; f++) {
+    PetscCall(ArrayDestroy(&op->growth[f]));
+    PetscCall(ArrayDestroy(&op->source[f]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode GetCoefficient(Operator *op, const LyapTerm *term, const TiledArray *stored, PetscReal t,
+                                            const Tile *tile, const TiledArray *x, double room[], TileCoefficient *c)
+{
+  PetscFunctionBegin;
+  *c = (TileCoefficient){.value = term->value};
+  if (stored->data) c->array = At(stored, 0, tile);
+  else if (TermUses(term, LYAP_FIELDS | LYAP_COORDINATES)) {
+    PetscCall(OperatorCallOnTile(op, term, t, tile, x, room));
+    c->array = room;
+  } else if (term->function) PetscCall(OperatorCall(op, term, &(LyapPoints){.n = 1, .t = t}, &c->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorReact(Operator *op, PetscReal t, const Tile *tile, const TiledArray *x, PetscInt field,
+                             double scale, const double base[], double out[], PetscReal *produced)
+{
+  const Field    *f     = &op->equation->field[field];
+  Ahead          *ahead = &op->ahead;
+  TileCoefficient growth, source;
+
+  PetscFunctionBegin;
+  if (f->growth.ctx == f) growth = (TileCoefficient){NULL, f->polynomial[0], (int)f->degree, f->polynomial + 1};
+  else PetscCall(GetCoefficient(op, &f->growth, &op->growth[field], t, tile, x, op->value[0], &growth));
+  PetscCall(GetCoefficient(op, &f->source, &op->source[field], t, tile, x, op->value[1], &source));
+  *produced +=
+      op->kernels->react(tile->shape, TileQuadrature(&op->tiles, tile), At(x, field, tile),
+                         TermIsZero(&f->growth) ? NULL : &growth, TermIsZero(&f->source) ? NULL : &source, scale, base,
+                         out, ahead->fetched != ahead->listed ? ahead->half[ahead->fetched++ % MAX_AHEAD] : NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,122 @@
+#include "certificate.h"
+#include "forcing.h"
+#include "reach.h"
+
+static PetscBool SpeedsUseTime(const Grid *grid, const Equation *equation)
+{
+  for (const Field *f = equation->field; f < equation->field + equation->fields; f++)
+    for (int d = 0; d < grid->dimensions; d++)
+      if (TermUses(&f->speed[d], LYAP_TIME) || TermUses(&f->factor[d], LYAP_TIME)) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* The arguments that the Jacobian depends on, as bits of LyapTerm.ignores. */
+static uint64_t JacobianUses(const Grid *grid, const Equation *equation)
+{
+  uint64_t uses = SpeedsUseTime(grid, equation) ? LYAP_TIME : 0;
+
+  for (PetscInt v = 0; v < equation->fields + equation->integrals; v++) {
+    for (PetscInt i = 0; i < equation->fields; i++) {
+      if (v < equation->fields) uses |= SlopeUses(equation, (Quantity){REACTION, i}, v);
+      if (!grid->periodic) uses |= SlopeUses(equation, (Quantity){INFLOW, i}, v);
+    }
+    for (PetscInt m = 0; m < equation->integrals; m++) uses |= SlopeUses(equation, (Quantity){INTEGRAND, m}, v);
+  }
+  return uses;
+}
+
+static PetscErrorCode Find(const Outset *outset, FoundWeights *finding)
+{
+  const Grid     *grid     = outset->op->grid;
+  const Equation *equation = outset->op->equation;
+  const PetscBool on_line  = grid->dimensions == 1 && !SpeedsUseTime(grid, equation);
+  const uint64_t  uses     = JacobianUses(grid, equation);
+  PetscBool       bounded;
+  Reach          *reach;
+
+  PetscFunctionBegin;
+  if (!on_line && !grid->periodic && EquationHasFeedback(equation)) {
+    finding->basis = "feedback is covered only in one dimension, with speeds that do not change with time";
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscNew(&reach));
+  PetscCall(ReachFind(outset, reach, &bounded));
+  if (!bounded) finding->basis = "a term is nonlinear, and no range was found that holds the fields";
+  else if (on_line) PetscCall(FindOnLine(outset, reach, finding));
+  else PetscCall(FindOnBox(outset, reach, finding));
+  for (PetscInt i = 0; i < equation->fields; i++)
+    finding->valid[i] =
+        uses & (LYAP_FIELD(i) | LYAP_OUTLETS | LYAP_INTEGRALS) ? reach->range[i] : (LyapRange){-INFINITY, INFINITY};
+  PetscCall(PetscFree(reach));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Describe(const Operator *op, const FoundWeights *finding, Forcing forcing,
+                               Certificate *certificate)
+{
+  static const char *const about[] = {
+      [FORCING_NONE]     = "",
+      [FORCING_STEADY]   = ", about the steady state",
+      [FORCING_PRICED]   = ", with an allowance for the inflow",
+      [FORCING_UNPRICED] = ", for the difference of any two solutions",
+  };
+  static const char *const sampled[2][2] = {
+      {"", "; an estimate, since the terms were sampled over the run's time"},
+      {"; an estimate, since the nonlinear terms were sampled over the range that the fields can reach",
+       "; an estimate, since the terms were sampled over the run's time and the range that the fields can reach"},
+  };
+  const uint64_t uses   = JacobianUses(op->grid, op->equation);
+  const int   nonlinear = (uses & (LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS)) != 0, timed = (uses & LYAP_TIME) != 0;
+  const char *limit = "";
+
+  PetscFunctionBegin;
+  if (EquationHasBounds(op->equation)) limit = "; it does not cover the limiter";
+  else if (!(finding->span < TESTED_SPAN)) limit = "; its weights span too much to test steps";
+  certificate->summary.proven = !nonlinear && !timed;
+  certificate->tests_steps    = !*limit && forcing != FORCING_UNPRICED;
+  PetscCall(PetscSNPrintf(certificate->basis, sizeof certificate->basis, "%s%s%s%s", finding->basis, about[forcing],
+                          sampled[nonlinear][timed], limit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CertificateFind(const Outset *outset, Certificate *certificate)
+{
+  FoundWeights finding = {0};
+  Forcing      forcing;
+
+  PetscFunctionBegin;
+  PetscCall(CertificateReset(certificate, ""));
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF)); /* a try that overflows simply fails */
+  PetscCall(Find(outset, &finding));
+  if (finding.weights) {
+    certificate->summary = (LyapCertificate){.found   = PETSC_TRUE,
+                                             .sigma   = finding.sigma,
+                                             .span    = finding.span,
+                                             .weights = finding.weights,
+                                             .basis   = certificate->basis};
+    PetscCall(ForcingSetUp(outset, &finding, certificate, &forcing));
+    PetscCall(Describe(outset->op, &finding, forcing, certificate));
+  } else PetscCall(CertificateReset(certificate, finding.basis));
+  PetscCall(PetscFPTrapPop());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CertificateSupply(const Certificate *certificate, PetscReal t, PetscReal h, PetscReal *supply)
+{
+  PetscFunctionBegin;
+  *supply = 0;
+  if (certificate->supply) PetscCall(ForcingSupply(certificate->supply, t, h, supply));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CertificateReset(Certificate *certificate, const char reason[])
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&certificate->summary.weights));
+  PetscCall(VecDestroy(&certificate->summary.equilibrium));
+  PetscCall(PetscFree(certificate->supply));
+  PetscCall(PetscStrncpy(certificate->basis, reason, sizeof certificate->basis));
+  certificate->summary     = (LyapCertificate){.basis = certificate->basis};
+  certificate->tests_steps = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

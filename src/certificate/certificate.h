@@ -1,0 +1,11 @@
+/* The search for a Lyapunov function, and its confirmation on the grid. docs/certificate.md has the mathematics. */
+#pragma once
+
+#include "types.h"
+
+/* Collective. Replaces the certificate; finding none is no error. It borrows the operator's equation. */
+PetscErrorCode CertificateFind(const Outset *outset, Certificate *certificate);
+/* The inflow's allowance over [t, t + h], or 0 if nothing forces the system. Not collective; the same on every rank. */
+PetscErrorCode CertificateSupply(const Certificate *certificate, PetscReal t, PetscReal h, PetscReal *supply);
+/* Frees what it holds. It then says that there is none, for that reason. */
+PetscErrorCode CertificateReset(Certificate *certificate, const char reason[]);

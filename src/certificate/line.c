@@ -1,0 +1,170 @@
+#include "line.h"
+
+/* What a coefficient is of: a field's speed, or the slope of a quantity by a variable. */
+typedef struct {
+  enum {
+    SPEED_ON_NODES,
+    SPEED_ON_FACES,
+    SLOPE
+  } what;
+  Quantity q;
+  PetscInt variable;
+} Origin;
+
+static PetscErrorCode Evaluate(Reach *reach, Origin origin, PetscInt n, const PetscReal z[], LyapRange value[])
+{
+  const LyapPoints points = {.n = n, .t = reach->time[0], .z = {z}};
+  PetscReal        c[BATCH_POINTS];
+
+  PetscFunctionBegin;
+  if (origin.what == SLOPE) PetscCall(SlopeBound(reach, origin.q, origin.variable, &points, value));
+  else {
+    PetscCall(EquationSpeed(reach->equation, origin.q.index, 0, &points, c));
+    for (PetscInt i = 0; i < n; i++) value[i] = RangeEmpty(), RangeCover(&value[i], c[i]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal Position(const Grid *grid, Origin origin, PetscInt k)
+{
+  if (origin.what == SPEED_ON_FACES) return GridFace(grid, 0, grid->first[0] + k);
+  return GridNode(grid, 0, grid->first[0] + k / grid->order, (int)(k % grid->order));
+}
+
+static PetscBool Holds(const Grid *grid, PetscReal z)
+{
+  const PetscInt e = GridLocate(grid, 0, z);
+
+  return grid->owned > 0 && e >= grid->first[0] && e < grid->first[0] + grid->count[0];
+}
+
+static PetscErrorCode Sample(Reach *reach, const LineModel *line, Origin origin, Samples *coefficient)
+{
+  const Grid     *grid  = &line->grid;
+  const PetscBool whole = line->comm == MPI_COMM_NULL;
+  const PetscInt  n     = origin.what == SPEED_ON_FACES ? grid->owned + (grid->owned > 0) : grid->owned * grid->order;
+  const uint64_t  uses  = origin.what == SLOPE ? SlopeUses(line->equation, origin.q, origin.variable)
+                                               : ~line->equation->field[origin.q.index].speed[0].ignores;
+  PetscReal       z[BATCH_POINTS] = {0};
+
+  PetscFunctionBegin;
+  if (origin.what == SLOPE && !QuantityHasSlope(line->equation, origin.q, origin.variable))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(uses & LYAP_COORDINATE(0))) {
+    PetscCall(Evaluate(reach, origin, 1, z, &coefficient->constant));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscMalloc1(n + 1, &coefficient->values));
+  for (PetscInt k = 0; k < n;) {
+    PetscInt count = 0;
+
+    for (; k + count < n && count < BATCH_POINTS; count++) {
+      z[count] = Position(grid, origin, k + count);
+      if (whole && !Holds(reach->grid, z[count])) break;
+    }
+    if (count) PetscCall(Evaluate(reach, origin, count, z, &coefficient->values[k]));
+    else coefficient->values[k++] = RangeEmpty();
+    k += count;
+  }
+  if (whole) PetscCall(RangesJoin(reach->comm, n, coefficient->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SampleEnds(Reach *reach, LineModel *line)
+{
+  const Equation *equation = line->equation;
+  const PetscReal end[2]   = {0, GridFace(reach->grid, 0, reach->grid->elements[0])};
+  LyapRange       speed[LYAP_MAX_FIELDS][2];
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < equation->fields; i++)
+    for (int side = 0; side < 2; side++) {
+      speed[i][side] = RangeEmpty();
+      if (Holds(reach->grid, end[side]))
+        PetscCall(Evaluate(reach, (Origin){SPEED_ON_FACES, {.index = i}, 0}, 1, &end[side], &speed[i][side]));
+    }
+  PetscCall(RangesJoin(reach->comm, 2 * equation->fields, speed[0]));
+  for (PetscInt i = 0; i < equation->fields; i++)
+    for (int side = 0; side < 2; side++) {
+      const Quantity inflow = {INFLOW, i};
+
+      line->end_speed[i][side] = speed[i][side].high;
+      for (PetscInt v = 0; LineEnters(line, i, side) && v < equation->fields + equation->integrals; v++) {
+        LyapRange *gain = &line->gain[i][side][v];
+
+        if (QuantityHasSlope(equation, inflow, v))
+          PetscCall(Evaluate(reach, (Origin){SLOPE, inflow, v}, 1, &end[side], gain));
+        if (RangeMagnitude(*gain) != 0) line->fed_back[i][side] = PETSC_TRUE;
+      }
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(Reach *reach, const Grid *grid, MPI_Comm comm, LineModel **created)
+{
+  const PetscInt fields = reach->equation->fields;
+  LineModel     *line;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&line));
+  *created       = line;
+  line->equation = reach->equation;
+  line->grid     = *grid;
+  line->comm     = comm;
+  for (PetscInt i = 0; i < fields; i++) {
+    PetscCall(Sample(reach, line, (Origin){SPEED_ON_NODES, {.index = i}, 0}, &line->speed[i]));
+    PetscCall(Sample(reach, line, (Origin){SPEED_ON_FACES, {.index = i}, 0}, &line->face_speed[i]));
+    for (PetscInt j = 0; j < fields; j++)
+      PetscCall(Sample(reach, line, (Origin){SLOPE, {REACTION, i}, j}, &line->reaction[i][j]));
+    for (PetscInt m = 0; m < reach->equation->integrals; m++)
+      PetscCall(Sample(reach, line, (Origin){SLOPE, {INTEGRAND, m}, i}, &line->integrand[m][i]));
+  }
+  PetscCall(SampleEnds(reach, line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LineCreate(Reach *reach, int order, PetscInt elements, LineModel **line)
+{
+  Grid grid = {1, order, reach->grid->periodic, .n = {elements * order, 1, 1},
+               .length = {reach->grid->length[0], 1, 1}};
+
+  PetscFunctionBegin;
+  PetscCall(GridPlan(PETSC_COMM_SELF, &grid));
+  PetscCall(Create(reach, &grid, MPI_COMM_NULL, line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LineCreateDistributed(Reach *reach, LineModel **line)
+{
+  PetscFunctionBegin;
+  PetscCall(Create(reach, reach->grid, reach->comm, line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LineDestroy(LineModel **line)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; *line && i < (*line)->equation->fields; i++) {
+    PetscCall(PetscFree((*line)->speed[i].values));
+    PetscCall(PetscFree((*line)->face_speed[i].values));
+    for (PetscInt j = 0; j < (*line)->equation->fields; j++) PetscCall(PetscFree((*line)->reaction[i][j].values));
+    for (PetscInt m = 0; m < (*line)->equation->integrals; m++) PetscCall(PetscFree((*line)->integrand[m][i].values));
+  }
+  PetscCall(PetscFree(*line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+LyapRange LineKernel(const LineModel *line, PetscInt i, int side, PetscInt j, PetscInt node)
+{
+  LyapRange sum = {0, 0};
+
+  for (PetscInt m = 0; m < line->equation->integrals; m++) {
+    const LyapRange a = line->gain[i][side][line->equation->fields + m], g = SampleAt(&line->integrand[m][j], node);
+    LyapRange       product = RangeEmpty();
+
+    RangeCover(&product, a.low * g.low), RangeCover(&product, a.low * g.high);
+    RangeCover(&product, a.high * g.low), RangeCover(&product, a.high * g.high);
+    sum.low += product.low, sum.high += product.high;
+  }
+  return sum;
+}

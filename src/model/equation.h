@@ -22,6 +22,10 @@ typedef struct {
   PetscBool callbacks_flush;       /* they may run with subnormal numbers flushed to zero */
   PetscReal size[LYAP_MAX_FIELDS]; /* a typical value of each field, or 0; it sets the step of a difference */
 
+  /* The reactions see these fields clipped to clip[field], so that an undershoot of the grid cannot feed on itself. */
+  uint64_t  clipped;
+  PetscReal clip[LYAP_MAX_FIELDS][2];
+
   LyapBalanceBreakFn *next_break;
   void               *break_ctx;
 } Equation;
@@ -39,6 +43,12 @@ static inline PetscBool TermIsZero(const LyapTerm *term)
 static inline PetscBool FieldReacts(const Field *field)
 {
   return !TermIsZero(&field->growth) || !TermIsZero(&field->source);
+}
+
+/* A NaN stays. */
+static inline PetscReal Clipped(const PetscReal clip[2], PetscReal x)
+{
+  return x < clip[0] ? clip[0] : x > clip[1] ? clip[1] : x;
 }
 
 /* The arguments, as bits of LyapTerm.ignores, that b x + s of a field depends on. */

@@ -170,8 +170,11 @@ static PetscErrorCode LoadSlopes(Linearization *lin)
 
       NodePosition(grid, at, j, z);
       for (int d = 0; d < grid->dimensions; d++) lin->z[d * room + points->n] = z[d];
-      for (PetscInt i = 0; i < fields; i++)
-        lin->x[i * room + points->n] = lin->state[(e * fields + i) * grid->nodes + j];
+      for (PetscInt i = 0; i < fields; i++) {
+        const PetscReal x = lin->state[(e * fields + i) * grid->nodes + j];
+
+        lin->x[i * room + points->n] = lin->equation->clipped & LYAP_FIELD(i) ? Clipped(lin->equation->clip[i], x) : x;
+      }
     }
   }
   for (int d = 0; d < grid->dimensions; d++) points->z[d] = lin->z + d * room;
@@ -184,6 +187,10 @@ static PetscErrorCode LoadSlopes(Linearization *lin)
       PetscCall(EquationReactionDerivative(lin->equation, i, by, points, slope));
       for (PetscInt k = 0; k < points->n; k++)
         if (!isfinite(slope[k])) slope[k] = 0;
+      for (PetscInt k = 0; lin->equation->clipped & LYAP_FIELD(by) && k < points->n; k++)
+        if (lin->fields[by][k] !=
+            lin->state[((lin->begin + k / grid->nodes) * fields + by) * grid->nodes + k % grid->nodes])
+          slope[k] = 0;
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -96,6 +96,7 @@ typedef struct {
   TiledArray work[2];                           /* free between sweeps */
   TiledArray gradient;                          /* one field's, for diffusion */
   double    *zero, *z[3], *value[2], *probe[3]; /* each as large as a tile */
+  double    *clipped;                           /* a tile for each field, for Equation.clipped */
 
   Ahead     ahead;
   PetscReal factor[SWEEP_STAGES][LYAP_MAX_FIELDS][3]; /* of the speeds, in each stage of the present sweep */

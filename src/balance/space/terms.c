@@ -17,14 +17,12 @@ PetscErrorCode OperatorCall(Operator *op, const LyapTerm *term, const LyapPoints
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OperatorCallOnTile(Operator *op, const LyapTerm *term, PetscReal t, const Tile *tile,
-                                  const TiledArray *x, PetscReal value[])
+static PetscErrorCode CallOnFields(Operator *op, const LyapTerm *term, PetscReal t, const Tile *tile,
+                                   const PetscReal *const fields[], PetscReal value[])
 {
-  const PetscReal *fields[LYAP_MAX_FIELDS];
-  LyapPoints       points = {.n = tile->size, .t = t, .x = x ? fields : NULL};
+  LyapPoints points = {.n = tile->size, .t = t, .x = fields};
 
   PetscFunctionBegin;
-  for (PetscInt f = 0; x && f < op->equation->fields; f++) fields[f] = At(x, f, tile);
   for (int d = 0; d < op->grid->dimensions; d++) {
     if (!TermUses(term, LYAP_COORDINATE(d))) continue;
     TileNodes(&op->tiles, tile, d, op->z[d]);
@@ -32,6 +30,15 @@ PetscErrorCode OperatorCallOnTile(Operator *op, const LyapTerm *term, PetscReal 
   }
   PetscCall(OperatorCall(op, term, &points, value));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorCallOnTile(Operator *op, const LyapTerm *term, PetscReal t, const Tile *tile,
+                                  const TiledArray *x, PetscReal value[])
+{
+  const PetscReal *fields[LYAP_MAX_FIELDS];
+
+  for (PetscInt f = 0; x && f < op->equation->fields; f++) fields[f] = At(x, f, tile);
+  return CallOnFields(op, term, t, tile, x ? fields : NULL, value);
 }
 
 PetscBool TermIsStored(const LyapTerm *term)
@@ -54,6 +61,7 @@ static PetscErrorCode Store(Operator *op, const LyapTerm *term, TiledArray *arra
 PetscErrorCode TermsCreate(Operator *op)
 {
   PetscFunctionBegin;
+  PetscCall(NumbersCreate(op->equation->fields * op->tiles.capacity, &op->clipped));
   for (PetscInt f = 0; f < op->equation->fields; f++) {
     PetscCall(Store(op, &op->equation->field[f].growth, &op->growth[f]));
     PetscCall(Store(op, &op->equation->field[f].source, &op->source[f]));
@@ -64,6 +72,7 @@ PetscErrorCode TermsCreate(Operator *op)
 PetscErrorCode TermsDestroy(Operator *op)
 {
   PetscFunctionBegin;
+  PetscCall(NumbersDestroy(&op->clipped));
   for (PetscInt f = 0; f < op->equation->fields; f++) {
     PetscCall(ArrayDestroy(&op->growth[f]));
     PetscCall(ArrayDestroy(&op->source[f]));
@@ -72,31 +81,52 @@ PetscErrorCode TermsDestroy(Operator *op)
 }
 
 static inline PetscErrorCode GetCoefficient(Operator *op, const LyapTerm *term, const TiledArray *stored, PetscReal t,
-                                            const Tile *tile, const TiledArray *x, double room[], TileCoefficient *c)
+                                            const Tile *tile, const PetscReal *const x[], double room[],
+                                            TileCoefficient *c)
 {
   PetscFunctionBegin;
   *c = (TileCoefficient){.value = term->value};
   if (stored->data) c->array = At(stored, 0, tile);
   else if (TermUses(term, LYAP_FIELDS | LYAP_COORDINATES)) {
-    PetscCall(OperatorCallOnTile(op, term, t, tile, x, room));
+    PetscCall(CallOnFields(op, term, t, tile, x, room));
     c->array = room;
   } else if (term->function) PetscCall(OperatorCall(op, term, &(LyapPoints){.n = 1, .t = t}, &c->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The fields on a tile, as the reaction of one of them sees them. */
+static void SeeFields(const Operator *op, const Tile *tile, const TiledArray *x, PetscInt field,
+                      const PetscReal *seen[])
+{
+  const Equation *equation = op->equation;
+  const uint64_t  clipped  = equation->clipped ? equation->clipped & EquationReactionUses(equation, field) : 0;
+
+  for (PetscInt f = 0; f < equation->fields; f++) {
+    seen[f] = At(x, f, tile);
+    if (!(clipped & LYAP_FIELD(f))) continue;
+    const double clip[2] = {equation->clip[f][0], equation->clip[f][1]};
+    double      *to      = op->clipped + f * tile->size;
+
+    for (int i = 0; i < tile->size; i++) to[i] = Clipped(clip, seen[f][i]);
+    seen[f] = to;
+  }
+}
+
 PetscErrorCode OperatorReact(Operator *op, PetscReal t, const Tile *tile, const TiledArray *x, PetscInt field,
                              double scale, const double base[], double out[], PetscReal *produced)
 {
-  const Field    *f     = &op->equation->field[field];
-  Ahead          *ahead = &op->ahead;
-  TileCoefficient growth, source;
+  const Field     *f     = &op->equation->field[field];
+  Ahead           *ahead = &op->ahead;
+  TileCoefficient  growth, source;
+  const PetscReal *seen[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
+  SeeFields(op, tile, x, field, seen);
   if (f->growth.ctx == f) growth = (TileCoefficient){NULL, f->polynomial[0], (int)f->degree, f->polynomial + 1};
-  else PetscCall(GetCoefficient(op, &f->growth, &op->growth[field], t, tile, x, op->value[0], &growth));
-  PetscCall(GetCoefficient(op, &f->source, &op->source[field], t, tile, x, op->value[1], &source));
+  else PetscCall(GetCoefficient(op, &f->growth, &op->growth[field], t, tile, seen, op->value[0], &growth));
+  PetscCall(GetCoefficient(op, &f->source, &op->source[field], t, tile, seen, op->value[1], &source));
   *produced +=
-      op->kernels->react(tile->shape, TileQuadrature(&op->tiles, tile), At(x, field, tile),
+      op->kernels->react(tile->shape, TileQuadrature(&op->tiles, tile), seen[field],
                          TermIsZero(&f->growth) ? NULL : &growth, TermIsZero(&f->source) ? NULL : &source, scale, base,
                          out, ahead->fetched != ahead->listed ? ahead->half[ahead->fetched++ % MAX_AHEAD] : NULL);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,12 +1,12 @@
 /* The cells of a line in a table of numbers. Plain C. */
 #pragma once
 
-#include "text/text.h"
+#include "input/dates.h"
 
-#define CELLS_MAX 256
+#define CELLS_MAX 1024
 
 typedef struct {
-  int   count; /* without empty cells at the end */
+  int   count, width; /* without and with empty cells at the end */
   char *cell[CELLS_MAX];
   bool  too_many;
 } Cells;
@@ -15,6 +15,20 @@ typedef struct {
 void CellsSplit(char line[], char delimiter, Cells *cells);
 /* Whether the cell is a number, with either decimal mark. */
 bool CellIsNumber(const char cell[]);
+/* Whether the text starts as a cell that a spreadsheet could not compute or show: #N/A, ######## */
+bool CellIsFailed(const char text[]);
+/* Whether the cell is the name, perhaps with a unit: z, Z, z (m), z [m], z/m. x also matches x0, and t time. */
+bool CellIsNamed(const char cell[], const char name[]);
+
+/* How well a header fits the name that a user typed: 0 for not at all, and more where case and unit agree too. */
+#define CELL_FITS_WELL    3 /* but for its case and its unit in brackets */
+#define CELL_FITS_EXACTLY 6
+int CellFitsHeader(const char cell[], const char name[]);
+
+/* How many cells from `start` on make up a date or a clock time, as in `3/1/2026`, `9:00`, `PM`. May be 0. */
+int CellsFindStamp(const Cells *cells, int start, Stamp *stamp);
+/* Reads one from exactly `count` cells. */
+bool CellsReadStamp(const Cells *cells, int start, int count, int64_t line, Stamp *stamp, Failure *failure);
 
 /* What a file's numbers have shown of its decimal mark. Start with {0}. */
 typedef struct {

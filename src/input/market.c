@@ -4,7 +4,6 @@
 
 #include <math.h>
 #include <string.h>
-#include <strings.h>
 
 #define PADDING " \t\v\f,;\"" /* what a spreadsheet may put round the words of a line */
 
@@ -20,6 +19,11 @@ typedef struct {
   long long   triangle_line[2]; /* of an entry below, and of one above, the diagonal */
 } Market;
 
+static bool Is(const char word[], const char keyword[])
+{
+  return TextSameLetters(word, keyword, SIZE_MAX);
+}
+
 static bool ReadBanner(Market *m)
 {
   const char *word[5];
@@ -31,7 +35,7 @@ static bool ReadBanner(Market *m)
 
     TextSimplify(m->file->line);
     start = m->file->line + strspn(m->file->line, PADDING);
-    if (*start == '%' && !strncasecmp(start + strspn(start, "% "), "MatrixMarket", 12))
+    if (*start == '%' && TextSameLetters(start + strspn(start, "% "), "MatrixMarket", 12))
       rest = start + strspn(start, "% ");
     else if (*start && !start[strspn(start, PADDING "0123456789+-.eE")]) break; /* numbers, where a title may be */
   }
@@ -46,21 +50,18 @@ static bool ReadBanner(Market *m)
           m->failure,
           "line %lld: the banner needs four words after %%%%MatrixMarket, such as 'matrix coordinate real general'",
           line);
-  m->dense   = !strcasecmp(word[2], "array");
-  m->pattern = !strcasecmp(word[3], "pattern") && !m->dense;
-  m->mirror  = !strcasecmp(word[4], "symmetric") || !strcasecmp(word[4], "hermitian") ? 1
-               : !strcasecmp(word[4], "skew-symmetric")                               ? -1
-                                                                                      : 0;
-  if (strcasecmp(word[1], "matrix") != 0)
+  m->dense   = Is(word[2], "array");
+  m->pattern = Is(word[3], "pattern") && !m->dense;
+  m->mirror  = Is(word[4], "symmetric") || Is(word[4], "hermitian") ? 1 : Is(word[4], "skew-symmetric") ? -1 : 0;
+  if (!Is(word[1], "matrix"))
     return Fail(m->failure, "line %lld: the file holds a '%s', not a matrix", line, TextExcerpt(word[1]).text);
-  if (!m->dense && strcasecmp(word[2], "coordinate") != 0)
+  if (!m->dense && !Is(word[2], "coordinate"))
     return Fail(m->failure, "line %lld: the format is '%s'; it must be coordinate or array", line,
                 TextExcerpt(word[2]).text);
-  if (!m->pattern && strcasecmp(word[3], "real") != 0 && strcasecmp(word[3], "double") != 0 &&
-      strcasecmp(word[3], "integer") != 0)
+  if (!m->pattern && !Is(word[3], "real") && !Is(word[3], "double") && !Is(word[3], "integer"))
     return Fail(m->failure, "line %lld: the entries are '%s'; they must be real, integer or, with coordinates, pattern",
                 line, TextExcerpt(word[3]).text);
-  if (!m->mirror && strcasecmp(word[4], "general") != 0)
+  if (!m->mirror && !Is(word[4], "general"))
     return Fail(m->failure, "line %lld: the symmetry is '%s'; it must be general, symmetric or skew-symmetric", line,
                 TextExcerpt(word[4]).text);
   return true;

@@ -55,8 +55,7 @@ bool SamplesOpen(const char source[], const TableRequest *request, Samples *s, F
     s->rows   = s->dataset.rows;
     s->paired = s->dataset.paired;
   } else {
-    if (*selector) ok = Fail(failure, "%.500s is not an HDF5 file, so nothing may follow its name", path);
-    else ok = TableRead(stream, request, &s->table, failure);
+    ok        = TableRead(stream, selector, request, &s->table, failure);
     s->rows   = s->table.rows;
     s->paired = s->table.axis;
   }

@@ -1,10 +1,8 @@
 #include "input/source.h"
 
-#include <ctype.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -118,7 +116,7 @@ bool SourceIsNamed(const Array *array, const char names[])
   const char *name = BaseName(array);
 
   for (size_t n; (n = strcspn(names, " ")); names += n + (names[n] != 0))
-    if (strlen(name) == n && !strncasecmp(name, names, n) && !(n == 1 && *names == 't' && *name == 'T')) return true;
+    if (strlen(name) == n && TextSameLetters(name, names, n) && !(n == 1 && *names == 't' && *name == 'T')) return true;
   return false;
 }
 
@@ -129,9 +127,10 @@ bool SourceOpenBeside(const Source *s, const Array *beside, const char names[], 
 
   for (size_t n; (n = strcspn(names, " ")); names += n + (names[n] != 0)) {
     (void)snprintf(name, sizeof(name), "%.*s%.*s", group, beside->name, (int)n, names);
-    for (int form = 0; form < (n == 1 && *names == 't' ? 1 : 2);
-         form++, name[group] = (char)toupper((unsigned char)name[group]))
+    for (int form = 0; form < (n == 1 && *names == 't' ? 1 : 2); form++) {
+      if (form && name[group] >= 'a' && name[group] <= 'z') name[group] += 'A' - 'a';
       if (strcmp(name, beside->name) != 0 && ArrayOpen(s->file, name, array)) return true;
+    }
   }
   return false;
 }

@@ -3,6 +3,8 @@
 
 #include "text/text.h"
 
+#define TABLE_MAX_SELECTOR 512
+
 /* What the caller is after. */
 typedef struct {
   const char *axis, *value; /* the columns' names, such as z and x */
@@ -15,10 +17,12 @@ typedef struct {
   int64_t rows;
   double *axis; /* strictly monotonic; NULL for one column */
   double *value;
+  bool    dated;      /* the positions come from dates or clock times */
   int64_t first_line; /* of the rows */
   int64_t blank_line; /* the first between two rows, or 0 */
 } Table;
 
-/* Call TableDestroy() whatever the result. */
-bool TableRead(FILE *stream, const TableRequest *request, Table *table, Failure *failure);
+/* The selector is what follows FILE: in FILE[:TABLE][:COLUMN[@POSITIONS]][:dmy|mdy|ymd]. Call TableDestroy() whatever
+   the result. */
+bool TableRead(FILE *stream, const char selector[], const TableRequest *request, Table *table, Failure *failure);
 void TableDestroy(Table *table);

@@ -175,6 +175,18 @@ char *TextTrim(char text[])
   return text;
 }
 
+bool TextIsLetter(char c)
+{
+  return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
+}
+
+bool TextSameLetters(const char a[], const char b[], size_t n)
+{
+  for (size_t i = 0; i < n && (a[i] || b[i]); i++)
+    if (a[i] != b[i] && !(TextIsLetter(a[i]) && (a[i] ^ b[i]) == 'a' - 'A')) return false;
+  return true;
+}
+
 size_t TextItemLength(const char list[])
 {
   size_t n = 0;
@@ -191,18 +203,17 @@ static size_t Digits(const char text[])
   return n;
 }
 
+/* strtod() takes its decimal mark from the locale, so it gets none: 1.25e3 goes to it as 125e1. */
 bool TextToNumber(const char text[], char mark, double *value)
 {
-  char         plain[512];
+  char         plain[528], *end = plain;
   const size_t sign = *text == '+' || *text == '-', whole = Digits(text + sign);
   const bool   marked   = text[sign + whole] == mark;
-  const size_t fraction = marked ? Digits(text + sign + whole + 1) : 0, n = sign + whole + marked + fraction;
-  const char  *exponent = text + n;
+  const size_t fraction = marked ? Digits(text + sign + whole + 1) : 0;
+  const char  *exponent = text + sign + whole + marked + fraction;
+  int          power    = 0;
 
-  if (!(whole + fraction) || strlen(text) + 2 > sizeof(plain)) return false;
-  memcpy(plain, text, n);
-  plain[n] = 0;
-  if (marked) plain[sign + whole] = '.';
+  if (!(whole + fraction) || strlen(text) > 510) return false;
   if (*exponent) {
     const bool lettered = strchr("eEdDqQ", *exponent);
     size_t     signs, digits;
@@ -213,9 +224,16 @@ bool TextToNumber(const char text[], char mark, double *value)
     if (!digits || exponent[signs + digits]) return false;
     /* Fortran drops the letter to make room for a third digit. */
     if (!lettered && !(fraction && whole <= 1 && signs && digits == 3)) return false;
-    plain[n] = 'e';
-    memcpy(plain + n + 1, exponent, signs + digits + 1);
+    for (const char *digit = exponent + signs; *digit && power < 900; digit++) power = 10 * power + *digit - '0';
+    if (*exponent == '-') power = -power;
   }
+  power -= (int)fraction;
+  for (size_t i = 0; i < sign + whole + marked + fraction; i++)
+    if (text[i] != mark) *end++ = text[i];
+  *end++ = 'e';
+  *end++ = power < 0 ? '-' : '+';
+  for (int place = 1000; place; place /= 10) *end++ = (char)('0' + abs(power) / place % 10);
+  *end   = 0;
   *value = strtod(plain, NULL);
   return true;
 }

@@ -50,6 +50,9 @@ void TextEnd(TextFile *file);
 void TextSimplify(char text[]);
 /* Removes white space at both ends. In place. */
 char *TextTrim(char text[]);
+/* Whether the first n characters agree but for their case. This and the others here ignore the host's locale. */
+bool TextSameLetters(const char a[], const char b[], size_t n);
+bool TextIsLetter(char c);
 /* The length of a list's first item, which ends at a comma outside parentheses. */
 size_t TextItemLength(const char list[]);
 /* Whether the whole of text is a decimal number with the given decimal mark, such as -1.5e3, .5 or Fortran's 1.0D-3

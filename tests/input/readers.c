@@ -4,10 +4,13 @@
 #include "compat.h"
 #include "last_error.h"
 
+#include <locale.h>
 #include <petscdt.h>
 
 static const char help[] = "  -profile FILES  separated by semicolons, as are the next two\n"
-                           "  -series FILES   printed as u at t = -0.25, 0, ..., 2.25\n"
+                           "  -series FILES   printed as t and u, row after row\n"
+                           "  -time_unit UNIT  of their dates\n"
+                           "  -locale NAME  to read them under\n"
                            "  -matrix FILES   printed as the sizes, and then row after row\n"
                            "  -box FILES      printed as the field at the Gauss points of a box, n to a side\n"
                            "  -dim D, -order P, -field NAME  of that box\n"
@@ -18,7 +21,7 @@ static const char help[] = "  -profile FILES  separated by semicolons, as are th
 
 static PetscInt64  n = 4, every = 1, dim = 1, order = 1;
 static const char *field  = "x";
-static PetscReal   length = 1;
+static PetscReal   length = 1, time_unit = 1;
 
 static PetscErrorCode PrintNumber(PetscReal x)
 {
@@ -79,9 +82,11 @@ static PetscErrorCode ShowSeries(const char source[])
   Series series;
 
   PetscFunctionBeginUser;
-  PetscCall(SeriesRead(PETSC_COMM_WORLD, "-series", source, &series));
-  for (int i = -1; i < 10 && PetscGlobalRank == PetscGlobalSize - 1; i++)
-    PetscCall(PrintNumber(SeriesEvaluate(&series, 0.25 * i)));
+  PetscCall(SeriesLoad(PETSC_COMM_WORLD, "-series", source, "u", time_unit, &series));
+  for (PetscInt i = 0; i < series.rows && PetscGlobalRank == PetscGlobalSize - 1; i++) {
+    PetscCall(PrintNumber(series.t[i]));
+    PetscCall(PrintNumber(series.u[i]));
+  }
   PetscCall(SeriesDestroy(&series));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -131,7 +136,7 @@ static PetscErrorCode ShowAll(const char list[], PetscErrorCode (*show)(const ch
 
 static PetscErrorCode Run(int *status)
 {
-  const char *profiles = NULL, *series = NULL, *matrices = NULL, *boxes = NULL;
+  const char *profiles = NULL, *series = NULL, *matrices = NULL, *boxes = NULL, *unit = "s", *locale = NULL;
   PetscBool   stop = PETSC_FALSE;
 
   PetscFunctionBeginUser;
@@ -147,7 +152,11 @@ static PetscErrorCode Run(int *status)
   PetscCall(ProgramGetInt("-every", 1, PETSC_INT_MAX, &every, NULL));
   PetscCall(ProgramGetReal("-length", 0, 1e9, &length, NULL));
   PetscCall(ProgramGetFlag("-stop", &stop));
+  PetscCall(ProgramGetText("-time_unit", &unit, NULL));
+  PetscCall(ProgramGetText("-locale", &locale, NULL));
   PetscCall(ProgramCheckOptions());
+  PetscCall(SeriesParseTimeUnit(PETSC_COMM_WORLD, "-time_unit", unit, &time_unit));
+  PetscCheck(!locale || setlocale(LC_ALL, locale), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "no locale %s", locale);
   PetscCall(ShowAll(profiles, ShowProfile, stop));
   PetscCall(ShowAll(boxes, ShowBox, stop));
   PetscCall(ShowAll(series, ShowSeries, stop));

@@ -69,16 +69,19 @@ def read(folder, option, sources, *args, ranks=1):
     done = run("tests/input/readers", option, ";".join(sources), *args, "-malloc_dump", cwd=folder, ranks=ranks)
     lines = done.stdout.splitlines()
     assert len(lines) == len(sources) and not done.stderr
-    return [line if line.startswith("error: ") else [float(word) for word in line.split()] for line in lines]
+    return [line if line.startswith("error: ") else [float(word.replace(",", ".")) for word in line.split()] for line in lines]
 
 
 def check(folder, option, sources, expected, *args, ranks=1):
     """An expected text is part of the message; expected numbers are exact."""
-    for source, result, wanted in zip(sources, read(folder, option, sources, *args, ranks=ranks), expected):
+    def fits(source, result, wanted):
         if isinstance(wanted, str):
-            assert str(result).startswith(f"error: {option} {source}: ") and wanted in result, (result, wanted)
-        else:
-            assert result == wanted, (source, result)
+            return str(result).startswith(f"error: {option} {source}: ") and wanted in result
+        return result == wanted
+
+    cases = zip(sources, read(folder, option, sources, *args, ranks=ranks), expected)
+    wrong = [str(case) for case in cases if not fits(*case)]
+    assert not wrong, "\n".join(wrong)
 
 
 @ranks
@@ -89,7 +92,7 @@ def test_text_profiles(tmp_path, ranks):
         ("0.5 3\n1 3\n", [3, 3, 3, 3]), ("0.5 1\n1 9\n", [0.5, 1, 5, 9]), ("0.5 4\n1 0\n", [4, 4, 2, 0]),
     ]
     sources = save(tmp_path, [text for text, _ in cases]) + ["absent", ".", "0.in:/x"]
-    check(tmp_path, "-profile", sources, [x for _, x in cases] + ["No such file", "a folder", "not an HDF5"],
+    check(tmp_path, "-profile", sources, [x for _, x in cases] + ["No such file", "a folder", "no column '/x'"],
           ranks=ranks)
 
 
@@ -224,7 +227,7 @@ def test_long_profiles_cross_blocks_and_ranks(tmp_path):
 
 @ranks
 def test_series(tmp_path, ranks):
-    u = list(np.interp(np.arange(-1, 10) / 4, [0, 1, 2], [1, 5, -3]))
+    u = [0, 1, 1, 5, 2, -3]
     cases = [("0,1\n1,5\n2,-3\n", u), ("u;Time (s)\n-3;2\n5,0;1\n1;0\n".encode("utf-16"), u),
              ("1\n2\n", "line 1 has one value"), ("t,u\n0,\n1,5\n", "line 2: a cell is empty"),
              ("0 1\n2 1\n1 1\n", "line 3: t = 1 is out of order")]

@@ -243,13 +243,36 @@ static bool CheckOneColumn(const Choice *c)
          Fail(c->failure, "line %lld has one value; each row needs %s and %s", number, request->axis, request->value);
 }
 
+/* Clock times alone cannot show a day without rows, so a column of dates must not be passed over. */
+static bool CheckBareClock(const Choice *c)
+{
+  static const char *const words[] = {"date", "datum", "day", NULL};
+  const Heading           *h       = &c->heading;
+  int                      dates   = NO_COLUMN;
+  Cells                    cells;
+  Stamp                    stamp;
+
+  PreambleSplit(h->preamble, h->first->text, h->preamble->delimiter, &cells);
+  if (strchr(h->preamble->selector, '@') || !CellsFindStamp(&cells, c->columns->axis, &stamp) || stamp.orders)
+    return true;
+  for (int i = 0; i < cells.count; i++)
+    if (CellsFindStamp(&cells, i, &stamp) && stamp.orders) dates = i;
+  for (int k = 0; k < PREAMBLE_HEADERS; k++)
+    for (int i = HeadingGetNames(h, k, &cells) ? cells.count - 1 : -1; i >= 0; i--)
+      if (i != c->columns->axis && HeadingIsAnyOf(cells.cell[i], words, false)) dates = i;
+  return dates == NO_COLUMN || Fail(c->failure,
+                                    "the dates of column %d cannot be joined to the times of column %d; put them side "
+                                    "by side, as in 2026-03-01, or write FILE:%d@%d for the times alone",
+                                    dates + 1, c->columns->axis + 1, c->columns->value + 1, c->columns->axis + 1);
+}
+
 bool ColumnsChoose(const Preamble *p, const Line *first, const Line *second, Columns *columns, Failure *failure)
 {
   Choice c = {.columns = columns, .failure = failure};
 
   HeadingBegin(p, first, second, &c.heading);
   *columns = (Columns){.margin = c.heading.margin, .count = c.heading.shape.count, .axis = NO_COLUMN};
-  if (p->declared.line && c.heading.shape.count != p->declared.columns)
+  if (p->declared.line && (c.heading.shape.count > p->declared.columns || c.heading.shape.width < p->declared.columns))
     return Fail(failure, "line %lld has %d columns, but line %lld declares %lld; write each row on one line",
                 first->number, c.heading.shape.count, p->declared.line, p->declared.columns);
   if (!(*p->selector ? ChooseBySelector(&c) : ChooseByDefault(&c))) return false;
@@ -262,5 +285,5 @@ bool ColumnsChoose(const Preamble *p, const Line *first, const Line *second, Col
          p->request->length > 0 ? "positions" : "times");
     return HeadingList(&c.heading, failure);
   }
-  return CheckLineAbove(&c);
+  return CheckLineAbove(&c) && CheckBareClock(&c);
 }

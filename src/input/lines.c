@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define MAX_CELL_LINES 50
+
 /* Whether the text starts with a cell that a spreadsheet could not show. A rule of # signs, bare or round a title, is
    none. */
 static bool StartsWithFailedCell(const char text[])
@@ -53,6 +55,43 @@ static bool IsBlank(const char text[])
   return !text[strspn(text, " \t\v\f,;|\"")] && strcmp(text, "\"\"") != 0;
 }
 
+/* Whether the text ends within a cell that starts with a quote after a delimiter. A lone quote means ditto. */
+static bool EndsInQuote(const char text[])
+{
+  const char *open = NULL;
+
+  for (const char *quote = text; (quote = strchr(quote, '"')); quote++) {
+    if (open && quote[1] == '"') quote++;
+    else if (open) open = NULL;
+    else if (quote == text || strchr(",;|\t", quote[-1])) open = quote;
+  }
+  return open && open > text && open[1] && !strchr(",;|\t", open[1]);
+}
+
+/* A spreadsheet's cell may hold several lines. They are joined with spaces, in the file's own buffer. */
+static bool JoinQuotedLines(Lines *lines)
+{
+  char           *text  = lines->file.line;
+  const long long first = lines->file.number;
+
+  while (EndsInQuote(text)) {
+    const size_t n     = strlen(text);
+    char        *start = strdup(text);
+    const bool   ok    = start && lines->file.number < first + MAX_CELL_LINES &&
+                    TextNextLine(&lines->file, lines->failure) && n + strlen(text) < TEXT_MAX_LINE;
+
+    if (ok) {
+      TextSimplify(text);
+      memmove(text + n + 1, text, strlen(text) + 1);
+      memcpy(text, start, n);
+      text[n] = ' ';
+    }
+    free(start);
+    if (!ok) return !lines->file.failed && Fail(lines->failure, "line %lld: a quote is not closed", first);
+  }
+  return true;
+}
+
 static bool ReadAhead(Lines *lines)
 {
   char *text = lines->file.line;
@@ -66,15 +105,15 @@ static bool ReadAhead(Lines *lines)
       if (!line.blank) line.blank = lines->file.number;
       continue;
     }
-    size       = strlen(text) + 1;
-    line.whole = malloc(2 * size);
-    if (!line.whole) {
-      lines->failed = true;
-      return Fail(lines->failure, "out of memory");
-    }
-    line.text       = memcpy(line.whole + size, memcpy(line.whole, text, size), size);
     line.number     = lines->file.number;
     line.is_comment = IsComment(text);
+    lines->failed   = !line.is_comment && !JoinQuotedLines(lines);
+    if (lines->failed) return false;
+    size          = strlen(text) + 1;
+    line.whole    = malloc(2 * size);
+    lines->failed = !line.whole;
+    if (!line.whole) return Fail(lines->failure, "out of memory");
+    line.text = memcpy(line.whole + size, memcpy(line.whole, text, size), size);
     if (!line.is_comment) CutComment(line.text);
     lines->ahead[(lines->start + lines->count++) % LINES_AHEAD] = line;
     return true;

@@ -188,9 +188,10 @@ static bool FinishDates(Reader *r)
 /* With white space for a delimiter, an empty cell shifts the others. Otherwise named columns keep their places. */
 static bool HasColumns(const Reader *r, const Cells *cells)
 {
-  const Columns *c        = &r->columns;
-  const bool     may_lack = r->preamble.delimiter != ' ' && !r->preamble.declared.line && (c->labelled || c->picked);
-  bool           fits     = cells->count == c->count || (may_lack && cells->count < c->count);
+  const Columns *c = &r->columns;
+  const bool     may_lack =
+      r->preamble.delimiter != ' ' && cells->width >= r->preamble.declared.columns && (c->labelled || c->picked);
+  bool fits = cells->count == c->count || (may_lack && cells->count < c->count);
 
   fits = fits && c->axis < cells->count && c->value < cells->count;
   for (int i = 0; fits && i < c->margin; i++) fits = !*cells->cell[i];

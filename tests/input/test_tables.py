@@ -67,6 +67,8 @@ def test_columns(tmp_path):
         ("t,a,t,b\n0,1,0,3\n1,1,60,4\n2,1,180,5\n", ":b", Q), ('"s" "q"\n"1" 0 3\n"2" 60 4\n"3" 180 5\n', ":q", Q),
         ("time q flag\n2026-03-01 10:00 3 ok\n2026-03-01 10:01 4 ok\n2026-03-01 10:03 5 low\n", ":q", Q),
         ("t,note,q\n0,a #1,3\n60,5 % off,4\n180,,5\n", ":q", Q), ("t,a@b\n0,3\n60,4\n180,5\n", ":a@b", Q),
+        (LOGGER.replace("left", "le\n\nft").replace("Flow, ", "Flow,\n"), ":Flow", Q),
+        (LOGGER.replace('top"', "top"), ":4", "line 6: a quote is not closed"),
         (LOGGER, "", "FILE:COLUMN, by its number or header. The columns are 1 'No.', 2 'Date Time', 3 'T (°C)'"),
         (GAUGE, ":flow", "no column 'flow'; give a header, or a number from 1 to 8. The columns are 1 'agency_cd'"),
         (LOGGER, ":0", "no column '0'"), (LOGGER, ":7", "from 1 to 6"), (LOGGER, ":2", "column 2 holds times"),
@@ -74,6 +76,8 @@ def test_columns(tmp_path):
         (PLAIN, ":1", "no column before column 1"), (PLAIN.replace("a,b", "b (m),b (s)"), ":b", "several columns"),
         (PLAIN.replace("a,b,c", "1,2,3"), ":2", "both the number"), ("t,q\n0,0,3,5\n1,0,4,5\n", ":2", "more cells"),
         ("Date,Time,q\n2026-03-01,1000,3\n2026-03-02,1015,4\n", ":q", "write FILE:3@1 or FILE:3@2"),
+        ("date,time,q\n46082,10:00,3\n46084,11:00,4\n", ":q", "dates of column 1 cannot be joined"),
+        ("date,q,time\n2026-03-01,3,10:00\n2026-03-03,4,11:00\n", ":q", "dates of column 1 cannot be joined"),
         ("count,Elapsed,q\n1,0,3\n2,60,4\n", ":q", "may be in column 1 or 2"),
         (PLAIN.replace("60,7,4", "60,7,1,004"), ":b", "line 3 does not have the columns")], ranks=2)
     check_cases(tmp_path, "-profile", [

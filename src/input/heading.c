@@ -84,8 +84,11 @@ bool HeadingGetNames(const Heading *h, int k, Cells *names)
   /* R writes no name for its column of row names, which it quotes. */
   if (count - h->margin < 3 || h->stamp == 0 || (*p->selector && *h->first->text != '"')) return false;
   for (const char *d = delimiters; *d; d++) {
+    bool plausible = *h->first->text == '"';
+
     HeadingSplit(p, header, false, *d, names);
-    if (names->count != count - 1) continue;
+    for (int i = 0; i < names->count; i++) plausible |= CellIsNamed(names->cell[i], p->request->axis);
+    if (names->count != count - 1 || !plausible) continue;
     InsertBlanks(names, 0, 1);
     return true;
   }

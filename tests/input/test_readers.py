@@ -69,7 +69,7 @@ def read(folder, option, sources, *args, ranks=1):
     done = run("tests/input/readers", option, ";".join(sources), *args, "-malloc_dump", cwd=folder, ranks=ranks)
     lines = done.stdout.splitlines()
     assert len(lines) == len(sources) and not done.stderr
-    return [line if line.startswith("error: ") else [float(word.replace(",", ".")) for word in line.split()] for line in lines]
+    return [line if line.startswith("error: ") else list(map(float, line.replace(",", ".").split())) for line in lines]
 
 
 def check(folder, option, sources, expected, *args, ranks=1):

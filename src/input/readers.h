@@ -3,10 +3,18 @@
 
 #include <petscmat.h>
 
+/* What u does between two rows. */
+typedef struct {
+  PetscReal integral, min, max;
+  PetscBool has_corner; /* at the first row, or between them */
+} SeriesSpan;
+
 /* A piecewise linear function of time, held by every rank. */
 typedef struct {
-  PetscInt   rows;
-  PetscReal *t, *u; /* t increases */
+  PetscInt    rows;
+  PetscReal  *t, *u; /* t increases */
+  PetscBool   dated; /* the file gave dates or clock times */
+  SeriesSpan *tree;  /* of spans, so that a question about many rows costs their logarithm; may be NULL */
 } Series;
 
 /* Fills X, whose entry i lies at z = (i + 1) length/n, from the file named by the value of `option`: text, or

@@ -321,7 +321,7 @@ static PetscErrorCode CheckBoundedWork(void)
 
 static PetscErrorCode CheckSeries(void)
 {
-  const Series series    = {7, (double[]){0, 1, 2, 3, 4, 4.01, 4.02}, (double[]){1, 1, 2, 3, 3, 103, 3}};
+  const Series series = {.rows = 7, .t = (double[]){0, 1, 2, 3, 4, 4.01, 4.02}, .u = (double[]){1, 1, 2, 3, 3, 103, 3}};
   const double corners[] = {1, 3, 4, 4.01, 4.02, 9};
   double       t         = -1, min, max;
 

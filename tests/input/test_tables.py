@@ -156,6 +156,17 @@ def test_modelica_tables(tmp_path):
         (MODELICA.replace("60, 9,", "60,"), ":2", "line 5 does not have the columns")])
 
 
+@pytest.mark.parametrize("rows", [129, 897, 20000])
+def test_questions_about_long_tables(tmp_path, rows):
+    """tests/input/series.c compares the answers of the tree with those of a walk along the rows."""
+    rng = random.Random(rows)
+    u = [0.0]
+    while len(u) < rows:
+        u += rng.choice([[u[-1]] * rng.randrange(rows // 3), [rng.gauss(0, 1) for _ in range(rng.randrange(200))]])
+    (tmp_path / "u.csv").write_text("".join(f"{i},{value}\n" for i, value in enumerate(u[:rows])))
+    run("tests/input/series", "-malloc_dump", cwd=tmp_path)
+
+
 def test_the_hosts_locale_plays_no_part(tmp_path, monkeypatch):
     """Turkish has a decimal comma, and its capital of i is not I."""
     if not shutil.which("localedef") or subprocess.run(

@@ -20,11 +20,11 @@ LYAP_EXTERN PetscErrorCode LyapModelLoad(MPI_Comm comm, const char path[], LyapM
 LYAP_EXTERN PetscErrorCode LyapModelDestroy(LyapModel *model);
 LYAP_EXTERN PetscErrorCode LyapModelView(LyapModel model, PetscViewer viewer);
 
-/* Each adds options, which outrank those that it has; -parameters is merged name by name. They are refused once a
-   LyapBalance or a LyapRun has the model. */
+/* Each adds options, which outrank those that it has; -parameters is merged name by name. They are refused while a
+   LyapBalance has the model, or a run of it is under way. */
 /* name is as for advect, with or without its dash: "a_source". value is NULL for a flag. */
 LYAP_EXTERN PetscErrorCode LyapModelSetOption(LyapModel model, const char name[], const char value[]);
-/* Those of PETSc's database. */
+/* Those of PETSc's database: advect's own, and any others that nothing has read yet. */
 LYAP_EXTERN PetscErrorCode LyapModelSetFromOptions(LyapModel model);
 /* A callback in place of the formula of an option such as "a_source", "c1", "b", "inflow", "x0" or "exact". The term is
    copied. Nothing is known of its jumps, and a run that has one cannot be resumed from its file. */
@@ -33,7 +33,8 @@ LYAP_EXTERN PetscErrorCode LyapModelSetTerm(LyapModel model, const char name[], 
 LYAP_EXTERN PetscErrorCode LyapModelSetUp(LyapModel model);
 
 /* Parameters are live: a new value reaches the terms, the parameters that are defined by it, and every LyapBalance that
-   has the model, with no new parse. A value that makes the model invalid is an error, and changes nothing. */
+   has the model, with no new parse. A value that makes the model invalid is an error when the model is next used; if
+   a LyapBalance has it, that is at once, and the value is taken back. */
 LYAP_EXTERN PetscErrorCode LyapModelSetParameter(LyapModel model, const char name[], PetscReal value);
 /* Takes back all values that were set. */
 LYAP_EXTERN PetscErrorCode LyapModelResetParameters(LyapModel model);

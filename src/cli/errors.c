@@ -7,7 +7,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#define PATIENCE 3.0 /* seconds that a failed rank waits for the others */
+#define WAIT_FOR_OTHERS 3.0 /* seconds that a failed rank waits for the others */
 
 static struct {
   const char      *program;
@@ -159,7 +159,7 @@ void ErrorsAgree(PetscErrorCode code)
   (void)MPI_Comm_size(errors.comm, &size);
   first = code ? rank : size;
   (void)MPI_Iallreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, errors.comm, &request);
-  if (code && !CompletesWithin(&request, PATIENCE)) Abort(code, rank, size);
+  if (code && !CompletesWithin(&request, WAIT_FOR_OTHERS)) Abort(code, rank, size);
   (void)MPI_Wait(&request, MPI_STATUS_IGNORE);
   if (first == size) return;
   if (rank == first) Print(code);

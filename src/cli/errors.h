@@ -2,7 +2,7 @@
 #pragma once
 
 #include <petscsys.h>
-#include "cli/arguments.h"
+#include "options/arguments.h"
 
 /* Makes PETSc record errors instead of printing them. Call it after MPI_Init() and before PetscInitialize(). argv and
    arguments are searched for the option that an error is about, and must last as long as PETSc. */

@@ -1,8 +1,7 @@
 #include "cli/program.h"
-#include "cli/arguments.h"
+#include "options/arguments.h"
 #include "cli/errors.h"
-#include "cli/expression.h"
-#include "cli/options.h"
+#include "options/options.h"
 #include "compat.h"
 
 #include <lyaptssys.h>
@@ -12,21 +11,12 @@
 static struct {
   const char              *name, *help;
   const OptionDeclaration *options;
+  Options                  database;
   Arguments                arguments;
   int                      argc;
   char                   **argv; /* as PETSc gets them */
   bool                     wants_help, wants_intro, wants_version;
 } program;
-
-static void Broadcast(Strings *strings, int rank)
-{
-  int size = (int)strings->size;
-
-  (void)MPI_Bcast(&size, 1, MPI_INT, 0, MPI_COMM_WORLD);
-  strings->size = (size_t)size;
-  if (rank != 0 && !(strings->text = malloc(strings->size + 1))) (void)MPI_Abort(MPI_COMM_WORLD, 1);
-  if (size) (void)MPI_Bcast(strings->text, size, MPI_CHAR, 0, MPI_COMM_WORLD);
-}
 
 /* Rank 0 reads the options files, and all ranks get the result. */
 static bool ShareArguments(int argc, char **argv, Failure *failure)
@@ -36,9 +26,8 @@ static bool ShareArguments(int argc, char **argv, Failure *failure)
 
   (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   if (rank == 0 && !ArgumentsAddCommand(arguments, program.options, argc, argv, failure)) ArgumentsDestroy(arguments);
-  Broadcast(&arguments->words, rank);
-  Broadcast(&arguments->origins, rank);
-  program.argv = calloc(arguments->words.size + 2, sizeof(*program.argv));
+  if (StringsBroadcast(MPI_COMM_WORLD, &arguments->words) && StringsBroadcast(MPI_COMM_WORLD, &arguments->origins))
+    program.argv = calloc(arguments->words.size + 2, sizeof(*program.argv));
   if (!program.argv) (void)MPI_Abort(MPI_COMM_WORLD, 1);
   return arguments->words.size > 0;
 }
@@ -99,27 +88,43 @@ static PetscErrorCode PrintHelp(MPI_Comm comm, const char format[], ...)
   return code;
 }
 
-PetscErrorCode ProgramReadParameters(void)
+static PetscErrorCode ReadParameters(void)
 {
   const char *text = NULL;
 
   PetscFunctionBeginUser;
   if (DeclaredFind(program.options, "", "parameters")) PetscCall(ProgramGetText("-parameters", &text, NULL));
-  PetscCall(ExpressionSetParameters(PETSC_COMM_WORLD, "-parameters", text));
-  PetscCall(OptionsNormalize(program.options));
+  PetscCall(OptionsSetParameters(&program.database, text));
+  PetscCall(OptionsNormalize(&program.database, program.options, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WarnOfUnused(void)
+{
+  PetscInt n;
+  char   **names, **values;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
+  for (PetscInt i = 0; i < n && PetscGlobalRank == 0; i++)
+    if (!OptionIsReadAtExit(names[i]))
+      (void)fprintf(stderr, "%s: warning: -%s had no effect on this run\n", program.name, names[i]);
+  PetscCall(PetscOptionsLeftRestore(NULL, &n, &names, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Run(PetscErrorCode (*run)(int *status), int *status)
 {
-  PetscBool trace = PETSC_FALSE;
-  char      version[256];
+  const Strings *idle  = &program.arguments.idle;
+  PetscBool      trace = PETSC_FALSE;
+  char           version[256];
 
   PetscFunctionBeginUser;
   /* A file size limit should be a write error. Being told to stop, or losing the reader of stdout, is not a fault. */
   (void)signal(SIGXFSZ, SIG_IGN);
   (void)signal(SIGTERM, SIG_DFL);
   (void)signal(SIGPIPE, SIG_DFL);
+  program.database.comm = PETSC_COMM_WORLD;
   PetscCall(ProgramGetFlag("-error_trace", &trace));
   ErrorsSetTrace(trace);
   if (program.wants_version) {
@@ -134,9 +139,11 @@ static PetscErrorCode Run(PetscErrorCode (*run)(int *status), int *status)
     PetscHelpPrintf = PrintHelp;
     PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
   }
-  PetscCall(ProgramReadParameters());
+  PetscCall(ReadParameters());
+  for (size_t at = 0; at < idle->size; at += strlen(idle->text + at) + 1)
+    (void)fprintf(stderr, "%s: warning: the options file %s sets nothing\n", program.name, idle->text + at);
   PetscCall(run(status));
-  if (!program.wants_help) PetscCall(OptionsWarnUnused(program.name));
+  if (!program.wants_help) PetscCall(WarnOfUnused());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,15 +191,7 @@ int ProgramMain(int argc, char **argv, const char name[], const char help[], Pet
 
 const OptionDeclaration *ProgramFindOption(const char name[])
 {
-  return DeclaredFind(program.options, OptionsFields(program.options), name);
-}
-
-bool ProgramNameIsOption(const char name[])
-{
-  char prefix[OPTION_MAX_NAME];
-
-  (void)snprintf(prefix, sizeof(prefix), "%s_", name);
-  return OptionIsGeneral(prefix);
+  return DeclaredFind(program.options, OptionsFields(&program.database, program.options), name);
 }
 
 PetscErrorCode ProgramCheckOptions(void)
@@ -205,6 +204,26 @@ PetscErrorCode ProgramCheckOptions(void)
     PetscCall(PetscOptionsSetValue(NULL, "-options_left", "0"));
     exit(Finish(PETSC_SUCCESS, 0));
   }
-  PetscCall(OptionsRefuseUnknown(program.options));
+  PetscCall(OptionsRefuseUnknown(&program.database, program.options));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProgramGetInt(const char option[], PetscInt64 min, PetscInt64 max, PetscInt64 *value, PetscBool *set)
+{
+  return OptionsGetInt(&program.database, option, min, max, value, set);
+}
+
+PetscErrorCode ProgramGetReal(const char option[], PetscReal min, PetscReal max, PetscReal *value, PetscBool *set)
+{
+  return OptionsGetReal(&program.database, option, min, max, value, set);
+}
+
+PetscErrorCode ProgramGetText(const char option[], const char **value, PetscBool *set)
+{
+  return OptionsGetText(&program.database, option, value, set);
+}
+
+PetscErrorCode ProgramGetFlag(const char option[], PetscBool *value)
+{
+  return OptionsGetFlag(&program.database, option, value);
 }

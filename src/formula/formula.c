@@ -127,20 +127,27 @@ int FormulaVariable(Formula *f, int variable)
   return Add(f, node);
 }
 
+int FormulaParameter(Formula *f, int parameter)
+{
+  return Add(f, (FormulaNode){.op = OP_PARAMETER, .variable = parameter});
+}
+
 int FormulaOperation(Formula *f, Operation op, int a, int b, int c)
 {
   const int   arity = OperationArity(op);
   FormulaNode node  = {.op = op, .in = {a, arity > 1 ? b : 0, arity > 2 ? c : 0}};
   double      x[3];
+  bool        constant = true;
 
   for (int k = 0; k < 3; k++) {
     const FormulaNode *in = &f->nodes[node.in[k]];
 
-    x[k] = in->value;
+    x[k]     = in->value;
+    constant = constant && in->op == OP_CONSTANT;
     node.uses.bits[0] |= in->uses.bits[0];
     node.uses.bits[1] |= in->uses.bits[1];
   }
-  if (VariableSetIsWithin(node.uses, (VariableSet){0})) return FormulaConstant(f, OperationApply(op, x[0], x[1], x[2]));
+  if (constant) return FormulaConstant(f, OperationApply(op, x[0], x[1], x[2]));
   return Add(f, node);
 }
 

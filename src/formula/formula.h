@@ -14,6 +14,7 @@
 #define FORMULA_OPERATION(name) OP_##name,
 typedef enum {
   OP_CONSTANT, OP_VARIABLE,
+  OP_PARAMETER, /* number `variable`; only in a formula as it was typed, before FormulaFold() */
   /* one operand */
   OP_COPY, OP_NEGATE, OP_ABS, OP_SIGN, OP_RINT, OP_FLOOR, OP_CEIL, OP_SQRT,
   FORMULA_BASIC_FUNCTIONS(FORMULA_OPERATION) FORMULA_OTHER_FUNCTIONS(FORMULA_OPERATION)
@@ -79,6 +80,7 @@ typedef struct {
 bool FormulaBegin(Formula *f);
 int  FormulaConstant(Formula *f, double value);
 int  FormulaVariable(Formula *f, int variable);
+int  FormulaParameter(Formula *f, int parameter);
 int  FormulaOperation(Formula *f, Operation op, int a, int b, int c);
 /* A node of another formula, whose operands have become the nodes copy[node->in[k]]. */
 int FormulaCopyNode(Formula *f, const FormulaNode *node, const int copy[]);

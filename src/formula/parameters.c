@@ -84,6 +84,35 @@ bool ParametersParse(const char list[], int *count, Parameter parameters[PARAMET
   *count = 0;
   if (!copy) return Fail(failure, "out of memory");
   ok = Split(copy, &n, definitions, failure) && Resolve(n, definitions, count, parameters, failure);
+  for (int i = 0; ok && i < n; i++) {
+    const Parameter displaced = parameters[i];
+    int             k         = i;
+
+    while (strcmp(parameters[k].name, definitions[i].name) != 0) k++;
+    parameters[i] = parameters[k];
+    parameters[k] = displaced;
+  }
   free(copy);
   return ok;
+}
+
+bool ParametersEvaluate(const Parameters *parameters, const char text[], double *value)
+{
+  const FormulaNames names = {
+      .nparameters = parameters->count, .parameters = parameters->list, .hides_e = parameters->hides_e};
+  Formula    formula;
+  Failure    ignored;
+  const bool ok = FormulaParse(text, &names, &formula, &ignored);
+
+  if (ok) *value = FormulaRoot(&formula)->value;
+  FormulaDestroy(&formula);
+  return ok;
+}
+
+int ParametersFind(const Parameters *parameters, const char name[])
+{
+  int k = parameters->count - 1;
+
+  while (k >= 0 && strcmp(parameters->list[k].name, name) != 0) k--;
+  return k;
 }

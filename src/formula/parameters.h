@@ -5,5 +5,15 @@
 
 #define PARAMETERS_MAX 256
 
-/* A value may use the other parameters, in any order. */
+typedef struct {
+  int       count;
+  Parameter list[PARAMETERS_MAX];
+  bool      hides_e; /* as in FormulaNames */
+} Parameters;
+
+/* Whether text is a formula in numbers and parameters alone, such as 2*pi. */
+bool ParametersEvaluate(const Parameters *parameters, const char text[], double *value);
+/* The place of a name in the list, or -1. */
+int ParametersFind(const Parameters *parameters, const char name[]);
+/* A value may use the other parameters, in any order. They keep the order of the list. */
 bool ParametersParse(const char list[], int *count, Parameter parameters[PARAMETERS_MAX], Failure *failure);

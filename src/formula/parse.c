@@ -132,11 +132,12 @@ static bool RefuseName(Parser *p, const char *start, const char name[])
     if (p->names.variables[i]) Append(list, sizeof(list), ", ", p->names.variables[i]);
   if (p->names.integrand_variables) Append(list, sizeof(list), ", ", "integral(EXPR)");
   for (int i = 0; i < p->names.nparameters; i++) Append(list, sizeof(list), ", ", p->names.parameters[i].name);
-  (void)snprintf(reason, sizeof(reason), "unknown name '%.80s'; this formula may use %s%spi and e", name,
+  (void)snprintf(reason, sizeof(reason), "unknown name '%.80s'; this formula may use %s%spi and %s", name,
                  *list ? list + 2 : "",
                  !*list                             ? ""
                  : strlen(list) + 1 == sizeof(list) ? "..., "
-                                                    : ", ");
+                                                    : ", ",
+                 p->names.hides_e ? "exp(1)" : "e");
   return Refuse(p, start, reason);
 }
 
@@ -155,8 +156,7 @@ static bool ParseNumber(Parser *p)
     if (isdigit((unsigned char)*exponent)) end = exponent + strspn(exponent, digits);
   }
   if (!(number = strndup(start, (size_t)(end - start)))) return Fail(p->failure, "out of memory");
-  if (strpbrk(number, "dD")) number[strcspn(number, "dD")] = 'e';
-  value = strtod(number, NULL);
+  if (!TextToNumber(number, '.', &value)) value = NAN;
   free(number);
   p->at = end;
   if (!isfinite(value)) return Refuse(p, start, "the number is too large for double precision");
@@ -233,7 +233,8 @@ static bool ParseName(Parser *p)
   for (int i = 0; i < p->names.nvariables; i++)
     if (FormulaIsSpelled(p->names.variables[i], name, strlen(name))) return Yield(p, FormulaVariable(p->formula, i));
   for (const Parameter *k = p->names.parameters; k && k < p->names.parameters + p->names.nparameters; k++)
-    if (!strcmp(name, k->name)) return Yield(p, FormulaConstant(p->formula, k->value));
+    if (!strcmp(name, k->name)) return Yield(p, FormulaParameter(p->formula, (int)(k - p->names.parameters)));
+  if (p->names.hides_e && !strcmp(name, "e")) return RefuseName(p, start, name);
   if (!strcmp(name + (*name == '_'), "pi")) return Yield(p, FormulaConstant(p->formula, M_PI));
   if (!strcmp(name + (*name == '_'), "e")) return Yield(p, FormulaConstant(p->formula, M_E));
   for (size_t i = 0; i < COUNT(functions); i++)
@@ -309,19 +310,45 @@ static bool ParseCondition(Parser *p)
 }
 // NOLINTEND(misc-no-recursion)
 
-bool FormulaParse(const char text[], const FormulaNames *names, Formula *formula, Failure *failure)
+bool FormulaParseTyped(const char text[], const FormulaNames *names, Formula *typed, Failure *failure)
 {
   Spelling spelling;
-  Formula  typed = {0};
-  Parser   p     = {&spelling, spelling.plain, .depth = -1, .names = *names, .formula = &typed, .failure = failure};
-  bool     ok;
+  Parser   p = {&spelling, spelling.plain, .depth = -1, .names = *names, .formula = typed, .failure = failure};
 
-  *formula = (Formula){0};
+  *typed = (Formula){0};
   if (names->nvariables > FORMULA_MAX_VARIABLES)
     return Fail(failure, "a formula has at most %d variables", FORMULA_MAX_VARIABLES);
-  ok = SpellingSimplify(text, &spelling, failure) && (FormulaBegin(&typed) || Fail(failure, "out of memory")) &&
-       ParseCondition(&p) && (!*p.at || RefuseAfterValue(&p, "this parenthesis closes nothing")) &&
-       ((FormulaFinish(&typed, p.value) && FormulaCollectTerms(&typed, formula)) || Fail(failure, "out of memory"));
+  return SpellingSimplify(text, &spelling, failure) && (FormulaBegin(typed) || Fail(failure, "out of memory")) &&
+         ParseCondition(&p) && (!*p.at || RefuseAfterValue(&p, "this parenthesis closes nothing")) &&
+         (FormulaFinish(typed, p.value) || Fail(failure, "out of memory"));
+}
+
+bool FormulaFold(const Formula *typed, const Parameter parameters[], Formula *formula)
+{
+  Formula folded;
+  int    *copy = calloc((size_t)typed->count, sizeof(*copy));
+  bool    ok   = FormulaBegin(&folded) && copy;
+
+  *formula = (Formula){0};
+  for (int i = 0; ok && i < typed->count; i++) {
+    const FormulaNode *node = &typed->nodes[i];
+
+    if (node->op == OP_PARAMETER) copy[i] = FormulaConstant(&folded, parameters[node->variable].value);
+    else copy[i] = FormulaCopyNode(&folded, node, copy);
+  }
+  ok = ok && FormulaFinish(&folded, copy[typed->count - 1]) && FormulaCollectTerms(&folded, formula);
+  FormulaDestroy(&folded);
+  free(copy);
+  return ok;
+}
+
+bool FormulaParse(const char text[], const FormulaNames *names, Formula *formula, Failure *failure)
+{
+  Formula typed;
+  bool    ok = FormulaParseTyped(text, names, &typed, failure);
+
+  *formula = (Formula){0};
+  ok       = ok && (FormulaFold(&typed, names->parameters, formula) || Fail(failure, "out of memory"));
   FormulaDestroy(&typed);
   return ok;
 }

@@ -22,9 +22,15 @@ typedef struct {
   /* Gives the variable that stands for the integral. It may move the integrand away, leaving {0}. */
   bool (*add_integral)(void *ctx, Formula *integrand, int *variable, Failure *failure);
   void *ctx;
+  bool  hides_e; /* a field has this name, so it is not the constant even where the field may not be used */
 } FormulaNames;
 
-/* Call FormulaDestroy() whatever the result. The reason for a failure shows the place, as SpellingFailAt() does. */
+/* Call FormulaDestroy() whatever the result. The reason for a failure shows the place, as SpellingFailAt() does. The
+   formula, and each integrand, is as it was typed: the parameters are nodes. */
+bool FormulaParseTyped(const char text[], const FormulaNames *names, Formula *typed, Failure *failure);
+/* Puts in the parameters' values, and folds the constants. False if memory is short. */
+bool FormulaFold(const Formula *typed, const Parameter parameters[], Formula *formula);
+/* Both in turn. */
 bool FormulaParse(const char text[], const FormulaNames *names, Formula *formula, Failure *failure);
 /* The same for a formula in no variable, such as 2*pi. */
 bool FormulaParseConstant(const char text[], int nparameters, const Parameter parameters[], double *value,

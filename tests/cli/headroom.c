@@ -1,5 +1,5 @@
 /* Prints the memory that advect would find under each root given, and what limits it. */
-#include "cli/advect/memory.c" // NOLINT(bugprone-suspicious-include): it is in no library
+#include "run/headroom.c" // NOLINT(bugprone-suspicious-include): the library hides it
 
 int main(int argc, char **argv)
 {

@@ -85,7 +85,7 @@ def test_run_that_falls_short_is_replaced(tmp_path, ranks, frames):
     first, last = re.findall(r"chose (.*), and expects", r.stdout)
     assert r.stdout.count("again ") == r.stdout.count("file ") == 1 and first != last and not r.stderr
     assert 1e-9 < largest_error(r, lambda z, t: grown(pulse(z - t), t)) <= 1e-8
-    assert len(r.t) == frames + 1 and r.attrs["steps"] == len(r.history["t"])
+    assert len(r.t) == frames + 1 and r.attrs["steps"] == (r.history["dt"] > 0).sum()
     assert last.split(" ", 4)[4] + "\n" in r.attrs["options"]
     typed = advect(tmp_path, f"{last} -ts_max_time 0.5 -frames {frames}", name="typed.h5")
     assert typed.x.tobytes() == r.x.tobytes()

@@ -1,6 +1,6 @@
 /* Scopes, derivatives, bounds, breaks and integrals of typed formulas and tables, against closed forms, difference
    quotients and samples. */
-#include "cli/expression.h"
+#include "model/expression.h"
 #include "cli/program.h"
 #include "compat.h"
 #include "input/readers.h"
@@ -63,7 +63,7 @@ static PetscErrorCode CheckScope(void)
     for (int i = 0; i < POINTS; i++) arrays[v][i] = v * i;
   }
   (void)stpcpy(end, "u1*sin(t*out( u3 ))+integral(u2*t)*integral(u69)^2-integral( u2 * t )");
-  PetscCall(ExpressionCreateInScope(SELF, "-formula", text, &(Scope){ARRAYS + 2, names, 2, &integrals}, &e));
+  PetscCall(ExpressionCreateInScope(SELF, "-formula", text, &(Scope){ARRAYS + 2, names, 2, &integrals, NULL}, &e));
   PetscCall(ExpressionDifferentiate(e, ARRAYS + 3, &d));
   PetscCheck(integrals.count == 2, SELF, PETSC_ERR_PLIB, "equal integrals are one");
   for (int call = 0; call < 2; call++, scalars[0] = 2) {

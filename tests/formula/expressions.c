@@ -1,7 +1,8 @@
 /* Typed formulas against C, against muparser, and against themselves on other lengths and targets. With -formula it
    prints what it finds about that one. */
-#include "cli/expression.h"
+#include "model/expression.h"
 #include "cli/program.h"
+#include "options/options.h"
 #include "compat.h"
 #include "formula/evaluator.h"
 #include "formula/parse.h"
@@ -189,9 +190,14 @@ static PetscErrorCode Describe(const char text[])
   PetscBool       uses_x, uses_z;
   PetscInt        degree;
   Expression      e;
+  Options         options = {.comm = PETSC_COMM_WORLD};
+  const char     *list    = NULL;
 
   PetscFunctionBeginUser;
-  PetscCall(ExpressionCreate(PETSC_COMM_WORLD, "-formula", text, 2, names, &e));
+  PetscCall(OptionsGetText(&options, "-parameters", &list, NULL));
+  PetscCall(OptionsSetParameters(&options, list));
+  PetscCall(ExpressionCreateInScope(PETSC_COMM_WORLD, "-formula", text,
+                                    &(Scope){.nvariables = 2, .names = names, .parameters = &options.parameters}, &e));
   PetscCall(ExpressionUses(e, 0, &uses_x));
   PetscCall(ExpressionUses(e, 1, &uses_z));
   PetscCall(ExpressionEvaluate(e, 1, (const PetscReal *[]){uses_x ? &x : NULL, uses_z ? &z : NULL}, &value));

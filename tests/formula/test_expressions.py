@@ -35,7 +35,7 @@ def test_polynomials():
 
 def test_parameters():
     value, unknown, clash = describe(["k_2*x+K", "q", "K"], "-parameters", "k_2=2*K, K = max(1,3),")
-    assert value.split() == ["6", "3", "6"] and "may use x, z, K, k_2, pi and e" in unknown and clash.split()[0] == "3"
+    assert value.split() == ["6", "3", "6"] and "may use x, z, k_2, K, pi and e" in unknown and clash.split()[0] == "3"
     assert "z is a variable of this formula" in describe(["x"], "-parameters", "z=1")[0]
 
 

@@ -1,5 +1,5 @@
 /* An options file, whose lines are read as the command line is. It gives options, each with at most one value. */
-#include "cli/arguments.h"
+#include "options/arguments.h"
 #include "fuzz.h"
 
 #include <string.h>

@@ -1,13 +1,10 @@
 /* advect: transport equations over MPI ranks, with their fields written to HDF5. */
-#include "fit.h"
-#include "run.h"
 #include "cli/program.h"
-
-/* The first that the options need is used, and the last otherwise. */
-static const EngineType *const engines[] = {&BalanceEngine, &TransportEngine};
-#define ENGINES PETSC_STATIC_ARRAY_LENGTH(engines)
-
-static const Option *tables[ENGINES + 2];
+#include "compat.h"
+#include "options/table.h"
+#include "progress.h"
+#include <lyaptsrun.h>
+#include <signal.h>
 
 static const char introduction[] =
     "Solves  x_t + c x_z = (D x_z)_z + b x + s  for one field or several, in 1 to 3 dimensions, by upwind elements of\n"
@@ -21,66 +18,94 @@ static const char stepping[] =
     "At order 1, -ts_smallgain_variant chooses among three schemes: retimed (explicit, the fastest, c dt/dz <= 1),\n"
     "sweep (implicit upwind, any step) and literal (explicit and stable at any step, but it lags).\n";
 
-static PetscErrorCode ChooseEngine(const Settings *settings, const EngineType **type)
-{
-  PetscBool needed = PETSC_FALSE;
-  PetscReal format = 0;
+static volatile sig_atomic_t caught;
 
-  PetscFunctionBegin;
-  if (settings->earlier) PetscCall(RunFileGetReal(settings->earlier, "format_version", &format));
-  for (size_t k = 0; k < ENGINES && !needed; k++) {
-    *type = engines[k];
-    /* A restart asks too, so that an option which only this question reads, such as -order 1, counts as used. */
-    if (k + 1 < ENGINES) PetscCall(engines[k]->is_needed(&needed));
-    if (settings->earlier) needed = engines[k]->format == format;
-  }
-  PetscCheck(needed || !settings->earlier, PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED,
-             "%s is damaged: there is no format version %.6g", settings->restart, format);
-  PetscFunctionReturn(PETSC_SUCCESS);
+static void Catch(int number)
+{
+  caught = number;
+}
+
+static void Listen(void)
+{
+  struct sigaction action = {.sa_handler = Catch, .sa_flags = SA_RESTART};
+
+  sigemptyset(&action.sa_mask);
+  sigaction(SIGTERM, &action, NULL);
+  sigaction(SIGINT, &action, NULL);
+  sigaction(SIGUSR1, &action, NULL);
+  /* The run matters more than a reader of its progress who has left, as `head` does. */
+  sigaction(SIGPIPE, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
+}
+
+static void Print(LyapRunMessage kind, const char text[], void *progress)
+{
+  ProgressClear(progress);
+  if (kind == LYAP_RUN_WARNING) fprintf(stderr, "advect: warning: %s\n", text);
+  else fputs(text, stdout);
+  fflush(stdout);
+}
+
+static void Watch(const LyapRunProgress *now, const char **stop, void *progress)
+{
+  if (caught) *stop = caught == SIGTERM ? "SIGTERM" : caught == SIGINT ? "SIGINT" : "SIGUSR1";
+  ProgressShow(progress, now);
+}
+
+/* The path is quoted for a shell, so that the command can be pasted. */
+static void SayHowToResume(const char cause[], PetscReal t, const char path[])
+{
+  const char *const quote =
+      path[strspn(path, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+./")] ? "'" : "";
+
+  printf("stopped  by %s at t = %g. Resume with: advect -restart %s", cause, t, quote);
+  for (; *path; path++) fputs(*path == '\'' ? "'\\''" : (char[]){*path, 0}, stdout);
+  printf("%s\n", quote);
+  fflush(stdout);
 }
 
 static PetscErrorCode Advect(int *status)
 {
-  Settings settings;
-  Engine   engine = {.settings = &settings};
-  Stop     stop;
+  const char *cause, *path = NULL;
+  PetscBool   quiet = PETSC_FALSE;
+  Progress    progress;
+  LyapModel   model;
+  LyapRun     run;
+  PetscReal   t;
 
   PetscFunctionBegin;
   *status = 0;
-  StopListen(&stop);
-  PetscCall(SettingsLoad(tables, &settings));
-  stop.limit = settings.wall_time;
-  PetscCall(ChooseEngine(&settings, &engine.type));
-  PetscCall(engine.type->create(&engine));
-  PetscCall(ProgramCheckOptions());
-  PetscCall(SettingsCheckOutput(&settings));
-  for (PetscBool again = PETSC_TRUE; again;) {
-    const size_t given = settings.options ? strlen(settings.options) : 0;
+  Listen();
+  PetscCall(LyapModelCreate(PETSC_COMM_WORLD, &model));
+  PetscCall(LyapModelSetFromOptions(model));
+  PetscCall(ProgramGetText("-o", &path, NULL));
+  PetscCall(ProgramGetText("-restart", &path, NULL));
+  PetscCall(ProgramGetFlag("-quiet", &quiet));
+  ProgressCreate(&progress, !quiet && !PetscGlobalRank);
 
-    if (engine.type->choose_grid && !settings.earlier) PetscCall(engine.type->choose_grid(&engine));
-    PetscCall(CheckMemory(&engine));
-    PetscCall(engine.type->build(&engine));
-    PetscCall(RunSolve(&engine, &stop, &again));
-    if (settings.options) settings.options[given] = 0; /* what that run has found and kept */
-  }
-  PetscCall(engine.type->destroy(&engine));
-  PetscCall(SettingsDestroy(&settings));
+  PetscCall(LyapRunCreate(model, &run));
+  if (!path) PetscCall(LyapRunSetOutput(run, "advect.h5"));
+  PetscCall(LyapRunSetKeepResults(run, PETSC_FALSE));
+  PetscCall(LyapRunSetMessageHandler(run, Print, &progress));
+  PetscCall(LyapRunSetMonitor(run, Watch, &progress));
+  PetscCall(LyapRunSetUp(run));
+  PetscCall(ProgramCheckOptions());
+  PetscCall(LyapRunSolve(run));
+  PetscCall(LyapRunGetStop(run, &cause, &t, &path));
+  if (cause && !PetscGlobalRank) SayHowToResume(cause, t, path);
+  PetscCall(LyapRunDestroy(&run));
+  PetscCall(LyapModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
-  static char              help[1 << 14];
-  static OptionDeclaration declared[128];
-  FILE                    *text = fmemopen(help, sizeof(help), "w");
+  static char help[1 << 14];
+  FILE       *text = fmemopen(help, sizeof(help), "w");
 
   if (!text) return 1;
-  for (size_t k = 0; k < ENGINES; k++) tables[k] = engines[k]->options;
-  tables[ENGINES] = DriverOptions;
   fputs(introduction, text);
-  OptionPrintHelp(tables, text);
+  OptionPrintHelp(text);
   fputs(stepping, text);
   fclose(text);
-  if (!OptionDeclare(tables, PETSC_STATIC_ARRAY_LENGTH(declared), declared)) return 1;
-  return ProgramMainDeclared(argc, argv, "advect", help, declared, Advect);
+  return ProgramMainDeclared(argc, argv, "advect", help, CaseOptions, Advect);
 }

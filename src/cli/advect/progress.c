@@ -14,15 +14,9 @@ static PetscBool OnTerminal(void)
          (!strncmp(target, "/dev/pts/", 9) || !strncmp(target, "/dev/tty", 8));
 }
 
-void ProgressBegin(Progress *progress, PetscReal start, PetscReal end, PetscInt first_step, PetscInt last_step)
+void ProgressCreate(Progress *progress, PetscBool shown)
 {
-  *progress = (Progress){.bar        = OnTerminal(),
-                         .start      = start,
-                         .end        = end,
-                         .first_step = (double)first_step,
-                         .last_step  = (double)last_step,
-                         .began      = MPI_Wtime(),
-                         .shown_at   = -1};
+  *progress = (Progress){.shown = shown, .bar = shown && OnTerminal()};
 }
 
 static void FormatTime(double seconds, char text[32])
@@ -32,30 +26,37 @@ static void FormatTime(double seconds, char text[32])
   else snprintf(text, 32, "%.3g h", seconds / 3600);
 }
 
-void ProgressShow(Progress *p, PetscReal t, PetscInt step)
+void ProgressShow(Progress *p, const LyapRunProgress *at)
 {
-  const double share =
-      PetscMax((t - p->start) / (p->end - p->start), ((double)step - p->first_step) / (p->last_step - p->first_step));
-  const double now = MPI_Wtime() - p->began, since = now - p->shown_at;
-  const int    filled = (int)(30 * share);
-  char         left[32];
+  const double share  = at->share;
+  const int    filled = share > 0 && share < 1 ? (int)(30 * share) : 0;
+  char         left[32], activity[64] = "";
 
-  if (!(share > 0 && share < 1)) return;
+  if (!p->running) *p = (Progress){.shown = p->shown, .bar = p->bar, .began = MPI_Wtime(), .shown_at = -1};
+  p->running = !(share >= 1);
+  if (!p->running) ProgressClear(p);
+
+  const double now = MPI_Wtime() - p->began, since = now - p->shown_at;
+
+  if (!p->shown || !(share > 0 && share < 1)) return;
   if (p->bar ? now < 0.1 || since < 0.1
              : !(since >= 1 && share >= p->shown_share + 0.1) && since < (p->shown_share > 0 ? 600 : 11))
     return;
   p->shown_at    = now;
   p->shown_share = share;
   FormatTime(now * (1 - share) / share, left);
+  if (at->activity) snprintf(activity, sizeof(activity), " in %s", at->activity);
   if (p->bar)
-    printf("\r[%.*s%*s] %3.0f%%  t = %-9.4g %s left\033[K", filled, "##############################", 30 - filled, "",
-           floor(100 * share), t, left);
-  else printf("%3.0f%%  t = %.4g, step %" PetscInt_FMT ", %s left\n", floor(100 * share), t, step, left);
+    printf("\r[%.*s%*s] %3.0f%%  t = %-9.4g %s left%s\033[K", filled, "##############################", 30 - filled, "",
+           floor(100 * share), at->t, left, activity);
+  else
+    printf("%3.0f%%  t = %.4g, step %" PetscInt64_FMT ", %s left%s\n", floor(100 * share), at->t, at->step, left,
+           activity);
   p->drawn = p->bar;
   fflush(stdout);
 }
 
-void ProgressEnd(Progress *progress)
+void ProgressClear(Progress *progress)
 {
   if (progress->drawn) fputs("\r\033[K", stdout);
   progress->drawn = PETSC_FALSE;

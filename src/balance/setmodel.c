@@ -1,0 +1,182 @@
+#include "setmodel.h"
+#include "compose.h"
+#include "options/numeric.h"
+#include "package.h"
+#include <float.h>
+
+/* What a host's LyapBalance keeps of its model. */
+typedef struct {
+  ModelUser   user;
+  LyapModel   model;
+  LyapBalance b;
+  PetscReal   length[3];
+} Binding;
+
+PetscBool GridChoiceSetSize(LyapModel model, PetscInt order, const double n[], GridChoice *grid)
+{
+  double rounded[3] = {1, 1, 1};
+
+  for (PetscInt d = 0; d < model->dimensions; d++) rounded[d] = ceil(n[d] / (double)order) * (double)order;
+  if (!(rounded[0] * rounded[1] * rounded[2] * (double)model->fields <= fmin((double)PETSC_INT_MAX - 1e4, 1e12)))
+    return PETSC_FALSE;
+  grid->order = order;
+  for (int d = 0; d < 3; d++) grid->n[d] = (PetscInt)rounded[d];
+  return PETSC_TRUE;
+}
+
+PetscErrorCode GridChoiceRead(LyapModel model, GridChoice *grid)
+{
+  static const double usual[] = {1000, 128, 48};
+  const Options      *options = &model->options;
+  const char         *text    = NULL;
+  PetscInt64          order   = 1;
+  double              n[3];
+  int                 sizes;
+
+  PetscFunctionBegin;
+  *grid = (GridChoice){0};
+  PetscCall(OptionsGetText(options, "-n", &text, NULL));
+  PetscCall(OptionsGetInt(options, "-order", 1, LYAP_MAX_ORDER, &order, NULL));
+  PetscCall(OptionsParseNumbers(options, "-n", text, 3, &sizes, n));
+  for (int d = 0; d < 3; d++) {
+    if (d >= sizes) n[d] = usual[model->dimensions - 1];
+    PetscCheck(n[d] >= 1 && n[d] == floor(n[d]), options->comm, PETSC_ERR_USER_INPUT,
+               "-n %s: each size must be a whole number, and at least 1", text);
+  }
+  PetscCheck(GridChoiceSetSize(model, (PetscInt)order, n, grid), options->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-n %s is too large: the limit is %.3g values in all fields together%s", text,
+             fmin((double)PETSC_INT_MAX, 1e12), sizeof(PetscInt) < 8 ? ", or 1e12 on a PETSc with 64-bit indices" : "");
+  PetscCall(OptionsGetReal(options, "-cfl", DBL_MIN, PETSC_MAX_REAL, &grid->courant, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetField(LyapModel model, PetscInt i, LyapBalance b)
+{
+  const FieldTerms *f = &model->field[i];
+  PetscReal         coefficients[LYAP_MAX_DEGREE + 1];
+  PetscInt          degree = -1;
+
+  PetscFunctionBegin;
+  for (PetscInt d = 0; d < model->dimensions; d++) {
+    const PetscBool split = f->factor[d].term.function != NULL;
+
+    PetscCall(LyapBalanceSetSpeed(b, i, d, split ? &f->steady[d].term : &f->speed[d].term));
+    PetscCall(LyapBalanceSetSpeedFactor(b, i, d, split ? &f->factor[d].term : NULL));
+  }
+  if (!i && f->growth.formula && !f->product.formula)
+    PetscCall(ExpressionGetPolynomial(f->growth.formula, LYAP_MAX_DEGREE, &degree, coefficients));
+  if (degree > 0) PetscCall(LyapBalanceSetPolynomial(b, i, degree, coefficients));
+  else PetscCall(LyapBalanceSetGrowth(b, i, f->product.formula ? NULL : &f->growth.term));
+  PetscCall(LyapBalanceSetSource(b, i, f->product.formula ? &f->product.term : &f->source.term));
+  PetscCall(LyapBalanceSetInflow(b, i, &f->inflow.term));
+  PetscCall(LyapBalanceSetDiffusion(b, i, f->diffusion, f->dirichlet && f->diffusion > 0));
+  PetscCall(LyapBalanceSetBounds(b, i, f->low, f->high));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetTerms(LyapBalance b, LyapModel model)
+{
+  LyapTerm integrands[LYAP_MAX_INTEGRALS];
+
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceSetConservative(b, model->conservative));
+  for (PetscInt k = 0; k < model->integrals; k++) integrands[k] = model->integrand[k].term;
+  if (model->integrals) PetscCall(LyapBalanceSetIntegrands(b, model->integrals, integrands));
+  for (PetscInt i = 0; i < model->fields; i++) PetscCall(SetField(model, i, b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BalanceUseModel(LyapBalance b, LyapModel model, const GridChoice *grid)
+{
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceSetFieldCount(b, model->fields));
+  PetscCall(LyapBalanceSetPeriodic(b, model->periodic));
+  PetscCall(LyapBalanceSetOrder(b, grid->order));
+  PetscCall(LyapBalanceSetGrid(b, model->dimensions, grid->n, model->length));
+  if (grid->courant > 0) PetscCall(LyapBalanceSetCourant(b, grid->courant));
+  if (grid->step_tolerance > 0) PetscCall(LyapBalanceSetStepTolerance(b, grid->step_tolerance));
+  PetscCall(LyapBalanceSetCallbacksFlush(b, !model->callbacks));
+  PetscCall(SetTerms(b, model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A host need not say when its run ends. The search then covers some steps, and its end counts as a break. */
+static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
+{
+  const Binding  *binding = ctx;
+  LyapBalanceInfo info;
+  PetscReal       end;
+  TS              ts;
+
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceGetTS(binding->b, &ts));
+  PetscCall(LyapBalanceGetInfo(binding->b, &info));
+  PetscCall(TSGetMaxTime(ts, &end));
+
+  const PetscBool stepped = info.max_dt > 0 && info.max_dt < 1e-4 * PETSC_MAX_REAL;
+  const PetscReal span    = end < PETSC_MAX_REAL && end > t ? 2 * (end - t)
+                            : stepped                       ? 1024 * info.max_dt
+                                                            : fmax(fabs(t), 1);
+
+  PetscCall(ModelNextBreak(binding->model, t, t + span, t, stepped ? fmin(info.max_dt, span / 16) : span / 1024, next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Refresh(ModelUser *user)
+{
+  const Binding *binding = (Binding *)user;
+
+  PetscFunctionBegin;
+  PetscCall(SetTerms(binding->b, binding->model));
+  for (int d = 0; d < 3; d++)
+    PetscCheck(binding->length[d] == binding->model->length[d], ModelComm(binding->model), PETSC_ERR_ARG_INCOMP,
+               "This parameter would change -length from %.6g to %.6g, but a LyapBalance has the domain: set it before "
+               "LyapBalanceSetModel()",
+               binding->length[d], binding->model->length[d]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Unbind(void *ctx)
+{
+  Binding    *binding = LyapDestroyedContext(ctx);
+  ModelUser **link    = &binding->model->users;
+
+  PetscFunctionBegin;
+  while (*link != &binding->user) link = &(*link)->next;
+  *link = binding->user.next;
+  PetscCall(LyapModelDestroy(&binding->model));
+  PetscCall(PetscFree(binding));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GridFixed(LyapBalance b)
+{
+  Binding *binding;
+
+  PetscFunctionBegin;
+  PetscCall(LyapQueryData((PetscObject)b, "LyapModel", (void **)&binding));
+  PetscCall(IN_C_LOCALE(BalanceLoadProfiles(b, binding->model)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapBalanceSetModel(LyapBalance b, LyapModel model)
+{
+  GridChoice grid;
+  Binding   *binding;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  PetscCall(LyapModelSetUp(model));
+  PetscCall(IN_C_LOCALE(GridChoiceRead(model, &grid)));
+  PetscCall(BalanceUseModel(b, model, &grid));
+  PetscCall(ModelMarkUsed(model));
+  PetscCall(PetscNew(&binding));
+  *binding     = (Binding){.user = {Refresh, model->users}, .model = model, .b = b};
+  model->users = &binding->user;
+  PetscCall(PetscArraycpy(binding->length, model->length, 3));
+  PetscCall(PetscObjectReference((PetscObject)model));
+  PetscCall(LyapComposeData((PetscObject)b, "LyapModel", binding, Unbind));
+  PetscCall(PetscObjectComposeFunction((PetscObject)b, "LyapBalanceGridFixed_C", GridFixed));
+  PetscCall(LyapBalanceSetBreaks(b, ModelUsesTime(model) ? NextBreak : NULL, binding));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

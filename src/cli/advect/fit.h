@@ -1,7 +1,0 @@
-/* Quick refusals of a case that cannot fit. */
-#pragma once
-
-#include "engine.h"
-
-PetscErrorCode CheckMemory(const Engine *engine);
-PetscErrorCode CheckRunLength(const Engine *engine, PetscReal steps, PetscReal frames);

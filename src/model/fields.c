@@ -1,0 +1,132 @@
+/* The fields' names, and the options that each may have for itself. */
+#include "model/model.h"
+#include "options/names.h"
+#include "options/table.h"
+#include <ctype.h>
+#include <strings.h>
+
+static PetscBool IsNamePart(char c)
+{
+  return isalnum((unsigned char)c) || c == '_';
+}
+
+PetscBool FormulaMentions(const char text[], const char name[])
+{
+  for (const char *p = text; p && (p = strstr(p, name)); p++)
+    if ((p == text || !IsNamePart(p[-1])) && !IsNamePart(p[strlen(name)])) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Why a field cannot have this name, or NULL if it can. */
+static const char *Objection(LyapModel model, const char name[])
+{
+  char prefix[2 * FIELD_NAME_SIZE + 1];
+
+  for (const char *p = name; *p; p++)
+    if (!IsNamePart(*p)) return "may hold only letters, digits and underscores";
+  if (!isalpha((unsigned char)*name)) return "must start with a letter";
+  if (strlen(name) >= FIELD_NAME_SIZE) return "is longer than 31 characters";
+  if (FormulaMentions("t z z1 z2 z3 out integral", name)) return "has a meaning of its own in formulas";
+  if (ParametersFind(&model->options.parameters, name) >= 0) return "is a parameter";
+  if (FormulaNameIsTaken(name) && strcmp(name, "e") != 0) return FormulaNameIsTaken(name); /* as in a,b,c,d,e */
+  /* b, n and c1 are usual names of fields, and no -b_source can be mistaken for another option. */
+  if (OptionFind(name) && strcasecmp(name, "warn") != 0 && (strlen(name) > 2 || !strcasecmp(name, "x0")))
+    return "is an option";
+  (void)snprintf(prefix, sizeof(prefix), "%s_", name);
+  return OptionIsGeneral(prefix) ? "starts the names of PETSc's options" : NULL;
+}
+
+/* -q_source, where q is no field. */
+static PetscErrorCode RefuseStrangers(LyapModel model, const char list[])
+{
+  char   **left, **values, stranger[PETSC_MAX_OPTION_NAME] = "";
+  size_t   prefix = 0;
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsLeftGet(model->given, &n, &left, &values));
+  for (PetscInt k = 0; k < n && !*stranger; k++) {
+    const OptionDeclaration *option = OptionFind(left[k]);
+    PetscBool                known  = !option || strlen(option->name) == strlen(left[k]);
+
+    if (!known) prefix = strlen(left[k]) - strlen(option->name) - 1;
+    for (PetscInt i = 0; i < model->fields && !known; i++)
+      known = strlen(model->names[i]) == prefix && !strncasecmp(model->names[i], left[k], prefix);
+    if (!known && !NameIsLibraryOption(left[k])) PetscCall(PetscStrncpy(stranger, left[k], sizeof(stranger)));
+  }
+  PetscCall(PetscOptionsLeftRestore(model->given, &n, &left, &values));
+  PetscCheck(!*stranger, model->options.comm, PETSC_ERR_USER_INPUT, "-%s: %.*s is not a field, for %s%s", stranger,
+             (int)prefix, stranger, list ? "the run has -fields " : "the run has no -fields", list ? list : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelReadFields(LyapModel model)
+{
+  const MPI_Comm comm = ModelComm(model);
+  const char    *list = NULL;
+  char           name[2 * FIELD_NAME_SIZE];
+
+  PetscFunctionBegin;
+  model->fields = 0;
+  PetscCall(OptionsGetText(&model->options, "-fields", &list, NULL));
+  for (const char *rest = list; rest; model->fields++) {
+    rest = OptionsNextItem(rest, name, sizeof(name));
+    PetscCheck(model->fields < LYAP_MAX_FIELDS, comm, PETSC_ERR_USER_INPUT, "-fields %s: the limit is %d fields",
+               TextExcerpt(list).text, LYAP_MAX_FIELDS);
+    PetscCheck(!Objection(model, name), comm, PETSC_ERR_USER_INPUT, "-fields %s: the name '%s' %s; choose another",
+               TextExcerpt(list).text, TextExcerpt(name).text, Objection(model, name));
+    for (PetscInt i = 0; i < model->fields; i++)
+      PetscCheck(strcasecmp(model->names[i], name) != 0, comm, PETSC_ERR_USER_INPUT,
+                 "-fields %s: %s and %s would share their options, whose names ignore case; rename one",
+                 TextExcerpt(list).text, model->names[i], name);
+    PetscCall(PetscStrncpy(model->names[model->fields], name, FIELD_NAME_SIZE));
+    if (!strcmp(name, "e")) model->options.parameters.hides_e = true;
+  }
+  PetscCall(RefuseStrangers(model, list));
+  model->named = model->fields > 0;
+  if (!model->named) PetscCall(PetscStrncpy(model->names[model->fields++], "x", FIELD_NAME_SIZE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Get(LyapModel model, const char name[], Given *given)
+{
+  PetscBool found, value = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (OptionFind(name)->kind != OPTION_FLAG) {
+    PetscCall(OptionsGetText(&model->options, given->option, &given->text, NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(OptionsHave(&model->options, given->option, &found));
+  PetscCall(OptionsGetFlag(&model->options, given->option, &value));
+  if (found) given->text = value ? "true" : "false";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelGetForField(LyapModel model, const char field[], const char name[], Given *given)
+{
+  Given own = {.own = PETSC_TRUE};
+
+  PetscFunctionBegin;
+  *given = (Given){0};
+  PetscCall(PetscSNPrintf(given->option, sizeof(given->option), "-%s", name));
+  PetscCall(Get(model, name, given));
+  if (!field) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(own.option, sizeof(own.option), "-%s_%s", field, name));
+  PetscCall(Get(model, name, &own));
+  if (own.text || !given->text) *given = own;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelGetEither(LyapModel model, const char field[], const char first[], Given *one, const char second[],
+                              Given *other)
+{
+  PetscFunctionBegin;
+  PetscCall(ModelGetForField(model, field, first, one));
+  PetscCall(ModelGetForField(model, field, second, other));
+  if (!one->text || !other->text) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(one->own != other->own, model->options.comm, PETSC_ERR_ARG_INCOMP,
+             "%s and %s give the same thing: use one of them", one->option, other->option);
+  (one->own ? other : one)->text = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,28 @@
+/* Dropping what a model has read, so that it can take other options. */
+#include "model/model.h"
+
+PetscErrorCode ModelForget(LyapModel model)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; model->field && i < model->fields; i++) {
+    FieldTerms        *f     = &model->field[i];
+    Coefficient *const all[] = {&f->growth, &f->source, &f->product, &f->inflow, &f->profile, &f->exact};
+
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(all); k++) PetscCall(CoefficientDestroy(all[k]));
+    for (int d = 0; d < 3; d++) {
+      PetscCall(CoefficientDestroy(&f->speed[d]));
+      PetscCall(CoefficientDestroy(&f->steady[d]));
+      PetscCall(CoefficientDestroy(&f->factor[d]));
+    }
+    PetscCall(PetscFree(f->polynomial));
+  }
+  for (; model->integrals; model->integrals--) {
+    model->integrand[model->integrals - 1].formula = NULL;
+    PetscCall(CoefficientDestroy(&model->integrand[model->integrals - 1]));
+  }
+  PetscCall(IntegralsDestroy(&model->parsed));
+  PetscCall(PetscFree(model->field));
+  model->current = model->ready = model->checked = PETSC_FALSE;
+  model->options.parameters.hides_e              = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,130 @@
+#include "options/table.h"
+#include <string.h>
+#include <strings.h>
+
+#define NAME_WIDTH 20
+
+// clang-format off
+const OptionDeclaration CaseOptions[] = {
+    {"n", OPTION_LIST, .value = "N1[,N2[,N3]]",
+     .heading = "Grid",
+     .help = "grid points in each direction, rounded up to a multiple of the order (1000)"},
+    {"length", OPTION_LIST, .typed = true, .value = "L1[,L2[,L3]]",
+     .help = "sides of the domain, whose coordinates are z, or z1, z2 and z3 (1)"},
+    {"order", OPTION_VALUE, .value = "P",
+     .help = "order of accuracy, 1 to 8, and points in an element (1)"},
+    {"error", OPTION_VALUE, .general = true, .value = "EPS",
+     .help = "choose the order, grid and step for a largest error of EPS"},
+    {"periodic", OPTION_FLAG, .general = true, .typed = true,
+     .help = "join the opposite sides of the domain"},
+    {"cfl", OPTION_VALUE, .role = OPTION_STEP, .value = "C",
+     .help = "largest step, as c dt/dz (0.9 of the stable one; less where accuracy needs it)"},
+    {"balance_step_tolerance", OPTION_VALUE, .role = OPTION_KEPT, .value = "R",
+     .help = "relative error that the steps may add, even where the grid's is less (0)"},
+    {"parameters", OPTION_LIST, .value = "K=V,..",
+     .heading = "Equation",
+     .help = "named constants for every formula"},
+    {"fields", OPTION_LIST, .general = true, .value = "A,B,..",
+     .help = "names of several fields. Each takes the options from -c to -exact, as in -A_source"},
+    {"conservative", OPTION_FLAG, .general = true, .typed = true,
+     .help = "transport by div(c x), not by c . grad x"},
+    {"c", OPTION_VALUE, .per_field = true, .typed = true, .value = "EXPR",
+     .help = "speed of any sign, a formula in z and t (1)"},
+    {"c_file", OPTION_FILE, .per_field = true, .general = true, .typed = true, .value = "F",
+     .help = "the same from a table of (t, c), as FILE or FILE:COLUMN"},
+    {"c1", OPTION_VALUE, .per_field = true, .general = true, .typed = true, .value = "EXPR",
+     .help = "velocity along z1 (0; 1 if no component is given)"},
+    {"c2", OPTION_VALUE, .per_field = true, .general = true, .typed = true, .value = "EXPR",
+     .help = "velocity along z2 (0)"},
+    {"c3", OPTION_VALUE, .per_field = true, .general = true, .typed = true, .value = "EXPR",
+     .help = "velocity along z3 (0)"},
+    {"b", OPTION_VALUE, .per_field = true, .value = "EXPR",
+     .help = "growth rate, a formula in x, z and t (1-x^2; 0 with -source or -fields)"},
+    {"b_poly", OPTION_LIST, .per_field = true, .value = "C0,C1,..",
+     .help = "the same as the coefficients of 1, x, x^2, ..."},
+    {"source", OPTION_VALUE, .per_field = true, .general = true, .value = "EXPR",
+     .help = "s, a formula in x or the fields, z and t (0)"},
+    {"diffusion", OPTION_VALUE, .per_field = true, .general = true, .typed = true, .value = "D",
+     .help = "diffusion coefficient; the inflow then sets the total flux (0)"},
+    {"dirichlet", OPTION_FLAG, .per_field = true, .general = true,
+     .help = "with -diffusion, the inflow sets the value"},
+    {"x0", OPTION_VALUE, .per_field = true, .typed = true, .value = "EXPR",
+     .help = "initial profile, in z (a pulse of height 1 on 0.05 < z < 0.35; 0 with -fields)"},
+    {"x0_file", OPTION_FILE, .per_field = true, .typed = true, .value = "F",
+     .help = "the same from text, CSV or HDF5: one column, (z, x) pairs, an array or an earlier run"},
+    {"inflow", OPTION_VALUE, .per_field = true, .typed = true, .value = "EXPR",
+     .help = "value where the flow enters, in t, z, out(NAME) and integral(EXPR) (0)"},
+    {"inflow_file", OPTION_FILE, .per_field = true, .typed = true, .value = "F",
+     .help = "the same from a table of (t, u), as FILE or FILE:COLUMN"},
+    {"bounds", OPTION_LIST, .per_field = true, .general = true, .typed = true, .value = "LO,HI",
+     .help = "keep the field within these, and keep its mass; either may be inf"},
+    {"exact", OPTION_VALUE, .per_field = true, .general = true, .value = "EXPR",
+     .help = "a known solution in z and t, for the reported error"},
+    {"time_unit", OPTION_VALUE, .value = "UNIT",
+     .help = "s, min, h or d, in which a table's dates and clock times count from its first row (s)"},
+    {"balance_certify", OPTION_FLAG, .role = OPTION_FIXED},
+    {"balance_assemble", OPTION_FLAG, .role = OPTION_KEPT},
+    {"K", OPTION_VALUE, .value = "K",
+     .heading = "The equation x_t + c(z) x_z = b(x, z) x at order 1",
+     .help = "bound on b; the grid needs K L/n < c (found from b if not given)"},
+    {"transport_assemble", OPTION_FLAG, .role = OPTION_KEPT},
+    {"o", OPTION_FILE, .role = OPTION_FREE, .value = "F",
+     .heading = "Run",
+     .help = "output file (advect.h5), with an XDMF file beside it"},
+    {"frames", OPTION_VALUE, .role = OPTION_FREE, .value = "N",
+     .help = "evenly spaced frames after the initial one (20)"},
+    {"history_every", OPTION_VALUE, .value = "N",
+     .help = "keep V, L_f V and the step size of every Nth step (1)"},
+    {"restart", OPTION_FILE, .role = OPTION_FREE, .value = "F",
+     .help = "resume the run in F; a later -ts_max_time extends it"},
+    {"wall_time", OPTION_VALUE, .role = OPTION_FREE, .value = "T",
+     .help = "stop and save after T, in seconds or H:M:S, as SIGTERM, SIGINT and SIGUSR1 do"},
+    {"overwrite", OPTION_FLAG, .role = OPTION_FREE,
+     .help = "replace even the file of an unfinished run"},
+    {"quiet", OPTION_FLAG, .role = OPTION_FREE,
+     .help = "print no progress and no summary"},
+    {"warn", OPTION_FLAG, .role = OPTION_FREE,
+     .help = "-warn 0 prints no warnings either"},
+    {0}};
+// clang-format on
+
+static bool Starts(const char name[], const char prefix[])
+{
+  return !strncasecmp(name, prefix, strlen(prefix));
+}
+
+static bool IsSolverOption(const char name[])
+{
+  return Starts(name, "snes_") || Starts(name, "ksp_") || Starts(name, "pc_") || Starts(name, "sub_");
+}
+
+const OptionDeclaration *OptionFind(const char name[])
+{
+  return DeclaredFind(CaseOptions, IsSolverOption(name) ? "" : NULL, name);
+}
+
+OptionRole OptionGetRole(const char name[])
+{
+  static const char *const loose[] = {"monitor",     "view",         "converged_reason",    "test_",
+                                      "ts_max_time", "ts_max_steps", "ts_exact_final_time", NULL};
+  const OptionDeclaration *row     = OptionFind(name);
+
+  if (row) return row->role;
+  for (const char *const *part = loose; *part; part++)
+    if (strcasestr(name, *part)) return OPTION_FREE;
+  if (!strcasecmp(name, "ts_dt") || !strcasecmp(name, "ts_time_step") || !strcasecmp(name, "ts_adapt_dt_max"))
+    return OPTION_STEP;
+  if (Starts(name, "ts_max_") || IsSolverOption(name)) return OPTION_KEPT;
+  return Starts(name, "ts_") ? OPTION_FIXED : OPTION_FREE;
+}
+
+void OptionPrintHelp(FILE *out)
+{
+  for (const OptionDeclaration *row = CaseOptions; row->name; row++) {
+    char usage[128];
+
+    if (row->heading) (void)fprintf(out, "%s\n", row->heading);
+    (void)snprintf(usage, sizeof(usage), "-%s %s", row->name, row->value ? row->value : "");
+    if (row->help) (void)fprintf(out, "  %-*s  %s\n", NAME_WIDTH, usage, row->help);
+  }
+}

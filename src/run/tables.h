@@ -1,0 +1,9 @@
+/* A model's tables in the run's file, which a restart reads in place of the user's. */
+#pragma once
+
+#include "model/model.h"
+#include "store.h"
+
+PetscErrorCode TablesStore(LyapModel model, Store *store);
+/* A ModelTableFn, whose context is the Settings of a restart. */
+PetscErrorCode TablesLoad(LyapModel model, const Given *given, Series *table, void *ctx);

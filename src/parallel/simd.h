@@ -35,12 +35,13 @@
   #define Min(a, b)    _mm256_min_pd(a, b)
 #else
   #define LANES        2
-  #define Fma(a, b, c) ((a) * (b) + (c))
+  #define Fma(a, b, c) FmaInLanes(a, b, c)
   #define Max(a, b)    Select((a) > (b), a, b)
   #define Min(a, b)    Select((a) < (b), a, b)
 #endif
 
-#if defined(__FP_FAST_FMA) || defined(__FMA__)
+/* Fma() and Fma1() must round alike, since the number of ranks decides which of them a cell meets. */
+#if LANES > 2 || defined(__FP_FAST_FMA) || defined(__FMA__)
   #define Fma1(a, b, c) __builtin_fma(a, b, c)
 #else
   #define Fma1(a, b, c) ((a) * (b) + (c))
@@ -48,6 +49,17 @@
 
 typedef double  Real __attribute__((vector_size(8 * LANES)));
 typedef int64_t Mask __attribute__((vector_size(8 * LANES)));
+
+#if LANES == 2
+INLINE Real FmaInLanes(Real a, Real b, Real c)
+{
+  #if defined(__FP_FAST_FMA) || defined(__FMA__)
+  return (Real){Fma1(a[0], b[0], c[0]), Fma1(a[1], b[1], c[1])};
+  #else
+  return a * b + c;
+  #endif
+}
+#endif
 
 INLINE Real Splat(double value)
 {

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #define POINTS_AT_ONCE (1 << 17)
@@ -29,13 +30,16 @@ PetscErrorCode RunNew(MPI_Comm comm, const char name[], RunFile *out)
   PetscCallMPI(MPI_Comm_size(node, &neighbours));
   PetscCallMPI(MPI_Comm_free(&node));
   file->several_nodes = neighbours < file->size;
+  /* A client of NFS writes back whole pages, and with them its stale copy of what another node has put there. */
+  file->alignment = file->several_nodes ? (int)sysconf(_SC_PAGESIZE) : 64;
+  if (file->several_nodes) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &file->alignment, 1, MPI_INT, MPI_MAX, comm));
   PetscCall(PetscStrallocpy(name, &file->name));
   resolved = realpath(name, NULL);
   PetscCall(PetscStrncpy(file->path, resolved ? resolved : name, sizeof(file->path)));
   free(resolved);
   PetscCallMPI(MPI_Bcast(file->path, sizeof(file->path), MPI_CHAR, 0, comm));
-  H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
-  *out = file;
+  file->driver = RunDriverRegister();
+  *out         = file;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,21 +57,56 @@ int RunOpenLocked(RunFile file, const char path[], int flags)
   return -1;
 }
 
-/* Rank 0 creates an empty file beside the real one, and names it in path. Jobs on two nodes may have one pid. */
+/* A name beside the real one. The time keeps apart jobs that have one pid, on two nodes or one after the other. */
+static void NameDraft(RunFile file, char path[MAX_DRAFT_LEN])
+{
+  const char     *slash = strrchr(file->path, '/');
+  struct timespec now;
+  struct stat     other;
+
+  do {
+    clock_gettime(CLOCK_REALTIME, &now);
+    snprintf(path, MAX_DRAFT_LEN, "%.*s.lyapts-%ld-%lx.tmp", slash ? (int)(slash - file->path) + 1 : 0, file->path,
+             (long)getpid(), (unsigned long)now.tv_nsec);
+  } while (!lstat(path, &other));
+}
+
+/* Each node might have a copy of the file on a disk of its own, so the ranks also look for a new name beside it. */
+PetscErrorCode RunCheckFolder(RunFile file)
+{
+  char path[MAX_DRAFT_LEN] = "";
+
+  PetscFunctionBegin;
+  PetscCall(RunCheckSeen(file, file->path));
+  if (file->size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!file->rank) {
+    int fd;
+
+    NameDraft(file, path);
+    fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    if (fd >= 0) close(fd);
+    else path[0] = 0; /* a file can be resumed in a folder that is closed to new ones */
+  }
+  PetscCallMPI(MPI_Bcast(path, sizeof(path), MPI_CHAR, 0, file->comm));
+  if (!path[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (access(path, F_OK)) file->error = RUN_ERROR_UNSEEN;
+  PetscCallMPI(MPI_Barrier(file->comm));
+  if (!file->rank) unlink(path);
+  PetscCall(RunCheck(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rank 0 creates an empty file beside the real one, and names it in path. */
 static int CreateDraft(RunFile file, char path[MAX_DRAFT_LEN])
 {
-  const char *slash = strrchr(file->path, '/');
   struct stat old;
   int         fd;
 
-  do
-    snprintf(path, MAX_DRAFT_LEN, "%.*s.lyapts-%ld-%d.tmp", slash ? (int)(slash - file->path) + 1 : 0, file->path,
-             (long)getpid(), file->drafts++);
-  while (!lstat(path, &old));
+  NameDraft(file, path);
   fd = RunOpenLocked(file, path, O_CREAT | O_EXCL);
   if (fd < 0) return fd;
   if (!stat(file->path, &old)) fchmod(fd, (old.st_mode & 0777) | S_IRUSR | S_IWUSR);
-  file->draft = RunOpenAlone(path, H5F_ACC_TRUNC);
+  file->draft = RunOpenAlone(file, path, H5F_ACC_TRUNC);
   RunNote(file, file->draft >= 0);
   return fd;
 }
@@ -87,35 +126,24 @@ static void CreateSets(RunFile file)
   }
 }
 
-/* A size that the file cannot have is met here, where the cause is known, and not within HDF5. */
-static void ClaimLength(RunFile file, int fd)
-{
-  hsize_t size;
-
-  if (!file->error) RunNote(file, H5Fget_filesize(file->draft, &size) >= 0 && !ftruncate(fd, (off_t)size));
-}
-
-/* Closes the draft, and gives its sets their used lengths. HDF5 cannot close a file after a failure, so that stays
- * open.
- */
+/* Closes the draft, and gives its sets their used lengths. */
 static void Seal(RunFile file, const char path[], int fd)
 {
   hsize_t room[2];
   hid_t   id;
 
-  ClaimLength(file, fd);
-  if (!file->error) RunNote(file, H5Fflush(file->draft, H5F_SCOPE_LOCAL) >= 0 && H5Fclose(file->draft) >= 0);
+  if (file->draft >= 0) RunNote(file, H5Fclose(file->draft) >= 0);
   file->draft = H5I_INVALID_HID;
   if (file->error) return;
-  id = RunOpenAlone(path, H5F_ACC_RDONLY);
+  id = RunOpenAlone(file, path, H5F_ACC_RDONLY);
   RunNote(file, RunLocateSets(file, id, fd, room));
   H5Fclose(id);
   RunSetLengths(file, fd);
   if (!file->error && (file->published || file->size > 1)) RunNote(file, !fdatasync(fd));
 }
 
-/* Rank 0 has located the sets. */
-PetscErrorCode RunAttach(RunFile file)
+/* Rank 0 has located the sets of the file at path. */
+PetscErrorCode RunAttach(RunFile file, const char path[])
 {
   uint64_t fields[RUNFILE_MAX_FIELDS];
 
@@ -124,8 +152,7 @@ PetscErrorCode RunAttach(RunFile file)
   for (PetscInt f = 0; f < file->shape.fields; f++) fields[f] = file->sets[f].data;
   PetscCallMPI(MPI_Bcast(fields, (int)file->shape.fields, MPI_UINT64_T, 0, file->comm));
   for (PetscInt f = 0; f < file->shape.fields; f++) file->sets[f].data = fields[f];
-  RunOpenShared(file);
-  PetscCall(RunCheck(file));
+  PetscCall(RunOpenShared(file, path));
   file->attached = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -176,32 +203,35 @@ PetscErrorCode RunLayOut(RunFile file)
   if (!file->rank) {
     for (PetscInt d = 0; d < axes; d++) CreateAxis(file, d, addresses[d]);
     CreateSets(file);
-    ClaimLength(file, file->fd);
     if (axes && !file->error) RunNote(file, RunLabelAxes(file));
     Seal(file, file->here, file->fd);
   }
-  PetscCall(RunAttach(file));
+  PetscCall(RunAttach(file, file->here));
   PetscCallMPI(MPI_Bcast(addresses, 6, MPI_UINT64_T, 0, file->comm));
   for (PetscInt d = 0; d < axes; d++) PetscCall(WriteAxis(file, d, addresses[d]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void CopyToDraft(RunFile file, int fd, const RunSequel *sequel)
+static void CopyToDraft(RunFile file, const RunSequel *sequel)
 {
-  const hid_t old = RunOpenAlone(file->here, H5F_ACC_RDONLY);
+  const hid_t old = RunOpenAlone(file, file->here, H5F_ACC_RDONLY);
 
   if (!file->error) RunNote(file, RunCopyFixed(file, old));
   for (PetscInt k = 0; sequel && k < sequel->texts && !file->error; k++)
     RunNote(file, RunPutText(file->draft, sequel->names[k], sequel->values[k]));
   CreateSets(file);
-  ClaimLength(file, fd);
   if (!file->error) RunNote(file, RunCopySets(file, old));
   H5Fclose(old);
 }
 
-/* The new file is locked before it gets the name, and the old one until then. sequel may be NULL. */
+/* The new file is locked before it gets the name, and the old one until then. The ranks open it before, too, since
+   on NFS they may remember where the name used to lead. sequel may be NULL. */
 PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2], const RunSequel *sequel)
 {
+  char           path[MAX_DRAFT_LEN] = "";
+  int            fd                  = -1;
+  PetscErrorCode failure;
+
   PetscFunctionBegin;
   if (file->attached && !file->rank) RunSetLengths(file, file->fd);
   RunCloseShared(file);
@@ -211,16 +241,19 @@ PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2], const RunSequel *
   file->room[0] = room[0];
   file->room[1] = room[1];
   if (!file->rank) {
-    char      path[MAX_DRAFT_LEN];
-    const int fd = CreateDraft(file, path);
-
-    CopyToDraft(file, fd, sequel);
+    fd = CreateDraft(file, path);
+    CopyToDraft(file, sequel);
     Seal(file, path, fd);
-    if (file->error || !RunNote(file, !rename(path, file->here))) unlink(path);
+  }
+  PetscCallMPI(MPI_Bcast(path, sizeof(path), MPI_CHAR, 0, file->comm));
+  failure = RunAttach(file, path);
+  if (fd >= 0) {
+    if (failure || !RunNote(file, !rename(path, file->here))) unlink(path);
     close(file->fd);
     file->fd = fd;
   }
-  PetscCall(RunAttach(file));
+  PetscCall(failure);
+  PetscCall(RunCheck(file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,14 +3,25 @@
 #include <errno.h>
 #include <unistd.h>
 
-/* HDF5 that starts after MPI has itself shut down with MPI, and then crashes on a file whose writing has failed. So
-   it starts first, and is never shut down. The variable outranks a setting in the code, and is the only way to turn
-   HDF5's locks off before 1.10.7 and in 1.12.0. lock.c takes their place. */
-__attribute__((constructor)) static void StartHDF5(void)
+RunHandler RunSilence(void)
 {
-  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);
-  H5dont_atexit();
-  H5open();
+  RunHandler host = {.is_new = 1};
+
+  H5Eauto_is_v2(H5E_DEFAULT, &host.is_new);
+  if (host.is_new) H5Eget_auto2(H5E_DEFAULT, &host.handler, &host.ctx);
+#if !defined(H5_NO_DEPRECATED_SYMBOLS)
+  else H5Eget_auto1(&host.old_handler, &host.ctx);
+#endif
+  H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
+  return host;
+}
+
+void RunRestoreHandler(const RunHandler *host)
+{
+  if (host->is_new) H5Eset_auto2(H5E_DEFAULT, host->handler, host->ctx);
+#if !defined(H5_NO_DEPRECATED_SYMBOLS)
+  else H5Eset_auto1(host->old_handler, host->ctx);
+#endif
 }
 
 PetscBool RunNote(RunFile file, PetscBool ok)
@@ -29,6 +40,8 @@ static const char *Explain(int error)
     return "another program has it open for writing, as h5py does in mode r+ or a. Close it there, or use another file";
   case RUN_ERROR_MOVED:
     return "it was moved, removed or replaced during the run";
+  case RUN_ERROR_UNSEEN:
+    return "not every rank sees that file. Give an absolute path, on a file system that all ranks share";
   case EFBIG:
     return "File too large. Raise the limit (ulimit -f) or use another file system, or ask for less output";
   default:
@@ -46,14 +59,14 @@ PetscErrorCode RunCheck(RunFile file)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With no cache of data, so that what is written is in the file. */
-hid_t RunOpenAlone(const char path[], unsigned mode)
+/* With no cache of data, so that what is written is in the file. The file must exist. */
+hid_t RunOpenAlone(RunFile file, const char path[], unsigned mode)
 {
   const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
   hid_t       id;
 
-  H5Pset_sieve_buf_size(access, 0);
-  H5Pset_alignment(access, 1, 64);
+  RunDriverUse(access, file->driver, &file->error);
+  H5Pset_alignment(access, 1, (hsize_t)file->alignment);
   H5Pset_libver_bounds(access, H5F_LIBVER_EARLIEST, H5F_LIBVER_LATEST);
   errno = 0;
   id    = mode == H5F_ACC_TRUNC ? H5Fcreate(path, mode, H5P_DEFAULT, access) : H5Fopen(path, mode, access);

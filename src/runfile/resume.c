@@ -39,6 +39,7 @@ static PetscErrorCode CheckShape(RunFile file, const char name[], int rank, cons
 
 PetscErrorCode RunFileOpen(MPI_Comm comm, const char path[], RunFile *out)
 {
+  RUN_QUIET;
   double  version, frames;
   RunFile file;
   int     ok, reason;
@@ -46,15 +47,15 @@ PetscErrorCode RunFileOpen(MPI_Comm comm, const char path[], RunFile *out)
   PetscFunctionBegin;
   PetscCall(RunNew(comm, path, out));
   file   = *out;
-  reason = access(file->path, R_OK) ? errno : 0;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &reason, 1, MPI_INT, MPI_MAX, comm));
+  reason = !file->rank && access(file->path, R_OK) ? errno : 0;
+  PetscCallMPI(MPI_Bcast(&reason, 1, MPI_INT, 0, comm));
   PetscCheck(!reason, comm, PETSC_ERR_FILE_OPEN, "Cannot open %s: %s", path, strerror(reason));
   if (!file->rank) file->fd = RunOpenLocked(file, file->path, 0);
   if (file->error == EISDIR) file->error = 0;
-  PetscCall(RunCheck(file));
+  PetscCall(RunCheckFolder(file));
   file->published = PETSC_TRUE;
   PetscCall(PetscStrncpy(file->here, file->path, sizeof(file->here)));
-  file->earlier = RunOpenAlone(file->path, H5F_ACC_RDONLY);
+  file->earlier = RunOpenAlone(file, file->path, H5F_ACC_RDONLY);
   PetscCall(Everywhere(file, file->earlier >= 0, &ok));
   PetscCheck(ok, comm, PETSC_ERR_FILE_UNEXPECTED, "%s is not an HDF5 file, or it is cut short", path);
   PetscCall(RunFileGetReal(file, "format_version", &version));
@@ -70,6 +71,7 @@ PetscErrorCode RunFileOpen(MPI_Comm comm, const char path[], RunFile *out)
 
 PetscBool RunFileHasReal(RunFile file, const char name[])
 {
+  RUN_QUIET;
   PetscReal value;
 
   return RunGetNumber(file->earlier, name, &value) ? PETSC_TRUE : PETSC_FALSE;
@@ -77,6 +79,8 @@ PetscBool RunFileHasReal(RunFile file, const char name[])
 
 PetscErrorCode RunFileGetReal(RunFile file, const char name[], PetscReal *value)
 {
+  RUN_QUIET;
+
   PetscFunctionBegin;
   PetscCheck(RunGetNumber(file->earlier, name, value), file->comm, PETSC_ERR_FILE_UNEXPECTED,
              "%s is not a run that this program can resume: it lacks the attribute %s", file->name, name);
@@ -85,6 +89,7 @@ PetscErrorCode RunFileGetReal(RunFile file, const char name[], PetscReal *value)
 
 PetscErrorCode RunFileGetText(RunFile file, const char name[], char **text)
 {
+  RUN_QUIET;
   char *value = RunGetText(file->earlier, name);
 
   PetscFunctionBegin;
@@ -95,6 +100,7 @@ PetscErrorCode RunFileGetText(RunFile file, const char name[], char **text)
 
 PetscErrorCode RunFileGetArray(RunFile file, const char name[], PetscInt *n, PetscReal **values)
 {
+  RUN_QUIET;
   hsize_t dims[MAX_RANK];
 
   PetscFunctionBegin;
@@ -112,6 +118,7 @@ PetscErrorCode RunFileGetArray(RunFile file, const char name[], PetscInt *n, Pet
 PetscErrorCode RunFileGetField(RunFile file, PetscInt64 frame, const RunShape *shape, PetscInt field,
                                PetscReal values[])
 {
+  RUN_QUIET;
   hsize_t dims[MAX_RANK] = {file->count[AXIS_FRAMES]}, start[MAX_RANK] = {(hsize_t)frame}, count[MAX_RANK] = {1};
 
   PetscFunctionBegin;
@@ -144,8 +151,10 @@ static PetscErrorCode MatchSets(RunFile file)
     hsize_t found[MAX_RANK];
 
     set->dims[0] = file->count[set->axis];
-    if (set->optional && (!RunGetDims(file->earlier, set->name, found) || found[0] < set->dims[0])) continue;
-    PetscCall(CheckShape(file, set->name, set->rank, set->dims));
+    if (set->dims[0] || H5Lexists(file->earlier, set->name, H5P_DEFAULT) <= 0) { /* an empty one may not open yet */
+      if (set->optional && (!RunGetDims(file->earlier, set->name, found) || found[0] < set->dims[0])) continue;
+      PetscCall(CheckShape(file, set->name, set->rank, set->dims));
+    }
     file->sets[kept++] = *set;
   }
   file->set_count = kept;
@@ -154,6 +163,7 @@ static PetscErrorCode MatchSets(RunFile file)
 
 PetscErrorCode RunFileResume(RunFile file, const RunShape *shape, const RunLayout *layout, const RunSequel *sequel)
 {
+  RUN_QUIET;
   const hsize_t frames = PetscMax((hsize_t)layout->frames, file->count[AXIS_FRAMES]);
 
   PetscFunctionBegin;
@@ -162,10 +172,11 @@ PetscErrorCode RunFileResume(RunFile file, const RunShape *shape, const RunLayou
   PetscCall(RunDefineSets(file, shape, layout));
   PetscCall(MatchSets(file));
   if (!file->rank && !RunLocateSets(file, file->earlier, file->fd, file->room)) file->room[AXIS_FRAMES] = 0;
+  if (!file->rank && !file->room[AXIS_FRAMES]) RunDetachEmptySets(file, file->earlier, file->fd);
   H5Fclose(file->earlier);
   file->earlier = H5I_INVALID_HID;
   PetscCallMPI(MPI_Bcast(file->room, sizeof(file->room), MPI_BYTE, 0, file->comm));
-  if (file->room[AXIS_FRAMES] >= frames && !sequel->texts) PetscCall(RunAttach(file));
+  if (file->room[AXIS_FRAMES] >= frames && !sequel->texts) PetscCall(RunAttach(file, file->here));
   else PetscCall(RunRebuild(file, (hsize_t[]){frames, (hsize_t)(sequel->rows + layout->steps + 1)}, sequel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,7 +33,7 @@ static void ClaimName(RunFile file, PetscBool overwrite, char text[256])
   if (!S_ISREG(status.st_mode)) snprintf(text, 256, "it is a folder or a device. Name a file with -o");
   else file->replaced = RunOpenLocked(file, file->path, 0);
   if (file->replaced < 0 || overwrite) return;
-  id = RunOpenAlone(file->path, H5F_ACC_RDONLY);
+  id = RunOpenAlone(file, file->path, H5F_ACC_RDONLY);
   if (RunGetNumber(id, "format_version", &version)) {
     RunGetNumber(id, "finished", &finished);
     RunGetNumber(id, "failed", &failed);
@@ -78,6 +78,7 @@ static PetscBool PutFieldNames(hid_t id, const RunShape *shape)
 PetscErrorCode RunFileCreateOnGrid(MPI_Comm comm, const char path[], int format, const RunShape *shape,
                                    RunPointsFn *points, void *ctx, const RunLayout *layout, RunFile *out)
 {
+  RUN_QUIET;
   char    objection[256] = "";
   RunFile file;
 
@@ -124,6 +125,8 @@ static PetscErrorCode CheckDraft(RunFile file, const char name[])
 
 PetscErrorCode RunFileSetText(RunFile file, const char name[], const char value[])
 {
+  RUN_QUIET;
+
   PetscFunctionBegin;
   PetscCall(CheckDraft(file, name));
   if (!file->rank) RunNote(file, RunPutText(file->draft, name, value));
@@ -132,6 +135,8 @@ PetscErrorCode RunFileSetText(RunFile file, const char name[], const char value[
 
 PetscErrorCode RunFileSetReal(RunFile file, const char name[], PetscReal value)
 {
+  RUN_QUIET;
+
   PetscFunctionBegin;
   PetscCall(CheckDraft(file, name));
   if (!file->rank) RunNote(file, RunPutReal(file->draft, name, value));
@@ -140,6 +145,8 @@ PetscErrorCode RunFileSetReal(RunFile file, const char name[], PetscReal value)
 
 PetscErrorCode RunFileSetInt(RunFile file, const char name[], PetscInt64 value)
 {
+  RUN_QUIET;
+
   PetscFunctionBegin;
   PetscCall(CheckDraft(file, name));
   if (!file->rank) RunNote(file, RunPutInt(file->draft, name, value));
@@ -148,6 +155,8 @@ PetscErrorCode RunFileSetInt(RunFile file, const char name[], PetscInt64 value)
 
 PetscErrorCode RunFileSetArray(RunFile file, const char name[], PetscInt n, const PetscReal values[])
 {
+  RUN_QUIET;
+
   PetscFunctionBegin;
   PetscCall(CheckDraft(file, name));
   if (!file->rank) RunNote(file, RunPutArray(file->draft, name, (hsize_t)n, values));
@@ -164,13 +173,14 @@ static hid_t OpenAttributes(RunFile file)
     file->error = RUN_ERROR_MOVED;
     return H5I_INVALID_HID;
   }
-  id = RunOpenAlone(file->here, H5F_ACC_RDWR);
+  id = RunOpenAlone(file, file->here, H5F_ACC_RDWR);
   RunNote(file, id >= 0);
   return id;
 }
 
 PetscErrorCode RunFileUpdateReal(RunFile file, const char name[], PetscReal value)
 {
+  RUN_QUIET;
   const hid_t id = OpenAttributes(file);
 
   PetscFunctionBegin;
@@ -210,6 +220,7 @@ static PetscErrorCode WriteHistory(RunFile file)
 /* Makes room for the pending history and `frames` more frames, and writes that history. */
 static PetscErrorCode Flush(RunFile file, hsize_t frames)
 {
+  RUN_QUIET;
   const hsize_t need[2] = {file->count[AXIS_FRAMES] + frames, file->count[AXIS_ROWS] + (hsize_t)file->pending};
   hsize_t       room[2];
 
@@ -251,6 +262,7 @@ PetscErrorCode RunFileDrain(RunFile file)
 /* Takes the last frame out of the count before it is written over. */
 static void WithdrawLast(RunFile file)
 {
+  RUN_QUIET;
   const hid_t id = OpenAttributes(file);
 
   file->replace_last = PETSC_FALSE;
@@ -327,6 +339,7 @@ static void Publish(RunFile file, const RunProgress *progress)
 /* What one node has written is in no other's cache, so on several nodes a frame is always synced before it counts. */
 PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress)
 {
+  RUN_QUIET;
   int sync = file->several_nodes || MPI_Wtime() - file->committed_at > SYNC_AFTER;
 
   PetscFunctionBegin;
@@ -346,6 +359,7 @@ PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress)
 
 void RunFileAbandon(RunFile file, const RunProgress *progress)
 {
+  RUN_QUIET;
   if (!file || file->rank) return;
   if (progress && file->published && file->attached && !file->error) {
     file->pending = PetscMin(file->pending, (PetscInt64)(file->room[AXIS_ROWS] - file->count[AXIS_ROWS]));
@@ -364,14 +378,16 @@ PetscErrorCode RunFileGetCounts(RunFile file, PetscInt64 *frames, PetscInt64 *ro
 
 PetscErrorCode RunFileClose(RunFile *handle)
 {
+  RUN_QUIET;
   RunFile file = *handle;
 
   PetscFunctionBegin;
   if (!file) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscBool reported = file->error != 0;
 
-  if (file->draft >= 0 && !reported) H5Fclose(file->draft);
+  if (file->draft >= 0) H5Fclose(file->draft);
   if (file->earlier >= 0) H5Fclose(file->earlier);
+  H5FDunregister(file->driver);
   RunCloseShared(file);
   if (!file->rank) RunLetGo(file);
   if (!reported) PetscCall(RunCheck(file));

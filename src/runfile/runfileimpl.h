@@ -9,19 +9,19 @@
    and put them there with MPI-IO, so no rank has to see what another node has just written.
 
    Calls go down this list: runfile.c and resume.c; layout.c; copy.c, scales.c, sets.c, values.c and lock.c;
-   objects.c. */
+   objects.c; driver.c. */
 #pragma once
 
 #include "types.h"
 #include "compat.h"
+#include "driver.h"
 #include "lock.h"
-#include <hdf5.h>
 
 #define MAX_RANK      4
 #define MAX_SET_NAME  128
 #define STEP_COLUMNS  5 /* the numbers in a RunStep */
-#define MAX_SETS      (RUNFILE_MAX_FIELDS + 2 + RUNFILE_MAX_SERIES + 1 + STEP_COLUMNS + RUNFILE_MAX_COLUMNS)
-#define MAX_DRAFT_LEN (PETSC_MAX_PATH_LEN + 48)
+#define MAX_SETS      (RUNFILE_MAX_FIELDS + 2 + RUNFILE_MAX_SERIES + 2 + STEP_COLUMNS + RUNFILE_MAX_COLUMNS)
+#define MAX_DRAFT_LEN (PETSC_MAX_PATH_LEN + 64)
 
 typedef enum {
   AXIS_FRAMES,
@@ -33,32 +33,35 @@ typedef struct {
   char             name[MAX_SET_NAME];
   RunAxis          axis;
   int              rank;
-  hsize_t          dims[MAX_RANK]; /* dims[0] is the length that the file gives, on rank 0 */
-  hsize_t          width;          /* the product of the others */
-  PetscBool        optional;       /* an earlier run may lack it */
-  const PetscReal *values;         /* of a series */
-  PetscInt         column;         /* of the history's buffer */
-  haddr_t          data, extent;   /* where its values and, on rank 0, its dimensions are in the file */
+  hsize_t          dims[MAX_RANK];  /* dims[0] is the length that the file gives, on rank 0 */
+  hsize_t          width;           /* the product of the others */
+  PetscBool        optional;        /* an earlier run may lack it */
+  const PetscReal *values;          /* of a series */
+  PetscInt         column;          /* of the history's buffer */
+  haddr_t          data;            /* where its values are in the file */
+  haddr_t          extent, pointer; /* rank 0: where its header has its dimensions, and that address */
 } RunSet;
 
 /* Failures that have no errno. */
 enum {
   RUN_ERROR_OTHER_JOB = 1 << 20,
   RUN_ERROR_OTHER_PROGRAM,
-  RUN_ERROR_MOVED
+  RUN_ERROR_MOVED,
+  RUN_ERROR_UNSEEN
 };
 
 struct _n_RunFile {
   MPI_Comm    comm;
   PetscMPIInt rank, size;
   PetscBool   several_nodes;
+  int         alignment;                /* of all that the file holds: on several nodes, their largest page */
   char       *name;                     /* as the user typed it */
   char        path[PETSC_MAX_PATH_LEN]; /* with links resolved */
   char        here[MAX_DRAFT_LEN];      /* where the file is now */
   PetscBool   published;                /* here is path */
-  int         drafts;                   /* temporary files so far */
   int         error;                    /* this rank's first failure */
 
+  hid_t     driver;
   hid_t     draft;        /* rank 0: the new file, until its sets are laid out */
   hid_t     earlier;      /* the run to be resumed, open for reading */
   int       fd, replaced; /* rank 0, locked: the file, and the one whose name it will take */
@@ -83,11 +86,25 @@ struct _n_RunFile {
   double     committed_at;
 };
 
+/* HDF5 prints its errors unless it is told not to. A function that starts with RUN_QUIET tells it so until it returns.
+ */
+typedef struct {
+  unsigned    is_new; /* which of HDF5's two interfaces the host's handler has */
+  H5E_auto2_t handler;
+  herr_t (*old_handler)(void *);
+  void *ctx;
+} RunHandler;
+
+#define RUN_QUIET __attribute__((cleanup(RunRestoreHandler), unused)) const RunHandler host_handler = RunSilence()
+
+RunHandler RunSilence(void);
+void       RunRestoreHandler(const RunHandler *host);
+
 /* objects.c. RunNote() records a failure on this rank, with errno as its cause; RunCheck() makes it an error on all,
    and removes a file that never got its name. */
 PetscBool      RunNote(RunFile file, PetscBool ok);
 PetscErrorCode RunCheck(RunFile file);
-hid_t          RunOpenAlone(const char path[], unsigned mode);
+hid_t          RunOpenAlone(RunFile file, const char path[], unsigned mode);
 haddr_t        RunGetAddress(hid_t id, const char name[]);
 PetscBool      RunPutAttribute(hid_t id, const char name[], hid_t type, hid_t space, const void *value);
 PetscBool      RunPutInt(hid_t id, const char name[], int64_t value);
@@ -105,6 +122,7 @@ PetscBool      RunTransfer(hid_t id, const char name[], PetscBool write, const h
 PetscErrorCode RunDefineSets(RunFile file, const RunShape *shape, const RunLayout *layout);
 PetscBool      RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[2]);
 void           RunSetLengths(RunFile file, int fd);
+void           RunDetachEmptySets(RunFile file, hid_t id, int fd);
 
 /* scales.c, for rank 0 */
 PetscBool RunLabelAxes(RunFile file);
@@ -114,7 +132,8 @@ PetscBool RunCopyFixed(RunFile file, hid_t old);
 PetscBool RunCopySets(RunFile file, hid_t old);
 
 /* values.c */
-void           RunOpenShared(RunFile file);
+PetscErrorCode RunCheckSeen(RunFile file, const char path[]);
+PetscErrorCode RunOpenShared(RunFile file, const char path[]);
 void           RunCloseShared(RunFile file);
 void           RunSync(RunFile file);
 void           RunReserve(RunFile file, haddr_t address, hsize_t count);
@@ -126,7 +145,8 @@ PetscErrorCode RunNew(MPI_Comm comm, const char name[], RunFile *file);
 int            RunOpenLocked(RunFile file, const char path[], int flags);
 void           RunStartDraft(RunFile file);
 PetscErrorCode RunLayOut(RunFile file);
-PetscErrorCode RunAttach(RunFile file);
+PetscErrorCode RunCheckFolder(RunFile file);
+PetscErrorCode RunAttach(RunFile file, const char path[]);
 PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2], const RunSequel *sequel);
 void           RunTakeName(RunFile file);
 void           RunLetGo(RunFile file);

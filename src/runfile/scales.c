@@ -1,7 +1,10 @@
 /* What other readers need to understand a new file: HDF5's dimension scales, from which netCDF and xarray take the
    names and coordinates of the axes, and the attribute by which PETSc's VecLoad() knows an axis of time.
 
-   The scales are written as their specification gives them, since HDF5's high-level library is not always there. */
+   The scales are written as their specification gives them, since HDF5's high-level library is not always there.
+
+   In a tree of xarray's, a group inherits the root's axis t and cannot have another of that name. So the scale of a
+   group that has a t is a copy of it, named time. */
 #include "runfileimpl.h"
 
 #define MAX_LABELLED (MAX_SETS + 3)
@@ -108,6 +111,51 @@ static PetscBool MarkTimeAxis(hid_t id, const char name[])
   return ok;
 }
 
+/* The data sets of one group, which are labelled together. */
+typedef struct {
+  const char *group;
+  Labelled   *all;
+  int         count;
+} GroupLabels;
+
+/* NAME_u has the scale NAME_t, and any other set of the same length has the group's time. */
+static herr_t ChooseScale(hid_t group, const char *name, PETSC_UNUSED const H5L_info_t *link, void *ctx)
+{
+  GroupLabels *labels = ctx;
+  const size_t n      = strlen(name);
+  Labelled    *one    = &labels->all[labels->count];
+  hsize_t      own[MAX_RANK], dims[MAX_RANK];
+  char         scale[MAX_SET_NAME / 2] = "time";
+
+  if (labels->count == MAX_LABELLED || n >= sizeof(scale) || !strcmp(name, scale)) return 0;
+  if (n > 2 && !strcmp(name + n - 2, "_u")) {
+    snprintf(scale, sizeof(scale), "%.*st", (int)n - 1, name);
+    if (!RunGetDims(group, scale, dims)) strcpy(scale, "time");
+  }
+  if (RunGetDims(group, name, own) != 1 || RunGetDims(group, scale, dims) != 1 || own[0] != dims[0]) return 0;
+  one->rank = 1;
+  snprintf(one->name, sizeof(one->name), "%.60s/%.63s", labels->group, name);
+  snprintf(one->scales[0], sizeof(one->scales[0]), "%.60s/%s", labels->group, scale);
+  labels->count++;
+  return 0;
+}
+
+/* A group of fixed data sets, such as a table. */
+static herr_t LabelGroup(hid_t root, const char *name, PETSC_UNUSED const H5L_info_t *link, void *all)
+{
+  const hid_t group  = strcmp(name, "history") != 0 ? H5Gopen2(root, name, H5P_DEFAULT) : H5I_INVALID_HID;
+  GroupLabels labels = {name, all, 0};
+  PetscBool   ok     = PETSC_TRUE;
+
+  if (group < 0) return 0;
+  if (H5Lexists(group, "t", H5P_DEFAULT) > 0 && H5Lexists(group, "time", H5P_DEFAULT) <= 0)
+    ok = H5Ocopy(group, "t", group, "time", H5P_DEFAULT, H5P_DEFAULT) >= 0;
+  ok = ok && H5Literate(group, H5_INDEX_NAME, H5_ITER_INC, NULL, ChooseScale, &labels) >= 0;
+  H5Gclose(group);
+  for (int k = 0; ok && k < labels.count; k++) ok = Attach(root, &labels.all[k], labels.all, labels.count);
+  return ok ? 0 : -1;
+}
+
 PetscBool RunLabelAxes(RunFile file)
 {
   const RunShape *shape = &file->shape;
@@ -117,7 +165,7 @@ PetscBool RunLabelAxes(RunFile file)
 
   for (int k = 0; ok && k < file->set_count; k++) {
     const RunSet *set  = &file->sets[k];
-    const char   *time = set->axis == AXIS_FRAMES ? "t" : "history/t";
+    const char   *time = set->axis == AXIS_FRAMES ? "t" : "history/time";
     Labelled     *one  = &all[count];
 
     if (!strcmp(set->name, time)) continue;
@@ -137,6 +185,7 @@ PetscBool RunLabelAxes(RunFile file)
     snprintf(all[count].scales[0], sizeof(all[count].scales[0]), "%s", RunShapeAxis(shape, d));
   }
   for (int k = 0; ok && k < count; k++) ok = Attach(file->draft, &all[k], all, count);
+  ok = ok && H5Literate(file->draft, H5_INDEX_NAME, H5_ITER_INC, NULL, LabelGroup, all) >= 0;
   free(all);
   return ok;
 }

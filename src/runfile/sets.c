@@ -2,11 +2,14 @@
    own way to grow a data set rewrites an index of chunks, and a kill in the middle of that loses old data too.
 
    The HDF5 file format (version 1 object header, version 1 dataspace message) keeps each dimension, and after them
-   each maximum dimension, as 8 little-endian bytes with no checksum. One aligned write changes one of them. */
+   each maximum dimension, as 8 little-endian bytes with no checksum. One aligned write changes one of them.
+   The layout message (version 3) keeps the address of the values likewise. From 1.14.6 on, HDF5 takes an empty data
+   set that has an address for corrupt, so such a set has none. */
 #include "runfileimpl.h"
 #include <unistd.h>
 
 #define MESSAGE_DATASPACE    0x01
+#define MESSAGE_LAYOUT       0x08
 #define MESSAGE_CONTINUATION 0x10
 #define MAX_BLOCKS           64 /* of one header */
 
@@ -58,6 +61,8 @@ PetscErrorCode RunDefineSets(RunFile file, const RunShape *shape, const RunLayou
     set->column   = k;
     set->optional = k >= supply;
   }
+  /* A second t, which is the scale of the rows in a file that has scales; see scales.c. */
+  if (file->points || file->published) AddSet(file, "history/", "time", AXIS_ROWS)->optional = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,9 +74,9 @@ static uint64_t Decode(const unsigned char *bytes, int n)
   return value;
 }
 
-/* The address of the dimensions in a header, or 0. A header is a prefix of 16 bytes and blocks of messages. Each
-   message has a prefix of 8 bytes, with its type and size, and the dataspace has 8 more before its dimensions. */
-static haddr_t FindExtent(int fd, haddr_t header, int rank, hsize_t length)
+/* The address of a message's content in a header, or 0, and the first 16 bytes there. A header is a prefix of 16 bytes
+   and blocks of messages. Each message has a prefix of 8 bytes, with its type and size. */
+static haddr_t FindMessage(int fd, haddr_t header, unsigned type, unsigned char content[16])
 {
   unsigned char b[24];
   haddr_t       begin[MAX_BLOCKS], end[MAX_BLOCKS];
@@ -83,8 +88,10 @@ static haddr_t FindExtent(int fd, haddr_t header, int rank, hsize_t length)
   for (int k = 0; k < blocks; k++) {
     for (haddr_t at = begin[k]; at + sizeof(b) <= end[k]; at += 8 + Decode(b + 2, 2)) {
       if (pread(fd, b, sizeof(b), (off_t)at) != sizeof(b)) return 0;
-      if (Decode(b, 2) == MESSAGE_DATASPACE)
-        return at % 8 == 0 && b[8] == 1 && b[9] == rank && b[10] == 1 && Decode(b + 16, 8) == length ? at + 16 : 0;
+      if (Decode(b, 2) == type) {
+        memcpy(content, b + 8, 16);
+        return at + 8;
+      }
       if (Decode(b, 2) != MESSAGE_CONTINUATION || blocks == MAX_BLOCKS) continue;
       begin[blocks] = Decode(b + 8, 8);
       end[blocks]   = begin[blocks] + Decode(b + 16, 8);
@@ -94,8 +101,32 @@ static haddr_t FindExtent(int fd, haddr_t header, int rank, hsize_t length)
   return 0;
 }
 
-/* Finds each set's values and dimensions, and the room of each axis. False if another program has rewritten the file.
- */
+/* Finds where the header of a contiguous set of this length has its dimensions and the address of its values. */
+static PetscBool ReadHeader(hid_t id, int fd, hsize_t length, RunSet *set)
+{
+  const haddr_t header = RunGetAddress(id, set->name);
+  unsigned char space[16], layout[16];
+  const haddr_t space_at  = FindMessage(fd, header, MESSAGE_DATASPACE, space);
+  const haddr_t layout_at = FindMessage(fd, header, MESSAGE_LAYOUT, layout);
+
+  if (!space_at || space_at % 8 || space[0] != 1 || space[1] != set->rank || space[2] != 1 ||
+      Decode(space + 8, 8) != length || !layout_at || layout[0] != 3 || layout[1] != 1)
+    return PETSC_FALSE;
+  set->extent  = space_at + 8;
+  set->pointer = layout_at + 2;
+  return PETSC_TRUE;
+}
+
+static void Patch(RunFile file, int fd, haddr_t address, uint64_t value)
+{
+  unsigned char b[8];
+
+  for (int i = 0; i < 8; i++) b[i] = (unsigned char)(value >> 8 * i);
+  if (!file->error) RunNote(file, pwrite(fd, b, 8, (off_t)address) == 8);
+}
+
+/* Finds each set's values and dimensions, and the room of each axis. False if the file must be built anew: another
+   program has rewritten it, a set is empty, or its sets share pages. */
 PetscBool RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[2])
 {
   PetscBool ok = PETSC_TRUE;
@@ -104,10 +135,10 @@ PetscBool RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[2])
   for (RunSet *set = file->sets; ok && set < file->sets + file->set_count; set++) {
     const hid_t handle = H5Dopen2(id, set->name, H5P_DEFAULT), type = H5Dget_type(handle);
 
-    ok              = RunGetDims(id, set->name, set->dims) == set->rank && H5Tequal(type, H5T_NATIVE_DOUBLE) > 0;
-    set->extent     = FindExtent(fd, RunGetAddress(id, set->name), set->rank, set->dims[0]);
-    set->data       = H5Dget_offset(handle);
-    ok              = ok && set->extent && set->data != HADDR_UNDEF;
+    ok        = RunGetDims(id, set->name, set->dims) == set->rank && H5Tequal(type, H5T_NATIVE_DOUBLE) > 0;
+    set->data = H5Dget_offset(handle);
+    ok        = ok && ReadHeader(id, fd, set->dims[0], set) && set->data != HADDR_UNDEF &&
+         (!file->several_nodes || set->data % (haddr_t)file->alignment == 0);
     room[set->axis] = PetscMin(room[set->axis], H5Dget_storage_size(handle) / (sizeof(double) * set->width));
     H5Tclose(type);
     H5Dclose(handle);
@@ -120,13 +151,21 @@ void RunSetLengths(RunFile file, int fd)
 {
   for (RunSet *set = file->sets; set < file->sets + file->set_count && !file->error; set++) {
     const hsize_t want    = file->count[set->axis];
-    const off_t   current = (off_t)set->extent, maximum = current + 8 * (off_t)set->rank;
+    const haddr_t current = set->extent, maximum = current + 8 * (haddr_t)set->rank;
     const int     grows = want > set->dims[0]; /* the maximum is never below the dimension */
-    unsigned char b[8];
 
     if (want == set->dims[0]) continue;
-    for (int i = 0; i < 8; i++) b[i] = (unsigned char)(want >> 8 * i);
-    RunNote(file, pwrite(fd, b, 8, grows ? maximum : current) == 8 && pwrite(fd, b, 8, grows ? current : maximum) == 8);
+    if (!want) Patch(file, fd, set->pointer, HADDR_UNDEF);
+    Patch(file, fd, grows ? maximum : current, want);
+    Patch(file, fd, grows ? current : maximum, want);
+    if (!set->dims[0]) Patch(file, fd, set->pointer, set->data);
     set->dims[0] = want;
   }
+}
+
+/* Older versions of lyapts left an address in an empty set, which a new HDF5 then refuses to copy. */
+void RunDetachEmptySets(RunFile file, hid_t id, int fd)
+{
+  for (RunSet *set = file->sets; set < file->sets + file->set_count; set++)
+    if (ReadHeader(id, fd, 0, set)) Patch(file, fd, set->pointer, HADDR_UNDEF);
 }

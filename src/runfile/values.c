@@ -6,13 +6,34 @@
 
 #define MOST_VALUES (1 << 27) /* in one write: MPI counts in int, and not every MPI-IO takes 2 GB */
 
-void RunOpenShared(RunFile file)
+/* MPI_File_open() may hang if it fails on some ranks only. */
+PetscErrorCode RunCheckSeen(RunFile file, const char path[])
 {
-  if (file->size == 1) return;
-  /* This component of Open MPI 4 copies the path into a buffer of 256 bytes, and is not needed here. */
-  if (strlen(file->path) > 180) setenv("OMPI_MCA_sharedfp", "^lockedfile", 0);
+  PetscFunctionBegin;
+  if (file->rank && !file->error) {
+    const int fd = open(path, O_RDWR | O_CLOEXEC);
+
+    if (fd >= 0) close(fd);
+    else file->error = errno == ENOENT || errno == ENOTDIR ? RUN_ERROR_UNSEEN : errno;
+  }
+  PetscCall(RunCheck(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunOpenShared(RunFile file, const char path[])
+{
+  /* This component of Open MPI 4 copies the path into a buffer of 256 bytes, and only the environment keeps it away. */
+  const PetscBool avoid = strlen(file->path) > 180 && !getenv("OMPI_MCA_sharedfp");
+
+  PetscFunctionBegin;
+  if (file->size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RunCheckSeen(file, path));
+  if (avoid) setenv("OMPI_MCA_sharedfp", "^lockedfile", 0);
   errno = 0;
-  RunNote(file, MPI_File_open(file->comm, file->here, MPI_MODE_RDWR, MPI_INFO_NULL, &file->shared) == MPI_SUCCESS);
+  RunNote(file, MPI_File_open(file->comm, path, MPI_MODE_RDWR, MPI_INFO_NULL, &file->shared) == MPI_SUCCESS);
+  if (avoid) unsetenv("OMPI_MCA_sharedfp");
+  PetscCall(RunCheck(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 void RunCloseShared(RunFile file)
@@ -42,14 +63,7 @@ void RunReserve(RunFile file, haddr_t address, hsize_t count)
 
 void RunWriteAlone(RunFile file, haddr_t address, hsize_t count, const PetscReal values[])
 {
-  const size_t size = count * sizeof(double);
-
-  for (size_t done = 0; done < size && !file->error;) {
-    const ssize_t part = pwrite(file->fd, (const char *)values + done, size - done, (off_t)(address + done));
-
-    if (part > 0) done += (size_t)part;
-    else if (!part || errno != EINTR) RunNote(file, PETSC_FALSE);
-  }
+  if (!file->error) RunNote(file, RunDriverWrite(file->fd, address, count * sizeof(double), values));
 }
 
 /* Where this rank's values lie within the field. MPI has no empty subarray, so an empty box gets one point. */

@@ -3,6 +3,7 @@
 #include <petscdmda.h>
 #include <petscviewerhdf5.h>
 #include "compat.h"
+#include "runfile/runfile.h"
 #include "runfile/xdmf.h"
 
 #define FRAMES 5

@@ -64,6 +64,11 @@ typedef PetscOptionItems  LyapOptionItems;
   #define TSARKIMEXGetFastSlowSplit(ts, split) (*(split) = PETSC_FALSE, PETSC_SUCCESS)
 #endif
 
+#if PETSC_VERSION_GE(3, 26, 0)
+  #undef SNESLINESEARCHBASIC
+  #define SNESLINESEARCHBASIC SNESLINESEARCHNONE
+#endif
+
 /* The copy of the state that TSStep() makes for TSRollBack(), or NULL. */
 #if PETSC_VERSION_LT(3, 21, 0)
   #define LyapTSSavedState(ts) ((Vec)NULL)

@@ -4,7 +4,7 @@
    The scales are written as their specification gives them, since HDF5's high-level library is not always there.
 
    In a tree of xarray's, a group inherits the root's axis t and cannot have another of that name. So the scale of a
-   group that has a t is a copy of it, named time. */
+   group that has a t is a copy of it, named time, and t is a further coordinate of its sets. */
 #include "runfileimpl.h"
 
 #define MAX_LABELLED (MAX_SETS + 3)
@@ -67,6 +67,13 @@ static PetscBool MakeScale(hid_t id, const char name[], const Labelled all[], in
   return ok;
 }
 
+static PetscBool IsInGroup(const char path[], const char name[])
+{
+  const char *slash = strrchr(path, '/');
+
+  return slash && !strcmp(slash + 1, name);
+}
+
 static PetscBool Attach(hid_t id, const Labelled *one, const Labelled all[], int count)
 {
   const hid_t set = H5Dopen2(id, one->name, H5P_DEFAULT), type = H5Tvlen_create(H5T_STD_REF_OBJ);
@@ -80,6 +87,7 @@ static PetscBool Attach(hid_t id, const Labelled *one, const Labelled all[], int
     lists[a]  = (hvl_t){1, &scales[a]};
   }
   ok = ok && PutList(set, "DIMENSION_LIST", type, (hsize_t)one->rank, lists);
+  if (ok && IsInGroup(one->scales[0], "time") && !IsInGroup(one->name, "t")) ok = PutFixedText(set, "coordinates", "t");
   H5Tclose(type);
   H5Dclose(set);
   return ok;

@@ -63,7 +63,7 @@ static PetscReal SampleSize(PetscReal top, PetscReal bottom, int sample)
 void LyapFindStiffness(LyapTransport tr, const LyapPlaces *places, LyapRange range, PetscReal fed, PetscReal t,
                        LyapStiffness *found)
 {
-  const PetscReal top = LyapMagnitude(range), bottom = fmin(fmax(fmax(range.low, -range.high), 0), 0.999 * top);
+  const PetscReal top = RangeMagnitude(range), bottom = fmin(fmax(fmax(range.low, -range.high), 0), 0.999 * top);
   LyapBand       *bands = found->bands;
   PetscReal       highest[LYAP_BANDS];
   Side            sides[2];

@@ -52,7 +52,7 @@ static PetscErrorCode SampleReaction(LyapTransport tr, PetscReal t)
   s->reachable = LyapReachable(tr, &s->places, s->data);
   s->sampled   = (LyapRange){isfinite(s->reachable.low) ? s->reachable.low : s->data.low,
                            isfinite(s->reachable.high) ? s->reachable.high : s->data.high};
-  LyapFindStiffness(tr, &s->places, s->sampled, fmax(LyapMagnitude(s->inflow), 0), t, &s->stiffness);
+  LyapFindStiffness(tr, &s->places, s->sampled, fmax(RangeMagnitude(s->inflow), 0), t, &s->stiffness);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,7 +67,7 @@ static PetscErrorCode Survey(LyapTransport tr, PetscReal t, LyapRange state, Lya
   PetscFunctionBegin;
   s->inflow = inflow;
   s->data   = LyapHull(state, inflow);
-  size      = LyapMagnitude(s->data);
+  size      = RangeMagnitude(s->data);
   s->scale  = size > 0 ? pow(10, round(log10(size))) : 1;
   PetscCall(LyapSum(tr, none, 0));
   if (!tr->field) {
@@ -132,7 +132,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
   };
   LyapSurvey     *s = &tr->survey;
   const PetscReal t = tr->ts->ptime, width = s->sampled.high - s->sampled.low;
-  const PetscReal slack = OVERSHOOT * width + 1e-6 * LyapMagnitude(s->sampled);
+  const PetscReal slack = OVERSHOOT * width + 1e-6 * RangeMagnitude(s->sampled);
   const PetscBool fades = s->stiffness.count > 1;
   const LyapBand *band  = LyapBandAt(&s->stiffness, t);
   LyapRange       state, inflow = s->inflow;
@@ -144,7 +144,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
   PetscCall(GetLocalRange(tr, &state));
   facts[OUT_OF_REACH] = !Within(state, (LyapRange){s->reachable.low - slack, s->reachable.high + slack});
   facts[OUT_OF_DATA]  = !Within(state, s->data);
-  facts[OUT_OF_BAND]  = band > s->stiffness.bands && LyapMagnitude(state) > band->size;
+  facts[OUT_OF_BAND]  = band > s->stiffness.bands && RangeMagnitude(state) > band->size;
   facts[EDITED]       = tr->edited;
   facts[HOOKED]       = LyapHasHooks(tr);
   facts[PAUSED]       = tr->pause != NULL;

@@ -11,6 +11,7 @@
 #include "smallgain/smallgain.h"
 #include "parallel/reduction.h"
 #include "parallel/target.h"
+#include "range.h"
 #include "kernel.h"
 
 #define LYAP_MAX_BLOCK 4096
@@ -30,10 +31,6 @@ typedef enum {
   LYAP_WARNING_RANGE = 2,
   LYAP_WARNING_COVER = 4
 } LyapWarning;
-
-typedef struct {
-  PetscReal low, high;
-} LyapRange;
 
 /* Where b is sampled: at one place, or at two in each slice. */
 typedef struct {
@@ -189,11 +186,6 @@ static inline PetscReal LyapGridPoint(LyapTransport tr, PetscInt i) /* i counts 
 static inline LyapRange LyapHull(LyapRange a, LyapRange b)
 {
   return (LyapRange){fmin(a.low, b.low), fmax(a.high, b.high)};
-}
-
-static inline PetscReal LyapMagnitude(LyapRange r)
-{
-  return fmax(-r.low, r.high);
 }
 
 static inline PetscBool LyapUsesPetscMethod(LyapTransport tr)

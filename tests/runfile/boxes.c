@@ -1,5 +1,6 @@
 /* Writes and resumes files of format 2 in 1, 2 and 3 dimensions, with uneven and empty boxes and with too little room,
    and reads frames back with PETSc's VecLoad(). test_layout.py checks the files. */
+#include <hdf5.h>
 #include <petscdmda.h>
 #include <petscviewerhdf5.h>
 #include "compat.h"
@@ -120,6 +121,12 @@ static PetscErrorCode LoadWithPetsc(const char path[], Case *c)
 #endif
 }
 
+static herr_t CountError(PETSC_UNUSED hid_t stack, void *count)
+{
+  ++*(int *)count;
+  return 0;
+}
+
 static PetscErrorCode WriteAndResume(PetscInt dim)
 {
   Case            c        = {.shape = Share(dim, 0)};
@@ -133,9 +140,11 @@ static PetscErrorCode WriteAndResume(PetscInt dim)
   PetscReal       values[7 * 5 * 3];
   char            path[16];
   RunFile         file;
+  static int      errors;
 
   PetscFunctionBeginUser;
   snprintf(path, sizeof(path), "%d.h5", (int)dim);
+  H5Eset_auto2(H5E_DEFAULT, CountError, &errors);
   PetscCall(RunFileCreateOnGrid(PETSC_COMM_WORLD, path, 2, &c.shape, Points, NULL, &layout, &file));
   PetscCall(AddFrames(file, &c, 3));
   PetscCall(RunFileClose(&file));
@@ -147,6 +156,9 @@ static PetscErrorCode WriteAndResume(PetscInt dim)
   PetscCall(RunFileResume(file, &c.shape, &layout, &(RunSequel){.rows = 8}));
   PetscCall(AddFrames(file, &c, FRAMES));
   PetscCall(RunFileClose(&file));
+  PetscCheck(!errors && H5Fclose(H5I_INVALID_HID) < 0 && errors-- == 1, PETSC_COMM_SELF, PETSC_ERR_PLIB,
+             "The host's handler of HDF5's errors was called, or is gone");
+  PetscCheck(H5Fget_obj_count(H5F_OBJ_ALL, H5F_OBJ_FILE) == 0, PETSC_COMM_SELF, PETSC_ERR_PLIB, "A file is still open");
   if (!PetscGlobalRank)
     PetscCheck(!XdmfWrite(path, &c.shape, FRAMES, (PetscReal[]){0, 1, 2, 3, 4}), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE,
                "No XDMF file");

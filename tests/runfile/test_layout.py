@@ -90,3 +90,23 @@ def test_xdmf_reaches_a_file_of_any_name(tmp_path, name, links):
     run("bin/advect", "-n", 5, "-x0", "z", "-frames", 1, "-o", f"{stem}.h5")
     assert read_xdmf(stem.with_suffix(".xmf"))[1][0]["x"] == pytest.approx([0.2, 0.4, 0.6, 0.8, 1])
     assert sum(p.is_symlink() for p in tmp_path.iterdir()) == links
+
+
+def test_empty_history_has_no_address_until_it_grows(tmp_path):
+    """HDF5 1.14.6 and later refuse an empty data set that has one."""
+    run("bin/advect", "-n", 20, "-ts_max_steps", 0, cwd=tmp_path)
+    with h5py.File(tmp_path / "advect.h5") as f:
+        assert {(values.shape, values.id.get_offset()) for values in f["history"].values()} == {((0,), None)}
+    run("bin/advect", "-restart", "advect.h5", "-ts_max_steps", 3, cwd=tmp_path)
+    with h5py.File(tmp_path / "advect.h5") as f:
+        assert f["history/t"][1:] == pytest.approx(np.cumsum(f["history/dt"][:2])) and f["history/V"][:].min() > 0
+
+
+def test_no_group_has_an_axis_named_as_one_of_the_root(tmp_path):
+    """xarray could not open the file as a tree."""
+    (tmp_path / "u.txt").write_text("0 0\n1 1\n9 1\n")
+    run("bin/advect", "-order", 2, "-n", 8, "-inflow_file", "u.txt", "-c_file", "u.txt", cwd=tmp_path)
+    with h5py.File(tmp_path / "advect.h5") as f:
+        for name in ("history/V", "history/t", "inflow/u", "inflow/t"):
+            assert f[name].dims[0].keys() == ["time"] and np.array_equal(f[name].dims[0][0], f[name].parent["t"])
+        assert f["tables/c_file_u"].dims[0].keys() == ["c_file_t"]

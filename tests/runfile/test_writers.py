@@ -1,13 +1,15 @@
 """One writer for each file, any number of readers, and files that cannot be written."""
 import fcntl
 import os
+import shutil
 import signal
+import subprocess
 import sys
 import time
 
 import pytest
 
-from harness import ENV, LONG, check, command, run
+from harness import ENV, LAUNCHER, LONG, check, command, run
 from run_files import ROUGH, advect, launch, load, restart, running
 
 ENDLESS = ("-n", 200000, "-x0", ROUGH, "-ts_max_time", 50)
@@ -86,3 +88,37 @@ def test_file_too_large_is_one_error(tmp_path, blocks, args):
                  env=ENV)
     assert done.returncode == 1 and len(done.stderr.splitlines()) == 1 and "File too large" in done.stderr
     assert {p.name: p.read_bytes() for p in tmp_path.iterdir()} == before
+
+
+def test_rank_in_another_folder_is_one_error(tmp_path):
+    for name in "ab":
+        (tmp_path / name).mkdir()
+    job = command("bin/advect", "-n", 50, "-o", "run.h5")
+    done = check([*LAUNCHER, "-n", 1, "-wdir", tmp_path / "a", *job, ":", "-n", 1, "-wdir", tmp_path / "b", *job],
+                 fails=True, timeout=60)
+    assert done.stderr.count("not every rank sees that file") == 1 and not list(tmp_path.glob("*/*"))
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_restart_from_a_disk_that_one_rank_lacks_is_one_error(tmp_path, copied):
+    """In a mount namespace of its own, the second rank has another folder under the same name."""
+    for name in "ab":
+        (tmp_path / name).mkdir()
+    apart = ["unshare", "-m", "sh", "-c", 'mount --bind b a && exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*apart, "true"], cwd=tmp_path, capture_output=True).returncode:
+        pytest.skip("cannot make a mount namespace here")
+    advect(tmp_path / "a", "-n", 50, "-ts_max_steps", 5)
+    if copied:
+        shutil.copy(tmp_path / "a/run.h5", tmp_path / "b")
+    before = {p: p.read_bytes() for p in tmp_path.glob("*/*")}
+    job = command("bin/advect", "-restart", "a/run.h5")
+    done = check([*LAUNCHER, "-n", 1, *job, ":", "-n", 1, *apart, *job], tmp_path, fails=True, timeout=60)
+    assert done.stderr.count("not every rank sees that file") == 1
+    assert {p: p.read_bytes() for p in tmp_path.glob("*/*")} == before
+
+
+def test_long_path_on_several_ranks(tmp_path):
+    folder = tmp_path / ("a" * 200) / ("b" * 200)
+    folder.mkdir(parents=True)
+    run("bin/advect", "-n", 50, "-o", folder / "run.h5", ranks=2)
+    assert load(folder / "run.h5").attrs["finished"]

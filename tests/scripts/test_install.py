@@ -121,7 +121,8 @@ def test_install_from_the_archive(tmp_path):
     check([prefix / "bin/advect-study", "--schemes", "sweep", "--grids", 100, "--experiments", "rule"], tmp_path,
           env=CLEAN)
     assert (tmp_path / "advect.png").exists() and (tmp_path / "study/steps.png").exists()
-    assert (prefix / "lib/lyapts/python/lyapts.py").exists()
+    assert all((prefix / "lib/lyapts/python" / path.relative_to(ROOT / "src/python")).exists()
+               for path in ROOT.glob("src/python/**/*.py"))
 
     (prefix / "bin/other").touch()
     make(unpack(archive, tmp_path / "again"), "uninstall", f"PREFIX={prefix}")

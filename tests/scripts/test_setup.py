@@ -1,5 +1,6 @@
 """The makefile on machines that lack something. Each machine is a folder of links and mock tools used as PATH."""
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -120,6 +121,44 @@ def test_an_unfit_petsc_is_refused_before_anything_is_compiled(tmp_path, remove,
 ])
 def test_a_wrong_setting_is_named(tmp_path, setting, words):
     assert words in Machine(tmp_path, TOOLCHAIN).make(setting, fails=True).stderr
+
+
+@on_debian
+def test_a_wrapper_without_its_compiler_is_named(tmp_path):
+    machine = Machine(tmp_path, TOOLCHAIN)
+    machine.mock("wrapper", '[ "$1" != -show ] || exec echo vendor-cc -lmpi; vendor-cc "$@"')
+    (machine.bin / "echo").symlink_to(shutil.which("echo"))
+    said = machine.make("MPICC=wrapper", fails=True).stderr
+    assert "cannot build any program" in said and "here vendor-cc" in said and "yaml" not in said
+
+
+@on_debian
+def test_the_wrapper_of_another_mpi_is_refused(tmp_path):
+    """Its mpi.h comes before PETSc's, which is in a system folder."""
+    machine = Machine(tmp_path, TOOLCHAIN)
+    (tmp_path / "mpi.h").write_text("#include_next <mpi.h>\n#undef OMPI_MAJOR_VERSION\n")
+    machine.mock("wrapper", f'exec mpicc -I{tmp_path} "$@"')
+    said = machine.make("MPICC=wrapper", fails=True).stderr
+    assert "another MPI than PETSc's" in said and "libyaml" not in said and not machine.build.exists()
+
+
+@on_debian
+def test_the_compiler_in_the_folder_of_petsc_comes_first(tmp_path):
+    machine, setting = Machine(tmp_path, TOOLCHAIN), mock_petsc(tmp_path)
+    (tmp_path / "petsc/bin").mkdir()
+    (tmp_path / "petsc/bin/mpicc").symlink_to(shutil.which("mpicc"))
+    machine.make(setting, goal="config.mk")
+    assert f"BUILD_CC := {tmp_path}/petsc/bin/mpicc\n" in (machine.build / "config.mk").read_text()
+
+
+@pytest.mark.parametrize("args, env, jobs", [([], {}, "-j5"), (["-j1"], {}, "-j1"), ([], {"MAKEFLAGS": "-j3"}, "-j3"),
+                                             ([], {"MAKELEVEL": "1"}, None), (["help"], {}, None)])
+def test_one_goal_is_built_on_all_cores_unless_the_user_chooses(tmp_path, args, env, jobs):
+    machine = Machine(tmp_path)
+    machine.mock("nproc", "echo 5")
+    said = check(["make", "--eval=help: flags\nflags:;@:$(info flags $(MAKEFLAGS) )", "help", *args], ROOT,
+                 env={"PATH": str(machine.bin), **env}).stdout
+    assert re.findall(r" (-j\d+) ", re.search("^flags .*", said, re.MULTILINE)[0]) == ([jobs] if jobs else [])
 
 
 @on_debian

@@ -9,6 +9,7 @@
 #define EVEN_WEIGHTS    4    /* scales that differ by less count as even */
 
 enum {
+  SIZE, /* of the whole state, in each entry's unit */
   SCALE,
   BASE, /* the state about which differences are taken */
   MOVED,
@@ -43,11 +44,36 @@ static PetscReal Noise(PetscReal x, PetscReal g)
   return x == 0 && g == 0 ? 0 : ldexp((PetscReal)(z >> 11), -52) - 1;
 }
 
+/* The user's weights give each entry a unit, 1/sqrt(w). Without them, or where w is 0, all have the size `plain`. */
+static PetscErrorCode FindSizes(const Krylov *k, const LyapJacobianPoint *probe, PetscReal plain)
+{
+  const Vec    weights = ((TSAdapt_Stable *)k->adapt->data)->weights, root = k->v[SIZE], work = k->v[MOVED];
+  PetscReal    size, speed;
+  PetscScalar *entry;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(root, plain));
+  if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(weights, root));
+  PetscCall(VecSqrtAbs(root));
+  PetscCall(VecPointwiseMult(work, root, probe->X));
+  PetscCall(VecNorm(work, NORM_INFINITY, &size));
+  PetscCall(VecPointwiseMult(work, root, probe->G));
+  PetscCall(VecNorm(work, NORM_INFINITY, &speed));
+  size += 1e-3 * probe->h * speed;
+  PetscCall(VecGetLocalSize(root, &n));
+  PetscCall(VecGetArray(root, &entry));
+  for (PetscInt i = 0; i < n; i++) entry[i] = isnormal(size / entry[i]) ? size / entry[i] : plain;
+  PetscCall(VecRestoreArray(root, &entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* SCALE is the size that the tolerances give to each entry, and BASIS is noise. BASE is the state, but so far from zero
    that no difference changes a sign: many right-hand sides are not defined beyond. */
-static PetscErrorCode Scale(const Krylov *k, const LyapJacobianPoint *probe, PetscReal size)
+static PetscErrorCode Scale(const Krylov *k, const LyapJacobianPoint *probe)
 {
-  const PetscScalar *x, *g;
+  const PetscScalar *x, *g, *size;
   PetscScalar       *scale, *noise;
   LyapTolerances     tol;
   PetscInt           n;
@@ -57,16 +83,18 @@ static PetscErrorCode Scale(const Krylov *k, const LyapJacobianPoint *probe, Pet
   PetscCall(LyapGetTolerances(k->ts, &tol));
   PetscCall(VecGetArrayRead(probe->X, &x));
   PetscCall(VecGetArrayRead(probe->G, &g));
+  PetscCall(VecGetArrayRead(k->v[SIZE], &size));
   PetscCall(VecGetArray(k->v[SCALE], &scale));
   PetscCall(VecGetArray(k->v[BASIS], &noise));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal small = fmin(tol.atol[i * tol.atol_stride] / tol.rtol[i * tol.rtol_stride], size);
+    const PetscReal small = fmin(tol.atol[i * tol.atol_stride] / tol.rtol[i * tol.rtol_stride], size[i]);
 
-    scale[i] = fabs(x[i]) + 1e-3 * probe->h * fabs(g[i]) + (small > 0 ? small : 1e-30 * size);
+    scale[i] = fabs(x[i]) + 1e-3 * probe->h * fabs(g[i]) + (small > 0 ? small : 1e-30 * size[i]);
     noise[i] = Noise(x[i], g[i]);
   }
   PetscCall(VecRestoreArray(k->v[BASIS], &noise));
   PetscCall(VecRestoreArray(k->v[SCALE], &scale));
+  PetscCall(VecRestoreArrayRead(k->v[SIZE], &size));
   PetscCall(VecRestoreArrayRead(probe->G, &g));
   PetscCall(VecRestoreArrayRead(probe->X, &x));
   PetscCall(LyapRestoreTolerances(k->ts, &tol));
@@ -248,12 +276,13 @@ PetscErrorCode LyapFindModes(TSAdapt adapt, TS ts, const LyapJacobianPoint *prob
   size += 1e-3 * probe->h * speed;
   if (!isfinite(size) || size < 1e-250) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(probe->X, VECTORS, &k.v));
-  PetscCall(Scale(&k, probe, size));
+  PetscCall(FindSizes(&k, probe, size));
+  PetscCall(Scale(&k, probe));
   PetscCall(Sow(&k, probe->seed, &seeded));
   PetscCall(VecMin(k.v[SCALE], NULL, &smallest));
   PetscCall(VecMax(k.v[SCALE], NULL, &largest));
   *uneven = n > LYAP_MODES && largest > EVEN_WEIGHTS * smallest;
-  if (!weighted) PetscCall(VecSet(k.v[SCALE], size));
+  if (!weighted) PetscCall(VecCopy(k.v[SIZE], k.v[SCALE]));
   PetscCall(PlaceBase(&k, probe->X));
   PetscCall(Arnoldi(&k, seeded || n <= LYAP_MODES ? 0 : POWER_STEPS, (int)PetscMin(n, LYAP_MODES)));
   if (k.n && LyapIsIMEX(adapt->data)) PetscCall(ProjectImplicitPart(&k));

@@ -6,12 +6,12 @@
    right one (V'x). So one sweep of block Cholesky carries only a small Gram matrix of U and Z from each element to the
    next, and from each rank to the next. */
 #include "confirm.h"
-#include "element.h"
+#include "balance/space/element.h"
 
 typedef enum {
-  LINK_RIGHTWARD, /* what the left element sends, by advection and diffusion */
-  LINK_LEFTWARD,  /* what the right element sends by advection */
-  LINK_DIFFUSIVE, /* and its diffusive flux */
+  LINK_UP, /* y, y_R and g of LineMatrices */
+  LINK_VALUE_DOWN,
+  LINK_FLUX_DOWN,
   LINK_KINDS
 } LinkKind;
 
@@ -30,7 +30,8 @@ typedef struct {
   PetscReal       *S, *Y, *V;                                              /* [n][n], [n][columns], [links][order] */
   PetscReal       *carried, *gram, *doubt, *failed;                        /* the last three are parts of the first */
   PetscInt         carried_size;
-  const PetscReal *w; /* of the present element */
+  const PetscReal *w;      /* of the present element */
+  RecentLine      *recent; /* of each field */
 } Cholesky;
 
 static PetscBool AtEnd(const Grid *grid, PetscInt e, int side)
@@ -45,37 +46,30 @@ static void AddTransport(Cholesky *s, PetscInt e, PetscInt i)
   const Grid      *grid  = &line->grid;
   const Basis     *basis = &grid->basis;
   const Field     *field = &line->equation->field[i];
-  const PetscInt   p = s->order, first = i * p;
-  const PetscReal *w = s->w + first;
-  PetscReal        c[BASIS_MAX], face[2], flux[BASIS_MAX] = {0};
-  PetscBool        inner[2];
-  Across           across[2];
-  Element          element;
+  const int        p     = basis->order;
+  const PetscInt   first = i * p;
+  const PetscReal *w = s->w + first, *end = line->end_speed[i];
+  LineData         data;
 
-  for (int side = 0; side < 2; side++) {
-    face[side]   = SampleAt(&line->face_speed[i], e + side).high;
-    inner[side]  = grid->periodic || !AtEnd(grid, e, side);
-    across[side] = inner[side]                                     ? ACROSS_ELEMENT
-                   : field->dirichlet && LineEnters(line, i, side) ? ACROSS_VALUE
-                                                                   : ACROSS_WALL;
-  }
-  for (PetscInt j = 0; j < p; j++) c[j] = SampleAt(&line->speed[i], e * p + j).high;
-  ElementAdvection(grid, 0, line->equation->conservative, field, c, face, inner, &element);
-  if (field->diffusion > 0)
-    ElementDiffusion(basis, grid->width[0], field->diffusion, across, element.own, element.from[0], flux);
-  for (PetscInt j = 0; j < p; j++) {
-    const PetscReal lift          = 2 * basis->end[1][j] / (grid->width[0] * basis->weight[j]);
-    const PetscReal U[LINK_KINDS] = {element.sends[1][j], w[j] * element.from[1][j], w[j] * lift};
-    const PetscReal V[LINK_KINDS] = {w[j] * element.from[0][j], element.sends[0][j], flux[j]};
+  ElementPlace(grid, 0, grid->first[0] + e, field, (PetscReal[]){end[0], end[1], end[1]}, &data);
+  for (int j = 0; j < p; j++) data.c[j] = SampleAt(&line->speed[i], e * p + j).high;
+  for (int side = 0; side < 2; side++) data.c[p + side] = SampleAt(&line->face_speed[i], e + side).high;
+  const LineMatrices *m =
+      ElementLine(basis, ElementForm(grid, line->equation, i), field->diffusion, &data, &s->recent[i]);
+  PetscReal own[BASIS_MAX][BASIS_MAX];
+
+  for (int j = 0; j < p; j++) {
+    const PetscReal U[LINK_KINDS] = {m->up[j], w[j] * m->by_above[j], w[j] * m->by_flux[j]};
+    const PetscReal V[LINK_KINDS] = {w[j] * m->rate[j][p], basis->end[0][j], m->flux[j]};
     PetscReal      *S = s->S + (first + j) * s->n + first, *Y = s->Y + (first + j) * s->columns, size = 0;
 
-    for (PetscInt k = 0; k < p; k++) size += fabs(element.own[j][k]);
-    for (PetscInt k = 0; k <= j; k++) S[k] = -(w[j] * element.own[j][k] + w[k] * element.own[k][j]) / 2;
+    for (int k = 0; k < p; k++) size += fabs(own[j][k] = LineOwnRate(basis, m, j, k));
+    for (int k = 0; k <= j; k++) S[k] = -(w[j] * own[j][k] + w[k] * own[k][j]) / 2;
     S[j] -= w[j] * (s->sigma + 8 * PETSC_MACHINE_EPSILON * size);
     for (int kind = 0; kind < LINK_KINDS; kind++)
       if (s->link[i][kind] != NO_COLUMN) Y[s->link[i][kind]] = U[kind], s->V[s->link[i][kind] * p + j] = V[kind];
     for (int side = 0; side < 2; side++)
-      if (AtEnd(grid, e, side) && s->effect[i][side] != NO_COLUMN) Y[s->effect[i][side]] = w[j] * element.from[side][j];
+      if (AtEnd(grid, e, side) && s->effect[i][side] != NO_COLUMN) Y[s->effect[i][side]] = w[j] * m->rate[j][p + side];
   }
 }
 
@@ -268,8 +262,10 @@ static PetscBool Plan(Cholesky *s)
 
   for (PetscInt i = 0; i < s->fields; i++) {
     const PetscBool diffuses = equation->field[i].diffusion > 0, varies = line->speed[i].values != NULL;
+    const PetscBool leftward           = varies || line->speed[i].constant.high < 0;
     const PetscBool needed[LINK_KINDS] = {diffuses || varies || line->speed[i].constant.high > 0,
-                                          varies || line->speed[i].constant.high < 0, diffuses};
+                                          leftward && !equation->conservative,
+                                          diffuses || (leftward && equation->conservative)};
 
     for (int kind = 0; kind < LINK_KINDS; kind++) {
       if (needed[kind]) s->owner[s->links] = i;
@@ -324,8 +320,8 @@ PetscErrorCode Confirm(const LineModel *line, const Weights *weights, const Pets
   *verdict = (Confirmation){.holds = PETSC_FALSE};
   if (!Plan(&s)) PetscFunctionReturn(PETSC_SUCCESS);
   s.carried_size = s.columns * s.columns + 2 * fields + 1;
-  PetscCall(
-      PetscCalloc4(s.n * s.n, &s.S, s.n * s.columns + 1, &s.Y, s.links * order + 1, &s.V, s.carried_size, &s.carried));
+  PetscCall(PetscCalloc5(fields, &s.recent, s.n * s.n, &s.S, s.n * s.columns + 1, &s.Y, s.links * order + 1, &s.V,
+                         s.carried_size, &s.carried));
   s.gram = s.carried, s.doubt = s.gram + s.columns * s.columns, s.failed = s.doubt + 2 * fields;
   PetscCall(Run(&s, w));
   verdict->holds = *s.failed == 0 && CloseLoops(&s);
@@ -337,6 +333,6 @@ PetscErrorCode Confirm(const LineModel *line, const Weights *weights, const Pets
       if (a != NO_COLUMN)
         verdict->price[i][side] = SetsValue(&line->equation->field[i]) ? INFINITY : sqrt(s.gram[a * s.columns + a]) / 2;
     }
-  PetscCall(PetscFree4(s.S, s.Y, s.V, s.carried));
+  PetscCall(PetscFree5(s.recent, s.S, s.Y, s.V, s.carried));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -193,7 +193,7 @@ PetscErrorCode FindOnLine(const Outset *outset, Reach *reach, FoundWeights *find
     memcpy(finding->price, chosen->verdict.price, sizeof finding->price);
   } else if (s.line[ON_GRID])
     finding->basis = "the weights that suit the equation fail on this grid; a finer one may confirm them";
-  else finding->basis = "no weighted energy was found that decays, so the system may be unstable";
+  else finding->basis = "no weighted energy was found that decays, which is no verdict on stability";
   if (finding->weights) PetscCall(VecRestoreArray(finding->weights, &s.w[ON_GRID]));
   if (!chosen) PetscCall(VecDestroy(&finding->weights));
   PetscCall(PetscFree(s.w[ON_REFERENCE]));

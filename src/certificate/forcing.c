@@ -1,6 +1,6 @@
 #include "forcing.h"
 #include "reach.h"
-#include "balance/methods/direct.h"
+#include "balance/space/jacobian/direct.h"
 #include "balance/space/vectors.h"
 
 /* The most unknowns, times those in an element, for which a steady state is worth its time and memory. */
@@ -144,7 +144,7 @@ static PetscErrorCode Newton(const Outset *outset, Vec weights, Vec X, PetscReal
       *noise = 128 * PETSC_MACHINE_EPSILON * radius * size;
       break;
     }
-    if (!linear || !direct) PetscCall(DirectFactor(outset->balance, outset->t, X, 0, scale, &direct));
+    if (!linear || !direct) PetscCall(DirectFactor(outset->op, outset->t, X, 0, scale, &direct));
     PetscCall(DirectSolve(direct, F, step));
     PetscCall(VecAXPY(X, 1, step));
   }
@@ -178,7 +178,7 @@ static PetscErrorCode SeekSteadyState(const Outset *outset, const FoundWeights *
   LyapRange       range[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
-  if (EquationUsesTime(equation) || !DirectApplies(outset->balance) ||
+  if (EquationUsesTime(equation) || !DirectApplies(grid, equation) ||
       (PetscReal)grid->elements[0] * element * element > STEADY_STATE_WORK)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(outset->X, X));

@@ -2,7 +2,7 @@
    is |c| w y^2/2, with y the upstream value. Those terms cancel between neighbours. What is left is a small symmetric
    form, nearly diagonal, whose Gershgorin sums bound it node by node. Its other entries are the aliasing. */
 #include "nodal.h"
-#include "element.h"
+#include "balance/space/element.h"
 
 /* Some of this rank's elements, with all their nodes. */
 typedef struct {
@@ -72,37 +72,43 @@ static PetscErrorCode BatchSpeeds(Batch *batch, const Equation *equation, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One direction of an element, with weights that are 1 at its center. */
+/* One direction of an element, with weights that are 1 at its center. It stands for all elements, which are equal. */
 typedef struct {
-  const Grid  *grid;
-  int          direction;
-  const Field *field;
-  PetscBool    conservative;
-  PetscReal    root[BASIS_MAX], face[2]; /* sqrt(m w) at the nodes, and w on the faces */
-  PetscReal    uniform[2][BASIS_MAX];    /* the rates for the speeds -1 and 1 */
+  const Basis  *basis;
+  AdvectionForm form;
+  PetscReal     width;
+  PetscReal     root[BASIS_MAX], face[2]; /* sqrt(m w) at the nodes, and w on the faces */
+  PetscReal     uniform[2][BASIS_MAX];    /* the rates for the speeds -1 and 1 */
 } Segment;
 
-static void SegmentRates(const Segment *s, const PetscReal c[], const PetscReal face[2], const PetscBool inner[2],
-                         PetscReal rate[])
+/* c is as LineData.c. inner says which faces lie between two elements. */
+static void SegmentRates(const Segment *s, const PetscReal c[], const PetscBool inner[2], PetscReal rate[])
 {
-  const int p = s->grid->order;
-  Element   element;
-  PetscReal v[2][BASIS_MAX], price[2], inverse[BASIS_MAX];
+  const int       p    = s->basis->order;
+  LineData        data = {.width = {s->width}};
+  LineMatrices    line;
+  PetscReal       v[2][BASIS_MAX], price[2], inverse[BASIS_MAX];
+  const PetscReal inward[2] = {c[p], -c[p + 1]};
 
-  ElementAdvection(s->grid, s->direction, s->conservative, s->field, c, face, inner, &element);
+  /* What enters is taken as an inflow, so that it is a value in every form. */
+  for (int side = 0; side < 2; side++)
+    data.across[side] = inner[side] && inward[side] < 0 ? ACROSS_ELEMENT : ACROSS_WALL;
+  for (int k = 0; k < p + 2; k++) data.c[k] = c[k];
+  ElementAdvection(s->basis, s->form, &data, &line);
   for (int j = 0; j < p; j++) inverse[j] = 1 / s->root[j], rate[j] = 0;
   /* Where the flow enters, (a'x) y - |c| w y^2/2 <= (a'x)^2/(2 |c| w). */
   for (int side = 0; side < 2; side++) {
-    const PetscReal inward = side ? -face[1] : face[0];
+    const PetscReal in = inward[side], *flux = side ? line.up : line.flux;
 
-    price[side] = inward > 0 ? inward / s->face[side] / 2 : -inward * s->face[side] / 2;
+    price[side] = in > 0 ? in / s->face[side] / 2 : -in * s->face[side] / 2;
     for (int j = 0; j < p; j++)
-      v[side][j] = inward > 0 ? element.from[side][j] / inward * s->root[j] : element.sends[side][j] * inverse[j];
+      v[side][j] = in > 0 ? line.rate[j][p + side] / in * s->root[j]
+                          : (s->form == FORM_FLUX && in < 0 ? flux[j] / -in : s->basis->end[side][j]) * inverse[j];
   }
   for (int j = 0; j < p; j++)
     for (int k = 0; k <= j; k++) {
       const PetscReal entry =
-          (element.own[j][k] * s->root[j] * inverse[k] + element.own[k][j] * s->root[k] * inverse[j]) / 2 +
+          (line.rate[j][k] * s->root[j] * inverse[k] + line.rate[k][j] * s->root[k] * inverse[j]) / 2 +
           price[0] * v[0][j] * v[0][k] + price[1] * v[1][j] * v[1][k];
 
       if (k == j) rate[j] += entry;
@@ -113,17 +119,15 @@ static void SegmentRates(const Segment *s, const PetscReal c[], const PetscReal 
 static Segment SegmentOf(const Reach *reach, PetscInt field, int d, Exponential weight)
 {
   const Basis    *basis = &reach->grid->basis;
-  const PetscReal rise  = d == weight.direction ? -weight.mu * GridLeastWidth(reach->grid, d) : 0;
-  Segment         s     = {reach->grid, d, &reach->equation->field[field], reach->equation->conservative,
-                           .face = {exp(-rise), exp(rise)}};
+  const PetscReal H = GridLeastWidth(reach->grid, d), rise = d == weight.direction ? -weight.mu * H : 0;
+  Segment         s = {basis, ElementForm(reach->grid, reach->equation, field), H, .face = {exp(-rise), exp(rise)}};
 
-  for (int j = 0; j < basis->order; j++)
-    s.root[j] = sqrt(GridLeastWidth(reach->grid, d) / 2 * basis->weight[j] * exp(rise * basis->node[j]));
+  for (int j = 0; j < basis->order; j++) s.root[j] = sqrt(H / 2 * basis->weight[j] * exp(rise * basis->node[j]));
   for (int sign = -1; sign <= 1 && rise != 0; sign += 2) {
-    PetscReal c[BASIS_MAX];
+    PetscReal c[BASIS_MAX + 2];
 
-    for (int j = 0; j < BASIS_MAX; j++) c[j] = sign;
-    SegmentRates(&s, c, c, (PetscBool[]){PETSC_TRUE, PETSC_TRUE}, s.uniform[sign > 0]);
+    for (int j = 0; j < BASIS_MAX + 2; j++) c[j] = sign;
+    SegmentRates(&s, c, (PetscBool[]){PETSC_TRUE, PETSC_TRUE}, s.uniform[sign > 0]);
   }
   return s;
 }
@@ -140,7 +144,7 @@ static void BatchAddRates(Batch *batch, int d, const Segment *segment, LyapRange
       const PetscInt  first    = k * grid->nodes + node;
       const PetscBool inner[2] = {grid->periodic || batch->at[k][d] > 0,
                                   grid->periodic || batch->at[k][d] + 1 < grid->elements[d]};
-      PetscReal       c[BASIS_MAX], rate[BASIS_MAX], face[2];
+      PetscReal       c[BASIS_MAX + 2], rate[BASIS_MAX], *face = c + p;
       PetscBool       uniform;
 
       if (batch->digit[d][node]) continue;
@@ -148,7 +152,7 @@ static void BatchAddRates(Batch *batch, int d, const Segment *segment, LyapRange
       line++;
       uniform = face[0] == face[1];
       for (int j = 0; j < p; j++) uniform = (c[j] = batch->c[first + (PetscInt)j * stride]) == face[0] && uniform;
-      if (!uniform) SegmentRates(segment, c, face, inner, rate);
+      if (!uniform) SegmentRates(segment, c, inner, rate);
       for (int j = 0; j < p; j++)
         batch->rate[first + (PetscInt)j * stride] +=
             uniform ? fabs(face[0]) * segment->uniform[face[0] > 0][j] : rate[j];

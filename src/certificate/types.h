@@ -5,12 +5,11 @@
 
 /* A run at its start. The search changes nothing of it but the operator's scratch. */
 typedef struct {
-  Operator   *op;
-  Vec         X;          /* the state */
-  PetscReal   t, horizon; /* its time, and the length of the run */
-  Rates       rates;
-  PetscReal   scale[LYAP_MAX_FIELDS]; /* the largest |x| or |inflow| of each field, or 0 */
-  LyapBalance balance;                /* for the direct solver, while it takes one */
+  Operator *op;
+  Vec       X;          /* the state */
+  PetscReal t, horizon; /* its time, and the length of the run */
+  Rates     rates;
+  PetscReal scale[LYAP_MAX_FIELDS]; /* the largest |x| or |inflow| of each field, or 0 */
 } Outset;
 
 typedef struct Supply Supply; /* how the inflow is priced */

@@ -6,7 +6,7 @@
 
 static inline PetscErrorCode BalanceFindCertificate(LyapBalance b, PetscReal t)
 {
-  Outset outset = {b->op, b->X, t, b->horizon, b->rates, .balance = b};
+  Outset outset = {b->op, b->X, t, b->horizon, b->rates, {0}};
 
   for (PetscInt f = 0; f < b->equation.fields; f++) outset.scale[f] = b->account[f].scale;
   return CertificateFind(&outset, &b->lyapunov);

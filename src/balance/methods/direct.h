@@ -1,18 +1,9 @@
-/* Solves (shift I - dF/dx) y = r on a line, exactly, in time and memory linear in n, and with the same bits on any
-   number of ranks. All functions but the first are collective. */
+/* The names of space/jacobian/direct.h for callers that still pass a LyapBalance. */
 #pragma once
 
+#include "balance/space/jacobian/direct.h"
 #include "balance/vectors.h"
 
-typedef struct Direct Direct;
-
-/* Whether the grid is a line, and an element has few enough values for its dense matrix. */
-PetscBool DirectApplies(LyapBalance b);
-/* The most that this rank needs. */
-PetscReal DirectBytes(LyapBalance b);
-/* Creates *direct if it is NULL. size[field] > 0 is a typical value, by which pivots are compared. */
-PetscErrorCode DirectFactor(LyapBalance b, PetscReal t, Vec X, PetscReal shift, const PetscReal size[],
-                            Direct **direct);
-/* A singular matrix gives a Y that is not finite. */
-PetscErrorCode DirectSolve(Direct *direct, Vec R, Vec Y);
-PetscErrorCode DirectDestroy(Direct **direct);
+#define DirectApplies(b)     DirectApplies(&(b)->grid, &(b)->equation)
+#define DirectBytes(b)       DirectBytes(&(b)->grid, &(b)->equation)
+#define DirectFactor(b, ...) DirectFactor((b)->op, __VA_ARGS__)

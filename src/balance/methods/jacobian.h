@@ -1,17 +1,9 @@
-/* The exact Jacobian of some parts of the right-hand side, as a matrix. All functions are collective. */
+/* The names of space/jacobian/jacobian.h for callers that still pass a LyapBalance. */
 #pragma once
 
+#include "balance/space/jacobian/jacobian.h"
 #include "balance/vectors.h"
 
-/* An AIJ matrix. In two or three dimensions, where inflows use integrals, each inflow point would have a dense row, so
-   there it is a shell: an AIJ matrix plus a term of low rank. */
-PetscErrorCode JacobianCreate(LyapBalance b, int parts, Mat *J);
-/* J = dF/dx. A derivative of a term that is not finite, as of sqrt(x) at 0, counts as 0. */
-PetscErrorCode JacobianCompute(LyapBalance b, PetscReal t, Vec X, int parts, Mat J);
-/* J = shift I + sign dF/dx */
-PetscErrorCode JacobianComputeShifted(LyapBalance b, PetscReal t, Vec X, int parts, PetscReal shift, PetscReal sign,
-                                      Mat J);
-/* J = diag(left) J diag(right) */
-PetscErrorCode JacobianScale(Mat J, Vec left, Vec right);
-/* The AIJ part of J, borrowed: J itself unless that is a shell. */
-PetscErrorCode JacobianGetSparse(Mat J, Mat *sparse);
+#define JacobianCreate(b, ...)         JacobianCreate((b)->op, __VA_ARGS__)
+#define JacobianCompute(b, ...)        JacobianCompute((b)->op, __VA_ARGS__)
+#define JacobianComputeShifted(b, ...) JacobianComputeShifted((b)->op, __VA_ARGS__)

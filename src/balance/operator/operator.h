@@ -4,7 +4,7 @@
 #include <petsc/private/tsimpl.h>
 #include "balance/space/observe.h"
 #include "balance/space/operator.h"
-#include "balance/space/pieces.h"
+#include "balance/space/inflow.h"
 #include "balance/space/sweep.h"
 #include "balance/vectors.h"
 

@@ -1,4 +1,4 @@
-/* The faces of the domain: the values that enter, and the mass that crosses them. */
+#include "inflow.h"
 #include "pieces.h"
 #include "observe.h"
 

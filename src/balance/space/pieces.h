@@ -14,12 +14,6 @@ PetscErrorCode OperatorDiffuse(Operator *op, const Stage *stage, int s, Turnover
 PetscErrorCode OperatorAddOneSided(Operator *op, const LineStencil *stencil, int d, int from, const TiledArray *x,
                                    double scale, const TiledArray *out);
 
-/* inflow.c */
-PetscErrorCode OperatorSetInflow(Operator *op, const Sweep *sweep, int s, PetscBool new_samples);
-void           OperatorCountFlux(const Operator *op, int s, Turnover rate[]);
-/* Raises largest[field] to -u and u, for the inflows of this rank at time t, with x for their feedback. */
-PetscErrorCode OperatorSampleInflow(Operator *op, PetscReal t, const TiledArray *x, PetscReal largest[][2]);
-
 /* wave.c. Fills Tiles.wave and the places in a ring, once the speeds and their factors are known. */
 PetscErrorCode WaveCreate(Operator *op);
 
@@ -75,12 +69,6 @@ static inline int SignsTimes(int signs, PetscReal factor)
 static inline int64_t SpeedLines(const Speed *speed, const Tile *tile)
 {
   return speed->varies[0] * tile->lines[0] + speed->varies[1] * tile->lines[1] + speed->varies[2] * tile->lines[2];
-}
-
-/* One field of an array, as an array of its own. */
-static inline TiledArray FieldOf(const TiledArray *array, PetscInt field)
-{
-  return (TiledArray){array->data + field * array->field_size, array->field_size, array->ring};
 }
 
 /* The sides of a tile, from the tiles beside it in x or else from the two faces' ghosts. Some kernels read a side

@@ -3,6 +3,7 @@
    Where a stage needs only a tile's neighbours, all are taken by one wave through the box (wave.c), so that the state
    passes through memory once for the whole step. Otherwise they go stage by stage. */
 #include "sweep.h"
+#include "inflow.h"
 #include "pieces.h"
 #include "parallel/fpmode.h"
 

@@ -54,6 +54,12 @@ static inline double *At(const TiledArray *array, PetscInt field, const Tile *ti
   return array->data + field * array->field_size + tile->offset[array->ring];
 }
 
+/* One field of an array, as an array of its own. */
+static inline TiledArray FieldOf(const TiledArray *array, PetscInt field)
+{
+  return (TiledArray){array->data + field * array->field_size, array->field_size, array->ring};
+}
+
 /* Where Advection.neighbor starts in an array. */
 static inline int64_t NeighborOffset(const Tiles *tiles, const Tile *tile, int d, int side, int ring)
 {

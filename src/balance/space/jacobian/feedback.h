@@ -19,9 +19,9 @@ typedef struct {
 } Feedback;
 
 /* Whether the inflow of a field brings such terms into those parts. */
-PetscBool FeedbackReaches(LyapBalance b, int parts, PetscInt field, uint64_t signals);
+PetscBool FeedbackReaches(const Operator *op, int parts, PetscInt field, uint64_t signals);
 /* These two are collective. */
-PetscErrorCode FeedbackCompute(LyapBalance b, PetscReal t, Vec X, int parts, Feedback *feedback);
+PetscErrorCode FeedbackCompute(Operator *op, PetscReal t, Vec X, int parts, Feedback *feedback);
 /* signal[k] = V_k' x, with the same bits on any number of ranks. */
 PetscErrorCode FeedbackObserve(const Feedback *feedback, MPI_Comm comm, const PetscReal x[], PetscReal signal[]);
 /* y += sum of signal[k] U_k */

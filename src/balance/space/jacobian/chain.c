@@ -122,9 +122,9 @@ typedef enum {
   FACTOR,
   ASCEND, /* leaves the joined s in the left place, and v, as it is if nothing enters, in the right */
   DESCEND /* from what enters the two, in the left place, finds what enters each */
-} Pass;
+} ChainPass;
 
-static inline __attribute__((always_inline)) void Walk(Tree *tree, Pass pass, int r, int l, const PetscReal size[])
+static inline __attribute__((always_inline)) void Walk(Tree *tree, ChainPass pass, int r, int l, const PetscReal size[])
 {
   const size_t m = (size_t)r + (size_t)l;
   PetscReal    u[DENSE_MAX], v[DENSE_MAX];
@@ -148,7 +148,7 @@ static inline __attribute__((always_inline)) void Walk(Tree *tree, Pass pass, in
 }
 
 /* The sizes for one field are constants, so that the compiler can remove the loops. */
-static void Traverse(const Chain *chain, Tree *tree, Pass pass, const PetscReal size[])
+static void Traverse(const Chain *chain, Tree *tree, ChainPass pass, const PetscReal size[])
 {
   if (chain->up == 1 && chain->down == 0) Walk(tree, pass, 1, 0, size);
   else if (chain->up == 1 && chain->down == 1) Walk(tree, pass, 1, 1, size);

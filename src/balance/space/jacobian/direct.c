@@ -15,12 +15,15 @@ enum {
 };
 
 struct Direct {
-  LyapBalance b;
-  int         n, m;                          /* values in an element, and numbers that enter it */
-  uint64_t    passes[WAYS];                  /* the fields that do */
-  int         field[WAYS * LYAP_MAX_FIELDS]; /* of each of those m numbers */
-  int         place[WAYS][LYAP_MAX_FIELDS];  /* among them */
-  Chain       chain;
+  MPI_Comm        comm;
+  const Grid     *grid;
+  const Equation *equation;
+  Counters       *counters;
+  int             n, m;                          /* values in an element, and numbers that enter it */
+  uint64_t        passes[WAYS];                  /* the fields that do */
+  int             field[WAYS * LYAP_MAX_FIELDS]; /* of each of those m numbers */
+  int             place[WAYS][LYAP_MAX_FIELDS];  /* among them */
+  Chain           chain;
   /* For each element: the inverse of its matrix, n x n; its response to what enters, n x m; and for each number that it
      passes on, the weights of the field's values. */
   PetscReal *elements;
@@ -31,43 +34,43 @@ struct Direct {
   PetscReal *work;
 };
 
-PetscBool DirectApplies(LyapBalance b)
+PetscBool DirectApplies(const Grid *grid, const Equation *equation)
 {
-  return b->grid.dimensions == 1 && b->equation.fields * b->grid.order <= DENSE_MAX;
+  return grid->dimensions == 1 && equation->fields * grid->order <= DENSE_MAX;
 }
 
-PetscReal DirectBytes(LyapBalance b)
+PetscReal DirectBytes(const Grid *grid, const Equation *equation)
 {
-  const PetscReal p = b->grid.order, n = p * (PetscReal)b->equation.fields;
+  const PetscReal p = grid->order, n = p * (PetscReal)equation->fields;
   PetscReal       m = 0, feedback = 0;
 
-  for (PetscInt i = 0; i < b->equation.fields; i++) {
-    const Field *field = &b->equation.field[i];
+  for (PetscInt i = 0; i < equation->fields; i++) {
+    const Field *field = &equation->field[i];
 
     const PetscBool varies = field->speed[0].function || field->factor[0].function;
 
     if (field->diffusion > 0) m += 2 + (varies || field->speed[0].value < 0);
     else m += varies ? 2 : field->speed[0].value != 0;
   }
-  if (EquationHasFeedback(&b->equation)) feedback = n * (1 + 3 * (PetscReal)b->equation.integrals);
-  return sizeof(PetscReal) * (PetscReal)b->grid.owned * (n * (n + m) + m * (p + 4 * m + 1) + 2 + feedback);
+  if (EquationHasFeedback(equation)) feedback = n * (1 + 3 * (PetscReal)equation->integrals);
+  return sizeof(PetscReal) * (PetscReal)grid->owned * (n * (n + m) + m * (p + 4 * m + 1) + 2 + feedback);
 }
 
 static PetscErrorCode Allocate(Direct *d)
 {
-  const Grid *grid        = &d->b->grid;
+  const Grid *grid        = d->grid;
   int         count[WAYS] = {0};
 
   PetscFunctionBegin;
   d->m = 0;
   for (int way = 0; way < WAYS; way++)
-    for (int i = 0; i < d->b->equation.fields; i++)
+    for (int i = 0; i < d->equation->fields; i++)
       if (d->passes[way] & LYAP_FIELD(i)) d->place[way][i] = d->m, d->field[d->m++] = i, count[way]++;
   d->stride = (size_t)d->n * (size_t)(d->n + d->m) + (size_t)d->m * (size_t)grid->order;
   PetscCall(PetscFree(d->elements));
   PetscCall(PetscMalloc1(d->stride * (size_t)grid->owned, &d->elements));
   PetscCall(ChainDestroy(&d->chain));
-  PetscCall(ChainCreate(BalanceComm(d->b), grid->elements[0], grid->first[0], grid->owned, count[UP], d->m - count[UP],
+  PetscCall(ChainCreate(d->comm, grid->elements[0], grid->first[0], grid->owned, count[UP], d->m - count[UP],
                         grid->periodic, &d->chain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -83,7 +86,7 @@ static void Describe(const Direct *d, Linearization *lin, PetscInt e, PetscReal 
   memset(A, 0, d->stride * sizeof(PetscReal));
   memset(S, 0, (size_t)m * (size_t)m * sizeof(PetscReal));
   for (int i = 0; i < n / p; i++) {
-    const Line *line = LinearizationLine(lin, e, i, 0, 0);
+    const LineMatrices *line = LinearizationLine(lin, e, i, 0, 0);
 
     for (int j = 0; j < p; j++)
       for (int k = 0; k < p; k++) A[(i * p + j) * n + i * p + k] = (j == k ? shift : 0) - line->rate[j][k];
@@ -112,7 +115,7 @@ static void Describe(const Direct *d, Linearization *lin, PetscInt e, PetscReal 
 static void Eliminate(const Direct *d, const PetscReal described[], const PetscReal size[], PetscReal element[],
                       PetscReal S[])
 {
-  const int  p = d->b->grid.order, n = d->n, m = d->m;
+  const int  p = d->grid->order, n = d->n, m = d->m;
   PetscReal *response = element + n * n, *weights = response + n * m;
 
   memcpy(element, described, d->stride * sizeof(PetscReal));
@@ -156,7 +159,7 @@ static inline __attribute__((always_inline)) void SolveElements(const Direct *d,
   const PetscReal *element = d->elements;
   PetscReal       *s       = d->chain.own.s;
 
-  for (PetscInt e = 0; e < d->b->grid.owned; e++, element += d->stride, r += n, y += n, s += m) {
+  for (PetscInt e = 0; e < d->grid->owned; e++, element += d->stride, r += n, y += n, s += m) {
     const PetscReal *weights = element + n * (n + m);
 
     for (int i = 0; i < n; i++) y[i] = DenseDot(n, element + i * n, r);
@@ -172,10 +175,10 @@ static PetscErrorCode SolveOpenLoop(Direct *d, const PetscReal r[], PetscReal y[
   PetscErrorCode ierr;
 
   PetscFunctionBegin;
-  if (n == 4 && d->b->grid.order == 4) SolveElements(d, 4, 4, r, y);
-  else SolveElements(d, d->b->grid.order, n, r, y);
+  if (n == 4 && d->grid->order == 4) SolveElements(d, 4, 4, r, y);
+  else SolveElements(d, d->grid->order, n, r, y);
   ierr = ChainSolve(&d->chain);
-  for (PetscInt e = 0; e < d->b->grid.owned; e++, y += n) {
+  for (PetscInt e = 0; e < d->grid->owned; e++, y += n) {
     const PetscReal *response = d->elements + e * d->stride + n * n, *entering = d->chain.own.s + (size_t)e * m;
 
     for (int k = 0; k < m; k++)
@@ -183,7 +186,7 @@ static PetscErrorCode SolveOpenLoop(Direct *d, const PetscReal r[], PetscReal y[
   }
   LyapSwapFPMode(mode);
   PetscCall(ierr);
-  d->b->reductions++;
+  d->counters->reductions++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,7 +195,7 @@ static PetscErrorCode FactorFeedback(Direct *d, const PetscReal size[])
 {
   const Feedback *feedback              = &d->feedback;
   const int       signals               = feedback->signals;
-  const PetscInt  local                 = d->b->grid.owned * d->n;
+  const PetscInt  local                 = d->grid->owned * d->n;
   PetscReal       found[2][MAX_SIGNALS] = {{0}}, *acts = found[0], *unit = found[1], *y;
 
   PetscFunctionBegin;
@@ -203,9 +206,9 @@ static PetscErrorCode FactorFeedback(Direct *d, const PetscReal size[])
     unit[k] = 1e-280;
     for (PetscInt i = 0; i < U->count; i++) acts[k] = fmax(acts[k], fabs(U->value[i]));
     for (PetscInt i = 0; i < V->count; i++)
-      unit[k] = fmax(unit[k], fabs(V->value[i]) * size[V->index[i] % d->n / d->b->grid.order]);
+      unit[k] = fmax(unit[k], fabs(V->value[i]) * size[V->index[i] % d->n / d->grid->order]);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2 * MAX_SIGNALS, MPIU_REAL, MPI_MAX, BalanceComm(d->b)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2 * MAX_SIGNALS, MPIU_REAL, MPI_MAX, d->comm));
   PetscCall(PetscMalloc1(local, &y));
   for (int k = 0; k < signals; k++) {
     PetscReal signal[MAX_SIGNALS] = {0};
@@ -215,7 +218,7 @@ static PetscErrorCode FactorFeedback(Direct *d, const PetscReal size[])
       PetscCall(PetscArrayzero(d->work, local));
       FeedbackAdd(feedback, signal, d->work);
       PetscCall(SolveOpenLoop(d, d->work, y));
-      PetscCall(FeedbackObserve(feedback, BalanceComm(d->b), y, signal));
+      PetscCall(FeedbackObserve(feedback, d->comm, y, signal));
     }
     for (int i = 0; i < signals; i++) d->gain[i * signals + k] = (i == k) - signal[i];
   }
@@ -224,7 +227,7 @@ static PetscErrorCode FactorFeedback(Direct *d, const PetscReal size[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DirectFactor(LyapBalance b, PetscReal t, Vec X, PetscReal shift, const PetscReal size[], Direct **direct)
+PetscErrorCode DirectFactor(Operator *op, PetscReal t, Vec X, PetscReal shift, const PetscReal size[], Direct **direct)
 {
   PetscReal          link_size[WAYS * LYAP_MAX_FIELDS];
   const PetscScalar *x;
@@ -234,18 +237,18 @@ PetscErrorCode DirectFactor(LyapBalance b, PetscReal t, Vec X, PetscReal shift, 
   PetscFunctionBegin;
   if (!d) {
     PetscCall(PetscNew(direct));
-    d    = *direct;
-    d->b = b;
-    d->n = (int)b->equation.fields * b->grid.order;
+    d       = *direct;
+    d->comm = op->comm, d->grid = op->grid, d->equation = op->equation, d->counters = op->counters;
+    d->n = (int)op->equation->fields * op->grid->order;
     PetscCall(Allocate(d));
   }
   PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(LinearizationCreate(b, t, x, PART_ALL, &lin));
+  PetscCall(LinearizationCreate(op, t, x, PART_ALL, &lin));
   for (;;) { /* a second time if a field has begun to move a new way */
     uint64_t passes[WAYS] = {d->passes[0], d->passes[1], d->passes[2]};
 
     PetscCall(FactorElements(d, &lin, shift, size, passes));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, passes, WAYS, MPI_UINT64_T, MPI_BOR, BalanceComm(b)));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, passes, WAYS, MPI_UINT64_T, MPI_BOR, op->comm));
     if (!memcmp(passes, d->passes, sizeof(passes))) break;
     PetscCall(PetscArraycpy(d->passes, passes, WAYS));
     PetscCall(Allocate(d));
@@ -254,8 +257,8 @@ PetscErrorCode DirectFactor(LyapBalance b, PetscReal t, Vec X, PetscReal shift, 
   PetscCall(VecRestoreArrayRead(X, &x));
   for (int k = 0; k < d->m; k++) link_size[k] = size[d->field[k]];
   PetscCall(ChainFactor(&d->chain, link_size));
-  b->reductions += 2;
-  PetscCall(FeedbackCompute(b, t, X, PART_ALL, &d->feedback));
+  d->counters->reductions += 2;
+  PetscCall(FeedbackCompute(op, t, X, PART_ALL, &d->feedback));
   if (d->feedback.signals) PetscCall(FactorFeedback(d, size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -273,10 +276,10 @@ PetscErrorCode DirectSolve(Direct *d, Vec R, Vec Y)
   if (signals) {
     PetscReal open[MAX_SIGNALS], closed[MAX_SIGNALS];
 
-    PetscCall(FeedbackObserve(&d->feedback, BalanceComm(d->b), y, open));
-    d->b->reductions++;
+    PetscCall(FeedbackObserve(&d->feedback, d->comm, y, open));
+    d->counters->reductions++;
     for (int k = 0; k < signals; k++) closed[k] = DenseDot(signals, d->gain + k * signals, open);
-    PetscCall(PetscArraycpy(d->work, r, d->b->grid.owned * d->n));
+    PetscCall(PetscArraycpy(d->work, r, d->grid->owned * d->n));
     FeedbackAdd(&d->feedback, closed, d->work);
     PetscCall(SolveOpenLoop(d, d->work, y));
   }

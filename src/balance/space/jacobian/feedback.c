@@ -1,4 +1,5 @@
 #include "feedback.h"
+#include "balance/space/vectors.h"
 #include "parallel/exact_sum.h"
 
 static PetscErrorCode Append(Sparse *v, PetscInt index, PetscReal value)
@@ -14,27 +15,27 @@ static PetscErrorCode Append(Sparse *v, PetscInt index, PetscReal value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool FeedbackReaches(LyapBalance b, int parts, PetscInt field, uint64_t signals)
+PetscBool FeedbackReaches(const Operator *op, int parts, PetscInt field, uint64_t signals)
 {
-  if (b->grid.periodic || parts == PART_REACTION) return PETSC_FALSE;
-  if (b->grid.dimensions > 1) signals &= ~LYAP_OUTLETS;
-  if (!b->equation.integrals) signals &= ~LYAP_INTEGRALS;
-  return TermUses(&b->equation.field[field].inflow, signals);
+  if (op->grid->periodic || parts == PART_REACTION) return PETSC_FALSE;
+  if (op->grid->dimensions > 1) signals &= ~LYAP_OUTLETS;
+  if (!op->equation->integrals) signals &= ~LYAP_INTEGRALS;
+  return TermUses(&op->equation->field[field].inflow, signals);
 }
 
-static PetscBool AnyReaches(LyapBalance b, int parts, uint64_t signals)
+static PetscBool AnyReaches(const Operator *op, int parts, uint64_t signals)
 {
-  for (PetscInt i = 0; i < b->equation.fields; i++)
-    if (FeedbackReaches(b, parts, i, signals)) return PETSC_TRUE;
+  for (PetscInt i = 0; i < op->equation->fields; i++)
+    if (FeedbackReaches(op, parts, i, signals)) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 
 /* Adds to U the rows of one line, for the inflow where that line meets a face. `known` has the signals' values. */
-static PetscErrorCode AddInflow(LyapBalance b, Linearization *lin, const LyapPoints *known, PetscInt e, PetscInt field,
-                                int direction, int side, Feedback *feedback)
+static PetscErrorCode AddInflow(const Operator *op, Linearization *lin, const LyapPoints *known, PetscInt e,
+                                PetscInt field, int direction, int side, Feedback *feedback)
 {
-  const Grid     *grid     = &b->grid;
-  const Equation *equation = &b->equation;
+  const Grid     *grid     = op->grid;
+  const Equation *equation = op->equation;
   const int       p        = grid->order;
   PetscInt        at[3];
   PetscReal       z[3]  = {0}, slope;
@@ -44,14 +45,14 @@ static PetscErrorCode AddInflow(LyapBalance b, Linearization *lin, const LyapPoi
   ElementPosition(grid, e, at);
   for (int d = 0; d < grid->dimensions; d++) point.z[d] = &z[d];
   for (int l = 0; l < lin->lines; l++) {
-    const Line *line = LinearizationLine(lin, e, field, direction, l);
+    const LineMatrices *line = LinearizationLine(lin, e, field, direction, l);
 
     NodePosition(grid, at, LineNode(grid, direction, l, 0), z);
     z[direction] = side ? grid->length[direction] : 0;
     for (int k = 0; k < feedback->signals; k++) {
       const PetscBool outlet = k < equation->fields;
 
-      if (!FeedbackReaches(b, lin->parts, field, outlet ? LYAP_OUTLETS : LYAP_INTEGRALS)) continue;
+      if (!FeedbackReaches(op, lin->parts, field, outlet ? LYAP_OUTLETS : LYAP_INTEGRALS)) continue;
       PetscCall(TermDifferentiate(equation, &equation->field[field].inflow, &point,
                                   outlet ? LYAP_BY_OUTLET : LYAP_BY_INTEGRAL, outlet ? k : k - equation->fields,
                                   &slope));
@@ -67,9 +68,9 @@ static PetscErrorCode AddInflow(LyapBalance b, Linearization *lin, const LyapPoi
 }
 
 /* A value set on a high face changes the gradient in the last element, and so reaches the one before it too. */
-static PetscErrorCode FillEffects(LyapBalance b, Linearization *lin, const LyapPoints *known, Feedback *feedback)
+static PetscErrorCode FillEffects(const Operator *op, Linearization *lin, const LyapPoints *known, Feedback *feedback)
 {
-  const Grid *grid = &b->grid;
+  const Grid *grid = op->grid;
 
   PetscFunctionBegin;
   for (PetscInt e = 0; e < grid->owned; e++) {
@@ -80,17 +81,18 @@ static PetscErrorCode FillEffects(LyapBalance b, Linearization *lin, const LyapP
       for (int side = 0; side < 2; side++) {
         if (side ? at[d] < grid->elements[d] - 2 : at[d] > 0) continue;
         PetscCall(LinearizationLoad(lin, e));
-        for (PetscInt i = 0; i < b->equation.fields; i++) PetscCall(AddInflow(b, lin, known, e, i, d, side, feedback));
+        for (PetscInt i = 0; i < op->equation->fields; i++)
+          PetscCall(AddInflow(op, lin, known, e, i, d, side, feedback));
       }
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FillOutlets(LyapBalance b, const int side[], Feedback *feedback)
+static PetscErrorCode FillOutlets(const Operator *op, const int side[], Feedback *feedback)
 {
-  const Grid    *grid   = &b->grid;
-  const PetscInt fields = b->equation.fields;
+  const Grid    *grid   = op->grid;
+  const PetscInt fields = op->equation->fields;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < fields; i++) {
@@ -102,16 +104,16 @@ static PetscErrorCode FillOutlets(LyapBalance b, const int side[], Feedback *fee
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FillIntegrals(LyapBalance b, Linearization *lin, Feedback *feedback)
+static PetscErrorCode FillIntegrals(const Operator *op, Linearization *lin, Feedback *feedback)
 {
-  const Equation *equation = &b->equation;
-  const int       nodes    = b->grid.nodes;
+  const Equation *equation = op->equation;
+  const int       nodes    = op->grid->nodes;
   PetscReal      *slope;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(lin->batch * nodes, &slope));
   lin->begin = lin->end = 0;
-  while (lin->end < b->grid.owned) {
+  while (lin->end < op->grid->owned) {
     PetscCall(LinearizationLoad(lin, lin->end));
     for (PetscInt k = 0; k < equation->integrals; k++) {
       for (PetscInt i = 0; i < equation->fields; i++) {
@@ -120,7 +122,7 @@ static PetscErrorCode FillIntegrals(LyapBalance b, Linearization *lin, Feedback 
         for (PetscInt e = lin->begin; e < lin->end; e++)
           for (int j = 0; j < nodes; j++)
             PetscCall(Append(&feedback->V[equation->fields + k], (e * equation->fields + i) * nodes + j,
-                             GridWeight(&b->grid, j) * slope[(e - lin->begin) * nodes + j]));
+                             GridWeight(op->grid, j) * slope[(e - lin->begin) * nodes + j]));
       }
     }
   }
@@ -128,7 +130,7 @@ static PetscErrorCode FillIntegrals(LyapBalance b, Linearization *lin, Feedback 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FeedbackCompute(LyapBalance b, PetscReal t, Vec X, int parts, Feedback *feedback)
+PetscErrorCode FeedbackCompute(Operator *op, PetscReal t, Vec X, int parts, Feedback *feedback)
 {
   PetscReal          outlet[LYAP_MAX_FIELDS], integral[LYAP_MAX_INTEGRALS];
   const LyapPoints   known = {.n = 1, .t = t, .outlet = outlet, .integral = integral};
@@ -138,15 +140,15 @@ PetscErrorCode FeedbackCompute(LyapBalance b, PetscReal t, Vec X, int parts, Fee
 
   PetscFunctionBegin;
   feedback->signals = 0;
-  if (!AnyReaches(b, parts, LYAP_OUTLETS | LYAP_INTEGRALS)) PetscFunctionReturn(PETSC_SUCCESS);
-  feedback->signals = (int)(b->equation.fields + b->equation.integrals);
+  if (!AnyReaches(op, parts, LYAP_OUTLETS | LYAP_INTEGRALS)) PetscFunctionReturn(PETSC_SUCCESS);
+  feedback->signals = (int)(op->equation->fields + op->equation->integrals);
   for (int k = 0; k < feedback->signals; k++) feedback->U[k].count = feedback->V[k].count = 0;
-  PetscCall(BalanceObserve(b, t, X, outlet, side, integral));
+  PetscCall(OperatorObserveVec(op, t, X, outlet, side, integral));
   PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(LinearizationCreate(b, t, x, parts & ~PART_REACTION, &lin));
-  PetscCall(FillEffects(b, &lin, &known, feedback));
-  if (AnyReaches(b, parts, LYAP_OUTLETS)) PetscCall(FillOutlets(b, side, feedback));
-  if (AnyReaches(b, parts, LYAP_INTEGRALS)) PetscCall(FillIntegrals(b, &lin, feedback));
+  PetscCall(LinearizationCreate(op, t, x, parts & ~PART_REACTION, &lin));
+  PetscCall(FillEffects(op, &lin, &known, feedback));
+  if (AnyReaches(op, parts, LYAP_OUTLETS)) PetscCall(FillOutlets(op, side, feedback));
+  if (AnyReaches(op, parts, LYAP_INTEGRALS)) PetscCall(FillIntegrals(op, &lin, feedback));
   PetscCall(LinearizationDestroy(&lin));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -80,71 +80,71 @@ static PetscBool Moves(const Field *field, int direction, int parts)
          (parts & PART_DIFFUSION && field->diffusion > 0);
 }
 
-static PetscBool NeedsLowRank(LyapBalance b, int parts)
+static PetscBool NeedsLowRank(const Operator *op, int parts)
 {
-  for (PetscInt i = 0; i < b->equation.fields; i++)
-    if (b->grid.dimensions > 1 && FeedbackReaches(b, parts, i, LYAP_INTEGRALS)) return PETSC_TRUE;
+  for (PetscInt i = 0; i < op->equation->fields; i++)
+    if (op->grid->dimensions > 1 && FeedbackReaches(op, parts, i, LYAP_INTEGRALS)) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 
 /* Upper bounds on the entries in a row of a field and element: in this rank's columns, and in the others. */
-static void CountRow(LyapBalance b, int parts, PetscInt e, PetscInt field, PetscInt local, PetscInt size,
+static void CountRow(const Operator *op, int parts, PetscInt e, PetscInt field, PetscInt local, PetscInt size,
                      PetscInt count[2])
 {
-  const Grid    *grid = &b->grid;
-  const uint64_t uses = parts & PART_REACTION ? EquationReactionUses(&b->equation, field) : 0;
+  const Grid    *grid = op->grid;
+  const uint64_t uses = parts & PART_REACTION ? EquationReactionUses(op->equation, field) : 0;
   PetscInt       at[3];
 
   ElementPosition(grid, e, at);
   count[0] = 1, count[1] = 0;
-  for (PetscInt by = 0; by < b->equation.fields; by++) count[0] += by != field && uses & LYAP_FIELD(by);
+  for (PetscInt by = 0; by < op->equation->fields; by++) count[0] += by != field && uses & LYAP_FIELD(by);
   for (int d = 0; d < grid->dimensions; d++) {
-    if (!Moves(&b->equation.field[field], d, parts)) continue;
+    if (!Moves(&op->equation->field[field], d, parts)) continue;
     count[0] += 3 * grid->order - 1;
     count[1] += grid->order * ((at[d] == grid->first[d]) + (at[d] == grid->first[d] + grid->count[d] - 1));
   }
   if (grid->dimensions == 1 && (at[0] == 0 || at[0] >= grid->elements[0] - 2)) {
     for (int k = 0; k < 2; k++) {
-      if (FeedbackReaches(b, parts, field, LYAP_OUTLETS)) count[k] += b->equation.fields * grid->order;
-      if (FeedbackReaches(b, parts, field, LYAP_INTEGRALS)) count[k] = size;
+      if (FeedbackReaches(op, parts, field, LYAP_OUTLETS)) count[k] += op->equation->fields * grid->order;
+      if (FeedbackReaches(op, parts, field, LYAP_INTEGRALS)) count[k] = size;
     }
   }
   count[0] = PetscMin(count[0], local);
   count[1] = PetscMin(count[1], size - local);
 }
 
-PetscErrorCode JacobianCreate(LyapBalance b, int parts, Mat *J)
+PetscErrorCode JacobianCreate(const Operator *op, int parts, Mat *J)
 {
-  const PetscInt fields = b->equation.fields;
-  PetscInt       local, size, *near, *far, row = 0;
-  PetscReal      entries = 0;
-  LowRank       *sum;
+  const PetscInt  fields   = op->equation->fields;
+  const PetscInt *elements = op->grid->elements, each = fields * op->grid->nodes;
+  const PetscInt  local = op->grid->owned * each, size = elements[0] * elements[1] * elements[2] * each;
+  PetscInt       *near, *far, row = 0;
+  PetscReal       entries = 0;
+  LowRank        *sum;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(b->X, &local));
-  PetscCall(VecGetSize(b->X, &size));
   PetscCall(PetscMalloc2(local, &near, local, &far));
-  for (PetscInt k = 0; k < b->grid.owned * fields; k++) {
+  for (PetscInt k = 0; k < op->grid->owned * fields; k++) {
     PetscInt count[2];
 
-    CountRow(b, parts, k / fields, k % fields, local, size, count);
-    for (int j = 0; j < b->grid.nodes; j++, row++) near[row] = count[0], far[row] = count[1];
-    entries += (PetscReal)count[0] * b->grid.nodes;
+    CountRow(op, parts, k / fields, k % fields, local, size, count);
+    for (int j = 0; j < op->grid->nodes; j++, row++) near[row] = count[0], far[row] = count[1];
+    entries += (PetscReal)count[0] * op->grid->nodes;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPI_MAX, BalanceComm(b)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPI_MAX, op->comm));
   if (entries < (PetscReal)PETSC_INT_MAX)
-    PetscCall(MatCreateAIJ(BalanceComm(b), local, local, size, size, 0, near, 0, far, J));
+    PetscCall(MatCreateAIJ(op->comm, local, local, size, size, 0, near, 0, far, J));
   PetscCall(PetscFree2(near, far));
-  PetscCheck(entries < (PetscReal)PETSC_INT_MAX, BalanceComm(b), PETSC_ERR_SUP,
+  PetscCheck(entries < (PetscReal)PETSC_INT_MAX, op->comm, PETSC_ERR_SUP,
              "The Jacobian has %.3g entries on one rank, more than PETSc's indices can count. Use more ranks, a "
              "coarser grid, an explicit method, or a PETSc with 64-bit indices",
              entries);
   PetscCall(MatSetOption(*J, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE)); /* the terms may change */
-  if (!NeedsLowRank(b, parts)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!NeedsLowRank(op, parts)) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(PetscNew(&sum));
   sum->sparse = *J;
-  PetscCall(MatCreateShell(BalanceComm(b), local, local, size, size, sum, J));
+  PetscCall(MatCreateShell(op->comm, local, local, size, size, sum, J));
   PetscCall(MatShellSetOperation(*J, MATOP_MULT, LyapAnyFunction(MatMult_LowRank)));
   PetscCall(MatShellSetOperation(*J, MATOP_DESTROY, LyapAnyFunction(MatDestroy_LowRank)));
   PetscCall(PetscObjectCompose((PetscObject)*J, "LyapSparsePart", (PetscObject)sum->sparse));
@@ -158,9 +158,9 @@ static PetscErrorCode AddLines(Linearization *lin, PetscInt e, PetscInt field, i
   const Grid      *grid = lin->grid;
   const int        p    = grid->order;
   const PetscReal *left = grid->basis.end[0], *right = grid->basis.end[1], *w = grid->basis.weight;
-  const PetscReal  H     = grid->width[direction];
   const PetscInt   count = grid->elements[direction];
   PetscInt         at[3], start[3], column[3][BASIS_MAX];
+  PetscReal        H[3];
   PetscBool        exists[3];
 
   PetscFunctionBegin;
@@ -169,19 +169,20 @@ static PetscErrorCode AddLines(Linearization *lin, PetscInt e, PetscInt field, i
     at[direction] += k - 1;
     exists[k]     = grid->periodic || (at[direction] >= 0 && at[direction] < count);
     at[direction] = (at[direction] + count) % count;
+    H[k]          = GridWidth(grid, direction, at[direction]);
     start[k]      = (GridGlobalElement(grid, at) * lin->equation->fields + field) * grid->nodes;
   }
   for (int l = 0; l < lin->lines; l++) {
-    const Line *line = LinearizationLine(lin, e, field, direction, l);
-    PetscScalar block[3][BASIS_MAX * BASIS_MAX];
+    const LineMatrices *line = LinearizationLine(lin, e, field, direction, l);
+    PetscScalar         block[3][BASIS_MAX * BASIS_MAX];
 
     for (int j = 0; j < p; j++) {
       for (int k = 0; k < 3; k++) column[k][j] = start[k] + LineNode(grid, direction, l, j);
       for (int k = 0; k < p; k++) {
-        block[1][j * p + k] = sign * (line->rate[j][k] + line->by_flux[j] * line->next_flux[p] * right[k]);
-        if (line->own_fluxes) { /* what it does to its neighbours, and not they to it */
-          block[0][j * p + k] = sign * 2 / H * right[j] / w[j] * line->flux[k];
-          block[2][j * p + k] = sign * 2 / H * left[j] / w[j] * line->up[k];
+        block[1][j * p + k] = sign * LineOwnRate(&grid->basis, line, j, k);
+        if (line->form == FORM_FLUX) { /* what it does to its neighbours, and not they to it */
+          block[0][j * p + k] = sign * 2 / H[0] * right[j] / w[j] * line->flux[k];
+          block[2][j * p + k] = sign * 2 / H[2] * left[j] / w[j] * line->up[k];
         } else {
           block[0][j * p + k] = sign * line->rate[j][p] * right[k];
           block[2][j * p + k] = sign * (line->by_flux[j] * line->next_flux[k] + line->by_above[j] * left[k]);
@@ -189,7 +190,8 @@ static PetscErrorCode AddLines(Linearization *lin, PetscInt e, PetscInt field, i
       }
     }
     for (int k = 0; k < 3; k++) {
-      const PetscInt *rows = column[line->own_fluxes ? k : 1], *columns = column[line->own_fluxes ? 1 : k];
+      const PetscInt *rows    = column[line->form == FORM_FLUX ? k : 1],
+                     *columns = column[line->form == FORM_FLUX ? 1 : k];
 
       if (exists[k]) PetscCall(MatSetValues(J, p, rows, p, columns, block[k], ADD_VALUES));
     }
@@ -222,9 +224,10 @@ static PetscErrorCode AddNodes(const Linearization *lin, PetscInt e, PetscInt fi
 }
 
 /* J += sign U V' on a line, where U has only a few rows. Each rank adds its own columns. */
-static PetscErrorCode AddProduct(LyapBalance b, const Sparse *U, const Sparse *V, PetscInt first, PetscReal sign, Mat J)
+static PetscErrorCode AddProduct(const Operator *op, const Sparse *U, const Sparse *V, PetscInt first, PetscReal sign,
+                                 Mat J)
 {
-  const PetscInt size = b->equation.fields * b->grid.order, elements = b->grid.elements[0];
+  const PetscInt size = op->equation->fields * op->grid->order, elements = op->grid->elements[0];
   const PetscInt ends[3]                                  = {0, PetscMax(elements - 2, 0), elements - 1};
   PetscReal      rows[3 * LYAP_MAX_FIELDS * BASIS_MAX][2] = {{0}}; /* of those elements: the value, and if it is one */
   PetscInt      *column;
@@ -237,7 +240,7 @@ static PetscErrorCode AddProduct(LyapBalance b, const Sparse *U, const Sparse *V
     rows[end * size + row % size][0] += U->value[i];
     rows[end * size + row % size][1] = 1;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rows, (PetscMPIInt)(6 * size), MPIU_REAL, MPI_SUM, BalanceComm(b)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rows, (PetscMPIInt)(6 * size), MPIU_REAL, MPI_SUM, op->comm));
   PetscCall(PetscMalloc2(V->count, &column, V->count, &value));
   for (PetscInt r = 0; r < 3 * size; r++) {
     const PetscInt row = ends[r / size] * size + r % size;
@@ -250,22 +253,22 @@ static PetscErrorCode AddProduct(LyapBalance b, const Sparse *U, const Sparse *V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddFeedback(LyapBalance b, PetscReal t, Vec X, int parts, PetscInt first, PetscReal sign, Mat J)
+static PetscErrorCode AddFeedback(Operator *op, PetscReal t, Vec X, int parts, PetscInt first, PetscReal sign, Mat J)
 {
   Feedback feedback = {0};
 
   PetscFunctionBegin;
-  PetscCall(FeedbackCompute(b, t, X, parts, &feedback));
+  PetscCall(FeedbackCompute(op, t, X, parts, &feedback));
   for (int k = feedback.signals - 1; k >= 0; k--)
-    PetscCall(AddProduct(b, &feedback.U[k], &feedback.V[k], first, sign, J));
+    PetscCall(AddProduct(op, &feedback.U[k], &feedback.V[k], first, sign, J));
   PetscCall(FeedbackDestroy(&feedback));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode JacobianComputeShifted(LyapBalance b, PetscReal t, Vec X, int parts, PetscReal shift, PetscReal sign,
+PetscErrorCode JacobianComputeShifted(Operator *op, PetscReal t, Vec X, int parts, PetscReal shift, PetscReal sign,
                                       Mat J)
 {
-  const PetscInt     fields = b->equation.fields;
+  const PetscInt     fields = op->equation->fields;
   const PetscScalar *x;
   PetscInt           first;
   PetscBool          assembled;
@@ -275,39 +278,39 @@ PetscErrorCode JacobianComputeShifted(LyapBalance b, PetscReal t, Vec X, int par
 
   PetscFunctionBegin;
   PetscCall(JacobianGetSparse(J, &A));
-  PetscCheck(A != J || !NeedsLowRank(b, parts), BalanceComm(b), PETSC_ERR_ARG_WRONG,
+  PetscCheck(A != J || !NeedsLowRank(op, parts), op->comm, PETSC_ERR_ARG_WRONG,
              "This matrix has no room for the inflows' integrals: call LyapBalanceCreateJacobian() after setting them");
   PetscCall(MatAssembled(A, &assembled));
   if (assembled) PetscCall(MatZeroEntries(A));
   PetscCall(VecGetOwnershipRange(X, &first, NULL));
   PetscCall(VecGetArrayRead(X, &x));
-  PetscCall(LinearizationCreate(b, t, x, parts, &lin));
-  for (PetscInt e = 0; e < b->grid.owned; e++) {
+  PetscCall(LinearizationCreate(op, t, x, parts, &lin));
+  for (PetscInt e = 0; e < op->grid->owned; e++) {
     PetscCall(LinearizationLoad(&lin, e));
     for (PetscInt i = 0; i < fields; i++) {
-      for (int d = 0; d < b->grid.dimensions; d++)
-        if (Moves(&b->equation.field[i], d, parts)) PetscCall(AddLines(&lin, e, i, d, sign, A));
-      PetscCall(AddNodes(&lin, e, i, first + e * fields * b->grid.nodes, shift, sign, A));
+      for (int d = 0; d < op->grid->dimensions; d++)
+        if (Moves(&op->equation->field[i], d, parts)) PetscCall(AddLines(&lin, e, i, d, sign, A));
+      PetscCall(AddNodes(&lin, e, i, first + e * fields * op->grid->nodes, shift, sign, A));
     }
   }
   PetscCall(LinearizationDestroy(&lin));
   PetscCall(VecRestoreArrayRead(X, &x));
-  if (b->grid.dimensions == 1) PetscCall(AddFeedback(b, t, X, parts, first, sign, A));
+  if (op->grid->dimensions == 1) PetscCall(AddFeedback(op, t, X, parts, first, sign, A));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   if (A == J) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(MatShellGetContext(J, &sum));
   sum->sign = sign;
-  PetscCall(FeedbackCompute(b, t, X, parts, &sum->feedback));
+  PetscCall(FeedbackCompute(op, t, X, parts, &sum->feedback));
   PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode JacobianCompute(LyapBalance b, PetscReal t, Vec X, int parts, Mat J)
+PetscErrorCode JacobianCompute(Operator *op, PetscReal t, Vec X, int parts, Mat J)
 {
   PetscFunctionBegin;
-  PetscCall(JacobianComputeShifted(b, t, X, parts, 0, 1, J));
+  PetscCall(JacobianComputeShifted(op, t, X, parts, 0, 1, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

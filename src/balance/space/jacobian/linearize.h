@@ -1,28 +1,8 @@
 /* The derivatives of the right-hand side, element by element. Nothing here communicates. */
 #pragma once
 
-#include "balance/vectors.h"
-
-/* One field along one line of nodes in an element. Its variables are its own p values; then y, the number that the low
-   neighbour passes up, or the inflow there; then u, the inflow on a high face of the domain. The high neighbour passes
-   down a flux g and its face value y_R, so that
-
-     x_j' = sum_k rate[j][k] variable_k + by_flux[j] g + by_above[j] y_R. */
-typedef struct {
-  PetscReal rate[BASIS_MAX][BASIS_MAX + 2], by_flux[BASIS_MAX], by_above[BASIS_MAX];
-  PetscReal up[BASIS_MAX];       /* the y of the high neighbour, by this line's values */
-  PetscReal flux[BASIS_MAX + 2]; /* the g of the low neighbour, by this line's variables */
-  /* With own_fluxes, y and g are values of c x, which only their sender can differentiate. Otherwise y is the face
-     value, and next_flux is this line's g, by the high neighbour's variables. */
-  PetscBool own_fluxes;
-  PetscReal next_flux[BASIS_MAX + 2];
-} Line;
-
-/* What a line depends on, apart from its field and direction. */
-typedef struct {
-  PetscReal c[BASIS_MAX + 3];       /* at the nodes, the low and high face, and the high neighbour's high face */
-  PetscBool first, last, next_last; /* it, or its high neighbour, touches that face of the domain */
-} LineData;
+#include "balance/space/element.h"
+#include "balance/space/stage.h"
 
 /* Holds the speeds and the slopes of the reactions on a batch of this rank's elements. */
 typedef struct {
@@ -38,19 +18,17 @@ typedef struct {
   const PetscReal *fields[LYAP_MAX_FIELDS];
   PetscReal       *z, *x, *speed, *slope;
   int              coupling[LYAP_MAX_FIELDS][LYAP_MAX_FIELDS]; /* the place of a slope among the others */
-  struct {
-    LineData data;
-    Line     line;
-  } * recent; /* for each field and direction */
+  RecentLine      *recent;                                     /* for each field and direction */
 } Linearization;
 
 /* state is the array of a Vec laid out as the solution. It must outlive the linearization. */
-PetscErrorCode LinearizationCreate(LyapBalance b, PetscReal t, const PetscReal state[], int parts, Linearization *lin);
+PetscErrorCode LinearizationCreate(const Operator *op, PetscReal t, const PetscReal state[], int parts,
+                                   Linearization *lin);
 PetscErrorCode LinearizationDestroy(Linearization *lin);
 /* Makes the batch hold this rank's element e, which the next two functions need. Go through the elements in order. */
 PetscErrorCode LinearizationLoad(Linearization *lin, PetscInt e);
 /* The result holds until the next call for that field and direction. */
-const Line *LinearizationLine(Linearization *lin, PetscInt e, PetscInt field, int direction, int line);
+const LineMatrices *LinearizationLine(Linearization *lin, PetscInt e, PetscInt field, int direction, int line);
 
 /* d(b x + s of field)/d(x of by) at the nodes of element e; NULL if it does not depend on that field. */
 static inline const PetscReal *LinearizationSlope(const Linearization *lin, PetscInt e, PetscInt field, PetscInt by)

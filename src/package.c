@@ -7,6 +7,8 @@
 
 PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MODEL_CLASSID, LYAP_RUN_CLASSID;
 PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
+PetscLogEvent LYAP_Sweep, LYAP_Diffusion, LYAP_Faces, LYAP_Terms, LYAP_Survey, LYAP_Certificate, LYAP_Jacobian,
+    LYAP_Factor, LYAP_Solve;
 
 static PetscBool registered;
 
@@ -47,6 +49,15 @@ PetscErrorCode LyapTSInitializePackage(void)
   PetscCall(PetscLogEventRegister("LyapKernel", LYAP_TRANSPORT_CLASSID, &LYAP_Kernel));
   PetscCall(PetscLogEventRegister("LyapExchange", LYAP_TRANSPORT_CLASSID, &LYAP_Exchange));
   PetscCall(PetscLogEventRegister("LyapReduce", LYAP_TRANSPORT_CLASSID, &LYAP_Reduce));
+  PetscCall(PetscLogEventRegister("LyapSweep", LYAP_BALANCE_CLASSID, &LYAP_Sweep));
+  PetscCall(PetscLogEventRegister("LyapDiffusion", LYAP_BALANCE_CLASSID, &LYAP_Diffusion));
+  PetscCall(PetscLogEventRegister("LyapFaces", LYAP_BALANCE_CLASSID, &LYAP_Faces));
+  PetscCall(PetscLogEventRegister("LyapTerms", LYAP_BALANCE_CLASSID, &LYAP_Terms));
+  PetscCall(PetscLogEventRegister("LyapSurvey", LYAP_BALANCE_CLASSID, &LYAP_Survey));
+  PetscCall(PetscLogEventRegister("LyapCertificate", LYAP_BALANCE_CLASSID, &LYAP_Certificate));
+  PetscCall(PetscLogEventRegister("LyapJacobian", LYAP_BALANCE_CLASSID, &LYAP_Jacobian));
+  PetscCall(PetscLogEventRegister("LyapFactor", LYAP_BALANCE_CLASSID, &LYAP_Factor));
+  PetscCall(PetscLogEventRegister("LyapSolve", LYAP_BALANCE_CLASSID, &LYAP_Solve));
   PetscCall(PetscRegisterFinalize(FinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -85,6 +85,7 @@ PetscErrorCode CertificateFind(const Outset *outset, Certificate *certificate)
   Forcing      forcing;
 
   PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Certificate, 0, 0, 0, 0));
   PetscCall(CertificateReset(certificate, ""));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF)); /* a try that overflows simply fails */
   PetscCall(Find(outset, &finding));
@@ -98,6 +99,7 @@ PetscErrorCode CertificateFind(const Outset *outset, Certificate *certificate)
     PetscCall(Describe(outset->op, &finding, forcing, certificate));
   } else PetscCall(CertificateReset(certificate, finding.basis));
   PetscCall(PetscFPTrapPop());
+  PetscCall(PetscLogEventEnd(LYAP_Certificate, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -303,6 +303,8 @@ static PetscErrorCode Run(Cholesky *s, const PetscReal w[])
     Assemble(s, e);
     Couple(s);
     if (!Eliminate(s)) *s->failed = 1;
+    PetscCall(
+        PetscLogFlops((PetscLogDouble)s->n * (PetscLogDouble)(s->n * s->n / 3 + s->columns * (s->n + s->columns))));
   }
   if (grid->owned && !AtEnd(grid, grid->owned - 1, 1))
     PetscCallMPI(MPI_Send(s->carried, size, MPIU_REAL, grid->neighbor[0][1], tag, s->line->comm));

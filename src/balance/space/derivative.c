@@ -27,5 +27,6 @@ PetscErrorCode OperatorAddOneSided(Operator *op, const LineStencil *stencil, int
     OperatorSetSides(op, tile, d, x, 0, (const double *[]){ghost, ghost}, &advection);
     op->kernels->advect[op->grid->order - 1][FORM_STRAIGHT][d](&advection);
   }
+  PetscCall(PetscLogFlops(OperatorPoints(op) * LINE_FLOPS(op->grid->order)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

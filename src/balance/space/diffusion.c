@@ -67,6 +67,7 @@ static PetscErrorCode AddDivergence(Operator *op, int d, const Edge edge[2], dou
 PetscErrorCode OperatorDiffuse(Operator *op, const Stage *stage, int s, Turnover rate[])
 {
   PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Diffusion, 0, 0, 0, 0));
   for (PetscInt f = 0; f < op->equation->fields; f++) {
     const Field     *field = &op->equation->field[f];
     const TiledArray x = FieldOf(stage->x, f), out = FieldOf(stage->out, f);
@@ -87,5 +88,6 @@ PetscErrorCode OperatorDiffuse(Operator *op, const Stage *stage, int s, Turnover
     }
     rate[f].entered += field->diffusion * crossing;
   }
+  PetscCall(PetscLogEventEnd(LYAP_Diffusion, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

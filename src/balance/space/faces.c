@@ -98,14 +98,18 @@ PetscErrorCode FaceSend(Operator *op, int d, int side, const double weight[], co
 
   PetscFunctionBegin;
   if (face->rank == MPI_PROC_NULL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(LYAP_Faces, 0, 0, 0, 0));
   for (PetscInt f = 0; f < fields; f++)
     Trace(op, d, side, weight, x, f, stage >= 0 && op->speed[f][d].form == FORM_FLUX ? op->speed[f][d].values : NULL,
           to + f * face->n);
-  if (face->rank == op->rank) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Isend(to, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, op->tag[side], op->comm,
-                         &op->send[op->sends++]));
-  op->counters->messages++;
-  op->counters->bytes += fields * face->n * (PetscInt64)sizeof(double);
+  if (face->rank != op->rank) {
+    PetscCallMPI(MPI_Isend(to, (PetscMPIInt)(fields * face->n), MPI_DOUBLE, face->rank, op->tag[side], op->comm,
+                           &op->send[op->sends++]));
+    op->counters->messages++;
+    op->counters->bytes += fields * face->n * (PetscInt64)sizeof(double);
+  }
+  PetscCall(PetscLogFlops(2.0 * op->grid->order * (PetscLogDouble)(fields * face->n)));
+  PetscCall(PetscLogEventEnd(LYAP_Faces, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +130,10 @@ static PetscErrorCode Complete(MPI_Request requests[], int *count)
 
   PetscFunctionBegin;
   *count = 0;
-  if (pending) PetscCallMPI(MPI_Waitall(pending, requests, MPI_STATUSES_IGNORE));
+  if (!pending) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(LYAP_Faces, 0, 0, 0, 0));
+  PetscCallMPI(MPI_Waitall(pending, requests, MPI_STATUSES_IGNORE));
+  PetscCall(PetscLogEventEnd(LYAP_Faces, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

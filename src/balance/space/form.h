@@ -38,7 +38,8 @@ typedef enum {
      r_j, r_mirror = B_j +- A_j,   A_j = sum_k of_sums[j][k] (v_k + v_mirror - a - b),
                                    B_j = sum_k of_differences[j][k] (v_k - v_mirror) + of_jump[j] (a - b).
 
-   A constant thus gives exactly 0. */
+   A constant thus gives exactly 0. With the face values and the update, it takes about order + 8 flops a node. */
+#define LINE_FLOPS(order) ((order) + 8)
 typedef struct {
   double of_sums[BASIS_MAX / 2][BASIS_MAX / 2], of_differences[BASIS_MAX / 2][BASIS_MAX / 2], of_jump[BASIS_MAX / 2];
   double end[2][BASIS_MAX];  /* give a line's values on the low and high face */

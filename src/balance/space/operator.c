@@ -20,7 +20,10 @@ static void Classify(Operator *op)
       if (TermUses(&f->speed[d], LYAP_TIME)) op->moving = PETSC_TRUE;
       if (TermUses(&f->factor[d], LYAP_TIME)) op->paced = PETSC_TRUE;
     }
+    if (FieldReacts(f))
+      op->flops[1] += OperatorPoints(op) * (PetscLogDouble)(5 + (f->growth.ctx == f ? 2 * f->degree : 0));
   }
+  op->flops[0] = OperatorPoints(op) * op->advections * LINE_FLOPS(op->grid->order);
 }
 
 /* These three need a whole stage before the next can start. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "model/equation.h"
+#include "package.h"
 #include "parallel/reduction.h"
 #include "parallel/target.h"
 #include "tiles.h"
@@ -92,6 +93,7 @@ typedef struct {
   PetscBool      fed;                                              /* some inflow is not 0 */
   unsigned       advections;        /* the components of all fields' speeds that are not 0 */
   double         per_half_width[3]; /* 2/H: the kernels take one for all elements */
+  PetscLogDouble flops[2];          /* of the advection and the reaction of all fields, without the callbacks */
 
   TiledArray work[2];                           /* free between sweeps */
   TiledArray gradient;                          /* one field's, for diffusion */
@@ -112,6 +114,12 @@ typedef struct {
   PetscReal expected[LYAP_MAX_FIELDS];
   Turnover  rate[SWEEP_STAGES][LYAP_MAX_FIELDS];
 } Operator;
+
+/* Of one field, on this rank. */
+static inline PetscLogDouble OperatorPoints(const Operator *op)
+{
+  return (PetscLogDouble)op->grid->owned * op->grid->nodes;
+}
 
 static inline PetscBool OnDomain(const Face *face)
 {

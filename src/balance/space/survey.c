@@ -165,6 +165,7 @@ PetscErrorCode OperatorSurvey(Operator *op, PetscReal t, const TiledArray *x, co
   SlopeProbe probe;
 
   PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Survey, 0, 0, 0, 0));
   for (PetscInt f = 0; f < op->equation->fields; f++) {
     const TiledArray field = FieldOf(x, f);
 
@@ -182,6 +183,8 @@ PetscErrorCode OperatorSurvey(Operator *op, PetscReal t, const TiledArray *x, co
     probe.middle[f]       = (s->min + s->max) / 2;
   }
   PetscCall(OperatorReactionRate(op, t, x, scratch, &probe, &survey->reaction));
+  PetscCall(PetscLogFlops(6 * OperatorPoints(op) * each * (PetscLogDouble)op->equation->fields));
+  PetscCall(PetscLogEventEnd(LYAP_Survey, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -199,6 +199,19 @@ static PetscErrorCode Prepare(Operator *op, const Sweep *sweep, int s, SweepResu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A stage with no x adds a slope, and a blend takes 3 flops for each term. */
+static PetscLogDouble Flops(const Operator *op, const Sweep *sweep)
+{
+  const PetscLogDouble f =
+      (sweep->parts & PART_ADVECTION ? op->flops[0] : 0) + (sweep->parts & PART_REACTION ? op->flops[1] : 0);
+  int evaluations = 0, each = 0;
+
+  for (const Stage *stage = sweep->stage; stage < sweep->stage + sweep->stages; stage++)
+    if (stage->x) evaluations++, each += 3 * stage->terms;
+    else each += 2;
+  return evaluations * f + each * OperatorPoints(op) * (PetscLogDouble)op->equation->fields;
+}
+
 static PetscErrorCode Run(Operator *op, const Sweep *sweep, SweepResult *result)
 {
   const PetscBool wave = op->tiles.ringed && sweep->stages > 1;
@@ -222,11 +235,14 @@ PetscErrorCode OperatorSweep(Operator *op, const Sweep *sweep, SweepResult *resu
   PetscErrorCode ierr;
 
   PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Sweep, 0, 0, 0, 0));
   op->host_mode   = LyapSwapFPMode(LYAP_FP_FLUSH);
   op->switch_mode = !op->equation->callbacks_flush;
   ierr            = Run(op, sweep, result ? result : &unwanted);
   op->switch_mode = PETSC_FALSE;
   LyapSwapFPMode(op->host_mode);
+  PetscCall(PetscLogFlops(Flops(op, sweep)));
+  PetscCall(PetscLogEventEnd(LYAP_Sweep, 0, 0, 0, 0));
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,13 +6,16 @@ _Static_assert(LYAP_MAX_DEGREE <= KERNEL_MAX_DEGREE, "the kernel holds the coeff
 
 PetscErrorCode OperatorCall(Operator *op, const LyapTerm *term, const LyapPoints *points, PetscReal value[])
 {
-  const PetscBool switches = op->switch_mode && term->function;
+  const PetscBool switches = op->switch_mode;
   PetscErrorCode  ierr;
 
   PetscFunctionBegin;
+  if (!term->function) PetscFunctionReturn(TermEvaluate(term, points, value));
+  PetscCall(PetscLogEventBegin(LYAP_Terms, 0, 0, 0, 0));
   if (switches) LyapSwapFPMode(op->host_mode);
   ierr = TermEvaluate(term, points, value);
   if (switches) op->host_mode = LyapSwapFPMode(LYAP_FP_FLUSH);
+  PetscCall(PetscLogEventEnd(LYAP_Terms, 0, 0, 0, 0));
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

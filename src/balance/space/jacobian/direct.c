@@ -147,6 +147,7 @@ static PetscErrorCode FactorElements(Direct *d, Linearization *lin, PetscReal sh
     memcpy(S, same ? S - link : now + d->stride, link * sizeof(PetscReal));
     if (same) memcpy(element, element - d->stride, d->stride * sizeof(PetscReal));
     else Eliminate(d, now, row_size, element, S);
+    PetscCall(PetscLogFlops(same ? 0 : 2.0 * d->n * d->n * (d->n + d->m)));
   }
   PetscCall(PetscFree(described));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -186,6 +187,7 @@ static PetscErrorCode SolveOpenLoop(Direct *d, const PetscReal r[], PetscReal y[
   }
   LyapSwapFPMode(mode);
   PetscCall(ierr);
+  PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)d->stride * (PetscLogDouble)d->grid->owned));
   d->counters->reductions++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -235,6 +237,7 @@ PetscErrorCode DirectFactor(Operator *op, PetscReal t, Vec X, PetscReal shift, c
   Direct            *d = *direct;
 
   PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Factor, 0, 0, 0, 0));
   if (!d) {
     PetscCall(PetscNew(direct));
     d       = *direct;
@@ -260,6 +263,7 @@ PetscErrorCode DirectFactor(Operator *op, PetscReal t, Vec X, PetscReal shift, c
   d->counters->reductions += 2;
   PetscCall(FeedbackCompute(op, t, X, PART_ALL, &d->feedback));
   if (d->feedback.signals) PetscCall(FactorFeedback(d, size));
+  PetscCall(PetscLogEventEnd(LYAP_Factor, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,6 +274,7 @@ PetscErrorCode DirectSolve(Direct *d, Vec R, Vec Y)
   PetscScalar       *y;
 
   PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Solve, 0, 0, 0, 0));
   PetscCall(VecGetArrayRead(R, &r));
   PetscCall(VecGetArrayWrite(Y, &y));
   PetscCall(SolveOpenLoop(d, r, y));
@@ -285,6 +290,7 @@ PetscErrorCode DirectSolve(Direct *d, Vec R, Vec Y)
   }
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(VecRestoreArrayRead(R, &r));
+  PetscCall(PetscLogEventEnd(LYAP_Solve, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -196,6 +196,7 @@ static PetscErrorCode AddLines(Linearization *lin, PetscInt e, PetscInt field, i
       if (exists[k]) PetscCall(MatSetValues(J, p, rows, p, columns, block[k], ADD_VALUES));
     }
   }
+  PetscCall(PetscLogFlops(10.0 * p * p * lin->lines));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,6 +281,7 @@ PetscErrorCode JacobianComputeShifted(Operator *op, PetscReal t, Vec X, int part
   PetscCall(JacobianGetSparse(J, &A));
   PetscCheck(A != J || !NeedsLowRank(op, parts), op->comm, PETSC_ERR_ARG_WRONG,
              "This matrix has no room for the inflows' integrals: call LyapBalanceCreateJacobian() after setting them");
+  PetscCall(PetscLogEventBegin(LYAP_Jacobian, 0, 0, 0, 0));
   PetscCall(MatAssembled(A, &assembled));
   if (assembled) PetscCall(MatZeroEntries(A));
   PetscCall(VecGetOwnershipRange(X, &first, NULL));
@@ -298,13 +300,14 @@ PetscErrorCode JacobianComputeShifted(Operator *op, PetscReal t, Vec X, int part
   if (op->grid->dimensions == 1) PetscCall(AddFeedback(op, t, X, parts, first, sign, A));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
-  if (A == J) PetscFunctionReturn(PETSC_SUCCESS);
-
-  PetscCall(MatShellGetContext(J, &sum));
-  sum->sign = sign;
-  PetscCall(FeedbackCompute(op, t, X, parts, &sum->feedback));
-  PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  if (A != J) {
+    PetscCall(MatShellGetContext(J, &sum));
+    sum->sign = sign;
+    PetscCall(FeedbackCompute(op, t, X, parts, &sum->feedback));
+    PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  }
+  PetscCall(PetscLogEventEnd(LYAP_Jacobian, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

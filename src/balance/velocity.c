@@ -98,7 +98,7 @@ static PetscErrorCode Interpolate(const LyapPoints *points, PetscReal value[], v
 }
 
 /* The origin and spacing of each axis. They come from its end points alone, so they do not depend on the partition. */
-static PetscErrorCode ReadAxes(LyapBalance b, DM da, Vec coordinates, Velocity *v)
+static PetscErrorCode ReadAxes(MPI_Comm comm, DM da, Vec coordinates, Velocity *v)
 {
   const int          dimensions = v->dimensions;
   PetscInt           points[3], first[3], count[3], n;
@@ -132,28 +132,28 @@ static PetscErrorCode ReadAxes(LyapBalance b, DM da, Vec coordinates, Velocity *
         uneven = 1;
     }
   PetscCall(VecRestoreArrayRead(coordinates, &z));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &uneven, 1, MPI_INT, MPI_MAX, BalanceComm(b)));
-  PetscCheck(!uneven, BalanceComm(b), PETSC_ERR_SUP,
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &uneven, 1, MPI_INT, MPI_MAX, comm));
+  PetscCheck(!uneven, comm, PETSC_ERR_SUP,
              "The coordinates of the velocity's DMDA do not rise evenly: set them with DMDASetUniformCoordinates(), or "
              "give the velocity as a callback");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckCover(LyapBalance b, const Axis *axis, int d)
+static PetscErrorCode CheckCover(MPI_Comm comm, const Grid *grid, const Axis *axis, int d)
 {
-  const PetscReal h = axis->spacing, length = b->grid.length[d], period = h * (PetscReal)axis->points;
+  const PetscReal h = axis->spacing, length = grid->length[d], period = h * (PetscReal)axis->points;
   const PetscReal last = axis->origin + period - h, reach = (0.5 + COORDINATE_TOLERANCE) * h;
 
   PetscFunctionBegin;
   if (axis->points == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(axis->periodic || (axis->origin <= reach && last >= length - reach), BalanceComm(b), PETSC_ERR_ARG_INCOMP,
+  PetscCheck(axis->periodic || (axis->origin <= reach && last >= length - reach), comm, PETSC_ERR_ARG_INCOMP,
              "Along z%d the velocity's points reach from %.6g to %.6g, but the domain from 0 to %.6g. They may stop at "
              "most half a spacing short of an end: see DMDASetUniformCoordinates()",
              d + 1, axis->origin, last, length);
   PetscCheck(!axis->periodic ||
                  (period >= length - COORDINATE_TOLERANCE * h &&
-                  (!b->grid.periodic || period <= length + COORDINATE_TOLERANCE * h) && fabs(axis->origin) <= period),
-             BalanceComm(b), PETSC_ERR_ARG_INCOMP,
+                  (!grid->periodic || period <= length + COORDINATE_TOLERANCE * h) && fabs(axis->origin) <= period),
+             comm, PETSC_ERR_ARG_INCOMP,
              "Along z%d the velocity has the period %.6g from %.6g on, but the domain reaches from 0 to %.6g. For a "
              "periodic DMDA, give DMDASetUniformCoordinates() the first point and that plus the length",
              d + 1, period, axis->origin, length);
@@ -269,9 +269,9 @@ static PetscErrorCode Update(LyapBalance b, Velocity *v)
   PetscCall(LyapBalanceTermsChanged(b));
   if (changes[0] > 0) {
     PetscCall(VecScatterDestroy(&v->scatter));
-    PetscCall(ReadAxes(b, da, coordinates, v));
+    PetscCall(ReadAxes(BalanceComm(b), da, coordinates, v));
     for (int d = 0; d < v->dimensions; d++) {
-      PetscCall(CheckCover(b, &v->axis[d], d));
+      PetscCall(CheckCover(BalanceComm(b), &b->grid, &v->axis[d], d));
       ChooseCells(&b->grid, d, &v->axis[d]);
     }
     PetscCall(CreateScatter(da, v));
@@ -332,7 +332,7 @@ PetscErrorCode VelocitiesUpdate(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckVec(LyapBalance b, Vec velocity, PetscInt *dimensions)
+static PetscErrorCode CheckVec(MPI_Comm comm, Vec velocity, PetscInt *dimensions)
 {
   PetscInt    components, count[3], n;
   PetscMPIInt relation;
@@ -343,21 +343,21 @@ static PetscErrorCode CheckVec(LyapBalance b, Vec velocity, PetscInt *dimensions
   PetscValidHeaderSpecific(velocity, VEC_CLASSID, 3);
   PetscCall(VecGetDM(velocity, &da));
   PetscCall(PetscObjectTypeCompare((PetscObject)da, DMDA, &is_da));
-  PetscCheck(is_da, BalanceComm(b), PETSC_ERR_ARG_WRONG,
+  PetscCheck(is_da, comm, PETSC_ERR_ARG_WRONG,
              "The velocity does not belong to a DMDA: make it with DMCreateGlobalVector()");
-  PetscCallMPI(MPI_Comm_compare(BalanceComm(b), PetscObjectComm((PetscObject)da), &relation));
-  PetscCheck(relation != MPI_UNEQUAL, BalanceComm(b), PETSC_ERR_ARG_NOTSAMECOMM,
+  PetscCallMPI(MPI_Comm_compare(comm, PetscObjectComm((PetscObject)da), &relation));
+  PetscCheck(relation != MPI_UNEQUAL, comm, PETSC_ERR_ARG_NOTSAMECOMM,
              "The velocity's DMDA must be on the same ranks as the LyapBalance");
   PetscCall(DMDAGetInfo(da, dimensions, NULL, NULL, NULL, NULL, NULL, NULL, &components, NULL, NULL, NULL, NULL, NULL));
-  PetscCheck(components == *dimensions, BalanceComm(b), PETSC_ERR_ARG_WRONG,
+  PetscCheck(components == *dimensions, comm, PETSC_ERR_ARG_WRONG,
              "The velocity's DMDA needs a component for each of its %" PetscInt_FMT " directions, not %" PetscInt_FMT
              ": see DMDACreateCompatibleDMDA()",
              *dimensions, components);
   PetscCall(DMDAGetCorners(da, NULL, NULL, NULL, &count[0], &count[1], &count[2]));
   PetscCall(VecGetLocalSize(velocity, &n));
-  PetscCallMPI(MPI_Comm_compare(PetscObjectComm((PetscObject)velocity), BalanceComm(b), &relation));
-  PetscCheck(relation != MPI_UNEQUAL && n == components * count[0] * count[1] * count[2], BalanceComm(b),
-             PETSC_ERR_ARG_WRONG, "The velocity is a local Vec: give one from DMCreateGlobalVector()");
+  PetscCallMPI(MPI_Comm_compare(PetscObjectComm((PetscObject)velocity), comm, &relation));
+  PetscCheck(relation != MPI_UNEQUAL && n == components * count[0] * count[1] * count[2], comm, PETSC_ERR_ARG_WRONG,
+             "The velocity is a local Vec: give one from DMCreateGlobalVector()");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -367,7 +367,7 @@ static PetscErrorCode FindOrAdd(LyapBalance b, Vec velocity, Velocity **found)
   Velocity *v;
 
   PetscFunctionBegin;
-  PetscCall(CheckVec(b, velocity, &dimensions));
+  PetscCall(CheckVec(BalanceComm(b), velocity, &dimensions));
   if (!b->velocities) {
     PetscCall(PetscNew(&b->velocities));
     PetscCall(LyapComposeData((PetscObject)b, "LyapBalanceVelocities", b->velocities, DestroyVelocities));

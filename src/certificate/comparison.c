@@ -29,10 +29,10 @@ static PetscReal Gain(const ComparisonSystem *c, PetscInt i, PetscInt j)
   PetscReal        gain = 0, kernel = 0;
 
   for (PetscInt cell = 0; cell < c->cells; cell++) {
-    const PetscReal push = RangeMagnitude(SampleAt(&line->reaction[i][j], cell));
-    const PetscReal loss = RangeMagnitude(SampleAt(&line->reaction[i][i], cell)) +
-                           sqrt(push * RangeMagnitude(SampleAt(&line->reaction[j][i], cell))) +
-                           RangeMagnitude(SampleAt(&line->speed[i], cell)) / line->grid.length[0];
+    const PetscReal push = RangeMagnitude(ValueAt(&line->reaction[i][j], cell));
+    const PetscReal loss = RangeMagnitude(ValueAt(&line->reaction[i][i], cell)) +
+                           sqrt(push * RangeMagnitude(ValueAt(&line->reaction[j][i], cell))) +
+                           RangeMagnitude(ValueAt(&line->speed[i], cell)) / line->grid.length[0];
 
     if (loss > 0) gain = PetscMax(gain, push / loss);
     for (int side = 0; side < 2; side++)
@@ -128,7 +128,7 @@ static PetscErrorCode Extract(ComparisonSystem *c, PetscReal sigma, Weights *wei
   weights->span  = Span(c, sigma);
   for (PetscInt face = 0; face <= c->cells; face++)
     for (PetscInt i = 0; i < c->fields; i++) {
-      const PetscReal flow  = SampleAt(&line->face_speed[i], face).high / ModelWidth(line);
+      const PetscReal flow  = ValueAt(&line->face_speed[i], face).high / ModelWidth(line);
       const PetscReal share = flow == 0 ? 0 : fabs(flow) / (fabs(flow) + 2 * PositiveMixing(&c->system, i));
       PetscInt        up = face - (flow > 0), down = face - !(flow > 0);
       PetscReal       log_r, log_l;
@@ -146,8 +146,8 @@ static PetscErrorCode Extract(ComparisonSystem *c, PetscReal sigma, Weights *wei
 static PetscReal Exchange(const ComparisonSystem *c, PetscInt cell, PetscInt i, PetscInt j)
 {
   const PetscInt  a = cell * c->fields + i, b = cell * c->fields + j;
-  const PetscReal up    = RangeMagnitude(SampleAt(&c->line->reaction[i][j], cell)),
-                  down  = RangeMagnitude(SampleAt(&c->line->reaction[j][i], cell));
+  const PetscReal up    = RangeMagnitude(ValueAt(&c->line->reaction[i][j], cell)),
+                  down  = RangeMagnitude(ValueAt(&c->line->reaction[j][i], cell));
   const PetscReal ratio = up + down > 0 ? sqrt(c->l[a] / c->l[b]) * sqrt(c->r[b] / c->r[a]) : 1;
 
   return (up * ratio + down / ratio) / 2;
@@ -163,7 +163,7 @@ static PetscReal RaiseSlack(ComparisonSystem *c, PetscReal grid_width)
     for (PetscInt i = 0; i < c->fields; i++) {
       const PetscInt  a = cell * c->fields + i, b = a + c->fields;
       const PetscReal mu   = log(c->l[b] / c->l[a] * (c->r[a] / c->r[b])) / (2 * GridWidth(&c->line->grid, 0, cell));
-      PetscReal       loss = 0.6 * fabs(SampleAt(&c->line->speed[i], cell).high * mu) * fabs(mu * grid_width);
+      PetscReal       loss = 0.6 * fabs(ValueAt(&c->line->speed[i], cell).high * mu) * fabs(mu * grid_width);
 
       for (PetscInt j = 0; j < c->fields; j++)
         if (j != i) loss += fabs(Exchange(c, cell + 1, i, j) - Exchange(c, cell, i, j));

@@ -52,8 +52,8 @@ static void AddTransport(Cholesky *s, PetscInt e, PetscInt i)
   LineData         data;
 
   ElementPlace(grid, 0, grid->first[0] + e, field, (PetscReal[]){end[0], end[1], end[1]}, &data);
-  for (int j = 0; j < p; j++) data.c[j] = SampleAt(&line->speed[i], e * p + j).high;
-  for (int side = 0; side < 2; side++) data.c[p + side] = SampleAt(&line->face_speed[i], e + side).high;
+  for (int j = 0; j < p; j++) data.c[j] = ValueAt(&line->speed[i], e * p + j).high;
+  for (int side = 0; side < 2; side++) data.c[p + side] = ValueAt(&line->face_speed[i], e + side).high;
   const LineMatrices *m =
       ElementLine(basis, ElementForm(grid, line->equation, i), field->diffusion, &data, &s->recent[i]);
   PetscReal own[BASIS_MAX][BASIS_MAX];
@@ -78,7 +78,7 @@ static void AddReactions(Cholesky *s, PetscInt e, PetscInt node, const PetscReal
 {
   for (PetscInt i = 0; i < s->fields; i++)
     for (PetscInt j = 0; j < s->fields; j++) {
-      const LyapRange slope = SampleAt(&s->line->reaction[i][j], e * s->order + node);
+      const LyapRange slope = ValueAt(&s->line->reaction[i][j], e * s->order + node);
       const PetscInt  a = i * s->order + node, b = j * s->order + node;
       const PetscReal w = s->w[a];
 
@@ -292,7 +292,8 @@ static PetscErrorCode Run(Cholesky *s, const PetscReal w[])
   const Grid       *grid        = &s->line->grid;
   const PetscBool   distributed = s->line->comm != MPI_COMM_NULL;
   const PetscMPIInt size        = (PetscMPIInt)s->carried_size;
-  PetscMPIInt       tag         = 0;
+  const PetscReal   n = (PetscReal)s->n, columns = (PetscReal)s->columns;
+  PetscMPIInt       tag = 0;
 
   PetscFunctionBegin;
   if (distributed) PetscCall(PetscCommGetNewTag(s->line->comm, &tag));
@@ -303,8 +304,7 @@ static PetscErrorCode Run(Cholesky *s, const PetscReal w[])
     Assemble(s, e);
     Couple(s);
     if (!Eliminate(s)) *s->failed = 1;
-    PetscCall(
-        PetscLogFlops((PetscLogDouble)s->n * (PetscLogDouble)(s->n * s->n / 3 + s->columns * (s->n + s->columns))));
+    PetscCall(PetscLogFlops(n * (n * n / 3 + columns * (n + columns))));
   }
   if (grid->owned && !AtEnd(grid, grid->owned - 1, 1))
     PetscCallMPI(MPI_Send(s->carried, size, MPIU_REAL, grid->neighbor[0][1], tag, s->line->comm));

@@ -38,7 +38,7 @@ static PetscBool Holds(const Grid *grid, PetscReal z)
   return grid->owned > 0 && e >= grid->first[0] && e < grid->first[0] + grid->count[0];
 }
 
-static PetscErrorCode Sample(Reach *reach, const LineModel *line, Origin origin, Samples *coefficient)
+static PetscErrorCode Sample(Reach *reach, const LineModel *line, Origin origin, LineValues *coefficient)
 {
   const Grid     *grid  = &line->grid;
   const PetscBool whole = line->comm == MPI_COMM_NULL;
@@ -159,7 +159,7 @@ LyapRange LineKernel(const LineModel *line, PetscInt i, int side, PetscInt j, Pe
   LyapRange sum = {0, 0};
 
   for (PetscInt m = 0; m < line->equation->integrals; m++) {
-    const LyapRange a = line->gain[i][side][line->equation->fields + m], g = SampleAt(&line->integrand[m][j], node);
+    const LyapRange a = line->gain[i][side][line->equation->fields + m], g = ValueAt(&line->integrand[m][j], node);
     LyapRange       product = RangeEmpty();
 
     RangeCover(&product, a.low * g.low), RangeCover(&product, a.low * g.high);

@@ -7,15 +7,15 @@
 typedef struct {
   LyapRange *values; /* NULL if it is `constant` everywhere */
   LyapRange  constant;
-} Samples;
+} LineValues;
 
 typedef struct {
   const Equation *equation;
   Grid            grid;
   MPI_Comm        comm; /* MPI_COMM_NULL if every rank holds all of it */
-  Samples         speed[LYAP_MAX_FIELDS], face_speed[LYAP_MAX_FIELDS];
-  Samples         reaction[LYAP_MAX_FIELDS][LYAP_MAX_FIELDS];     /* the slope of [i] by field [j] */
-  Samples         integrand[LYAP_MAX_INTEGRALS][LYAP_MAX_FIELDS]; /* likewise */
+  LineValues      speed[LYAP_MAX_FIELDS], face_speed[LYAP_MAX_FIELDS];
+  LineValues      reaction[LYAP_MAX_FIELDS][LYAP_MAX_FIELDS];     /* the slope of [i] by field [j] */
+  LineValues      integrand[LYAP_MAX_INTEGRALS][LYAP_MAX_FIELDS]; /* likewise */
   PetscReal       end_speed[LYAP_MAX_FIELDS][2];
   LyapRange       gain[LYAP_MAX_FIELDS][2][MAX_VARIABLES]; /* of the inflow at an end; 0 unless the flow enters there */
   PetscBool       fed_back[LYAP_MAX_FIELDS][2];            /* some gain is not 0 */
@@ -31,7 +31,7 @@ PetscErrorCode LineDestroy(LineModel **line);
 LyapRange LineKernel(const LineModel *line, PetscInt i, int side, PetscInt j, PetscInt node);
 
 /* Nodes and faces count from this rank's first. */
-static inline LyapRange SampleAt(const Samples *coefficient, PetscInt k)
+static inline LyapRange ValueAt(const LineValues *coefficient, PetscInt k)
 {
   return coefficient->values ? coefficient->values[k] : coefficient->constant;
 }

@@ -42,7 +42,7 @@ static void AddTransport(Positive *c, PetscInt i)
   const LineModel *line = c->line;
 
   for (PetscInt face = 0; face <= c->cells; face++) {
-    const PetscReal speed = SampleAt(&line->face_speed[i], face).high, rate = fabs(speed) / ModelWidth(line);
+    const PetscReal speed = ValueAt(&line->face_speed[i], face).high, rate = fabs(speed) / ModelWidth(line);
     const PetscInt  up = PositiveUnknown(c, face - (speed > 0), i), down = PositiveUnknown(c, face - !(speed > 0), i);
     PetscReal       mixing = PositiveMixing(c, i);
     /* Where advection dominates, the weights for a given flux serve a given value too, and are smoother. */
@@ -65,7 +65,7 @@ static void AddReactions(Positive *c, PetscInt i)
       LyapRange slope = RangeEmpty();
 
       for (PetscInt k = PetscMax(cell - 1, 0); k <= PetscMin(cell + 1, c->cells - 1); k++) {
-        const LyapRange near = SampleAt(&c->line->reaction[i][j], k);
+        const LyapRange near = ValueAt(&c->line->reaction[i][j], k);
 
         RangeCover(&slope, near.low), RangeCover(&slope, near.high);
       }

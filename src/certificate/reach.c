@@ -22,7 +22,7 @@ static void ChooseTimes(PetscReal t, PetscReal horizon, Reach *reach)
   reach->time[0] = t;
   reach->time[1] = t + horizon;
   for (reach->times = 2; reach->times < SAMPLED_TIMES / 2; reach->times++)
-    reach->time[reach->times] = t + horizon * EvenSequence(2, reach->times - 1);
+    reach->time[reach->times] = t + horizon * KroneckerPoint(2, reach->times - 1);
 }
 
 /* A pulse lies between two breaks, and the extremes of a table lie on them. */
@@ -49,7 +49,7 @@ static void PlaceProbes(const Grid *grid, PetscBool on_faces, ProbePoints *probe
     for (int d = 0; d < grid->dimensions; d++) {
       const PetscInt64 last = (PetscInt64)grid->elements[d] * grid->order - 1;
       const PetscBool  face = on_faces && k / 2 % grid->dimensions == d;
-      const PetscInt64 node = face || k < 2 ? k % 2 * last : (PetscInt64)(EvenSequence(d, k) * (PetscReal)last);
+      const PetscInt64 node = face || k < 2 ? k % 2 * last : (PetscInt64)(KroneckerPoint(d, k) * (PetscReal)last);
       const PetscInt   e    = (PetscInt)(node / grid->order);
 
       probes->z[d][probes->points.n] = face ? k % 2 * grid->length[d] : GridNode(grid, d, e, (int)(node % grid->order));

@@ -56,21 +56,20 @@ static void Interior(const Signs *s, const PetscReal theta[], int piece, PetscRe
 
   for (int i = 0; i < s->fields; i++) {
     const PetscReal left = theta[Unknown(s, piece, i)], rise = theta[Unknown(s, piece + 1, i)] - left;
-    const PetscReal c = SampleAt(&line->speed[i], cell).high, D = line->equation->field[i].diffusion;
-    const PetscReal slope = rise / length / 2;
-    const PetscReal spread =
-        (SampleAt(&line->face_speed[i], cell + 1).high - SampleAt(&line->face_speed[i], cell).high) /
-        GridWidth(&line->grid, 0, cell);
+    const PetscReal c = ValueAt(&line->speed[i], cell).high, D = line->equation->field[i].diffusion;
+    const PetscReal slope  = rise / length / 2;
+    const PetscReal spread = (ValueAt(&line->face_speed[i], cell + 1).high - ValueAt(&line->face_speed[i], cell).high) /
+                             GridWidth(&line->grid, 0, cell);
 
     root[i]     = exp((left + share * rise) / 2) / s->size[i];
     by_slope[i] = (c + 2 * D * slope) / length / 2 / s->unit;
-    diagonal[i] = (SampleAt(&line->reaction[i][i], cell).high + (c + D * slope) * slope +
+    diagonal[i] = (ValueAt(&line->reaction[i][i], cell).high + (c + D * slope) * slope +
                    (line->equation->conservative ? -spread : spread) / 2) /
                   s->unit;
   }
   for (int i = 0; i < s->fields; i++)
     for (int j = 0; j < s->fields; j++) {
-      const LyapRange slope = i == j ? (LyapRange){0, 0} : SampleAt(&line->reaction[i][j], cell);
+      const LyapRange slope = i == j ? (LyapRange){0, 0} : ValueAt(&line->reaction[i][j], cell);
 
       center[i][j] = RangeCenter(slope) * (root[i] / root[j]) / s->unit;
       radius[i][j] = RangeRadius(slope) * (root[i] / root[j]) / s->unit;
@@ -225,7 +224,7 @@ static int CouplingSigns(const LineModel *line, PetscInt i, PetscInt j)
   LyapRange all = {0, 0};
 
   for (PetscInt cell = 0; i != j && cell < line->grid.elements[0]; cell++)
-    RangeCover(&all, RangeCenter(SampleAt(&line->reaction[i][j], cell)));
+    RangeCover(&all, RangeCenter(ValueAt(&line->reaction[i][j], cell)));
   for (int side = 0; side < 2; side++) RangeCover(&all, RangeCenter(line->gain[i][side][j]));
   return (all.high > 0) + 2 * (all.low < 0);
 }
@@ -269,8 +268,8 @@ static PetscReal RateUnit(const LineModel *line)
 
   for (PetscInt i = 0; i < line->equation->fields; i++)
     for (PetscInt cell = 0; cell < line->grid.elements[0]; cell++) {
-      crossing = PetscMax(crossing, RangeMagnitude(SampleAt(&line->speed[i], cell)) / line->grid.length[0]);
-      damping  = PetscMax(damping, -SampleAt(&line->reaction[i][i], cell).high);
+      crossing = PetscMax(crossing, RangeMagnitude(ValueAt(&line->speed[i], cell)) / line->grid.length[0]);
+      damping  = PetscMax(damping, -ValueAt(&line->reaction[i][i], cell).high);
     }
   return crossing > 0 ? crossing : damping;
 }

@@ -51,7 +51,7 @@ uint64_t SlopeUses(const Equation *equation, Quantity q, PetscInt variable)
   return uses;
 }
 
-PetscReal EvenSequence(int axis, int k)
+PetscReal KroneckerPoint(int axis, int k)
 {
   static const short prime[] = {2,   3,   5,   7,   11,  13,  17,  19,  23,  29,  31,  37,  41,  43,  47,  53,
                                 59,  61,  67,  71,  73,  79,  83,  89,  97,  101, 103, 107, 109, 113, 127, 131,
@@ -86,7 +86,7 @@ static void ChooseState(const Reach *reach, const Axes *axes, int k, PetscReal s
     state[v] = PetscClipInterval(0, reach->range[v].low, reach->range[v].high);
   for (int a = 0; k > 0 && a < axes->count; a++) {
     const LyapRange range = reach->range[axes->variable[a]];
-    PetscReal       share = EvenSequence(a, k);
+    PetscReal       share = KroneckerPoint(a, k);
 
     if (k <= axes->corners) share = a < 5 ? ((k - 1) >> a) & 1 : round(share);
     state[axes->variable[a]] = (1 - share) * range.low + share * range.high;

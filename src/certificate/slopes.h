@@ -41,5 +41,5 @@ PetscBool QuantityHasSlope(const Equation *equation, Quantity q, PetscInt variab
 PetscErrorCode QuantityBound(Reach *reach, Quantity q, const LyapPoints *at, LyapRange value[]);
 PetscErrorCode SlopeBound(Reach *reach, Quantity q, PetscInt variable, const LyapPoints *at, LyapRange slope[]);
 
-/* Term k of a sequence that fills [0, 1) evenly; those of different axes are independent. */
-PetscReal EvenSequence(int axis, int k);
+/* The fraction of k sqrt(p), with a prime p for each axis: it fills a box of up to MAX_VARIABLES axes evenly. */
+PetscReal KroneckerPoint(int axis, int k);

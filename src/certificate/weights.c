@@ -75,7 +75,7 @@ static void FieldOnElement(const Weights *weights, const LineModel *line, PetscI
     rise = knot + rest - rise;
   }
   for (int j = 0; j < grid->order; j++) {
-    const PetscReal xi = grid->basis.node[j], c = SampleAt(&line->speed[f], e * grid->order + j).high;
+    const PetscReal xi = grid->basis.node[j], c = ValueAt(&line->speed[f], e * grid->order + j).high;
 
     rest = Between(weights, knots, fields, GridNode(grid, 0, place, j) / grid->length[0], &knot);
     if (knot != factor_knot) factor = exp(factor_knot = knot);

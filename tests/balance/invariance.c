@@ -1,5 +1,6 @@
 /* What must not change a bit of the result: the number of ranks, the vector width, the wave through a large grid, a
-   restart, and stepping one at a time. And the object as a guest: events, spans, edits and the floating-point mode. */
+   restart, stepping one at a time, and applying the operator in between. And the object as a guest: events, spans,
+   edits and the floating-point mode. */
 #include "manufactured.h"
 #include <fenv.h>
 
@@ -24,6 +25,7 @@ static const Run runs[] = {
 typedef enum {
   ADVANCE,
   SOLVE,
+  DISTURBED,
   RESTART,
   AVX2
 } Way;
@@ -59,6 +61,29 @@ static PetscErrorCode Restart(const Run *run, Component components[], LyapBalanc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Applies the operator to another state, at another time. That must not change what it makes of this one, either. */
+static PetscErrorCode Disturb(TS ts)
+{
+  LyapBalance b;
+  PetscReal   t;
+  PetscBool   same;
+  Vec         X, *F;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetApplicationContext(ts, &b));
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(TSGetSolution(ts, &X));
+  PetscCall(VecDuplicateVecs(X, 3, &F));
+  PetscCall(LyapBalanceComputeRHS(b, t, X, F[0]));
+  PetscCall(LyapBalanceComputeRHS(b, t + 0.37, F[0], F[1]));
+  PetscCall(LyapBalanceComputeRHS(b, t, X, F[2]));
+  PetscCall(VecEqual(F[0], F[2], &same));
+  Expect(same, "The operator remembers what it was applied to before t = %g", t);
+  PetscCall(LyapBalanceComputeRHS(b, t + 0.61, F[0], F[1]));
+  PetscCall(VecDestroyVecs(3, &F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(MPI_Comm comm, const Run *run, Way way, LyapBalanceInfo *info, PetscReal **x)
 {
   Component   components[3];
@@ -68,6 +93,8 @@ static PetscErrorCode Solve(MPI_Comm comm, const Run *run, Way way, LyapBalanceI
   PetscFunctionBegin;
   PetscCall(Start(comm, run, components, &b, &ts));
   if (way == AVX2) PetscCall(LyapBalanceSetKernel(b, "avx2"));
+  PetscCall(TSSetApplicationContext(ts, b));
+  if (way == DISTURBED) PetscCall(TSSetPostStep(ts, Disturb));
   if (way == RESTART) PetscCall(Restart(run, components, &b, &ts));
   PetscCall(LyapBalanceSetUp(b));
   PetscCall(way == SOLVE ? TSSolve(ts, NULL) : LyapBalanceAdvance(b, 1));

@@ -14,9 +14,9 @@ typedef enum {
   FLOW_UP,
   FLOW_DOWN,
   FLOW_BOTH
-} Heading;
+} FlowSign;
 
-INLINE bool Enters(Heading flow, int side)
+INLINE bool Enters(FlowSign flow, int side)
 {
   return flow != (side ? FLOW_UP : FLOW_DOWN);
 }
@@ -76,7 +76,7 @@ INLINE Real MeetDomain(int P, const Advection *a, int at, int nth, int side, Mas
 }
 
 /* The line of values v, which starts at vector `at` of the tile and is the nth of its lines. */
-INLINE void Line(int P, AdvectionForm form, Heading flow, int stride, const Advection *a, int at, int nth, Real v[],
+INLINE void Line(int P, AdvectionForm form, FlowSign flow, int stride, const Advection *a, int at, int nth, Real v[],
                  const Ends *e, Real scale)
 {
   const Real *speed = (const Real *)a->speed, *base = (const Real *)a->base + at;
@@ -138,7 +138,7 @@ INLINE Real FromAbove(Real v, Real after)
 }
 
 /* Along the first direction an element's neighbours are in the next lanes. */
-INLINE void AlongLanes(int P, AdvectionForm form, Heading flow, const Advection *a)
+INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, const Advection *a)
 {
   const LineStencil *s     = a->stencil;
   const int          nodes = a->shape.nodes, lines = nodes / P, last = a->shape.groups - 1;
@@ -184,7 +184,7 @@ INLINE void AlongLanes(int P, AdvectionForm form, Heading flow, const Advection 
 }
 
 /* Along the other directions they are in the same lane of another tile. This does group g. */
-INLINE void AcrossLanes(int P, AdvectionForm form, Heading flow, int stride, const Advection *a, int g)
+INLINE void AcrossLanes(int P, AdvectionForm form, FlowSign flow, int stride, const Advection *a, int g)
 {
   const LineStencil *s     = a->stencil;
   const int          nodes = a->shape.nodes;
@@ -209,13 +209,13 @@ INLINE void AcrossLanes(int P, AdvectionForm form, Heading flow, int stride, con
     }
 }
 
-INLINE Heading FlowOfTile(AdvectionForm form, const Advection *a)
+INLINE FlowSign FlowOfTile(AdvectionForm form, const Advection *a)
 {
   return !BY_FLOW(form) || (a->flows[0] && a->flows[1]) ? FLOW_BOTH : a->flows[0] ? FLOW_UP : FLOW_DOWN;
 }
 
 /* A tile's groups often lie on either side of a line where the speed changes sign. */
-INLINE Heading FlowOfGroup(int P, AdvectionForm form, const Advection *a, int g)
+INLINE FlowSign FlowOfGroup(int P, AdvectionForm form, const Advection *a, int g)
 {
   Real min = ZERO, max = ZERO;
 
@@ -229,7 +229,7 @@ INLINE Heading FlowOfGroup(int P, AdvectionForm form, const Advection *a, int g)
 
 INLINE void Along(int P, AdvectionForm form, const Advection *a)
 {
-  const Heading flow = FlowOfTile(form, a);
+  const FlowSign flow = FlowOfTile(form, a);
 
   if (flow == FLOW_UP) AlongLanes(P, form, FLOW_UP, a);
   else if (flow == FLOW_DOWN) AlongLanes(P, form, FLOW_DOWN, a);
@@ -239,7 +239,7 @@ INLINE void Along(int P, AdvectionForm form, const Advection *a)
 INLINE void Across(int P, AdvectionForm form, int stride, const Advection *a)
 {
   for (int g = 0; g < a->shape.groups; g++) {
-    const Heading flow = FlowOfGroup(P, form, a, g);
+    const FlowSign flow = FlowOfGroup(P, form, a, g);
 
     if (flow == FLOW_UP) AcrossLanes(P, form, FLOW_UP, stride, a, g);
     else if (flow == FLOW_DOWN) AcrossLanes(P, form, FLOW_DOWN, stride, a, g);

@@ -124,7 +124,9 @@ PetscErrorCode OperatorReact(Operator *op, PetscReal t, const Tile *tile, const 
   const PetscReal *seen[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
-  SeeFields(op, tile, x, field, seen);
+  seen[field] = At(x, field, tile);
+  if (op->equation->clipped || f->source.function || (f->growth.function && f->growth.ctx != f))
+    SeeFields(op, tile, x, field, seen);
   if (f->growth.ctx == f) growth = (TileCoefficient){NULL, f->polynomial[0], (int)f->degree, f->polynomial + 1};
   else PetscCall(GetCoefficient(op, &f->growth, &op->growth[field], t, tile, seen, op->value[0], &growth));
   PetscCall(GetCoefficient(op, &f->source, &op->source[field], t, tile, seen, op->value[1], &source));

@@ -3,8 +3,8 @@
 
     a_t + u a_z = -k a^2,  a(0) = (1 - r) feed(t) + r a(L);      b_t + u b_z = k a^2,  b(0) = r b(L).
 
-Run it with the folder of lyapts.py on PYTHONPATH, on any number of ranks. It takes the options of LyapBalance and of
-its TS, such as -balance_order 6 or -ts_type arkimex.
+Run it with the folder that holds lyapts/ on PYTHONPATH, on any number of ranks. It takes the options of LyapBalance
+and of its TS, such as -balance_order 6 or -ts_type arkimex.
 """
 import math
 import sys

@@ -5,7 +5,7 @@ The energy p^2/2 + 1 - cos q stops falling wherever p = 0. A cross term makes it
 
     V = sum of p^2/2 + 2 (1 - cos q) + (q + p)^2/2,    L_f V = -sum of p^2 + q sin q,    for |q| < pi.
 
-Run it with the folder of lyapts.py on PYTHONPATH, on any number of ranks. It takes PETSc's options, such as
+Run it with the folder that holds lyapts/ on PYTHONPATH, on any number of ranks. It takes PETSc's options, such as
 -ts_adapt_lyapunov_monitor, or -ts_adapt_type basic for PETSc's own step control.
 """
 import sys

@@ -10,7 +10,7 @@ from PIL import Image
 from harness import ENV, ROOT, check, run
 
 sys.path.insert(0, str(ROOT / "src/python"))
-from lyapts_tools import UserError, plot, runs  # noqa: E402
+from lyapts.tools import UserError, plot, runs  # noqa: E402
 
 SCRIPT = ROOT / "scripts/advect-plot"
 

@@ -1,5 +1,2 @@
-"""What the scripts of lyapts share."""
-
-
-class UserError(Exception):
-    """A fault in the input. Its text is the whole message."""
+"""The earlier name of lyapts.tools."""
+from lyapts.tools import UserError, __path__  # noqa: F401

@@ -76,6 +76,8 @@ def read_history(file: Any, rows: int) -> Dict[str, Array]:
     sets = {name: file["history"][name] for name in file["history"]
             if name in (*names, "supply") or name.startswith("out_")}
     count = min(map(len, sets.values()))
+    if count and sets["dt"][count - 1] == 0:  # the row that gives the outlets at the end is no step
+        count -= 1
     return {name: values[thinned(count, rows)] if count else np.empty(0) for name, values in sets.items()}
 
 

@@ -1,14 +1,11 @@
-"""The adaptors lyapunov and stable, and transport equations, for petsc4py, through ctypes.
+"""The adaptors lyapunov and stable, for petsc4py, through ctypes.
 
     lyapts.Stable(ts)                         # needs no V; after ts.setType(), before ts.setFromOptions()
 
     rule = lyapts.Rule(ts)                    # after ts.setType(), before ts.setFromOptions()
     rule.set_function(energy, gradient=grad)  # energy(t, x) -> float; grad(t, x, g) fills the Vec g
 
-    pipe = lyapts.Balance(n=200, length=10)   # see lyapts_balance.py
-
-Everything else is set by the options -ts_adapt_lyapunov_* and -ts_adapt_stable_*. The library is the file that
-LYAPTS_LIBRARY names, or else the one installed or built beside this module, or else the one that pkg-config knows.
+Everything else is set by the options -ts_adapt_lyapunov_* and -ts_adapt_stable_*.
 """
 from __future__ import annotations
 
@@ -19,8 +16,7 @@ from typing import Any, Callable
 
 from petsc4py import PETSc
 
-from lyapts_balance import Balance  # noqa: F401
-from lyapts_library import PETSC_ERR_USER, call, handle, wrap
+from .petsc import PETSC_ERR_USER, call, handle, wrap
 
 Scalar = Callable[[float, PETSc.Vec], float]
 Gradient = Callable[[float, PETSc.Vec, PETSc.Vec], None]

@@ -1,0 +1,58 @@
+"""lyapts.load() against the command and against closed forms. The cases are in model_cases.py."""
+import pickle
+import sys
+
+import h5py
+import numpy as np
+import pytest
+
+from adapt.test_rule_hosts import python  # noqa: F401
+from harness import BUILD, ENV, LAUNCHER, ROOT, SANITIZED, check, run
+
+CASES = ROOT / "tests/python/model_cases.py"
+GALLERY = ROOT / "problems/gallery"
+RUNS = [(GALLERY / "reactor.yaml", {}, {"k1": 0.1 / 3, "r": 0.25}),
+        (GALLERY / "crystals.yaml", {"n": 120, "frames": 5}, {"tau": 3000.1}),
+        (GALLERY / "plume.yaml", {"n": "20,15", "ts_max_time": 300}, {"D": 0.07}),
+        ("first.yaml", {"time_unit": "min"}, {"k": 2.5})]
+
+
+def run_cases(folder, *names, ranks=1):
+    if SANITIZED:
+        pytest.skip("Python cannot load a library built with AddressSanitizer")
+    env = {**ENV, "LYAPTS_LIBRARY": str(BUILD / "lib/liblyapts.so"), "PYTHONPATH": str(ROOT / "src/python")}
+    done = check([*([*LAUNCHER, "-n", ranks] if ranks > 1 else []), sys.executable, "-B", CASES, *names], folder, env=env)
+    assert not done.stdout and not done.stderr
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_bits_of_the_command(tmp_path, ranks):
+    (tmp_path / "first.yaml").write_text("parameters: {k: 1}\nb: -k*x^2\nn: 300\ninflow_file: u.csv:q\nts_max_time: 2\n")
+    (tmp_path / "u.csv").write_text("time,p,q\n10:00,,0\n10:01,1,0.5\n10:03,,0.25\n")
+    (tmp_path / "cases").write_bytes(pickle.dumps(RUNS))
+    run_cases(tmp_path, "save_results", ranks=ranks)
+    results = [pickle.loads(path.read_bytes()) for path in tmp_path.glob("results-*")]
+    assert len(results) == ranks
+    for k, (path, options, parameters) in enumerate(RUNS):
+        run("bin/advect", "-options_file", path, *(f"-{name}={value}" for name, value in options.items()), "-parameters",
+            ",".join(f"{name}={value!r}" for name, value in parameters.items()), "-o", f"{k}.h5", cwd=tmp_path, ranks=ranks)
+        with h5py.File(tmp_path / f"{k}.h5") as file:
+            for data, attrs in (result[k] for result in results):
+                assert {"t", "error", "history/V", *file.attrs.get("fields", "x").split(",")} <= set(data)
+                for name in set(data) - {"state"}:  # which holds the solve time
+                    assert data[name].shape == file[name].shape and data[name].tobytes() == file[name][:].tobytes(), name
+                for name in {"steps", "sigma", "certificate", "max_error", "V_final"} & set(file.attrs):
+                    np.testing.assert_equal(attrs[name], file.attrs[name], name)
+
+
+def test_ordinary_use(tmp_path):
+    run_cases(tmp_path, "closed_form", "mistakes", "files_and_xarray", "interrupts")
+
+
+def test_memory_does_not_grow(tmp_path):
+    run_cases(tmp_path, "memory")
+
+
+@pytest.mark.parametrize("case, ranks", [("petsc4py_first", 1), ("petsc4py_later", 2)])
+def test_beside_petsc4py(python, case, ranks):  # noqa: F811
+    assert not python(CASES, case, ranks=ranks).stderr

@@ -104,6 +104,7 @@ static bool TakeClock(const char **at, bool after_t, Stamp *s)
     s->impossible |= part[0] > 12;
     part[0] = part[0] % 12 + (afternoon ? 12 : 0);
   }
+  (void)TakeWord(at, "Uhr", 3);
   s->second    = 3600 * part[0] + 60 * part[1] + part[2];
   s->has_clock = true;
   return true;

@@ -97,11 +97,12 @@ static bool IsSetting(const Preamble *p, Lines *lines, char delimiter)
   bool        repeats;
 
   PreambleGetShape(p, LinesPeek(lines, 0)->text, delimiter, &shape);
-  if (!shape.total[CELL_WORD] || p->declared.line) return false;
+  if (p->declared.line) return false;
   repeats = HasShape(p, LinesPeekData(lines, &k), delimiter, &shape);
   PreambleGetShape(p, p->above.text ? p->above.text : "", delimiter, &other);
-  if (delimiter == ' ' && !repeats && other.count != shape.count) return true; /* a sentence */
-  if (repeats && shape.total[CELL_STAMP]) return false;
+  if (delimiter == ' ' && shape.total[CELL_WORD] && !repeats && other.count != shape.count)
+    return true; /* a sentence */
+  if (repeats && (shape.total[CELL_STAMP] || !shape.total[CELL_WORD])) return false;
   if (other.count >= shape.count && PreambleFindColumn(p, delimiter, p->request->axis) >= 0 &&
       !other.total[CELL_NUMBER] && !other.total[CELL_STAMP])
     return false;

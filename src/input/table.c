@@ -233,7 +233,7 @@ static bool IsHiddenRow(const Reader *r, const Line *line)
   const size_t signs = strspn(text, "#");
   const char  *rest  = text + signs + strspn(text + signs, "\" ");
 
-  return signs >= 3 && r->columns.count == 1 && !*rest;
+  return signs >= 3 && (*rest ? !rest[strspn(rest, ",;|\t\" ")] : r->columns.count == 1);
 }
 
 static bool ReadRows(Reader *r, Lines *lines)

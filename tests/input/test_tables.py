@@ -69,6 +69,7 @@ def test_columns(tmp_path):
         ("t,note,q\n0,a #1,3\n60,5 % off,4\n180,,5\n", ":q", Q), ("t,a@b\n0,3\n60,4\n180,5\n", ":a@b", Q),
         (LOGGER.replace("left", "le\n\nft").replace("Flow, ", "Flow,\n"), ":Flow", Q),
         (LOGGER.replace('top"', "top"), ":4", "line 6: a quote is not closed"),
+        ("Serial number:\n1061234\nOffset:\n0.5\n" + PLAIN, ":b", Q), (PLAIN + "########,,\n", ":b", "line 5: '####"),
         (LOGGER, "", "FILE:COLUMN, by its number or header. The columns are 1 'No.', 2 'Date Time', 3 'T (°C)'"),
         (GAUGE, ":flow", "no column 'flow'; give a header, or a number from 1 to 8. The columns are 1 'agency_cd'"),
         (LOGGER, ":0", "no column '0'"), (LOGGER, ":7", "from 1 to 6"), (LOGGER, ":2", "column 2 holds times"),

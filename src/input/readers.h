@@ -42,8 +42,6 @@ PetscErrorCode SeriesParseTimeUnit(MPI_Comm comm, const char option[], const cha
    Dates and clock times count from the first row, in units of `time_unit` seconds; plain numbers stay as they are. */
 PetscErrorCode SeriesLoad(MPI_Comm comm, const char option[], const char source[], const char name[],
                           PetscReal time_unit, Series *series);
-#define SeriesReadNamed(comm, option, source, name, series) SeriesLoad(comm, option, source, name, 1, series)
-#define SeriesRead(comm, option, source, series)            SeriesLoad(comm, option, source, "u", 1, series)
 /* u(t); the nearest end's value outside the table. */
 PetscReal SeriesEvaluate(const Series *series, PetscReal t);
 /* The first time in (t, end) at which the slope changes, or end if there is none. */

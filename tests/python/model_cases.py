@@ -14,8 +14,8 @@ import pytest
 
 import lyapts
 
-DECAY = dict(parameters={"k": 1, "twice": "2*k"}, b="-twice", x0="exp(-2*k*z)*sin(-3*z)", inflow="sin(3*t)", order=6, n=96,
-             ts_max_time=2)
+DECAY = dict(parameters={"k": 1, "twice": "2*k"}, b="-twice", x0="exp(-2*k*z)*sin(-3*z)", inflow="sin(3*t)",
+             order=6, n=96, ts_max_time=2)
 
 
 def save_results():

@@ -21,27 +21,32 @@ def run_cases(folder, *names, ranks=1):
     if SANITIZED:
         pytest.skip("Python cannot load a library built with AddressSanitizer")
     env = {**ENV, "LYAPTS_LIBRARY": str(BUILD / "lib/liblyapts.so"), "PYTHONPATH": str(ROOT / "src/python")}
-    done = check([*([*LAUNCHER, "-n", ranks] if ranks > 1 else []), sys.executable, "-B", CASES, *names], folder, env=env)
+    env["GLIBC_TUNABLES"] = "glibc.malloc.tcache_count=0"  # whose free blocks would count as in use
+    launcher = [*LAUNCHER, "-n", ranks] if ranks > 1 else []
+    done = check([*launcher, sys.executable, "-B", CASES, *names], folder, env=env)
     assert not done.stdout and not done.stderr
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_bits_of_the_command(tmp_path, ranks):
-    (tmp_path / "first.yaml").write_text("parameters: {k: 1}\nb: -k*x^2\nn: 300\ninflow_file: u.csv:q\nts_max_time: 2\n")
+    (tmp_path / "first.yaml").write_text("parameters: {k: 1}\nb: -k*x^2\nn: 30\ninflow_file: u.csv:q\nts_max_time: 2\n")
     (tmp_path / "u.csv").write_text("time,p,q\n10:00,,0\n10:01,1,0.5\n10:03,,0.25\n")
     (tmp_path / "cases").write_bytes(pickle.dumps(RUNS))
     run_cases(tmp_path, "save_results", ranks=ranks)
     results = [pickle.loads(path.read_bytes()) for path in tmp_path.glob("results-*")]
     assert len(results) == ranks
     for k, (path, options, parameters) in enumerate(RUNS):
-        run("bin/advect", "-options_file", path, *(f"-{name}={value}" for name, value in options.items()), "-parameters",
-            ",".join(f"{name}={value!r}" for name, value in parameters.items()), "-o", f"{k}.h5", cwd=tmp_path, ranks=ranks)
+        words = [f"-{name}={value}" for name, value in options.items()]
+        values = ",".join(f"{name}={value!r}" for name, value in parameters.items())
+        run("bin/advect", "-options_file", path, *words, "-parameters", values, "-o", f"{k}.h5", cwd=tmp_path,
+            ranks=ranks)
         with h5py.File(tmp_path / f"{k}.h5") as file:
             for data, attrs in (result[k] for result in results):
                 assert {"t", "error", "history/V", *file.attrs.get("fields", "x").split(",")} <= set(data)
-                for name in set(data) - {"state"}:  # which holds the solve time
-                    assert data[name].shape == file[name].shape and data[name].tobytes() == file[name][:].tobytes(), name
-                for name in {"steps", "sigma", "certificate", "max_error", "V_final"} & set(file.attrs):
+                for name in set(data) - {"dz"} | set(data) & set(file):  # a file of first order has no weights
+                    assert data[name].shape == file[name].shape, name
+                    assert data[name].tobytes() == file[name][:].tobytes(), name
+                for name in {"steps", "sigma", "certificate", "max_error", "V_final", "finished"} & set(file.attrs):
                     np.testing.assert_equal(attrs[name], file.attrs[name], name)
 
 

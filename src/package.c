@@ -7,6 +7,7 @@
 
 PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MODEL_CLASSID, LYAP_RUN_CLASSID;
 PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
+PetscLogEvent LYAP_Tables, LYAP_Sums, LYAP_Scan, LYAP_Judge, LYAP_Upwind;
 PetscLogEvent LYAP_Sweep, LYAP_Diffusion, LYAP_Faces, LYAP_Terms, LYAP_Survey, LYAP_Certificate, LYAP_Jacobian,
     LYAP_Factor, LYAP_Solve;
 
@@ -46,6 +47,11 @@ PetscErrorCode LyapTSInitializePackage(void)
   PetscCall(PetscClassIdRegister("LyapModel", &LYAP_MODEL_CLASSID));
   PetscCall(PetscClassIdRegister("LyapRun", &LYAP_RUN_CLASSID));
   PetscCall(PetscLogEventRegister("LyapMeasure", TSADAPT_CLASSID, &LYAP_Measure));
+  PetscCall(PetscLogEventRegister("LyapTables", LYAP_TRANSPORT_CLASSID, &LYAP_Tables));
+  PetscCall(PetscLogEventRegister("LyapSums", LYAP_TRANSPORT_CLASSID, &LYAP_Sums));
+  PetscCall(PetscLogEventRegister("LyapScan", LYAP_TRANSPORT_CLASSID, &LYAP_Scan));
+  PetscCall(PetscLogEventRegister("LyapJudge", LYAP_TRANSPORT_CLASSID, &LYAP_Judge));
+  PetscCall(PetscLogEventRegister("LyapUpwind", LYAP_TRANSPORT_CLASSID, &LYAP_Upwind));
   PetscCall(PetscLogEventRegister("LyapKernel", LYAP_TRANSPORT_CLASSID, &LYAP_Kernel));
   PetscCall(PetscLogEventRegister("LyapExchange", LYAP_TRANSPORT_CLASSID, &LYAP_Exchange));
   PetscCall(PetscLogEventRegister("LyapReduce", LYAP_TRANSPORT_CLASSID, &LYAP_Reduce));

@@ -78,6 +78,7 @@ static PetscErrorCode March(LyapTransport tr, PetscInt step, PetscInt k, PetscRe
   if (own.n) tr->kernels->march(&scheme, &halo, tr->tile);
   tr->kernels->march(&scheme, &own, tr->tile);
   LyapFlush(tr, PETSC_FALSE);
+  PetscCall(LyapLogFlops(halo.updates + own.updates, LYAP_FLOPS_MARCH + LyapReactionFlops(tr)));
   PetscCall(PetscLogEventEnd(LYAP_Kernel, tr, 0, 0, 0));
   tr->sums[2 * k + 1] = own.over;
   if (share) { /* the weights are q^(2i) */
@@ -212,7 +213,9 @@ PetscErrorCode LyapStepBlock(LyapCascade *cascade, TS ts, Vec Y, PetscBool *step
     tr->single_steps = k;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(PetscLogEventBegin(LYAP_Judge, tr, 0, 0, 0));
   PetscCall(JudgeSteps(tr, ts, k, &accepted, &fails));
+  PetscCall(PetscLogEventEnd(LYAP_Judge, tr, 0, 0, 0));
   if (accepted < k) tr->next_block = PetscMax(PetscMin(accepted, k / 2), 2);
   else if (k == tr->next_block) tr->next_block = PetscMin(2 * k, tr->block);
   tr->single_steps = fails && accepted;

@@ -79,6 +79,7 @@ typedef struct {
   double       *scratch; /* 3 (steps + 1) values */
   double       *sums;    /* gains sum w x^2 and sum w x f/a before each step, and then the last sum w x^2 */
   bool          over;    /* set if b exceeded the bound */
+  int64_t       updates; /* gains those of single cells, without the tiles that are all 0 */
 } LyapSpan;
 
 /* One tile of  (shift + a rate_i - g_i) y_i = scale r_i + a rate_i y_{i-1}. */
@@ -86,6 +87,16 @@ typedef struct {
   double        shift, a, scale, kappa;
   const double *rate, *g, *r;
 } LyapRecurrence;
+
+/* The operations of each kernel on one cell at constant speed, without those of b. */
+enum {
+  LYAP_FLOPS_MARCH   = 14,
+  LYAP_FLOPS_RHS     = 4,
+  LYAP_FLOPS_MEASURE = 9,
+  LYAP_FLOPS_WEIGH   = 3,
+  LYAP_FLOPS_REDUCE  = 12,
+  LYAP_FLOPS_CORRECT = 3
+};
 
 typedef struct {
   void (*march)(const LyapScheme *scheme, LyapSpan *span, LyapTile *tile);

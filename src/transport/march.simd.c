@@ -301,6 +301,7 @@ void TARGETED(LyapMarch)(const LyapScheme *scheme, LyapSpan *span, LyapTile *til
     if (!MarchTile(scheme, &k, provable && SeriesWillHold(&k, span, offset, n) ? FORM_PROVEN : form, span, offset, n,
                    tile))
       MarchTile(scheme, &k, FORM_MIXED, span, offset, n, tile);
+    span->updates += (int64_t)n * span->steps;
     memcpy(span->edge, span->scratch, (size_t)levels * sizeof(double));
     if (span->out) memcpy(span->out + offset, tile->x, (size_t)n * sizeof(double));
     if (span->w)

@@ -39,7 +39,7 @@ PetscErrorCode LyapSumLocally(LyapTransport tr, PetscReal t, Vec X, PetscReal su
   if (tr->field) PetscCall(VecGetArrayRead(tr->field, &field));
   sums[0] = sums[1] = 0;
   sums[2]           = -INFINITY;
-  PetscCall(PetscLogEventBegin(LYAP_Kernel, tr, 0, 0, 0));
+  PetscCall(PetscLogEventBegin(LYAP_Sums, tr, 0, 0, 0));
   LyapFlush(tr, PETSC_TRUE);
   for (PetscInt i = 0; i < tr->local; i += LYAP_TILE) {
     const int        n    = (int)PetscMin(LYAP_TILE, tr->local - i);
@@ -53,12 +53,26 @@ PetscErrorCode LyapSumLocally(LyapTransport tr, PetscReal t, Vec X, PetscReal su
           B + i, tr->tile);
   }
   LyapFlush(tr, PETSC_FALSE);
-  PetscCall(PetscLogEventEnd(LYAP_Kernel, tr, 0, 0, 0));
+  PetscCall(LyapLogFlops(tr->local, LYAP_FLOPS_MEASURE + LyapReactionFlops(tr) + (sweep ? LYAP_FLOPS_REDUCE : 0)));
+  PetscCall(PetscLogEventEnd(LYAP_Sums, tr, 0, 0, 0));
   if (tr->field) PetscCall(VecRestoreArrayRead(tr->field, &field));
   PetscCall(VecRestoreArrayRead(X, &x));
   sums[0] *= tr->dz / 2;
   sums[1] *= tr->dz;
   sums[2] = sums[2] > LyapTolerantBound(tr);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* This rank's share of V alone. */
+PetscErrorCode LyapWeighLocally(LyapTransport tr, const PetscReal x[], PetscReal *V)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(LYAP_Sums, tr, 0, 0, 0));
+  LyapFlush(tr, PETSC_TRUE);
+  *V = tr->kernels->weigh(tr->local, x, tr->w) * tr->dz / 2;
+  LyapFlush(tr, PETSC_FALSE);
+  PetscCall(LyapLogFlops(tr->local, LYAP_FLOPS_WEIGH));
+  PetscCall(PetscLogEventEnd(LYAP_Sums, tr, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,9 +171,7 @@ PetscErrorCode LyapComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscRe
   if (LfV) PetscCall(LyapSumLocally(tr, t, X, sums, NULL, NULL));
   else {
     PetscCall(VecGetArrayRead(X, &x));
-    LyapFlush(tr, PETSC_TRUE);
-    sums[0] = tr->kernels->weigh(tr->local, x, tr->w) * tr->dz / 2;
-    LyapFlush(tr, PETSC_FALSE);
+    PetscCall(LyapWeighLocally(tr, x, &sums[0]));
     PetscCall(VecRestoreArrayRead(X, &x));
   }
   PetscCall(LyapSum(tr, sums, 2));
@@ -181,12 +193,15 @@ PetscErrorCode LyapComputeRHS(LyapTransport tr, PetscReal inflow, Vec X, Vec F)
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(F, &f));
   if (tr->field) PetscCall(VecGetArrayRead(tr->field, &field));
+  PetscCall(PetscLogEventBegin(LYAP_Upwind, tr, 0, 0, 0));
   for (PetscInt i = 0; i < tr->local; i += LYAP_TILE) {
     const int n = (int)PetscMin(LYAP_TILE, tr->local - i);
 
     LyapEvaluateReaction(tr, i, n, x + i, field, tr->tile->b);
     tr->kernels->rhs(n, i ? x[i - 1] : upstream, x + i, tr->rate ? tr->rate + i : NULL, tr->tile->b, tr->a, f + i);
   }
+  PetscCall(LyapLogFlops(tr->local, LYAP_FLOPS_RHS + LyapReactionFlops(tr)));
+  PetscCall(PetscLogEventEnd(LYAP_Upwind, tr, 0, 0, 0));
   if (tr->field) PetscCall(VecRestoreArrayRead(tr->field, &field));
   PetscCall(VecRestoreArrayWrite(F, &f));
   PetscCall(VecRestoreArrayRead(X, &x));

@@ -192,12 +192,17 @@ PetscErrorCode LyapPrepareStepper(LyapTransport tr)
 
 PetscErrorCode LyapTransportSetUp(LyapTransport tr)
 {
+  PetscErrorCode ierr;
+
   PetscFunctionBegin;
   PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
   if (tr->ready) PetscFunctionReturn(PETSC_SUCCESS);
   tr->start.known = tr->candidate.known = PETSC_FALSE;
   PetscCall(LyapFindScheme(tr));
-  PetscCall(LyapBuildTables(tr));
+  PetscCall(PetscLogEventBegin(LYAP_Tables, tr, 0, 0, 0));
+  ierr = LyapBuildTables(tr); /* a host may go on after this has refused its model */
+  PetscCall(PetscLogEventEnd(LYAP_Tables, tr, 0, 0, 0));
+  PetscCall(ierr);
   PetscCall(LyapPrepareStepper(tr));
   tr->ready = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);

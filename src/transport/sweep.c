@@ -59,9 +59,12 @@ static PetscErrorCode Finish(LyapTransport tr, PetscReal kappa, PetscReal lowest
   PetscCall(PetscLogEventBegin(LYAP_Exchange, tr, 0, 0, 0));
   PetscCall(ScanRanks(tr, own, kappa, lowest, &before));
   PetscCall(PetscLogEventEnd(LYAP_Exchange, tr, 0, 0, 0));
+  PetscCall(PetscLogEventBegin(LYAP_Scan, tr, 0, 0, 0));
   LyapFlush(tr, PETSC_TRUE);
   tr->kernels->correct(tr->local, Apply(before, kappa, lowest, inflow), kappa, lowest, tr->P, B);
   LyapFlush(tr, PETSC_FALSE);
+  PetscCall(LyapLogFlops(tr->local, LYAP_FLOPS_CORRECT));
+  PetscCall(PetscLogEventEnd(LYAP_Scan, tr, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,9 +89,7 @@ PetscErrorCode LyapProposeSweep(LyapTransport tr, PetscReal t, PetscReal h, Vec 
   PetscCall(VecGetArrayWrite(Y, &y));
   PetscCall(LyapSumLocally(tr, t, X, sums, &e, y));
   PetscCall(Finish(tr, e.kappa, -e.kappa, inflow, y));
-  LyapFlush(tr, PETSC_TRUE);
-  sums[3] = tr->kernels->weigh(tr->local, y, tr->w) * tr->dz / 2;
-  LyapFlush(tr, PETSC_FALSE);
+  PetscCall(LyapWeighLocally(tr, y, &sums[3]));
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(LyapSum(tr, sums, 4));
   tr->outcome = (LyapOutcome){{t, h, sums[0], sums[1], supply}, sums[3]};
@@ -110,6 +111,7 @@ PetscErrorCode LyapSolveJacobian(LyapTransport tr, Vec R, Vec Y)
   PetscCall(VecGetArrayRead(R, &r));
   PetscCall(VecGetArrayRead(tr->g, &g));
   PetscCall(VecGetArrayWrite(Y, &y));
+  PetscCall(PetscLogEventBegin(LYAP_Scan, tr, 0, 0, 0));
   LyapFlush(tr, PETSC_TRUE);
   for (PetscInt i = 0; i < tr->local; i += LYAP_TILE) {
     e.rate = tr->rate ? tr->rate + i : NULL;
@@ -118,6 +120,8 @@ PetscErrorCode LyapSolveJacobian(LyapTransport tr, Vec R, Vec Y)
     tr->kernels->reduce(&e, (int)PetscMin(LYAP_TILE, tr->local - i), tr->P + i, y + i, tr->tile);
   }
   LyapFlush(tr, PETSC_FALSE);
+  PetscCall(LyapLogFlops(tr->local, LYAP_FLOPS_REDUCE));
+  PetscCall(PetscLogEventEnd(LYAP_Scan, tr, 0, 0, 0));
   PetscCall(Finish(tr, e.kappa, -INFINITY, 0, y));
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(VecRestoreArrayRead(tr->g, &g));

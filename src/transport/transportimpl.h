@@ -193,6 +193,17 @@ static inline PetscBool LyapUsesPetscMethod(LyapTransport tr)
   return tr->scheme == LYAP_SCHEME_EXPLICIT || tr->scheme == LYAP_SCHEME_IMPLICIT;
 }
 
+/* Those of a b that is no polynomial are not known. */
+static inline int LyapReactionFlops(LyapTransport tr)
+{
+  return tr->b ? 0 : 2 * tr->reaction.degree;
+}
+
+static inline PetscErrorCode LyapLogFlops(int64_t cells, int flops)
+{
+  return PetscLogFlops((PetscLogDouble)cells * flops);
+}
+
 /* K with room for rounding in b. */
 static inline PetscReal LyapTolerantBound(LyapTransport tr)
 {
@@ -255,6 +266,7 @@ PetscErrorCode LyapCheckLayout(LyapTransport tr, Vec X, const char what[]);
 PetscErrorCode LyapGetUpstream(LyapTransport tr, Vec X, PetscReal inflow, PetscReal *upstream);
 PetscErrorCode LyapSumLocally(LyapTransport tr, PetscReal t, Vec X, PetscReal sums[3], const LyapRecurrence *sweep,
                               PetscReal B[]);
+PetscErrorCode LyapWeighLocally(LyapTransport tr, const PetscReal x[], PetscReal *V);
 PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *start, PetscBool over);
 PetscErrorCode LyapMeasureState(LyapTransport tr, PetscReal t, Vec X, LyapStateSums *found);
 PetscErrorCode LyapComputeLyapunov(LyapTransport tr, PetscReal t, Vec X, PetscReal *V, PetscReal *LfV);

@@ -40,3 +40,15 @@ def test_tank_and_reactors(ranks):
     fed, accounted = map(float, re.search(r"fed (\S+) .* (\S+)", said).groups())
     assert fed == pytest.approx(1.6 * -np.expm1(-5), rel=1e-4) and accounted == pytest.approx(fed, rel=1e-3)
     assert "no unused options" in said and "bytes" not in said
+
+
+@pytest.mark.parametrize("options, events", [
+    (("-transport_block", 16), "Kernel Judge Sums"), (("-ts_smallgain_variant", "sweep"), "Sums Scan"),
+    (("-ts_type", "cn"), "Upwind Sums Scan")])
+def test_log_shows_the_stages_and_their_flops(tmp_path, options, events):
+    said = run("bin/advect", "-n", 3000, "-b", "-x^2", "-x0", 1, "-ts_max_steps", 200, "-ts_adapt_type", "lyapunov",
+               *options, "-log_view", cwd=tmp_path).stdout
+    flops = {name: float(count) for name, count in re.findall(r"^Lyap(\w+) +[1-9]\d* \S+ \S+ +\S+ +(\S+)", said, re.M)}
+    assert "Tables" in flops and all(flops[name] > 0 or name == "Judge" for name in events.split())
+    if "Kernel" in events:  # 18 for a cell's step with this b, and some steps are rejected or computed twice
+        assert 0.99 < flops["Kernel"] / (18 * 3000 * 200) < 2

@@ -51,9 +51,9 @@ static PetscErrorCode FormulaDerivative(const LyapPoints *points, LyapVariable b
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TableValue(const LyapPoints *points, PetscReal value[], void *table)
+static PetscErrorCode TableValue(const LyapPoints *points, PetscReal value[], void *c)
 {
-  const PetscReal u = SeriesEvaluate(table, points->t);
+  const PetscReal u = SeriesEvaluate(&((Coefficient *)c)->table, points->t);
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < points->n; i++) value[i] = u;
@@ -128,7 +128,7 @@ void CoefficientUseCallback(const LyapTerm *term, const Scope *scope, Coefficien
 
 void CoefficientUseTable(Coefficient *c)
 {
-  c->term = (LyapTerm){.function = TableValue, .ctx = &c->table, .ignores = ~LYAP_TIME, .affine = PETSC_TRUE};
+  c->term = (LyapTerm){.function = TableValue, .ctx = c, .ignores = ~LYAP_TIME, .affine = PETSC_TRUE};
 }
 
 PetscErrorCode CoefficientDestroy(Coefficient *c)
@@ -139,6 +139,11 @@ PetscErrorCode CoefficientDestroy(Coefficient *c)
   PetscCall(SeriesDestroy(&c->table));
   *c = (Coefficient){0};
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Coefficient *CoefficientOfTerm(const LyapTerm *term)
+{
+  return term->function == FormulaValue || term->function == TableValue ? term->ctx : NULL;
 }
 
 PetscErrorCode CoefficientEvaluate(const Coefficient *c, PetscInt n, const PetscReal *const variables[],

@@ -53,6 +53,9 @@ PetscErrorCode CoefficientSetFormula(Expression formula, Coefficient *c);
 void           CoefficientUseTable(Coefficient *c);
 PetscErrorCode CoefficientDestroy(Coefficient *c);
 
+/* The coefficient whose formula or table a term evaluates; NULL for a constant or any other callback. */
+const Coefficient *CoefficientOfTerm(const LyapTerm *term);
+
 /* Values at n points, each with its own time. */
 PetscErrorCode CoefficientEvaluate(const Coefficient *c, PetscInt n, const PetscReal *const variables[],
                                    PetscReal values[]);

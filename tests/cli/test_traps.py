@@ -27,7 +27,7 @@ def test_field_e_hides_the_constant_everywhere(tmp_path, use):
     ("-fields a,q -c 0 -inflow 1 -ts_max_time 1 -n 4", "-inflow has no effect"),
     ("-fields a,q -q_c 0 -q_inflow 1 -n 4", "-q_inflow has no effect"),
     ("-b '-1000*(x-1)*(x-0.5)' -x0 'z<0.3' -inflow 1 -ts_max_time 0.3", "a front is in the wrong place"),
-    ("-order 4 -n 4 -c 0 -x0 1 -b -1 -ts_max_time 4 -ts_type bdf -ts_dt 1 -ts_adapt_type none", "does not close")])
+    ("-order 4 -n 4 -c 0 -x0 1 -b -1 -ts_max_time 40 -ts_type bdf -ts_dt 1 -ts_adapt_type none", "does not close")])
 def test_warning(tmp_path, options, warning):
     (tmp_path / "empty.yaml").write_text("# nothing yet\n")
     assert said(tmp_path, options + " -quiet").count(warning) == 1

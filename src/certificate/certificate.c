@@ -2,23 +2,16 @@
 #include "forcing.h"
 #include "reach.h"
 
-static PetscBool SpeedsUseTime(const Grid *grid, const Equation *equation)
-{
-  for (const Field *f = equation->field; f < equation->field + equation->fields; f++)
-    for (int d = 0; d < grid->dimensions; d++)
-      if (TermUses(&f->speed[d], LYAP_TIME) || TermUses(&f->factor[d], LYAP_TIME)) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
 /* The arguments that the Jacobian depends on, as bits of LyapTerm.ignores. */
-static uint64_t JacobianUses(const Grid *grid, const Equation *equation)
+static uint64_t JacobianUses(const Operator *op)
 {
-  uint64_t uses = SpeedsUseTime(grid, equation) ? LYAP_TIME : 0;
+  const Equation *equation = op->equation;
+  uint64_t        uses     = op->moving || op->paced ? LYAP_TIME : 0;
 
   for (PetscInt v = 0; v < equation->fields + equation->integrals; v++) {
     for (PetscInt i = 0; i < equation->fields; i++) {
       if (v < equation->fields) uses |= SlopeUses(equation, (Quantity){REACTION, i}, v);
-      if (!grid->periodic) uses |= SlopeUses(equation, (Quantity){INFLOW, i}, v);
+      if (!op->grid->periodic) uses |= SlopeUses(equation, (Quantity){INFLOW, i}, v);
     }
     for (PetscInt m = 0; m < equation->integrals; m++) uses |= SlopeUses(equation, (Quantity){INTEGRAND, m}, v);
   }
@@ -29,8 +22,8 @@ static PetscErrorCode Find(const Outset *outset, FoundWeights *finding)
 {
   const Grid     *grid     = outset->op->grid;
   const Equation *equation = outset->op->equation;
-  const PetscBool on_line  = grid->dimensions == 1 && !SpeedsUseTime(grid, equation);
-  const uint64_t  uses     = JacobianUses(grid, equation);
+  const PetscBool on_line  = grid->dimensions == 1 && !outset->op->moving && !outset->op->paced;
+  const uint64_t  uses     = JacobianUses(outset->op);
   PetscBool       bounded;
   Reach          *reach;
 
@@ -65,7 +58,7 @@ static PetscErrorCode Describe(const Operator *op, const FoundWeights *finding, 
       {"; an estimate, since the nonlinear terms were sampled over the range that the fields can reach",
        "; an estimate, since the terms were sampled over the run's time and the range that the fields can reach"},
   };
-  const uint64_t uses   = JacobianUses(op->grid, op->equation);
+  const uint64_t uses   = JacobianUses(op);
   const int   nonlinear = (uses & (LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS)) != 0, timed = (uses & LYAP_TIME) != 0;
   const char *limit = "";
 

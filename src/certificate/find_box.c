@@ -20,14 +20,12 @@ typedef struct {
   LineModel     line;     /* the small problems that this search poses */
 } BoxSearch;
 
-static PetscErrorCode AddInstant(Instants *instants, PetscReal t, PetscBool *fits)
+static void AddInstant(Instants *instants, PetscReal t, PetscBool *fits)
 {
-  PetscFunctionBegin;
   for (int k = 0; k < instants->count; k++)
-    if (instants->time[k] == t) PetscFunctionReturn(PETSC_SUCCESS);
+    if (instants->time[k] == t) return;
   if (instants->count < (int)PETSC_STATIC_ARRAY_LENGTH(instants->time)) instants->time[instants->count++] = t;
   else *fits = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The bounds are convex in a factor of the speed, so its extremes decide. */
@@ -56,10 +54,10 @@ static PetscErrorCode ChooseInstants(BoxSearch *s, PetscBool *fits)
         if (value[k] < value[least]) least = k;
         if (value[k] > value[most]) most = k;
       }
-      PetscCall(AddInstant(&s->instants, reach->time[least], fits));
-      PetscCall(AddInstant(&s->instants, reach->time[most], fits));
+      AddInstant(&s->instants, reach->time[least], fits);
+      AddInstant(&s->instants, reach->time[most], fits);
     }
-  if (!s->instants.count) PetscCall(AddInstant(&s->instants, reach->time[0], fits));
+  if (!s->instants.count) AddInstant(&s->instants, reach->time[0], fits);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,17 +108,15 @@ static PetscErrorCode DiffusionRate(BoxSearch *s, PetscInt field, Exponential we
 /* The energy that enters is at most |c| u^2/2 over the faces. */
 static PetscReal PriceSquared(const Reach *reach, PetscInt field, const NodalBounds *bounds)
 {
-  const Grid *grid   = reach->grid;
-  PetscReal   volume = 1, sum = 0;
+  const Grid *grid = reach->grid;
+  PetscReal   sum  = 0;
 
   if (grid->periodic) return 0;
-  for (int d = 0; d < grid->dimensions; d++) {
-    volume *= grid->length[d];
+  for (int d = 0; d < grid->dimensions; d++)
     sum += (PetscMax(bounds->speed[d].high, 0) + PetscMax(-bounds->speed[d].low, 0)) / grid->length[d];
-  }
   return sum > 0 && reach->equation->field[field].dirichlet && reach->equation->field[field].diffusion > 0
              ? INFINITY
-             : sum * volume / 2;
+             : sum * GridVolume(grid) / 2;
 }
 
 /* Takes the fastest of the comparison system's weights whose span lets steps be tested. */
@@ -206,8 +202,7 @@ static PetscErrorCode FillWeights(const Reach *reach, const BoxTrial *trial, Vec
 {
   const Grid     *grid = reach->grid;
   const int       d = trial->weight.direction, p = grid->order, stride = d == 0 ? 1 : d == 1 ? p : p * p;
-  const PetscInt  element_stride = d == 0 ? 1 : d == 1 ? grid->count[0] : grid->count[0] * grid->count[1];
-  const PetscReal inlet          = trial->weight.mu < 0 ? grid->length[d] : 0;
+  const PetscReal inlet = trial->weight.mu < 0 ? grid->length[d] : 0;
   PetscReal       mass[BATCH_POINTS], *w, *next;
 
   PetscFunctionBegin;
@@ -216,8 +211,10 @@ static PetscErrorCode FillWeights(const Reach *reach, const BoxTrial *trial, Vec
   PetscCall(VecGetArrayWrite(weights, &w));
   next = w;
   for (PetscInt e = 0; e < grid->owned; e++) {
-    const PetscReal start  = GridFace(grid, d, grid->first[d] + e / element_stride % grid->count[d]);
-    const PetscReal factor = exp(-2 * trial->weight.mu * (start - inlet));
+    PetscInt at[3];
+
+    ElementPosition(grid, e, at);
+    const PetscReal factor = exp(-2 * trial->weight.mu * (GridFace(grid, d, at[d]) - inlet));
 
     for (PetscInt i = 0; i < reach->equation->fields; i++)
       for (int node = 0; node < grid->nodes; node++) *next++ = trial->constant[i] * factor * mass[node];

@@ -34,13 +34,10 @@ static PetscBool BatchNext(Batch *batch, PetscBool varies)
   batch->begin += batch->count;
   batch->count = PetscMin(BATCH_POINTS / grid->nodes, (varies ? grid->owned : PetscMin(grid->owned, 1)) - batch->begin);
   for (PetscInt k = 0; k < batch->count; k++) {
-    PetscInt rest = batch->begin + k;
-
-    for (int d = 0; d < grid->dimensions; rest /= grid->count[d++]) {
-      batch->at[k][d] = grid->first[d] + rest % grid->count[d];
+    ElementPosition(grid, batch->begin + k, batch->at[k]);
+    for (int d = 0; d < grid->dimensions; d++)
       for (int node = 0; node < grid->nodes; node++)
         batch->z[d][k * grid->nodes + node] = GridNode(grid, d, batch->at[k][d], batch->digit[d][node]);
-    }
   }
   return batch->count > 0;
 }

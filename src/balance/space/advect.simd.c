@@ -142,8 +142,8 @@ INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, const Advection
 {
   const LineStencil *s     = a->stencil;
   const int          nodes = a->shape.nodes, lines = nodes / P, last = a->shape.groups - 1;
-  const Mask         first      = RealLanes((Shape){.groups = 1}, 0);
-  const Mask         inner      = RealLanes((Shape){.groups = 1, .last = a->ghost[1] ? a->shape.last - 1 : LANES}, 0);
+  const Mask         first = RealLanes((TileShape){.groups = 1}, 0);
+  const Mask         inner = RealLanes((TileShape){.groups = 1, .last = a->ghost[1] ? a->shape.last - 1 : LANES}, 0);
   const Real         last_scale = Only(RealLanes(a->shape, last), Splat(a->scale));
 
   for (int line = 0; line < lines; line++) {

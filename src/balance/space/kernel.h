@@ -18,12 +18,12 @@
 typedef struct {
   int groups, nodes; /* nodes in an element */
   int last;          /* the last real lane of the last group */
-} Shape;
+} TileShape;
 
 /* out = base + scale (H/2) (the advection along one direction). */
 typedef struct {
   const LineStencil *stencil;
-  Shape              shape;
+  TileShape          shape;
   const double      *x, *base;
   double            *out;
   double             scale;
@@ -80,23 +80,24 @@ typedef struct {
 
   /* out = base + scale (b x + s), where b or s may be NULL for 0. Returns the integral of b x + s. ahead is half a tile
      to fetch meanwhile, or NULL. */
-  double (*react)(Shape shape, GroupWeights w, const double x[], const TileCoefficient *b, const TileCoefficient *s,
+  double (*react)(TileShape shape, GroupWeights w, const double x[], const TileCoefficient *b, const TileCoefficient *s,
                   double scale, const double base[], double out[], const double ahead[]);
   /* out = x + scale y. */
   void (*add)(int n, const double x[], double scale, const double y[], double out[]);
   /* out = x + sum_k weight[k] (y[k] - x), for 1 or 3 terms. */
   void (*blend)(int n, const double x[], int terms, const double weight[], const double *const y[], double out[]);
   /* Add to sums[SUM_COUNT][lanes]. The first takes a weight for each point, and an equilibrium that may be NULL. */
-  void (*weigh)(Shape shape, const double w[], const double x[], const double equilibrium[], const double g[],
+  void (*weigh)(TileShape shape, const double w[], const double x[], const double equilibrium[], const double g[],
                 double sums[]);
-  void (*compare)(Shape shape, GroupWeights w, const double x0[], const double g0[], const double x[], const double g[],
-                  double sums[]);
+  void (*compare)(TileShape shape, GroupWeights w, const double x0[], const double g0[], const double x[],
+                  const double g[], double sums[]);
   /* Takes x - y, where y may be NULL, into the statistics. A NaN shows in the sums. */
-  void (*describe)(Shape shape, GroupWeights w, const double x[], const double y[], Statistics *statistics);
+  void (*describe)(TileShape shape, GroupWeights w, const double x[], const double y[], Statistics *statistics);
   /* out[group][lane] = the integral of x over each element. */
-  void (*integrate)(Shape shape, GroupWeights w, const double x[], double out[]);
+  void (*integrate)(TileShape shape, GroupWeights w, const double x[], double out[]);
   /* Returns the mass that it adds by moving means into the bounds. */
-  double (*limit)(Shape shape, GroupWeights w, const Basis *basis, int dimensions, double low, double high, double x[]);
+  double (*limit)(TileShape shape, GroupWeights w, const Basis *basis, int dimensions, double low, double high,
+                  double x[]);
 
   /* out[i] = sum_k weight[k] x[start[i] + k stride], with the bits that advect gets; with a speed, of x times
      speed[speed_start[i] + k stride]. If `runs`, the points come in runs of `lanes` neighbours, and have no speed. */

@@ -27,7 +27,7 @@ INLINE Real Rate(const Reaction *r, int i, Real x)
 }
 
 /* Where there are more groups than nodes, the inner loop runs over those, and needs no weight and no mask. */
-INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, GroupWeights w, const Real x[],
+INLINE double ReactWith(bool has_b, int terms, bool has_s, TileShape shape, GroupWeights w, const Real x[],
                         const TileCoefficient *growth, const TileCoefficient *source, double scale, const Real base[],
                         Real out[], const double ahead[])
 {
@@ -69,7 +69,7 @@ INLINE double ReactWith(bool has_b, int terms, bool has_s, Shape shape, GroupWei
   return Total(produced);
 }
 
-INLINE double ReactAny(Shape shape, GroupWeights w, const double values[], const TileCoefficient *b,
+INLINE double ReactAny(TileShape shape, GroupWeights w, const double values[], const TileCoefficient *b,
                        const TileCoefficient *s, double scale, const double start[], double result[],
                        const double ahead[])
 {
@@ -84,8 +84,8 @@ INLINE double ReactAny(Shape shape, GroupWeights w, const double values[], const
   return ReactWith(true, 0, true, shape, w, x, b, s, scale, base, out, ahead);
 }
 
-static double React(Shape shape, GroupWeights w, const double x[], const TileCoefficient *b, const TileCoefficient *s,
-                    double scale, const double base[], double out[], const double ahead[])
+static double React(TileShape shape, GroupWeights w, const double x[], const TileCoefficient *b,
+                    const TileCoefficient *s, double scale, const double base[], double out[], const double ahead[])
 {
   return ahead ? ReactAny(shape, w, x, b, s, scale, base, out, ahead)
                : ReactAny(shape, w, x, b, s, scale, base, out, NULL);
@@ -110,7 +110,7 @@ static void Blend(int n, const double x[], int terms, const double weight[], con
   }
 }
 
-static void Weigh(Shape shape, const double w[], const double x[], const double equilibrium[], const double g[],
+static void Weigh(TileShape shape, const double w[], const double x[], const double equilibrium[], const double g[],
                   double sums[])
 {
   Real *total = (Real *)sums, ee = ZERO, eg = ZERO, gg = ZERO;
@@ -128,7 +128,7 @@ static void Weigh(Shape shape, const double w[], const double x[], const double 
   total[SUM_GG] += gg;
 }
 
-static void Compare(Shape shape, GroupWeights w, const double x0[], const double g0[], const double x[],
+static void Compare(TileShape shape, GroupWeights w, const double x0[], const double g0[], const double x[],
                     const double g[], double sums[])
 {
   Real *total = (Real *)sums, sum[SUM_COUNT] = {0};
@@ -151,7 +151,7 @@ static void Compare(Shape shape, GroupWeights w, const double x0[], const double
   for (int k = 0; k < SUM_COUNT; k++) total[k] += sum[k];
 }
 
-static void Describe(Shape shape, GroupWeights w, const double x[], const double y[], Statistics *statistics)
+static void Describe(TileShape shape, GroupWeights w, const double x[], const double y[], Statistics *statistics)
 {
   Real min = Splat(INFINITY), max = -min, sum = ZERO, absolute = ZERO, squares = ZERO;
 
@@ -180,7 +180,7 @@ static void Describe(Shape shape, GroupWeights w, const double x[], const double
   statistics->squares += Total(squares);
 }
 
-static void Integrate(Shape shape, GroupWeights w, const double x[], double out[])
+static void Integrate(TileShape shape, GroupWeights w, const double x[], double out[])
 {
   for (int g = 0, i = 0; g < shape.groups; g++) {
     Real sum = ZERO;

@@ -9,7 +9,7 @@
 static const Real ZERO = {0};
 
 /* The lanes of group g that hold an element. */
-INLINE Mask RealLanes(Shape shape, int g)
+INLINE Mask RealLanes(TileShape shape, int g)
 {
   static const int64_t index[MAX_LANES] = {0, 1, 2, 3, 4, 5, 6, 7};
   Mask                 lane;
@@ -23,7 +23,7 @@ INLINE Real Only(Mask m, Real v)
   return (Real)(m & (Mask)v);
 }
 
-INLINE const Real *WeightsOf(Shape shape, GroupWeights w, int g)
+INLINE const Real *WeightsOf(TileShape shape, GroupWeights w, int g)
 {
   return (const Real *)(g == shape.groups - 1 ? w.last : w.full);
 }
@@ -44,5 +44,5 @@ INLINE Real Trace(int order, const double weight[], const Real x[], int stride)
 }
 
 extern AdvectFn *const TARGETED(BalanceAdvect)[BASIS_MAX][FORM_COUNT][3];
-double TARGETED(BalanceLimitTile)(Shape shape, GroupWeights w, const Basis *basis, int dimensions, double low,
+double TARGETED(BalanceLimitTile)(TileShape shape, GroupWeights w, const Basis *basis, int dimensions, double low,
                                   double high, double x[]);

@@ -23,7 +23,7 @@ INLINE void FindFaceRange(const Basis *basis, int dimensions, int nodes, const R
 }
 
 /* Face values may be out by rounding, so that limiting twice changes nothing. */
-double TARGETED(BalanceLimitTile)(Shape shape, GroupWeights w, const Basis *basis, int dimensions, double low,
+double TARGETED(BalanceLimitTile)(TileShape shape, GroupWeights w, const Basis *basis, int dimensions, double low,
                                   double high, double values[])
 {
   const Real *weight = (const Real *)w.full, lo = Splat(low), hi = Splat(high), one = Splat(1);

@@ -86,9 +86,9 @@ static void Place(const Tiles *tiles, PetscInt index, Tile *tile)
   const int64_t  first = (int64_t)at[0] * groups / row, end = (int64_t)(at[0] + 1) * groups / row;
   const int      lines = grid->nodes / grid->order;
 
-  tile->shape = (Shape){.groups = (int)(end - first),
-                        .nodes  = grid->nodes,
-                        .last   = (int)((PetscMin(end * tiles->lanes, grid->count[0]) - 1) % tiles->lanes)};
+  tile->shape = (TileShape){.groups = (int)(end - first),
+                            .nodes  = grid->nodes,
+                            .last   = (int)((PetscMin(end * tiles->lanes, grid->count[0]) - 1) % tiles->lanes)};
   tile->size  = tile->shape.groups * grid->nodes * tiles->lanes;
   tile->depth = SWEEP_STAGES;
   for (PetscInt d = 0, step = 1; d < 3; step *= along[d++]) {

@@ -8,14 +8,14 @@
 
 /* Tiles are numbered along the first direction, then the second and third. */
 typedef struct {
-  Shape    shape;
-  int      size;           /* numbers for one field */
-  int      depth;          /* tiles between it and a face whose values come from a neighbour, up to SWEEP_STAGES */
-  PetscInt element[3];     /* its first, counted in the whole grid */
-  PetscInt neighbor[3][2]; /* tiles; -1 on a face of this rank's box */
-  int64_t  offset[2];      /* in an array: [0] if whole, [1] if a ring */
-  int64_t  lines[3];       /* where there is one number for each line: the offset that each direction adds */
-  int64_t  on_face[3];     /* its first point among those of a face across each direction */
+  TileShape shape;
+  int       size;           /* numbers for one field */
+  int       depth;          /* tiles between it and a face whose values come from a neighbour, up to SWEEP_STAGES */
+  PetscInt  element[3];     /* its first, counted in the whole grid */
+  PetscInt  neighbor[3][2]; /* tiles; -1 on a face of this rank's box */
+  int64_t   offset[2];      /* in an array: [0] if whole, [1] if a ring */
+  int64_t   lines[3];       /* where there is one number for each line: the offset that each direction adds */
+  int64_t   on_face[3];     /* its first point among those of a face across each direction */
 } Tile;
 
 /* A stage on a tile; or the start or the end of the exchange of face values for that stage. */

@@ -36,26 +36,3 @@ static inline const PetscReal *LinearizationSlope(const Linearization *lin, Pets
   if (!(lin->uses[field] & LYAP_FIELD(by))) return NULL;
   return lin->slope + (lin->coupling[field][by] * lin->batch + e - lin->begin) * lin->grid->nodes;
 }
-
-/* The place of this rank's element e in the whole grid. */
-static inline void ElementPosition(const Grid *grid, PetscInt e, PetscInt at[3])
-{
-  for (int d = 0; d < 3; d++) {
-    at[d] = grid->first[d] + (d + 1 < grid->dimensions ? e % grid->count[d] : d < grid->dimensions ? e : 0);
-    if (d + 1 < grid->dimensions) e /= grid->count[d];
-  }
-}
-
-/* The number, within its element, of node j of a line. */
-static inline int LineNode(const Grid *grid, int direction, int line, int j)
-{
-  const int p = grid->order, stride = direction == 0 ? 1 : direction == 1 ? p : p * p;
-
-  return (line / stride * p + j) * stride + line % stride;
-}
-
-/* The coordinates of a node of the element at that place. */
-static inline void NodePosition(const Grid *grid, const PetscInt at[3], int node, PetscReal z[3])
-{
-  for (int d = 0; d < grid->dimensions; d++, node /= grid->order) z[d] = GridNode(grid, d, at[d], node % grid->order);
-}

@@ -19,6 +19,7 @@ PIPE = dict(parameters={"k": 1}, b="-k", x0=0, inflow="sin(3*t)^2", ts_max_time=
 CASES = {
     "pipe, order 4, n = 100": (None, dict(PIPE, order=4, n=100), "k"),
     "pipe, order 1, n = 2000": (None, dict(PIPE, n=2000), "k"),
+    "pipe, order 4, diffusion": (None, dict(PIPE, order=4, n=100, diffusion=1e-3), "k"),
     "exchanger.yaml": (TOP / "problems/gallery/exchanger.yaml", {}, "k_hot"),
     "reactor.yaml": (TOP / "problems/gallery/reactor.yaml", {}, "k1"),
 }

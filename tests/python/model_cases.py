@@ -4,6 +4,7 @@ import gc
 import os
 import pickle
 import signal
+import subprocess
 import sys
 import threading
 import warnings
@@ -91,6 +92,12 @@ def interrupts():
         model.run()
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     lyapts.load(**DECAY).run()
+
+
+def child_processes():
+    lyapts.load(**DECAY)
+    inherited = subprocess.run(["env"], capture_output=True, text=True).stdout.splitlines()
+    assert {line.split("=")[0] for line in inherited if line.startswith(("OMPI_", "PMIX_"))} <= set(os.environ)
 
 
 def memory():

@@ -51,7 +51,7 @@ def test_the_bits_of_the_command(tmp_path, ranks):
 
 
 def test_ordinary_use(tmp_path):
-    run_cases(tmp_path, "closed_form", "mistakes", "files_and_xarray", "interrupts")
+    run_cases(tmp_path, "closed_form", "mistakes", "files_and_xarray", "interrupts", "child_processes")
 
 
 def test_memory_does_not_grow(tmp_path):

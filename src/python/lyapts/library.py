@@ -5,6 +5,7 @@ import atexit
 import contextlib
 import ctypes
 import functools
+import itertools
 import os
 import shutil
 import subprocess
@@ -78,12 +79,23 @@ def _finish(process: int) -> None:
         library().PetscFinalize()
 
 
+def _environment() -> set[bytes]:
+    """The names in the C library's environment, of which os.environ is only an early copy."""
+    entries: Any = POINTER(c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    return {entry.split(b"=")[0] for entry in itertools.takewhile(lambda entry: entry is not None, entries)}
+
+
 def _start() -> None:
     if _flag("PetscFinalized"):
         raise Error("PETSc has been finalized, and cannot start again")
+    before, size = _environment(), c_int()
     if library().PetscInitialize(byref(_ARGC), byref(_ARGV), None, None):
         raise Error("PETSc cannot start; check PETSC_OPTIONS and .petscrc")
     atexit.register(_finish, os.getpid())
+    # Open MPI marks a lone process in its environment, and an mpirun that inherits the marks exits without a word.
+    library().MPI_Comm_size(world(), byref(size))
+    for name in _environment() - before if size.value == 1 else ():
+        os.unsetenv(name)
 
 
 @contextlib.contextmanager

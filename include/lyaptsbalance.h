@@ -216,6 +216,8 @@ LYAP_EXTERN PetscErrorCode LyapBalanceSetPause(LyapBalance b, LyapBalancePauseFn
 LYAP_EXTERN PetscErrorCode LyapBalanceGetOutlet(LyapBalance b, PetscInt field, PetscReal *outlet);
 LYAP_EXTERN PetscErrorCode LyapBalanceGetBudget(LyapBalance b, PetscInt field, LyapBudget *budget);
 LYAP_EXTERN PetscErrorCode LyapBalanceGetRange(LyapBalance b, PetscInt field, PetscReal *min, PetscReal *max);
+/* The largest |x| that the run has seen, which it looks for every few steps, or the largest |inflow| over the run. */
+LYAP_EXTERN PetscErrorCode LyapBalanceGetPeak(LyapBalance b, PetscInt field, PetscReal *peak);
 /* An estimate of the grid's largest error in the field: the first mode that an element lacks, from the differences of
    the top modes, plus what upwinding has damped so far. It is no bound. */
 LYAP_EXTERN PetscErrorCode LyapBalanceEstimateError(LyapBalance b, PetscInt field, PetscReal *error);

@@ -9,7 +9,7 @@ PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MODEL_CLASSID, 
 PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
 PetscLogEvent LYAP_Tables, LYAP_Sums, LYAP_Scan, LYAP_Judge, LYAP_Upwind;
 PetscLogEvent LYAP_Sweep, LYAP_Diffusion, LYAP_Faces, LYAP_Terms, LYAP_Survey, LYAP_Certificate, LYAP_Jacobian,
-    LYAP_Factor, LYAP_Solve;
+    LYAP_Factor, LYAP_Solve, LYAP_Step;
 
 static PetscBool registered;
 
@@ -64,6 +64,7 @@ PetscErrorCode LyapTSInitializePackage(void)
   PetscCall(PetscLogEventRegister("LyapJacobian", LYAP_BALANCE_CLASSID, &LYAP_Jacobian));
   PetscCall(PetscLogEventRegister("LyapFactor", LYAP_BALANCE_CLASSID, &LYAP_Factor));
   PetscCall(PetscLogEventRegister("LyapSolve", LYAP_BALANCE_CLASSID, &LYAP_Solve));
+  PetscCall(PetscLogEventRegister("LyapStep", LYAP_BALANCE_CLASSID, &LYAP_Step));
   PetscCall(PetscRegisterFinalize(FinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

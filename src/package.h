@@ -16,4 +16,4 @@ LYAP_EXTERN PetscClassId  LYAP_TRANSPORT_CLASSID, LYAP_BALANCE_CLASSID, LYAP_MOD
 LYAP_EXTERN PetscLogEvent LYAP_Measure, LYAP_Kernel, LYAP_Exchange, LYAP_Reduce;
 LYAP_EXTERN PetscLogEvent LYAP_Tables, LYAP_Sums, LYAP_Scan, LYAP_Judge, LYAP_Upwind;
 LYAP_EXTERN PetscLogEvent LYAP_Sweep, LYAP_Diffusion, LYAP_Faces, LYAP_Terms, LYAP_Survey, LYAP_Certificate,
-    LYAP_Jacobian, LYAP_Factor, LYAP_Solve;
+    LYAP_Jacobian, LYAP_Factor, LYAP_Solve, LYAP_Step;

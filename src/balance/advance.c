@@ -1,10 +1,7 @@
 /* Advancing to a time, with the host's hooks and pauses; and the state that a restart needs. */
-#include "breaks.h"
-#include "methods/methods.h"
-#include "rule.h"
+#include "time/breaks.h"
+#include "time/rule.h"
 #include "setup.h"
-#include "stepper/stepper.h"
-#include "vectors.h"
 #include <lyaptsadapt.h>
 #include <lyaptsstable.h>
 
@@ -25,16 +22,17 @@ static PetscErrorCode TakeStep(LyapBalance b, PetscReal target)
   PetscBool       jump;
 
   PetscFunctionBegin;
-  PetscCall(BreakBefore(b, ts->ptime, &target, &jump));
+  PetscCall(BreakBefore(&b->run, ts->ptime, &target, &jump));
   if (b->stepper) {
-    PetscCall(StepperStep(b, target, jump, &record));
+    PetscCall(StepperStep(b->stepper, target, jump, &record));
     ts->ptime_prev = record.t;
     ts->steps++;
   } else {
-    if (b->recorder && HasOutlets(&b->grid)) PetscCall(BalanceObserve(b, ts->ptime, b->X, outlet, NULL, NULL));
-    PetscCall(MethodsStep(b, target, jump, &record));
-    record.outlet = HasOutlets(&b->grid) ? outlet : NULL;
-    b->fastest    = PetscMax(b->fastest, b->rates.courant);
+    if (b->recorder && HasOutlets(&b->grid))
+      PetscCall(OperatorObserveVec(b->run.op, ts->ptime, b->X, outlet, NULL, NULL));
+    PetscCall(MethodsStep(b->methods, target, jump, &record));
+    record.outlet  = HasOutlets(&b->grid) ? outlet : NULL;
+    b->run.fastest = PetscMax(b->run.fastest, b->run.rates.courant);
   }
   if (b->recorder && ts->reason >= 0) PetscCall(b->recorder(&record, b->recorder_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -46,12 +44,12 @@ static PetscErrorCode TakeWatchedStep(LyapBalance b, PetscReal target)
   const TS ts = b->ts;
 
   PetscFunctionBegin;
-  PetscCall(StepperStore(b));
+  PetscCall(StepperStore(b->stepper));
   PetscCall(TSMonitor(ts, ts->steps, ts->ptime, b->X));
   PetscCall(TSPreStep(ts));
   PetscCall(BalanceBegin(b, target));
   PetscCall(TakeStep(b, target));
-  PetscCall(StepperStore(b));
+  PetscCall(StepperStore(b->stepper));
   PetscCall(TSPostEvaluate(ts));
   PetscCall(TSPostStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,7 +74,8 @@ static PetscErrorCode Run(LyapBalance b, PetscReal until)
 
       PetscCall(b->pause(b, ts->ptime, &until, b->pause_ctx));
       if (until <= ts->ptime && ts->ptime < heading && !ts->reason) ts->reason = TS_CONVERGED_USER;
-      if (!b->ready || b->velocities || (b->stepper && !b->stepper->ahead)) PetscCall(BalanceBegin(b, until));
+      if (!b->ready || !b->set_up || b->velocities || (b->stepper && !b->stepper->ahead))
+        PetscCall(BalanceBegin(b, until));
       pause = StepsBetweenPauses(b);
     }
     if (ts->ptime >= until && (!ts->reason || ts->reason == TS_CONVERGED_ITS)) ts->reason = TS_CONVERGED_TIME;
@@ -102,7 +101,7 @@ PetscErrorCode LyapBalanceAdvance(LyapBalance b, PetscReal t)
   b->advancing = PETSC_TRUE;
   ierr         = Run(b, t);
   b->advancing = PETSC_FALSE;
-  PetscCall(StepperStore(b));
+  PetscCall(StepperStore(b->stepper));
   PetscCall(ierr);
   ts->solvetime = ts->ptime;
   PetscCall(TSMonitor(ts, ts->steps, ts->ptime, b->X));
@@ -121,10 +120,10 @@ enum {
   STATE_RULE,
   STATE_ADAPTOR,
   STATE_METHOD = STATE_ADAPTOR + 24,
-  STATE_FIELDS = STATE_METHOD + METHODS_STATE_SIZE
+  STATE_FIELDS = STATE_METHOD + 24
 };
 _Static_assert(STATE_FIELDS == LYAP_BALANCE_STATE_SIZE(0) && LYAP_ADAPT_STATE_SIZE <= 24 &&
-                   LYAP_STABLE_STATE_SIZE <= 24 && STEPPER_STATE_SIZE == METHODS_STATE_SIZE,
+                   LYAP_STABLE_STATE_SIZE <= 24 && METHOD_STATE_SIZE <= 24,
                "the state holds the adaptor's and the method's");
 
 PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
@@ -136,15 +135,16 @@ PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
   state[STATE_DT]       = b->ts->time_step;
   state[STATE_STEPS]    = (PetscReal)b->ts->steps;
   state[STATE_REJECTED] = (PetscReal)b->ts->reject;
-  state[STATE_HORIZON]  = b->horizon;
-  state[STATE_BREAK]    = b->next_break;
-  state[STATE_FASTEST]  = b->fastest;
-  state[STATE_RULE]     = BalanceRuleOf(b);
-  if (BalanceRuleOf(b) == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovGetState(b->ts->adapt, state + STATE_ADAPTOR));
-  if (BalanceRuleOf(b) == RULE_STABLE) PetscCall(TSAdaptStableGetState(b->ts->adapt, state + STATE_ADAPTOR));
-  PetscCall((b->stepper ? StepperGetState : MethodsGetState)(b, state + STATE_METHOD));
+  state[STATE_HORIZON]  = b->run.horizon;
+  state[STATE_BREAK]    = b->run.next_break;
+  state[STATE_FASTEST]  = b->run.fastest;
+  state[STATE_RULE]     = RuleOf(&b->run);
+  if (RuleOf(&b->run) == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovGetState(b->ts->adapt, state + STATE_ADAPTOR));
+  if (RuleOf(&b->run) == RULE_STABLE) PetscCall(TSAdaptStableGetState(b->ts->adapt, state + STATE_ADAPTOR));
+  if (b->stepper) PetscCall(StepperGetState(b->stepper, state + STATE_METHOD));
+  else PetscCall(MethodsGetState(b->methods, state + STATE_METHOD));
   for (PetscInt f = 0; f < b->equation.fields; f++) {
-    const Account  *a      = &b->account[f];
+    const Account  *a      = &b->run.account[f];
     const PetscReal row[8] = {a->turnover.entered,
                               a->turnover.left,
                               a->turnover.produced,
@@ -174,29 +174,30 @@ PetscErrorCode LyapBalanceSetState(LyapBalance b, const PetscReal state[])
   PetscCheck(PetscMax(state[STATE_STEPS], state[STATE_REJECTED]) < (PetscReal)PETSC_INT_MAX, BalanceComm(b),
              PETSC_ERR_ARG_OUTOFRANGE, "The saved step count %.6g needs a PETSc with 64-bit indices",
              state[STATE_STEPS]);
-  PetscCall(StepperStore(b));
+  PetscCall(StepperStore(b->stepper));
   ts->ptime = ts->ptime_prev = state[STATE_TIME];
   ts->time_step              = state[STATE_DT];
   ts->steps                  = (PetscInt)state[STATE_STEPS];
   ts->reject                 = (PetscInt)state[STATE_REJECTED];
-  b->horizon                 = state[STATE_HORIZON];
-  b->next_break              = state[STATE_BREAK];
-  b->fastest                 = state[STATE_FASTEST];
-  if (state[STATE_RULE] == RULE_STABLE && BalanceRuleOf(b) == RULE_LYAPUNOV && !b->adapt_named) {
-    PetscCall(BalanceWithdrawCertificate(b, ts->ptime));
-    if (!b->stepper) PetscCall(MethodsSetUp(b, BalanceBegin));
+  b->run.horizon             = state[STATE_HORIZON];
+  b->run.next_break          = state[STATE_BREAK];
+  b->run.fastest             = state[STATE_FASTEST];
+  if (state[STATE_RULE] == RULE_STABLE && RuleOf(&b->run) == RULE_LYAPUNOV && !b->run.adapt_named) {
+    PetscCall(RuleWithdrawCertificate(&b->run, ts->ptime));
+    if (!b->stepper) PetscCall(MethodsSetUp(b->methods));
   }
   PetscCall(TSRestartStep(ts));
   if (state[STATE_RULE] == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovSetState(ts->adapt, state + STATE_ADAPTOR));
   if (state[STATE_RULE] == RULE_STABLE) PetscCall(TSAdaptStableSetState(ts->adapt, state + STATE_ADAPTOR));
-  PetscCall((b->stepper ? StepperSetState : MethodsSetState)(b, state + STATE_METHOD));
+  if (b->stepper) PetscCall(StepperSetState(b->stepper, state + STATE_METHOD));
+  else PetscCall(MethodsSetState(b->methods, state + STATE_METHOD));
   for (PetscInt f = 0; f < b->equation.fields; f++) {
     const PetscReal *row = state + STATE_FIELDS + 8 * f;
 
-    b->account[f] = (Account){.initial = row[4], .scale = row[5], .damped = row[6]};
-    if (!b->op->rank) b->account[f].turnover = (Turnover){row[0], row[1], row[2], row[3]};
+    b->run.account[f] = (Account){.initial = row[4], .scale = row[5], .damped = row[6]};
+    if (!b->run.op->rank) b->run.account[f].turnover = (Turnover){row[0], row[1], row[2], row[3]};
     if (b->stepper) b->stepper->control.speed[f] = row[7];
   }
-  PetscCall(StepperLoad(b));
+  PetscCall(StepperLoad(b->stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,9 +1,8 @@
 /* The LyapBalance object: creation, grid, settings, options and view. lyaptsbalance.h describes them. */
 #include "certificate/certificate.h"
 #include "compose.h"
-#include "methods/methods.h"
 #include "setup.h"
-#include "stepper/stepper.h"
+#include "space/operator.h"
 #include <lyaptsstable.h>
 
 PetscErrorCode LyapBalanceCreate(MPI_Comm comm, LyapBalance *out)
@@ -22,14 +21,14 @@ PetscErrorCode LyapBalanceCreate(MPI_Comm comm, LyapBalance *out)
     b->equation.field[f] =
         (Field){{zero, zero, zero}, {one, one, one}, zero, zero, zero, .low = -INFINITY, .high = INFINITY};
   b->certify = PETSC_TRUE;
-  for (int k = 0; k < 2; k++) PetscCall(PetscObjectGetNewTag((PetscObject)b, &b->tag[k]));
   PetscCall(TSCreate(comm, &b->ts));
+  b->run = (Integration){BalanceComm(b), &b->grid, &b->equation, &b->counters, .ts = b->ts};
   PetscCall(TSSetType(b->ts, TSBALANCE));
   b->ts->time_step = 0; /* until the host or the set-up chooses one */
   PetscCall(TSSetExactFinalTime(b->ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(LyapComposeData((PetscObject)b->ts, "LyapBalance", b, NULL));
   PetscCall(LyapTSUseStable(b->ts, NULL));
-  PetscCall(PetscStrncpy(b->rule, TSADAPTSTABLE, sizeof(b->rule)));
+  PetscCall(PetscStrncpy(b->run.rule, TSADAPTSTABLE, sizeof(b->run.rule)));
   *out = b;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -43,10 +42,10 @@ PetscErrorCode LyapBalanceDestroy(LyapBalance *handle)
     *handle = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(MethodsDestroy(b));
-  PetscCall(StepperDestroy(b));
-  PetscCall(CertificateDestroy(b));
-  PetscCall(OperatorDestroy(b));
+  PetscCall(MethodsDestroy(&b->methods));
+  PetscCall(StepperDestroy(&b->stepper));
+  PetscCall(CertificateReset(&b->run.certificate, ""));
+  PetscCall(OperatorDestroy(&b->run.op));
   PetscCall(PetscObjectCompose((PetscObject)b->ts, "LyapBalance", NULL)); /* the host may still hold the TS */
   PetscCall(TSDestroy(&b->ts));
   PetscCall(LyapReductionDestroy(&b->reduction));
@@ -128,7 +127,7 @@ PetscErrorCode LyapBalanceSetCourant(LyapBalance b, PetscReal courant)
   PetscCall(LyapBalanceTermsChanged(b));
   PetscCheck(courant > 0 && isfinite(courant), BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
              "The Courant number must be positive and finite, not %.6g", courant);
-  b->courant = courant;
+  b->run.courant = courant;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,7 +137,7 @@ PetscErrorCode LyapBalanceSetStepTolerance(LyapBalance b, PetscReal tolerance)
   PetscCall(LyapBalanceTermsChanged(b));
   PetscCheck(tolerance >= 0 && tolerance < 1, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
              "-balance_step_tolerance is relative, and must be at least 0 and below 1, not %.6g", tolerance);
-  b->step_tolerance = tolerance;
+  b->run.step_tolerance = tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,7 +165,7 @@ PetscErrorCode LyapBalanceSetAssemble(LyapBalance b, PetscBool assemble)
 {
   PetscFunctionBegin;
   PetscCall(LyapBalanceTermsChanged(b));
-  b->assemble = assemble;
+  b->run.assemble = assemble;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -228,11 +227,11 @@ PetscErrorCode LyapBalanceSetFromOptions(LyapBalance b)
   PetscCall(LyapBalanceTermsChanged(b));
   PetscObjectOptionsBegin((PetscObject)b);
   PetscCall(SetGridFromOptions(b, PetscOptionsObject));
-  PetscCall(PetscOptionsReal("-balance_cfl", "Largest step, as a Courant number", "LyapBalanceSetCourant", b->courant,
-                             &courant, &set));
+  PetscCall(PetscOptionsReal("-balance_cfl", "Largest step, as a Courant number", "LyapBalanceSetCourant",
+                             b->run.courant, &courant, &set));
   if (set) PetscCall(LyapBalanceSetCourant(b, courant));
   PetscCall(PetscOptionsReal("-balance_step_tolerance", "Relative error that the steps may add",
-                             "LyapBalanceSetStepTolerance", b->step_tolerance, &tolerance, &set));
+                             "LyapBalanceSetStepTolerance", b->run.step_tolerance, &tolerance, &set));
   if (set) PetscCall(LyapBalanceSetStepTolerance(b, tolerance));
   PetscCall(PetscOptionsString("-balance_kernel", "avx512, avx2 or portable", "LyapBalanceSetKernel", "", kernel,
                                sizeof(kernel), &set));
@@ -240,14 +239,14 @@ PetscErrorCode LyapBalanceSetFromOptions(LyapBalance b)
   PetscCall(PetscOptionsBool("-balance_certify", "Search for a Lyapunov function", "LyapBalanceSetCertify", b->certify,
                              &b->certify, NULL));
   PetscCall(PetscOptionsBool("-balance_assemble", "Assemble the Jacobian of implicit methods", "LyapBalanceSetAssemble",
-                             b->assemble, &b->assemble, NULL));
+                             b->run.assemble, &b->run.assemble, NULL));
   PetscOptionsEnd();
   PetscCall(PetscOptionsHasName(((PetscObject)b)->options, ((PetscObject)b)->prefix, "-ts_type", &set));
-  if (set) b->type_named = PETSC_TRUE;
+  if (set) b->run.type_named = PETSC_TRUE;
   PetscCall(PetscOptionsHasName(((PetscObject)b)->options, ((PetscObject)b)->prefix, "-ts_adapt_type", &set));
-  if (set) b->adapt_named = PETSC_TRUE;
+  if (set) b->run.adapt_named = PETSC_TRUE;
   PetscCall(TSSetFromOptions(b->ts));
-  b->from_options = PETSC_TRUE;
+  b->run.from_options = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -269,15 +268,17 @@ PetscErrorCode LyapBalanceView(LyapBalance b, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "direction %d: length %.6g, %" PetscInt_FMT " elements on %d rank%s\n",
                                      d + 1, grid->length[d], grid->elements[d], grid->parts[d],
                                      grid->parts[d] > 1 ? "s" : ""));
-  if (!b->ready) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "method %s, rule %s, largest step %.6g, kernel %s\n", b->method,
-                                   ((PetscObject)b->ts->adapt)->type_name, b->max_dt, LyapTargetName(b->op->target)));
-  if (b->certificate.found)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "sigma %.6g: %s\n", b->certificate.sigma, b->certificate.basis));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "no certificate: %s\n", b->certificate.basis));
+  if (!b->ready || !b->set_up) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "method %s, rule %s, largest step %.6g, kernel %s\n", b->run.method,
+                                   ((PetscObject)b->ts->adapt)->type_name, b->run.max_dt,
+                                   LyapTargetName(b->run.op->target)));
+  if (b->run.certificate.summary.found)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "sigma %.6g: %s\n", b->run.certificate.summary.sigma,
+                                     b->run.certificate.summary.basis));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "no certificate: %s\n", b->run.certificate.summary.basis));
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "%" PetscInt64_FMT " evaluations, %" PetscInt64_FMT " reductions, %" PetscInt64_FMT
                                    " messages from rank 0\n",
-                                   b->evaluations, b->reductions, b->messages));
+                                   b->counters.evaluations, b->counters.reductions, b->counters.messages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

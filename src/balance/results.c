@@ -1,9 +1,8 @@
 /* What a host asks of the solution and the run. lyaptsbalance.h describes the functions. */
-#include "methods/jacobian.h"
-#include "methods/methods.h"
+#include "space/jacobian/jacobian.h"
 #include "setup.h"
-#include "stepper/stepper.h"
-#include "vectors.h"
+#include "space/operator.h"
+#include "time/stiffness.h"
 
 PetscErrorCode LyapBalanceSetUp(LyapBalance b)
 {
@@ -18,7 +17,7 @@ static PetscErrorCode Prepare(LyapBalance b, PetscInt field)
   PetscFunctionBegin;
   PetscCall(BalanceCheckField(b, field));
   PetscCall(LyapBalanceSetUp(b));
-  PetscCall(StepperStore(b));
+  PetscCall(StepperStore(b->stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -29,7 +28,7 @@ PetscErrorCode LyapBalanceGetOutlet(LyapBalance b, PetscInt field, PetscReal *ou
   PetscFunctionBegin;
   PetscCall(Prepare(b, field));
   PetscCheck(HasOutlets(&b->grid), BalanceComm(b), PETSC_ERR_ARG_WRONGSTATE, "Only a line with two ends has an outlet");
-  PetscCall(BalanceObserve(b, b->ts->ptime, b->X, all, NULL, NULL));
+  PetscCall(OperatorObserveVec(b->run.op, b->ts->ptime, b->X, all, NULL, NULL));
   *outlet = all[field];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,10 +40,10 @@ PetscErrorCode LyapBalanceGetBudget(LyapBalance b, PetscInt field, LyapBudget *b
   PetscFunctionBegin;
   PetscCall(Prepare(b, field));
   PetscCall(BalanceGetMasses(b, mass, NULL, NULL));
-  memcpy(sum, &b->account[field].turnover, sizeof(sum));
+  memcpy(sum, &b->run.account[field].turnover, sizeof(sum));
   PetscCall(LyapReductionSum(b->reduction, sum, 4));
-  *budget =
-      (LyapBudget){mass[field], b->ts->steps ? b->account[field].initial : mass[field], sum[0], sum[1], sum[2], sum[3]};
+  *budget = (LyapBudget){
+      mass[field], b->ts->steps ? b->run.account[field].initial : mass[field], sum[0], sum[1], sum[2], sum[3]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,31 +59,38 @@ PetscErrorCode LyapBalanceGetRange(LyapBalance b, PetscInt field, PetscReal *min
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode LyapBalanceGetPeak(LyapBalance b, PetscInt field, PetscReal *peak)
+{
+  PetscReal min, max;
+
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceGetRange(b, field, &min, &max));
+  *peak = fmax(b->run.account[field].scale, fmax(-min, max));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* At a jump the modes do not decay, and the error is half its height. */
-static PetscReal LocalError(const Resolution *r, int order)
+static PetscReal LocalError(const FieldResolution *r, int order)
 {
   return r->kink * r->largest + (r->max - r->min) / 2 * pow(ResolutionJumpShare(r, order), 4);
 }
 
-/* Asking must not change the run, so the survey's findings are not kept. */
 PetscErrorCode LyapBalanceEstimateErrors(LyapBalance b, PetscReal error[], PetscReal mode[])
 {
-  Resolution resolution[LYAP_MAX_FIELDS];
-  Account    account[LYAP_MAX_FIELDS];
-  Rates      rates;
+  StateSurvey survey;
 
   PetscFunctionBegin;
   PetscCall(Prepare(b, 0));
-  rates = b->rates;
-  PetscCall(PetscArraycpy(account, b->account, b->equation.fields));
-  PetscCall(
-      BalanceSurvey(b, b->ts->ptime, b->X, b->stepper ? b->ts->ptime - b->stepper->control.checked_at : 0, resolution));
+  const PetscReal elapsed = b->stepper ? b->ts->ptime - b->stepper->control.checked_at : 0;
+
+  PetscCall(IntegrationSurvey(&b->run, b->ts->ptime, b->X, &survey));
   for (PetscInt f = 0; f < b->equation.fields; f++) {
-    error[f] = LocalError(&resolution[f], b->grid.order) + b->account[f].damped;
-    mode[f]  = resolution[f].largest;
+    const FieldResolution *r = &survey.resolution[f];
+
+    error[f] =
+        LocalError(r, b->grid.order) + OperatorDamped(b->run.op, f, b->run.account[f].damped, elapsed, r->damping);
+    mode[f] = r->largest;
   }
-  b->rates = rates;
-  PetscCall(PetscArraycpy(b->account, account, b->equation.fields));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,20 +114,21 @@ PetscErrorCode LyapBalanceGetLyapunov(LyapBalance b, PetscReal *V)
   PetscFunctionBegin;
   PetscCall(Prepare(b, 0));
   *V = 0;
-  if (!b->certificate.found) {
-    PetscCall(ArrayFromVec(&b->op->tiles, b->equation.fields, b->X, &b->op->work[0], NULL));
-    PetscCall(OperatorDescribe(b, &b->op->work[0], NULL, s));
+  if (!b->run.certificate.summary.found) {
+    PetscCall(ArrayFromVec(&b->run.op->tiles, b->equation.fields, b->X, &b->run.op->work[0], NULL));
+    PetscCall(OperatorDescribe(b->run.op, &b->run.op->work[0], NULL, s));
     for (PetscInt f = 0; f < b->equation.fields; f++) *V += s[f].squares / 2;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecGetLocalSize(b->X, &n));
   PetscCall(VecGetArrayRead(b->X, &x));
-  PetscCall(VecGetArrayRead(b->certificate.weights, &w));
+  PetscCall(VecGetArrayRead(b->run.certificate.summary.weights, &w));
   e = NULL;
-  if (b->certificate.equilibrium) PetscCall(VecGetArrayRead(b->certificate.equilibrium, &e));
+  if (b->run.certificate.summary.equilibrium) PetscCall(VecGetArrayRead(b->run.certificate.summary.equilibrium, &e));
   for (PetscInt i = 0; i < n; i++) *V += w[i] * PetscSqr(x[i] - (e ? e[i] : 0)) / 2;
-  if (b->certificate.equilibrium) PetscCall(VecRestoreArrayRead(b->certificate.equilibrium, &e));
-  PetscCall(VecRestoreArrayRead(b->certificate.weights, &w));
+  if (b->run.certificate.summary.equilibrium)
+    PetscCall(VecRestoreArrayRead(b->run.certificate.summary.equilibrium, &e));
+  PetscCall(VecRestoreArrayRead(b->run.certificate.summary.weights, &w));
   PetscCall(VecRestoreArrayRead(b->X, &x));
   PetscCall(LyapReductionSum(b->reduction, V, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,7 +138,7 @@ PetscErrorCode LyapBalanceGetCertificate(LyapBalance b, LyapCertificate *certifi
 {
   PetscFunctionBegin;
   PetscCall(LyapBalanceSetUp(b));
-  *certificate = b->certificate;
+  *certificate = b->run.certificate.summary;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,15 +152,15 @@ PetscErrorCode LyapBalanceGetInfo(LyapBalance b, LyapBalanceInfo *info)
   *info = (LyapBalanceInfo){.dimensions   = grid->dimensions,
                             .fields       = b->equation.fields,
                             .order        = grid->order,
-                            .courant_rate = b->fastest,
-                            .max_dt       = b->max_dt,
-                            .method       = b->method,
+                            .courant_rate = b->run.fastest,
+                            .max_dt       = b->run.max_dt,
+                            .method       = b->run.method,
                             .rule         = ((PetscObject)b->ts->adapt)->type_name,
-                            .kernel       = b->op ? LyapTargetName(b->op->target) : "",
-                            .evaluations  = b->evaluations,
-                            .messages     = b->messages,
-                            .bytes        = b->bytes,
-                            .reductions   = b->reductions};
+                            .kernel       = b->run.op ? LyapTargetName(b->run.op->target) : "",
+                            .evaluations  = b->counters.evaluations,
+                            .messages     = b->counters.messages,
+                            .bytes        = b->counters.bytes,
+                            .reductions   = b->counters.reductions};
   for (int d = 0; d < 3; d++) {
     const PetscInt nodes = d < grid->dimensions ? grid->order : 1;
 
@@ -165,44 +172,49 @@ PetscErrorCode LyapBalanceGetInfo(LyapBalance b, LyapBalanceInfo *info)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A certificate has weights, and may have an equilibrium; the stepper keeps its own copies. */
+/* The sum of what each part declares. A certificate has weights, and on a line it may have an equilibrium. */
 PetscErrorCode LyapBalanceGetMemory(LyapBalance b, PetscReal *bytes)
 {
-  const int certificate = !b->certify ? 0 : b->grid.dimensions == 1 ? 2 : 1;
-  PetscReal entries;
-  PetscBool own;
+  const Grid *grid = &b->grid;
+  PetscBool   own, stiff = PETSC_FALSE;
+  TSType      type;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
   PetscCall(BalancePlanGrid(b));
+  const int       certificate = !b->certify ? 0 : grid->dimensions == 1 ? 2 : 1;
+  const PetscReal vector = sizeof(PetscScalar) * (PetscReal)grid->owned * grid->nodes * (PetscReal)b->equation.fields;
+  const PetscReal dm     = 4 * sizeof(PetscInt) * (PetscReal)grid->owned;
+
+  PetscCall(TSGetType(b->ts, &type));
   PetscCall(PetscObjectTypeCompare((PetscObject)b->ts, TSBALANCE, &own));
-  PetscCall(MethodsGetMemory(b, bytes));
-  entries = (PetscReal)b->grid.owned * b->grid.nodes * b->equation.fields;
-  *bytes += sizeof(PetscScalar) * entries * (1 + certificate) + 4 * sizeof(PetscInt) * (PetscReal)b->grid.owned +
-            (own ? OperatorBytes(b, 3 + certificate, 3) : OperatorBytes(b, 0, 0));
+  if (own && !b->chosen && !b->run.type_named) PetscCall(StiffnessForetell(&b->run, &stiff));
+  if (own && !stiff) *bytes = StepperBytes(grid, &b->equation, certificate);
+  else PetscCall(MethodsBytes(&b->run, stiff ? TSARKIMEX : type, bytes));
+  *bytes += (1 + certificate) * vector + dm + OperatorBytes(grid, &b->equation, 0, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapBalanceComputeRHS(LyapBalance b, PetscReal t, Vec X, Vec F)
 {
   PetscFunctionBegin;
-  PetscCall(LyapBalanceSetUp(b));
-  PetscCall(BalanceApply(b, t, X, PART_ALL, F, NULL));
+  PetscCall(BalanceSetUpOperator(b));
+  PetscCall(OperatorApply(b->run.op, t, X, PART_ALL, F, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapBalanceCreateJacobian(LyapBalance b, Mat *J)
 {
   PetscFunctionBegin;
-  PetscCall(LyapBalanceSetUp(b));
-  PetscCall(JacobianCreate(b, PART_ALL, J));
+  PetscCall(BalanceSetUpOperator(b));
+  PetscCall(JacobianCreate(b->run.op, PART_ALL, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapBalanceComputeJacobian(LyapBalance b, PetscReal t, Vec X, Mat J)
 {
   PetscFunctionBegin;
-  PetscCall(LyapBalanceSetUp(b));
-  PetscCall(JacobianCompute(b, t, X, PART_ALL, J));
+  PetscCall(BalanceSetUpOperator(b));
+  PetscCall(JacobianCompute(b->run.op, t, X, PART_ALL, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

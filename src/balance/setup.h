@@ -7,7 +7,9 @@
 PetscErrorCode BalancePlanGrid(LyapBalance b);
 /* Creates the DM and the solution, once. */
 PetscErrorCode BalanceFixGrid(LyapBalance b);
-/* Sets up unless ready; `end` is the time that the first advance is heading for, or INFINITY. */
+/* The operator alone, with no certificate and no method. */
+PetscErrorCode BalanceSetUpOperator(LyapBalance b);
+/* Sets up unless that is done; `end` is the time that the first advance is heading for, or INFINITY. */
 PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end);
 /* The same, and takes in what the host has done to the solution and the TS. For the start of a step or an advance. */
 PetscErrorCode BalanceBegin(LyapBalance b, PetscReal end);

@@ -1,6 +1,5 @@
 /* The grid and the solution as the host sees them. lyaptsbalance.h describes the functions. */
 #include "setup.h"
-#include "stepper/stepper.h"
 
 PetscErrorCode LyapBalanceGetDM(LyapBalance b, DM *dm)
 {
@@ -16,7 +15,7 @@ PetscErrorCode LyapBalanceGetSolution(LyapBalance b, Vec *X)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
   PetscCall(BalanceFixGrid(b));
-  PetscCall(StepperStore(b));
+  PetscCall(StepperStore(b->stepper));
   *X = b->X;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -38,7 +37,7 @@ PetscErrorCode LyapBalanceGetPoints(LyapBalance b, PetscInt direction, PetscInt 
     const int j = (int)((first + i) % grid->order);
 
     if (z) z[i] = GridNode(grid, (int)direction, (first + i) / grid->order, j);
-    if (dz) dz[i] = grid->width[direction] / 2 * grid->basis.weight[j];
+    if (dz) dz[i] = GridWidth(grid, (int)direction, (first + i) / grid->order) / 2 * grid->basis.weight[j];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,14 +1,13 @@
 /* The TS type balance, through which TSSolve() and TSStep() take the steps of LyapBalanceAdvance(). */
-#include "breaks.h"
+#include "time/breaks.h"
 #include "compose.h"
 #include "setup.h"
-#include "stepper/stepper.h"
 
 /* What TSRollBack() returns to. */
 typedef struct {
   Vec     X;
   Account account[LYAP_MAX_FIELDS];
-} Before;
+} RollBackState;
 
 static PetscErrorCode GetBalance(TS ts, LyapBalance *b)
 {
@@ -21,7 +20,7 @@ static PetscErrorCode GetBalance(TS ts, LyapBalance *b)
 
 static PetscErrorCode TSStep_Balance(TS ts)
 {
-  Before         *before = ts->data;
+  RollBackState  *before = ts->data;
   PetscReal       target = ts->exact_final_time == TS_EXACTFINALTIME_STEPOVER ? INFINITY : ts->max_time;
   LyapBalance     b;
   LyapBalanceStep record;
@@ -41,33 +40,33 @@ static PetscErrorCode TSStep_Balance(TS ts)
 
   if (!before->X) PetscCall(VecDuplicate(b->X, &before->X));
   PetscCall(VecCopy(b->X, before->X));
-  PetscCall(PetscArraycpy(before->account, b->account, b->equation.fields));
-  PetscCall(BreakBefore(b, ts->ptime, &target, &jump));
-  PetscCall(StepperStep(b, target, jump, &record));
+  PetscCall(PetscArraycpy(before->account, b->run.account, b->equation.fields));
+  PetscCall(BreakBefore(&b->run, ts->ptime, &target, &jump));
+  PetscCall(StepperStep(b->stepper, target, jump, &record));
   if (LyapTSKeptTimes(ts)) LyapKeptSetTolerance(LyapTSKeptTimes(ts), record.dt);
-  PetscCall(StepperStore(b));
+  PetscCall(StepperStore(b->stepper));
   if (b->recorder) PetscCall(b->recorder(&record, b->recorder_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSRollBack_Balance(TS ts)
 {
-  const Before *before = ts->data;
-  LyapBalance   b;
+  const RollBackState *before = ts->data;
+  LyapBalance          b;
 
   PetscFunctionBegin;
   PetscCall(GetBalance(ts, &b));
   PetscCheck(before->X, BalanceComm(b), PETSC_ERR_ORDER, "Only a step by TSSolve() or TSStep() can be rolled back");
   PetscCall(VecCopy(before->X, b->X));
-  PetscCall(PetscArraycpy(b->account, before->account, b->equation.fields));
-  b->next_break = -INFINITY;
+  PetscCall(PetscArraycpy(b->run.account, before->account, b->equation.fields));
+  b->run.next_break = -INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSReset_Balance(TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&((Before *)ts->data)->X));
+  PetscCall(VecDestroy(&((RollBackState *)ts->data)->X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,7 +81,7 @@ static PetscErrorCode TSDestroy_Balance(TS ts)
 
 PetscErrorCode TSCreate_Balance(TS ts)
 {
-  Before *before;
+  RollBackState *before;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&before));

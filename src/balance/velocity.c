@@ -264,7 +264,7 @@ static PetscErrorCode Update(LyapBalance b, Velocity *v)
   PetscReal changes[2] = {!v->scatter || id != v->coordinates_id || state != v->coordinates_state, differ};
 
   PetscCall(LyapReductionSum(b->reduction, changes, 2));
-  b->reductions++;
+  b->counters.reductions++;
   if (changes[0] + changes[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LyapBalanceTermsChanged(b));
   if (changes[0] > 0) {

@@ -109,10 +109,6 @@ typedef struct {
   PetscMPIInt tag[2];      /* of values that travel down and up */
   PetscBool   switch_mode; /* callbacks must be given host_mode */
   uint64_t    host_mode;
-
-  /* For the callers that still pass a LyapBalance. */
-  PetscReal expected[LYAP_MAX_FIELDS];
-  Turnover  rate[SWEEP_STAGES][LYAP_MAX_FIELDS];
 } Operator;
 
 /* Of one field, on this rank. */

@@ -1,0 +1,83 @@
+#include "integration.h"
+
+PetscErrorCode IntegrationApply(Integration *run, PetscReal t, Vec X, int parts, Vec F, Turnover rate[])
+{
+  SweepResult result;
+
+  PetscFunctionBegin;
+  PetscCall(OperatorApply(run->op, t, X, parts, F, &result));
+  run->rates.courant = result.courant;
+  if (rate) PetscCall(PetscArraycpy(rate, result.turnover[0], run->equation->fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void GetScales(const Integration *run, PetscReal scale[LYAP_MAX_FIELDS])
+{
+  for (int f = 0; f < LYAP_MAX_FIELDS; f++) scale[f] = run->account[f].scale;
+}
+
+PetscErrorCode IntegrationSurvey(const Integration *run, PetscReal t, Vec X, StateSurvey *survey)
+{
+  PetscReal scale[LYAP_MAX_FIELDS];
+
+  GetScales(run, scale);
+  return OperatorSurveyVec(run->op, t, X, run->rates.courant, scale, survey);
+}
+
+PetscErrorCode IntegrationSurveyTiles(const Integration *run, PetscReal t, const TiledArray *x,
+                                      const TiledArray *scratch, StateSurvey *survey)
+{
+  PetscReal scale[LYAP_MAX_FIELDS];
+
+  GetScales(run, scale);
+  return OperatorSurvey(run->op, t, x, scratch, run->rates.courant, scale, survey);
+}
+
+void IntegrationKeepSurvey(Integration *run, PetscReal elapsed, const StateSurvey *survey)
+{
+  for (PetscInt f = 0; f < run->equation->fields; f++) {
+    Account *account = &run->account[f];
+
+    account->scale  = survey->scale[f];
+    account->damped = OperatorDamped(run->op, f, account->damped, elapsed, survey->resolution[f].damping);
+  }
+  run->rates.reaction = survey->reaction;
+}
+
+PetscErrorCode FieldsLargest(const Operator *op, int count, const Vec X[], PetscReal largest[][LYAP_MAX_FIELDS])
+{
+  const int nodes = op->grid->nodes;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(largest, count));
+  for (int k = 0; k < count; k++) {
+    const PetscScalar *array, *x;
+
+    PetscCall(VecGetArrayRead(X[k], &array));
+    x = array;
+    for (PetscInt e = 0; e < op->grid->owned; e++) {
+      for (PetscInt i = 0; i < op->equation->fields; i++, x += nodes) {
+        for (int j = 0; j < nodes; j++)
+          if (!(fabs(x[j]) <= largest[k][i])) largest[k][i] = isnan(x[j]) ? INFINITY : fabs(x[j]);
+      }
+    }
+    PetscCall(VecRestoreArrayRead(X[k], &array));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, count * LYAP_MAX_FIELDS, MPIU_REAL, MPI_MAX, op->comm));
+  op->counters->reductions++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FieldsSet(const Operator *op, const PetscReal value[], Vec X)
+{
+  PetscScalar *x;
+  PetscInt     k = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(X, &x));
+  for (PetscInt e = 0; e < op->grid->owned; e++)
+    for (PetscInt i = 0; i < op->equation->fields; i++)
+      for (int j = 0; j < op->grid->nodes; j++) x[k++] = value[i];
+  PetscCall(VecRestoreArrayWrite(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,58 @@
+/* What every method shares: the system that it steps, the user's wishes, and what is known of the run so far. */
+#pragma once
+
+#include "balance/space/vectors.h"
+#include "certificate/types.h"
+#include "package.h"
+
+#define METHOD_STATE_SIZE 18 /* numbers that a method saves for a restart */
+
+/* What is kept of each field over a run, and saved with the state. */
+typedef struct {
+  Turnover  turnover; /* this rank's share */
+  PetscReal initial;  /* mass */
+  PetscReal scale;    /* the largest |x| or |inflow| so far; 0 while there has been none */
+  PetscReal damped;   /* the integral of FieldResolution.damping over time */
+} Account;
+
+typedef struct {
+  /* Borrowed. */
+  MPI_Comm    comm;
+  const Grid *grid;
+  Equation   *equation;
+  Counters   *counters;
+  TS          ts;
+  Vec         X;
+
+  Operator   *op;
+  Certificate certificate;
+
+  /* The user's. */
+  PetscReal courant, step_tolerance, named_dt; /* 0 for the default */
+  PetscBool type_named, adapt_named;           /* the TS's type, or its adaptor's */
+  PetscBool assemble, from_options;
+
+  PetscReal horizon; /* the length of the run: to the TS's end time, or else of the first advance or a crossing */
+  Rates     rates;   /* as the method last found them */
+  PetscReal max_dt;
+  PetscReal fastest;    /* the largest rates.courant so far */
+  PetscReal next_break; /* stale unless it is after the time */
+  char      rule[16];   /* the adaptor's type, as the library left it */
+  char      method[64];
+  Account   account[LYAP_MAX_FIELDS];
+  PetscReal expected[LYAP_MAX_FIELDS]; /* a size that each field is likely to reach, or 0 */
+} Integration;
+
+/* All of these are collective. F = those parts of f(t, X), for a step: rates.courant follows a speed that depends on t.
+   rate, which may be NULL, gets what they do to each field's mass. */
+PetscErrorCode IntegrationApply(Integration *run, PetscReal t, Vec X, int parts, Vec F, Turnover rate[]);
+/* A survey of a state, against the fields' sizes so far. */
+PetscErrorCode IntegrationSurvey(const Integration *run, PetscReal t, Vec X, StateSurvey *survey);
+PetscErrorCode IntegrationSurveyTiles(const Integration *run, PetscReal t, const TiledArray *x,
+                                      const TiledArray *scratch, StateSurvey *survey);
+/* Takes in the survey of a state that the run has reached, `elapsed` after the one before. */
+void IntegrationKeepSurvey(Integration *run, PetscReal elapsed, const StateSurvey *survey);
+
+/* The largest |x| of each field in `count` Vecs, infinite for a NaN; and X = value[field]. */
+PetscErrorCode FieldsLargest(const Operator *op, int count, const Vec X[], PetscReal largest[][LYAP_MAX_FIELDS]);
+PetscErrorCode FieldsSet(const Operator *op, const PetscReal value[], Vec X);

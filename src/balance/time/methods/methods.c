@@ -1,0 +1,195 @@
+/* The set-up of PETSc's methods, and what a run keeps of them. */
+#include "methods.h"
+#include "methodsimpl.h"
+#include "compose.h"
+
+PetscErrorCode MethodsCreate(Integration *run, MethodsBeginFn *begin, void *owner, Methods **m)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscNew(m));
+  **m = (Methods){.run = run, .begin = begin, .owner = owner, .jumped = NAN, .left_time = NAN};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsUseStiffDefault(Methods *m)
+{
+  Integration      *run = m->run;
+  const PetscObject ts  = (PetscObject)run->ts;
+  char              name[64];
+  PetscBool         named;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(ts->options, ts->prefix, "-ts_arkimex_type", name, sizeof(name), &named));
+  PetscCall(TSSetType(run->ts, TSARKIMEX));
+  PetscCall(TSARKIMEXSetType(run->ts, named ? name : run->grid->order > 2 ? TSARKIMEX4 : TSARKIMEX3));
+  m->chosen = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* NULL for a type that is not supported. */
+static const LyapMethod *KindOf(TS ts)
+{
+  const char *type = ((PetscObject)ts)->type_name;
+
+  return strcmp(type, "dirk") ? LyapMethodOfType(type) : NULL;
+}
+
+PetscErrorCode MethodsSetUp(Methods *m)
+{
+  Integration      *run  = m->run;
+  const TS          ts   = run->ts;
+  const LyapMethod *kind = KindOf(ts);
+
+  PetscFunctionBegin;
+  PetscCheck(kind, run->comm, PETSC_ERR_SUP,
+             "The equation does not run with -ts_type %s: use balance, rk, euler, ssp, glee, beuler, cn, theta, alpha, "
+             "bdf, arkimex or rosw",
+             ((PetscObject)ts)->type_name);
+  PetscCall(StepRemove(m));
+  if (m->kind && m->kind != kind) {
+    PetscCall(SolverDestroy(m));
+    m->chosen = m->started = PETSC_FALSE;
+  }
+  m->kind     = kind;
+  m->implicit = LyapMethodIs(kind, LYAP_IMPLICIT);
+  m->history  = LyapMethodIs(kind, LYAP_PAST_ERROR);
+  m->bounded  = EquationHasBounds(run->equation);
+  if (m->limiting) PetscCall(VecZeroEntries(m->limiting));
+  m->earliest = m->expected_until = -INFINITY;
+  m->latest                       = INFINITY;
+  m->surveyed                     = ts->ptime;
+
+  if (kind->family == LYAP_METHOD_ARKIMEX) PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
+  if (!m->F) PetscCall(VecDuplicate(run->X, &m->F));
+  if (!m->old) PetscCall(VecDuplicate(run->X, &m->old));
+  if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
+  if (!m->started || !ts->steps) {
+    PetscCall(LyapDescribeTableau(ts, &m->tableau));
+    m->limits = (StabilityLimits){0};
+  }
+  /* These have explicit stages, which overwrite the matrix that the others would keep. */
+  if (kind->family == LYAP_METHOD_ROSW && strstr(m->tableau.name, "ssp"))
+    PetscCall(TSRosWSetRecomputeJacobian(ts, PETSC_TRUE));
+  PetscCall(PetscStrncpy(run->method, m->tableau.name, sizeof(run->method)));
+  PetscCall(EquationsConnect(m));
+  PetscCall(AccuracyNoteTolerances(m));
+  PetscCall(AdaptorConnect(m));
+  PetscCall(AccuracySurvey(m, ts->ptime, run->X));
+  PetscCall(TSSetUp(ts));
+  PetscCall(StepInstall(m));
+  PetscCall(StepRestart(m));
+  run->max_dt = AccuracyLargestStep(m);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsStep(Methods *m, PetscReal target, PetscBool jump, LyapBalanceStep *record)
+{
+  const TS        ts  = m->run->ts;
+  const PetscReal end = ts->max_time;
+  PetscErrorCode  ierr;
+
+  PetscFunctionBegin;
+  if (m->kind != KindOf(ts)) PetscCall(MethodsSetUp(m));
+  PetscCall(StepInstall(m));
+  m->aimed  = PETSC_TRUE;
+  m->target = target;
+  m->jump   = jump;
+  if (end == PETSC_MAX_REAL) ts->max_time = target; /* TSStep() wants an end */
+  ierr         = TSStep(ts);
+  ts->max_time = end;
+  m->aimed     = PETSC_FALSE;
+  PetscCall(ierr);
+  if (ts->reason == TS_CONVERGED_TIME && ts->ptime < end) ts->reason = TS_CONVERGED_ITERATING;
+  *record = m->record;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+enum {
+  STATE_STARTED,
+  STATE_AFTER_JUMP,
+  STATE_SINCE_SURVEY,
+  STATE_DT
+};
+
+PetscErrorCode MethodsGetState(Methods *m, PetscReal state[METHOD_STATE_SIZE])
+{
+  Integration *run = m->run;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(state, METHOD_STATE_SIZE));
+  state[STATE_STARTED]      = m->started;
+  state[STATE_AFTER_JUMP]   = m->jumped == run->ts->ptime;
+  state[STATE_SINCE_SURVEY] = run->ts->ptime - m->surveyed;
+  state[STATE_DT]           = run->ts->time_step;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The TS must have its time. The method starts again from the solution, with the step that it had. */
+PetscErrorCode MethodsSetState(Methods *m, const PetscReal state[METHOD_STATE_SIZE])
+{
+  const TS ts = m->run->ts;
+
+  PetscFunctionBegin;
+  m->started = state[STATE_STARTED] != 0 && state[STATE_DT] > 0;
+  if (m->started) ts->time_step = state[STATE_DT];
+  m->jumped         = state[STATE_AFTER_JUMP] != 0 ? ts->ptime : NAN;
+  m->surveyed       = ts->ptime - state[STATE_SINCE_SURVEY];
+  m->left_time      = ts->ptime;
+  m->expected_until = -INFINITY;
+  m->until_survey   = 0;
+  PetscCall(StepRestart(m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsBytes(const Integration *run, TSType type, PetscReal *bytes)
+{
+  const Grid       *grid     = run->grid;
+  const Equation   *equation = run->equation;
+  const LyapMethod *kind     = LyapMethodOfType(type);
+  const PetscReal   fields = (PetscReal)equation->fields, values = (PetscReal)grid->owned * grid->nodes * fields;
+  const PetscReal   entry = sizeof(PetscReal) + sizeof(PetscInt), row = 3.0 * grid->dimensions * grid->order + fields;
+  PetscReal         vectors = 9; /* here and in the adaptor */
+  PetscBool         named;
+
+  PetscFunctionBegin;
+  *bytes = 0;
+  if (!kind) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HasOption(run->ts, "-pc_type", &named));
+  vectors += kind->vectors;
+  if (LyapMethodIs(kind, LYAP_IMPLICIT) && DirectApplies(grid, equation) && !run->assemble && !named) {
+    vectors += 6;
+    *bytes = DirectBytes(grid, equation);
+  } else if (LyapMethodIs(kind, LYAP_IMPLICIT)) { /* the matrix, its incomplete factors, and the basis of GMRES */
+    vectors += 49;
+    *bytes =
+        values * (2 * row + 4 + (PetscReal)equation->integrals * (grid->dimensions == 1 ? 6 * grid->order : 2)) * entry;
+  }
+  *bytes += vectors * values * sizeof(PetscReal);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MethodsDestroy(Methods **methods)
+{
+  Methods *m = *methods;
+
+  PetscFunctionBegin;
+  if (!m) PetscFunctionReturn(PETSC_SUCCESS);
+  if (m->kind) {
+    const TS ts = m->run->ts;
+
+    PetscCall(StepRemove(m));
+    PetscCall(AdaptorDisconnect(m));
+    PetscCall(EquationsDisconnect(ts));
+    PetscCall(PetscObjectCompose((PetscObject)ts, "LyapBalanceMethods", NULL));
+    if (ts->vatol && ts->vatol == m->atol) PetscCall(VecDestroy(&ts->vatol));
+    if (ts->rtol == m->left_rtol && m->own_rtol) ts->rtol = DEFAULT_TOLERANCE;
+    if (ts->atol == m->left_atol && m->own_atol) ts->atol = DEFAULT_TOLERANCE;
+    if (ts->adapt && ts->adapt->dt_max == m->left_dt_max) ts->adapt->dt_max = fmin(m->asked_dt_max, 1e20);
+  }
+  PetscCall(SolverDestroy(m));
+  Vec *vectors[] = {&m->F, &m->old, &m->limited, &m->limiting, &m->atol, &m->weights};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  PetscCall(PetscFree(*methods));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

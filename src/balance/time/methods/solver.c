@@ -1,0 +1,273 @@
+/* Newton's method and the linear solver for the stages of an implicit method. Neither assumes a scale. */
+#include "methodsimpl.h"
+#include "balance/space/jacobian/jacobian.h"
+
+#define NEWTON_ITERATIONS 20
+#define STALE_ITERATIONS  2  /* of a solve, that may use the Jacobian of an earlier stage */
+#define STAGNANT_UPDATE   30 /* tolerances: an update below this that does not shrink is rounding */
+
+static PetscErrorCode GetSolver(TS ts, SNES *snes, KSP *ksp, PC *pc)
+{
+  PetscFunctionBegin;
+  PetscCall(TSGetSNES(ts, snes));
+  PetscCall(SNESGetKSP(*snes, ksp));
+  PetscCall(KSPGetPC(*ksp, pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_Scan(PC pc)
+{
+  Methods *m;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &m));
+  StageSolver *s = &m->solver;
+
+  PetscCall(DirectFactor(m->run->op, s->t, s->X, s->shift, m->unit, &s->direct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_Scan(PC pc, Vec R, Vec Y)
+{
+  Methods *m;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &m));
+  PetscCall(DirectSolve(m->solver.direct, R, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only a Krylov method that the user has named, or an explicit stage of rosw, asks for this. */
+static PetscErrorCode MatMult_Scan(Mat J, Vec X, Vec Y)
+{
+  Methods *m;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(J, &m));
+  StageSolver *s = &m->solver;
+
+  if (!s->assembled) PetscCall(JacobianCreate(m->run->op, PART_ALL, &s->assembled));
+  if (!s->product_current)
+    PetscCall(JacobianComputeShifted(m->run->op, s->t, s->X, PART_ALL, s->shift, -1, s->assembled));
+  s->product_current = PETSC_TRUE;
+  PetscCall(MatMult(s->assembled, X, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal ynorm, PetscReal fnorm,
+                                SNESConvergedReason *reason, void *ctx);
+
+/* A matrix that is left as it is keeps its factors. */
+static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot, PetscReal shift, Mat J,
+                                PETSC_UNUSED Mat P, void *ctx)
+{
+  Methods     *m = ctx;
+  StageSolver *s = &m->solver;
+  PetscInt     iteration;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetIterationNumber(ts->snes, &iteration));
+  const PetscBool recent =
+      LyapSNESConvergenceTest(ts->snes) == Converged && s->step_start == ts->ptime && iteration < STALE_ITERATIONS;
+  const PetscBool keep =
+      s->current && fabs(shift - s->shift) <= 4 * PETSC_MACHINE_EPSILON * shift && (s->constant || recent);
+
+  if (!keep) {
+    s->t               = TermTime(m, t);
+    s->shift           = shift;
+    s->step_start      = ts->ptime;
+    s->current         = PETSC_TRUE;
+    s->product_current = PETSC_FALSE;
+    if (s->scan) PetscCall(VecCopy(X, s->X));
+    else PetscCall(JacobianComputeShifted(m->run->op, s->t, X, PART_ALL, shift, -1, s->J));
+    if (s->scan) PetscCall(PetscObjectStateIncrease((PetscObject)s->J));
+    if (s->scaled && J == s->product) {
+      PetscCall(FieldsSet(m->run->op, m->unit, s->X));
+      PetscCall(ScaledUpdate(s->scaled, s->X));
+    }
+  }
+  if (J != s->product) { /* a matrix-free operator */
+    PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With updates that shrink by a factor r, the error is r/(1 - r) times the last one. For a linear equation the scan
+   leaves only rounding, magnified by the condition number, so r is known before there are two updates. */
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PETSC_UNUSED PetscReal xnorm,
+                                PETSC_UNUSED PetscReal ynorm, PETSC_UNUSED PetscReal fnorm, SNESConvergedReason *reason,
+                                void *ctx)
+{
+  Methods     *m   = ctx;
+  Integration *run = m->run;
+  StageSolver *s   = &m->solver;
+  PetscReal    largest[2][LYAP_MAX_FIELDS], update = 0, r = 0.5;
+  PetscInt     most;
+  Vec          vectors[2];
+
+  PetscFunctionBegin;
+  *reason = SNES_CONVERGED_ITERATING;
+  if (!iteration) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetSolutionUpdate(snes, &vectors[0]));
+  PetscCall(SNESGetSolution(snes, &vectors[1]));
+  PetscCall(SNESGetTolerances(snes, NULL, NULL, NULL, &most, NULL));
+  PetscCall(FieldsLargest(run->op, 2, vectors, largest));
+  for (PetscInt i = 0; i < run->equation->fields; i++)
+    if (largest[0][i] > 0) update = fmax(update, largest[0][i] / fmax(m->size[i], largest[1][i]) / m->newton[i]);
+  if (iteration > 1) r = update / s->last_update;
+  else if (s->scan && s->constant) {
+    const PetscReal radius = run->grid->order * run->rates.courant + run->rates.diffusion + run->rates.reaction;
+
+    r = fmin(r, 8 * PETSC_MACHINE_EPSILON * (1 + radius / s->shift));
+  }
+  s->last_update = update;
+  if (update == 0 || (r < 1 && r * update <= 1 - r) || (iteration > 1 && update <= STAGNANT_UPDATE && r > 0.5))
+    *reason = SNES_CONVERGED_SNORM_RELATIVE;
+  else if (iteration >= most) s->failures++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An affine term that uses t may have it in a coefficient. A slope from differences is only nearly constant. */
+static PetscBool HasConstantSlope(const LyapTerm *term)
+{
+  if (!TermUses(term, LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS)) return PETSC_TRUE;
+  return term->affine && term->derivative && !TermUses(term, LYAP_TIME);
+}
+
+static PetscBool JacobianIsConstant(const Equation *equation)
+{
+  PetscBool constant = !(SpeedsUse(equation) & LYAP_TIME);
+
+  for (const Field *f = equation->field; f < equation->field + equation->fields; f++)
+    constant = constant && !TermUses(&f->growth, LYAP_FIELDS | LYAP_TIME) && HasConstantSlope(&f->source) &&
+               HasConstantSlope(&f->inflow);
+  for (PetscInt k = 0; k < equation->integrals; k++) constant = constant && HasConstantSlope(&equation->integrand[k]);
+  return constant;
+}
+
+/* Sets the defaults, and then reads the options again so that they win. A preconditioner that is named needs a matrix.
+ */
+static PetscErrorCode Configure(Methods *m)
+{
+  Integration      *run          = m->run;
+  const char *const tolerances[] = {"-snes_rtol", "-snes_atol", "-snes_stol", "-snes_type"};
+  StageSolver      *s            = &m->solver;
+  PetscBool         named, usual, linearly_implicit, own_test = PETSC_TRUE;
+  PetscReal         rtol, stol;
+  SNESLineSearch    search;
+  SNES              snes;
+  KSP               ksp;
+  PC                pc;
+
+  PetscFunctionBegin;
+  PetscCall(GetSolver(run->ts, &snes, &ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)run->ts, TSROSW, &linearly_implicit));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(tolerances); k++) {
+    PetscCall(HasOption(run->ts, tolerances[k], &named));
+    own_test = own_test && !named;
+  }
+  PetscCall(SNESSetType(snes, linearly_implicit ? SNESKSPONLY : SNESNEWTONLS));
+  PetscCall(SNESGetTolerances(snes, NULL, &rtol, &stol, NULL, NULL));
+  PetscCall(SNESSetTolerances(snes, 0, rtol, stol, NEWTON_ITERATIONS, PETSC_INT_MAX));
+  if (!linearly_implicit) {
+    PetscCall(SNESGetLineSearch(snes, &search));
+    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHBASIC));
+    if (own_test && LyapSNESConvergenceTest(snes) == SNESConvergedDefault)
+      PetscCall(SNESSetConvergenceTest(snes, Converged, m, NULL));
+  }
+  /* Newton's method corrects what the Krylov method leaves; in a periodic box that would be a change of mass. */
+  PetscCall(KSPSetTolerances(ksp,
+                             LyapSNESConvergenceTest(snes) != Converged ? 1e-11
+                             : run->grid->periodic                      ? 1e-7
+                                                                        : 1e-3,
+                             0, 1e10, 2000));
+
+  PetscCall(HasOption(run->ts, "-pc_type", &named));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCBJACOBI, ""));
+  named   = named || (((PetscObject)pc)->type_name && !(usual && run->from_options)); /* reading options sets a type */
+  s->scan = !run->assemble && !named && DirectApplies(run->grid, run->equation);
+  if (s->scan) {
+    PetscCall(KSPSetType(ksp, KSPPREONLY));
+    PetscCall(PCSetType(pc, PCSHELL));
+    PetscCall(PCShellSetName(pc, "exact scan"));
+    PetscCall(PCShellSetContext(pc, m));
+    PetscCall(PCShellSetSetUp(pc, PCSetUp_Scan));
+    PetscCall(PCShellSetApply(pc, PCApply_Scan));
+  }
+  s->configured = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FreeMatrices(StageSolver *s)
+{
+  PetscFunctionBegin;
+  PetscCall(ScaledDestroy(&s->scaled));
+  PetscCall(MatDestroy(&s->J));
+  PetscCall(MatDestroy(&s->assembled));
+  PetscCall(DirectDestroy(&s->direct));
+  PetscCall(VecDestroy(&s->X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolverConnect(Methods *m)
+{
+  Integration    *run   = m->run;
+  StageSolver    *s     = &m->solver;
+  const PetscBool first = !s->configured;
+  PetscInt        local, size;
+  KSP             ksp;
+  Mat             P;
+
+  PetscFunctionBegin;
+  if (first) PetscCall(Configure(m));
+  s->constant = JacobianIsConstant(run->equation);
+  s->current  = PETSC_FALSE;
+  PetscCall(MatDestroy(&s->assembled));
+  if (!s->scan) {
+    PetscCall(FreeMatrices(s));
+    PetscCall(JacobianCreate(run->op, PART_ALL, &s->J));
+  } else if (!s->J) {
+    PetscCall(VecGetLocalSize(run->X, &local));
+    PetscCall(VecGetSize(run->X, &size));
+    PetscCall(VecDuplicate(run->X, &s->X));
+    PetscCall(MatCreateShell(run->comm, local, local, size, size, m, &s->J));
+    PetscCall(MatShellSetOperation(s->J, MATOP_MULT, LyapAnyFunction(MatMult_Scan)));
+  }
+  s->product = s->J;
+  if (!s->scan && run->equation->fields > 1) {
+    PetscCall(SNESGetKSP(run->ts->snes, &ksp));
+    PetscCall(VecDuplicate(run->X, &s->X));
+    PetscCall(ScaledCreate(ksp, s->J, &s->scaled, &s->product));
+  }
+  PetscCall(JacobianGetSparse(s->J, &P));
+  PetscCall(TSSetIJacobian(run->ts, s->product, P, IJacobian, m));
+  if (first) PetscCall(SNESSetFromOptions(run->ts->snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolverDestroy(Methods *m)
+{
+  Integration *run = m->run;
+  StageSolver *s   = &m->solver;
+  SNES         snes;
+  KSP          ksp;
+  PC           pc;
+
+  PetscFunctionBegin;
+  if (s->configured) {
+    PetscCall(GetSolver(run->ts, &snes, &ksp, &pc));
+    if (LyapSNESConvergenceTest(snes) == Converged)
+      PetscCall(SNESSetConvergenceTest(snes, SNESConvergedDefault, NULL, NULL));
+    if (s->scan) {
+      PetscCall(PCCreate(run->comm, &pc));
+      PetscCall(PetscObjectSetOptionsPrefix((PetscObject)pc, ((PetscObject)ksp)->prefix));
+      PetscCall(KSPSetPC(ksp, pc));
+      PetscCall(PCDestroy(&pc));
+      PetscCall(KSPSetType(ksp, KSPGMRES));
+    }
+  }
+  PetscCall(FreeMatrices(s));
+  *s = (StageSolver){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,8 @@
+/* What lies ahead of a run: how large its fields will be, and how stiff its reactions. A field that starts at 0 shows
+   neither. */
+#pragma once
+
+#include "integration.h"
+
+/* Collective. From the solution at time t: the accounts' scales, rates.reaction, `expected` and Equation.size. */
+PetscErrorCode OutlookFind(Integration *run, PetscReal t);

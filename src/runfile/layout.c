@@ -57,6 +57,21 @@ int RunOpenLocked(RunFile file, const char path[], int flags)
   return -1;
 }
 
+/* On rank 0, while all is well: the file that is being written. Else an invalid id. */
+hid_t RunOpenAgain(RunFile file, unsigned mode)
+{
+  hid_t id;
+
+  if (file->rank || file->error) return H5I_INVALID_HID;
+  if (!FileIsAt(file->fd, file->here)) {
+    file->error = RUN_ERROR_MOVED;
+    return H5I_INVALID_HID;
+  }
+  id = RunOpenAlone(file, file->here, mode);
+  RunNote(file, id >= 0);
+  return id;
+}
+
 /* A name beside the real one. The time keeps apart jobs that have one pid, on two nodes or one after the other. */
 static void NameDraft(RunFile file, char path[MAX_DRAFT_LEN])
 {

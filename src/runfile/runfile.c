@@ -163,25 +163,10 @@ PetscErrorCode RunFileSetArray(RunFile file, const char name[], PetscInt n, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On rank 0, while all is well: the file, to change the values of its attributes. Else an invalid id. */
-static hid_t OpenAttributes(RunFile file)
-{
-  hid_t id;
-
-  if (file->rank || file->error) return H5I_INVALID_HID;
-  if (!FileIsAt(file->fd, file->here)) {
-    file->error = RUN_ERROR_MOVED;
-    return H5I_INVALID_HID;
-  }
-  id = RunOpenAlone(file, file->here, H5F_ACC_RDWR);
-  RunNote(file, id >= 0);
-  return id;
-}
-
 PetscErrorCode RunFileUpdateReal(RunFile file, const char name[], PetscReal value)
 {
   RUN_QUIET;
-  const hid_t id = OpenAttributes(file);
+  const hid_t id = RunOpenAgain(file, H5F_ACC_RDWR);
 
   PetscFunctionBegin;
   if (id >= 0) {
@@ -263,7 +248,7 @@ PetscErrorCode RunFileDrain(RunFile file)
 static void WithdrawLast(RunFile file)
 {
   RUN_QUIET;
-  const hid_t id = OpenAttributes(file);
+  const hid_t id = RunOpenAgain(file, H5F_ACC_RDWR);
 
   file->replace_last = PETSC_FALSE;
   file->count[AXIS_FRAMES]--;
@@ -329,7 +314,7 @@ static void Publish(RunFile file, const RunProgress *progress)
   hid_t id;
 
   if (!file->rank) RunSetLengths(file, file->fd);
-  id = OpenAttributes(file);
+  id = RunOpenAgain(file, H5F_ACC_RDWR);
   if (id < 0) return;
   RunNote(file, PutProgress(id, file->count[AXIS_FRAMES], progress));
   H5Fclose(id);

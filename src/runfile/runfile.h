@@ -8,7 +8,8 @@
 PetscBool RunFileReservesName(const char name[]);
 
 /* Each starts a file, which has a temporary name until the first RunFileCommit(): of format 1 for frames laid out as
-   X, or of the given format for fields on a grid. Format 1 has one field, x, in one dimension, and no weights. */
+   X, or of the given format for fields on a grid. Format 1 has one field, x, in one dimension, and no weights.
+   Format 3 is laid out as 2; its writer adds the faces of the elements with RunFileSetArray(). */
 PetscErrorCode RunFileCreate(const char path[], Vec X, const RunLayout *layout, RunFile *file);
 PetscErrorCode RunFileCreateOnGrid(MPI_Comm comm, const char path[], int format, const RunShape *shape,
                                    RunPointsFn *points, void *ctx, const RunLayout *layout, RunFile *file);
@@ -36,6 +37,19 @@ PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress);
 void RunFileAbandon(RunFile file, const RunProgress *progress);
 /* Closes the file as last committed, or removes it if it never was. */
 PetscErrorCode RunFileClose(RunFile *file);
+
+/* Spare data sets, which hold the latest state of something and are written over in place; a kill may leave one torn.
+   RunFileReserve() makes one of `count` zeros, before the first frame. RunFileGetRoom() gives that count, or 0 if the
+   file has no such set that can be written so. It serves an opened file too, as does RunFileGetBox().
+
+   A box is this rank's part of one field on any grid, whose points lie from `offset` on with the first direction
+   running fastest. A plain row is a shape in one dimension, of which the other ranks have no points. */
+PetscErrorCode RunFileReserve(RunFile file, const char name[], PetscInt64 count);
+PetscErrorCode RunFileGetRoom(RunFile file, const char name[], PetscInt64 *count);
+PetscErrorCode RunFilePutBox(RunFile file, const char name[], PetscInt64 offset, const RunShape *shape,
+                             const PetscReal values[]);
+PetscErrorCode RunFileGetBox(RunFile file, const char name[], PetscInt64 offset, const RunShape *shape,
+                             PetscReal values[]);
 
 /* Opens an earlier run in order to resume it. Refuses other files, newer formats, and a file that has a writer. The
    getters serve until RunFileResume(). */

@@ -8,7 +8,7 @@
    Only rank 0 looks at the structures of a file that is being written. The other ranks are told where the values go,
    and put them there with MPI-IO, so no rank has to see what another node has just written.
 
-   Calls go down this list: runfile.c and resume.c; layout.c; copy.c, scales.c, sets.c, values.c and lock.c;
+   Calls go down this list: runfile.c, resume.c and spare.c; layout.c; copy.c, scales.c, sets.c, values.c and lock.c;
    objects.c; driver.c. */
 #pragma once
 
@@ -143,6 +143,7 @@ PetscErrorCode RunWriteBox(RunFile file, haddr_t address, const RunShape *shape,
 /* layout.c */
 PetscErrorCode RunNew(MPI_Comm comm, const char name[], RunFile *file);
 int            RunOpenLocked(RunFile file, const char path[], int flags);
+hid_t          RunOpenAgain(RunFile file, unsigned mode);
 void           RunStartDraft(RunFile file);
 PetscErrorCode RunLayOut(RunFile file);
 PetscErrorCode RunCheckFolder(RunFile file);

@@ -59,7 +59,8 @@ static PetscBool MakeScale(hid_t id, const char name[], const Labelled all[], in
     }
     H5Tinsert(type, "dataset", offsetof(Use, dataset), H5T_STD_REF_OBJ);
     H5Tinsert(type, "dimension", offsetof(Use, dimension), H5T_NATIVE_INT);
-    ok = PutFixedText(set, "CLASS", "DIMENSION_SCALE") && PutFixedText(set, "NAME", slash ? slash + 1 : name) &&
+    ok = PutFixedText(set, "CLASS", "DIMENSION_SCALE") &&
+         (H5Aexists(set, "NAME") > 0 || PutFixedText(set, "NAME", slash ? slash + 1 : name)) &&
          PutList(set, "REFERENCE_LIST", type, used, uses);
   }
   H5Tclose(type);
@@ -126,21 +127,52 @@ typedef struct {
   int         count;
 } GroupLabels;
 
-/* NAME_u has the scale NAME_t, and any other set of the same length has the group's time. */
+/* An axis with no values, in netCDF's words for it. It takes no space. */
+static PetscBool CreateBareAxis(hid_t group, const char name[], hsize_t length)
+{
+  const hid_t space = H5Screate_simple(1, &length, NULL);
+  const hid_t set   = H5Dcreate2(group, name, H5T_NATIVE_DOUBLE, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
+  char        text[80];
+  PetscBool   ok;
+
+  snprintf(text, sizeof(text), "This is a netCDF dimension but not a netCDF variable.%10llu",
+           (unsigned long long)length);
+  ok = PutFixedText(set, "NAME", text);
+  H5Dclose(set);
+  H5Sclose(space);
+  return ok;
+}
+
+static PetscBool EndsIn(const char name[], const char end[])
+{
+  return strlen(name) > strlen(end) && !strcmp(name + strlen(name) - strlen(end), end);
+}
+
+static PetscBool HasLength(hid_t group, const char name[], hsize_t length)
+{
+  hsize_t dims[MAX_RANK];
+
+  return RunGetDims(group, name, dims) == 1 && dims[0] == length;
+}
+
+/* NAME_u has the scale NAME_t. Any other row has the group's time if that is as long, and else the axis NAME_index. */
 static herr_t ChooseScale(hid_t group, const char *name, PETSC_UNUSED const H5L_info_t *link, void *ctx)
 {
   GroupLabels *labels = ctx;
-  const size_t n      = strlen(name);
+  const int    n      = (int)strlen(name);
   Labelled    *one    = &labels->all[labels->count];
-  hsize_t      own[MAX_RANK], dims[MAX_RANK];
-  char         scale[MAX_SET_NAME / 2] = "time";
+  hsize_t      dims[MAX_RANK];
+  char         scale[MAX_SET_NAME / 2];
 
-  if (labels->count == MAX_LABELLED || n >= sizeof(scale) || !strcmp(name, scale)) return 0;
-  if (n > 2 && !strcmp(name + n - 2, "_u")) {
-    snprintf(scale, sizeof(scale), "%.*st", (int)n - 1, name);
-    if (!RunGetDims(group, scale, dims)) strcpy(scale, "time");
+  if (labels->count == MAX_LABELLED || n + 8 > (int)sizeof(scale) || !strcmp(name, "time") ||
+      RunGetDims(group, name, dims) != 1)
+    return 0;
+  snprintf(scale, sizeof(scale), "%.*s%c", n - 1, name, EndsIn(name, "_u") ? 't' : 'u');
+  if (EndsIn(name, "_t") && HasLength(group, scale, dims[0])) return 0;
+  if (!EndsIn(name, "_u") || !HasLength(group, scale, dims[0])) {
+    if (HasLength(group, "time", dims[0])) snprintf(scale, sizeof(scale), "time");
+    else snprintf(scale, sizeof(scale), "%.*s_index", n, name);
   }
-  if (RunGetDims(group, name, own) != 1 || RunGetDims(group, scale, dims) != 1 || own[0] != dims[0]) return 0;
   one->rank = 1;
   snprintf(one->name, sizeof(one->name), "%.60s/%.63s", labels->group, name);
   snprintf(one->scales[0], sizeof(one->scales[0]), "%.60s/%s", labels->group, scale);
@@ -160,7 +192,14 @@ static herr_t LabelGroup(hid_t root, const char *name, PETSC_UNUSED const H5L_in
     ok = H5Ocopy(group, "t", group, "time", H5P_DEFAULT, H5P_DEFAULT) >= 0;
   ok = ok && H5Literate(group, H5_INDEX_NAME, H5_ITER_INC, NULL, ChooseScale, &labels) >= 0;
   H5Gclose(group);
-  for (int k = 0; ok && k < labels.count; k++) ok = Attach(root, &labels.all[k], labels.all, labels.count);
+  for (int k = 0; ok && k < labels.count; k++) {
+    const Labelled *one = &labels.all[k];
+    hsize_t         dims[MAX_RANK];
+
+    if (H5Lexists(root, one->scales[0], H5P_DEFAULT) <= 0)
+      ok = RunGetDims(root, one->name, dims) && CreateBareAxis(root, one->scales[0], dims[0]);
+    ok = ok && Attach(root, one, labels.all, labels.count);
+  }
   return ok ? 0 : -1;
 }
 

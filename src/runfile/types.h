@@ -3,7 +3,7 @@
 
 #include <petscvec.h>
 
-#define RUNFILE_FORMAT_VERSION 2 /* the newest */
+#define RUNFILE_FORMAT_VERSION 3 /* the newest */
 
 #define RUNFILE_MAX_FIELDS  32
 #define RUNFILE_MAX_COLUMNS 64  /* of the history, besides those of RunStep */

@@ -1,5 +1,5 @@
-/* Writes and resumes files of format 2 in 1, 2 and 3 dimensions, with uneven and empty boxes and with too little room,
-   and reads frames back with PETSc's VecLoad(). test_layout.py checks the files. */
+/* Writes and resumes files of formats 2 and 3 in 1, 2 and 3 dimensions, with uneven and empty boxes and with too little
+   room, and reads frames back with PETSc's VecLoad(). test_layout.py checks the files. */
 #include <hdf5.h>
 #include <petscdmda.h>
 #include <petscviewerhdf5.h>
@@ -8,6 +8,7 @@
 #include "runfile/xdmf.h"
 
 #define FRAMES 5
+#define SPARE  "tables/check"
 
 typedef struct {
   RunShape  shape;
@@ -83,6 +84,34 @@ static PetscErrorCode CheckValues(Case *c, PetscInt frame, const PetscReal found
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A row of two numbers, and then a field on a grid with other dimensions than the run's. */
+static PetscErrorCode PutSpare(RunFile file, const Case *c)
+{
+  Case      other = {.shape = Share(4 - c->shape.dim, 0), .frame = c->frame};
+  PetscReal values[7 * 5 * 3];
+
+  PetscFunctionBeginUser;
+  PetscCall(Field(1, values, &other));
+  PetscCall(RunFilePutBox(file, SPARE, 0, &(RunShape){.dim = 1, .n = {2}, .count = {PetscGlobalRank ? 0 : 2}}, c->row));
+  PetscCall(RunFilePutBox(file, SPARE, 2, &other.shape, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSpare(RunFile file, PetscInt dim)
+{
+  Case       other = {.shape = Share(4 - dim, 3 - dim)};
+  PetscReal  values[7 * 5 * 3];
+  PetscInt64 room, none;
+
+  PetscFunctionBeginUser;
+  PetscCall(RunFileGetRoom(file, SPARE, &room));
+  PetscCall(RunFileGetRoom(file, "no/such", &none));
+  PetscCheck(room == 108 && !none, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Wrong room");
+  PetscCall(RunFileGetBox(file, SPARE, 2, &other.shape, values));
+  PetscCall(CheckValues(&other, 1, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode LoadWithPetsc(const char path[], Case *c)
 {
 #if defined(PETSC_HAVE_HDF5)
@@ -145,7 +174,11 @@ static PetscErrorCode WriteAndResume(PetscInt dim)
   PetscFunctionBeginUser;
   snprintf(path, sizeof(path), "%d.h5", (int)dim);
   H5Eset_auto2(H5E_DEFAULT, CountError, &errors);
-  PetscCall(RunFileCreateOnGrid(PETSC_COMM_WORLD, path, 2, &c.shape, Points, NULL, &layout, &file));
+  PetscCall(RunFileCreateOnGrid(PETSC_COMM_WORLD, path, dim == 2 ? 3 : 2, &c.shape, Points, NULL, &layout, &file));
+  if (dim == 2) PetscCall(RunFileSetArray(file, "tables/faces1", 3, (PetscReal[]){0, 0.1, 1}));
+  PetscCall(RunFileReserve(file, SPARE, 2 + 7 * 5 * 3 + 1));
+  PetscCall(AddFrames(file, &c, 1));
+  PetscCall(PutSpare(file, &c));
   PetscCall(AddFrames(file, &c, 3));
   PetscCall(RunFileClose(&file));
 
@@ -153,8 +186,10 @@ static PetscErrorCode WriteAndResume(PetscInt dim)
   PetscCall(RunFileOpen(PETSC_COMM_WORLD, path, &file));
   PetscCall(RunFileGetField(file, 2, &c.shape, 1, values));
   PetscCall(CheckValues(&c, 2, values));
+  PetscCall(CheckSpare(file, dim));
   PetscCall(RunFileResume(file, &c.shape, &layout, &(RunSequel){.rows = 8}));
   PetscCall(AddFrames(file, &c, FRAMES));
+  PetscCall(PutSpare(file, &c));
   PetscCall(RunFileClose(&file));
   PetscCheck(!errors && H5Fclose(H5I_INVALID_HID) < 0 && errors-- == 1, PETSC_COMM_SELF, PETSC_ERR_PLIB,
              "The host's handler of HDF5's errors was called, or is gone");

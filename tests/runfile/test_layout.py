@@ -30,7 +30,10 @@ def axes(dim):
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_fields_points_and_history(folder, dim):
     with h5py.File(folder / f"{dim}.h5") as f:
-        assert (f.attrs["format_version"], f.attrs["fields"], f.attrs["frames_written"]) == (2, "a,b", 5)
+        assert (f.attrs["format_version"], f.attrs["fields"], f.attrs["frames_written"]) == (2 + (dim == 2), "a,b", 5)
+        assert dim != 2 or list(f["tables/faces1"]) == [0, 0.1, 1]
+        spare = [4, -4, *expected(1, 4 - dim)[0].ravel() + 5000]
+        assert list(f["tables/check"]) == spare + [0] * (108 - len(spare))
         assert np.array_equal(f["a"], expected(0, dim)) and np.array_equal(f["b"], expected(1, dim))
         for d, name in enumerate(axes(dim)):
             assert np.array_equal(f[name], np.arange(SIZES[d])**2 + d)
@@ -44,7 +47,7 @@ def test_each_axis_has_a_scale(folder, dim):
     """With an axis that has none, xarray refuses the whole file."""
     with h5py.File(folder / f"{dim}.h5") as f:
         assert [axis.keys() for axis in f["b"].dims] == [[name] for name in ["t", *axes(dim)[::-1]]]
-        for values in (*f.values(), *f["history"].values()):
+        for values in (*f.values(), *f["history"].values(), *f["tables"].values()):
             if isinstance(values, h5py.Dataset) and not h5py.h5ds.is_scale(values.id):
                 for a, axis in enumerate(values.dims):
                     assert len(axis[0]) == values.shape[a] and h5py.h5ds.is_attached(values.id, axis[0].id, a)

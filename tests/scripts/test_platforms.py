@@ -17,7 +17,7 @@ for path in sys.argv[1:]:
     for engine in ("h5netcdf", "netcdf4"):
         with xarray.open_datatree(path, engine=engine) as tree:
             history = tree.load()["history"]
-            assert history.t.shape == history.V.shape == (tree.attrs["steps"],), path
+            assert history.t.shape == history.V.shape and len(history.V) - tree.attrs["steps"] in (0, 1), path
 with xarray.open_dataset(sys.argv[1], group="history") as history:
     assert history.sel(t=0, method="nearest").V == history.V[0]"""
 
@@ -51,7 +51,9 @@ def test_the_newest_xarray_opens_every_file_as_a_tree(tmp_path):
     for k, job in enumerate(jobs):
         run(*f"bin/{job} -o {k}.h5".split(), cwd=tmp_path)
     run("bin/advect", "-restart", "0.h5", "-ts_max_time", 3, cwd=tmp_path)
-    check([python, "-c", READER, *(f"{k}.h5" for k in range(len(jobs)))], tmp_path)
+    (tmp_path / "boxes").mkdir()
+    run("tests/runfile/boxes", cwd=tmp_path / "boxes")
+    check([python, "-c", READER, *(f"{k}.h5" for k in range(len(jobs))), "boxes/2.h5"], tmp_path)
 
 
 FMA = """#include "parallel/simd.h"

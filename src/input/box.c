@@ -58,7 +58,7 @@ static bool ReadPositions(Reader *r, int d, const Array *axis, Failure *failure)
   for (int64_t i = 1; i < n; i++)
     if (!(z[i] > z[i - 1]))
       return Fail(failure, "%s is out of order at %.15g; sort the data", TextExcerpt(axis->name).text, z[i]);
-  if (r->source.is_run) a->elements = ElementsRecognize(n, z, z[n - 1]);
+  if (r->source.is_run) a->elements = SourceGetElements(&r->source, d, n, z, z[n - 1]);
   /* The points may stop one of their own cells short of each end. */
   if (a->elements.order ? a->elements.length < L * (1 - 1e-9)
                         : n < 2 || z[0] > slack * (z[1] - z[0]) || L - z[n - 1] > slack * (z[n - 1] - z[n - 2]))
@@ -125,7 +125,9 @@ static bool MakeStencils(Reader *r, int d, Failure *failure)
     if (!a->positions) *s = (Stencil){used ? r->box->start[d] + i : 0, 1, {1}};
     else if (a->elements.order < 2) *s = Between(a, r->box->z[d][i], &right);
     else {
-      *s = (Stencil){ElementsLocate(a->elements, r->box->z[d][i]), a->elements.order, {0}};
+      right = ElementsLocate(a->elements, r->box->z[d][i], right);
+      while (ElementsEndBefore(a->elements, right, a->positions + right, r->box->z[d][i])) right += a->elements.order;
+      *s = (Stencil){right, a->elements.order, {0}};
       ElementsWeigh(a->elements, a->positions + s->first, r->box->z[d][i], s->weights);
     }
   }

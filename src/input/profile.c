@@ -12,7 +12,7 @@ typedef struct {
   Samples   samples;
   PetscInt  n;
   PetscReal length;
-  int64_t   row; /* of `right` */
+  int64_t   row; /* of `right`, or the first of the current element */
   Sample    left, right;
   Elements  elements; /* of an earlier run */
 } Walk;
@@ -44,7 +44,7 @@ static bool FindElements(Walk *w, double last, Failure *failure)
     if (!SamplesGet(&w->samples, j, &sample, failure)) return false;
     first[j] = sample.position;
   }
-  w->elements = ElementsRecognize(w->samples.rows, first, last);
+  w->elements = SourceGetElements(&w->samples.dataset.source, 0, w->samples.rows, first, last);
   return true;
 }
 
@@ -81,14 +81,16 @@ static bool CheckPairs(Walk *w, Failure *failure)
 /* By the polynomial of the earlier run's element. */
 static bool FromElement(Walk *w, double z, double *value, Failure *failure)
 {
-  const int64_t first = ElementsLocate(w->elements, z);
-  double        positions[ELEMENTS_MAX_ORDER], values[ELEMENTS_MAX_ORDER], weights[ELEMENTS_MAX_ORDER];
-  Sample        sample;
+  double positions[ELEMENTS_MAX_ORDER], values[ELEMENTS_MAX_ORDER], weights[ELEMENTS_MAX_ORDER];
+  Sample sample;
 
-  for (int j = 0; j < w->elements.order; j++) {
-    if (!SamplesGet(&w->samples, first + j, &sample, failure)) return false;
-    positions[j] = sample.position;
-    values[j]    = sample.value;
+  for (w->row = ElementsLocate(w->elements, z, w->row);; w->row += w->elements.order) {
+    for (int j = 0; j < w->elements.order; j++) {
+      if (!SamplesGet(&w->samples, w->row + j, &sample, failure)) return false;
+      positions[j] = sample.position;
+      values[j]    = sample.value;
+    }
+    if (!ElementsEndBefore(w->elements, w->row, positions, z)) break;
   }
   ElementsWeigh(w->elements, positions, z, weights);
   *value = -0.0;

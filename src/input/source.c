@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define NEWEST_FORMAT 2 /* of the runs whose fields and points are known to lie where they are sought here */
+#define NEWEST_FORMAT 3 /* of the runs whose fields and points are known to lie where they are sought here */
 
 const char *SourceSplit(const char text[], char path[PATH_MAX])
 {
@@ -71,6 +71,17 @@ void SourceClose(Source *s)
 {
   if (s->file > 0) (void)H5Fclose(s->file);
   s->file = H5I_INVALID_HID;
+}
+
+Elements SourceGetElements(const Source *s, int d, int64_t points, const double first[], double last)
+{
+  char   name[] = "length1";
+  double order = 0, length = 0;
+
+  if (s->version < 3) return ElementsRecognize(points, first, last);
+  name[6] = (char)('1' + d);
+  QUIETLY((void)AttributeRead(s->file, "order", 1, &order); (void)AttributeRead(s->file, name, 1, &length));
+  return ElementsDeclare(points, order, length);
 }
 
 typedef struct {

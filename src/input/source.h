@@ -3,6 +3,7 @@
 
 #include <limits.h>
 #include "input/array.h"
+#include "input/elements.h"
 
 typedef struct {
   hid_t     file;
@@ -20,6 +21,9 @@ bool        SourceIsHDF5(const char path[]);
 /* Call SourceClose() whatever the result. */
 bool SourceOpen(const char path[], const char selector[], Source *source, Failure *failure);
 void SourceClose(Source *source);
+
+/* The elements of an earlier run along direction d, from 0, given what ElementsRecognize() takes. */
+Elements SourceGetElements(const Source *source, int d, int64_t points, const double first[], double last);
 
 /* Counts the arrays in the root group that `fits` accepts, and gives the name of the last. */
 typedef bool SourceFitsFn(const Array *array, const void *ctx);

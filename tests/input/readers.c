@@ -14,12 +14,14 @@ static const char help[] = "  -profile FILES  separated by semicolons, as are th
                            "  -matrix FILES   printed as the sizes, and then row after row\n"
                            "  -box FILES      printed as the field at the Gauss points of a box, n to a side\n"
                            "  -dim D, -order P, -field NAME  of that box\n"
+                           "  -graded         its faces are at the squares of even places\n"
                            "  -n N            points of the grid\n"
                            "  -length L       of the domain\n"
                            "  -every N        print only every Nth point\n"
                            "  -stop           at the first error\n";
 
 static PetscInt64  n = 4, every = 1, dim = 1, order = 1;
+static PetscBool   graded = PETSC_FALSE;
 static const char *field  = "x";
 static PetscReal   length = 1, time_unit = 1;
 
@@ -63,6 +65,12 @@ static PetscErrorCode ShowBox(const char source[])
   PetscCall(PetscMalloc2(n, &z, PetscPowInt((PetscInt)n, box.dim), &values));
   for (PetscInt64 i = 0, element = 0; i < n; element = ++i / order)
     z[i] = ((double)element + nodes[i % order]) * length * (double)order / (double)n;
+  for (PetscInt64 i = 0, element = 0; graded && i < n; element = ++i / order) {
+    const double left  = pow((double)(element * order) / (double)n, 2),
+                 right = pow((double)((element + 1) * order) / (double)n, 2);
+
+    z[i] = length * (left + (right - left) * nodes[i % order]);
+  }
   for (PetscInt d = 0; d < dim; d++) {
     box.length[d] = length;
     box.n[d]      = (PetscInt)n;
@@ -151,6 +159,7 @@ static PetscErrorCode Run(int *status)
   PetscCall(ProgramGetInt("-n", 1, PETSC_INT_MAX, &n, NULL));
   PetscCall(ProgramGetInt("-every", 1, PETSC_INT_MAX, &every, NULL));
   PetscCall(ProgramGetReal("-length", 0, 1e9, &length, NULL));
+  PetscCall(ProgramGetFlag("-graded", &graded));
   PetscCall(ProgramGetFlag("-stop", &stop));
   PetscCall(ProgramGetText("-time_unit", &unit, NULL));
   PetscCall(ProgramGetText("-locale", &locale, NULL));

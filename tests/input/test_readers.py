@@ -212,6 +212,38 @@ def test_fields_on_gauss_points(tmp_path, dim, ranks):
     assert "does not cover" in short and "for a grid of 6" in small
 
 
+def points_between(faces, order):
+    nodes = (np.polynomial.legendre.leggauss(order)[0] + 1) / 2
+    return (faces[:-1, None] + np.diff(faces)[:, None] * nodes).ravel()
+
+
+@pytest.mark.parametrize("dim, ranks", [(1, 3), (2, 2), (3, 1)])
+def test_runs_on_unequal_elements(tmp_path, dim, ranks):
+    """The field jumps at every face of the earlier run, and is a polynomial of full degree between them."""
+    def save_run(name, order, axes, data, length=1):
+        attributes = {"format_version": 3, "frames_written": 1, "order": order, **{f"length{d}": length for d in "123"}}
+        save_hdf5(tmp_path / name, attributes, a=[data], **dict(zip(("z1", "z2", "z3") if dim > 1 else "z", axes)))
+
+    def field(faces, order):
+        return lambda *z: sum((d + 1) * (np.searchsorted(faces[d], z[d]) + z[d] ** (order - 1)) for d in range(dim))
+
+    rng = np.random.default_rng(dim)
+    own, noise = [points_between(np.linspace(0, 1, 5) ** 2, 3)] * dim, rng.random((12,) * dim)
+    save_run("own", 3, own, noise)
+    save_run("short", 3, [0.999 * z for z in own], noise, length=0.999)
+    expected = []
+    for order in range(2, 9):
+        # Two faces lie just beside one of the new points.
+        faces = [np.sort([0, 1e-6, *own[0][4 + d] + np.array([-1e-3, 1e-9]), *rng.random(3), 1]) for d in range(dim)]
+        axes = [points_between(z, order) for z in faces]
+        save_run(str(order), order, axes, on_grid(field(faces, order), *axes))
+        expected.append(on_grid(field(faces, order), *own).ravel())
+    same, short, *others = read(tmp_path, "-box", ["own", "short", *"2345678"], "-dim", dim, "-n", 12, "-order", 3,
+                                "-field", "a", "-graded", ranks=ranks)
+    assert same == list(noise.flat) and "does not cover" in short
+    np.testing.assert_allclose(others, expected, rtol=1e-12)
+
+
 def test_long_profiles_cross_blocks_and_ranks(tmp_path):
     n, m = 250_001, 150_000
     rng = np.random.default_rng(1)

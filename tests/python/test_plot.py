@@ -160,7 +160,7 @@ def edited(change):
     (lambda path: path.write_text("z,x\n"), "not an HDF5 file"),
     (lambda path: os.truncate(path, 3000), "damaged"),
     (lambda path: h5py.File(path, "w").close(), "not a run of advect"),
-    (edited(lambda file: file.attrs.update(format_version=3)), "format version 3"),
+    (edited(lambda file: file.attrs.update(format_version=4)), "format version 4"),
     (edited(lambda file: file.attrs.update(frames_written=0)), "no complete frame"),
     (edited(lambda file: file.pop("x")), "damaged"),
     (edited(lambda file: replace(file, "z", np.ones(3))), "damaged"),
@@ -178,3 +178,16 @@ def test_a_bad_output_gives_one_line(copy, tmp_path, output, words):
     before = copy.read_bytes()
     said = check([SCRIPT, copy, "-o", output], tmp_path, fails=True).stderr.splitlines()
     assert said[-1].startswith("advect-plot: ") and words in said[-1] and copy.read_bytes() == before
+
+
+def test_unequal_elements(tmp_path):
+    """The points crowd towards 0, and the field is 1 everywhere, so its centre is that of the box."""
+    faces = np.linspace(0, 1, 9) ** 3
+    z = (faces[:-1, None] + np.diff(faces)[:, None] * (np.polynomial.legendre.leggauss(3)[0] + 1) / 2).ravel()
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.attrs.update(format_version=3, frames_written=1, fields="x", length1=1, length2=2, length3=1)
+        file.update(t=[0], x=np.ones((1, 24, 24, 24)), z1=z, z2=2 * z, z3=z)
+    run = runs.read(str(tmp_path / "a.h5"))
+    assert run.planes[0].lengths == (1, 2) and run.planes[0].place == f"z3 = {z[np.abs(z - 0.5).argmin()]:.3g}"
+    assert runs.read(str(tmp_path / "a.h5"), slices=[(2, 1)]).planes[0].place == f"z3 = {z[-1]:.3g}"
+    plot.draw(run)

@@ -75,7 +75,7 @@ def draw_outlet(axes: Any, run: Run, name: str) -> None:
 def draw_map(axes: Any, plane: Plane, name: str, frame: int) -> Any:
     """To scale, unless the box is slender."""
     mesh = paint(axes, *plane.points, plane.fields[name][frame], colours(plane.fields[name]))
-    width, height = (z[0] + z[-1] for z in plane.points)
+    width, height = plane.lengths
     axes.set(xlabel=plane.names[0], ylabel=plane.names[1], aspect="equal" if 0.5 <= width / height <= 5 else "auto")
     return mesh
 

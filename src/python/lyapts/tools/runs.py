@@ -11,7 +11,7 @@ import numpy as np  # noqa: E402
 
 from . import UserError  # noqa: E402
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Array = Any
 
 
@@ -22,6 +22,7 @@ class Plane:
     points: Tuple[Array, Array]
     fields: Dict[str, Array]   # frames x up x across
     place: str                 # of a slice, such as "z3 = 0.5"
+    lengths: Tuple[float, float]
 
 
 @dataclass
@@ -86,6 +87,9 @@ def centre_slices(values: Any, frame: int, axes: List[Array]) -> List[Tuple[int,
     sample = [thinned(len(points), 48) for points in axes]
     weight = np.nan_to_num(np.abs(values[(frame, *sample[::-1])]).T, posinf=0)
     weight = weight / weight.max() if weight.any() else np.ones_like(weight)
+    for d, indices in enumerate(sample):  # each point counts for the space round it
+        z = axes[d][indices]
+        weight = weight * np.expand_dims(np.gradient(z) if len(z) > 1 else [1], tuple({0, 1, 2} - {d}))
     return [(d, np.average(axes[d][sample[d]], weights=weight.sum(axis=tuple({0, 1, 2} - {d})))) for d in (2, 1, 0)]
 
 
@@ -94,6 +98,7 @@ def read_planes(file: Any, names: List[str], frames: Array, points: int,
     axes = [file[f"z{d + 1}"][:] for d in range(file[names[0]].ndim - 1)]
     if any(file[name].shape[:0:-1] != tuple(map(len, axes)) for name in names):
         raise ValueError("the points and the fields differ in length")
+    lengths = [plain(file.attrs.get(f"length{d + 1}", z[0] + z[-1])) for d, z in enumerate(axes)]
     planes = []
     for normal, place in [(2, 0.0)] if len(axes) == 2 else slices or centre_slices(file[names[0]], frames[-1], axes):
         index: List[Any] = [thinned(len(z), points) for z in axes]
@@ -101,13 +106,13 @@ def read_planes(file: Any, names: List[str], frames: Array, points: int,
         label = ""
         if normal < len(axes):
             z = axes[normal]
-            if not 0 <= place <= (z[0] + z[-1]) * (1 + 1e-9):
-                raise UserError(f"z{normal + 1} = {place:g} lies outside the box, from 0 to {z[0] + z[-1]:g}")
+            if not 0 <= place <= lengths[normal] * (1 + 1e-9):
+                raise UserError(f"z{normal + 1} = {place:g} lies outside the box, from 0 to {lengths[normal]:g}")
             index[normal] = int(np.abs(z - place).argmin())
             label = f"z{normal + 1} = {z[index[normal]]:.3g}"
         fields = {name: np.array([file[name][(k, *index[::-1])] for k in frames], float) for name in names}
         planes.append(Plane((f"z{across + 1}", f"z{up + 1}"), (axes[across][index[across]], axes[up][index[up]]),
-                            fields, label))
+                            fields, label, (lengths[across], lengths[up])))
     return planes
 
 

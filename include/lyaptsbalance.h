@@ -198,8 +198,8 @@ LYAP_EXTERN PetscErrorCode LyapBalanceSetProfile(LyapBalance b, PetscInt field, 
 /* Copies a field from or to an array for this rank's box of points, values[i3][i2][i1]. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetField(LyapBalance b, PetscInt field, const PetscReal values[]);
 LYAP_EXTERN PetscErrorCode LyapBalanceGetField(LyapBalance b, PetscInt field, PetscReal values[]);
-/* The time stepper, for its type, time, monitors and hooks. Unless a type is named, a stiff model gets an implicit or
-   IMEX method and any other TSBALANCE; unless an adaptor is named, the certificate decides it. */
+/* The time stepper, for its type, time, monitors and hooks. Unless a type is named, the library changes between
+   TSBALANCE and an implicit one as the model is stiff; unless an adaptor is named, the certificate decides it. */
 LYAP_EXTERN PetscErrorCode LyapBalanceGetTS(LyapBalance b, TS *ts);
 /* Checks the model, limits the solution to its bounds, seeks the certificate, and chooses the method. The functions
    below call it when needed. */
@@ -228,10 +228,11 @@ LYAP_EXTERN PetscErrorCode LyapBalanceGetLyapunov(LyapBalance b, PetscReal *V);
 LYAP_EXTERN PetscErrorCode LyapBalanceGetCertificate(LyapBalance b, LyapCertificate *certificate);
 /* Fixes the grid, but does not set up: method, rule, kernel and the rates are known after LyapBalanceSetUp(). */
 LYAP_EXTERN PetscErrorCode LyapBalanceGetInfo(LyapBalance b, LyapBalanceInfo *info);
-/* The most bytes that a rank will need, from the grid's sizes, the model and the method, before the grid is built. */
+/* The most bytes that a rank will need, from the grid's sizes, the model and the method, before the grid is built. A
+   nonlinear reaction's stiffness is not known by then. */
 LYAP_EXTERN PetscErrorCode LyapBalanceGetMemory(LyapBalance b, PetscReal *bytes);
 
-/* The pieces, for a host's own TS. X and F are laid out as the solution. */
+/* The pieces, for a host's own TS. They seek no certificate. X and F are laid out as the solution. */
 LYAP_EXTERN PetscErrorCode LyapBalanceComputeRHS(LyapBalance b, PetscReal t, Vec X, Vec F);
 /* A preallocated matrix that the caller destroys, and dF/dx in it, with the couplings through the inflows. */
 LYAP_EXTERN PetscErrorCode LyapBalanceCreateJacobian(LyapBalance b, Mat *J);

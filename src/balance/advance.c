@@ -1,5 +1,6 @@
 /* Advancing to a time, with the host's hooks and pauses; and the state that a restart needs. */
 #include "time/breaks.h"
+#include "time/clipping.h"
 #include "time/rule.h"
 #include "setup.h"
 #include <lyaptsadapt.h>
@@ -22,6 +23,7 @@ static PetscErrorCode TakeStep(LyapBalance b, PetscReal target)
   PetscBool       jump;
 
   PetscFunctionBegin;
+  PetscCall(BalanceReview(b));
   PetscCall(BreakBefore(&b->run, ts->ptime, &target, &jump));
   if (b->stepper) {
     PetscCall(StepperStep(b->stepper, target, jump, &record));
@@ -119,26 +121,45 @@ enum {
   STATE_FASTEST,
   STATE_RULE,
   STATE_ADAPTOR,
-  STATE_METHOD = STATE_ADAPTOR + 24,
+  STATE_METHOD  = STATE_ADAPTOR + 24,
+  STATE_DEFAULT = STATE_METHOD + METHOD_STATE_SIZE, /* from here on, 0 in the files of earlier versions */
+  STATE_SIGNS,                                      /* the fields that are kept, times 2, plus whether they run away */
+  STATE_COST_SINCE,
+  STATE_COST_WORK,
+  STATE_COST_LEAST,
+  STATE_CHATTERED,
   STATE_FIELDS = STATE_METHOD + 24
 };
 _Static_assert(STATE_FIELDS == LYAP_BALANCE_STATE_SIZE(0) && LYAP_ADAPT_STATE_SIZE <= 24 &&
-                   LYAP_STABLE_STATE_SIZE <= 24 && METHOD_STATE_SIZE <= 24,
+                   LYAP_STABLE_STATE_SIZE <= 24 && STATE_CHATTERED < STATE_FIELDS,
                "the state holds the adaptor's and the method's");
+
+/* Which of the two default methods the run had come to. */
+enum {
+  DEFAULT_UNKNOWN,
+  DEFAULT_EXPLICIT,
+  DEFAULT_IMPLICIT
+};
 
 PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
 {
   PetscFunctionBegin;
   PetscCall(LyapBalanceSetUp(b));
   PetscCall(PetscArrayzero(state, STATE_FIELDS));
-  state[STATE_TIME]     = b->ts->ptime;
-  state[STATE_DT]       = b->ts->time_step;
-  state[STATE_STEPS]    = (PetscReal)b->ts->steps;
-  state[STATE_REJECTED] = (PetscReal)b->ts->reject;
-  state[STATE_HORIZON]  = b->run.horizon;
-  state[STATE_BREAK]    = b->run.next_break;
-  state[STATE_FASTEST]  = b->run.fastest;
-  state[STATE_RULE]     = RuleOf(&b->run);
+  state[STATE_TIME]       = b->ts->ptime;
+  state[STATE_DT]         = b->ts->time_step;
+  state[STATE_STEPS]      = (PetscReal)b->ts->steps;
+  state[STATE_REJECTED]   = (PetscReal)b->ts->reject;
+  state[STATE_HORIZON]    = b->run.horizon;
+  state[STATE_BREAK]      = b->run.next_break;
+  state[STATE_FASTEST]    = b->run.fastest;
+  state[STATE_RULE]       = RuleOf(&b->run);
+  state[STATE_DEFAULT]    = b->run.type_named ? DEFAULT_UNKNOWN : b->stepper ? DEFAULT_EXPLICIT : DEFAULT_IMPLICIT;
+  state[STATE_SIGNS]      = (PetscReal)(2 * b->run.signs.kept + b->run.signs.runs_away);
+  state[STATE_CHATTERED]  = b->cost.chattered;
+  state[STATE_COST_SINCE] = b->cost.since;
+  state[STATE_COST_WORK]  = b->cost.work;
+  state[STATE_COST_LEAST] = b->cost.least_work;
   if (RuleOf(&b->run) == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovGetState(b->ts->adapt, state + STATE_ADAPTOR));
   if (RuleOf(&b->run) == RULE_STABLE) PetscCall(TSAdaptStableGetState(b->ts->adapt, state + STATE_ADAPTOR));
   if (b->stepper) PetscCall(StepperGetState(b->stepper, state + STATE_METHOD));
@@ -160,6 +181,26 @@ PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The run's end may have moved since, so the set-up may have chosen otherwise. */
+static PetscErrorCode ResumeMethod(LyapBalance b, const PetscReal state[])
+{
+  const PetscReal signs = state[STATE_SIGNS];
+
+  PetscFunctionBegin;
+  PetscCheck(signs >= 0 && signs < ldexp(2, (int)b->equation.fields), BalanceComm(b), PETSC_ERR_ARG_WRONG,
+             "The saved state is damaged: it names fields that there are not");
+  b->run.signs.kept      = (uint64_t)signs / 2;
+  b->run.signs.runs_away = (uint64_t)signs % 2 != 0;
+  if (b->stepper) PetscCall(ClippingApply(&b->run, PETSC_FALSE));
+  else PetscCall(MethodsSetUp(b->methods));
+  if (!b->run.type_named && state[STATE_DEFAULT] == (b->stepper ? DEFAULT_IMPLICIT : DEFAULT_EXPLICIT))
+    PetscCall(BalanceChangeMethod(b));
+  b->ts->time_step = state[STATE_DT];
+  b->cost          = (MethodCost){state[STATE_COST_SINCE], state[STATE_COST_WORK], state[STATE_COST_LEAST],
+                                  state[STATE_CHATTERED] != 0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LyapBalanceSetState(LyapBalance b, const PetscReal state[])
 {
   TS ts;
@@ -176,12 +217,12 @@ PetscErrorCode LyapBalanceSetState(LyapBalance b, const PetscReal state[])
              state[STATE_STEPS]);
   PetscCall(StepperStore(b->stepper));
   ts->ptime = ts->ptime_prev = state[STATE_TIME];
-  ts->time_step              = state[STATE_DT];
   ts->steps                  = (PetscInt)state[STATE_STEPS];
   ts->reject                 = (PetscInt)state[STATE_REJECTED];
   b->run.horizon             = state[STATE_HORIZON];
-  b->run.next_break          = state[STATE_BREAK];
-  b->run.fastest             = state[STATE_FASTEST];
+  b->run.next_break = isfinite(state[STATE_BREAK]) ? state[STATE_BREAK] : -INFINITY; /* the end may have moved */
+  b->run.fastest    = state[STATE_FASTEST];
+  PetscCall(ResumeMethod(b, state));
   if (state[STATE_RULE] == RULE_STABLE && RuleOf(&b->run) == RULE_LYAPUNOV && !b->run.adapt_named) {
     PetscCall(RuleWithdrawCertificate(&b->run, ts->ptime));
     if (!b->stepper) PetscCall(MethodsSetUp(b->methods));

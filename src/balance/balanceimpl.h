@@ -3,6 +3,7 @@
 
 #include "time/methods/methods.h"
 #include "time/stepper/stepper.h"
+#include "time/stiffness.h"
 
 typedef struct Velocities Velocities; /* the host's Vecs that speeds come from */
 
@@ -24,6 +25,7 @@ struct _p_LyapBalance {
   Integration run;
   Stepper    *stepper;
   Methods    *methods;
+  MethodCost  cost;
 
   PetscBool        ready;           /* the operator is that of the terms as they now stand */
   PetscBool        set_up;          /* and the certificate and the method belong to that operator */

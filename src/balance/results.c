@@ -2,7 +2,6 @@
 #include "space/jacobian/jacobian.h"
 #include "setup.h"
 #include "space/operator.h"
-#include "time/stiffness.h"
 
 PetscErrorCode LyapBalanceSetUp(LyapBalance b)
 {
@@ -188,18 +187,30 @@ PetscErrorCode LyapBalanceGetMemory(LyapBalance b, PetscReal *bytes)
 
   PetscCall(TSGetType(b->ts, &type));
   PetscCall(PetscObjectTypeCompare((PetscObject)b->ts, TSBALANCE, &own));
-  if (own && !b->chosen && !b->run.type_named) PetscCall(StiffnessForetell(&b->run, &stiff));
+  if (own && !b->chosen && !b->run.type_named) PetscCall(StiffnessForetell(&b->run, !b->velocities, &stiff));
   if (own && !stiff) *bytes = StepperBytes(grid, &b->equation, certificate);
   else PetscCall(MethodsBytes(&b->run, stiff ? TSARKIMEX : type, bytes));
   *bytes += (1 + certificate) * vector + dm + OperatorBytes(grid, &b->equation, 0, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* F or J. What the object's own run clips, a host's state may need. */
+static PetscErrorCode ComputeAsGiven(LyapBalance b, PetscReal t, Vec X, Vec F, Mat J)
+{
+  const uint64_t clipped = b->equation.clipped;
+  PetscErrorCode ierr;
+
+  b->equation.clipped = 0;
+  ierr = J ? JacobianCompute(b->run.op, t, X, PART_ALL, J) : OperatorApply(b->run.op, t, X, PART_ALL, F, NULL);
+  b->equation.clipped = clipped;
+  return ierr;
+}
+
 PetscErrorCode LyapBalanceComputeRHS(LyapBalance b, PetscReal t, Vec X, Vec F)
 {
   PetscFunctionBegin;
   PetscCall(BalanceSetUpOperator(b));
-  PetscCall(OperatorApply(b->run.op, t, X, PART_ALL, F, NULL));
+  PetscCall(ComputeAsGiven(b, t, X, F, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -215,6 +226,6 @@ PetscErrorCode LyapBalanceComputeJacobian(LyapBalance b, PetscReal t, Vec X, Mat
 {
   PetscFunctionBegin;
   PetscCall(BalanceSetUpOperator(b));
-  PetscCall(JacobianCompute(b->run.op, t, X, PART_ALL, J));
+  PetscCall(ComputeAsGiven(b, t, X, NULL, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

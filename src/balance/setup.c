@@ -1,11 +1,15 @@
 #include "setup.h"
 #include "certificate/certificate.h"
 #include "space/operator.h"
+#include "time/breaks.h"
+#include "time/clipping.h"
 #include "time/outlook.h"
 #include "time/rule.h"
-#include "time/stiffness.h"
 #include "velocity.h"
 #include "adapt/lyapunov/fused.h"
+
+#define VERIFYING_INTERVAL 16  /* explicit steps between two checks of the clipped fields */
+#define UNASKED_BYTES      1e9 /* that a change to the implicit method may take on a rank */
 
 PetscErrorCode BalancePlanGrid(LyapBalance b)
 {
@@ -55,19 +59,6 @@ PetscErrorCode BalanceGetMasses(LyapBalance b, PetscReal mass[], PetscReal min[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A host that advances by short intervals still cares for the error over a whole crossing. */
-static void ChooseHorizon(LyapBalance b, PetscReal end)
-{
-  const PetscReal t = b->ts->ptime, *rate = &b->run.rates.courant;
-  PetscReal       points = 0;
-
-  for (int d = 0; d < b->grid.dimensions; d++) points = PetscMax(points, b->grid.elements[d] * b->grid.order);
-  if (b->ts->max_time < PETSC_MAX_REAL && b->ts->max_time > t) b->run.horizon = b->ts->max_time - t;
-  else b->run.horizon = PetscMax(isfinite(end) ? end - t : 0, *rate > 0 ? points / *rate : 0);
-  b->horizon_guessed = !(b->run.horizon > 0);
-  if (b->horizon_guessed) b->run.horizon = 1;
-}
-
 static PetscErrorCode OpenAccounts(LyapBalance b)
 {
   PetscReal mass[LYAP_MAX_FIELDS];
@@ -81,24 +72,30 @@ static PetscErrorCode OpenAccounts(LyapBalance b)
 
 static PetscErrorCode BeginForMethods(void *b)
 {
-  return BalanceBegin(b, INFINITY);
+  PetscFunctionBegin;
+  PetscCall(BalanceBegin(b, INFINITY));
+  PetscCall(BalanceReview(b));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The type that the user has not named is chosen at the start of a run. */
+static PetscErrorCode UseStiffDefault(LyapBalance b)
+{
+  PetscFunctionBegin;
+  PetscCall(MethodsCreate(&b->run, BeginForMethods, b, &b->methods));
+  PetscCall(MethodsUseStiffDefault(b->methods));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ChooseMethod(LyapBalance b)
 {
   Integration *run = &b->run;
-  PetscBool    own, stiff = PETSC_FALSE;
+  PetscBool    own;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)b->ts, TSBALANCE, &own));
   if (b->ts->time_step > 0) run->named_dt = b->ts->time_step;
   if (!own) run->type_named = PETSC_TRUE;
-  if (!run->type_named) PetscCall(StiffnessAtStart(run, &stiff));
-  if (stiff) {
-    PetscCall(MethodsCreate(run, BeginForMethods, b, &b->methods));
-    PetscCall(MethodsUseStiffDefault(b->methods));
-  }
+  if (!run->type_named && StiffnessAtStart(run)) PetscCall(UseStiffDefault(b));
   b->chosen = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,6 +107,7 @@ static PetscErrorCode SetUpMethod(LyapBalance b)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)b->ts, TSBALANCE, &own));
+  if (own ? b->methods != NULL : !b->methods) b->run.type_named = PETSC_TRUE; /* the host has changed it */
   PetscCall(RuleChoose(&b->run));
   if (!own) {
     PetscCall(StepperDestroy(&b->stepper));
@@ -126,22 +124,80 @@ static PetscErrorCode SetUpMethod(LyapBalance b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode BalanceChangeMethod(LyapBalance b)
+{
+  PetscFunctionBegin;
+  PetscCall(
+      PetscInfo(b, "At t = %g the run changes to %s steps\n", b->ts->ptime, b->stepper ? "implicit" : "explicit"));
+  PetscCall(StepperStore(b->stepper));
+  if (b->stepper) PetscCall(UseStiffDefault(b));
+  else {
+    PetscCall(MethodsDestroy(&b->methods));
+    PetscCall(TSSetType(b->ts, TSBALANCE));
+  }
+  PetscCall(SetUpMethod(b));
+  PetscCall(TSSetUp(b->ts));
+  StiffnessBeginSpan(&b->run, !b->stepper, &b->cost);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The implicit method's memory was not asked for at the start. */
+static PetscErrorCode HasTurnedStiff(LyapBalance b, PetscBool *stiff)
+{
+  PetscReal bytes;
+
+  PetscFunctionBegin;
+  *stiff = StiffnessIsSuspected(&b->run, &b->cost);
+  if (!*stiff) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MethodsBytes(&b->run, TSARKIMEX, &bytes));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPIU_REAL, MPI_MAX, BalanceComm(b)));
+  PetscCall(StepperStore(b->stepper));
+  PetscCall(StiffnessIsConfirmed(&b->run, stiff));
+  if (bytes > UNASKED_BYTES) *stiff = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BalanceReview(LyapBalance b)
+{
+  const TS  ts     = b->ts;
+  PetscBool change = PETSC_FALSE, freed, failing;
+  PetscInt  solves;
+
+  PetscFunctionBegin;
+  if (b->run.signs.in_use && (!b->stepper || !b->stepper->ahead || ts->steps % VERIFYING_INTERVAL == 0)) {
+    PetscCall(StepperStore(b->stepper));
+    PetscCall(ClippingVerify(&b->run, ts->ptime + 2 * BreakWidth(ts->ptime), &freed));
+    if (freed) PetscCall(SetUpMethod(b));
+  }
+  if (b->run.type_named || ts->event || ts->trajectory) PetscFunctionReturn(PETSC_SUCCESS);
+  if (b->stepper) PetscCall(HasTurnedStiff(b, &change));
+  else if (MethodsTakeCost(b->methods, &solves, &failing))
+    change = StiffnessHasPassed(&b->run, solves, failing, &b->cost);
+  if (change) PetscCall(BalanceChangeMethod(b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The operator, and what the solution and the inflows show of the fields' sizes. */
-static PetscErrorCode BuildOperator(LyapBalance b, PetscReal end)
+static PetscErrorCode BuildOperator(LyapBalance b, PetscReal end, uint64_t *negative_inflows)
 {
   Integration *run = &b->run;
 
   PetscFunctionBegin;
   b->ready = b->set_up = PETSC_FALSE;
   PetscCall(StepperStore(b->stepper));
+  b->equation.clipped = 0;
   PetscCall(OperatorDestroy(&run->op));
   PetscCall(OperatorCreate(BalanceComm(b), &b->grid, &b->equation, b->ts->ptime, b->kernel_name, b->reduction,
                            &b->counters, &run->op));
   run->rates = run->op->rates;
-  if (!b->ts->steps || !(run->horizon > 0)) ChooseHorizon(b, end);
+  if (!b->ts->steps || !(run->horizon > 0)) {
+    run->horizon       = IntegrationHorizon(run, run->rates.courant, end);
+    b->horizon_guessed = !(run->horizon > 0);
+    if (b->horizon_guessed) run->horizon = 1;
+  }
   PetscCall(OperatorLimitVec(run->op, b->X, NULL));
   if (!b->ts->steps) PetscCall(OpenAccounts(b));
-  PetscCall(OutlookFind(run, b->ts->ptime));
+  PetscCall(OutlookFind(run, b->ts->ptime, negative_inflows));
   run->fastest    = PetscMax(run->fastest, run->rates.courant);
   run->next_break = -INFINITY;
   b->ready        = PETSC_TRUE;
@@ -154,7 +210,7 @@ PetscErrorCode BalanceSetUpOperator(LyapBalance b)
   PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
   PetscCall(BalanceFixGrid(b));
   PetscCall(VelocitiesUpdate(b));
-  if (!b->ready) PetscCall(BuildOperator(b, INFINITY));
+  if (!b->ready) PetscCall(BuildOperator(b, INFINITY, &(uint64_t){0}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,13 +224,17 @@ static PetscErrorCode FindCertificate(Integration *run)
 
 PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end)
 {
+  uint64_t negative_inflows;
+
   PetscFunctionBegin;
   PetscCall(BalanceFixGrid(b));
   PetscCall(VelocitiesUpdate(b));
   if (b->ready && b->set_up) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BuildOperator(b, end));
+  PetscCall(BuildOperator(b, end, &negative_inflows));
   if (b->certify) PetscCall(FindCertificate(&b->run));
   else PetscCall(CertificateReset(&b->run.certificate, "none was sought"));
+  PetscCall(ClippingChoose(&b->run, negative_inflows));
+  if (!b->ts->steps) b->cost = (MethodCost){.since = b->ts->ptime};
   if (!b->chosen) PetscCall(ChooseMethod(b));
   PetscCall(SetUpMethod(b));
   PetscCall(PetscObjectStateGet((PetscObject)b->X, &b->analysed));

@@ -13,5 +13,9 @@ PetscErrorCode BalanceSetUpOperator(LyapBalance b);
 PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end);
 /* The same, and takes in what the host has done to the solution and the TS. For the start of a step or an advance. */
 PetscErrorCode BalanceBegin(LyapBalance b, PetscReal end);
+/* Before each step: checks the clipping, and changes the default method if the other has become cheaper. */
+PetscErrorCode BalanceReview(LyapBalance b);
+/* From the explicit default to the implicit one, or back. */
+PetscErrorCode BalanceChangeMethod(LyapBalance b);
 /* Of each field of the solution; any of the three may be NULL. */
 PetscErrorCode BalanceGetMasses(LyapBalance b, PetscReal mass[], PetscReal min[], PetscReal max[]);

@@ -37,6 +37,11 @@ static PetscErrorCode TSStep_Balance(TS ts)
   PetscCall(BalanceBegin(b, target));
   PetscCheck(b->stepper, BalanceComm(b), PETSC_ERR_ORDER,
              "This stiff model gets another TS type: call LyapBalanceSetUp() before TSSolve() or TSStep()");
+  PetscCall(BalanceReview(b));
+  if (!b->stepper) { /* the run has just changed to an implicit type */
+    PetscUseTypeMethod(ts, step);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
 
   if (!before->X) PetscCall(VecDuplicate(b->X, &before->X));
   PetscCall(VecCopy(b->X, before->X));
@@ -63,6 +68,11 @@ static PetscErrorCode TSRollBack_Balance(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode TSAdjointStep_Balance(TS ts)
+{
+  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, NO_ADJOINT_MESSAGE, TSBALANCE);
+}
+
 static PetscErrorCode TSReset_Balance(TS ts)
 {
   PetscFunctionBegin;
@@ -85,11 +95,12 @@ PetscErrorCode TSCreate_Balance(TS ts)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&before));
-  ts->data          = before;
-  ts->ops->step     = TSStep_Balance;
-  ts->ops->rollback = TSRollBack_Balance;
-  ts->ops->reset    = TSReset_Balance;
-  ts->ops->destroy  = TSDestroy_Balance;
+  ts->data             = before;
+  ts->ops->step        = TSStep_Balance;
+  ts->ops->rollback    = TSRollBack_Balance;
+  ts->ops->adjointstep = TSAdjointStep_Balance;
+  ts->ops->reset       = TSReset_Balance;
+  ts->ops->destroy     = TSDestroy_Balance;
   PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSTestsItself_C", TSStep_Balance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -109,3 +109,8 @@ def test_a_certificate_that_a_step_refutes_is_withdrawn():
     assert start["certified"] and start["rule"] == "lyapunov"
     for r in done:
         assert not r["certified"] and r["rule"] == "stable" and r["t"] == 2 and r["error"] < 1e-9, r
+
+
+@pytest.mark.parametrize("ranks", [1, 3] if LONG else [2])
+def test_adjoints_signs_and_a_change_of_method_in_a_host(ranks):
+    assert run("tests/balance/method_hosts", ranks=ranks).stdout == "passed\n"

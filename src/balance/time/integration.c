@@ -1,5 +1,24 @@
 #include "integration.h"
 
+/* A host that advances by short intervals still cares for the error over a whole crossing. */
+PetscReal IntegrationHorizon(const Integration *run, PetscReal courant, PetscReal end)
+{
+  const TS  ts     = run->ts;
+  PetscReal points = 0;
+
+  if (ts->max_time < PETSC_MAX_REAL && ts->max_time > ts->ptime) return ts->max_time - ts->ptime;
+  for (int d = 0; d < run->grid->dimensions; d++) points = PetscMax(points, run->grid->elements[d] * run->grid->order);
+  return PetscMax(isfinite(end) ? end - ts->ptime : 0, courant > 0 ? points / courant : 0);
+}
+
+PetscBool ReactsNonlinearly(const Equation *equation)
+{
+  for (const Field *f = equation->field; f < equation->field + equation->fields; f++)
+    if (TermUses(&f->growth, LYAP_FIELDS) || (TermUses(&f->source, LYAP_FIELDS) && !f->source.affine))
+      return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 PetscErrorCode IntegrationApply(Integration *run, PetscReal t, Vec X, int parts, Vec F, Turnover rate[])
 {
   SweepResult result;

@@ -15,6 +15,14 @@ typedef struct {
   PetscReal damped;   /* the integral of FieldResolution.damping over time */
 } Account;
 
+/* See clipping.h. */
+typedef struct {
+  uint64_t  kept;                    /* the fields that the equation keeps from falling below 0 */
+  PetscBool runs_away;               /* an undershoot of one of them would */
+  PetscBool in_use;                  /* the reactions see them clipped */
+  PetscReal lowest[LYAP_MAX_FIELDS]; /* their undershoots, as the library left them */
+} FieldSigns;
+
 typedef struct {
   /* Borrowed. */
   MPI_Comm    comm;
@@ -32,16 +40,30 @@ typedef struct {
   PetscBool type_named, adapt_named;           /* the TS's type, or its adaptor's */
   PetscBool assemble, from_options;
 
-  PetscReal horizon; /* the length of the run: to the TS's end time, or else of the first advance or a crossing */
-  Rates     rates;   /* as the method last found them */
-  PetscReal max_dt;
-  PetscReal fastest;    /* the largest rates.courant so far */
-  PetscReal next_break; /* stale unless it is after the time */
-  char      rule[16];   /* the adaptor's type, as the library left it */
-  char      method[64];
-  Account   account[LYAP_MAX_FIELDS];
-  PetscReal expected[LYAP_MAX_FIELDS]; /* a size that each field is likely to reach, or 0 */
+  PetscReal  horizon; /* the length of the run: to the TS's end time, or else of the first advance or a crossing */
+  Rates      rates;   /* as the method last found them */
+  PetscReal  max_dt;
+  PetscReal  fastest;    /* the largest rates.courant so far */
+  PetscReal  next_break; /* stale unless it is after the time */
+  char       rule[16];   /* the adaptor's type, as the library left it */
+  char       method[64];
+  Account    account[LYAP_MAX_FIELDS];
+  PetscReal  expected[LYAP_MAX_FIELDS]; /* a size that each field is likely to reach, or 0 */
+  FieldSigns signs;
 } Integration;
+
+#define NO_ADJOINT_MESSAGE "TSAdjointSolve() does not serve -ts_type %s: name rk, beuler, cn or theta"
+
+/* The horizon of a run whose first advance heads for `end`, which may be infinite; or 0 if nothing tells. */
+PetscReal IntegrationHorizon(const Integration *run, PetscReal courant, PetscReal end);
+/* Whether any reaction is not affine in the fields. */
+PetscBool ReactsNonlinearly(const Equation *equation);
+
+/* Point k of a sequence that fills the unit cube evenly. */
+static inline PetscReal SpreadFraction(int k, int axis)
+{
+  return fmod((k + 0.5) * sqrt(2.0 + 3.1 * axis), 1);
+}
 
 /* All of these are collective. F = those parts of f(t, X), for a step: rates.courant follows a speed that depends on t.
    rate, which may be NULL, gets what they do to each field's mass. */

@@ -97,7 +97,7 @@ static PetscErrorCode Expect(Integration *run, const SampleTimes *times)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OutlookFind(Integration *run, PetscReal t)
+PetscErrorCode OutlookFind(Integration *run, PetscReal t, uint64_t *negative)
 {
   const PetscInt    fields = run->equation->fields;
   const TiledArray *x = &run->op->work[0], *scratch = &run->op->work[1];
@@ -107,6 +107,7 @@ PetscErrorCode OutlookFind(Integration *run, PetscReal t)
   SampleTimes       times;
 
   PetscFunctionBegin;
+  *negative = 0;
   PetscCall(ArrayFromVec(&run->op->tiles, fields, run->X, &run->op->work[0], NULL));
   PetscCall(ChooseTimes(run, t, &times));
   for (int k = 0; k < times.count; k++) PetscCall(OperatorSampleInflow(run->op, times.t[k], x, inflow));
@@ -120,6 +121,7 @@ PetscErrorCode OutlookFind(Integration *run, PetscReal t)
     probe.middle[f]       = (s[f].min + s[f].max) / 2;
     fed[f]                = largest == 0 ? probe.middle[f] : largest == inflow[f][1] ? largest : -largest;
     entering += largest;
+    if (inflow[f][0] > 0) *negative |= LYAP_FIELD(f);
   }
   PetscCall(SizeProbe(run, t, &probe));
   PetscCall(PetscArraycpy(run->equation->size, probe.size, fields));

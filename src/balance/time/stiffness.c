@@ -1,11 +1,38 @@
+/* A change of the method is made only once the present one has wasted as much as the other might. So no run costs more
+   than a few times the better method, and a short one is left alone. */
 #include "stiffness.h"
 #include "balance/space/jacobian/direct.h"
 
 #define RK4_REAL_LIMIT 2.785
 /* The cost of an implicit step in explicit ones: with the scan, and with GMRES. */
-#define COST_SCAN   50
-#define COST_KRYLOV 250
-#define FEW_STEPS   100 /* that an implicit run takes at least */
+#define COST_SCAN            50
+#define COST_KRYLOV          250
+#define SOLVES_IN_A_STEP     10   /* of such a step: two for each of five stages */
+#define FEW_STEPS            100  /* that an implicit run takes at least */
+#define STEPS_TO_CHANGE      2048 /* at least, of either method */
+#define ASKING_INTERVAL      256  /* explicit steps */
+#define FEASIBLE_STEPS       1e8  /* explicit ones, for a run on which Newton's method fails */
+#define STEPS_TO_A_REJECTION 20   /* or fewer, where explicit steps chatter; on smooth terms there are thousands */
+#define SPEED_SAMPLES        64   /* elements of each rank */
+
+static PetscReal ImplicitCost(const Integration *run)
+{
+  return DirectApplies(run->grid, run->equation) ? COST_SCAN : COST_KRYLOV;
+}
+
+static PetscReal ExplicitSteps(const Integration *run, PetscReal time)
+{
+  const Rates *rates = &run->rates;
+
+  return time * (rates->courant / run->grid->basis.rk4_limit + (rates->diffusion + rates->reaction) / RK4_REAL_LIMIT);
+}
+
+static PetscReal TimeLeft(const Integration *run)
+{
+  const TS ts = run->ts;
+
+  return ts->max_time < PETSC_MAX_REAL && ts->max_time > ts->ptime ? ts->max_time - ts->ptime : run->horizon;
+}
 
 /* Compares the numbers of explicit steps that each part would need. IMEX is no choice: a fast reaction that transport
    drives lowers its order, and it then takes 20 times the steps. */
@@ -14,72 +41,128 @@ static PetscBool IsStiff(const Integration *run, Rates rates, PetscReal horizon)
   const PetscReal advection = horizon * rates.courant / run->grid->basis.rk4_limit;
   const PetscReal diffusion = horizon * rates.diffusion / RK4_REAL_LIMIT;
   const PetscReal reaction  = horizon * rates.reaction / RK4_REAL_LIMIT;
-  const PetscReal steps     = fmax(advection, FEW_STEPS),
-                  cost      = DirectApplies(run->grid, run->equation) ? COST_SCAN : COST_KRYLOV;
-  const PetscBool smooth    = !EquationUsesTime(run->equation) && diffusion > 8 * advection;
+  const PetscReal steps = fmax(advection, FEW_STEPS), cost = ImplicitCost(run);
+  const PetscBool smooth = !EquationUsesTime(run->equation) && diffusion > 8 * advection;
 
   /* With no forcing, the steps follow the number of its own widths that a diffusing front travels. */
   if (smooth && diffusion > cost * (2 * FEW_STEPS + 20 * advection / sqrt(diffusion))) return PETSC_TRUE;
   return diffusion + reaction > cost * steps;
 }
 
-/* The stages of an implicit method are not limited, so a term such as sqrt(x) would defeat it. */
-static PetscErrorCode IsFiniteBeyondBounds(Integration *run, PetscBool *finite)
+PetscBool StiffnessAtStart(const Integration *run)
 {
-  PetscReal value[LYAP_MAX_FIELDS], largest[LYAP_MAX_FIELDS];
-  Vec      *v;
+  return IsStiff(run, run->rates, run->horizon);
+}
+
+/* Rates.courant of a field at the start, at the middles of some of this rank's elements. */
+static PetscErrorCode SampleCourant(const Integration *run, PetscInt field, PetscReal *courant)
+{
+  const Grid *grid = run->grid;
+  PetscReal   z[3][SPEED_SAMPLES], c[SPEED_SAMPLES], sum[SPEED_SAMPLES] = {0};
+  LyapPoints  points = {.n = grid->owned ? SPEED_SAMPLES : 0, .t = run->ts->ptime};
 
   PetscFunctionBegin;
-  *finite = PETSC_TRUE;
-  if (!EquationHasBounds(run->equation)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicateVecs(run->X, 2, &v));
-  for (int side = -1; side < 2; side += 2) {
-    for (PetscInt i = 0; i < run->equation->fields; i++) {
-      const PetscReal bound = side < 0 ? run->equation->field[i].low : run->equation->field[i].high,
-                      scale = run->account[i].scale;
-
-      value[i] = isfinite(bound) ? bound + side * (1e-9 * fmax(scale, fabs(bound)) + 1e-200) : scale;
-    }
-    PetscCall(FieldsSet(run->op, value, v[0]));
-    PetscCall(OperatorApply(run->op, run->ts->ptime, v[0], PART_REACTION, v[1], NULL));
-    PetscCall(FieldsLargest(run->op, 1, &v[1], &largest));
-    for (PetscInt i = 0; i < run->equation->fields; i++) *finite = *finite && isfinite(largest[i]);
+  for (int d = 0; d < grid->dimensions; d++) {
+    points.z[d] = z[d];
+    for (int k = 0; k < points.n; k++)
+      z[d][k] = GridNode(grid, d, grid->first[d] + (PetscInt)(SpreadFraction(k, d) * (PetscReal)grid->count[d]),
+                         grid->order / 2);
   }
-  PetscCall(VecDestroyVecs(2, &v));
+  for (int d = 0; d < grid->dimensions; d++) {
+    PetscCall(EquationSpeed(run->equation, field, d, &points, c));
+    for (int k = 0; k < points.n; k++) sum[k] += fabs(c[k]) * grid->order / GridLeastWidth(grid, d);
+  }
+  for (int k = 0; k < points.n; k++) *courant = fmax(*courant, sum[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StiffnessAtStart(Integration *run, PetscBool *stiff)
+PetscErrorCode StiffnessForetell(const Integration *run, PetscBool sample_speeds, PetscBool *stiff)
 {
-  PetscFunctionBegin;
-  *stiff = IsStiff(run, run->rates, run->horizon);
-  if (*stiff) PetscCall(IsFiniteBeyondBounds(run, stiff));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StiffnessForetell(const Integration *run, PetscBool *stiff)
-{
-  const Grid     *grid     = run->grid;
-  const Equation *equation = run->equation;
-  Rates           rates    = {0};
+  const Grid *grid  = run->grid;
+  Rates       rates = {0};
 
   PetscFunctionBegin;
-  *stiff = PETSC_FALSE;
-  if (!(run->ts->max_time < PETSC_MAX_REAL)) PetscFunctionReturn(PETSC_SUCCESS);
-  for (const Field *f = equation->field; f < equation->field + equation->fields; f++) {
-    PetscReal courant = 0, diffusion = 0;
+  for (PetscInt i = 0; i < run->equation->fields; i++) {
+    const Field *f         = &run->equation->field[i];
+    PetscReal    diffusion = 0;
 
-    for (int d = 0; d < grid->dimensions; d++) {
-      const PetscReal width = GridLeastWidth(grid, d);
-
-      if (f->speed[d].function || f->factor[d].function) PetscFunctionReturn(PETSC_SUCCESS);
-      courant += fabs(f->speed[d].value * f->factor[d].value) * grid->order / width;
-      diffusion += f->diffusion * grid->basis.diffusion_radius / (width * width);
-    }
-    rates.courant   = fmax(rates.courant, courant);
+    for (int d = 0; d < grid->dimensions; d++)
+      diffusion += f->diffusion * grid->basis.diffusion_radius / PetscSqr(GridLeastWidth(grid, d));
     rates.diffusion = fmax(rates.diffusion, diffusion);
     if (!f->growth.function) rates.reaction = fmax(rates.reaction, fabs(f->growth.value));
   }
-  *stiff = IsStiff(run, rates, run->ts->max_time - run->ts->ptime);
+  *stiff = PETSC_FALSE;
+  if (!sample_speeds || rates.diffusion + rates.reaction == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < run->equation->fields; i++) PetscCall(SampleCourant(run, i, &rates.courant));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &rates.courant, 1, MPIU_REAL, MPI_MAX, run->comm));
+  const PetscReal horizon = IntegrationHorizon(run, rates.courant, INFINITY);
+
+  *stiff = IsStiff(run, rates, horizon > 0 ? horizon : 1);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A rate such as x^0.4 is steeper near 0 than any sample of it shows. The explicit steps then fail often, and their
+   size tells how stiff it is. */
+static PetscBool Chatters(const Integration *run)
+{
+  return ReactsNonlinearly(run->equation) && run->ts->reject > run->ts->steps / STEPS_TO_A_REJECTION;
+}
+
+static Rates FeltRates(const Integration *run)
+{
+  Rates rates = run->rates;
+
+  if (Chatters(run)) rates.reaction = fmax(rates.reaction, RK4_REAL_LIMIT / run->ts->time_step - rates.diffusion);
+  return rates;
+}
+
+PetscBool StiffnessIsSuspected(const Integration *run, MethodCost *cost)
+{
+  const PetscReal least = Chatters(run) ? 0 : cost->least_work;
+
+  cost->work++;
+  return run->ts->steps % ASKING_INTERVAL == 0 && cost->work >= fmax(least, STEPS_TO_CHANGE) &&
+         IsStiff(run, FeltRates(run), TimeLeft(run));
+}
+
+/* Implicit steps too must follow a solution that is as fast as its rates, as in an ignition or a blow-up. */
+PetscErrorCode StiffnessIsConfirmed(Integration *run, PetscBool *stiff)
+{
+  const Rates rates = FeltRates(run);
+  PetscReal   largest[LYAP_MAX_FIELDS];
+  Vec         F;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(run->X, &F));
+  PetscCall(OperatorApply(run->op, run->ts->ptime, run->X, PART_ALL, F, NULL));
+  PetscCall(FieldsLargest(run->op, 1, &F, &largest));
+  PetscCall(VecDestroy(&F));
+  *stiff = PETSC_TRUE;
+  for (PetscInt f = 0; f < run->equation->fields; f++)
+    if (ImplicitCost(run) * largest[f] >
+        (rates.diffusion + rates.reaction) * fmax(run->account[f].scale, run->expected[f]))
+      *stiff = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool StiffnessHasPassed(const Integration *run, PetscInt solves, PetscBool failing, MethodCost *cost)
+{
+  const PetscReal rest = ExplicitSteps(run, TimeLeft(run));
+
+  cost->work += ImplicitCost(run) / SOLVES_IN_A_STEP * (PetscReal)solves;
+  if (cost->chattered) return PETSC_FALSE;
+  if (!(failing && rest < FEASIBLE_STEPS) && cost->work < fmax(rest / 2, STEPS_TO_CHANGE * ImplicitCost(run)))
+    return PETSC_FALSE;
+  if (cost->work > 2 * ExplicitSteps(run, run->ts->ptime - cost->since)) return PETSC_TRUE;
+  cost->since = run->ts->ptime;
+  cost->work  = 0;
+  return PETSC_FALSE;
+}
+
+void StiffnessBeginSpan(const Integration *run, PetscBool implicit, MethodCost *cost)
+{
+  if (implicit) cost->chattered = Chatters(run);
+  cost->least_work = 4 * cost->work;
+  cost->since      = run->ts->ptime;
+  cost->work       = 0;
 }

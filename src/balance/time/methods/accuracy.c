@@ -3,6 +3,7 @@
 #include "methodsimpl.h"
 #include <lyaptsstable.h>
 #include "balance/time/rule.h"
+#include "forecast.h"
 
 #define STABLE_SHARE     0.9
 #define FADED_SHARE      1e-6  /* of its largest so far: a field below this is no longer followed in relative terms */
@@ -10,67 +11,7 @@
 #define ROUNDING_SHARE   1e-13 /* of the largest so far */
 #define FORECAST_WINDOWS 16    /* in a run, over which the terms are looked at in advance */
 #define BLIND_STEPS      1000  /* of an implicit method with no error estimate, in a run or two crossings */
-#define WINDOW_SAMPLES   6
 #define GRID_SHARE       0.002 /* of the grid's largest error, for one step */
-
-/* Raises what is expected of each field by what the terms at time t would add to it, were all fields uniform at about
-   their sizes. The shares differ, so that a difference of two fields does not vanish. */
-static PetscErrorCode ExpectAt(Methods *m, PetscReal t, PetscReal window, const PetscReal value[], PetscBool *grew)
-{
-  Integration *run = m->run;
-  PetscReal    uniform[LYAP_MAX_FIELDS], rate[2][LYAP_MAX_FIELDS];
-  SweepResult  result;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < run->equation->fields; i++) {
-    const Field    *field = &run->equation->field[i];
-    const PetscReal share = 0.99 - 0.2 * fmod(0.618 * (PetscReal)i, 1);
-
-    uniform[i] =
-        PetscClipInterval(copysign(share * fmax(fabs(value[i]), m->expected[i]), value[i]), field->low, field->high);
-  }
-  PetscCall(FieldsSet(run->op, uniform, m->old));
-  for (int k = 0; k < 2; k++) {
-    PetscCall(OperatorApply(run->op, t, m->old, k ? PART_REACTION : PART_ADVECTION, m->F, &result));
-    PetscCall(FieldsLargest(run->op, 1, &m->F, &rate[k]));
-  }
-  *grew = PETSC_FALSE;
-  for (PetscInt i = 0; i < run->equation->fields; i++) {
-    const PetscReal carried = rate[0][i] / (2 * run->grid->order * result.courant + 1 / window);
-    const PetscReal made    = rate[1][i] / (run->rates.reaction + 1 / window);
-    const PetscReal known = fmax(fabs(value[i]), m->expected[i]), size = fmax(carried, made);
-
-    /* A field that has a size feeds on it, and is not asked again. */
-    if (!isfinite(size) || size <= 100 * known) continue;
-    m->expected[i] = size;
-    *grew          = PETSC_TRUE;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A field that starts at 0 and rises like a power of t has the same relative error in a step of any size. So its errors
-   are measured against what the inflow, the source and the other fields will soon make of it. */
-static PetscErrorCode Expect(Methods *m, PetscReal t, const FieldResolution resolution[])
-{
-  Integration    *run     = m->run;
-  const PetscReal window  = run->horizon / FORECAST_WINDOWS;
-  const int       samples = EquationUsesTime(run->equation) ? WINDOW_SAMPLES : 1;
-  PetscReal       value[LYAP_MAX_FIELDS];
-  PetscBool       grew = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < run->equation->fields; i++) {
-    value[i]       = -resolution[i].min > resolution[i].max ? resolution[i].min : resolution[i].max;
-    m->expected[i] = 0;
-  }
-  for (int k = 0; k < samples + run->equation->fields - 1 && (k < samples || grew); k++) {
-    const PetscReal ahead = window * (PetscMin(k, samples - 1) + 0.618) / samples;
-
-    PetscCall(ExpectAt(m, t < run->ts->max_time ? fmin(t + ahead, run->ts->max_time) : t, window, value, &grew));
-  }
-  m->expected_until = t + window / 2;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode AccuracyNoteTolerances(Methods *m)
 {
@@ -218,7 +159,12 @@ PetscErrorCode AccuracySurvey(Methods *m, PetscReal t, Vec X)
   PetscCall(IntegrationSurvey(run, t, X, &survey));
   IntegrationKeepSurvey(run, fmax(t - m->surveyed, 0), &survey);
   m->surveyed = t;
-  if (t >= m->expected_until) PetscCall(Expect(m, t, resolution));
+  if (t >= m->expected_until) {
+    const PetscReal window = run->horizon / FORECAST_WINDOWS;
+
+    PetscCall(ForecastSizes(run, t, window, resolution, m->old, m->F, m->expected));
+    m->expected_until = t + window / 2;
+  }
   for (PetscInt i = 0; i < run->equation->fields; i++) {
     const PetscReal now = fmax(-resolution[i].min, resolution[i].max), scale = run->account[i].scale;
     const PetscReal known = m->size[i], unit = fmax(scale, FORECAST_SHARE * m->expected[i]);
@@ -232,7 +178,7 @@ PetscErrorCode AccuracySurvey(Methods *m, PetscReal t, Vec X)
   m->until_survey = unknown && m->implicit ? 1 : m->implicit ? 4 : 8;
   PetscCall(SetTolerances(m, resolution));
   if (rescale) PetscCall(SetWeights(m));
-  if (rescale && m->solver.scaled) m->solver.current = PETSC_FALSE;
+  if (rescale && m->solver.scaled && run->equation->fields > 1) m->solver.current = PETSC_FALSE;
   if (m->implicit) PetscFunctionReturn(PETSC_SUCCESS);
   if (m->limits.decay == 0 || CrossingSteps(run) > 2 * m->limits.crossing_steps)
     PetscCall(LimitsFind(run->ts, run->grid->order, CrossingSteps(run), &m->limits));

@@ -108,3 +108,34 @@ PetscErrorCode BoundsEnforce(Methods *m, Vec X)
   if (m->implicit && m->controlled) PetscCall(NoteChange(m, old, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* A reaction that is far faster than a step takes up all that an unresolved front overshoots by. If the undershoot were
+   clipped after each step, mass would be made without end. Where the equation keeps the bounds, the steps can do
+   without the limiter, which then only shapes what the host sees. */
+PetscErrorCode BoundsShow(Methods *m, Vec X)
+{
+  Turnover amount[LYAP_MAX_FIELDS] = {{0}};
+
+  PetscFunctionBegin;
+  if (!m->unlimited) PetscCall(VecDuplicate(X, &m->unlimited));
+  if (!m->limited) PetscCall(VecDuplicate(X, &m->limited));
+  PetscCall(VecCopy(X, m->unlimited));
+  PetscCall(OperatorLimitVec(m->run->op, X, amount));
+  PetscCall(VecCopy(X, m->limited));
+  for (PetscInt i = 0; i < m->run->equation->fields; i++)
+    m->run->account[i].turnover.clipped += m->shown_mass[i] = amount[i].clipped;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BoundsUndo(Methods *m, Vec X)
+{
+  PetscBool as_left = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (m->unlimited && m->run->ts->steps && m->run->ts->ptime == m->left_time)
+    PetscCall(VecEqual(X, m->limited, &as_left));
+  if (!as_left) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(m->unlimited, X));
+  for (PetscInt i = 0; i < m->run->equation->fields; i++) m->run->account[i].turnover.clipped -= m->shown_mass[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

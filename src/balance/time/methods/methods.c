@@ -1,6 +1,7 @@
 /* The set-up of PETSc's methods, and what a run keeps of them. */
 #include "methods.h"
 #include "methodsimpl.h"
+#include "balance/time/clipping.h"
 #include "compose.h"
 
 PetscErrorCode MethodsCreate(Integration *run, MethodsBeginFn *begin, void *owner, Methods **m)
@@ -46,6 +47,7 @@ PetscErrorCode MethodsSetUp(Methods *m)
              "bdf, arkimex or rosw",
              ((PetscObject)ts)->type_name);
   PetscCall(StepRemove(m));
+  PetscCall(AdjointRemove(m));
   if (m->kind && m->kind != kind) {
     PetscCall(SolverDestroy(m));
     m->chosen = m->started = PETSC_FALSE;
@@ -54,6 +56,8 @@ PetscErrorCode MethodsSetUp(Methods *m)
   m->implicit = LyapMethodIs(kind, LYAP_IMPLICIT);
   m->history  = LyapMethodIs(kind, LYAP_PAST_ERROR);
   m->bounded  = EquationHasBounds(run->equation);
+  PetscCall(ClippingApply(run, m->implicit));
+  m->limits_output = m->implicit && m->bounded && ClippingMakesBoundsNeedless(run);
   if (m->limiting) PetscCall(VecZeroEntries(m->limiting));
   m->earliest = m->expected_until = -INFINITY;
   m->latest                       = INFINITY;
@@ -76,6 +80,7 @@ PetscErrorCode MethodsSetUp(Methods *m)
   PetscCall(AdaptorConnect(m));
   PetscCall(AccuracySurvey(m, ts->ptime, run->X));
   PetscCall(TSSetUp(ts));
+  AdjointInstall(m);
   PetscCall(StepInstall(m));
   PetscCall(StepRestart(m));
   run->max_dt = AccuracyLargestStep(m);
@@ -102,6 +107,14 @@ PetscErrorCode MethodsStep(Methods *m, PetscReal target, PetscBool jump, LyapBal
   if (ts->reason == TS_CONVERGED_TIME && ts->ptime < end) ts->reason = TS_CONVERGED_ITERATING;
   *record = m->record;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool MethodsTakeCost(Methods *m, PetscInt *solves, PetscBool *failing)
+{
+  *solves          = m->solver.solves;
+  *failing         = m->solver.failures >= MAX_NEWTON_FAILURES / 2;
+  m->solver.solves = 0;
+  return (!m->limits_output || *failing) && m->chosen && m->kind == KindOf(m->run->ts) && StepIsOutermost(m);
 }
 
 enum {
@@ -178,6 +191,7 @@ PetscErrorCode MethodsDestroy(Methods **methods)
     const TS ts = m->run->ts;
 
     PetscCall(StepRemove(m));
+    PetscCall(AdjointRemove(m));
     PetscCall(AdaptorDisconnect(m));
     PetscCall(EquationsDisconnect(ts));
     PetscCall(PetscObjectCompose((PetscObject)ts, "LyapBalanceMethods", NULL));
@@ -187,7 +201,7 @@ PetscErrorCode MethodsDestroy(Methods **methods)
     if (ts->adapt && ts->adapt->dt_max == m->left_dt_max) ts->adapt->dt_max = fmin(m->asked_dt_max, 1e20);
   }
   PetscCall(SolverDestroy(m));
-  Vec *vectors[] = {&m->F, &m->old, &m->limited, &m->limiting, &m->atol, &m->weights};
+  Vec *vectors[] = {&m->F, &m->old, &m->limited, &m->limiting, &m->unlimited, &m->atol, &m->weights};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   PetscCall(PetscFree(*methods));

@@ -6,7 +6,8 @@
 #include "scaled.h"
 #include "types.h"
 
-#define DEFAULT_TOLERANCE 1e-4 /* of a TS */
+#define DEFAULT_TOLERANCE   1e-4 /* of a TS */
+#define MAX_NEWTON_FAILURES 500
 
 /* Of an explicit method. */
 typedef struct {
@@ -19,14 +20,21 @@ typedef struct {
   PetscBool     configured, scan, constant; /* constant: the Jacobian depends on neither x nor t */
   Mat           J, assembled; /* with the scan J is a shell, and the other is made only if a product is asked for */
   Direct       *direct;
-  ScaledSystem *scaled;  /* with several fields and no scan */
+  ScaledSystem *scaled;  /* without the scan */
   Mat           product; /* the TS's operator: J, or what acts as J did before it was scaled */
-  Vec           X;       /* where the scan's matrix is taken; without the scan, the fields' units */
+  Vec           X;       /* where the scan's matrix is taken */
   PetscReal     t, shift, step_start;
   PetscBool     current, product_current;
-  PetscReal     last_update;
-  PetscInt      failures;
+  PetscReal     last_update, failing_since;
+  PetscBool     careful;          /* Newton's method has failed before */
+  PetscInt      failures, solves; /* solves: since they were last asked for */
 } StageSolver;
+
+typedef struct {
+  PetscErrorCode (*step)(TS); /* the method's own */
+  Mat J;
+  KSP ksp;
+} AdjointSolver;
 
 /* The mass balance of the try in progress. */
 typedef struct {
@@ -44,10 +52,12 @@ struct Methods {
   LyapTableau       tableau;
   StabilityLimits   limits;
   StageSolver       solver;
+  AdjointSolver     adjoint;
   MassTally         tally;
   PetscBool         chosen;     /* the type is the library's choice */
   PetscBool         controlled; /* an error controller watches the steps */
   PetscBool         bounded, own_V;
+  PetscBool         limits_output; /* and the steps go on from the state before that; see bounds.c */
 
   MethodsBeginFn *begin;
   void           *owner;
@@ -60,7 +70,8 @@ struct Methods {
   PetscBool       started;
   PetscInt        restarts; /* in a row */
   LyapBalanceStep record;
-  Vec             F, old, limited;
+  Vec             F, old, limited, unlimited;
+  PetscReal       shown_mass[LYAP_MAX_FIELDS]; /* what the limiter has added to that state, on this rank */
 
   /* Of each field. A size of 0 is not known yet. */
   PetscReal size[LYAP_MAX_FIELDS], expected[LYAP_MAX_FIELDS], unit[LYAP_MAX_FIELDS];
@@ -76,10 +87,18 @@ struct Methods {
 /* step.c. The step function goes on the TS in front of the adaptor's. */
 PetscErrorCode StepInstall(Methods *m);
 PetscErrorCode StepRemove(Methods *m);
+PetscBool      StepIsOutermost(const Methods *m);
 PetscErrorCode StepRestart(Methods *m);
+
+/* adjoint.c. Likewise the adjoint's. */
+void           AdjointInstall(Methods *m);
+PetscErrorCode AdjointRemove(Methods *m);
 
 /* bounds.c: limits X after a step, and accounts for the mass. */
 PetscErrorCode BoundsEnforce(Methods *m, Vec X);
+/* With limits_output: the same, and its undoing before the next step unless the host has changed X. */
+PetscErrorCode BoundsShow(Methods *m, Vec X);
+PetscErrorCode BoundsUndo(Methods *m, Vec X);
 
 /* adaptor.c: gives the adaptor its V or weights, and its error controller. */
 PetscErrorCode AdaptorConnect(Methods *m);
@@ -104,6 +123,8 @@ PetscErrorCode EquationsAccount(Methods *m, PetscReal t, PetscReal h, const Turn
 
 /* solver.c */
 PetscErrorCode SolverConnect(Methods *m);
+/* Gives the TS its matrices and their callback. */
+PetscErrorCode SolverAttach(Methods *m);
 PetscErrorCode SolverDestroy(Methods *m);
 
 /* limits.c. crossing_steps is Rates.courant times the time for which an error stays in the domain. */

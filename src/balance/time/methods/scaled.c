@@ -10,8 +10,9 @@ struct ScaledSystem {
   KSP       ksp;
   Mat       J, product;
   Vec       unit, inverse, work; /* the diagonals of S^-1 and S */
-  PetscBool solving;             /* the KSP's vectors are scaled */
-  SolveHook before, after;       /* that the KSP had */
+  PetscReal time;
+  PetscBool solving;       /* the KSP's vectors are scaled */
+  SolveHook before, after; /* that the KSP had */
 };
 
 static PetscErrorCode MatMult_Scaled(Mat product, Vec X, Vec Y)
@@ -25,6 +26,7 @@ static PetscErrorCode MatMult_Scaled(Mat product, Vec X, Vec Y)
     PetscCall(VecPointwiseMult(s->work, s->inverse, X));
     PetscCall(MatMult(s->J, s->work, Y));
     PetscCall(VecPointwiseMult(Y, s->unit, Y));
+    PetscCall(VecScale(Y, 1 / s->time));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,6 +43,7 @@ static PetscErrorCode BeginSolve(KSP ksp, Vec R, Vec Y, void *ctx)
   if (!s->solving) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(R, s->work));
   PetscCall(VecPointwiseMult(R, s->inverse, R));
+  PetscCall(VecScale(R, s->time));
   PetscCall(VecPointwiseMult(Y, s->inverse, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,7 +69,7 @@ PetscErrorCode ScaledCreate(KSP ksp, Mat J, ScaledSystem **scaled, Mat *product)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&s));
-  *s = (ScaledSystem){ksp, J, .before = {LyapKSPPreSolve(ksp), LyapKSPPreSolveContext(ksp)},
+  *s = (ScaledSystem){ksp, J, .time = 1, .before = {LyapKSPPreSolve(ksp), LyapKSPPreSolveContext(ksp)},
                       .after = {LyapKSPPostSolve(ksp), LyapKSPPostSolveContext(ksp)}};
   PetscCall(PetscObjectReference((PetscObject)ksp));
   PetscCall(MatCreateVecs(J, &s->unit, &s->inverse));
@@ -84,13 +87,15 @@ PetscErrorCode ScaledCreate(KSP ksp, Mat J, ScaledSystem **scaled, Mat *product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ScaledUpdate(ScaledSystem *s, Vec unit)
+PetscErrorCode ScaledUpdate(ScaledSystem *s, Vec unit, PetscReal time)
 {
   PetscFunctionBegin;
   PetscCall(VecCopy(unit, s->unit));
   PetscCall(VecCopy(unit, s->inverse));
   PetscCall(VecReciprocal(s->inverse));
-  PetscCall(JacobianScale(s->J, s->inverse, s->unit));
+  PetscCall(VecAXPBY(s->work, time, 0, s->inverse));
+  PetscCall(JacobianScale(s->J, s->work, s->unit));
+  s->time = time;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,6 +6,11 @@
 #define STALE_ITERATIONS  2  /* of a solve, that may use the Jacobian of an earlier stage */
 #define STAGNANT_UPDATE   30 /* tolerances: an update below this that does not shrink is rounding */
 
+#define RESIDUAL_SHARE 1e-6 /* of a field's size, over a stage */
+#define LEAST_POWER    0.1  /* of a field, in a rate that Newton's method is to cope with */
+
+typedef PetscErrorCode UpdateCheckFn(SNESLineSearch, Vec, Vec, PetscBool *, void *);
+
 static PetscErrorCode GetSolver(TS ts, SNES *snes, KSP *ksp, PC *pc)
 {
   PetscFunctionBegin;
@@ -57,6 +62,18 @@ static PetscErrorCode MatMult_Scan(Mat J, Vec X, Vec Y)
 static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal ynorm, PetscReal fnorm,
                                 SNESConvergedReason *reason, void *ctx);
 
+/* One field needs no unit, and a power of 2 for that of time changes no bit. */
+static PetscErrorCode Rescale(Methods *m)
+{
+  const Operator *op = m->run->op;
+  StageSolver    *s  = &m->solver;
+
+  PetscFunctionBegin;
+  PetscCall(FieldsSet(op, op->equation->fields > 1 ? m->unit : &(PetscReal){1}, s->X));
+  PetscCall(ScaledUpdate(s->scaled, s->X, ldexp(1, -ilogb(fabs(s->shift) + 1 / m->run->horizon))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A matrix that is left as it is keeps its factors. */
 static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot, PetscReal shift, Mat J,
                                 PETSC_UNUSED Mat P, void *ctx)
@@ -67,11 +84,12 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot
 
   PetscFunctionBegin;
   PetscCall(SNESGetIterationNumber(ts->snes, &iteration));
-  const PetscBool recent =
-      LyapSNESConvergenceTest(ts->snes) == Converged && s->step_start == ts->ptime && iteration < STALE_ITERATIONS;
+  const PetscBool recent = LyapSNESConvergenceTest(ts->snes) == Converged && !s->careful &&
+                           s->step_start == ts->ptime && iteration < STALE_ITERATIONS;
   const PetscBool keep =
       s->current && fabs(shift - s->shift) <= 4 * PETSC_MACHINE_EPSILON * shift && (s->constant || recent);
 
+  s->solves++;
   if (!keep) {
     s->t               = TermTime(m, t);
     s->shift           = shift;
@@ -81,16 +99,41 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot
     if (s->scan) PetscCall(VecCopy(X, s->X));
     else PetscCall(JacobianComputeShifted(m->run->op, s->t, X, PART_ALL, shift, -1, s->J));
     if (s->scan) PetscCall(PetscObjectStateIncrease((PetscObject)s->J));
-    if (s->scaled && J == s->product) {
-      PetscCall(FieldsSet(m->run->op, m->unit, s->X));
-      PetscCall(ScaledUpdate(s->scaled, s->X));
-    }
+    if (s->scaled && J == s->product) PetscCall(Rescale(m));
   }
   if (J != s->product) { /* a matrix-free operator */
     PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where a slope is almost infinite, a small update is no sign of a small error. So once Newton's method has failed, the
+   residual must be small too: it is what the stage adds to the mass. */
+static PetscErrorCode LeavesResidual(const Methods *m, SNES snes, const PetscReal largest[], PetscBool *leaves)
+{
+  PetscReal residual[LYAP_MAX_FIELDS];
+  Vec       F;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetFunction(snes, &F, NULL, NULL));
+  PetscCall(FieldsLargest(m->run->op, 1, &F, &residual));
+  for (PetscInt i = 0; i < m->run->equation->fields; i++) {
+    const PetscReal allowed =
+        RESIDUAL_SHARE * m->solver.shift + 1e-13 * (m->run->rates.diffusion + m->run->rates.reaction);
+
+    if (residual[i] > allowed * fmax(m->size[i], largest[i])) *leaves = PETSC_TRUE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Failures count only while the run makes no headway. */
+static void NoteFailure(const Integration *run, StageSolver *s)
+{
+  if (!s->careful || run->ts->ptime - s->failing_since > 1e-3 * run->horizon)
+    s->failures = 0, s->failing_since = run->ts->ptime;
+  s->careful = PETSC_TRUE;
+  s->failures++;
 }
 
 /* With updates that shrink by a factor r, the error is r/(1 - r) times the last one. For a linear equation the scan
@@ -105,6 +148,7 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PETSC_UNUSED Pets
   PetscReal    largest[2][LYAP_MAX_FIELDS], update = 0, r = 0.5;
   PetscInt     most;
   Vec          vectors[2];
+  PetscBool    unsettled = PETSC_FALSE;
 
   PetscFunctionBegin;
   *reason = SNES_CONVERGED_ITERATING;
@@ -122,9 +166,34 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PETSC_UNUSED Pets
     r = fmin(r, 8 * PETSC_MACHINE_EPSILON * (1 + radius / s->shift));
   }
   s->last_update = update;
-  if (update == 0 || (r < 1 && r * update <= 1 - r) || (iteration > 1 && update <= STAGNANT_UPDATE && r > 0.5))
+  if (s->careful) PetscCall(LeavesResidual(m, snes, largest[1], &unsettled));
+  if (!unsettled &&
+      (update == 0 || (r < 1 && r * update <= 1 - r) || (iteration > 1 && update <= STAGNANT_UPDATE && r > 0.5)))
     *reason = SNES_CONVERGED_SNORM_RELATIVE;
-  else if (iteration >= most) s->failures++;
+  else if (iteration >= most) NoteFailure(run, s);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a rate such as max(x, 0)^p with p < 1, the tangent at a small x sends it below 0, where the rate is flat, and
+   from there it comes back too high. Where the root is positive, such an update y is at most x/p. It is replaced by the
+   one that takes x^p to a tenth of itself. The other updates that cross 0 are right, and stay. */
+static PetscErrorCode StopShortOfZero(PETSC_UNUSED SNESLineSearch search, Vec X, Vec Y, PetscBool *changed, void *ctx)
+{
+  const Methods     *m = ctx;
+  const PetscScalar *x;
+  PetscScalar       *y;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  *changed = m->solver.careful;
+  if (!*changed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArray(Y, &y));
+  for (PetscInt k = 0; k < n; k++)
+    if (x[k] > 0 && y[k] >= x[k] && y[k] < x[k] / LEAST_POWER) y[k] = x[k] * (1 - pow(0.1, y[k] / x[k]));
+  PetscCall(VecRestoreArray(Y, &y));
+  PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,6 +225,7 @@ static PetscErrorCode Configure(Methods *m)
   PetscBool         named, usual, linearly_implicit, own_test = PETSC_TRUE;
   PetscReal         rtol, stol;
   SNESLineSearch    search;
+  UpdateCheckFn    *check;
   SNES              snes;
   KSP               ksp;
   PC                pc;
@@ -173,8 +243,11 @@ static PetscErrorCode Configure(Methods *m)
   if (!linearly_implicit) {
     PetscCall(SNESGetLineSearch(snes, &search));
     PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHBASIC));
-    if (own_test && LyapSNESConvergenceTest(snes) == SNESConvergedDefault)
+    if (own_test && LyapSNESConvergenceTest(snes) == SNESConvergedDefault) {
       PetscCall(SNESSetConvergenceTest(snes, Converged, m, NULL));
+      PetscCall(SNESLineSearchGetPreCheck(search, &check, NULL));
+      if (!check) PetscCall(SNESLineSearchSetPreCheck(search, StopShortOfZero, m));
+    }
   }
   /* Newton's method corrects what the Krylov method leaves; in a periodic box that would be a change of mass. */
   PetscCall(KSPSetTolerances(ksp,
@@ -210,6 +283,16 @@ static PetscErrorCode FreeMatrices(StageSolver *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SolverAttach(Methods *m)
+{
+  Mat P;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianGetSparse(m->solver.J, &P));
+  PetscCall(TSSetIJacobian(m->run->ts, m->solver.product, P, IJacobian, m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SolverConnect(Methods *m)
 {
   Integration    *run   = m->run;
@@ -217,7 +300,6 @@ PetscErrorCode SolverConnect(Methods *m)
   const PetscBool first = !s->configured;
   PetscInt        local, size;
   KSP             ksp;
-  Mat             P;
 
   PetscFunctionBegin;
   if (first) PetscCall(Configure(m));
@@ -235,30 +317,34 @@ PetscErrorCode SolverConnect(Methods *m)
     PetscCall(MatShellSetOperation(s->J, MATOP_MULT, LyapAnyFunction(MatMult_Scan)));
   }
   s->product = s->J;
-  if (!s->scan && run->equation->fields > 1) {
+  if (!s->scan) {
     PetscCall(SNESGetKSP(run->ts->snes, &ksp));
     PetscCall(VecDuplicate(run->X, &s->X));
     PetscCall(ScaledCreate(ksp, s->J, &s->scaled, &s->product));
   }
-  PetscCall(JacobianGetSparse(s->J, &P));
-  PetscCall(TSSetIJacobian(run->ts, s->product, P, IJacobian, m));
+  PetscCall(SolverAttach(m));
   if (first) PetscCall(SNESSetFromOptions(run->ts->snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SolverDestroy(Methods *m)
 {
-  Integration *run = m->run;
-  StageSolver *s   = &m->solver;
-  SNES         snes;
-  KSP          ksp;
-  PC           pc;
+  Integration   *run = m->run;
+  StageSolver   *s   = &m->solver;
+  SNES           snes;
+  KSP            ksp;
+  PC             pc;
+  SNESLineSearch search;
+  UpdateCheckFn *check;
 
   PetscFunctionBegin;
   if (s->configured) {
     PetscCall(GetSolver(run->ts, &snes, &ksp, &pc));
     if (LyapSNESConvergenceTest(snes) == Converged)
       PetscCall(SNESSetConvergenceTest(snes, SNESConvergedDefault, NULL, NULL));
+    PetscCall(SNESGetLineSearch(snes, &search));
+    PetscCall(SNESLineSearchGetPreCheck(search, &check, NULL));
+    if (check == StopShortOfZero) PetscCall(SNESLineSearchSetPreCheck(search, NULL, NULL));
     if (s->scan) {
       PetscCall(PCCreate(run->comm, &pc));
       PetscCall(PetscObjectSetOptionsPrefix((PetscObject)pc, ((PetscObject)ksp)->prefix));

@@ -2,6 +2,7 @@
 #include "methodsimpl.h"
 #include "adapt/adaptor.h"
 #include "balance/time/breaks.h"
+#include "balance/time/clipping.h"
 #include "balance/time/rule.h"
 #include "compose.h"
 
@@ -10,7 +11,6 @@
 /* A step that could grow by less than this stays, and the factors with it. Those of the scan are cheap. */
 #define LEAST_GROWTH_SCAN   1.08
 #define LEAST_GROWTH_MATRIX 1.25
-#define MAX_NEWTON_FAILURES 500
 
 static PetscErrorCode TSStep_Methods(TS ts);
 
@@ -172,7 +172,7 @@ static PetscErrorCode TakeStep(Methods *m)
   PetscCheck(
       ts->reason >= 0 || !ts->errorifstepfailed || !outermost, run->comm, PETSC_ERR_NOT_CONVERGED,
       "At t = %.10g no step of %s succeeds, however small (%s). A term of the equation may not be finite there, or "
-      "the solution may blow up. A term such as sqrt(x) needs bounds and an explicit method, such as -ts_type balance",
+      "the solution may blow up. A term such as sqrt(x) needs bounds that keep x where it is defined",
       t, run->method, TSConvergedReasons[ts->reason]);
   PetscCheck(m->solver.failures < MAX_NEWTON_FAILURES || ts->ptime - t > 1e-6 * run->horizon, run->comm,
              PETSC_ERR_NOT_CONVERGED,
@@ -208,6 +208,8 @@ static PetscErrorCode Step(Methods *m)
   PetscBool       slow;
 
   PetscFunctionBegin;
+  if (m->limits_output) PetscCall(BoundsUndo(m, ts->vec_sol));
+  if (!ts->steps && run->equation->next_break) m->jumped = t; /* as t > 0 does */
   /* The stages of glee lie outside the step, and must not see across a break either. */
   const PetscReal ahead = m->jump ? m->target : run->next_break;
 
@@ -240,7 +242,9 @@ static PetscErrorCode Step(Methods *m)
   PetscCall(EquationsAccount(m, t, m->record.dt, start));
   if (whole && h == room) ts->ptime = m->target;
   if (m->jump && ts->ptime == m->target) m->jumped = m->target;
-  if (m->bounded) PetscCall(Limit(m));
+  if (m->limits_output) PetscCall(BoundsShow(m, ts->vec_sol));
+  else if (m->bounded) PetscCall(Limit(m));
+  PetscCall(ClippingRemember(run));
   if (unhindered && h < wanted && ts->time_step >= h) ts->time_step = fmax(ts->time_step, wanted);
   else if (m->implicit && m->controlled && whole && ts->time_step > h &&
            ts->time_step < (m->solver.scan ? LEAST_GROWTH_SCAN : LEAST_GROWTH_MATRIX) * h &&
@@ -261,8 +265,13 @@ static PetscErrorCode TSStep_Methods(TS ts)
   PetscCheck(m, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER, "This TS has outlived its LyapBalance");
   if (!m->aimed) {
     PetscCall(m->begin(m->owner));
-    PetscCall(FindTarget(m));
+    PetscCall(LyapQueryData((PetscObject)ts, "LyapBalanceMethods", (void **)&m));
   }
+  if (!m) { /* the run has just changed to TSBALANCE */
+    PetscUseTypeMethod(ts, step);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!m->aimed) PetscCall(FindTarget(m));
   PetscCall(PetscLogEventBegin(LYAP_Step, 0, 0, 0, 0));
   ierr        = Step(m);
   m->earliest = -INFINITY;
@@ -270,6 +279,11 @@ static PetscErrorCode TSStep_Methods(TS ts)
   PetscCall(ierr);
   PetscCall(PetscLogEventEnd(LYAP_Step, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool StepIsOutermost(const Methods *m)
+{
+  return m->run->ts->ops->step == TSStep_Methods;
 }
 
 /* If the host has put a guard in front since, that guard gets the method's own step back. */

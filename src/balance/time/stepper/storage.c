@@ -1,6 +1,7 @@
 /* The stepper's arrays, and their exchange with the solution Vec. */
 #include "stepper.h"
 #include "balance/space/operator.h"
+#include "balance/time/clipping.h"
 
 static PetscErrorCode FreeArrays(Stepper *s)
 {
@@ -72,6 +73,7 @@ PetscErrorCode StepperSetUp(Stepper *s)
 
   PetscFunctionBegin;
   if (!run->ts->steps) ResetControl(s);
+  PetscCall(ClippingApply(run, PETSC_FALSE));
   PetscCall(FreeArrays(s));
   PetscCall(ArrayCreate(tiles, fields, PETSC_FALSE, &s->X));
   PetscCall(ArrayCreate(tiles, fields, PETSC_FALSE, &s->G));
@@ -125,5 +127,6 @@ PetscErrorCode StepperStore(Stepper *s)
   if (!s || !s->ahead) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ArrayToVec(&s->run->op->tiles, s->run->equation->fields, &s->X, s->run->X));
   s->ahead = PETSC_FALSE;
+  PetscCall(ClippingRemember(s->run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

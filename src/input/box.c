@@ -29,14 +29,14 @@ typedef struct {
   hsize_t           frame;
   Direction         along[3];
   double           *row, *line, *plane; /* a row of the file; the same on the grid's z1; a plane on its z1 and z2 */
-} Reader;
+} BoxReader;
 
 static bool HasDimensions(const Array *array, const void *dim)
 {
   return array->rank >= *(const PetscInt *)dim && !ArrayVectorLength(array);
 }
 
-static bool ReadPositions(Reader *r, int d, const Array *axis, Failure *failure)
+static bool ReadPositions(BoxReader *r, int d, const Array *axis, Failure *failure)
 {
   Direction    *a = &r->along[d];
   const int64_t n = a->points;
@@ -69,7 +69,7 @@ static bool ReadPositions(Reader *r, int d, const Array *axis, Failure *failure)
               TextExcerpt(axis->name).text, z[0], z[n - 1], d + 1, L);
 }
 
-static bool OpenDirection(Reader *r, int d, Failure *failure)
+static bool OpenDirection(BoxReader *r, int d, Failure *failure)
 {
   static const char *const names[] = {"z1 x", "z2 y", "z3 z"};
   const int                index   = r->array.rank - 1 - d;
@@ -111,7 +111,7 @@ static Stencil Between(const Direction *a, double z, int64_t *right)
   return (Stencil){*right - 1, 2, {1 - share, share}};
 }
 
-static bool MakeStencils(Reader *r, int d, Failure *failure)
+static bool MakeStencils(BoxReader *r, int d, Failure *failure)
 {
   const bool used  = d < r->box->dim;
   Direction *a     = &r->along[d];
@@ -168,7 +168,7 @@ static void Clear(double values[], int64_t n)
 }
 
 /* Fills r->line from the file's row (j, k). */
-static bool ReadLine(Reader *r, int64_t width, int64_t j, int64_t k, Failure *failure)
+static bool ReadLine(BoxReader *r, int64_t width, int64_t j, int64_t k, Failure *failure)
 {
   const Direction *a        = r->along;
   const int64_t    first[3] = {First(a), j, k}, widths[3] = {width, 1, 1};
@@ -186,7 +186,7 @@ static bool ReadLine(Reader *r, int64_t width, int64_t j, int64_t k, Failure *fa
   return true;
 }
 
-static bool Fill(Reader *r, double values[], Failure *failure)
+static bool Fill(BoxReader *r, double values[], Failure *failure)
 {
   const Direction *a     = r->along;
   const int64_t    width = End(a) - First(a), area = a[0].count * a[1].count, rows = End(a + 1), planes = End(a + 2);
@@ -208,7 +208,7 @@ static bool Fill(Reader *r, double values[], Failure *failure)
   return true;
 }
 
-static bool Open(Reader *r, const char text[], const char field[], Failure *failure)
+static bool Open(BoxReader *r, const char text[], const char field[], Failure *failure)
 {
   const int   dim = (int)r->box->dim;
   char        path[PATH_MAX];
@@ -242,8 +242,8 @@ static bool Open(Reader *r, const char text[], const char field[], Failure *fail
 
 bool BoxRead(const char source[], const char field[], const ProfileBox *box, double values[], Failure *failure)
 {
-  Reader r = {.box = box};
-  bool   ok;
+  BoxReader r = {.box = box};
+  bool      ok;
 
   QUIETLY(ok = Open(&r, source, field, failure) && Fill(&r, values, failure); ArrayClose(&r.array);
           SourceClose(&r.source));

@@ -5,9 +5,9 @@
 #include <string.h>
 
 typedef struct {
-  Heading  heading;
-  Columns *columns;
-  Failure *failure;
+  TableHeading heading;
+  Columns     *columns;
+  Failure     *failure;
 } Choice;
 
 /* The column that the user gave by its number or its header. */
@@ -247,7 +247,7 @@ static bool CheckOneColumn(const Choice *c)
 static bool CheckBareClock(const Choice *c)
 {
   static const char *const words[] = {"date", "datum", "day", NULL};
-  const Heading           *h       = &c->heading;
+  const TableHeading      *h       = &c->heading;
   int                      dates   = NO_COLUMN;
   Cells                    cells;
   Stamp                    stamp;
@@ -266,7 +266,8 @@ static bool CheckBareClock(const Choice *c)
                                     dates + 1, c->columns->axis + 1, c->columns->value + 1, c->columns->axis + 1);
 }
 
-bool ColumnsChoose(const Preamble *p, const Line *first, const Line *second, Columns *columns, Failure *failure)
+bool ColumnsChoose(const Preamble *p, const TableLine *first, const TableLine *second, Columns *columns,
+                   Failure *failure)
 {
   Choice c = {.columns = columns, .failure = failure};
 

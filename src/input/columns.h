@@ -12,4 +12,5 @@ typedef struct {
 } Columns;
 
 /* Judges by the selector, the headers and the first two rows, of which the second may be NULL. */
-bool ColumnsChoose(const Preamble *preamble, const Line *first, const Line *second, Columns *columns, Failure *failure);
+bool ColumnsChoose(const Preamble *preamble, const TableLine *first, const TableLine *second, Columns *columns,
+                   Failure *failure);

@@ -9,12 +9,12 @@ static int FindStamp(const Shape *shape)
   return found ? (int)(found - shape->kind) : NO_COLUMN;
 }
 
-void HeadingBegin(const Preamble *p, const Line *first, const Line *second, Heading *h)
+void HeadingBegin(const Preamble *p, const TableLine *first, const TableLine *second, TableHeading *h)
 {
   Shape next;
   int   later;
 
-  *h = (Heading){.preamble = p, .first = first};
+  *h = (TableHeading){.preamble = p, .first = first};
   PreambleGetShape(p, first->text, p->delimiter, &h->shape);
   PreambleGetShape(p, second ? second->text : "", p->delimiter, &next);
   later = FindStamp(&next);
@@ -26,7 +26,7 @@ void HeadingBegin(const Preamble *p, const Line *first, const Line *second, Head
   while (h->margin < h->shape.count && h->shape.kind[h->margin] == CELL_GAP) h->margin++;
 }
 
-void HeadingSplit(const Preamble *p, const Line *line, bool whole, char delimiter, Cells *names)
+void HeadingSplit(const Preamble *p, const TableLine *line, bool whole, char delimiter, Cells *names)
 {
   const char *text = whole ? line->whole : line->text;
   int         n    = 0;
@@ -48,7 +48,7 @@ static void InsertBlanks(Cells *names, int at, int n)
   names->count += n;
 }
 
-int HeadingStampCells(const Heading *h, int start)
+int HeadingStampCells(const TableHeading *h, int start)
 {
   int n = 1;
 
@@ -56,12 +56,12 @@ int HeadingStampCells(const Heading *h, int start)
   return n;
 }
 
-bool HeadingGetNames(const Heading *h, int k, Cells *names)
+bool HeadingGetNames(const TableHeading *h, int k, Cells *names)
 {
-  const Preamble *p            = h->preamble;
-  const Line     *header       = &p->headers[k];
-  char            delimiters[] = {p->delimiter, ';', '\t', ',', ' ', 0};
-  const int       count = h->shape.count, rest = h->stamp == NO_COLUMN ? 0 : HeadingStampCells(h, h->stamp) - 1;
+  const Preamble  *p            = h->preamble;
+  const TableLine *header       = &p->headers[k];
+  char             delimiters[] = {p->delimiter, ';', '\t', ',', ' ', 0};
+  const int        count = h->shape.count, rest = h->stamp == NO_COLUMN ? 0 : HeadingStampCells(h, h->stamp) - 1;
 
   if (!header->text) return false;
   /* Further up, a line with another delimiter is a title. */
@@ -95,7 +95,7 @@ bool HeadingGetNames(const Heading *h, int k, Cells *names)
   return false;
 }
 
-bool HeadingList(const Heading *h, Failure *failure)
+bool HeadingList(const TableHeading *h, Failure *failure)
 {
   Cells names;
   int   header = NO_COLUMN, most = 1;
@@ -128,7 +128,7 @@ bool HeadingList(const Heading *h, Failure *failure)
 }
 
 /* The column whose header fits the name best: NO_COLUMN, SEVERAL_COLUMNS or its index. *fit gets how well. */
-int HeadingFind(const Heading *h, const char name[], int *fit)
+int HeadingFind(const TableHeading *h, const char name[], int *fit)
 {
   int found = NO_COLUMN;
 
@@ -160,7 +160,7 @@ bool HeadingIsAnyOf(const char cell[], const char *const words[], bool within)
   return false;
 }
 
-bool HeadingStartsWithCounter(const Heading *h)
+bool HeadingStartsWithCounter(const TableHeading *h)
 {
   static const char *const words[] = {"",      "#",   "no",     "no.",    "nr",   "nr.", "id",
                                       "index", "row", "record", "sample", "scan", NULL};

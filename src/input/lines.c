@@ -94,8 +94,8 @@ static bool JoinQuotedLines(Lines *lines)
 
 static bool ReadAhead(Lines *lines)
 {
-  char *text = lines->file.line;
-  Line  line = {0};
+  char     *text = lines->file.line;
+  TableLine line = {0};
 
   while (TextNextLine(&lines->file, lines->failure)) {
     size_t size;
@@ -128,24 +128,24 @@ bool LinesBegin(FILE *stream, Lines *lines, Failure *failure)
   return TextBegin(stream, &lines->file, failure);
 }
 
-Line *LinesPeek(Lines *lines, int k)
+TableLine *LinesPeek(Lines *lines, int k)
 {
   if (k >= LINES_AHEAD) return NULL;
   while (!lines->ended && lines->count <= k) lines->ended = !ReadAhead(lines);
   return k < lines->count && !lines->failed ? &lines->ahead[(lines->start + k) % LINES_AHEAD] : NULL;
 }
 
-Line *LinesPeekData(Lines *lines, int *k)
+TableLine *LinesPeekData(Lines *lines, int *k)
 {
-  Line *line;
+  TableLine *line;
 
   while ((line = LinesPeek(lines, *k)) && line->is_comment) ++*k;
   return line;
 }
 
-Line LinesTake(Lines *lines)
+TableLine LinesTake(Lines *lines)
 {
-  const Line line = lines->ahead[lines->start];
+  const TableLine line = lines->ahead[lines->start];
 
   lines->start = (lines->start + 1) % LINES_AHEAD;
   lines->count--;

@@ -10,22 +10,22 @@ typedef struct {
   long long number;
   long long blank;      /* the first of the blank lines just before it, or 0 */
   bool      is_comment; /* all of it; then text is whole */
-} Line;
+} TableLine;
 
 typedef struct {
-  TextFile file;
-  Failure *failure;
-  Line     ahead[LINES_AHEAD]; /* a ring */
-  int      start, count;
-  bool     ended, failed;
+  TextFile  file;
+  Failure  *failure;
+  TableLine ahead[LINES_AHEAD]; /* a ring */
+  int       start, count;
+  bool      ended, failed;
 } Lines;
 
 /* Call LinesEnd() whatever the result. */
 bool LinesBegin(FILE *stream, Lines *lines, Failure *failure);
 /* The line k places after the current one. NULL beyond LINES_AHEAD or the end, or once lines->failed is set. */
-Line *LinesPeek(Lines *lines, int k);
+TableLine *LinesPeek(Lines *lines, int k);
 /* The same for the first line from *k on that is no comment, whose place goes to *k. */
-Line *LinesPeekData(Lines *lines, int *k);
+TableLine *LinesPeekData(Lines *lines, int *k);
 /* Moves on from the current line, which must exist. The caller frees the result's `whole`. */
-Line LinesTake(Lines *lines);
-void LinesEnd(Lines *lines);
+TableLine LinesTake(Lines *lines);
+void      LinesEnd(Lines *lines);

@@ -76,7 +76,7 @@ static char FindDelimiter(const Preamble *p, const char text[])
   return fallback;
 }
 
-static bool HasShape(const Preamble *p, const Line *line, char delimiter, const Shape *shape)
+static bool HasShape(const Preamble *p, const TableLine *line, char delimiter, const Shape *shape)
 {
   Shape own;
 
@@ -91,10 +91,10 @@ static bool HasShape(const Preamble *p, const Line *line, char delimiter, const 
    and under that a row of another shape. */
 static bool IsSetting(const Preamble *p, Lines *lines, char delimiter)
 {
-  const Line *previous = NULL, *line;
-  Shape       shape, other;
-  int         k = 1;
-  bool        repeats;
+  const TableLine *previous = NULL, *line;
+  Shape            shape, other;
+  int              k = 1;
+  bool             repeats;
 
   PreambleGetShape(p, LinesPeek(lines, 0)->text, delimiter, &shape);
   if (p->declared.line) return false;
@@ -127,11 +127,11 @@ static bool IsSetting(const Preamble *p, Lines *lines, char delimiter)
    other. */
 static bool JudgeComma(Preamble *p, Lines *lines, Failure *failure)
 {
-  const Line *line, *example = NULL;
-  const char *earlier[2] = {"", ""};
-  double      first = NAN, last = 0, value;
-  bool        all = true, is_mark = false;
-  Cells       cells;
+  const TableLine *line, *example = NULL;
+  const char      *earlier[2] = {"", ""};
+  double           first = NAN, last = 0, value;
+  bool             all = true, is_mark = false;
+  Cells            cells;
 
   for (int k = 0; !is_mark && (line = LinesPeekData(lines, &k)); k++) {
     const char  *row = TextTrim(line->text), *comma = strchr(row, ',');
@@ -162,7 +162,7 @@ static bool JudgeComma(Preamble *p, Lines *lines, Failure *failure)
 }
 
 /* A spreadsheet that saves the file splits the line at its comma, or quotes it. */
-bool DeclarationParse(const Line *line, Declaration *d)
+bool DeclarationParse(const TableLine *line, Declaration *d)
 {
   const char *at   = line->text + strspn(line->text, " \t\"");
   int         used = 0;
@@ -178,8 +178,8 @@ bool DeclarationParse(const Line *line, Declaration *d)
 /* A word alone names a table, unless it is in a comment beside the first declaration, where the columns are named. */
 static bool IsTableName(const Preamble *p, Lines *lines)
 {
-  const char *word = p->selector;
-  const Line *line;
+  const char      *word = p->selector;
+  const TableLine *line;
 
   if (!strcmp(word, p->declared.name)) return true;
   if (!TextIsLetter(*word) || strpbrk(word, "@ ([/")) return false;
@@ -198,7 +198,7 @@ static bool ChooseTable(Preamble *p, Lines *lines, Failure *failure)
   char         names[400] = "";
 
   if (!p->selector[n] && !IsTableName(p, lines)) return true;
-  for (const Line *line; (line = LinesPeek(lines, 0)); free(LinesTake(lines).whole)) {
+  for (const TableLine *line; (line = LinesPeek(lines, 0)); free(LinesTake(lines).whole)) {
     const size_t used = strlen(names);
 
     if (!DeclarationParse(line, &p->declared)) continue;
@@ -215,22 +215,22 @@ static bool ChooseTable(Preamble *p, Lines *lines, Failure *failure)
               (int)n, p->selector, names);
 }
 
-static bool KeepHeader(Preamble *p, Line line, Failure *failure)
+static bool KeepHeader(Preamble *p, TableLine line, Failure *failure)
 {
   free(p->headers[PREAMBLE_HEADERS - 1].whole);
-  memmove(p->headers + 1, p->headers, (PREAMBLE_HEADERS - 1) * sizeof(Line));
+  memmove(p->headers + 1, p->headers, (PREAMBLE_HEADERS - 1) * sizeof(TableLine));
   p->headers[0] = line;
   if (line.is_comment) return true;
   free(p->above.text);
-  p->above = (Line){.text = strdup(line.text), .number = line.number};
+  p->above = (TableLine){.text = strdup(line.text), .number = line.number};
   return p->above.text || Fail(failure, "out of memory");
 }
 
 bool PreambleRead(Lines *lines, const TableRequest *request, const char selector[], Preamble *p, Failure *failure)
 {
-  const Line *line;
-  Declaration declared;
-  double      value;
+  const TableLine *line;
+  Declaration      declared;
+  double           value;
 
   *p = (Preamble){.request = request, .selector = selector, .scratch = malloc(TEXT_MAX_LINE + 4)};
   if (!p->scratch) return Fail(failure, "out of memory");

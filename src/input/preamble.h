@@ -3,7 +3,7 @@
 
 #include "input/cells.h"
 #include "input/lines.h"
-#include "input/table.h"
+#include "input/request.h"
 
 #define PREAMBLE_HEADERS 5 /* lines above the first row that may name the columns */
 
@@ -16,8 +16,8 @@ typedef struct {
 typedef struct {
   const TableRequest *request;
   const char         *selector;                  /* COLUMN[@COLUMN], or "" */
-  Line                headers[PREAMBLE_HEADERS]; /* nearest first; comments count */
-  Line                above;                     /* the nearest that is no comment; it has only `text` */
+  TableLine           headers[PREAMBLE_HEADERS]; /* nearest first; comments count */
+  TableLine           above;                     /* the nearest that is no comment; it has only `text` */
   Declaration         declared;
   bool                table_named; /* by the user, among those of a Modelica file */
   char                delimiter;
@@ -48,4 +48,4 @@ void PreambleSplit(const Preamble *preamble, const char text[], char delimiter, 
 void PreambleGetShape(const Preamble *preamble, const char text[], char delimiter, Shape *shape);
 /* The column that the line above the rows calls by this name, or -1. */
 int  PreambleFindColumn(const Preamble *preamble, char delimiter, const char name[]);
-bool DeclarationParse(const Line *line, Declaration *declaration);
+bool DeclarationParse(const TableLine *line, Declaration *declaration);

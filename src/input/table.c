@@ -1,5 +1,6 @@
 /* A file is a preamble and then rows. The first row shows the delimiter and the columns, and the others must match it.
  */
+#include "input/table.h"
 #include "input/columns.h"
 
 #include <float.h>
@@ -34,7 +35,7 @@ typedef struct {
   int64_t     capacity;
   long long   previous; /* the line of the last row that was stored */
   Failure    *failure;
-} Reader;
+} TableReader;
 
 static bool Grow(double **array, int64_t capacity)
 {
@@ -44,7 +45,7 @@ static bool Grow(double **array, int64_t capacity)
   return larger;
 }
 
-static bool CheckOrder(const Reader *r, double position, long long number)
+static bool CheckOrder(const TableReader *r, double position, long long number)
 {
   const Table *table = r->table;
   const double last  = table->axis[table->rows - 1];
@@ -67,13 +68,13 @@ static bool CheckOrder(const Reader *r, double position, long long number)
               position, last, axis);
 }
 
-static bool CheckRoom(const Reader *r, int64_t rows, long long number)
+static bool CheckRoom(const TableReader *r, int64_t rows, long long number)
 {
   return rows < r->preamble.request->max_text_rows ||
          Fail(r->failure, "line %lld: more rows than the limit of %lld", number, (long long)rows);
 }
 
-static bool Store(Reader *r, double position, double value, long long number)
+static bool Store(TableReader *r, double position, double value, long long number)
 {
   Table        *table  = r->table;
   const int64_t n      = table->rows;
@@ -101,7 +102,7 @@ static bool Store(Reader *r, double position, double value, long long number)
   return true;
 }
 
-static bool StoreWaitingRows(Reader *r, int order)
+static bool StoreWaitingRows(TableReader *r, int order)
 {
   Calendar *c = &r->calendar;
 
@@ -115,7 +116,7 @@ static bool StoreWaitingRows(Reader *r, int order)
 }
 
 /* A clock that goes back by half a day or more has passed midnight. */
-static bool AddClockRow(Reader *r, const DatedRow *row)
+static bool AddClockRow(TableReader *r, const DatedRow *row)
 {
   Calendar    *c       = &r->calendar;
   const double elapsed = StampElapsed(&c->first.stamp, &row->stamp, 0);
@@ -125,7 +126,7 @@ static bool AddClockRow(Reader *r, const DatedRow *row)
   return Store(r, elapsed + c->days * DAY, row->value, row->line);
 }
 
-static bool AddDatedRow(Reader *r, const DatedRow *row, const char text[])
+static bool AddDatedRow(TableReader *r, const DatedRow *row, const char text[])
 {
   Calendar    *c     = &r->calendar;
   const Stamp *stamp = &row->stamp, *first = &c->first.stamp;
@@ -161,7 +162,7 @@ static bool AddDatedRow(Reader *r, const DatedRow *row, const char text[])
 }
 
 /* Several orders may be left if they give the same times, as within one day. The earliest row is at time 0. */
-static bool FinishDates(Reader *r)
+static bool FinishDates(TableReader *r)
 {
   const Calendar *c     = &r->calendar;
   const int       order = c->orders & -c->orders;
@@ -186,7 +187,7 @@ static bool FinishDates(Reader *r)
 }
 
 /* With white space for a delimiter, an empty cell shifts the others. Otherwise named columns keep their places. */
-static bool HasColumns(const Reader *r, const Cells *cells)
+static bool HasColumns(const TableReader *r, const Cells *cells)
 {
   const Columns *c = &r->columns;
   const bool     may_lack =
@@ -199,7 +200,7 @@ static bool HasColumns(const Reader *r, const Cells *cells)
   return fits;
 }
 
-static bool AddRow(Reader *r, const Line *line)
+static bool AddRow(TableReader *r, const TableLine *line)
 {
   const Columns *c        = &r->columns;
   const bool     in_place = r->preamble.delimiter != ' ' && c->picked;
@@ -227,7 +228,7 @@ static bool AddRow(Reader *r, const Line *line)
 }
 
 /* Among the rows, ######## is a rule only where it cannot be a whole row. */
-static bool IsHiddenRow(const Reader *r, const Line *line)
+static bool IsHiddenRow(const TableReader *r, const TableLine *line)
 {
   const char  *text  = line->text + strspn(line->text, " \t\"");
   const size_t signs = strspn(text, "#");
@@ -236,13 +237,13 @@ static bool IsHiddenRow(const Reader *r, const Line *line)
   return signs >= 3 && (*rest ? !rest[strspn(rest, ",;|\t\" ")] : r->columns.count == 1);
 }
 
-static bool ReadRows(Reader *r, Lines *lines)
+static bool ReadRows(TableReader *r, Lines *lines)
 {
   const Declaration *declared = &r->preamble.declared;
   Declaration        next;
   long long          rows = 0;
   int                k    = 1;
-  const Line        *line = LinesPeek(lines, 0), *second = LinesPeekData(lines, &k);
+  const TableLine   *line = LinesPeek(lines, 0), *second = LinesPeekData(lines, &k);
 
   if (!line || lines->failed || !ColumnsChoose(&r->preamble, line, second, &r->columns, r->failure)) return false;
   r->table->first_line = line->number;
@@ -269,10 +270,10 @@ static bool ReadRows(Reader *r, Lines *lines)
 
 bool TableRead(FILE *stream, const char selector[], const TableRequest *request, Table *table, Failure *failure)
 {
-  Reader r = {.table = table, .failure = failure};
-  Lines  lines;
-  char   columns[TABLE_MAX_SELECTOR], *colon;
-  bool   ok;
+  TableReader r = {.table = table, .failure = failure};
+  Lines       lines;
+  char        columns[TABLE_MAX_SELECTOR], *colon;
+  bool        ok;
 
   *table = (Table){0};
   (void)snprintf(columns, sizeof(columns), "%s", selector);

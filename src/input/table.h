@@ -1,17 +1,8 @@
 /* One column of values, or (position, value) pairs, from text or CSV. Plain C. */
 #pragma once
 
+#include "input/request.h"
 #include "text/text.h"
-
-#define TABLE_MAX_SELECTOR 512
-
-/* What the caller is after. */
-typedef struct {
-  const char *axis, *value; /* the columns' names, such as z and x */
-  double      length;       /* of the axis; 0 if it has no end, and then the table must hold pairs */
-  int64_t     max_rows, max_text_rows;
-  double      time_unit; /* in seconds, for dates and clock times */
-} TableRequest;
 
 typedef struct {
   int64_t rows;

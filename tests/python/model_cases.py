@@ -107,6 +107,7 @@ def memory():
 
     def in_use():
         gc.collect()
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()  # which keeps names for a while
         counts = mallinfo().counts
         return counts[4] + counts[7] + 32 * sys.getallocatedblocks()
 

@@ -5,6 +5,7 @@ RANKS   ?= 64
 POINTS  ?= 100000
 VERSION := $(shell sed -n 's/.*define LYAPTS_VERSION "\(.*\)"/\1/p' include/lyaptssys.h)
 GOALS   := $(or $(MAKECMDGOALS),all)
+CORES   := $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 1)
 
 define HELP
 make            build advect, lyapode and liblyapts.so in $(BUILD)/
@@ -37,7 +38,7 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 # their order. Make 4.3 hides -j from a makefile, but prefers the command line's to this one.
 ifeq ($(MAKELEVEL) $(words $(GOALS)),0 1)
   ifeq ($(filter -j% j% --jobs%,$(MAKEFLAGS) $(shell echo "$$MAKEFLAGS")),)
-    MAKEFLAGS += -j$(shell n=$$(env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 1); echo $$((n < 16 ? n : 16)))
+    MAKEFLAGS += -j$(shell echo $$(($(CORES) < 16 ? $(CORES) : 16)))
   endif
 endif
 
@@ -55,6 +56,9 @@ run bench figures gallery study: export OMPI_ALLOW_RUN_AS_ROOT ?= 1
 run bench figures gallery study: export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
 run bench figures gallery study: export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 run bench figures gallery study: export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+# MPICH's ranks keep their cores while they wait, which is slow if they outnumber them.
+run: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= $(shell [ $(RANKS) -gt $(CORES) ] && echo 1 || echo 0)
+run: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 16
 
 # The first Python that has the modules $(1).
 python = "$$($(or $(PYTHON),python3) src/python/lyapts_tools/interpreter.py $(1))"

@@ -30,6 +30,9 @@ ENV = {
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    # MPICH: a rank that waits gives up its core.
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
     "OPENBLAS_NUM_THREADS": "1",
     # MPI's own allocations are never freed; leaks are found with PETSc's -malloc_dump instead.
     "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1",

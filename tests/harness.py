@@ -38,6 +38,8 @@ ENV = {
     "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1",
     "UBSAN_OPTIONS": "print_stacktrace=1",
     **os.environ,
+    # OpenBLAS's newer kernels fuse a product in only some entries of a vector, and ssp's bits then depend on the ranks.
+    **({"OPENBLAS_CORETYPE": "Nehalem"} if CONFIG["MACHINE"].startswith("x86_64") else {}),
     "OMPI_MCA_orte_tmpdir_base": SESSIONS.name,
 }
 

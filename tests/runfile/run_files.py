@@ -56,6 +56,12 @@ def launch(folder, *args, ranks=1):
                             stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
 
 
+def ranks_under(pid):
+    """The last descendants of a launcher: MPICH's has another process between itself and the ranks."""
+    children = subprocess.run(["pgrep", "-P", str(pid)], capture_output=True, text=True).stdout.split()
+    return [rank for child in map(int, children) for rank in ranks_under(child) or [child]]
+
+
 @contextlib.contextmanager
 def running(folder, *args, ranks=1):
     """A job whose run.h5 exists, and the processes of its ranks. It does not outlast the block."""
@@ -64,8 +70,7 @@ def running(folder, *args, ranks=1):
         while not (folder / "run.h5").exists():
             assert job.poll() is None, job.stdout.read()
             time.sleep(0.001)
-        children = subprocess.run(["pgrep", "-P", str(job.pid)], capture_output=True, text=True).stdout.split()
-        processes = [int(pid) for pid in children] if ranks > 1 else [job.pid]
+        processes = ranks_under(job.pid) if ranks > 1 else [job.pid]
         yield job, processes
     finally:
         for pid in processes if job.poll() is None else ():

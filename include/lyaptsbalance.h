@@ -135,6 +135,14 @@ LYAP_EXTERN PetscErrorCode LyapBalanceSetGrid(LyapBalance b, PetscInt dimensions
 LYAP_EXTERN PetscErrorCode LyapBalanceSetOrder(LyapBalance b, PetscInt order);
 LYAP_EXTERN PetscErrorCode LyapBalanceSetFieldCount(LyapBalance b, PetscInt fields);
 LYAP_EXTERN PetscErrorCode LyapBalanceSetPeriodic(LyapBalance b, PetscBool periodic);
+/* Unequal elements along a direction, by their elements + 1 faces, which ascend from 0 to the length and are the same
+   on every rank; NULL for equal ones. It sets n, so set the grid and the order first: if they later ask for another
+   count of elements or another length, those are equal. Any term may jump on a face at no loss of order. */
+LYAP_EXTERN PetscErrorCode LyapBalanceSetFaces(LyapBalance b, PetscInt direction, PetscInt elements,
+                                               const PetscReal faces[]);
+/* Also of equal elements; either result may be NULL. The faces hold until the grid is changed. Not collective. */
+LYAP_EXTERN PetscErrorCode LyapBalanceGetFaces(LyapBalance b, PetscInt direction, PetscInt *elements,
+                                               const PetscReal *faces[]);
 /* A DMDA of elements, or a DMShell if some rank has none. An element's entries are x[field][j3][j2][j1]. */
 LYAP_EXTERN PetscErrorCode LyapBalanceGetDM(LyapBalance b, DM *dm);
 /* Fills z and dz, either of which may be NULL, with the points first..first+count-1 of a direction and their quadrature

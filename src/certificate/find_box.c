@@ -62,7 +62,7 @@ static PetscErrorCode ChooseInstants(BoxSearch *s, PetscBool *fits)
 }
 
 /* Makes s->line one on which nothing happens. */
-static PetscErrorCode ClearLine(BoxSearch *s, PetscInt fields, int order, PetscInt elements, PetscReal length)
+static PetscErrorCode ClearLine(BoxSearch *s, PetscInt fields, int order, GivenFaces faces, PetscReal length)
 {
   PetscFunctionBegin;
   PetscCall(PetscMemzero(&s->equation, sizeof s->equation));
@@ -70,7 +70,8 @@ static PetscErrorCode ClearLine(BoxSearch *s, PetscInt fields, int order, PetscI
   s->equation.fields = fields;
   s->line.equation   = &s->equation;
   s->line.comm       = MPI_COMM_NULL;
-  s->line.grid       = (Grid){1, order, PETSC_FALSE, .n = {elements * order, 1, 1}, .length = {length, 1, 1}};
+  s->line.grid =
+      (Grid){1, order, PETSC_FALSE, .n = {faces.elements * order, 1, 1}, .length = {length, 1, 1}, .given = {faces}};
   PetscCall(GridPlan(PETSC_COMM_SELF, &s->line.grid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,7 +90,8 @@ static PetscErrorCode DiffusionRate(BoxSearch *s, PetscInt field, Exponential we
   PetscFunctionBegin;
   *rate = 0;
   if (weight.mu == 0 || s->reach->equation->field[field].diffusion == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ClearLine(s, 1, grid->order, grid->elements[weight.direction], length));
+  PetscCall(ClearLine(s, 1, grid->order, (GivenFaces){grid->elements[weight.direction], grid->faces[weight.direction]},
+                      length));
   if (grid->dimensions == 1) s->line.grid = *grid, s->line.comm = s->reach->comm;
   s->equation.field[0] = s->reach->equation->field[field];
   for (int side = 0; side < 2; side++) /* marks the inlet */
@@ -162,7 +164,7 @@ static PetscErrorCode Try(BoxSearch *s, Exponential weight, BoxTrial *best)
     trial.price[i]  = PriceSquared(s->reach, i, &bounds[i]);
     trial.shortfall = PetscMax(trial.shortfall, bounds[i].slope[i].high);
   }
-  PetscCall(ClearLine(s, fields, 1, 2, 1));
+  PetscCall(ClearLine(s, fields, 1, (GivenFaces){2, NULL}, 1));
   for (PetscInt i = 0; i < fields; i++)
     for (PetscInt j = 0; j < fields; j++) s->line.reaction[i][j].constant = bounds[i].slope[j];
   PetscCall(Compare(s, &trial));
@@ -185,7 +187,7 @@ static PetscErrorCode ChooseExponential(BoxSearch *s, Exponential *weight, Petsc
     PetscReal mu  = log(equation->fields > 1 ? SOUGHT_SPAN / 10 : SOUGHT_SPAN) / 2 / grid->length[d], speed;
     LyapRange all = RangeEmpty();
 
-    mu = PetscMin(mu, 1 / (grid->order * GridLeastWidth(grid, d)));
+    mu = PetscMin(mu, 1 / (grid->order * grid->largest[d]));
     for (PetscInt i = 0; i < equation->fields; i++) {
       if (TermIsZero(&equation->field[i].speed[d])) continue;
       PetscCall(NodalSlowest(s->reach, &s->instants, i, d, &speed));
@@ -202,20 +204,23 @@ static PetscErrorCode FillWeights(const Reach *reach, const BoxTrial *trial, Vec
 {
   const Grid     *grid = reach->grid;
   const int       d = trial->weight.direction, p = grid->order, stride = d == 0 ? 1 : d == 1 ? p : p * p;
-  const PetscReal inlet = trial->weight.mu < 0 ? grid->length[d] : 0;
-  PetscReal       mass[BATCH_POINTS], *w, *next;
+  const PetscReal inlet              = trial->weight.mu < 0 ? grid->length[d] : 0;
+  PetscReal       mass[BATCH_POINTS] = {0}, H = 0, *w, *next;
 
   PetscFunctionBegin;
-  for (int node = 0; node < grid->nodes; node++)
-    mass[node] = GridWeight(grid, node) * exp(-2 * trial->weight.mu * GridNode(grid, d, 0, node / stride % p));
   PetscCall(VecGetArrayWrite(weights, &w));
   next = w;
   for (PetscInt e = 0; e < grid->owned; e++) {
     PetscInt at[3];
 
     ElementPosition(grid, e, at);
-    const PetscReal factor = exp(-2 * trial->weight.mu * (GridFace(grid, d, at[d]) - inlet));
+    const PetscReal factor = exp(-2 * trial->weight.mu * (GridFace(grid, d, at[d]) - inlet)) * GridElementSize(grid, e);
 
+    for (int node = 0; GridWidth(grid, d, at[d]) != H && node < grid->nodes; node++)
+      mass[node] =
+          GridWeight(grid, node) *
+          exp(-2 * trial->weight.mu * ((1 + grid->basis.node[node / stride % p]) / 2 * GridWidth(grid, d, at[d])));
+    H = GridWidth(grid, d, at[d]);
     for (PetscInt i = 0; i < reach->equation->fields; i++)
       for (int node = 0; node < grid->nodes; node++) *next++ = trial->constant[i] * factor * mass[node];
   }

@@ -68,8 +68,8 @@ static PetscErrorCode Propose(CandidateSearch *s, PetscInt cells, Weights weight
   PetscCallMPI(MPI_Comm_rank(s->reach->comm, &rank));
   for (PetscInt i = 0; i < fields; i++) s->size[i] = s->outset->scale[i];
   if (rank == 0) {
-    PetscCall(ComparisonSearch(model, PetscMax(GridLeastWidth(s->reach->grid, 0), GridLeastWidth(&model->grid, 0)),
-                               s->size, weights, &s->count));
+    PetscCall(ComparisonSearch(model, PetscMax(s->reach->grid->largest[0], model->grid.largest[0]), s->size, weights,
+                               &s->count));
     if (s->count) {
       PetscCall(Flatten(fields, &weights[s->count - 1], weights[0].sigma, &weights[s->count]));
       s->count++;

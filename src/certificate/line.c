@@ -19,7 +19,7 @@ static PetscErrorCode Evaluate(Reach *reach, Origin origin, PetscInt n, const Pe
   PetscFunctionBegin;
   if (origin.what == SLOPE) PetscCall(SlopeBound(reach, origin.q, origin.variable, &points, value));
   else {
-    PetscCall(EquationSpeed(reach->equation, origin.q.index, 0, &points, c));
+    PetscCall(OperatorSpeed(reach->op, origin.q.index, &points, (FacePattern){0, 1, origin.what == SPEED_ON_FACES}, c));
     for (PetscInt i = 0; i < n; i++) value[i] = RangeEmpty(), RangeCover(&value[i], c[i]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

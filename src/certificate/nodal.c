@@ -49,13 +49,13 @@ static LyapPoints BatchNodes(const Batch *batch, PetscReal t)
 
 /* The speeds along a direction at the nodes, and on the two faces of each line, in the order of the lines' first nodes.
  */
-static PetscErrorCode BatchSpeeds(Batch *batch, const Equation *equation, PetscInt field, int d, PetscReal t)
+static PetscErrorCode BatchSpeeds(Batch *batch, Operator *op, PetscInt field, int d, PetscReal t)
 {
   const Grid *grid   = batch->grid;
   LyapPoints  points = BatchNodes(batch, t);
 
   PetscFunctionBegin;
-  PetscCall(EquationSpeed(equation, field, d, &points, batch->c));
+  PetscCall(EquationSpeed(op->equation, field, d, &points, batch->c));
   for (int side = 0; side < 2; side++) {
     points = (LyapPoints){.t = t, .z = {batch->face_z[0], batch->face_z[1], batch->face_z[2]}};
     for (PetscInt k = 0; k < batch->count; k++)
@@ -64,16 +64,16 @@ static PetscErrorCode BatchSpeeds(Batch *batch, const Equation *equation, PetscI
         for (int a = 0; a < grid->dimensions; a++) batch->face_z[a][points.n] = batch->z[a][k * grid->nodes + node];
         batch->face_z[d][points.n++] = GridFace(grid, d, batch->at[k][d] + side);
       }
-    PetscCall(EquationSpeed(equation, field, d, &points, batch->face[side]));
+    PetscCall(OperatorSpeed(op, field, &points, (FacePattern){d, 1, 1}, batch->face[side]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One direction of an element, with weights that are 1 at its center. It stands for all elements, which are equal. */
+/* One direction of an element, with weights that are 1 at its center. */
 typedef struct {
   const Basis  *basis;
   AdvectionForm form;
-  PetscReal     width;
+  PetscReal     mu, width;
   PetscReal     root[BASIS_MAX], face[2]; /* sqrt(m w) at the nodes, and w on the faces */
   PetscReal     uniform[2][BASIS_MAX];    /* the rates for the speeds -1 and 1 */
 } Segment;
@@ -113,24 +113,24 @@ static void SegmentRates(const Segment *s, const PetscReal c[], const PetscBool 
     }
 }
 
-static Segment SegmentOf(const Reach *reach, PetscInt field, int d, Exponential weight)
+static void SegmentFit(Segment *s, PetscReal H)
 {
-  const Basis    *basis = &reach->grid->basis;
-  const PetscReal H = GridLeastWidth(reach->grid, d), rise = d == weight.direction ? -weight.mu * H : 0;
-  Segment         s = {basis, ElementForm(reach->grid, reach->equation, field), H, .face = {exp(-rise), exp(rise)}};
+  const PetscReal rise = -s->mu * H;
 
-  for (int j = 0; j < basis->order; j++) s.root[j] = sqrt(H / 2 * basis->weight[j] * exp(rise * basis->node[j]));
+  if (H == s->width) return;
+  s->width = H, s->face[0] = exp(-rise), s->face[1] = exp(rise);
+  for (int j = 0; j < s->basis->order; j++)
+    s->root[j] = sqrt(H / 2 * s->basis->weight[j] * exp(rise * s->basis->node[j]));
   for (int sign = -1; sign <= 1 && rise != 0; sign += 2) {
     PetscReal c[BASIS_MAX + 2];
 
     for (int j = 0; j < BASIS_MAX + 2; j++) c[j] = sign;
-    SegmentRates(&s, c, (PetscBool[]){PETSC_TRUE, PETSC_TRUE}, s.uniform[sign > 0]);
+    SegmentRates(s, c, (PetscBool[]){PETSC_TRUE, PETSC_TRUE}, s->uniform[sign > 0]);
   }
-  return s;
 }
 
 /* After BatchSpeeds(). */
-static void BatchAddRates(Batch *batch, int d, const Segment *segment, LyapRange *speed)
+static void BatchAddRates(Batch *batch, int d, Segment *segment, LyapRange *speed)
 {
   const Grid *grid = batch->grid;
   const int   p = grid->order, stride = d == 0 ? 1 : d == 1 ? p : p * p;
@@ -147,6 +147,7 @@ static void BatchAddRates(Batch *batch, int d, const Segment *segment, LyapRange
       if (batch->digit[d][node]) continue;
       for (int side = 0; side < 2; side++) RangeCover(speed, face[side] = batch->face[side][line]);
       line++;
+      SegmentFit(segment, GridWidth(grid, d, batch->at[k][d]));
       uniform = face[0] == face[1];
       for (int j = 0; j < p; j++) uniform = (c[j] = batch->c[first + (PetscInt)j * stride]) == face[0] && uniform;
       if (!uniform) SegmentRates(segment, c, inner, rate);
@@ -205,7 +206,7 @@ PetscErrorCode NodalBound(Reach *reach, const Instants *instants, PetscInt field
                           NodalBounds *bounds)
 {
   const Equation *equation = reach->equation;
-  uint64_t        uses     = 0;
+  uint64_t        uses     = GridIsGraded(reach->grid) ? LYAP_COORDINATES : 0;
   Segment         segment[3];
   LyapRange       own = {0, 0};
   Batch          *batch;
@@ -213,7 +214,8 @@ PetscErrorCode NodalBound(Reach *reach, const Instants *instants, PetscInt field
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) bounds->speed[d] = RangeEmpty();
   for (int d = 0; d < reach->grid->dimensions; d++) {
-    segment[d] = SegmentOf(reach, field, d, weight);
+    segment[d] = (Segment){&reach->grid->basis, ElementForm(reach->grid, equation, field),
+                           .mu = d == weight.direction ? weight.mu : 0};
     uses |= ~equation->field[field].speed[d].ignores;
   }
   for (PetscInt by = 0; by < equation->fields; by++) {
@@ -228,7 +230,7 @@ PetscErrorCode NodalBound(Reach *reach, const Instants *instants, PetscInt field
     for (int k = 0; k < instants->count; k++) {
       for (PetscInt i = 0; i < n; i++) batch->rate[i] = batch->slope[i].high;
       for (int d = 0; d < reach->grid->dimensions; d++) {
-        PetscCall(BatchSpeeds(batch, equation, field, d, instants->time[k]));
+        PetscCall(BatchSpeeds(batch, reach->op, field, d, instants->time[k]));
         BatchAddRates(batch, d, &segment[d], &bounds->speed[d]);
       }
       for (PetscInt i = 0; i < n; i++) RangeCover(&bounds->slope[field], batch->rate[i]);

@@ -224,6 +224,7 @@ PetscErrorCode ReachFind(const Outset *outset, Reach *reach, PetscBool *bounded)
   PetscBool      grew = PETSC_TRUE;
 
   PetscFunctionBegin;
+  reach->op   = outset->op;
   reach->comm = outset->op->comm, reach->grid = outset->op->grid, reach->equation = outset->op->equation;
   *bounded = PETSC_TRUE;
   ChooseTimes(outset->t, outset->horizon, reach);

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "model/equation.h"
-#include "balance/space/grid.h"
+#include "balance/space/jumps.h"
 #include "range.h"
 
 #define BATCH_POINTS  512                                    /* in one call */
@@ -11,6 +11,7 @@
 #define SAMPLED_TIMES 96
 
 typedef struct {
+  Operator       *op;
   MPI_Comm        comm;
   const Grid     *grid;
   const Equation *equation;

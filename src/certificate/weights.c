@@ -71,7 +71,10 @@ static void FieldOnElement(const Weights *weights, const LineModel *line, PetscI
   PetscReal        rise = 0, knot, rest, factor = 0, factor_knot = NAN;
 
   for (int side = 0; side < 2; side++) {
-    rest = Between(weights, knots, fields, (PetscReal)(place + side) / (PetscReal)grid->elements[0], &knot);
+    rest = Between(weights, knots, fields,
+                   grid->faces[0] ? grid->faces[0][place + side] / grid->length[0]
+                                  : (PetscReal)(place + side) / (PetscReal)grid->elements[0],
+                   &knot);
     rise = knot + rest - rise;
   }
   for (int j = 0; j < grid->order; j++) {

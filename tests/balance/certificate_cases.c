@@ -202,7 +202,9 @@ static PetscErrorCode Build(PetscOptions options, System *s, Part part[][3], Lya
   TS              ts;
 
   PetscFunctionBegin;
-  s->dimensions = 3;
+  s->dimensions     = 3;
+  PetscReal grading = 0; /* the logarithms of the widths are spread over twice this */
+
   PetscCall(PetscOptionsGetIntArray(options, NULL, "-n", n, &s->dimensions, NULL));
   PetscCall(PetscOptionsGetInt(options, NULL, "-order", &order, NULL));
   PetscCall(PetscOptionsHasName(options, NULL, "-periodic", &periodic));
@@ -211,6 +213,17 @@ static PetscErrorCode Build(PetscOptions options, System *s, Part part[][3], Lya
   PetscCall(LyapBalanceCreate(PETSC_COMM_WORLD, b));
   PetscCall(LyapBalanceSetGrid(*b, s->dimensions, n, length));
   PetscCall(LyapBalanceSetOrder(*b, order));
+  PetscCall(PetscOptionsGetReal(options, NULL, "-grading", &grading, NULL));
+  for (PetscInt d = 0; d < s->dimensions && grading != 0; d++) {
+    const PetscInt elements = (n[d] + order - 1) / order;
+    PetscReal     *faces;
+
+    PetscCall(PetscCalloc1(elements + 1, &faces));
+    for (PetscInt e = 0; e < elements; e++) faces[e + 1] = faces[e] + exp(grading * sin((PetscReal)(e * e + d)));
+    for (PetscInt e = 1; e <= elements; e++) faces[e] *= s->length / faces[elements];
+    PetscCall(LyapBalanceSetFaces(*b, d, elements, faces));
+    PetscCall(PetscFree(faces));
+  }
   PetscCall(LyapBalanceSetFieldCount(*b, s->fields));
   PetscCall(LyapBalanceSetPeriodic(*b, periodic));
   PetscCall(LyapBalanceSetConservative(*b, conservative));

@@ -19,6 +19,11 @@ static const Case cases[] = {
     {"plane", 2, .speed = {-1, 0.8}, .ripple = 0.2, .growth = 1},
     {"plume", 2, .speed = {1, 0.5}, .diffusion = 0.002, .conservative = PETSC_TRUE},
     {"box", 3, .speed = {1, -0.7, 0.5}, .ripple = 0.1, .conservative = PETSC_TRUE},
+    {"graded", 1, .speed = {1}, .feedback = PETSC_TRUE, .graded = PETSC_TRUE},
+    {"graded flux form", 1, .speed = {-1}, .ripple = 0.4, .conservative = PETSC_TRUE, .graded = PETSC_TRUE},
+    {"graded, bounded", 1, .speed = {1}, .ripple = 0.3, .pace = MOVING, .bounded = PETSC_TRUE, .graded = PETSC_TRUE},
+    {"graded Dirichlet", 1, .speed = {-0.1}, .diffusion = 0.01, .dirichlet = PETSC_TRUE, .graded = PETSC_TRUE},
+    {"graded plume", 2, .speed = {1, 0.5}, .diffusion = 0.002, .conservative = PETSC_TRUE, .graded = PETSC_TRUE},
 };
 
 #define END 0.3
@@ -82,8 +87,11 @@ int main(int argc, char **argv)
       PetscReal error[2], observed;
       PetscInt  steps[2];
 
-      if (!all && !InShortRun(c, order)) continue;
-      for (int k = 0; k < 2; k++) PetscCall(Solve(c, order, coarse << k, &error[k], &steps[k]));
+      /* Unequal elements show their order only on finer grids, where the highest orders are at rounding. */
+      if ((!all && !InShortRun(c, order)) || (c->graded && order > 6)) continue;
+      for (int k = 0; k < 2; k++)
+        PetscCall(Solve(c, order, (c->graded ? (coarse + 2) / 3 * 3 * (c->ripple > 0.3 ? 4 : 1) : coarse) << k,
+                        &error[k], &steps[k]));
       observed = log2(error[0] / error[1]);
       if (show)
         PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-20s order %d: %.2e %.2e, observed %.2f, steps %d %d\n", c->name,

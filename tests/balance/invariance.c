@@ -9,8 +9,21 @@ typedef struct {
   PetscInt order, n[3], steps;
 } Run;
 
-/* The last three have many tiles on each rank. */
+/* The graded line and the last three have many tiles on each rank. */
 static const Run runs[] = {
+    {{"graded", 2, .speed = {-1, 0.5}, .diffusion = 0.002, .dirichlet = PETSC_TRUE, .graded = PETSC_TRUE},
+     3,
+     {57, 15},
+     12},
+    {{"graded box", 3, .speed = {0.1, -0.1, 1}, .ripple = 0.2, .periodic = PETSC_TRUE, .bounded = PETSC_TRUE,
+      .graded = PETSC_TRUE},
+     2,
+     {22, 10, 14},
+     10},
+    {{"graded line", 1, .speed = {-0.2}, .ripple = 0.5, .conservative = PETSC_TRUE, .graded = PETSC_TRUE},
+     4,
+     {10004},
+     4},
     {{"few elements", 1, .speed = {1}, .growth = 1}, 5, {10}, 40},
     {{"tide", 1, .speed = {0.2}, .ripple = 0.5, .pace = FACTOR, .bounded = PETSC_TRUE}, 3, {100}, 30},
     {{"feedback", 1, .speed = {1}, .feedback = PETSC_TRUE}, 4, {148}, 30},
@@ -27,7 +40,8 @@ typedef enum {
   SOLVE,
   DISTURBED,
   RESTART,
-  AVX2
+  AVX2,
+  PORTABLE /* it may lack fused multiply-adds, so only rounding must agree */
 } Way;
 
 static PetscErrorCode Start(MPI_Comm comm, const Run *run, Component components[], LyapBalance *b, TS *ts)
@@ -92,6 +106,7 @@ static PetscErrorCode Solve(MPI_Comm comm, const Run *run, Way way, LyapBalanceI
 
   PetscFunctionBegin;
   PetscCall(Start(comm, run, components, &b, &ts));
+  if (way == PORTABLE) PetscCall(LyapBalanceSetKernel(b, "portable"));
   if (way == AVX2) PetscCall(LyapBalanceSetKernel(b, "avx2"));
   PetscCall(TSSetApplicationContext(ts, b));
   if (way == DISTURBED) PetscCall(TSSetPostStep(ts, Disturb));
@@ -112,16 +127,17 @@ static PetscErrorCode CheckBits(const Run *run)
 
   PetscFunctionBegin;
   PetscCall(Solve(PETSC_COMM_SELF, run, ADVANCE, &whole, &alone));
-  for (Way way = ADVANCE; way <= (strcmp(whole.kernel, "avx512") ? RESTART : AVX2); way++) {
+  for (Way way = ADVANCE; way <= PORTABLE; way++) {
     const PetscReal *value;
 
+    if (way == AVX2 && strcmp(whole.kernel, "avx512") != 0) continue;
     PetscCall(Solve(PETSC_COMM_WORLD, run, way, &part, &x));
     value = x;
     for (PetscInt k = part.first[2]; k < part.first[2] + part.count[2]; k++)
       for (PetscInt j = part.first[1]; j < part.first[1] + part.count[1]; j++)
         for (PetscInt i = part.first[0]; i < part.first[0] + part.count[0]; i++, value++)
-          Expect(*value == alone[(k * whole.n[1] + j) * whole.n[0] + i], "%s, way %d: point %d, %d, %d is off by %g",
-                 run->equation.name, (int)way, (int)i, (int)j, (int)k,
+          Expect(fabs(*value - alone[(k * whole.n[1] + j) * whole.n[0] + i]) <= (way == PORTABLE ? 1e-12 : 0),
+                 "%s, way %d: point %d, %d, %d is off by %g", run->equation.name, (int)way, (int)i, (int)j, (int)k,
                  *value - alone[(k * whole.n[1] + j) * whole.n[0] + i]);
     PetscCall(PetscFree(x));
   }

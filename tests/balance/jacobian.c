@@ -6,9 +6,10 @@
 
 /* The coefficients of one term. Each draws its own numbers from the key. */
 typedef struct {
-  uint64_t  key, ignores;
-  PetscInt  dimensions, fields, integrals;
-  PetscReal offset;
+  uint64_t         key, ignores;
+  PetscInt         dimensions, fields, integrals;
+  PetscReal        offset;
+  const PetscReal *jump; /* for each direction, a face beyond which the term is 0.3 times as large; or NULL */
 } Random;
 
 /* offset + a sum of waves, one in each argument. */
@@ -29,14 +30,16 @@ static PetscErrorCode Waves(const LyapPoints *p, PetscReal value[], void *ctx)
     for (int k = 0; k < r->integrals && !(r->ignores & LYAP_INTEGRALS); k++)
       phase += Draw(r->key + 12 + k) * p->integral[k];
     value[i] = r->offset + product * sin(phase);
+    for (int d = 0; r->jump && d < r->dimensions; d++) value[i] *= p->z[d][i] > r->jump[d] ? 0.3 : 1;
   }
   return PETSC_SUCCESS;
 }
 
 typedef struct {
-  uint64_t key;
-  Random   shape, terms[8 * FIELDS];
-  int      count;
+  uint64_t  key;
+  Random    shape, terms[8 * FIELDS];
+  PetscReal jump[3];
+  int       count;
 } Model;
 
 static int Pick(Model *m, int choices)
@@ -52,6 +55,7 @@ static LyapTerm NewTerm(Model *m, uint64_t uses, PetscReal offset)
   r->key     = m->key += 16;
   r->ignores = ~uses;
   r->offset  = offset;
+  r->jump    = uses & LYAP_COORDINATES && Draw(r->key + 15) < 0.3 ? m->jump : NULL;
   m->key += 16;
   return (LyapTerm){.function = Waves, .ctx = r, .ignores = ~uses};
 }
@@ -100,6 +104,16 @@ static PetscErrorCode Build(Model *m, LyapBalance *b)
   PetscCall(LyapBalanceCreate(WORLD, b));
   PetscCall(LyapBalanceSetOrder(*b, order));
   PetscCall(LyapBalanceSetGrid(*b, dimensions, n, length));
+  for (int d = 0; d < dimensions; d++) {
+    const PetscInt  elements  = n[d] / order;
+    const PetscReal spread    = Pick(m, 2) ? 5 : 0;
+    PetscReal       faces[41] = {0};
+
+    for (PetscInt e = 0; e < elements; e++) faces[e + 1] = faces[e] + 1 + spread * Draw(m->key++);
+    for (PetscInt e = 1; e <= elements; e++) faces[e] *= length[d] / faces[elements];
+    PetscCall(LyapBalanceSetFaces(*b, d, elements, spread > 0 ? faces : NULL));
+    m->jump[d] = faces[elements / 2];
+  }
   PetscCall(LyapBalanceSetFieldCount(*b, m->shape.fields));
   PetscCall(LyapBalanceSetPeriodic(*b, periodic));
   PetscCall(LyapBalanceSetConservative(*b, Pick(m, 2)));

@@ -19,6 +19,7 @@ typedef struct {
   PetscReal   speed[3], ripple, shear, growth, diffusion;
   Pace        pace;
   PetscBool   conservative, periodic, dirichlet, bounded, feedback;
+  PetscBool   graded; /* the widths take turns among 1, 1.9 and 0.6, so that they never become smooth */
 } Case;
 
 typedef struct {
@@ -149,6 +150,16 @@ static inline PetscErrorCode Build(MPI_Comm comm, const Case *c, PetscInt order,
   PetscCall(LyapBalanceCreate(comm, &b));
   PetscCall(LyapBalanceSetGrid(b, c->dimensions, n, (PetscReal[]){1, 1, 1}));
   PetscCall(LyapBalanceSetOrder(b, order));
+  for (int d = 0; c->graded && d < c->dimensions; d++) {
+    const PetscInt elements = (n[d] + order - 1) / order;
+    PetscReal     *faces;
+
+    PetscCall(PetscCalloc1(elements + 1, &faces));
+    for (PetscInt e = 0; e < elements; e++) faces[e + 1] = faces[e] + (PetscReal[]){1, 1.9, 0.6}[(e + d) % 3];
+    for (PetscInt e = 1; e <= elements; e++) faces[e] /= faces[elements];
+    PetscCall(LyapBalanceSetFaces(b, d, elements, faces));
+    PetscCall(PetscFree(faces));
+  }
   PetscCall(LyapBalanceSetPeriodic(b, c->periodic));
   PetscCall(LyapBalanceSetConservative(b, c->conservative));
   for (int d = 0; d < c->dimensions; d++) {

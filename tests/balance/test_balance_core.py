@@ -8,6 +8,11 @@ def test_order_on_manufactured_solutions():
     assert int(said.split()[0]) >= 40
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_layers_and_unequal_elements(ranks):
+    assert run("tests/balance/layers", "-malloc_dump", ranks=ranks, timeout=600).stdout == "the layers keep the order\n"
+
+
 @pytest.mark.parametrize("ranks", [1, 2, 4, 7, 3] if LONG else [4, 3])
 def test_same_bits_and_a_good_guest(ranks):
     assert run("tests/balance/invariance", "-malloc_dump", ranks=ranks).stdout == "same bits\n"

@@ -110,6 +110,7 @@ def test_rate_holds_for_random_fields_orders_and_grids(tmp_path):
                              conservative=rng.random() < 0.5, Jv=rng.choice([0, 0.5]), dirichlet=rng.random() < 0.3,
                              cv=rng.choice([0, 0.3, 1], fields), D=rng.choice([0, 0, 0.003, 0.3], fields),
                              jump=rng.random() < 0.15)
+        case["grading"] = len(cases) % 2
         case["J"] -= np.eye(fields) * (rng.choice([0, 4]) + periodic)
         case["K"] *= not periodic and not case["dirichlet"]
         if fields > 1 and rng.random() < 0.3:
@@ -148,7 +149,7 @@ def test_rate_holds_in_more_dimensions(tmp_path, dimensions):
                           cv=np.full(fields * dimensions, rng.choice([0, 0.5])), periodic=rng.random() < 0.3,
                           J=rng.normal(size=(fields, fields)) - np.eye(fields) * rng.choice([0, 6]),
                           conservative=rng.random() < 0.5, D=rng.choice([0, 0.05], fields),
-                          dirichlet=rng.random() < 0.5, pulse=rng.choice([0, 0.5, 2])))
+                          dirichlet=rng.random() < 0.5, pulse=rng.choice([0, 0.5, 2]), grading=len(cases) % 2))
     assert_sound(certify(tmp_path, cases, dump=True), 0.4)
 
 

@@ -145,6 +145,7 @@ INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, const Advection
   const Mask         first = RealLanes((TileShape){.groups = 1}, 0);
   const Mask         inner = RealLanes((TileShape){.groups = 1, .last = a->ghost[1] ? a->shape.last - 1 : LANES}, 0);
   const Real         last_scale = Only(RealLanes(a->shape, last), Splat(a->scale));
+  const int          rescaled   = a->stretch ? 0 : last; /* the first group whose scale differs */
 
   for (int line = 0; line < lines; line++) {
     Real beyond[2] = {0}, next_low = ZERO, high = ZERO, scale = Splat(a->scale);
@@ -162,7 +163,8 @@ INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, const Advection
     for (int g = 0, at = line * P, nth = line; g <= last; g++, at += nodes, nth += lines) {
       Real v[BASIS_MAX];
 
-      if (g == last) scale = last_scale;
+      if (g >= rescaled)
+        scale = !a->stretch ? last_scale : (g < last ? Splat(a->scale) : last_scale) * ((const Real *)a->stretch)[g];
       LoadLine(P, form, a->x, a->speed, at, 1, v);
       if (Enters(flow, 0)) {
         high        = Trace(P, s->end[1], v, 1);

@@ -25,13 +25,14 @@ static inline void FetchLines(const Speed *speed, const double values[], const T
 
 static void ListCoefficients(Operator *op, const Tile *tile)
 {
+  if (!op->tiles.weights[1]) List(op, op->tiles.weights[0] + tile->offset[0], tile->size);
   for (PetscInt f = 0; f < op->equation->fields; f++) {
     ListArray(op, &op->growth[f], 1, tile);
     ListArray(op, &op->source[f], 1, tile);
     for (const Speed *speed = op->speed[f]; speed < op->speed[f] + op->grid->dimensions; speed++) {
       if (speed->form == FORM_STRAIGHT) FetchLines(speed, speed->values, tile, op->grid->order);
       else List(op, speed->values + tile->offset[0], tile->size);
-      for (int side = 0; side < 2; side++) FetchLines(speed, speed->ends[side], tile, op->grid->order);
+      for (int side = 0; side < 2; side++) FetchLines(speed, speed->ends[0][side], tile, op->grid->order);
     }
   }
 }

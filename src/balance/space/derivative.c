@@ -11,7 +11,7 @@ PetscErrorCode OperatorAddOneSided(Operator *op, const LineStencil *stencil, int
                              .aheads  = op->tiles.size[0] > CACHED_NUMBERS ? 4 : 0,
                              .stencil = stencil,
                              .scale   = scale,
-                             .sign    = 1,
+                             .sign    = 1 - 2 * from,
                              .flows   = {!from, from}};
 
   PetscFunctionBegin;
@@ -20,7 +20,9 @@ PetscErrorCode OperatorAddOneSided(Operator *op, const LineStencil *stencil, int
   PetscCall(FacesWait(op));
   for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++) {
     advection.shape = tile->shape;
-    advection.x     = At(x, 0, tile);
+    advection.scale = scale;
+    OperatorStretch(op, tile, d, &advection);
+    advection.x    = At(x, 0, tile);
     advection.base = advection.out = At(out, 0, tile);
     for (int k = 0; k < advection.aheads; k++)
       ahead[k] = (k < 2 ? advection.x : advection.out) + tile->size * (2 + k % 2) / 2;

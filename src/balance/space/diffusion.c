@@ -26,17 +26,17 @@ static void Lift(const Operator *op, int d, int side, int64_t i, double change, 
 static PetscErrorCode FindGradient(Operator *op, int d, const Edge edge[2], const TiledArray *x)
 {
   const Face  *low = edge[0].face, *high = edge[1].face;
-  const double scale = -op->per_half_width[d];
+  const double H = GridWidth(op->grid, d, op->grid->elements[d] - 1);
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(op->gradient.data, op->gradient.field_size));
   if (low) FaceTrace(op, d, 0, op->stencil.end[0], x, 0, low->spare[0]);
   for (int64_t i = 0; low && i < low->n; i++)
     if (IsSet(&edge[0], i)) low->spare[0][i] = edge[0].u[i];
-  PetscCall(OperatorAddOneSided(op, &op->stencil, d, 0, x, scale, &op->gradient));
+  PetscCall(OperatorAddOneSided(op, &op->stencil, d, 0, x, -op->per_half_width[d], &op->gradient));
   if (high) FaceTrace(op, d, 1, op->stencil.end[1], x, 0, high->spare[1]);
   for (int64_t i = 0; high && i < high->n; i++)
-    if (IsSet(&edge[1], i)) Lift(op, d, 1, i, scale * (edge[1].u[i] - high->spare[1][i]), &op->gradient);
+    if (IsSet(&edge[1], i)) Lift(op, d, 1, i, -2 / H * (edge[1].u[i] - high->spare[1][i]), &op->gradient);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,21 +45,21 @@ static PetscErrorCode AddDivergence(Operator *op, int d, const Edge edge[2], dou
                                     PetscReal *crossing)
 {
   const Face  *low = edge[0].face, *high = edge[1].face;
-  const double H = GridWidth(op->grid, d, op->grid->first[d]);
+  const double H[2] = {GridWidth(op->grid, d, 0), GridWidth(op->grid, d, op->grid->elements[d] - 1)};
 
   PetscFunctionBegin;
   if (high) FaceTrace(op, d, 1, op->stencil.end[1], &op->gradient, 0, high->spare[0]);
   for (int64_t i = 0; high && i < high->n; i++) {
     double *q = &high->spare[0][i];
 
-    *q = IsSet(&edge[1], i) ? *q + op->grid->order * (edge[1].u[i] - high->spare[1][i]) / H : 0;
+    *q = IsSet(&edge[1], i) ? *q + op->grid->order * (edge[1].u[i] - high->spare[1][i]) / H[1] : 0;
     *crossing += high->weight[i] * *q;
   }
-  PetscCall(OperatorAddOneSided(op, &op->stencil, d, 1, &op->gradient, -2 * scale / H, out));
+  PetscCall(OperatorAddOneSided(op, &op->stencil, d, 1, &op->gradient, -2 * scale / op->grid->width[d], out));
   if (low) FaceTrace(op, d, 0, op->stencil.end[0], &op->gradient, 0, low->spare[0]);
   for (int64_t i = 0; low && i < low->n; i++) {
     if (IsSet(&edge[0], i)) *crossing -= low->weight[i] * low->spare[0][i];
-    else Lift(op, d, 0, i, 2 * scale / H * low->spare[0][i], out);
+    else Lift(op, d, 0, i, 2 * scale / H[0] * low->spare[0][i], out);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

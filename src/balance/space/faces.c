@@ -6,7 +6,7 @@ static void AddTile(Operator *op, const Tile *tile, int d, int side, Face *face)
 {
   const Grid  *grid  = op->grid;
   const int    lanes = op->tiles.lanes, lines = grid->nodes / grid->order, last = tile->shape.groups - 1;
-  const double across = GridWidth(grid, d, tile->element[d]) / 2 * grid->basis.weight[0];
+  const double across = grid->width[d] / 2 * grid->basis.weight[0];
   int64_t      i      = tile->on_face[d];
 
   for (int k = 0; k < grid->dimensions; k++) TileEnds(&op->tiles, tile, d, side, k, op->z[k]);
@@ -19,7 +19,10 @@ static void AddTile(Operator *op, const Tile *tile, int d, int side, Face *face)
         for (int ring = 0; ring < 2; ring++)
           face->start[ring][i] = tile->offset[ring] + (g * grid->nodes + node) * lanes + lane;
         for (int k = 0; k < grid->dimensions; k++) face->z[k][i] = op->z[k][(g * lines + line) * lanes + lane];
-        face->weight[i++] = g == last && lane > tile->shape.last ? 0 : GridWeight(grid, node) / across;
+        face->weight[i] = g == last && lane > tile->shape.last ? 0 : GridWeight(grid, node) / across;
+        for (int k = 0; k < grid->dimensions; k++)
+          face->weight[i] /= k == d ? 1 : TileStretch(&op->tiles, tile, k, g, lane);
+        i++;
       }
 }
 

@@ -37,6 +37,20 @@ static void Split(Grid *grid, int ranks)
       }
 }
 
+static void TakeFaces(Grid *grid, int d)
+{
+  const GivenFaces given = grid->given[d];
+  const PetscBool  fit   = d < grid->dimensions && given.z && given.elements == grid->elements[d] &&
+                        given.z[given.elements] == grid->length[d];
+
+  grid->faces[d] = fit ? given.z : NULL;
+  grid->least[d] = grid->largest[d] = GridWidth(grid, d, 0);
+  for (PetscInt e = 1; fit && e < given.elements; e++) {
+    grid->least[d]   = PetscMin(grid->least[d], GridWidth(grid, d, e));
+    grid->largest[d] = PetscMax(grid->largest[d], GridWidth(grid, d, e));
+  }
+}
+
 PetscErrorCode GridPlan(MPI_Comm comm, Grid *grid)
 {
   PetscMPIInt rank, ranks;
@@ -52,6 +66,7 @@ PetscErrorCode GridPlan(MPI_Comm comm, Grid *grid)
     grid->elements[d] = d < grid->dimensions ? (grid->n[d] - 1) / grid->order + 1 : 1;
     grid->width[d]    = d < grid->dimensions ? grid->length[d] / (PetscReal)grid->elements[d] : 1;
     if (d < grid->dimensions) grid->nodes *= grid->order;
+    TakeFaces(grid, d);
   }
   Split(grid, ranks);
   idle = rank >= grid->parts[0] * grid->parts[1] * grid->parts[2];
@@ -134,4 +149,29 @@ PetscReal GridWeight(const Grid *grid, int j)
   for (int d = 0; d < grid->dimensions; d++, j /= grid->order)
     weight *= grid->width[d] / 2 * grid->basis.weight[j % grid->order];
   return weight;
+}
+
+PetscReal GridElementSize(const Grid *grid, PetscInt e)
+{
+  PetscReal size = 1;
+  PetscInt  at[3];
+
+  if (!GridIsGraded(grid)) return 1;
+  ElementPosition(grid, e, at);
+  for (int d = 0; d < grid->dimensions; d++) size *= GridWidth(grid, d, at[d]) / grid->width[d];
+  return size;
+}
+
+PetscInt GridLocate(const Grid *grid, int d, PetscReal z)
+{
+  PetscInt low = 0, high = grid->elements[d];
+
+  if (!grid->faces[d]) return PetscMin((PetscInt)(z / grid->width[d]), high - 1);
+  while (high - low > 1) {
+    const PetscInt middle = low + (high - low) / 2;
+
+    if (z < grid->faces[d][middle]) high = middle;
+    else low = middle;
+  }
+  return low;
 }

@@ -27,6 +27,7 @@ typedef struct {
   const double      *x, *base;
   double            *out;
   double             scale;
+  const double      *stretch; /* along the first direction, a factor of scale for each [group][lane]; or NULL */
 
   const double *speed;         /* FORM_STRAIGHT: [group][line][lane], or NULL for 1. Otherwise laid out as x */
   const double *face_speed[2]; /* the other forms: [group][line][lane] */
@@ -54,6 +55,7 @@ typedef struct {
 /* The quadrature weights of one group: for all but the last of a tile, and for that. */
 typedef struct {
   const double *full, *last;
+  int           step; /* numbers from those of one group to the next; 0 if they are the same */
 } GroupWeights;
 
 /* Sums over a step from (x0, g0) to (x, g), with weights w, and e = x - equilibrium. */

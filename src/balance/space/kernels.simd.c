@@ -31,7 +31,7 @@ INLINE double ReactWith(bool has_b, int terms, bool has_s, TileShape shape, Grou
                         const TileCoefficient *growth, const TileCoefficient *source, double scale, const Real base[],
                         Real out[], const double ahead[])
 {
-  const int plain = shape.groups > shape.nodes ? shape.groups - (shape.last < LANES - 1) : 0;
+  const int plain = shape.groups > shape.nodes && !w.step ? shape.groups - (shape.last < LANES - 1) : 0;
   Real      uniform[2], produced = ZERO;
   Reaction  r;
 
@@ -185,7 +185,7 @@ static void Integrate(TileShape shape, GroupWeights w, const double x[], double 
   for (int g = 0, i = 0; g < shape.groups; g++) {
     Real sum = ZERO;
 
-    for (int j = 0; j < shape.nodes; j++, i += LANES) sum = Fma(Load(w.full + j * LANES), Load(x + i), sum);
+    for (int j = 0; j < shape.nodes; j++, i += LANES) sum = Fma(WeightsOf(shape, w, g)[j], Load(x + i), sum);
     Store(out + g * LANES, Only(RealLanes(shape, g), sum));
   }
 }

@@ -25,7 +25,7 @@ INLINE Real Only(Mask m, Real v)
 
 INLINE const Real *WeightsOf(TileShape shape, GroupWeights w, int g)
 {
-  return (const Real *)(g == shape.groups - 1 ? w.last : w.full);
+  return (const Real *)(g == shape.groups - 1 ? w.last : w.full + g * w.step);
 }
 
 /* sum_k weight[k] x[k stride]: with LineStencil.end, a line's value on a face. All else waits for it, so a long sum is

@@ -26,10 +26,9 @@ INLINE void FindFaceRange(const Basis *basis, int dimensions, int nodes, const R
 double TARGETED(BalanceLimitTile)(TileShape shape, GroupWeights w, const Basis *basis, int dimensions, double low,
                                   double high, double values[])
 {
-  const Real *weight = (const Real *)w.full, lo = Splat(low), hi = Splat(high), one = Splat(1);
-  Real       *x = (Real *)values, volume = ZERO, added = ZERO;
+  const Real lo = Splat(low), hi = Splat(high), one = Splat(1);
+  Real      *x = (Real *)values, added = ZERO;
 
-  for (int j = 0; j < shape.nodes; j++) volume += weight[j];
   for (int g = 0; g < shape.groups; g++, x += shape.nodes) {
     Real min = x[0], max = x[0], face_min, face_max, rounding, offset = ZERO, mean, centre, theta;
     Mask outside;
@@ -45,6 +44,10 @@ double TARGETED(BalanceLimitTile)(TileShape shape, GroupWeights w, const Basis *
     outside = RealLanes(shape, g) & ((min < lo) | (max > hi) | (face_min + rounding < lo) | (face_max - rounding > hi));
     if (!AnyAbove(Only(outside, one), ZERO)) continue;
 
+    const Real *weight = WeightsOf(shape, w, g);
+    Real        volume = Only(~RealLanes(shape, g), one);
+
+    for (int j = 0; j < shape.nodes; j++) volume += weight[j];
     for (int j = 1; j < shape.nodes; j++) offset = Fma(weight[j], x[j] - x[0], offset);
     mean   = x[0] + offset / volume;
     centre = Select(mean < lo, lo, Select(mean > hi, hi, mean));

@@ -1,18 +1,17 @@
 #include "observe.h"
+#include "jumps.h"
 #include "pieces.h"
 #include "parallel/exact_sum.h"
 
 /* The low end if the flow leaves there alone, or else the high one. */
 static PetscErrorCode FindOutletSide(Operator *op, PetscReal t, PetscInt field, int *side)
 {
-  const Field    *f    = &op->equation->field[field];
   const PetscReal z[2] = {0, op->grid->length[0]};
-  PetscReal       c[2], factor;
+  PetscReal       c[2];
 
   PetscFunctionBegin;
-  PetscCall(OperatorCall(op, &f->speed[0], &(LyapPoints){.n = 2, .t = t, .z = {z}}, c));
-  PetscCall(OperatorCall(op, &f->factor[0], &(LyapPoints){.n = 1, .t = t}, &factor));
-  *side = c[1] * factor > 0 || !(c[0] * factor < 0);
+  PetscCall(OperatorSpeed(op, field, &(LyapPoints){.n = 2, .t = t, .z = {z}}, (FacePattern){0, 1, 1}, c));
+  *side = c[1] > 0 || !(c[0] < 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

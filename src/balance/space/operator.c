@@ -83,7 +83,7 @@ PetscErrorCode OperatorCreate(MPI_Comm comm, const Grid *grid, const Equation *e
   ElementStencil(&op->grid->basis, &op->stencil);
   MakeDifferences(&op->grid->basis, &op->differences);
   Classify(op);
-  for (int d = 0; d < 3; d++) op->per_half_width[d] = 2 / GridWidth(op->grid, d, op->grid->first[d]);
+  for (int d = 0; d < 3; d++) op->per_half_width[d] = 2 / grid->width[d];
 
   PetscCall(TilesCreate(op->grid, op->kernels->lanes, MayRing(op), &op->tiles));
   ListScratch(op, scratch);
@@ -125,7 +125,7 @@ PetscReal OperatorBytes(const Grid *grid, const Equation *equation, int whole, i
 
   Classify(&op);
   TilesPlan(grid, MAX_LANES, MayRing(&op), &op.tiles);
-  arrays = (2 + whole) * fields + op.diffuses + SpeedsSize(grid, equation);
+  arrays = (2 + whole) * fields + op.diffuses + GridIsGraded(grid) + SpeedsSize(grid, equation);
   for (const Field *f = equation->field; f < equation->field + equation->fields; f++)
     arrays += TermIsStored(&f->growth) + TermIsStored(&f->source);
   for (int d = 0; d < grid->dimensions; d++) faces += 2 * (PetscReal)op.tiles.face_size[d];

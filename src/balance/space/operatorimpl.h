@@ -20,14 +20,16 @@ enum {
 
 /* One component of a field's speed, without its factor. */
 typedef struct {
-  AdvectionForm  form;
-  PetscBool      moving;    /* it depends on t, and is evaluated for each stage */
-  bool           varies[3]; /* along each direction */
-  double         uniform;   /* the speed, if values is NULL */
-  double        *values;    /* as Advection.speed */
-  double        *ends[2];   /* as Advection.face_speed */
-  unsigned char *signs;     /* for each tile, on its elements' faces */
-  PetscReal      rate;      /* the largest |c| order/H; of this rank alone if moving */
+  AdvectionForm form;
+  PetscBool     moving;    /* it depends on t, and is evaluated for each stage */
+  bool          varies[3]; /* along each direction */
+  double        uniform;   /* the speed, if values is NULL */
+  double       *values;    /* as Advection.speed */
+  double *ends[2][2]; /* as Advection.face_speed, under a positive and a negative factor. They differ only at a jump */
+  PetscBool      jumps;   /* it may jump on a face */
+  PetscReal      largest; /* |c|, as rate */
+  unsigned char *signs;   /* for each tile, on its elements' faces */
+  PetscReal      rate;    /* the largest |c| order/H; of this rank alone if moving */
 } Speed;
 
 /* A face of this rank's box. Its points are in the order of Advection.ghost. */
@@ -92,7 +94,7 @@ typedef struct {
   PetscBool      moving, paced, diffuses, feedback;                /* paced: some speed has a factor in t */
   PetscBool      fed;                                              /* some inflow is not 0 */
   unsigned       advections;        /* the components of all fields' speeds that are not 0 */
-  double         per_half_width[3]; /* 2/H: the kernels take one for all elements */
+  double         per_half_width[3]; /* 2 over the mean H */
   PetscLogDouble flops[2];          /* of the advection and the reaction of all fields, without the callbacks */
 
   TiledArray work[2];                           /* free between sweeps */

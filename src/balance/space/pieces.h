@@ -9,8 +9,8 @@ void OperatorFetchAhead(Operator *op, const Sweep *sweep, int64_t now);
 /* diffusion.c: adds it to the output of stage s. */
 PetscErrorCode OperatorDiffuse(Operator *op, const Stage *stage, int s, Turnover rate[]);
 
-/* derivative.c: out += scale r along a direction, with the LineStencil's r and each face's value from the element on
-   its side `from`. On a face of the domain that element's place is taken by Face.spare[0]. */
+/* derivative.c: out += scale (mean H/H) r along a direction, with the LineStencil's r and each face's value from the
+   element on its side `from`. On a face of the domain that element's place is taken by Face.spare[0]. */
 PetscErrorCode OperatorAddOneSided(Operator *op, const LineStencil *stencil, int d, int from, const TiledArray *x,
                                    double scale, const TiledArray *out);
 
@@ -69,6 +69,15 @@ static inline int SignsTimes(int signs, PetscReal factor)
 static inline int64_t SpeedLines(const Speed *speed, const Tile *tile)
 {
   return speed->varies[0] * tile->lines[0] + speed->varies[1] * tile->lines[1] + speed->varies[2] * tile->lines[2];
+}
+
+/* Makes a->scale, which is for the mean width, that of the tile's elements. */
+static inline void OperatorStretch(const Operator *op, const Tile *tile, int d, Advection *a)
+{
+  a->stretch = NULL;
+  if (!op->tiles.stretch[d]) return;
+  if (d) a->scale *= TileStretch(&op->tiles, tile, d, 0, 0);
+  else a->stretch = op->tiles.stretch[0] + tile->element[0] - op->grid->first[0];
 }
 
 /* The sides of a tile, from the tiles beside it in x or else from the two faces' ghosts. Some kernels read a side

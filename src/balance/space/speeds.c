@@ -1,6 +1,7 @@
 /* The speeds, stored in the least room that their dependence on z allows. */
 #include "pieces.h"
 #include "element.h"
+#include "jumps.h"
 
 static AdvectionForm KernelForm(const Grid *grid, const Equation *equation, PetscInt field, int d)
 {
@@ -22,63 +23,112 @@ static int Signs(int64_t n, const double c[])
   return signs;
 }
 
-/* Stores a speed on a tile, and adds |c| order/H at its nodes to `joint`. */
-static PetscErrorCode EvaluateTile(Operator *op, const LyapTerm *term, PetscReal t, PetscInt index, int d, Speed *speed,
-                                   double joint[])
+/* The ends of a tile's lines along direction d. They lie in the operator's scratch. */
+static LyapPoints EndsOfLines(Operator *op, const Tile *tile, int d, int side, PetscReal t)
 {
-  const Tile *tile  = &op->tiles.tile[index];
-  const int   order = op->grid->order, lanes = op->tiles.lanes, lines = op->grid->nodes / order,
-            ends           = tile->size / order;
-  const double per_spacing = order / GridLeastWidth(op->grid, d);
-  double      *c           = speed->form == FORM_STRAIGHT ? op->value[0] : speed->values + tile->offset[0];
-  double       largest     = 0;
-  int          signs       = 0;
+  LyapPoints points = {.n = tile->size / op->grid->order, .t = t};
+
+  for (int k = 0; k < op->grid->dimensions; k++) {
+    TileEnds(&op->tiles, tile, d, side, k, op->z[k]);
+    points.z[k] = op->z[k];
+  }
+  return points;
+}
+
+/* Of the polynomial through a line's speeds, with the lines numbered as Advection.face_speed. */
+static double SumOnLine(const Operator *op, int d, const double weight[], const double c[], int64_t line)
+{
+  const int64_t run = op->tiles.stride[d];
+  double        sum = 0;
+
+  for (int j = 0; j < op->grid->order; j++) sum += weight[j] * c[(line / run * op->grid->order + j) * run + line % run];
+  return sum;
+}
+
+/* Takes n values of a tile, laid out by groups, into the speed's bounds. Adds |c| order/H to joint, unless NULL. */
+static inline double Bound(const Operator *op, const Tile *tile, int d, int n, const double c[], Speed *speed,
+                           double joint[])
+{
+  const double per_spacing = op->grid->order / op->grid->width[d];
+  const int    lanes = op->tiles.lanes, group = n / tile->shape.groups;
+  double       largest = 0, fastest = 0;
+
+  for (int i = 0; i < n; i++) largest = PetscMax(largest, Magnitude(c[i]));
+  for (int i = 0; !op->tiles.stretch[d] && joint && i < n; i++) joint[i] += Magnitude(c[i]) * per_spacing;
+  for (int i = 0; op->tiles.stretch[d] && i < n; i++) {
+    const double stretched = Magnitude(c[i]) * TileStretch(&op->tiles, tile, d, i / group, i % lanes);
+
+    if (joint) joint[i] += stretched * per_spacing;
+    fastest = PetscMax(fastest, stretched);
+  }
+  speed->largest = PetscMax(speed->largest, largest);
+  speed->rate    = PetscMax(speed->rate, (op->tiles.stretch[d] ? fastest : largest) * per_spacing);
+  return largest;
+}
+
+/* Stores a speed on a tile, and adds |c| order/H at its nodes to `joint`. */
+static PetscErrorCode EvaluateTile(Operator *op, PetscInt field, PetscReal t, PetscInt index, int d, double joint[])
+{
+  const LyapTerm *term  = &op->equation->field[field].speed[d];
+  Speed          *speed = &op->speed[field][d];
+  const Tile     *tile  = &op->tiles.tile[index];
+  const int       order = op->grid->order, lanes = op->tiles.lanes, lines = op->grid->nodes / order;
+  const int       ends  = tile->size / order;
+  double         *c     = speed->form == FORM_STRAIGHT ? op->value[0] : speed->values + tile->offset[0];
+  int             signs = 0;
 
   PetscFunctionBegin;
   PetscCall(OperatorCallOnTile(op, term, t, tile, NULL, c));
-  for (int i = 0; i < tile->size; i++) {
-    joint[i] += Magnitude(c[i]) * per_spacing;
-    largest = PetscMax(largest, Magnitude(c[i]));
-  }
+  if (Bound(op, tile, d, tile->size, c, speed, joint) > 0) signs = SIGN_INSIDE;
   if (speed->form == FORM_STRAIGHT) {
     for (int k = 0; k < ends / lanes; k++)
       PetscCall(PetscArraycpy(speed->values + tile->offset[0] / order + k * lanes,
                               c + (k / lines * op->grid->nodes + LineStart(&op->tiles, d, k % lines)) * lanes, lanes));
-    signs = Signs(ends, speed->values + tile->offset[0] / order);
+    signs |= Signs(ends, speed->values + tile->offset[0] / order);
   }
   for (int side = 0; speed->form != FORM_STRAIGHT && side < 2; side++) {
-    LyapPoints points = {.n = ends, .t = t};
+    const LyapPoints points = EndsOfLines(op, tile, d, side, t);
+    double          *end    = NULL;
 
-    c = speed->ends[side] + tile->offset[0] / order;
-    for (int k = 0; k < op->grid->dimensions; k++) {
-      TileEnds(&op->tiles, tile, d, side, k, op->z[k]);
-      points.z[k] = op->z[k];
+    for (int turned = 0; turned <= (speed->ends[1][side] != speed->ends[0][side]); turned++) {
+      end = speed->ends[turned][side] + tile->offset[0] / order;
+      PetscCall(OperatorCall(op, term, &points, end));
+      if (speed->jumps) PetscCall(JumpsResolve(op, field, &points, (FacePattern){d, 1, 1}, 1 - 2 * turned, end, NULL));
+      signs |= Signs(ends, end);
     }
-    PetscCall(OperatorCall(op, term, &points, c));
-    for (int i = 0; i < ends; i++) largest = PetscMax(largest, Magnitude(c[i]));
-    signs |= Signs(ends, c);
+    /* At a jump the face may have the neighbour's speed, which does not bound this element's step. */
+    for (int i = 0; speed->jumps && i < ends; i++)
+      op->value[0][i] =
+          isfinite(end[i]) ? PetscMin(fabs(end[i]), fabs(SumOnLine(op, d, op->grid->basis.end[side], c, i))) : INFINITY;
+    Bound(op, tile, d, ends, speed->jumps ? op->value[0] : end, speed, NULL);
   }
-  speed->signs[index] = (unsigned char)(signs | (largest > 0 ? SIGN_INSIDE : 0));
-  speed->rate         = PetscMax(speed->rate, largest * per_spacing);
+  speed->signs[index] = (unsigned char)(signs ? signs | SIGN_INSIDE : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A face's signs are those under either sign of the factor. */
 static void FindOutflow(Operator *op, PetscInt field, int d, int side)
 {
-  const Speed  *speed = &op->speed[field][d];
-  const double *ends  = speed->form == FORM_STRAIGHT ? speed->values : speed->ends[side];
-  const Tiles  *tiles = &op->tiles;
-  Face         *face  = &op->face[d][side];
+  const Speed *speed = &op->speed[field][d];
+  Face        *face  = &op->face[d][side];
+  int          signs = 0;
 
   if (!face->n) return;
-  for (int64_t i = 0; i < face->n; i++) {
-    /* From the place of the line's first node to that of the line. */
-    const int64_t start = face->start[0][i], run = tiles->stride[d],
-                  line = start / (run * op->grid->order) * run + start % run;
+  double *outflow = face->outflow + field * face->padded;
 
-    face->outflow[field * face->padded + i] = (2 * side - 1) * face->weight[i] * (ends ? ends[line] : speed->uniform);
+  for (int turned = speed->ends[1][side] != speed->ends[0][side]; turned >= 0; turned--) {
+    const double *ends = speed->form == FORM_STRAIGHT ? speed->values : speed->ends[turned][side];
+
+    for (int64_t i = 0; i < face->n; i++) {
+      /* From the place of the line's first node to that of the line. */
+      const int64_t start = face->start[0][i], run = op->tiles.stride[d];
+      const int64_t line = start / (run * op->grid->order) * run + start % run;
+
+      outflow[i] = (2 * side - 1) * face->weight[i] * (ends ? ends[line] : speed->uniform);
+    }
+    signs |= Signs(face->n, outflow);
   }
-  face->signs[field] = (unsigned char)Signs(face->n, face->outflow + field * face->padded);
+  face->signs[field] = (unsigned char)signs;
 }
 
 /* All of a field's components, since the largest sum over them is wanted. */
@@ -91,11 +141,12 @@ static PetscErrorCode Evaluate(Operator *op, PetscInt field, PetscReal t)
 
   PetscFunctionBegin;
   for (int d = 0; d < op->grid->dimensions; d++) {
-    speed[d].rate = 0;
+    speed[d].rate = speed[d].largest = 0;
     if (speed[d].values) stored = PETSC_TRUE;
     else {
       PetscCall(OperatorCall(op, &f->speed[d], &(LyapPoints){.n = 1, .t = t}, &speed[d].uniform));
-      speed[d].rate = Magnitude(speed[d].uniform) * op->grid->order / GridLeastWidth(op->grid, d);
+      speed[d].largest = Magnitude(speed[d].uniform);
+      speed[d].rate    = speed[d].largest * op->grid->order / GridLeastWidth(op->grid, d);
       uniform += speed[d].rate;
       memset(speed[d].signs, Signs(1, &speed[d].uniform), (size_t)op->tiles.count + 1);
     }
@@ -103,7 +154,7 @@ static PetscErrorCode Evaluate(Operator *op, PetscInt field, PetscReal t)
   for (PetscInt k = 0; stored && k < op->tiles.count; k++) {
     PetscCall(PetscArrayzero(op->value[1], op->tiles.capacity));
     for (int d = 0; d < op->grid->dimensions; d++)
-      if (speed[d].values) PetscCall(EvaluateTile(op, &f->speed[d], t, k, d, &speed[d], op->value[1]));
+      if (speed[d].values) PetscCall(EvaluateTile(op, field, t, k, d, op->value[1]));
     for (int i = 0; i < op->tiles.capacity; i++) varying = PetscMax(varying, op->value[1][i]);
   }
   op->joint_rate[field] = uniform + varying;
@@ -114,11 +165,31 @@ static PetscErrorCode Evaluate(Operator *op, PetscInt field, PetscReal t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SpeedCreate(Operator *op, PetscInt field, int d, Speed *speed)
+/* A speed that moves may begin to jump later. Faces are put on jumps, so it is watched where they are unequal. */
+static PetscErrorCode FindJumps(Operator *op, PetscInt field, int d, PetscReal t, Speed *speed)
 {
-  const LyapTerm *term  = &op->equation->field[field].speed[d];
+  PetscBool found = speed->moving && op->grid->faces[d];
+
+  PetscFunctionBegin;
+  for (const Tile *tile = op->tiles.tile; !found && tile < op->tiles.tile + op->tiles.count; tile++)
+    for (int side = 0; side <= (tile->neighbor[d][1] < 0); side++) {
+      const LyapPoints points = EndsOfLines(op, tile, d, side, t);
+
+      PetscCall(JumpsResolve(op, field, &points, (FacePattern){d, 1, 1}, 1, NULL, &found));
+    }
+  int anywhere = found;
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &anywhere, 1, MPI_INT, MPI_MAX, op->comm));
+  speed->jumps = anywhere != 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SpeedCreate(Operator *op, PetscInt field, int d, PetscReal t)
+{
+  const LyapTerm *term = &op->equation->field[field].speed[d], *factor = &op->equation->field[field].factor[d];
   const Tiles    *tiles = &op->tiles;
   const int64_t   ends  = tiles->size[0] / op->grid->order;
+  Speed          *speed = &op->speed[field][d];
 
   PetscFunctionBegin;
   speed->form   = KernelForm(op->grid, op->equation, field, d);
@@ -127,65 +198,76 @@ static PetscErrorCode SpeedCreate(Operator *op, PetscInt field, int d, Speed *sp
   PetscCall(PetscMalloc1(tiles->count + 1, &speed->signs));
   if (TermUses(term, LYAP_COORDINATES))
     PetscCall(NumbersCreate(speed->form == FORM_STRAIGHT ? ends : tiles->size[0], &speed->values));
-  for (int side = 0; speed->form != FORM_STRAIGHT && side < 2; side++)
-    PetscCall(NumbersCreate(ends, &speed->ends[side]));
+  if (speed->form == FORM_STRAIGHT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindJumps(op, field, d, t, speed));
+  for (int side = 0; side < 2; side++) {
+    PetscCall(NumbersCreate(ends, &speed->ends[0][side]));
+    if (speed->jumps && (factor->function || factor->value < 0)) PetscCall(NumbersCreate(ends, &speed->ends[1][side]));
+    else speed->ends[1][side] = speed->ends[0][side];
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The forms of several dimensions amplify where the speed that sets the flux is under half of the element's own, unless
    it is merely passing through 0. On a few elements, a jump cannot be told from a smooth speed. */
-static PetscBool Jumps(Operator *op, const Speed *speed, int d)
+static PetscBool Amplifies(const Operator *op, PetscInt field, int d)
 {
-  const Basis  *basis   = &op->grid->basis;
-  const int64_t run     = op->tiles.stride[d];
-  const double  largest = speed->rate * GridLeastWidth(op->grid, d) / basis->order;
+  const Grid  *grid  = op->grid;
+  const Speed *speed = &op->speed[field][d];
 
-  if (op->grid->dimensions == 1 || basis->order == 1 || op->grid->elements[d] < 8 || speed->form == FORM_STRAIGHT)
+  if (grid->dimensions == 1 || grid->order == 1 || grid->elements[d] < 8 || speed->form == FORM_STRAIGHT)
     return PETSC_FALSE;
-  for (int64_t line = 0; line < op->tiles.size[0] / basis->order; line++) {
-    const double *c    = speed->values + line / run * run * basis->order + line % run;
-    double        mean = 0, end = 0;
-    int           side;
+  for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++)
+    for (int i = 0, ends = tile->size / grid->order; i < ends; i++) {
+      const int64_t line = tile->offset[0] / grid->order + i;
+      const double  mean = SumOnLine(op, d, grid->basis.weight, speed->values, line) / 2;
+      const int     side = (mean < 0) != (speed->form == FORM_CONSERVATIVE);
+      const double  c    = speed->ends[0][side][line];
 
-    for (int j = 0; j < basis->order; j++) mean += basis->weight[j] / 2 * c[j * run];
-    side = (mean < 0) != (speed->form == FORM_CONSERVATIVE);
-    for (int j = 0; j < basis->order; j++) end += basis->end[side][j] * c[j * run];
-    if (speed->ends[side][line] / mean < 0.5 && fabs(mean) > largest / 4 &&
-        fabs(speed->ends[side][line] - end) > largest / 2)
-      return PETSC_TRUE;
-  }
+      if (c / mean < 0.5 && fabs(mean) > speed->largest / 4 &&
+          fabs(c - SumOnLine(op, d, grid->basis.end[side], speed->values, line)) > speed->largest / 2 &&
+          !JumpIsResolved(op, field, d, mean,
+                          grid->width[d] /
+                              TileStretch(&op->tiles, tile, d, i / (ends / tile->shape.groups), i % op->tiles.lanes)))
+        return PETSC_TRUE;
+    }
   return PETSC_FALSE;
 }
 
 PetscErrorCode SpeedsCreate(Operator *op, PetscReal t)
 {
-  PetscReal rate[LYAP_MAX_FIELDS][4] = {{0}};
-  int       jumps                    = 0;
+  struct {
+    PetscReal rate[3], largest[3], joint;
+  } all[LYAP_MAX_FIELDS];
+  const PetscInt fields = op->equation->fields;
+  int            jumps  = 0;
 
   PetscFunctionBegin;
-  for (PetscInt f = 0; f < op->equation->fields; f++) {
-    for (int d = 0; d < op->grid->dimensions; d++) PetscCall(SpeedCreate(op, f, d, &op->speed[f][d]));
+  for (PetscInt f = 0; f < fields; f++) {
+    for (int d = 0; d < op->grid->dimensions; d++) PetscCall(SpeedCreate(op, f, d, t));
     PetscCall(Evaluate(op, f, t));
-    for (int d = 0; d < 3; d++) rate[f][d] = op->speed[f][d].rate;
-    rate[f][3] = op->joint_rate[f];
+    for (int d = 0; d < 3; d++) all[f].rate[d] = op->speed[f][d].rate, all[f].largest[d] = op->speed[f][d].largest;
+    all[f].joint = op->joint_rate[f];
   }
   op->speeds_time = t;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rate, 4 * (PetscMPIInt)op->equation->fields, MPIU_REAL, MPI_MAX, op->comm));
-  for (PetscInt f = 0; f < op->equation->fields; f++) {
-    for (int d = 0; d < 3; d++) op->speed[f][d].rate = rate[f][d];
-    op->joint_rate[f] = rate[f][3];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, 7 * (PetscMPIInt)fields, MPIU_REAL, MPI_MAX, op->comm));
+  for (PetscInt f = 0; f < fields; f++) {
+    for (int d = 0; d < 3; d++) op->speed[f][d].rate = all[f].rate[d], op->speed[f][d].largest = all[f].largest[d];
+    op->joint_rate[f] = all[f].joint;
     PetscCheck(
-        isfinite(rate[f][3]), op->comm, PETSC_ERR_FP,
+        isfinite(all[f].joint), op->comm, PETSC_ERR_FP,
         "The speed%s is not finite everywhere at t = %.6g. It must be defined on the whole domain, faces included",
-        op->equation->fields > 1 ? " of a field" : "", t);
+        fields > 1 ? " of a field" : "", t);
     for (int d = 0; d < op->grid->dimensions; d++)
-      if (Jumps(op, &op->speed[f][d], d)) jumps = d + 1;
+      if (Amplifies(op, f, d)) jumps = d + 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &jumps, 1, MPI_INT, MPI_MAX, op->comm));
   PetscCheck(!jumps, op->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "The speed c%d jumps by more than a factor 2 along z%d, which is unstable in two or three dimensions. "
-             "Spread the change over an element or more, as with tanh((z%d-a)/%.2g), or use order 1",
-             jumps, jumps, jumps, GridLeastWidth(op->grid, PetscMax(jumps, 1) - 1));
+             "The speed c%d jumps by more than a factor 2 along z%d, inside an element or to the other sign, which is "
+             "unstable in two or three dimensions. "
+             "Put a face on the jump, or spread the change over an element or more, as with tanh((z%d-a)/%.2g), or use "
+             "order 1",
+             jumps, jumps, jumps, op->grid->width[PetscMax(jumps, 1) - 1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,8 +288,10 @@ PetscErrorCode SpeedsDestroy(Operator *op)
 
     PetscCall(PetscFree(speed->signs));
     PetscCall(NumbersDestroy(&speed->values));
-    PetscCall(NumbersDestroy(&speed->ends[0]));
-    PetscCall(NumbersDestroy(&speed->ends[1]));
+    for (int side = 0; side < 2; side++) {
+      if (speed->ends[1][side] != speed->ends[0][side]) PetscCall(NumbersDestroy(&speed->ends[1][side]));
+      PetscCall(NumbersDestroy(&speed->ends[0][side]));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
 #include "survey.h"
+#include "modes.h"
 #include "pieces.h"
 
 static void DescribeHere(const Operator *op, const TiledArray *x, const TiledArray *y, PetscInt field,
@@ -37,8 +38,9 @@ PetscErrorCode OperatorDescribe(const Operator *op, const TiledArray *x, const T
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The coefficient of P_order, which an element lacks, is about 1/(4 order - 2) of the difference between its
-   coefficient of P_(order-1) and its neighbour's. With no neighbour, it is taken as that part of its own. */
+/* On equal elements the coefficient of P_order, which an element lacks, is about 1/(4 order - 2) of the difference
+   between its coefficient of P_(order-1) and its neighbour's. With no neighbour, it is taken as that part of its own.
+ */
 static PetscErrorCode FindMissingMode(Operator *op, const TiledArray *x, int d, const TiledArray *scratch,
                                       Statistics *statistics)
 {
@@ -78,7 +80,10 @@ static FieldResolution Resolve(const Operator *op, PetscInt field, PetscReal cou
 
   for (int d = 0; d < op->grid->dimensions; d++) {
     const Speed    *speed = &op->speed[field][d];
-    const PetscReal rate  = op->moving || op->paced ? courant : speed->rate;
+    const PetscReal H     = op->grid->width[d]; /* the rate is that on elements of the mean width */
+    const PetscReal rate  = op->moving || op->paced ? courant * (GridLeastWidth(op->grid, d) / H)
+                            : op->grid->faces[d]    ? speed->largest * op->grid->order / H
+                                                    : speed->rate;
 
     r.largest += PetscMax(-s[1 + d].min, s[1 + d].max);
     r.mean += s[1 + d].absolute / volume;
@@ -170,8 +175,12 @@ PetscErrorCode OperatorSurvey(Operator *op, PetscReal t, const TiledArray *x, co
     const TiledArray field = FieldOf(x, f);
 
     DescribeHere(op, x, NULL, f, &statistics[f * each]);
-    for (int d = 0; d < each - 1; d++)
-      PetscCall(FindMissingMode(op, &field, d, scratch, &statistics[f * each + 1 + d]));
+    for (int d = 0; d < each - 1; d++) {
+      Statistics *modes = &statistics[f * each + 1 + d];
+
+      if (op->grid->faces[d]) PetscCall(OperatorFindModes(op, &field, d, scratch, modes));
+      else PetscCall(FindMissingMode(op, &field, d, scratch, modes));
+    }
   }
   PetscCall(Combine(op, each * (int)op->equation->fields, statistics));
   for (PetscInt f = 0; f < op->equation->fields; f++) {
@@ -193,7 +202,8 @@ PetscReal OperatorDamped(const Operator *op, PetscInt field, PetscReal damped, P
 {
   const Grid     *grid  = op->grid;
   const PetscReal speed = op->moving || op->paced ? 0 : op->joint_rate[field];
-  const PetscReal most  = HasOutlets(grid) && speed > 0 ? rate * grid->elements[0] * grid->order / speed : INFINITY;
+  const PetscReal most =
+      HasOutlets(grid) && speed > 0 ? rate * (GridFinestPoints(grid, 0) / grid->order) * grid->order / speed : INFINITY;
 
   return PetscMax(damped, PetscMin(damped + elapsed * rate, most));
 }

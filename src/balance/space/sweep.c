@@ -29,6 +29,7 @@ static inline PetscBool Advect(Operator *op, const Stage *stage, int s, PetscInt
 
   if (!signs) return PETSC_FALSE;
   a->scale = stage->scale * factor * op->per_half_width[d];
+  OperatorStretch(op, tile, d, a);
   a->sign  = factor > 0 ? 1 : -1;
   a->speed = !speed->values
                  ? NULL
@@ -46,7 +47,7 @@ static inline PetscBool Advect(Operator *op, const Stage *stage, int s, PetscInt
   }
   OperatorSetSides(op, tile, d, stage->x, field, ghost, a);
   for (int side = 0; speed->form != FORM_STRAIGHT && side < 2; side++) {
-    a->face_speed[side] = speed->ends[side] + SpeedLines(speed, tile);
+    a->face_speed[side] = speed->ends[factor < 0][side] + SpeedLines(speed, tile);
     if (speed->form == FORM_FLUX && a->neighbor[side])
       a->neighbor_speed[side] = speed->values + NeighborOffset(&op->tiles, tile, d, side, 0);
   }

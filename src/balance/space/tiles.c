@@ -109,6 +109,48 @@ static void Place(const Tiles *tiles, PetscInt index, Tile *tile)
   tile->on_face[2] = ((int64_t)at[1] * groups + first) * lines * tiles->lanes;
 }
 
+static PetscErrorCode WeighEqual(Tiles *tiles)
+{
+  const Grid *grid  = tiles->grid;
+  const int   lanes = tiles->lanes;
+
+  PetscFunctionBegin;
+  for (int last = 0; last < 2; last++) {
+    PetscCall(NumbersCreate(grid->nodes * lanes, &tiles->weights[last]));
+    for (int j = 0; j < grid->nodes; j++)
+      for (int lane = 0; lane < (last ? (grid->count[0] - 1) % lanes + 1 : lanes); lane++)
+        tiles->weights[last][j * lanes + lane] = GridWeight(grid, j);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WeighGraded(Tiles *tiles)
+{
+  const Grid *grid  = tiles->grid;
+  const int   lanes = tiles->lanes;
+  PetscReal   mean[BASIS_MAX * BASIS_MAX * BASIS_MAX];
+
+  PetscFunctionBegin;
+  for (int d = 0; d < 3; d++) {
+    const PetscInt n = d ? grid->count[d] : Groups(tiles) * lanes;
+
+    if (grid->faces[d]) PetscCall(NumbersCreate(n, &tiles->stretch[d]));
+    for (PetscInt e = 0; grid->faces[d] && e < n; e++)
+      tiles->stretch[d][e] = grid->width[d] / GridWidth(grid, d, grid->first[d] + PetscMin(e, grid->count[d] - 1));
+  }
+  for (int j = 0; j < grid->nodes; j++) mean[j] = GridWeight(grid, j);
+  PetscCall(NumbersCreate(tiles->size[0], &tiles->weights[0]));
+  for (PetscInt e = 0; e < grid->owned; e++) {
+    const PetscInt  along = e % grid->count[0];
+    const PetscReal size  = GridElementSize(grid, e);
+    double         *w =
+        tiles->weights[0] + ((int64_t)(e / grid->count[0]) * Groups(tiles) + along / lanes) * grid->nodes * lanes;
+
+    for (int j = 0; j < grid->nodes; j++) w[j * lanes + along % lanes] = mean[j] * size;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode TilesCreate(const Grid *grid, int lanes, PetscBool may_ring, Tiles *tiles)
 {
   PetscFunctionBegin;
@@ -121,12 +163,7 @@ PetscErrorCode TilesCreate(const Grid *grid, int lanes, PetscBool may_ring, Tile
     tile->offset[1] = tiles->ringed ? (int64_t)tiles->capacity * tiles->shared : tile->offset[0];
     tiles->shared += tile->depth == 0;
   }
-  for (int last = 0; last < 2; last++) {
-    PetscCall(NumbersCreate(grid->nodes * lanes, &tiles->weights[last]));
-    for (int j = 0; j < grid->nodes; j++)
-      for (int lane = 0; lane < (last ? (grid->count[0] - 1) % lanes + 1 : lanes); lane++)
-        tiles->weights[last][j * lanes + lane] = GridWeight(grid, j);
-  }
+  PetscCall(GridIsGraded(grid) ? WeighGraded(tiles) : WeighEqual(tiles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,6 +172,7 @@ PetscErrorCode TilesDestroy(Tiles *tiles)
   PetscFunctionBegin;
   PetscCall(PetscFree(tiles->tile));
   PetscCall(PetscFree(tiles->wave));
+  for (int d = 0; d < 3; d++) PetscCall(NumbersDestroy(&tiles->stretch[d]));
   PetscCall(NumbersDestroy(&tiles->weights[0]));
   PetscCall(NumbersDestroy(&tiles->weights[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -35,11 +35,13 @@ typedef struct {
   PetscBool   ringed;     /* the tiles share their room in a ring */
   int64_t     size[2];    /* of one field: whole, and as a ring */
   int64_t     face_size[3];
-  double     *weights[2]; /* GroupWeights of a full group, and of the last in a row */
-  Tile       *tile;
-  PetscInt    shared; /* tiles of depth 0, which have the first slots of a ring to themselves */
-  Visit      *wave;   /* if ringed: every stage of every tile, in the order to take them */
-  int64_t     visits;
+  double     *weights[2]; /* GroupWeights of a full group, and of the last in a row; on a graded grid, a whole array */
+  double
+      *stretch[3]; /* the mean H over that of each element of this rank, and to the last lane; NULL if they are equal */
+  Tile    *tile;
+  PetscInt shared; /* tiles of depth 0, which have the first slots of a ring to themselves */
+  Visit   *wave;   /* if ringed: every stage of every tile, in the order to take them */
+  int64_t  visits;
 } Tiles;
 
 /* Fields in tiles. A ring holds a tile only from one stage of a sweep to the last stage that reads it. */
@@ -70,7 +72,22 @@ static inline int64_t NeighborOffset(const Tiles *tiles, const Tile *tile, int d
 
 static inline GroupWeights TileQuadrature(const Tiles *tiles, const Tile *tile)
 {
-  return (GroupWeights){tiles->weights[0], tiles->weights[tile->neighbor[0][1] < 0]};
+  const int group = tile->shape.nodes * tiles->lanes;
+
+  if (!tiles->weights[1]) {
+    const double *first = tiles->weights[0] + tile->offset[0];
+
+    return (GroupWeights){first, first + tile->size - group, group};
+  }
+  return (GroupWeights){tiles->weights[0], tiles->weights[tile->neighbor[0][1] < 0], 0};
+}
+
+/* Tiles.stretch of the element in a group and lane. */
+static inline double TileStretch(const Tiles *tiles, const Tile *tile, int d, int g, int lane)
+{
+  return tiles->stretch[d]
+             ? tiles->stretch[d][tile->element[d] - tiles->grid->first[d] + (d ? 0 : g * tiles->lanes + lane)]
+             : 1;
 }
 
 /* Zeroed numbers on a multiple of 64 bytes. */

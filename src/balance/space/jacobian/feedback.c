@@ -121,8 +121,9 @@ static PetscErrorCode FillIntegrals(const Operator *op, Linearization *lin, Feed
         PetscCall(TermDifferentiate(equation, &equation->integrand[k], &lin->nodes, LYAP_BY_FIELD, i, slope));
         for (PetscInt e = lin->begin; e < lin->end; e++)
           for (int j = 0; j < nodes; j++)
-            PetscCall(Append(&feedback->V[equation->fields + k], (e * equation->fields + i) * nodes + j,
-                             GridWeight(op->grid, j) * slope[(e - lin->begin) * nodes + j]));
+            PetscCall(
+                Append(&feedback->V[equation->fields + k], (e * equation->fields + i) * nodes + j,
+                       GridWeight(op->grid, j) * GridElementSize(op->grid, e) * slope[(e - lin->begin) * nodes + j]));
       }
     }
   }

@@ -1,4 +1,5 @@
 #include "linearize.h"
+#include "balance/space/jumps.h"
 
 #define BATCH_NODES 512
 
@@ -49,7 +50,7 @@ static PetscErrorCode LoadSpeeds(Linearization *lin, int direction)
   }
   for (int d = 0; d < grid->dimensions; d++) points.z[d] = lin->z + d * room;
   for (PetscInt i = 0; i < lin->equation->fields; i++)
-    PetscCall(EquationSpeed(lin->equation, i, direction, &points, Speeds(lin, i, direction)));
+    PetscCall(OperatorSpeed(lin->op, i, &points, (FacePattern){direction, p + 3, 3}, Speeds(lin, i, direction)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,15 +108,14 @@ PetscErrorCode LinearizationLoad(Linearization *lin, PetscInt e)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LinearizationCreate(const Operator *op, PetscReal t, const PetscReal state[], int parts,
-                                   Linearization *lin)
+PetscErrorCode LinearizationCreate(Operator *op, PetscReal t, const PetscReal state[], int parts, Linearization *lin)
 {
   const Grid    *grid   = op->grid;
   const PetscInt fields = op->equation->fields, directions = fields * grid->dimensions;
   int            couplings = 0;
 
   PetscFunctionBegin;
-  *lin       = (Linearization){.grid = grid, .equation = op->equation, .parts = parts, .t = t, .state = state};
+  *lin = (Linearization){.op = op, .grid = grid, .equation = op->equation, .parts = parts, .t = t, .state = state};
   lin->lines = grid->nodes / grid->order;
   lin->batch = PetscMax(1, BATCH_NODES / grid->nodes);
   for (PetscInt i = 0; i < fields && parts & PART_REACTION; i++) {

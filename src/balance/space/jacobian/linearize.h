@@ -6,6 +6,7 @@
 
 /* Holds the speeds and the slopes of the reactions on a batch of this rank's elements. */
 typedef struct {
+  Operator       *op;
   const Grid     *grid;
   const Equation *equation;
   int             parts, lines; /* lines in an element, along one direction */
@@ -22,8 +23,7 @@ typedef struct {
 } Linearization;
 
 /* state is the array of a Vec laid out as the solution. It must outlive the linearization. */
-PetscErrorCode LinearizationCreate(const Operator *op, PetscReal t, const PetscReal state[], int parts,
-                                   Linearization *lin);
+PetscErrorCode LinearizationCreate(Operator *op, PetscReal t, const PetscReal state[], int parts, Linearization *lin);
 PetscErrorCode LinearizationDestroy(Linearization *lin);
 /* Makes the batch hold this rank's element e, which the next two functions need. Go through the elements in order. */
 PetscErrorCode LinearizationLoad(Linearization *lin, PetscInt e);

@@ -1,4 +1,4 @@
-"""Cases of lyapts.load(), in one process. test_model.py runs this in an empty folder, with the names of some."""
+"""Cases of lyapts.load(), in one process. test_load.py runs this in an empty folder, with the names of some."""
 import ctypes
 import gc
 import os

@@ -103,6 +103,11 @@ typedef PetscOptionItems  LyapOptionItems;
 #define LyapKSPPostSolve(ksp)         ((ksp)->postsolve)
 #define LyapKSPPostSolveContext(ksp)  ((ksp)->postctx)
 
+/* The callbacks of a TS, which PETSc's setters cannot remove. */
+#define LyapDMTSRHSFunction(dmts) ((dmts)->ops->rhsfunction)
+#define LyapDMTSIFunction(dmts)   ((dmts)->ops->ifunction)
+#define LyapDMTSIJacobian(dmts)   ((dmts)->ops->ijacobian)
+
 /* A function as PETSc's generic setters take it. */
 #if PETSC_VERSION_LT(3, 24, 0)
   #define LyapAnyFunction(f) ((void (*)(void))(f))

@@ -6,15 +6,15 @@
    in the reduction of the adaptor's test, and after an edit the try is repeated. */
 #include "parts.h"
 
-typedef uint64_t Pair __attribute__((vector_size(16)));
+typedef uint64_t ChecksumLanes __attribute__((vector_size(16)));
 
 typedef struct {
-  Pair sum, sum_of_sums;
+  ChecksumLanes sum, sum_of_sums;
 } Fletcher;
 
 static inline void AddPair(Fletcher *f, const PetscScalar x[2])
 {
-  Pair bits;
+  ChecksumLanes bits;
 
   memcpy(&bits, x, sizeof(bits));
   f->sum += bits ^ (bits >> 32); /* or the signs would cancel in pairs */
@@ -41,7 +41,7 @@ static PetscErrorCode Checksum(Vec X, uint64_t *checksum)
   AddPair(&high, rest + 2);
   PetscCall(VecRestoreArrayRead(X, &x));
 
-  const Pair parts[] = {low.sum, low.sum_of_sums, high.sum, high.sum_of_sums};
+  const ChecksumLanes parts[] = {low.sum, low.sum_of_sums, high.sum, high.sum_of_sums};
 
   *checksum = 0;
   for (int k = 0; k < 8; k++) *checksum = *checksum * UINT64_C(0x9e3779b97f4a7c15) + parts[k / 2][k % 2];

@@ -142,12 +142,12 @@ static PetscErrorCode ConnectEquation(LyapTransport tr)
   /* The equation is in one form at a time, and PETSc has no public way to take a callback back. */
   PetscCall(DMGetDMTSWrite(tr->dm, &callbacks));
   if (tr->scheme == LYAP_SCHEME_IMPLICIT) {
-    callbacks->ops->rhsfunction = NULL;
+    LyapDMTSRHSFunction(callbacks) = NULL;
     PetscCall(LyapSetUpJacobian(tr));
     PetscCall(TSSetIFunction(ts, NULL, IFunction, tr));
     PetscCall(TSSetIJacobian(ts, tr->J, tr->J, IJacobian, tr));
   } else {
-    callbacks->ops->ifunction = NULL;
+    LyapDMTSIFunction(callbacks) = NULL;
     PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, tr));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -222,8 +222,8 @@ PetscErrorCode LyapDisconnect(LyapTransport tr)
   PetscCall(LyapDisconnectSolver(tr));
   if (!tr->dm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMGetDMTS(tr->dm, &callbacks));
-  if (callbacks->ops->rhsfunction == RHSFunction) callbacks->ops->rhsfunction = NULL;
-  if (callbacks->ops->ifunction == IFunction) callbacks->ops->ifunction = NULL;
-  if (callbacks->ops->ijacobian == IJacobian) callbacks->ops->ijacobian = NULL;
+  if (LyapDMTSRHSFunction(callbacks) == RHSFunction) LyapDMTSRHSFunction(callbacks) = NULL;
+  if (LyapDMTSIFunction(callbacks) == IFunction) LyapDMTSIFunction(callbacks) = NULL;
+  if (LyapDMTSIJacobian(callbacks) == IJacobian) LyapDMTSIJacobian(callbacks) = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -104,8 +104,9 @@ def test_run_in_two_dimensions_moves_from_one_host_to_two(cluster, tmp_path):
 def test_kill_of_one_host_and_restart(cluster, tmp_path):
     case = (*SWIRL, "-n", "66,54", "-ts_max_time", 4, "-frames", 200)
     whole = advect(tmp_path, *case, name="whole.h5")
-    with subprocess.Popen(cluster.command(4, BUILD / "bin/advect", *case, "-o", "run.h5"), cwd=tmp_path, env=cluster.env,
-                          stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
+    words = cluster.command(4, BUILD / "bin/advect", *case, "-o", "run.h5")
+    with subprocess.Popen(words, cwd=tmp_path, env=cluster.env, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL,
+                          stderr=subprocess.DEVNULL) as job:
         try:
             limit = time.monotonic() + 120
             while not ((tmp_path / "run.h5").exists() and len(load(tmp_path / "run.h5").t) > 5):

@@ -82,6 +82,8 @@ def test_job_whose_file_was_replaced_leaves_the_new_one_alone(tmp_path):
 @pytest.mark.parametrize("blocks, args", [(2, ("-n", 10)), (20000, ("-n", 1e6, "-ts_max_time", 1e-5)),
                                           (20000, ("-restart", "advect.h5", "-ts_max_time", 1000))])
 def test_file_too_large_is_one_error(tmp_path, blocks, args):
+    if blocks < 10 and "HYDRA" in check([*LAUNCHER, "--version"]).stdout:
+        pytest.skip("MPICH itself cannot start under this limit")
     run("bin/advect", "-n", 300, cwd=tmp_path)
     before = {p.name: p.read_bytes() for p in tmp_path.iterdir()}
     done = check(["sh", "-c", f'ulimit -f {blocks}; exec "$@"', "sh", *command("bin/advect", *args)], tmp_path, True,

@@ -117,6 +117,6 @@ def test_declarations_of_a_release_still_hold(release):
         facts += [f"sizeof({name})", *(f"offsetof({name}, {m})" if kind == "struct" else m for m in members)]
     prints = "".join(f'  printf("%zu {fact}\\n", (size_t)({fact}));\n' for fact in facts)
     source = release / "declarations.c"
-    source.write_text("#include <lyapts.h>\n" + "\n".join(exports) + f"\nint main(int argc, char **argv)\n{{\n{prints}}}\n")
-    assert len(exports) > 50
-    assert build_and_run(source, release / "include").splitlines() == build_and_run(source, ROOT / "include").splitlines()
+    source.write_text("\n".join(["#include <lyapts.h>", *exports, "int main(int argc, char **argv)", "{", prints, "}"]))
+    then, now = (build_and_run(source, folder / "include").splitlines() for folder in (release, ROOT))
+    assert len(exports) > 50 and then == now

@@ -117,7 +117,7 @@ static PetscErrorCode Replace(TS ts, LyapRHSFn *from, LyapRHSFn *to)
 
   PetscFunctionBegin;
   PetscCall(DMGetDMTS(ts->dm, &dmts));
-  if (dmts->ops->rhsfunction == from) dmts->ops->rhsfunction = to;
+  if (LyapDMTSRHSFunction(dmts) == from) LyapDMTSRHSFunction(dmts) = to;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -48,7 +48,7 @@ enum {
 /* The lanes are the same on every processor, and so are the bits. */
 #define LANES 4
 typedef PetscReal Lanes __attribute__((vector_size(LANES * sizeof(PetscReal)), aligned(sizeof(PetscReal)), may_alias));
-typedef int64_t   Mask __attribute__((vector_size(LANES * sizeof(PetscReal))));
+typedef int64_t   LaneMask __attribute__((vector_size(LANES * sizeof(PetscReal))));
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
   #define ALSO_FOR_AVX2 __attribute__((target_clones("avx2", "default")))
@@ -73,10 +73,10 @@ static inline __attribute__((always_inline)) void AddBlocks(int count, PetscInt 
 
     if (in[WEIGHTS]) w = in[WEIGHTS][i];
     else {
-      const Mask  a = (Mask)x & INT64_MAX, b = (Mask)xnext & INT64_MAX, larger = (Lanes)a > (Lanes)b;
+      const LaneMask a = (LaneMask)x & INT64_MAX, b = (LaneMask)xnext & INT64_MAX, larger = (Lanes)a > (Lanes)b;
       const Lanes tolerance = in[ATOL][i * stride[0]] + in[RTOL][i * stride[1]] * (Lanes)((a & larger) | (b & ~larger));
 
-      w = (Lanes)((Mask)(1 / (tolerance * tolerance)) & (tolerance > 1e-140));
+      w = (Lanes)((LaneMask)(1 / (tolerance * tolerance)) & (tolerance > 1e-140));
     }
 #pragma GCC unroll 8
     for (int k = 0; k < count; k++) {

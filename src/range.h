@@ -34,6 +34,29 @@ static inline PetscReal RangeMagnitude(LyapRange a)
   return PetscMax(-a.low, a.high);
 }
 
+static inline void RangeInclude(LyapRange *a, LyapRange b)
+{
+  a->low = PetscMin(a->low, b.low), a->high = PetscMax(a->high, b.high);
+}
+
+static inline LyapRange RangeSum(LyapRange a, LyapRange b)
+{
+  return (LyapRange){a.low + b.low, a.high + b.high};
+}
+
+/* 0 times an infinite end is 0. */
+static inline LyapRange RangeProduct(LyapRange a, LyapRange b)
+{
+  LyapRange product = RangeEmpty();
+
+  for (int k = 0; k < 4; k++) {
+    const PetscReal x = k & 1 ? a.high : a.low, y = k & 2 ? b.high : b.low;
+
+    RangeCover(&product, x == 0 || y == 0 ? 0 : x * y);
+  }
+  return product;
+}
+
 /* Collective. Widens each range to cover those of all ranks. */
 static inline PetscErrorCode RangesJoin(MPI_Comm comm, PetscInt n, LyapRange range[])
 {

@@ -53,10 +53,10 @@ static PetscErrorCode Describe(const Operator *op, const FoundWeights *finding, 
       [FORCING_PRICED]   = ", with an allowance for the inflow",
       [FORCING_UNPRICED] = ", for the difference of any two solutions",
   };
-  static const char *const sampled[2][2] = {
-      {"", "; an estimate, since the terms were sampled over the run's time"},
-      {"; an estimate, since the nonlinear terms were sampled over the range that the fields can reach",
-       "; an estimate, since the terms were sampled over the run's time and the range that the fields can reach"},
+  static const char *const covers[2][2] = {
+      {"", "; an estimate, since it covers the run's time alone"},
+      {"; an estimate, since it covers only the range that the fields are expected to reach",
+       "; an estimate, since it covers only the run's time and the range that the fields are expected to reach"},
   };
   const uint64_t uses   = JacobianUses(op);
   const int   nonlinear = (uses & (LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS)) != 0, timed = (uses & LYAP_TIME) != 0;
@@ -68,7 +68,7 @@ static PetscErrorCode Describe(const Operator *op, const FoundWeights *finding, 
   certificate->summary.proven = !nonlinear && !timed;
   certificate->tests_steps    = !*limit && forcing != FORCING_UNPRICED;
   PetscCall(PetscSNPrintf(certificate->basis, sizeof certificate->basis, "%s%s%s%s", finding->basis, about[forcing],
-                          sampled[nonlinear][timed], limit));
+                          covers[nonlinear][timed], limit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -272,7 +272,7 @@ static PetscBool Plan(Cholesky *s)
       s->link[i][kind] = needed[kind] ? s->links++ : NO_COLUMN;
     }
     for (PetscInt j = 0; j < s->fields; j++)
-      if (i != j && SlopeUses(equation, (Quantity){REACTION, i}, j) & (LYAP_FIELDS | LYAP_TIME))
+      if (i != j && SlopeUses(equation, (Quantity){REACTION, i}, j) & (LYAP_FIELDS | LYAP_TIME | LYAP_COORDINATES))
         s->uncertain = PETSC_TRUE;
   }
   if (equation->integrals) s->uncertain = PETSC_TRUE;

@@ -4,6 +4,7 @@
 #include "confirm.h"
 #include "finding.h"
 #include "signs.h"
+#include "transit.h"
 
 #define MOST_CANDIDATES (COMPARISON_CANDIDATES + 2)
 
@@ -27,6 +28,7 @@ typedef struct {
   PetscReal     size[LYAP_MAX_FIELDS];
   Candidate     candidate[MOST_CANDIDATES];
   int           count;
+  PetscBool     unresolved; /* a speed is, by the reference grid */
 } CandidateSearch;
 
 /* Where a speed passes through 0, l/r is singular, and weights that do not vary along z do better. */
@@ -116,6 +118,7 @@ static PetscErrorCode Lower(CandidateSearch *s, Candidate *candidate, PetscReal 
   Weights               *weights = &candidate->weights;
   LyapRange              rate    = {0, weights->sigma};
   size_t                 tries   = 0;
+  PetscReal              loss    = 0;
 
   PetscFunctionBegin;
   WeightsOnLine(weights, line, s->w[candidate->next]);
@@ -129,7 +132,9 @@ static PetscErrorCode Lower(CandidateSearch *s, Candidate *candidate, PetscReal 
     else rate.high = sigma;
     tries++;
   }
-  weights->sigma = rate.low;
+  if (candidate->next == ON_REFERENCE && rate.low > 0) PetscCall(TransitLoss(s->reach, line, weights, &loss));
+  weights->sigma = PetscMax(rate.low - loss, 0);
+  if (isinf(loss)) s->unresolved = PETSC_TRUE;
   candidate->next++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -191,7 +196,8 @@ PetscErrorCode FindOnLine(const Outset *outset, Reach *reach, FoundWeights *find
     finding->sigma = chosen->weights.sigma, finding->span = chosen->weights.span;
     finding->basis = "a weighted energy, confirmed by a Cholesky factorization on this grid";
     memcpy(finding->price, chosen->verdict.price, sizeof finding->price);
-  } else if (s.line[ON_GRID])
+  } else if (s.unresolved) finding->basis = "a speed has a feature that is too narrow for the search";
+  else if (s.line[ON_GRID])
     finding->basis = "the weights that suit the equation fail on this grid; a finer one may confirm them";
   else finding->basis = "no weighted energy was found that decays, which is no verdict on stability";
   if (finding->weights) PetscCall(VecRestoreArray(finding->weights, &s.w[ON_GRID]));

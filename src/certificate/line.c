@@ -1,4 +1,5 @@
 #include "line.h"
+#include "enclosure.h"
 
 /* What a coefficient is of: a field's speed, or the slope of a quantity by a variable. */
 typedef struct {
@@ -64,6 +65,13 @@ static PetscErrorCode Sample(Reach *reach, const LineModel *line, Origin origin,
     }
     if (count) PetscCall(Evaluate(reach, origin, count, z, &coefficient->values[k]));
     else coefficient->values[k++] = RangeEmpty();
+    for (PetscInt i = k; whole && origin.what == SLOPE && i < k + count; i++) {
+      const LyapRange part = {(PetscReal)i / (PetscReal)n * grid->length[0],
+                              (PetscReal)(i + 1) / (PetscReal)n * grid->length[0]};
+
+      PetscCall(Enclose(reach, (Enclosed){ENCLOSE_SLOPE, origin.q, .variable = origin.variable}, &part,
+                        &coefficient->values[i]));
+    }
     k += count;
   }
   if (whole) PetscCall(RangesJoin(reach->comm, n, coefficient->values));
@@ -158,13 +166,8 @@ LyapRange LineKernel(const LineModel *line, PetscInt i, int side, PetscInt j, Pe
 {
   LyapRange sum = {0, 0};
 
-  for (PetscInt m = 0; m < line->equation->integrals; m++) {
-    const LyapRange a = line->gain[i][side][line->equation->fields + m], g = ValueAt(&line->integrand[m][j], node);
-    LyapRange       product = RangeEmpty();
-
-    RangeCover(&product, a.low * g.low), RangeCover(&product, a.low * g.high);
-    RangeCover(&product, a.high * g.low), RangeCover(&product, a.high * g.high);
-    sum.low += product.low, sum.high += product.high;
-  }
+  for (PetscInt m = 0; m < line->equation->integrals; m++)
+    sum = RangeSum(
+        sum, RangeProduct(line->gain[i][side][line->equation->fields + m], ValueAt(&line->integrand[m][j], node)));
   return sum;
 }

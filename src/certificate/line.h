@@ -22,7 +22,8 @@ typedef struct {
 } LineModel;
 
 /* Collective. Each term is evaluated by the rank whose elements of the run's grid hold the point. LineCreate() gives
-   every rank the whole of a small grid, and LineCreateDistributed() its part of the run's. */
+   every rank the whole of a small grid, and LineCreateDistributed() its part of the run's. On the small grid, which
+   stands for the equation, a typed slope at a node holds for all of the node's share of the line. */
 PetscErrorCode LineCreate(Reach *reach, int order, PetscInt elements, LineModel **line);
 PetscErrorCode LineCreateDistributed(Reach *reach, LineModel **line);
 PetscErrorCode LineDestroy(LineModel **line);

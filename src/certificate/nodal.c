@@ -2,6 +2,7 @@
    is |c| w y^2/2, with y the upstream value. Those terms cancel between neighbours. What is left is a small symmetric
    form, nearly diagonal, whose Gershgorin sums bound it node by node. Its other entries are the aliasing. */
 #include "nodal.h"
+#include "enclosure.h"
 #include "balance/space/element.h"
 
 /* Some of this rank's elements, with all their nodes. */
@@ -202,6 +203,25 @@ static PetscErrorCode BatchSlopes(Batch *batch, Reach *reach, PetscInt field, Ly
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The nodes speak for the grid alone. The equation itself decays at least as fast as the comparison system with the
+   diagonal J - mu c, in the weighted maximum norm, or in the weighted mass if it is conservative. */
+static PetscErrorCode CoverEquation(const Reach *reach, PetscInt field, Exponential weight, NodalBounds *bounds)
+{
+  PetscFunctionBegin;
+  for (PetscInt by = 0; by < reach->equation->fields; by++) {
+    Enclosed  slope   = {ENCLOSE_SLOPE, {REACTION, field}, by, weight.direction, by == field ? -weight.mu : 0};
+    LyapRange carried = {0, 0}, range = RangeEmpty();
+
+    if (!EnclosedIsTyped(reach->equation, slope)) { /* the speed may be a callback, and the reaction typed */
+      carried = RangeProduct(bounds->speed[weight.direction], (LyapRange){slope.times_speed, slope.times_speed});
+      slope.times_speed = 0;
+    }
+    PetscCall(Enclose(reach, slope, NULL, &range));
+    if (range.low <= range.high) RangeInclude(&bounds->slope[by], RangeSum(range, carried));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode NodalBound(Reach *reach, const Instants *instants, PetscInt field, Exponential weight,
                           NodalBounds *bounds)
 {
@@ -239,5 +259,6 @@ PetscErrorCode NodalBound(Reach *reach, const Instants *instants, PetscInt field
   PetscCall(PetscFree(batch));
   PetscCall(RangesJoin(reach->comm, 3, bounds->speed));
   PetscCall(RangesJoin(reach->comm, equation->fields, bounds->slope));
+  PetscCall(CoverEquation(reach, field, weight, bounds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,7 @@
 /* Each field starts in the range of its state and inflow. Its reaction then pushes each end of that range outward, with
    the other fields anywhere in theirs, until the push ceases or the flow has carried the field out of the domain. */
 #include "reach.h"
+#include "enclosure.h"
 
 #define PROBE_POINTS 48
 #define MOST_ROUNDS  60
@@ -61,16 +62,23 @@ static void PlaceProbes(const Grid *grid, PetscBool on_faces, ProbePoints *probe
 
 static PetscErrorCode BoundEverywhere(ReachSearch *s, Quantity q, LyapRange *range)
 {
+  const Grid     *grid   = s->reach->grid;
   const PetscBool varies = (QuantityUses(s->reach->equation, q) & LYAP_COORDINATES) != 0;
   LyapPoints      points = q.kind == INFLOW ? s->faces.points : s->inside.points;
   LyapRange       value[PROBE_POINTS];
 
   PetscFunctionBegin;
   if (!varies) points.n = 1;
-  if (points.n) PetscCall(QuantityBound(s->reach, q, &points, value));
+  if (points.n) PetscCall(QuantitySample(s->reach, q, &points, value));
   *range = RangeEmpty();
   for (PetscInt i = 0; i < points.n; i++) RangeCover(range, value[i].low), RangeCover(range, value[i].high);
   if (varies) PetscCall(RangesJoin(s->reach->comm, 1, range));
+  if (q.kind != INFLOW) PetscCall(Enclose(s->reach, (Enclosed){ENCLOSE_VALUE, .q = q}, NULL, range));
+  for (int side = 0; q.kind == INFLOW && side < (grid->dimensions == 1 ? 2 : 1); side++) {
+    const LyapRange end = {side * grid->length[0], side * grid->length[0]};
+
+    PetscCall(Enclose(s->reach, (Enclosed){ENCLOSE_VALUE, .q = q}, grid->dimensions == 1 ? &end : NULL, range));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,13 +91,16 @@ static PetscErrorCode Residence(ReachSearch *s, PetscInt f, PetscReal *time, Pet
   *time = INFINITY, *compression = 1;
   for (int d = 0; d < grid->dimensions; d++) {
     LyapPoints points = s->inside.points;
-    LyapRange  speed  = RangeEmpty();
+    LyapRange  speed = RangeEmpty(), all = RangeEmpty();
     PetscReal  c[PROBE_POINTS];
 
     points.t = s->reach->time[0];
     if (points.n) PetscCall(EquationSpeed(s->reach->equation, f, d, &points, c));
     for (PetscInt i = 0; i < points.n; i++) RangeCover(&speed, fabs(c[i]));
     PetscCall(RangesJoin(s->reach->comm, 1, &speed));
+    PetscCall(Enclose(s->reach, (Enclosed){ENCLOSE_SPEED_ALONE, {.index = f}, 0, d, 1}, NULL, &all));
+    if (all.low <= all.high)
+      RangeCover(&speed, fabs(PetscClipInterval(0, all.low, all.high))), RangeCover(&speed, RangeMagnitude(all));
     if (!(speed.low > 0)) continue;
     if (!grid->periodic) *time = PetscMin(*time, grid->length[d] / speed.low);
     if (s->reach->equation->conservative && grid->dimensions == 1) *compression = speed.high / speed.low;

@@ -1,6 +1,8 @@
 #include "slopes.h"
 
-#define STATE_BITS (LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS)
+#define MOST_BREAKS  32
+#define ACROSS_BREAK 1e-6 /* of the other chords: a jump then has a slope that nothing outweighs */
+#define STATE_BITS   (LYAP_FIELDS | LYAP_OUTLETS | LYAP_INTEGRALS)
 
 static PetscBool TermIsAffine(const LyapTerm *term)
 {
@@ -13,10 +15,31 @@ static uint64_t VariableBit(const Equation *equation, Quantity q, PetscInt varia
   return variable < equation->fields ? LYAP_FIELD(variable) : 0;
 }
 
-static const LyapTerm *QuantityTerm(const Equation *equation, Quantity q)
+const LyapTerm *QuantityTerm(const Equation *equation, Quantity q)
 {
   if (q.kind == INTEGRAND) return &equation->integrand[q.index];
   return q.kind == INFLOW ? &equation->field[q.index].inflow : &equation->field[q.index].source;
+}
+
+PetscInt FormulaVariableOf(const Equation *equation, Quantity q, PetscInt variable)
+{
+  if (variable >= equation->fields) return VARIABLE_INTEGRAL + variable - equation->fields;
+  return (q.kind == INFLOW ? VARIABLE_OUTLET : VARIABLE_FIELD) + variable;
+}
+
+void ReachGetRanges(const Reach *reach, const LyapRange *z, Ranges *ranges)
+{
+  const Equation *equation = reach->equation;
+
+  *ranges = (Ranges){.low[VARIABLE_T] = reach->time[0], .high[VARIABLE_T] = reach->time[1]};
+  for (int d = 0; d < reach->grid->dimensions; d++) ranges->high[VARIABLE_Z + d] = reach->grid->length[d];
+  if (z) ranges->low[VARIABLE_Z] = z->low, ranges->high[VARIABLE_Z] = z->high;
+  for (PetscInt v = 0; v < equation->fields + equation->integrals; v++)
+    for (QuantityKind kind = INTEGRAND; kind <= INFLOW; kind++) {
+      const PetscInt k = FormulaVariableOf(equation, (Quantity){kind, 0}, v);
+
+      ranges->low[k] = reach->range[v].low, ranges->high[k] = reach->range[v].high;
+    }
 }
 
 uint64_t QuantityUses(const Equation *equation, Quantity q)
@@ -119,7 +142,7 @@ static PetscErrorCode Evaluate(Reach *reach, Quantity q, const PetscInt *by, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode QuantityBound(Reach *reach, Quantity q, const LyapPoints *at, LyapRange value[])
+PetscErrorCode QuantitySample(Reach *reach, Quantity q, const LyapPoints *at, LyapRange value[])
 {
   const Axes axes                 = AxesOf(reach, q);
   const int  states               = 1 + axes.corners + (axes.count && !QuantityIsAffine(reach->equation, q) ? 16 : 0);
@@ -138,14 +161,12 @@ PetscErrorCode QuantityBound(Reach *reach, Quantity q, const LyapPoints *at, Lya
 
 /* A derivative misses the jump of a switch, so the slopes of chords count too. Those of a smooth term add nothing. */
 static PetscErrorCode CoverChord(Reach *reach, Quantity q, PetscInt variable, const LyapPoints *at, PetscReal t,
-                                 PetscReal state[], LyapRange slope[])
+                                 PetscReal step, PetscReal state[], LyapRange slope[])
 {
   const LyapRange range = reach->range[variable];
-  const PetscReal step  = (range.high - range.low) / 8;
   PetscReal       before[BATCH_POINTS], after[BATCH_POINTS];
 
   PetscFunctionBegin;
-  if (!(step > 1e-4 * RangeMagnitude(range))) PetscFunctionReturn(PETSC_SUCCESS);
   state[variable] = PetscClipInterval(state[variable] - step / 2, range.low, range.high - step);
   PetscCall(Evaluate(reach, q, NULL, at, t, state, before));
   state[variable] += step;
@@ -155,7 +176,32 @@ static PetscErrorCode CoverChord(Reach *reach, Quantity q, PetscInt variable, co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SlopeBound(Reach *reach, Quantity q, PetscInt variable, const LyapPoints *at, LyapRange slope[])
+/* The values of a variable at which a typed term jumps or bends. */
+static PetscErrorCode FindBreaks(const Reach *reach, Quantity q, PetscInt variable, int *count, PetscReal where[])
+{
+  const Equation    *equation = reach->equation;
+  const LyapRange    range    = reach->range[variable];
+  const Coefficient *c[2]     = {CoefficientOfTerm(QuantityTerm(equation, q)),
+                             q.kind == REACTION ? CoefficientOfTerm(&equation->field[q.index].growth) : NULL};
+  PetscReal          from     = range.low;
+  Ranges             ranges;
+
+  PetscFunctionBegin;
+  ReachGetRanges(reach, NULL, &ranges);
+  for (*count = 0; *count < MOST_BREAKS && isfinite(range.high - range.low); where[(*count)++] = from) {
+    PetscReal next = range.high;
+
+    for (int k = 0; k < 2; k++)
+      if (c[k])
+        PetscCall(CoefficientNextBreak(c[k], FormulaVariableOf(equation, q, variable), &ranges, from,
+                                       range.high - range.low, &next));
+    if (!(next > from && next < range.high)) break;
+    from = next;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SlopeSample(Reach *reach, Quantity q, PetscInt variable, const LyapPoints *at, LyapRange slope[])
 {
   const uint64_t  uses      = SlopeUses(reach->equation, q, variable);
   const PetscBool nonlinear = (uses & STATE_BITS) != 0;
@@ -163,9 +209,13 @@ PetscErrorCode SlopeBound(Reach *reach, Quantity q, PetscInt variable, const Lya
   const int       inner     = uses & LYAP_COORDINATES ? 12 : 128; /* fewer, if each point of the grid needs its own */
   const int       states    = nonlinear ? 1 + axes.corners + inner : 1;
   const int       times     = uses & LYAP_TIME ? reach->times : 1;
-  PetscReal       state[MAX_VARIABLES] = {0}, sample[BATCH_POINTS];
+  PetscReal       state[MAX_VARIABLES] = {0}, sample[BATCH_POINTS], where[MOST_BREAKS];
+  const LyapRange range                = reach->range[variable];
+  const PetscReal step                 = (range.high - range.low) / 8;
+  int             breaks               = 0;
 
   PetscFunctionBegin;
+  if (nonlinear) PetscCall(FindBreaks(reach, q, variable, &breaks, where));
   for (PetscInt i = 0; i < at->n; i++) slope[i] = RangeEmpty();
   for (int k = 0; k < PetscMax(states, times); k++) {
     const PetscReal t = reach->time[k % times];
@@ -174,7 +224,12 @@ PetscErrorCode SlopeBound(Reach *reach, Quantity q, PetscInt variable, const Lya
     ChooseState(reach, &axes, nonlinear ? k % states : axes.corners, state);
     PetscCall(Evaluate(reach, q, &variable, at, t, state, sample));
     for (PetscInt i = 0; i < at->n; i++) RangeCover(&slope[i], sample[i]);
-    if (nonlinear) PetscCall(CoverChord(reach, q, variable, at, t, state, slope));
+    if (nonlinear && step > 1e-4 * RangeMagnitude(range))
+      PetscCall(CoverChord(reach, q, variable, at, t, step, state, slope));
+    for (int j = 0; j < breaks; j++) {
+      state[variable] = where[j];
+      PetscCall(CoverChord(reach, q, variable, at, t, ACROSS_BREAK * step, state, slope));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,6 +53,15 @@ PetscReal WeightsShape(const Weights *weights, PetscInt fields, PetscInt field, 
   return exp(knot + rest);
 }
 
+PetscReal WeightsRise(const Weights *weights, PetscInt fields, PetscInt field, PetscReal from, PetscReal to)
+{
+  PetscReal       knot[2];
+  const PetscReal before = Between(weights, weights->log_weight + field, fields, from, &knot[0]);
+  const PetscReal after  = Between(weights, weights->log_weight + field, fields, to, &knot[1]);
+
+  return knot[1] + after - (knot[0] + before);
+}
+
 PetscReal WeightsEndFlux(const Weights *weights, const LineModel *line, PetscInt field, int side)
 {
   const PetscInt k = side * weights->pieces * line->equation->fields + field;

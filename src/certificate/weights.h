@@ -25,5 +25,7 @@ void WeightsFactorSpeed(Weights *weights, const LineModel *model);
 /* r of a field, at a share of the length; and |c| w r at an end. */
 PetscReal WeightsShape(const Weights *weights, PetscInt fields, PetscInt field, PetscReal share);
 PetscReal WeightsEndFlux(const Weights *weights, const LineModel *line, PetscInt field, int side);
+/* The change of log_weight between two shares of the length. */
+PetscReal WeightsRise(const Weights *weights, PetscInt fields, PetscInt field, PetscReal from, PetscReal to);
 /* w with the quadrature weights, on this rank's elements of a line, laid out as the solution. */
 void WeightsOnLine(const Weights *weights, const LineModel *line, PetscReal w[]);

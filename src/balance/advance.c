@@ -15,28 +15,39 @@ static PetscInt StepsBetweenPauses(LyapBalance b)
   return b->stepper ? (PetscInt)PetscClipInterval(5e5 / work, 1, 256) : 1;
 }
 
-static PetscErrorCode TakeStep(LyapBalance b, PetscReal target)
+PetscErrorCode BalanceStep(LyapBalance b, PetscReal target, PetscBool jump)
 {
   const TS        ts = b->ts;
+  const PetscReal t  = ts->ptime;
   PetscReal       outlet[LYAP_MAX_FIELDS];
   LyapBalanceStep record;
-  PetscBool       jump;
 
   PetscFunctionBegin;
-  PetscCall(BalanceReview(b));
-  PetscCall(BreakBefore(&b->run, ts->ptime, &target, &jump));
   if (b->stepper) {
     PetscCall(StepperStep(b->stepper, target, jump, &record));
-    ts->ptime_prev = record.t;
+    ts->ptime_prev = t;
     ts->steps++;
   } else {
-    if (b->recorder && HasOutlets(&b->grid))
-      PetscCall(OperatorObserveVec(b->run.op, ts->ptime, b->X, outlet, NULL, NULL));
+    if (b->recorder && HasOutlets(&b->grid)) PetscCall(OperatorObserveVec(b->run.op, t, b->X, outlet, NULL, NULL));
     PetscCall(MethodsStep(b->methods, target, jump, &record));
     record.outlet  = HasOutlets(&b->grid) ? outlet : NULL;
     b->run.fastest = PetscMax(b->run.fastest, b->run.rates.courant);
   }
-  if (b->recorder && ts->reason >= 0) PetscCall(b->recorder(&record, b->recorder_ctx));
+  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (b->run.leads)
+    PetscCall(StepLogAdd(&b->log, &b->run, t, record.dt, b->stepper != NULL, jump && ts->ptime == target));
+  if (b->recorder) PetscCall(b->recorder(&record, b->recorder_ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeStep(LyapBalance b, PetscReal target)
+{
+  PetscBool jump;
+
+  PetscFunctionBegin;
+  PetscCall(BalanceReview(b));
+  PetscCall(BreakBefore(&b->run, b->ts->ptime, &target, &jump));
+  PetscCall(BalanceStep(b, target, jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

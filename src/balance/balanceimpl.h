@@ -2,6 +2,7 @@
 #pragma once
 
 #include "time/methods/methods.h"
+#include "time/steplog.h"
 #include "time/stepper/stepper.h"
 #include "time/stiffness.h"
 
@@ -26,6 +27,7 @@ struct _p_LyapBalance {
   Stepper    *stepper;
   Methods    *methods;
   MethodCost  cost;
+  StepLog     log; /* if the run leads */
 
   PetscBool        ready;           /* the operator is that of the terms as they now stand */
   PetscBool        set_up;          /* and the certificate and the method belong to that operator */

@@ -43,6 +43,7 @@ PetscErrorCode LyapBalanceDestroy(LyapBalance *handle)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MethodsDestroy(&b->methods));
+  PetscCall(StepLogDestroy(&b->log));
   PetscCall(StepperDestroy(&b->stepper));
   PetscCall(CertificateReset(&b->run.certificate, ""));
   PetscCall(OperatorDestroy(&b->run.op));

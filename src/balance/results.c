@@ -80,7 +80,7 @@ PetscErrorCode LyapBalanceEstimateErrors(LyapBalance b, PetscReal error[], Petsc
 
   PetscFunctionBegin;
   PetscCall(Prepare(b, 0));
-  const PetscReal elapsed = b->stepper ? b->ts->ptime - b->stepper->control.checked_at : 0;
+  const PetscReal elapsed = b->stepper ? b->ts->ptime - b->run.controller.checked_at : 0;
 
   PetscCall(IntegrationSurvey(&b->run, b->ts->ptime, b->X, &survey));
   for (PetscInt f = 0; f < b->equation.fields; f++) {
@@ -187,7 +187,7 @@ PetscErrorCode LyapBalanceGetMemory(LyapBalance b, PetscReal *bytes)
 
   PetscCall(TSGetType(b->ts, &type));
   PetscCall(PetscObjectTypeCompare((PetscObject)b->ts, TSBALANCE, &own));
-  if (own && !b->chosen && !b->run.type_named) PetscCall(StiffnessForetell(&b->run, !b->velocities, &stiff));
+  if (own && !b->chosen && !b->run.type_named && !b->velocities) PetscCall(StiffnessForetell(&b->run, &stiff));
   if (own && !stiff) *bytes = StepperBytes(grid, &b->equation, certificate);
   else PetscCall(MethodsBytes(&b->run, stiff ? TSARKIMEX : type, bytes));
   *bytes += (1 + certificate) * vector + dm + OperatorBytes(grid, &b->equation, 0, 0);

@@ -4,12 +4,14 @@
 #include "time/breaks.h"
 #include "time/clipping.h"
 #include "time/outlook.h"
+#include "time/peaks.h"
 #include "time/rule.h"
 #include "velocity.h"
 #include "adapt/lyapunov/fused.h"
 
-#define VERIFYING_INTERVAL 16  /* explicit steps between two checks of the clipped fields */
-#define UNASKED_BYTES      1e9 /* that a change to the implicit method may take on a rank */
+#define VERIFYING_INTERVAL 16   /* explicit steps between two checks of the clipped fields */
+#define FEW_STEPS          1000 /* in a run: so long a step is checked each time */
+#define UNASKED_BYTES      1e9  /* that a change to the implicit method may take on a rank */
 
 PetscErrorCode BalancePlanGrid(LyapBalance b)
 {
@@ -164,12 +166,13 @@ PetscErrorCode BalanceReview(LyapBalance b)
   PetscInt  solves;
 
   PetscFunctionBegin;
-  if (b->run.signs.in_use && (!b->stepper || !b->stepper->ahead || ts->steps % VERIFYING_INTERVAL == 0)) {
+  if (b->run.signs.in_use && (!b->stepper || !b->stepper->ahead || ts->steps % VERIFYING_INTERVAL == 0 ||
+                              ts->time_step > b->run.horizon / FEW_STEPS)) {
     PetscCall(StepperStore(b->stepper));
     PetscCall(ClippingVerify(&b->run, ts->ptime + 2 * BreakWidth(ts->ptime), &freed));
     if (freed) PetscCall(SetUpMethod(b));
   }
-  if (b->run.type_named || ts->event || ts->trajectory) PetscFunctionReturn(PETSC_SUCCESS);
+  if (b->run.type_named || b->run.follows || ts->event || ts->trajectory) PetscFunctionReturn(PETSC_SUCCESS);
   if (b->stepper) PetscCall(HasTurnedStiff(b, &change));
   else if (MethodsTakeCost(b->methods, &solves, &failing))
     change = StiffnessHasPassed(&b->run, solves, failing, &b->cost);
@@ -233,6 +236,8 @@ PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end)
   PetscCall(BuildOperator(b, end, &negative_inflows));
   if (b->certify) PetscCall(FindCertificate(&b->run));
   else PetscCall(CertificateReset(&b->run.certificate, "none was sought"));
+  PetscCall(StiffnessNoteGrid(&b->run));
+  PeaksForget(&b->run);
   PetscCall(ClippingChoose(&b->run, negative_inflows));
   if (!b->ts->steps) b->cost = (MethodCost){.since = b->ts->ptime};
   if (!b->chosen) PetscCall(ChooseMethod(b));

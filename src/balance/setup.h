@@ -15,6 +15,8 @@ PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end);
 PetscErrorCode BalanceBegin(LyapBalance b, PetscReal end);
 /* Before each step: checks the clipping, and changes the default method if the other has become cheaper. */
 PetscErrorCode BalanceReview(LyapBalance b);
+/* One accepted step by either method, not past target. jump: a term may jump there. */
+PetscErrorCode BalanceStep(LyapBalance b, PetscReal target, PetscBool jump);
 /* From the explicit default to the implicit one, or back. */
 PetscErrorCode BalanceChangeMethod(LyapBalance b);
 /* Of each field of the solution; any of the three may be NULL. */

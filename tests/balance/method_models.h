@@ -151,6 +151,16 @@ static PetscReal BandTop(PETSC_UNUSED int field, PETSC_UNUSED PetscReal t, PETSC
   return 0.3137 + 1e-3 * sqrt(log(2));
 }
 
+static PetscReal Swing(PETSC_UNUSED int field, PetscReal t, PETSC_UNUSED const PetscReal z[])
+{
+  return 2 + sin(3 * t);
+}
+
+static PetscReal SwingSource(int field, PetscReal t, const PetscReal z[], const PetscReal x[])
+{
+  return 3 * cos(3 * t) + Swing(field, t, z) - x[0];
+}
+
 #define YES PETSC_TRUE
 static const Model models[] = {
     {"pulse", 1, 1, 240, 0.4, {1}, .growth = -1, .exact = Pulse},
@@ -197,6 +207,8 @@ static const Model models[] = {
      .exact     = BandTop,
      .start     = One,
      .source    = Band},
+    {"swing", 1, 1, 4, 2, {0}, .nonlinear = YES, .exact = Swing, .source = SwingSource},
+    {"sheet", 2, 1, 32, 1.2, {1}, .exact = Ramp, .inflow = Ramp},
     {"exchange", 1, 2, 120, 1, {1, 0}, .periodic = YES, .steady = YES, .exact = Exchange, .source = ExchangeSource},
     {"plume", 2, 1, 32, 20, {1}, 0.1, -2, .steady = YES, .exact = Plume, .start = Zero, .inflow = Stack},
 };

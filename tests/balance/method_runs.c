@@ -172,11 +172,25 @@ static PetscErrorCode Report(LyapBalance b, const Context c[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Moves the middle face along z1 to within that distance of the one before it. */
+static PetscErrorCode SetWindow(LyapBalance b, PetscInt elements, PetscReal width)
+{
+  PetscReal *z;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(elements + 1, &z));
+  for (PetscInt e = 0; e <= elements; e++) z[e] = (PetscReal)e / (PetscReal)elements;
+  z[elements / 2] = z[elements / 2 - 1] + width;
+  PetscCall(LyapBalanceSetFaces(b, 0, elements, z));
+  PetscCall(PetscFree(z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* -scale and -period set the units, and each further field has -ratio times the unit of the one before. The run is in
    -parts advances, or with -solve in one TSSolve(). */
 static PetscErrorCode Run(const Model *model)
 {
-  PetscReal   scale = 1, ratio = 1, period = 1;
+  PetscReal   scale = 1, ratio = 1, period = 1, window = 0;
   PetscInt    parts = 1;
   PetscBool   solve;
   Context     c[3];
@@ -187,11 +201,13 @@ static PetscErrorCode Run(const Model *model)
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-scale", &scale, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ratio", &ratio, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-period", &period, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-window", &window, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-parts", &parts, NULL));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-solve", &solve));
   PetscCall(LyapBalanceCreate(WORLD, &b));
   PetscCall(
       LyapBalanceSetGrid(b, model->dimensions, (const PetscInt[]){model->n, model->n}, (const PetscReal[]){1, 1}));
+  if (window > 0) PetscCall(SetWindow(b, model->n / 4, window));
   PetscCall(LyapBalanceSetFieldCount(b, model->fields));
   PetscCall(LyapBalanceSetPeriodic(b, model->periodic));
   PetscCall(LyapBalanceSetConservative(b, PETSC_TRUE));

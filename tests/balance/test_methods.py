@@ -114,3 +114,23 @@ def test_a_certificate_that_a_step_refutes_is_withdrawn():
 @pytest.mark.parametrize("ranks", [1, 3] if LONG else [2])
 def test_adjoints_signs_and_a_change_of_method_in_a_host(ranks):
     assert run("tests/balance/method_hosts", ranks=ranks).stdout == "passed\n"
+
+
+@pytest.mark.parametrize("methods, tolerances", [(["balance", "rk -ts_rk_type 5dp", "arkimex -ts_arkimex_type 4"],
+                                                  [1e-6, 1e-9, 1e-12]),
+                                                 (["rosw", "bdf", "cn", "ssp", "rk -ts_rk_type 4"], [1e-3, 1e-6]),
+                                                 (["beuler", "euler"], [1e-2, 1e-3])])
+def test_one_tolerance_governs_every_method(methods, tolerances):
+    """The field's largest value is 3, and the grid has no error."""
+    asked = [(method, tolerance) for method in methods for tolerance in tolerances]
+    done = runs(*(f"swing -ts_type {method} -balance_step_tolerance {tolerance}" for method, tolerance in asked))
+    for (method, tolerance), r in zip(asked, done, strict=True):
+        assert r["error"] < 3 * tolerance and r["steps"] < 20000, (method, r)
+
+
+def test_a_tiny_element_does_not_set_the_step():
+    """Its neighbour is twice as wide as the rest, which multiplies the error by up to 16."""
+    for model in "ramp", "sheet":
+        even, *narrow = runs(model, f"{model} -window 1e-5", f"{model} -window 1e-7")
+        for r in narrow:
+            assert r["steps"] < 2 * even["steps"] and r["error"] < 16 * even["error"], r

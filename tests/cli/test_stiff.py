@@ -96,3 +96,19 @@ def test_switches_at_the_start_the_frames_and_the_end(tmp_path, method):
 def test_a_pump_that_starts_again_at_the_end_time(tmp_path):
     r = advect(tmp_path, "-order 4 -n 200 -length 10 -c 'mod(t,4)<1' -b 0 -x0 z -inflow 0 -ts_max_time 12")
     assert r.x[-1, -4:] == pytest.approx(r.z[-4:] - 3, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", cases(["-n 40 -diffusion 1 -ts_type arkimex -balance_step_tolerance 1e-5", "-n 8"],
+                                          ["-n 400 -diffusion 1", "-n 8 -ts_type rk"]))
+def test_a_field_that_fades_and_grows_again(tmp_path, options):
+    r = advect(tmp_path, "-order 4 -periodic -b '-60*cos(t)' -x0 1 -ts_max_time pi " + options)
+    assert r.x[:, 0] == pytest.approx(np.exp(-60 * np.sin(r.t)), rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("options", cases([""], ["-ts_type arkimex", "-ts_type rk", "-ts_type rk -ts_rk_type 4"]))
+def test_no_step_passes_over_a_narrow_peak_in_a_field(tmp_path, options):
+    """Each source is a unit of area over the range that a goes through, at the rate 1."""
+    r = advect(tmp_path, "-order 4 -n 4 -c 0 -fields a,b,d,e -a_source 1 -b_x0 1 -d_x0 1 -e_x0 1 "
+                         "-b_source 'exp(-((a-3.3)/0.01)^2)/(0.01*sqrt(pi))' -d_source '250*max(1-250*abs(a-7.1),0)' "
+                         "-e_source '500/cosh(1000*(a-5.2))^2' -ts_max_time 10 " + options)
+    assert np.array([r.b[-1], r.d[-1], r.e[-1]]) == pytest.approx(2, abs=1e-5)

@@ -2,54 +2,26 @@
 #include <fenv.h>
 #include "balance/space/inflow.h"
 #include "balance/space/sweep.h"
+#include "sites.h"
 
-#define SITES  16 /* elements, each with a time of its own, at which the reactions are sampled */
-#define STATES 32 /* at each */
-#define DEPTHS 6  /* of an undershoot: from 1/4 of the field's size down by factors of 8, and then one near 0 */
-
-/* STATES states at one place and time. */
-typedef struct {
-  const Equation  *equation;
-  LyapPoints       points;
-  const PetscReal *fields[LYAP_MAX_FIELDS];
-  PetscReal        x[LYAP_MAX_FIELDS][STATES], z[3][STATES];
-} SampledSite;
-
-/* False if another rank has that element: a host's term may know only its own. */
-static PetscBool PlaceSite(const Integration *run, int k, SampledSite *site)
-{
-  const Grid *grid = run->grid;
-
-  site->equation = run->equation;
-  site->points   = (LyapPoints){
-        .n = STATES, .t = run->ts->ptime + run->horizon * (k + SpreadFraction(k, 3)) / SITES, .x = site->fields};
-  for (PetscInt f = 0; f < run->equation->fields; f++) site->fields[f] = site->x[f];
-  for (int d = 0; d < grid->dimensions; d++) {
-    const PetscInt e = (PetscInt)(SpreadFraction(k, d) * (PetscReal)grid->elements[d]);
-
-    if (e < grid->first[d] || e >= grid->first[d] + grid->count[d]) return PETSC_FALSE;
-    for (int i = 0; i < STATES; i++) site->z[d][i] = GridNode(grid, d, e, k % grid->order);
-    site->points.z[d] = site->z[d];
-  }
-  return PETSC_TRUE;
-}
+#define DEPTHS 6 /* of an undershoot: from 1/4 of the field's size down by factors of 8, and then one near 0 */
 
 /* Whether the reaction lowers the field from 0, with the others at 0 or at 1e-3 to 1 of their sizes. */
 static PetscErrorCode Falls(SampledSite *site, const PetscReal size[], uint64_t nonnegative, PetscInt field,
                             PetscBool *falls)
 {
-  PetscReal r[STATES];
+  PetscReal r[SITE_STATES];
 
   PetscFunctionBegin;
   for (int f = 0; f < site->equation->fields; f++)
-    for (int i = 0; i < STATES; i++) {
+    for (int i = 0; i < SITE_STATES; i++) {
       const PetscReal u = SpreadFraction(i, 4 + f), sign = nonnegative & LYAP_FIELD(f) || i % 2 ? 1 : -1;
 
       site->x[f][i] = f == field || !i || u < 0.25 ? 0 : sign * size[f] * pow(1e-4, 1 - u);
     }
   PetscCall(EquationReaction(site->equation, field, &site->points, r));
   *falls = PETSC_FALSE;
-  for (int i = 0; i < STATES; i++) *falls = *falls || r[i] < 0;
+  for (int i = 0; i < SITE_STATES; i++) *falls = *falls || r[i] < 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,11 +30,11 @@ static PetscErrorCode Falls(SampledSite *site, const PetscReal size[], uint64_t 
 static PetscErrorCode RunsAway(SampledSite *site, const PetscReal size[], uint64_t nonnegative, PetscInt field,
                                PetscReal time, PetscBool *runs_away)
 {
-  PetscReal r[STATES];
+  PetscReal r[SITE_STATES];
 
   PetscFunctionBegin;
   for (int f = 0; f < site->equation->fields; f++)
-    for (int i = 0; i < STATES; i++) { /* in fours: the field at 0 and below, under each choice for the others */
+    for (int i = 0; i < SITE_STATES; i++) { /* in fours: the field at 0 and below, under each choice for the others */
       const int       level = PetscMin(i / 4, DEPTHS - 1);
       const PetscReal depth = size[f] * (level < DEPTHS - 1 ? exp2(-2 - 3 * level) : 0x1p-40);
 
@@ -88,10 +60,10 @@ static PetscErrorCode Sample(const Integration *run, uint64_t nonnegative, uint6
   SampledSite site;
 
   PetscFunctionBegin;
-  if (HasOutlets(grid)) time = fmin(time, (PetscReal)grid->elements[0] * grid->order / run->rates.courant);
+  if (HasOutlets(grid)) time = fmin(time, IntegrationPoints(run) / run->rates.courant);
   found[0] = found[1] = 0;
   for (int k = 0; k < SITES; k++) {
-    if (!PlaceSite(run, k, &site)) continue;
+    if (!SitePlace(run, run->ts->ptime, k, &site)) continue;
     for (PetscInt f = 0; f < run->equation->fields; f++) {
       PetscBool falls = PETSC_FALSE, runs_away = PETSC_FALSE;
 
@@ -199,10 +171,9 @@ PetscErrorCode ClippingVerify(Integration *run, PetscReal t, PetscBool *freed)
     if (lowest[f] < run->signs.lowest[f] || inflow[f][0] > 0) falls |= LYAP_FIELD(f);
     for (const Tile *tile = op->tiles.tile; tile < op->tiles.tile + op->tiles.count; tile++) {
       const double *x = At(&op->work[0], f, tile), *r = At(&op->work[1], f, tile);
-      const int     whole = tile->size - tile->shape.nodes * op->tiles.lanes;
 
       for (int i = 0; i < tile->size; i++)
-        if (x[i] <= 0 && r[i] < 0 && (i < whole || i % op->tiles.lanes <= tile->shape.last)) falls |= LYAP_FIELD(f);
+        if (x[i] <= 0 && r[i] < 0 && IsNode(&op->tiles, tile, i)) falls |= LYAP_FIELD(f);
     }
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &falls, 1, MPI_UINT64_T, MPI_BOR, run->comm));

@@ -1,14 +1,27 @@
 #include "integration.h"
 
+PetscReal IntegrationPoints(const Integration *run)
+{
+  PetscReal points = 0;
+
+  for (int d = 0; d < run->grid->dimensions; d++) points = PetscMax(points, GridFinestPoints(run->grid, d));
+  return points;
+}
+
+PetscReal IntegrationExplicitSteps(const Integration *run, PetscReal time)
+{
+  const Rates *rates = &run->rates;
+
+  return time * (rates->courant / run->grid->basis.rk4_limit + (rates->diffusion + rates->reaction) / RK4_REAL_LIMIT);
+}
+
 /* A host that advances by short intervals still cares for the error over a whole crossing. */
 PetscReal IntegrationHorizon(const Integration *run, PetscReal courant, PetscReal end)
 {
-  const TS  ts     = run->ts;
-  PetscReal points = 0;
+  const TS ts = run->ts;
 
   if (ts->max_time < PETSC_MAX_REAL && ts->max_time > ts->ptime) return ts->max_time - ts->ptime;
-  for (int d = 0; d < run->grid->dimensions; d++) points = PetscMax(points, run->grid->elements[d] * run->grid->order);
-  return PetscMax(isfinite(end) ? end - ts->ptime : 0, courant > 0 ? points / courant : 0);
+  return PetscMax(isfinite(end) ? end - ts->ptime : 0, courant > 0 ? IntegrationPoints(run) / courant : 0);
 }
 
 PetscBool ReactsNonlinearly(const Equation *equation)
@@ -52,15 +65,18 @@ PetscErrorCode IntegrationSurveyTiles(const Integration *run, PetscReal t, const
   return OperatorSurvey(run->op, t, x, scratch, run->rates.courant, scale, survey);
 }
 
-void IntegrationKeepSurvey(Integration *run, PetscReal elapsed, const StateSurvey *survey)
+void IntegrationKeepSurvey(Integration *run, PetscReal t, const StateSurvey *survey)
 {
+  const PetscReal elapsed = fmax(t - run->controller.checked_at, 0);
+
   for (PetscInt f = 0; f < run->equation->fields; f++) {
     Account *account = &run->account[f];
 
     account->scale  = survey->scale[f];
     account->damped = OperatorDamped(run->op, f, account->damped, elapsed, survey->resolution[f].damping);
   }
-  run->rates.reaction = survey->reaction;
+  run->rates.reaction        = survey->reaction;
+  run->controller.checked_at = t;
 }
 
 PetscErrorCode FieldsLargest(const Operator *op, int count, const Vec X[], PetscReal largest[][LYAP_MAX_FIELDS])

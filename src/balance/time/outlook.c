@@ -1,8 +1,11 @@
 #include "outlook.h"
 #include "balance/space/inflow.h"
 #include "balance/space/sweep.h"
+#include "sites.h"
+#include <fenv.h>
 
-#define EVEN_SAMPLES 16 /* over the run */
+#define EVEN_SAMPLES 16  /* over the run */
+#define MAX_REGROWTH 500 /* e^500 is within the range of numbers */
 #define MAX_TIMES    256
 
 typedef struct {
@@ -97,6 +100,46 @@ static PetscErrorCode Expect(Integration *run, const SampleTimes *times)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Raises slope[field] to that of its reaction by itself at 0, with the others at 0 and at their sizes. */
+static PetscErrorCode SampleGrowth(const Integration *run, SampledSite *site, PetscReal slope[])
+{
+  PetscFunctionBegin;
+  site->points.n = 4;
+  for (PetscInt f = 0; f < run->equation->fields; f++) {
+    const PetscReal small = 1e-6 * run->expected[f];
+    PetscReal       r[4];
+
+    if (!(EquationReactionUses(run->equation, f) & LYAP_FIELD(f)) || small == 0) continue;
+    for (PetscInt j = 0; j < run->equation->fields; j++)
+      for (int i = 0; i < 4; i++) site->x[j][i] = j == f ? i % 2 * small : i < 2 ? 0 : run->expected[j];
+    PetscCall(EquationReaction(run->equation, f, &site->points, r));
+    for (int i = 0; i < 4; i += 2) slope[f] = fmax(slope[f], (r[i + 1] - r[i]) / small);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindRegrowth(Integration *run, PetscReal t)
+{
+  const PetscInt fields = run->equation->fields;
+  PetscReal      time   = run->horizon;
+  PetscErrorCode ierr   = PETSC_SUCCESS;
+  SampledSite    site;
+  fenv_t         host;
+
+  PetscFunctionBegin;
+  if (HasOutlets(run->grid) && !run->op->feedback && fields == 1)
+    time = fmin(time, IntegrationPoints(run) / run->rates.courant);
+  PetscCall(PetscArrayzero(run->regrowth, fields));
+  feholdexcept(&host); /* the terms are asked where they may not be defined */
+  for (int k = 0; k < SITES && !ierr; k++)
+    if (SitePlace(run, t, k, &site)) ierr = SampleGrowth(run, &site, run->regrowth);
+  fesetenv(&host);
+  PetscCall(ierr);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, run->regrowth, (PetscMPIInt)fields, MPIU_REAL, MPI_MAX, run->comm));
+  for (PetscInt f = 0; f < fields; f++) run->regrowth[f] = fmin(run->regrowth[f] * time, MAX_REGROWTH);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode OutlookFind(Integration *run, PetscReal t, uint64_t *negative)
 {
   const PetscInt    fields = run->equation->fields;
@@ -134,5 +177,6 @@ PetscErrorCode OutlookFind(Integration *run, PetscReal t, uint64_t *negative)
   }
   run->rates.reaction = PetscMax(run->rates.reaction, rate);
   PetscCall(Expect(run, &times));
+  PetscCall(FindRegrowth(run, t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

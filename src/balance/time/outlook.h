@@ -4,6 +4,6 @@
 
 #include "integration.h"
 
-/* Collective. From the solution at time t: the accounts' scales, rates.reaction, `expected` and Equation.size.
- *negative gets the fields whose inflow is below 0 somewhere. */
+/* Collective. From the solution at time t: the accounts' scales, rates.reaction, `expected`, `regrowth` and
+ *Equation.size. negative gets the fields whose inflow is below 0 somewhere. */
 PetscErrorCode OutlookFind(Integration *run, PetscReal t, uint64_t *negative);

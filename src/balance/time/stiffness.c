@@ -2,8 +2,8 @@
    than a few times the better method, and a short one is left alone. */
 #include "stiffness.h"
 #include "balance/space/jacobian/direct.h"
+#include "sites.h"
 
-#define RK4_REAL_LIMIT 2.785
 /* The cost of an implicit step in explicit ones: with the scan, and with GMRES. */
 #define COST_SCAN            50
 #define COST_KRYLOV          250
@@ -13,18 +13,10 @@
 #define ASKING_INTERVAL      256  /* explicit steps */
 #define FEASIBLE_STEPS       1e8  /* explicit ones, for a run on which Newton's method fails */
 #define STEPS_TO_A_REJECTION 20   /* or fewer, where explicit steps chatter; on smooth terms there are thousands */
-#define SPEED_SAMPLES        64   /* elements of each rank */
 
 static PetscReal ImplicitCost(const Integration *run)
 {
   return DirectApplies(run->grid, run->equation) ? COST_SCAN : COST_KRYLOV;
-}
-
-static PetscReal ExplicitSteps(const Integration *run, PetscReal time)
-{
-  const Rates *rates = &run->rates;
-
-  return time * (rates->courant / run->grid->basis.rk4_limit + (rates->diffusion + rates->reaction) / RK4_REAL_LIMIT);
 }
 
 static PetscReal TimeLeft(const Integration *run)
@@ -34,19 +26,59 @@ static PetscReal TimeLeft(const Integration *run)
   return ts->max_time < PETSC_MAX_REAL && ts->max_time > ts->ptime ? ts->max_time - ts->ptime : run->horizon;
 }
 
-/* Compares the numbers of explicit steps that each part would need. IMEX is no choice: a fast reaction that transport
-   drives lowers its order, and it then takes 20 times the steps. */
+/* Compares the numbers of explicit steps that each part would need. Implicit steps too must follow the flow, but only
+   across elements of the mean width. IMEX is no choice: a fast reaction that transport drives lowers its order, and it
+   then takes 20 times the steps. */
 static PetscBool IsStiff(const Integration *run, Rates rates, PetscReal horizon)
 {
-  const PetscReal advection = horizon * rates.courant / run->grid->basis.rk4_limit;
+  const Rates     mean      = run->mean_rates;
+  const PetscReal courant   = GridIsGraded(run->grid) ? fmin(rates.courant, mean.courant) : rates.courant;
+  const PetscReal advection = horizon * courant / run->grid->basis.rk4_limit;
+  const PetscReal narrow    = horizon * (rates.courant - courant) / run->grid->basis.rk4_limit;
   const PetscReal diffusion = horizon * rates.diffusion / RK4_REAL_LIMIT;
   const PetscReal reaction  = horizon * rates.reaction / RK4_REAL_LIMIT;
   const PetscReal steps = fmax(advection, FEW_STEPS), cost = ImplicitCost(run);
-  const PetscBool smooth = !EquationUsesTime(run->equation) && diffusion > 8 * advection;
+  const PetscReal spreading = GridIsGraded(run->grid) ? horizon * mean.diffusion / RK4_REAL_LIMIT : diffusion;
+  const PetscBool smooth    = !EquationUsesTime(run->equation) && spreading > 8 * advection;
 
   /* With no forcing, the steps follow the number of its own widths that a diffusing front travels. */
-  if (smooth && diffusion > cost * (2 * FEW_STEPS + 20 * advection / sqrt(diffusion))) return PETSC_TRUE;
-  return diffusion + reaction > cost * steps;
+  if (smooth && diffusion > cost * (2 * FEW_STEPS + 20 * advection / sqrt(spreading))) return PETSC_TRUE;
+  return narrow + diffusion + reaction > cost * steps;
+}
+
+/* The rates of diffusion and, from the speeds at the sites, of advection, on elements of these widths. Collective. */
+static PetscErrorCode SampleRates(const Integration *run, const PetscReal width[], Rates *rates)
+{
+  const Grid *grid = run->grid;
+  SampledSite site;
+
+  PetscFunctionBegin;
+  *rates = (Rates){0};
+  for (PetscInt f = 0; f < run->equation->fields; f++) {
+    PetscReal diffusion = 0;
+
+    for (int d = 0; d < grid->dimensions; d++)
+      diffusion += run->equation->field[f].diffusion * grid->basis.diffusion_radius / PetscSqr(width[d]);
+    rates->diffusion = fmax(rates->diffusion, diffusion);
+    for (int k = 0; k < SITES; k++) {
+      PetscReal c = 0, courant = 0;
+
+      if (!SitePlace(run, run->ts->ptime, k, &site)) continue;
+      site.points.n = 1;
+      for (int d = 0; d < grid->dimensions; d++) {
+        PetscCall(EquationSpeed(run->equation, f, d, &site.points, &c));
+        courant += fabs(c) * grid->order / width[d];
+      }
+      rates->courant = fmax(rates->courant, courant);
+    }
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &rates->courant, 1, MPIU_REAL, MPI_MAX, run->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StiffnessNoteGrid(Integration *run)
+{
+  return GridIsGraded(run->grid) ? SampleRates(run, run->grid->width, &run->mean_rates) : PETSC_SUCCESS;
 }
 
 PetscBool StiffnessAtStart(const Integration *run)
@@ -54,47 +86,15 @@ PetscBool StiffnessAtStart(const Integration *run)
   return IsStiff(run, run->rates, run->horizon);
 }
 
-/* Rates.courant of a field at the start, at the middles of some of this rank's elements. */
-static PetscErrorCode SampleCourant(const Integration *run, PetscInt field, PetscReal *courant)
+PetscErrorCode StiffnessForetell(Integration *run, PetscBool *stiff)
 {
-  const Grid *grid = run->grid;
-  PetscReal   z[3][SPEED_SAMPLES], c[SPEED_SAMPLES], sum[SPEED_SAMPLES] = {0};
-  LyapPoints  points = {.n = grid->owned ? SPEED_SAMPLES : 0, .t = run->ts->ptime};
+  Rates rates;
 
   PetscFunctionBegin;
-  for (int d = 0; d < grid->dimensions; d++) {
-    points.z[d] = z[d];
-    for (int k = 0; k < points.n; k++)
-      z[d][k] = GridNode(grid, d, grid->first[d] + (PetscInt)(SpreadFraction(k, d) * (PetscReal)grid->count[d]),
-                         grid->order / 2);
-  }
-  for (int d = 0; d < grid->dimensions; d++) {
-    PetscCall(EquationSpeed(run->equation, field, d, &points, c));
-    for (int k = 0; k < points.n; k++) sum[k] += fabs(c[k]) * grid->order / GridLeastWidth(grid, d);
-  }
-  for (int k = 0; k < points.n; k++) *courant = fmax(*courant, sum[k]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StiffnessForetell(const Integration *run, PetscBool sample_speeds, PetscBool *stiff)
-{
-  const Grid *grid  = run->grid;
-  Rates       rates = {0};
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < run->equation->fields; i++) {
-    const Field *f         = &run->equation->field[i];
-    PetscReal    diffusion = 0;
-
-    for (int d = 0; d < grid->dimensions; d++)
-      diffusion += f->diffusion * grid->basis.diffusion_radius / PetscSqr(GridLeastWidth(grid, d));
-    rates.diffusion = fmax(rates.diffusion, diffusion);
+  PetscCall(StiffnessNoteGrid(run));
+  PetscCall(SampleRates(run, run->grid->least, &rates));
+  for (const Field *f = run->equation->field; f < run->equation->field + run->equation->fields; f++)
     if (!f->growth.function) rates.reaction = fmax(rates.reaction, fabs(f->growth.value));
-  }
-  *stiff = PETSC_FALSE;
-  if (!sample_speeds || rates.diffusion + rates.reaction == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < run->equation->fields; i++) PetscCall(SampleCourant(run, i, &rates.courant));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &rates.courant, 1, MPIU_REAL, MPI_MAX, run->comm));
   const PetscReal horizon = IntegrationHorizon(run, rates.courant, INFINITY);
 
   *stiff = IsStiff(run, rates, horizon > 0 ? horizon : 1);
@@ -140,20 +140,20 @@ PetscErrorCode StiffnessIsConfirmed(Integration *run, PetscBool *stiff)
   *stiff = PETSC_TRUE;
   for (PetscInt f = 0; f < run->equation->fields; f++)
     if (ImplicitCost(run) * largest[f] >
-        (rates.diffusion + rates.reaction) * fmax(run->account[f].scale, run->expected[f]))
+        (rates.courant + rates.diffusion + rates.reaction) * fmax(run->account[f].scale, run->expected[f]))
       *stiff = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscBool StiffnessHasPassed(const Integration *run, PetscInt solves, PetscBool failing, MethodCost *cost)
 {
-  const PetscReal rest = ExplicitSteps(run, TimeLeft(run));
+  const PetscReal rest = IntegrationExplicitSteps(run, TimeLeft(run));
 
   cost->work += ImplicitCost(run) / SOLVES_IN_A_STEP * (PetscReal)solves;
   if (cost->chattered) return PETSC_FALSE;
   if (!(failing && rest < FEASIBLE_STEPS) && cost->work < fmax(rest / 2, STEPS_TO_CHANGE * ImplicitCost(run)))
     return PETSC_FALSE;
-  if (cost->work > 2 * ExplicitSteps(run, run->ts->ptime - cost->since)) return PETSC_TRUE;
+  if (cost->work > 2 * IntegrationExplicitSteps(run, run->ts->ptime - cost->since)) return PETSC_TRUE;
   cost->since = run->ts->ptime;
   cost->work  = 0;
   return PETSC_FALSE;

@@ -10,10 +10,12 @@ typedef struct {
   PetscBool chattered;   /* the explicit steps did, so that they are not tried again */
 } MethodCost;
 
+/* For a new operator: finds Integration.mean_rates. Collective. */
+PetscErrorCode StiffnessNoteGrid(Integration *run);
 /* From the rates and the horizon. */
 PetscBool StiffnessAtStart(const Integration *run);
 /* The same before there is an operator or a state, as far as the speeds and constant coefficients tell. Collective. */
-PetscErrorCode StiffnessForetell(const Integration *run, PetscBool sample_speeds, PetscBool *stiff);
+PetscErrorCode StiffnessForetell(Integration *run, PetscBool *stiff);
 
 /* Before each explicit step: books it, and says whether it is time to ask the next function. */
 PetscBool StiffnessIsSuspected(const Integration *run, MethodCost *cost);

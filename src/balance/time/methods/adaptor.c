@@ -111,8 +111,10 @@ PetscErrorCode AdaptorMeasure(Methods *m, PetscReal t, PetscReal h, Vec X, Vec F
   if (weights) PetscCall(VecGetArrayRead(weights, &w));
   if (equilibrium) PetscCall(VecGetArrayRead(equilibrium, &center));
   for (PetscInt first = 0; first < local; first += nodes) {
+    const PetscReal size = w ? 1 : GridElementSize(run->grid, first / nodes / run->equation->fields);
+
     for (PetscInt k = first; k < first + nodes; k++) {
-      const PetscReal e = center ? x[k] - center[k] : x[k], g = (w ? w[k] : quadrature[k - first]) * e;
+      const PetscReal e = center ? x[k] - center[k] : x[k], g = (w ? w[k] : size * quadrature[k - first]) * e;
 
       sums[0] += g * e / 2;
       sums[1] += g * f[k];

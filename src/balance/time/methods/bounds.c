@@ -37,11 +37,12 @@ static PetscErrorCode GiveBack(Integration *run, PetscInt i, const PetscReal bef
   PetscFunctionBegin;
   for (int j = 0; j < nodes; j++) w[j] = GridWeight(run->grid, j);
   for (PetscInt first = i * nodes; first < end; first += stride) {
-    PetscReal terms[2] = {0, 0};
+    const PetscReal size     = GridElementSize(run->grid, first / stride);
+    PetscReal       terms[2] = {0, 0};
 
     for (int j = 0; j < nodes; j++) {
-      terms[0] += w[j] * (before[first + j] - x[first + j]);
-      terms[1] += w[j] * Room(field, x[first + j]);
+      terms[0] += size * w[j] * (before[first + j] - x[first + j]);
+      terms[1] += size * w[j] * Room(field, x[first + j]);
     }
     for (int k = 0; k < 2; k++) LyapExactSumAdd(&sum[k], 1, &terms[k]);
   }
@@ -54,7 +55,7 @@ static PetscErrorCode GiveBack(Integration *run, PetscInt i, const PetscReal bef
       const PetscReal change = share * Room(field, x[first + j]);
 
       x[first + j] += change;
-      *added += w[j] * change;
+      *added += GridElementSize(run->grid, first / stride) * w[j] * change;
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -59,9 +59,9 @@ PetscErrorCode MethodsSetUp(Methods *m)
   PetscCall(ClippingApply(run, m->implicit));
   m->limits_output = m->implicit && m->bounded && ClippingMakesBoundsNeedless(run);
   if (m->limiting) PetscCall(VecZeroEntries(m->limiting));
-  m->earliest = m->expected_until = -INFINITY;
-  m->latest                       = INFINITY;
-  m->surveyed                     = ts->ptime;
+  m->earliest = -INFINITY;
+  m->latest   = INFINITY;
+  ControllerReset(run);
 
   if (kind->family == LYAP_METHOD_ARKIMEX) PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
   if (!m->F) PetscCall(VecDuplicate(run->X, &m->F));
@@ -76,14 +76,14 @@ PetscErrorCode MethodsSetUp(Methods *m)
     PetscCall(TSRosWSetRecomputeJacobian(ts, PETSC_TRUE));
   PetscCall(PetscStrncpy(run->method, m->tableau.name, sizeof(run->method)));
   PetscCall(EquationsConnect(m));
-  PetscCall(AccuracyNoteTolerances(m));
+  PetscCall(TolerancesNote(m));
   PetscCall(AdaptorConnect(m));
-  PetscCall(AccuracySurvey(m, ts->ptime, run->X));
+  PetscCall(TolerancesSurvey(m, ts->ptime, run->X));
   PetscCall(TSSetUp(ts));
   AdjointInstall(m);
   PetscCall(StepInstall(m));
   PetscCall(StepRestart(m));
-  run->max_dt = AccuracyLargestStep(m);
+  run->max_dt = LimitsLargestStep(m);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +109,11 @@ PetscErrorCode MethodsStep(Methods *m, PetscReal target, PetscBool jump, LyapBal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+int MethodsOrder(const Methods *m)
+{
+  return m->tableau.order;
+}
+
 PetscBool MethodsTakeCost(Methods *m, PetscInt *solves, PetscBool *failing)
 {
   *solves          = m->solver.solves;
@@ -132,7 +137,7 @@ PetscErrorCode MethodsGetState(Methods *m, PetscReal state[METHOD_STATE_SIZE])
   PetscCall(PetscArrayzero(state, METHOD_STATE_SIZE));
   state[STATE_STARTED]      = m->started;
   state[STATE_AFTER_JUMP]   = m->jumped == run->ts->ptime;
-  state[STATE_SINCE_SURVEY] = run->ts->ptime - m->surveyed;
+  state[STATE_SINCE_SURVEY] = run->ts->ptime - run->controller.checked_at;
   state[STATE_DT]           = run->ts->time_step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,11 +150,10 @@ PetscErrorCode MethodsSetState(Methods *m, const PetscReal state[METHOD_STATE_SI
   PetscFunctionBegin;
   m->started = state[STATE_STARTED] != 0 && state[STATE_DT] > 0;
   if (m->started) ts->time_step = state[STATE_DT];
-  m->jumped         = state[STATE_AFTER_JUMP] != 0 ? ts->ptime : NAN;
-  m->surveyed       = ts->ptime - state[STATE_SINCE_SURVEY];
-  m->left_time      = ts->ptime;
-  m->expected_until = -INFINITY;
-  m->until_survey   = 0;
+  m->jumped                     = state[STATE_AFTER_JUMP] != 0 ? ts->ptime : NAN;
+  m->run->controller.checked_at = ts->ptime - state[STATE_SINCE_SURVEY];
+  m->left_time                  = ts->ptime;
+  m->until_survey               = 0;
   PetscCall(StepRestart(m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -161,7 +165,7 @@ PetscErrorCode MethodsBytes(const Integration *run, TSType type, PetscReal *byte
   const LyapMethod *kind     = LyapMethodOfType(type);
   const PetscReal   fields = (PetscReal)equation->fields, values = (PetscReal)grid->owned * grid->nodes * fields;
   const PetscReal   entry = sizeof(PetscReal) + sizeof(PetscInt), row = 3.0 * grid->dimensions * grid->order + fields;
-  PetscReal         vectors = 9; /* here and in the adaptor */
+  PetscReal         vectors = 9 + 4; /* here and in the adaptor, and for the comparison of steps */
   PetscBool         named;
 
   PetscFunctionBegin;

@@ -14,6 +14,7 @@ PetscErrorCode MethodsSetUp(Methods *m);
 /* One accepted step by TSStep(), which counts it, not past target and landing on it exactly. With jump, a term may jump
    at target. Fills all of record but the outlet. */
 PetscErrorCode MethodsStep(Methods *m, PetscReal target, PetscBool jump, LyapBalanceStep *record);
+int            MethodsOrder(const Methods *m);
 /* Of the stiff default: the linear solves since the last call, and whether Newton's method is about to be given up.
    False if the type is not the library's to change, or if the limiter of explicit stages would do harm. */
 PetscBool MethodsTakeCost(Methods *m, PetscInt *solves, PetscBool *failing);

@@ -3,6 +3,7 @@
 
 #include "adapt/twin.h"
 #include "balance/space/jacobian/direct.h"
+#include "balance/time/controller.h"
 #include "scaled.h"
 #include "types.h"
 
@@ -74,14 +75,16 @@ struct Methods {
   PetscReal       shown_mass[LYAP_MAX_FIELDS]; /* what the limiter has added to that state, on this rank */
 
   /* Of each field. A size of 0 is not known yet. */
-  PetscReal size[LYAP_MAX_FIELDS], expected[LYAP_MAX_FIELDS], unit[LYAP_MAX_FIELDS];
-  PetscReal newton[LYAP_MAX_FIELDS]; /* the error that Newton's method may leave, over the size */
-  PetscReal surveyed, expected_until, accurate_dt;
-  PetscInt  until_survey;
-  PetscBool own_rtol, own_atol; /* the user has not given them */
-  PetscReal left_rtol, left_atol;
-  Vec       atol, weights;
-  Vec       limiting; /* by how much the limiter last changed the state, which an implicit method takes for an error */
+  PetscReal      size[LYAP_MAX_FIELDS], unit[LYAP_MAX_FIELDS];
+  PetscReal      tolerance[LYAP_MAX_FIELDS]; /* of one step, under the method's own estimate */
+  PetscReal      newton[LYAP_MAX_FIELDS];    /* the error that Newton's method may leave, over the size */
+  PetscReal      speed[LYAP_MAX_FIELDS];     /* the largest |x'| at the last comparison */
+  MethodAccuracy accuracy;
+  PetscInt       until_survey;
+  PetscBool      own_rtol, own_atol; /* the user has not given them */
+  PetscReal      left_rtol, left_atol;
+  Vec            atol, weights;
+  Vec limiting; /* by how much the limiter last changed the state, which an implicit method takes for an error */
 };
 
 /* step.c. The step function goes on the TS in front of the adaptor's. */
@@ -108,12 +111,14 @@ PetscErrorCode AdaptorWithdraw(Methods *m);
 /* Fills V, L_f V and the supply for a step h from X, where the right-hand side is F. */
 PetscErrorCode AdaptorMeasure(Methods *m, PetscReal t, PetscReal h, Vec X, Vec F, LyapBalanceStep *record);
 
-/* accuracy.c: the sizes of the fields, the tolerances, and the largest step. */
-PetscErrorCode AccuracyNoteTolerances(Methods *m);
-PetscErrorCode AccuracySurvey(Methods *m, PetscReal t, Vec X);
-PetscReal      AccuracyLargestStep(Methods *m);
-/* For an implicit method with no error estimate. */
-PetscReal AccuracyBlindStep(Integration *run);
+/* inspect.c. largest has the fields' sizes after the step from t. *again is the size with which it must be taken again,
+   or 0. */
+PetscErrorCode InspectStep(Methods *m, PetscReal t, const PetscReal largest[], StepRefinement *refinement,
+                           PetscReal *again);
+
+/* tolerances.c: which of the TS's are the user's; and from a survey, the others, the fields' units and the limits. */
+PetscErrorCode TolerancesNote(Methods *m);
+PetscErrorCode TolerancesSurvey(Methods *m, PetscReal t, Vec X);
 
 /* equations.c: the TS's callbacks, and the mass balance. */
 PetscErrorCode EquationsConnect(Methods *m);
@@ -129,6 +134,10 @@ PetscErrorCode SolverDestroy(Methods *m);
 
 /* limits.c. crossing_steps is Rates.courant times the time for which an error stays in the domain. */
 PetscErrorCode LimitsFind(TS ts, int order, PetscReal crossing_steps, StabilityLimits *limits);
+/* The largest step, without and with regard to its error; and that of an implicit method with no error estimate. */
+PetscReal LimitsAllowedStep(const Methods *m);
+PetscReal LimitsLargestStep(const Methods *m);
+PetscReal LimitsBlindStep(const Integration *run);
 
 static inline PetscReal TermTime(const Methods *m, PetscReal t)
 {

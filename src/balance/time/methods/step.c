@@ -3,6 +3,7 @@
 #include "adapt/adaptor.h"
 #include "balance/time/breaks.h"
 #include "balance/time/clipping.h"
+#include "balance/time/peaks.h"
 #include "balance/time/rule.h"
 #include "compose.h"
 
@@ -13,15 +14,6 @@
 #define LEAST_GROWTH_MATRIX 1.25
 
 static PetscErrorCode TSStep_Methods(TS ts);
-
-/* Small enough for a method that has no error estimate in its first step. */
-static PetscReal FirstStep(Integration *run)
-{
-  const Rates *rates = &run->rates;
-
-  return fmax(0.01 / (rates->courant + rates->diffusion + rates->reaction + 1e3 / run->horizon),
-              1e-12 * fabs(run->ts->ptime));
-}
 
 /* Under TSSolve(): the end time, or the next break. */
 static PetscErrorCode FindTarget(Methods *m)
@@ -56,11 +48,11 @@ static PetscErrorCode ProposeStep(Methods *m, PetscBool restarted)
 
   PetscFunctionBegin;
   if (adapt->dt_max != m->left_dt_max) m->asked_dt_max = adapt->dt_max == 1e20 ? INFINITY : adapt->dt_max;
-  run->max_dt = fmin(AccuracyLargestStep(m), m->asked_dt_max);
+  run->max_dt = fmin(LimitsLargestStep(m), m->asked_dt_max);
   if (!m->implicit && SpeedsUse(run->equation) & LYAP_TIME) { /* the flow may be faster by the end */
     PetscCall(IntegrationApply(run, TermTime(m, fmin(ts->ptime + run->max_dt, m->target)), ts->vec_sol, PART_ADVECTION,
                                m->F, NULL));
-    run->max_dt = fmin(run->max_dt, AccuracyLargestStep(m));
+    run->max_dt = fmin(run->max_dt, LimitsLargestStep(m));
   }
   PetscCheck(run->max_dt > adapt->dt_min, run->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "At t = %.6g the largest step of %s, %.6g, is not above -ts_adapt_dt_min %.6g", ts->ptime, run->method,
@@ -68,9 +60,9 @@ static PetscErrorCode ProposeStep(Methods *m, PetscBool restarted)
 
   if (!m->controlled) {
     if (!m->started || RuleOf(run) != RULE_LYAPUNOV || at_max) ts->time_step = run->max_dt;
-  } else if (!m->started) ts->time_step = run->named_dt > 0 ? run->named_dt : FirstStep(run);
+  } else if (!m->started) ts->time_step = run->named_dt > 0 ? run->named_dt : ControllerFirstStep(run);
   else if (restarted && m->history) /* restarts at every step leave it with no estimate at all */
-    ts->time_step = m->restarts > 1 ? AccuracyBlindStep(run) : fmin(ts->time_step, FirstStep(run));
+    ts->time_step = m->restarts > 1 ? LimitsBlindStep(run) : fmin(ts->time_step, ControllerFirstStep(run));
   m->restarts   = restarted ? m->restarts + 1 : 0;
   ts->time_step = fmin(ts->time_step, run->max_dt);
   adapt->dt_max = m->left_dt_max = run->max_dt;
@@ -117,31 +109,30 @@ static PetscErrorCode Withdraw(Methods *m)
   PetscCall(StepRemove(m));
   PetscCall(AdaptorWithdraw(m));
   PetscCall(StepInstall(m));
-  PetscCall(AccuracySurvey(m, TermTime(m, m->run->ts->ptime), m->run->ts->vec_sol));
+  PetscCall(TolerancesSurvey(m, TermTime(m, m->run->ts->ptime), m->run->ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* An error controller does not see a NaN, and no adaptor may be watching. */
-static PetscErrorCode CheckFinite(Integration *run, PetscReal t)
+static PetscErrorCode CheckFinite(Integration *run, PetscReal t, PetscReal largest[][LYAP_MAX_FIELDS])
 {
-  PetscReal largest[LYAP_MAX_FIELDS];
-
   PetscFunctionBegin;
-  PetscCall(FieldsLargest(run->op, 1, &run->ts->vec_sol, &largest));
+  PetscCall(FieldsLargest(run->op, 1, &run->ts->vec_sol, largest));
   for (PetscInt i = 0; i < run->equation->fields; i++)
-    if (isinf(largest[i])) run->ts->reason = TS_DIVERGED_STEP_REJECTED, run->ts->ptime = t;
+    if (isinf(largest[0][i])) run->ts->reason = TS_DIVERGED_STEP_REJECTED, run->ts->ptime = t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Calls the method until it has made a step. One that V fails is taken again under "stable", and one that fails
- otherwise with a quarter of its size. */
+ otherwise with a quarter of its size. The controller may ask for it again too. */
 static PetscErrorCode TakeStep(Methods *m)
 {
   Integration    *run = m->run;
   const TS        ts  = run->ts;
   const PetscReal t = ts->ptime, tried = ts->time_step;
   const PetscBool outermost = ts->ops->step == TSStep_Methods;
-  PetscReal       h         = tried;
+  PetscReal       h = tried, again = 0, largest[LYAP_MAX_FIELDS];
+  StepRefinement  refinement = {0};
 
   PetscFunctionBegin;
   for (int retry = 0;; retry++) {
@@ -149,11 +140,20 @@ static PetscErrorCode TakeStep(Methods *m)
 
     PetscCall(VecCopy(ts->vec_sol, m->old));
     PetscCall(CallMethod(m, may_withdraw));
-    if (ts->reason >= 0) PetscCall(CheckFinite(run, t));
-    if (ts->reason >= 0 || !outermost) break;
+    if (ts->reason >= 0) PetscCall(CheckFinite(run, t, &largest));
+    if (ts->reason >= 0 && outermost && !run->follows) PetscCall(InspectStep(m, t, largest, &refinement, &again));
+    if ((ts->reason >= 0 && again == 0) || !outermost) break;
 
     PetscCall(VecCopy(m->old, ts->vec_sol));
-    if (ts->reason == TS_DIVERGED_STEP_REJECTED && may_withdraw) {
+    if (ts->reason >= 0) {
+      ts->ptime = t;
+      h         = again;
+      if (t + h / 16 == t || h < ts->adapt->dt_min) {
+        ts->reason = TS_DIVERGED_STEP_REJECTED;
+        break;
+      }
+      ts->reject++;
+    } else if (ts->reason == TS_DIVERGED_STEP_REJECTED && may_withdraw) {
       PetscCall(Withdraw(m));
       h = tried;
     } else {
@@ -216,8 +216,9 @@ static PetscErrorCode Step(Methods *m)
   m->earliest = t >= m->jumped ? m->jumped + BreakWidth(m->jumped) : -INFINITY;
   m->latest   = ahead > t && isfinite(ahead) ? fmax(ahead - BreakWidth(ahead), m->earliest) : INFINITY;
   if (restarted && !ts->steprollback) PetscCall(StepRestart(m));
-  if (t != m->left_time) m->surveyed = t, m->expected_until = -INFINITY;
-  if (restarted || m->until_survey <= 0) PetscCall(AccuracySurvey(m, TermTime(m, t), ts->vec_sol));
+  if (t != m->left_time) run->controller.checked_at = t;
+  if (restarted || m->until_survey <= 0) PetscCall(TolerancesSurvey(m, TermTime(m, t), ts->vec_sol));
+  if (!run->follows) PetscCall(PeaksUpdate(run));
   PetscCall(ProposeStep(m, restarted || ts->steprestart));
 
   const PetscReal wanted = ts->time_step,
@@ -227,7 +228,7 @@ static PetscErrorCode Step(Methods *m)
   if (h > ts->adapt->dt_max) ts->adapt->dt_max = m->left_dt_max = h;
   if (CountsEvaluations(m)) ts->steprestart = PETSC_TRUE; /* no stage is taken over */
   PetscCall(IntegrationApply(run, TermTime(m, t), ts->vec_sol, PART_ALL, m->F, start));
-  PetscCall(AdaptorMeasure(m, t, h, ts->vec_sol, m->F, &m->record));
+  if (!run->follows) PetscCall(AdaptorMeasure(m, t, h, ts->vec_sol, m->F, &m->record));
   PetscCall(RuleRateIsRefuted(run, &m->record, &slow));
   if (slow && m->own_V && ts->ops->step == TSStep_Methods) {
     PetscCall(Withdraw(m));
@@ -252,6 +253,7 @@ static PetscErrorCode Step(Methods *m)
     ts->time_step = h;
   m->left_time = ts->ptime;
   m->until_survey--;
+  run->controller.due--;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,14 +1,10 @@
 /* One accepted step: choose, try, judge. */
 #include "stepper.h"
 #include "balance/time/breaks.h"
+#include "balance/time/peaks.h"
 #include "balance/time/rule.h"
 
 #define STEPS_AT_LEAST 50 /* in a run that depends on t, even where nothing else limits the step */
-
-static PetscBool StepIsNamed(Integration *run)
-{
-  return run->courant > 0 || run->named_dt > 0;
-}
 
 /* A step that the user names is cut to the stable one too, unless the rule is off. */
 static PetscReal AllowedStep(Stepper *s)
@@ -21,7 +17,7 @@ static PetscReal AllowedStep(Stepper *s)
   if (run->named_dt > 0) h = PetscMin(h, run->named_dt);
   else h = PetscMin(h, run->horizon / (s->timed ? STEPS_AT_LEAST : 1));
   if (run->courant > 0) h = PetscMin(h, run->courant / control->courant);
-  if (!StepIsNamed(run)) return PetscMin(h, StepperSafety(s) * stable);
+  if (!StepIsNamed(run) || run->follows) return PetscMin(h, StepperSafety(s) * stable);
   return RuleOf(run) == RULE_NONE ? h : PetscMin(h, stable);
 }
 
@@ -29,7 +25,7 @@ static PetscReal LargestStep(Stepper *s)
 {
   const PetscReal allowed = AllowedStep(s);
 
-  return StepIsNamed(s->run) ? allowed : PetscMin(allowed, s->control.accurate);
+  return StepIsNamed(s->run) ? allowed : PetscMin(allowed, s->run->controller.accurate);
 }
 
 void StepperPropose(Stepper *s)
@@ -54,8 +50,9 @@ static StepSpan Fit(Stepper *s, PetscReal h, PetscReal target, PetscBool jump)
 static PetscBool CheckIsDue(Stepper *s)
 {
   for (PetscInt f = 0; f < s->run->equation->fields; f++)
-    if (s->now.sum[f][SUM_GG] > 4 * s->control.speed[f] && s->control.due < s->control.interval - 1) return PETSC_TRUE;
-  return s->control.due <= 0 || s->control.jumped;
+    if (s->now.sum[f][SUM_GG] > 4 * s->control.speed[f] && s->run->controller.due < s->run->controller.interval - 1)
+      return PETSC_TRUE;
+  return s->run->controller.due <= 0 || s->run->controller.on_peak || (s->control.jumped && !s->run->follows);
 }
 
 /* The speed may have risen within the try. */
@@ -73,7 +70,7 @@ static void Reject(Stepper *s, PetscReal h, StepVerdict verdict)
   if (!isfinite(control->courant)) control->courant = 0;
   control->ceiling = h * (verdict == VERDICT_NOT_FINITE ? 0.25 : M_SQRT1_2);
   control->wait    = 4;
-  if (verdict == VERDICT_NOT_FINITE) control->due = 0;
+  if (verdict == VERDICT_NOT_FINITE) s->run->controller.due = 0;
 }
 
 static void Accept(Stepper *s, const StepSpan *step, PetscBool jump)
@@ -82,7 +79,8 @@ static void Accept(Stepper *s, const StepSpan *step, PetscBool jump)
   StepControl *control = &s->control;
 
   StepperAccept(s, step);
-  control->due--;
+  run->controller.due--;
+  if (run->leads) ControllerExtrapolate(run, StepperOrder(s), step->h);
   control->jumped = jump;
   if (jump) s->current = PETSC_FALSE;
   run->max_dt = LargestStep(s);
@@ -111,13 +109,24 @@ static PetscErrorCode Begin(Stepper *s)
 static PetscErrorCode GiveUp(Stepper *s)
 {
   PetscFunctionBegin;
-  s->control.accurate = s->control.ceiling = INFINITY;
-  s->control.due                           = 0;
+  s->run->controller.accurate = s->control.ceiling = INFINITY;
+  s->run->controller.due                           = 0;
   SETERRQ(s->run->comm, PETSC_ERR_NOT_CONVERGED, "No step succeeds at t = %.9g: %s", s->time,
           IsFinite(s->run, &s->next)
               ? "the solution blows up there, or a term is singular"
               : "the right-hand side is not finite just after it. Check that the speeds, sources and "
                 "inflows are defined there, and for the values that the fields reach");
+}
+
+static PetscErrorCode MindPeaks(Stepper *s, PetscReal h, PetscBool *passed_over)
+{
+  PetscReal excess;
+
+  PetscFunctionBegin;
+  PetscCall(PeaksExcess(s->run, &s->X, &s->run->op->work[0], &excess, &s->run->controller.on_peak));
+  *passed_over = excess > 1 && isfinite(excess);
+  if (*passed_over) s->control.ceiling = PEAK_STEP_SHARE * h / excess, s->control.wait = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Step(Stepper *s, PetscReal target, PetscBool jump, LyapBalanceStep *record)
@@ -133,7 +142,8 @@ static PetscErrorCode Step(Stepper *s, PetscReal target, PetscBool jump, LyapBal
   PetscCall(Begin(s));
   checks = CheckIsDue(s);
   if (checks && StepIsNamed(run)) PetscCall(StepperSurvey(s));
-  checks = checks && !StepIsNamed(run);
+  checks = checks && (run->leads || !StepIsNamed(run));
+  if (!StepIsNamed(run)) PetscCall(PeaksUpdate(run));
   for (;; run->ts->reject++) {
     const PetscReal largest = LargestStep(s), h = PetscMin(largest, s->control.ceiling);
 
@@ -144,9 +154,11 @@ static PetscErrorCode Step(Stepper *s, PetscReal target, PetscBool jump, LyapBal
     if (!isfinite(s->control.courant)) Reject(s, step.h, VERDICT_NOT_FINITE);
     if (!passed || Outruns(s, step.h)) continue;
     checks = PETSC_FALSE;
+    if (run->peaks.count) PetscCall(MindPeaks(s, step.h, &checks)); /* a check of that try has seen nothing */
+    if (checks) continue;
     PetscCall(StepperJudge(s, &step, h / largest, &supply, &verdict));
     if (verdict == VERDICT_ACCEPT) break;
-    PetscCheck(RuleOf(run) != RULE_NONE || !StepIsNamed(run), run->comm, PETSC_ERR_FP,
+    PetscCheck(RuleOf(run) != RULE_NONE || !StepIsNamed(run) || run->follows, run->comm, PETSC_ERR_FP,
                "The solution is not finite after t = %.6g. The step of %.3g may be too large: leave out -ts_adapt_type "
                "none, and it is cut to a stable one",
                s->time, step.h);
@@ -169,12 +181,14 @@ PetscErrorCode StepperStep(Stepper *s, PetscReal target, PetscBool jump, LyapBal
 
 PetscErrorCode StepperGetState(Stepper *s, PetscReal state[METHOD_STATE_SIZE])
 {
-  const StepControl *c = &s->control;
+  const StepControl *own = &s->control;
+  const Controller  *c   = &s->run->controller;
 
   PetscFunctionBegin;
   memcpy(state,
-         (PetscReal[METHOD_STATE_SIZE]){c->courant, c->accurate, c->ceiling, (PetscReal)c->wait, (PetscReal)c->due,
-                                        (PetscReal)c->interval, c->checked_at, c->jumped, s->run->rates.reaction},
+         (PetscReal[METHOD_STATE_SIZE]){own->courant, c->accurate, own->ceiling, (PetscReal)own->wait,
+                                        (PetscReal)c->due, (PetscReal)c->interval, c->checked_at, own->jumped,
+                                        s->run->rates.reaction, c->measured_h, c->measured_error, c->on_peak},
          sizeof(PetscReal[METHOD_STATE_SIZE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -188,14 +202,10 @@ PetscErrorCode StepperSetState(Stepper *s, const PetscReal state[METHOD_STATE_SI
   PetscFunctionBegin;
   for (int k = 3; k < 6; k++) sound = sound && fabs(state[k]) < 1e9;
   PetscCheck(sound, run->comm, PETSC_ERR_ARG_WRONG, "The saved state is damaged: its step sizes make no sense");
-  s->control          = (StepControl){.courant    = state[0],
-                                      .accurate   = state[1],
-                                      .ceiling    = state[2],
-                                      .wait       = (PetscInt)state[3],
-                                      .due        = (PetscInt)state[4],
-                                      .interval   = (PetscInt)state[5],
-                                      .checked_at = state[6],
-                                      .jumped     = state[7] != 0};
+  s->control =
+      (StepControl){.courant = state[0], .ceiling = state[2], .wait = (PetscInt)state[3], .jumped = state[7] != 0};
+  run->controller =
+      (Controller){state[1], (PetscInt)state[4], (PetscInt)state[5], state[6], state[9], state[10], state[11] != 0};
   run->rates.reaction = state[8];
   s->current          = PETSC_FALSE;
   run->max_dt         = LargestStep(s);

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "balance/space/sweep.h"
-#include "balance/time/integration.h"
+#include "balance/time/controller.h"
 
 /* A step from t to end. Where a term may jump at either, it is evaluated just inside: at `from` and `to`. */
 typedef struct {
@@ -20,12 +20,9 @@ typedef struct {
 /* What decides the next step. */
 typedef struct {
   PetscReal courant;                /* Rates.courant of the last try */
-  PetscReal accurate;               /* the largest step whose error is below the grid's */
   PetscReal ceiling;                /* after a rejection */
   PetscInt  wait;                   /* steps until the ceiling rises */
-  PetscInt  due, interval;          /* steps until the next check of the error, and between the last two */
-  PetscReal checked_at;             /* the time of the last */
-  PetscReal speed[LYAP_MAX_FIELDS]; /* SUM_GG then */
+  PetscReal speed[LYAP_MAX_FIELDS]; /* SUM_GG at the controller's last check */
   PetscBool jumped;                 /* a term may jump at the present time */
 } StepControl;
 
@@ -56,12 +53,8 @@ PetscErrorCode StepperSetState(Stepper *s, const PetscReal state[METHOD_STATE_SI
 /* Sets the TS's step to the one that it would take next, were there no time to land on. */
 void StepperPropose(Stepper *s);
 
-/* accuracy.c. Tries the step, and two of half its size, and sets control.accurate. `most` is the step that
-   would be taken if its error did not matter. */
-typedef struct {
-  PetscReal h, excess; /* of the last try that was too large; h is 0 if there was none */
-  PetscBool given_up;  /* a smaller step was no better */
-} StepRefinement;
+/* halves.c. Tries the step, and two of half its size, and has the controller judge or measure it. `most` is the step
+   that would be taken if its error did not matter. */
 PetscErrorCode StepperTryChecked(Stepper *s, const StepSpan *step, PetscReal most, StepRefinement *refinement,
                                  PetscBool *accept);
 /* The same survey of X, for a step that the user has chosen. */

@@ -46,8 +46,8 @@ static PetscErrorCode LoadCertificate(Stepper *s)
 
 static void ResetControl(Stepper *s)
 {
-  s->control =
-      (StepControl){.accurate = INFINITY, .ceiling = INFINITY, .checked_at = s->run->ts->ptime, .jumped = PETSC_TRUE};
+  s->control = (StepControl){.ceiling = INFINITY, .jumped = PETSC_TRUE};
+  ControllerReset(s->run);
 }
 
 PetscErrorCode StepperCreate(Integration *run, Stepper **s)

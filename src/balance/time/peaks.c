@@ -165,6 +165,6 @@ PetscErrorCode PeaksExcess(const Integration *run, const TiledArray *from, const
     }
   if (run->peaks.count) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2, MPIU_REAL, MPI_MAX, run->comm));
   *excess = found[0];
-  *near   = found[1] > 1.0 / 32;
+  *near   = found[1] > 1e-3; /* a kink within a smaller move costs under 1e-6 of the area */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -45,13 +45,13 @@ HOSTS      := $(patsubst problems/%.c,$(BUILD)/%,$(wildcard problems/coupled/*.c
 TESTS      := $(filter-out $(BUILD)/tests/bench/% $(BUILD)/tests/fuzz/%,$(call programs,tests/*/*.c))
 BENCHMARKS := $(call programs,tests/bench/*.c)
 PLAIN      := $(call programs,tests/*/plain_*.c tests/bench/peer_*.c)
+INNER      := $(call programs,tests/*/inner_*.c)
 
 SOURCES     := $(sort $(shell find src -name '*.c' ! -name '.*'))
 LIB_SOURCES := $(filter-out src/cli/%,$(SOURCES))
 under        = $(filter $(addprefix src/,$(addsuffix /%,$(1))),$(SOURCES))
 # The archive lets programs and tests call these files' hidden functions.
-SUPPORT_SOURCES := $(call under,text formula input runfile options model parallel) $(wildcard src/cli/*.c) \
-                   src/adapt/methods.c src/adapt/twin.c
+SUPPORT_SOURCES := $(call under,text formula input runfile options model parallel) $(wildcard src/cli/*.c)
 
 PRIVATE    = -Isrc -Iproblems
 INCLUDES   = -Iinclude $(PRIVATE) $(patsubst -I%,-isystem %,$(filter-out -I/usr/include,$(PETSC_INCLUDES) $(IO_INCLUDES)))
@@ -108,8 +108,12 @@ $(HOSTS): $(BUILD)/%: $(BUILD)/obj/problems/%.o $(LIB)
 	$(call link,$(USE_LIB))
 
 # Each C file in a folder of tests/ is one program. Those named plain_* and peer_* know nothing of lyapts.
-$(filter-out $(PLAIN),$(TESTS) $(BENCHMARKS)): $(BUILD)/%: $(BUILD)/obj/%.o $(SUPPORT) $(LIB)
+$(filter-out $(PLAIN) $(INNER),$(TESTS) $(BENCHMARKS)): $(BUILD)/%: $(BUILD)/obj/%.o $(SUPPORT) $(LIB)
 	$(call link,$(USE_ALL))
+
+# Those named inner_* hold the library's objects in its place, and may call any of its hidden functions.
+$(INNER): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(LIB_SOURCES))
+	$(call link,$(IO_LIBS) $(LAPACK_LIBS))
 
 $(PLAIN): $(BUILD)/%: $(BUILD)/obj/%.o
 	$(call link,$(PEER_LIBS))

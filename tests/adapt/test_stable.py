@@ -210,7 +210,7 @@ def test_the_steps_that_are_told_are_those_that_were_taken():
 
 
 def test_a_twin_measures_what_the_textbook_gives():
-    done = run("tests/adapt/twin", "-malloc_dump")
+    done = run("tests/adapt/inner_twin", "-malloc_dump")
     assert done.stdout + done.stderr == "all hold\n"
 
 

@@ -138,14 +138,13 @@ INLINE Real FromAbove(Real v, Real after)
 }
 
 /* Along the first direction an element's neighbours are in the next lanes. */
-INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, const Advection *a)
+INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, bool stretched, const Advection *a)
 {
   const LineStencil *s     = a->stencil;
   const int          nodes = a->shape.nodes, lines = nodes / P, last = a->shape.groups - 1;
   const Mask         first = RealLanes((TileShape){.groups = 1}, 0);
   const Mask         inner = RealLanes((TileShape){.groups = 1, .last = a->ghost[1] ? a->shape.last - 1 : LANES}, 0);
   const Real         last_scale = Only(RealLanes(a->shape, last), Splat(a->scale));
-  const int          rescaled   = a->stretch ? 0 : last; /* the first group whose scale differs */
 
   for (int line = 0; line < lines; line++) {
     Real beyond[2] = {0}, next_low = ZERO, high = ZERO, scale = Splat(a->scale);
@@ -163,8 +162,7 @@ INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, const Advection
     for (int g = 0, at = line * P, nth = line; g <= last; g++, at += nodes, nth += lines) {
       Real v[BASIS_MAX];
 
-      if (g >= rescaled)
-        scale = !a->stretch ? last_scale : (g < last ? Splat(a->scale) : last_scale) * ((const Real *)a->stretch)[g];
+      if (g == last) scale = last_scale;
       LoadLine(P, form, a->x, a->speed, at, 1, v);
       if (Enters(flow, 0)) {
         high        = Trace(P, s->end[1], v, 1);
@@ -179,7 +177,7 @@ INLINE void AlongLanes(int P, AdvectionForm form, FlowSign flow, const Advection
       }
       if (form == FORM_FLUX && g == 0 && a->own[0]) a->own[0][line] = MeetDomain(P, a, at, nth, 0, first, &e)[0];
       if (form == FORM_FLUX && g == last && a->own[1]) high = MeetDomain(P, a, at, nth, 1, ~inner, &e);
-      Line(P, form, flow, 1, a, at, nth, v, &e, scale);
+      Line(P, form, flow, 1, a, at, nth, v, &e, stretched ? scale * ((const Real *)a->stretch)[g] : scale);
     }
     if (Enters(flow, 0) && a->own[1]) a->own[1][line] = Total(Only(RealLanes(a->shape, last) & ~inner, high));
   }
@@ -233,9 +231,10 @@ INLINE void Along(int P, AdvectionForm form, const Advection *a)
 {
   const FlowSign flow = FlowOfTile(form, a);
 
-  if (flow == FLOW_UP) AlongLanes(P, form, FLOW_UP, a);
-  else if (flow == FLOW_DOWN) AlongLanes(P, form, FLOW_DOWN, a);
-  else AlongLanes(P, form, FLOW_BOTH, a);
+  if (a->stretch) AlongLanes(P, form, FLOW_BOTH, true, a);
+  else if (flow == FLOW_UP) AlongLanes(P, form, FLOW_UP, false, a);
+  else if (flow == FLOW_DOWN) AlongLanes(P, form, FLOW_DOWN, false, a);
+  else AlongLanes(P, form, FLOW_BOTH, false, a);
 }
 
 INLINE void Across(int P, AdvectionForm form, int stride, const Advection *a)

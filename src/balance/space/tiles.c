@@ -190,9 +190,12 @@ void TileNodes(const Tiles *tiles, const Tile *tile, int d, double z[])
   const int   lanes = tiles->lanes, run = tiles->stride[d], period = run * grid->order, group = grid->nodes * lanes;
 
   for (int g = 0; g < tile->shape.groups; g++, z += group) {
-    for (int j = 0; j < grid->order; j++)
+    for (int j = 0; j < grid->order; j++) {
+      const double across = GridNode(grid, d, tile->element[d], j);
+
       for (int i = 0; i < run; i++)
-        z[j * run + i] = GridNode(grid, d, tile->element[d] + (d ? 0 : InLane(tiles, tile, g, i)), j);
+        z[j * run + i] = d ? across : GridNode(grid, 0, tile->element[0] + InLane(tiles, tile, g, i), j);
+    }
     for (int i = period; i < group; i += period) memcpy(z + i, z, sizeof(*z) * (size_t)period);
   }
 }
@@ -205,10 +208,10 @@ void TileEnds(const Tiles *tiles, const Tile *tile, int direction, int side, int
     for (int line = 0; line < grid->nodes / grid->order; line++) {
       const int j = LineStart(tiles, direction, line) * tiles->lanes / tiles->stride[d] % grid->order;
 
-      for (int lane = 0; lane < tiles->lanes; lane++) {
+      for (int lane = 0; lane < tiles->lanes; lane++, z++) {
         const PetscInt e = tile->element[d] + (d ? 0 : InLane(tiles, tile, g, lane));
 
-        *z++ = d == direction ? GridFace(grid, d, e + side) : GridNode(grid, d, e, j);
+        *z = d && lane ? z[-1] : d == direction ? GridFace(grid, d, e + side) : GridNode(grid, d, e, j);
       }
     }
 }

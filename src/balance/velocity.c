@@ -4,6 +4,7 @@
 #include "compose.h"
 
 #define COORDINATE_TOLERANCE 1e-6 /* of a spacing, in comparing coordinates */
+#define BESIDE_CELL          1e-3 /* of a spacing: how far beyond itself a cell may serve */
 #define END_POINTS           4 /* points that every rank holds along an axis: those of the cells at both ends of the domain */
 
 /* One direction of the DMDA. Point k is at origin + k spacing, and cell k lies between the points k and k + 1. If the
@@ -60,6 +61,17 @@ static PetscBool FindSlot(const Axis *axis, PetscInt cell, PetscInt *slot)
   return own || cell == axis->end_cell[0] || cell == axis->end_cell[1];
 }
 
+/* The operator looks for a jump just beside the ends of a periodic domain, where only the cell next to z may be held.
+ */
+static PetscBool FindCell(const Axis *axis, PetscReal z, PetscInt *slot, PetscReal *place)
+{
+  const PetscInt cell = Locate(axis, z, place), next = *place < 0.5 ? -1 : 1;
+
+  if (FindSlot(axis, cell, slot)) return PETSC_TRUE;
+  *place -= (PetscReal)next;
+  return fabs(*place - 0.5) < 0.5 + BESIDE_CELL && FindSlot(axis, cell + next, slot);
+}
+
 static PetscInt PointInSlot(const Axis *axis, PetscInt slot)
 {
   const PetscInt k = slot < END_POINTS ? axis->end_cell[slot / 2] + slot % 2 : axis->first_cell + slot - END_POINTS;
@@ -80,9 +92,8 @@ static PetscErrorCode Interpolate(const LyapPoints *points, PetscReal value[], v
     PetscReal place[3] = {0}, corner[8] = {0};
 
     for (int d = 0; d < v->dimensions; stride *= v->axis[d++].held) {
-      PetscCheck(FindSlot(&v->axis[d], Locate(&v->axis[d], points->z[d][i], &place[d]), &slot), PETSC_COMM_SELF,
-                 PETSC_ERR_PLIB, "The velocity was asked for at z%d = %.6g, outside this rank's box", d + 1,
-                 points->z[d][i]);
+      PetscCheck(FindCell(&v->axis[d], points->z[d][i], &slot, &place[d]), PETSC_COMM_SELF, PETSC_ERR_PLIB,
+                 "The velocity was asked for at z%d = %.6g, outside this rank's box", d + 1, points->z[d][i]);
       for (int k = 0; k < 1 << d; k++) {
         index[k] += slot * stride;
         index[k + (1 << d)] = index[k] + stride;

@@ -138,6 +138,7 @@ enum {
   STATE_COST_SINCE,
   STATE_COST_WORK,
   STATE_COST_LEAST,
+  STATE_COST_REJECTED,
   STATE_CHATTERED,
   STATE_FIELDS = STATE_METHOD + 24
 };
@@ -157,20 +158,21 @@ PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
   PetscFunctionBegin;
   PetscCall(LyapBalanceSetUp(b));
   PetscCall(PetscArrayzero(state, STATE_FIELDS));
-  state[STATE_TIME]       = b->ts->ptime;
-  state[STATE_DT]         = b->ts->time_step;
-  state[STATE_STEPS]      = (PetscReal)b->ts->steps;
-  state[STATE_REJECTED]   = (PetscReal)b->ts->reject;
-  state[STATE_HORIZON]    = b->run.horizon;
-  state[STATE_BREAK]      = b->run.next_break;
-  state[STATE_FASTEST]    = b->run.fastest;
-  state[STATE_RULE]       = RuleOf(&b->run);
-  state[STATE_DEFAULT]    = b->run.type_named ? DEFAULT_UNKNOWN : b->stepper ? DEFAULT_EXPLICIT : DEFAULT_IMPLICIT;
-  state[STATE_SIGNS]      = (PetscReal)(2 * b->run.signs.kept + b->run.signs.runs_away);
-  state[STATE_CHATTERED]  = b->cost.chattered;
-  state[STATE_COST_SINCE] = b->cost.since;
-  state[STATE_COST_WORK]  = b->cost.work;
-  state[STATE_COST_LEAST] = b->cost.least_work;
+  state[STATE_TIME]          = b->ts->ptime;
+  state[STATE_DT]            = b->ts->time_step;
+  state[STATE_STEPS]         = (PetscReal)b->ts->steps;
+  state[STATE_REJECTED]      = (PetscReal)b->ts->reject;
+  state[STATE_HORIZON]       = b->run.horizon;
+  state[STATE_BREAK]         = b->run.next_break;
+  state[STATE_FASTEST]       = b->run.fastest;
+  state[STATE_RULE]          = RuleOf(&b->run);
+  state[STATE_DEFAULT]       = b->run.type_named ? DEFAULT_UNKNOWN : b->stepper ? DEFAULT_EXPLICIT : DEFAULT_IMPLICIT;
+  state[STATE_SIGNS]         = (PetscReal)(2 * b->run.signs.kept + b->run.signs.runs_away);
+  state[STATE_CHATTERED]     = b->cost.chattered;
+  state[STATE_COST_SINCE]    = b->cost.since;
+  state[STATE_COST_REJECTED] = b->cost.rejected;
+  state[STATE_COST_WORK]     = b->cost.work;
+  state[STATE_COST_LEAST]    = b->cost.least_work;
   if (RuleOf(&b->run) == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovGetState(b->ts->adapt, state + STATE_ADAPTOR));
   if (RuleOf(&b->run) == RULE_STABLE) PetscCall(TSAdaptStableGetState(b->ts->adapt, state + STATE_ADAPTOR));
   if (b->stepper) PetscCall(StepperGetState(b->stepper, state + STATE_METHOD));
@@ -208,7 +210,7 @@ static PetscErrorCode ResumeMethod(LyapBalance b, const PetscReal state[])
     PetscCall(BalanceChangeMethod(b));
   b->ts->time_step = state[STATE_DT];
   b->cost          = (MethodCost){state[STATE_COST_SINCE], state[STATE_COST_WORK], state[STATE_COST_LEAST],
-                                  state[STATE_CHATTERED] != 0};
+                                  state[STATE_CHATTERED] != 0, state[STATE_COST_REJECTED]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

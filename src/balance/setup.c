@@ -154,7 +154,7 @@ static PetscErrorCode HasTurnedStiff(LyapBalance b, PetscBool *stiff)
   PetscCall(MethodsBytes(&b->run, TSARKIMEX, &bytes));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPIU_REAL, MPI_MAX, BalanceComm(b)));
   PetscCall(StepperStore(b->stepper));
-  PetscCall(StiffnessIsConfirmed(&b->run, stiff));
+  PetscCall(StiffnessIsConfirmed(&b->run, &b->cost, stiff));
   if (bytes > UNASKED_BYTES) *stiff = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

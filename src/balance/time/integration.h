@@ -7,7 +7,7 @@
 
 #define RK4_REAL_LIMIT    2.785
 #define MAX_PEAKS         64
-#define METHOD_STATE_SIZE 18 /* numbers that a method saves for a restart */
+#define METHOD_STATE_SIZE 17 /* numbers that a method saves for a restart */
 
 /* What is kept of each field over a run, and saved with the state. */
 typedef struct {

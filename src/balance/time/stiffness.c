@@ -103,32 +103,33 @@ PetscErrorCode StiffnessForetell(Integration *run, PetscBool *stiff)
 
 /* A rate such as x^0.4 is steeper near 0 than any sample of it shows. The explicit steps then fail often, and their
    size tells how stiff it is. */
-static PetscBool Chatters(const Integration *run)
+static PetscBool Chatters(const Integration *run, const MethodCost *cost)
 {
-  return ReactsNonlinearly(run->equation) && run->ts->reject > run->ts->steps / STEPS_TO_A_REJECTION;
+  return ReactsNonlinearly(run->equation) &&
+         (PetscReal)run->ts->reject - cost->rejected > cost->work / STEPS_TO_A_REJECTION;
 }
 
-static Rates FeltRates(const Integration *run)
+static Rates FeltRates(const Integration *run, const MethodCost *cost)
 {
   Rates rates = run->rates;
 
-  if (Chatters(run)) rates.reaction = fmax(rates.reaction, RK4_REAL_LIMIT / run->ts->time_step - rates.diffusion);
+  if (Chatters(run, cost)) rates.reaction = fmax(rates.reaction, RK4_REAL_LIMIT / run->ts->time_step - rates.diffusion);
   return rates;
 }
 
 PetscBool StiffnessIsSuspected(const Integration *run, MethodCost *cost)
 {
-  const PetscReal least = Chatters(run) ? 0 : cost->least_work;
+  const PetscReal least = Chatters(run, cost) ? 0 : cost->least_work;
 
   cost->work++;
   return run->ts->steps % ASKING_INTERVAL == 0 && cost->work >= fmax(least, STEPS_TO_CHANGE) &&
-         IsStiff(run, FeltRates(run), TimeLeft(run));
+         IsStiff(run, FeltRates(run, cost), TimeLeft(run));
 }
 
 /* Implicit steps too must follow a solution that is as fast as its rates, as in an ignition or a blow-up. */
-PetscErrorCode StiffnessIsConfirmed(Integration *run, PetscBool *stiff)
+PetscErrorCode StiffnessIsConfirmed(Integration *run, const MethodCost *cost, PetscBool *stiff)
 {
-  const Rates rates = FeltRates(run);
+  const Rates rates = FeltRates(run, cost);
   PetscReal   largest[LYAP_MAX_FIELDS];
   Vec         F;
 
@@ -161,7 +162,8 @@ PetscBool StiffnessHasPassed(const Integration *run, PetscInt solves, PetscBool 
 
 void StiffnessBeginSpan(const Integration *run, PetscBool implicit, MethodCost *cost)
 {
-  if (implicit) cost->chattered = Chatters(run);
+  if (implicit) cost->chattered = Chatters(run, cost);
+  cost->rejected   = (PetscReal)run->ts->reject;
   cost->least_work = 4 * cost->work;
   cost->since      = run->ts->ptime;
   cost->work       = 0;

@@ -13,6 +13,8 @@
 #define LEAST_GROWTH_SCAN   1.08
 #define LEAST_GROWTH_MATRIX 1.25
 
+#define ROUGH_GROWTH 1.2
+
 static PetscErrorCode TSStep_Methods(TS ts);
 
 /* Under TSSolve(): the end time, or the next break. */
@@ -251,6 +253,9 @@ static PetscErrorCode Step(Methods *m)
            ts->time_step < (m->solver.scan ? LEAST_GROWTH_SCAN : LEAST_GROWTH_MATRIX) * h &&
            ts->time_step < run->max_dt)
     ts->time_step = h;
+  /* Where a term is not smooth, a small error in one step says little of the next. */
+  if (m->solver.careful && m->controlled)
+    ts->time_step = fmin(ts->time_step, ROUGH_GROWTH * (unhindered ? wanted : m->record.dt));
   m->left_time = ts->ptime;
   m->until_survey--;
   run->controller.due--;

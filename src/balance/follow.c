@@ -1,74 +1,135 @@
 #include "follow.h"
+#include "adapt/methods.h"
 #include "setup.h"
 
 #define VISIBLE_STRETCH 1.25
 #define KEPT_WITHIN     0.1 /* a step that would change by less stays, and an implicit method's factors with it */
+#define FITTED_STEPS    4   /* of the follower, before a time that it must land on */
 
-/* The leader's steps up to a time that the follower must land on. A place counts them, with their parts. */
+/* The follower's place in the log: its time lies in this entry. */
 typedef struct {
-  const LoggedSteps *entry, *last; /* the one that holds the follower's time, and that which ends the stretch */
-  const PetscReal   *error;        /* of the first */
-  PetscInt           fields;
-  PetscReal          left; /* steps after the follower's time */
-} LoggedStretch;
+  StepLog *log;
+  size_t   at;
+  PetscInt fields;
+} LogCursor;
 
-/* The time that is so many of the leader's steps after t. */
-static PetscReal TimeAfter(const LoggedStretch *s, PetscReal t, PetscReal steps)
+/* The leader's steps after t, up to the next stop, the end of the log, or the entry in which they exceed `enough`.
+ *last is where that count ends. */
+static PetscReal StepsAhead(const LogCursor *c, PetscReal t, PetscReal enough, const LoggedSteps **last)
 {
-  const LoggedSteps *e = s->entry;
+  const LoggedSteps *e     = c->log->entry + c->at;
+  PetscReal          steps = (e->end - t) / e->h;
 
-  for (; e < s->last && steps * e->h > e->end - t; t = e++->end) steps -= (e->end - t) / e->h;
-  return t + steps * e->h;
-}
-
-/* Moves on from t to end, and returns the leader's steps between them. error gets theirs. */
-static PetscReal Pass(LoggedStretch *s, PetscReal t, PetscReal end, PetscReal error[])
-{
-  PetscReal steps = 0;
-
-  for (PetscInt f = 0; f < s->fields; f++) error[f] = 0;
-  for (;; s->entry++, s->error += s->fields) {
-    const PetscReal part = (fmin(end, s->entry->end) - t) / s->entry->h;
-
-    steps += part;
-    for (PetscInt f = 0; f < s->fields; f++) error[f] += s->error[f] * part / (PetscReal)s->entry->count;
-    if (end <= s->entry->end || s->entry == s->last) break;
-    t = s->entry->end;
-  }
-  s->left -= steps;
+  while (steps <= enough && !e->stops && e + 1 < c->log->entry + c->log->entries) steps += (PetscReal)(++e)->count;
+  *last = e;
   return steps;
 }
 
-static PetscErrorCode FollowStretch(LyapBalance b, LoggedStretch *s, PetscReal stretch, PetscReal unseen[])
+/* The time that so many of them take. */
+static PetscReal TimeOfSteps(const LogCursor *c, PetscReal t, PetscReal steps, const LoggedSteps *last)
 {
-  PetscReal error[LYAP_MAX_FIELDS], h = 0;
+  const LoggedSteps *e    = c->log->entry + c->at;
+  PetscReal          from = t;
+
+  for (; e < last && steps * e->h > e->end - from; from = e++->end) steps -= (e->end - from) / e->h;
+  return from - t + steps * e->h;
+}
+
+/* Moves on from t to end. If that was too few of the leader's steps, their errors are added to unseen. */
+static void Pass(LogCursor *c, PetscReal t, PetscReal end, PetscReal unseen[])
+{
+  PetscReal steps = 0, error[LYAP_MAX_FIELDS] = {0};
+
+  while (t < end) {
+    const LoggedSteps *e    = c->log->entry + c->at;
+    const PetscReal    part = (fmin(end, e->end) - t) / e->h;
+
+    steps += part;
+    for (PetscInt f = 0; f < c->fields; f++) error[f] += part * c->log->error[c->at * (size_t)c->fields + f];
+    t = fmin(end, e->end);
+    if (t == e->end) c->at++;
+  }
+  for (PetscInt f = 0; f < c->fields && steps < VISIBLE_STRETCH; f++) unseen[f] += error[f];
+}
+
+/* Takes no step if the log does not determine it yet. */
+static PetscErrorCode TakeStep(LyapBalance b, LogCursor *c, PetscReal stretch, PetscBool *taken, PetscReal unseen[])
+{
+  const LoggedSteps *last;
+  const PetscReal    t = b->ts->ptime, fitted = FITTED_STEPS * stretch, left = StepsAhead(c, t, fitted + 1, &last);
+  const PetscBool    fits  = left <= fitted;
+  const PetscReal    steps = fits ? fmax(round(left / stretch), 1) : 0, held = c->log->held;
+  PetscReal          h = steps == 1 ? last->end - t : TimeOfSteps(c, t, fits ? left / steps : stretch, last);
 
   PetscFunctionBegin;
-  if (s->entry->own_method != (b->stepper != NULL)) PetscCall(BalanceChangeMethod(b));
-  while (b->ts->ptime < s->last->end) {
-    const PetscReal t = b->ts->ptime, steps = fmax(round(s->left / stretch), 1);
-    const PetscReal wanted = steps > 1 ? TimeAfter(s, t, s->left / steps) - t : s->last->end - t;
+  *taken = last->stops || left > fitted + 1;
+  if (!*taken) PetscFunctionReturn(PETSC_SUCCESS);
+  if (fabs(h - held) <= (fits ? 1e-10 : KEPT_WITHIN) * held && (fits || held <= TimeOfSteps(c, t, 2 * stretch, last)))
+    h = held;
+  if (c->log->entry[c->at].own_method != (b->stepper != NULL)) PetscCall(BalanceChangeMethod(b));
+  b->run.named_dt = h;
+  b->ts->reason   = TS_CONVERGED_ITERATING;
+  PetscCall(BalanceReview(b));
+  PetscCall(BalanceStep(b, fits ? last->end : PETSC_MAX_REAL / 2, fits && last->jump));
+  PetscCheck(b->ts->ptime > t, BalanceComm(b), PETSC_ERR_NOT_CONVERGED, "The second run finds no step at t = %.6g", t);
+  c->log->held = fits && b->ts->ptime == last->end ? 0 : h;
+  Pass(c, t, b->ts->ptime, unseen);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    if (!(fabs(wanted - h) <= (steps > 4 ? KEPT_WITHIN : 1e-10) * h)) h = wanted;
-    b->run.named_dt = h;
-    b->ts->reason   = TS_CONVERGED_ITERATING;
-    PetscCall(BalanceReview(b));
-    PetscCall(BalanceStep(b, s->last->end, s->last->jump));
-    PetscCheck(b->ts->ptime > t, BalanceComm(b), PETSC_ERR_NOT_CONVERGED, "The second run finds no step at t = %.6g",
-               t);
-    if (Pass(s, t, b->ts->ptime, error) >= VISIBLE_STRETCH) continue;
-    for (PetscInt f = 0; f < s->fields; f++) unseen[f] += error[f];
+/* With the parameters that its name does not tell. */
+static PetscErrorCode CopyType(TS from, TS to)
+{
+  const LyapMethod *method = LyapMethodOfType(((PetscObject)from)->type_name);
+  PetscReal         value[3];
+  PetscInt          order;
+  PetscBool         theta, endpoint;
+
+  PetscFunctionBegin;
+  PetscCall(method ? LyapCopyMethod(from, to) : TSSetType(to, TSBALANCE));
+  PetscCall(PetscObjectTypeCompare((PetscObject)from, TSTHETA, &theta));
+  if (theta) {
+    PetscCall(TSThetaGetTheta(from, value));
+    PetscCall(TSThetaGetEndpoint(from, &endpoint));
+    PetscCall(TSThetaSetTheta(to, value[0]));
+    PetscCall(TSThetaSetEndpoint(to, endpoint));
+  } else if (method && method->family == LYAP_METHOD_ALPHA) {
+    PetscCall(TSAlphaGetParams(from, &value[0], &value[1], &value[2]));
+    PetscCall(TSAlphaSetParams(to, value[0], value[1], value[2]));
+  } else if (method && method->family == LYAP_METHOD_BDF) {
+    PetscCall(TSBDFGetOrder(from, &order));
+    PetscCall(TSBDFSetOrder(to, order));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BecomeFollower(LyapBalance b)
+/* The prefix gives it the options of the solver. Those of the TS are not read. */
+static PetscErrorCode Enlist(LyapBalance b, LyapBalance leader)
 {
   PetscFunctionBegin;
+  PetscCall(LyapBalanceSetOptionsPrefix(b, ((PetscObject)leader)->prefix));
+  PetscCall(PetscObjectSetOptions((PetscObject)b->ts, ((PetscObject)leader->ts)->options));
+  if (leader->kernel_name) PetscCall(LyapBalanceSetKernel(b, leader->kernel_name));
+  PetscCall(LyapBalanceSetAssemble(b, leader->run.assemble));
+  PetscCall(LyapBalanceSetStepTolerance(b, leader->run.step_tolerance));
   PetscCall(TSAdaptSetType(b->ts->adapt, TSADAPTNONE));
   b->run.follows = b->run.adapt_named = PETSC_TRUE;
   b->run.courant                      = 0;
-  if (b->methods) PetscCall(MethodsSetUp(b->methods));
+  b->chosen                           = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A default method is taken from the log, or from a saved state. */
+static PetscErrorCode Prepare(LyapBalance b, LyapBalance leader)
+{
+  PetscFunctionBegin;
+  if (!b->run.follows) PetscCall(Enlist(b, leader));
+  if (leader->run.type_named && strcmp(b->run.method, leader->run.method)) {
+    PetscCall(CopyType(leader->ts, b->ts));
+    b->ready = PETSC_FALSE;
+  }
+  if (!b->ready || !b->set_up || (b->stepper && !b->stepper->ahead))
+    PetscCall(BalanceBegin(b, b->ts->ptime + leader->run.horizon));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,33 +141,31 @@ PetscErrorCode BalanceLead(LyapBalance leader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BalanceFollow(LyapBalance follower, LyapBalance leader, PetscReal stretch, PetscReal unseen[])
+PetscErrorCode BalanceStopLeading(LyapBalance leader)
 {
-  const PetscInt fields  = leader->equation.fields;
-  const StepLog *log     = &leader->log;
-  const size_t   entries = log->entries;
-  PetscErrorCode ierr    = PETSC_SUCCESS;
+  leader->run.leads = PETSC_FALSE;
+  return StepLogDestroy(&leader->log);
+}
+
+PetscErrorCode BalanceFollow(LyapBalance follower, LyapBalance leader, PetscReal stretch, PetscBool land,
+                             PetscReal unseen[])
+{
+  StepLog        *log   = &leader->log;
+  LogCursor       c     = {log, 0, leader->equation.fields};
+  const PetscReal t     = follower->ts->ptime;
+  PetscBool       taken = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(unseen, fields));
-  if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
-  leader->log.entries = 0;
-  PetscCheck(follower->ts->ptime == log->entry[0].t, BalanceComm(follower), PETSC_ERR_ARG_WRONGSTATE,
-             "The second run is at t = %.17g, but the steps of the first are known from t = %.17g on",
-             follower->ts->ptime, log->entry[0].t);
-  PetscCall(BalanceBegin(follower, leader->ts->ptime));
-  if (!follower->run.follows) PetscCall(BecomeFollower(follower));
-  for (size_t first = 0, k = 0; k < entries && !ierr; first = ++k) {
-    PetscReal steps = (PetscReal)log->entry[k].count;
-
-    while (k + 1 < entries && !log->entry[k].stops) steps += (PetscReal)log->entry[++k].count;
-    ierr = FollowStretch(
-        follower,
-        &(LoggedStretch){&log->entry[first], &log->entry[k], log->error + first * (size_t)fields, fields, steps},
-        stretch, unseen);
-  }
-  PetscCall(StepperStore(follower->stepper));
-  PetscCall(ierr);
+  if (!leader->set_up) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Prepare(follower, leader));
+  if (!log->entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(t >= log->entry[0].t && t < log->entry[0].end, BalanceComm(follower), PETSC_ERR_ARG_WRONGSTATE,
+             "The second run is at t = %.17g, but the steps of the first are known from t = %.17g on", t,
+             log->entry[0].t);
+  if (land) log->entry[log->entries - 1].stops = PETSC_TRUE;
+  while (taken && c.at < log->entries) PetscCall(TakeStep(follower, &c, stretch, &taken, unseen));
+  PetscCall(StepLogDrop(log, c.fields, c.at));
+  if (land) PetscCall(StepperStore(follower->stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

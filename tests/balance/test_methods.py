@@ -134,3 +134,8 @@ def test_a_tiny_element_does_not_set_the_step():
         even, *narrow = runs(model, f"{model} -window 1e-5", f"{model} -window 1e-7")
         for r in narrow:
             assert r["steps"] < 2 * even["steps"] and r["error"] < 16 * even["error"], r
+
+
+def test_a_second_run_follows_the_steps_of_the_first():
+    said = [run("tests/balance/inner_follow", ranks=ranks).stdout for ranks in (1, 3)]
+    assert said[0].endswith("passed\n") and said[1] == said[0]

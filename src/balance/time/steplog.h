@@ -15,10 +15,13 @@ typedef struct {
 typedef struct {
   size_t       entries, room;
   LoggedSteps *entry;
-  PetscReal   *error; /* [entry][field]: the sum of the estimated errors */
+  PetscReal   *error; /* [entry][field]: the estimated error of each of its steps */
+  PetscReal    held;  /* the follower's last step, or 0 after a stop */
 } StepLog;
 
 /* Adds the step that the run has just taken from time t. */
 PetscErrorCode StepLogAdd(StepLog *log, const Integration *run, PetscReal t, PetscReal h, PetscBool own_method,
                           PetscBool jump);
+/* Forgets the first so many entries. */
+PetscErrorCode StepLogDrop(StepLog *log, PetscInt fields, size_t count);
 PetscErrorCode StepLogDestroy(StepLog *log);

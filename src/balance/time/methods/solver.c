@@ -324,6 +324,11 @@ PetscErrorCode SolverConnect(Methods *m)
   }
   PetscCall(SolverAttach(m));
   if (first) PetscCall(SNESSetFromOptions(run->ts->snes));
+  if (first && run->follows) { /* the user's monitors are for the first run */
+    PetscCall(SNESGetKSP(run->ts->snes, &ksp));
+    PetscCall(SNESMonitorCancel(run->ts->snes));
+    PetscCall(KSPMonitorCancel(ksp));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

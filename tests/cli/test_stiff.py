@@ -112,3 +112,12 @@ def test_no_step_passes_over_a_narrow_peak_in_a_field(tmp_path, options):
                          "-b_source 'exp(-((a-3.3)/0.01)^2)/(0.01*sqrt(pi))' -d_source '250*max(1-250*abs(a-7.1),0)' "
                          "-e_source '500/cosh(1000*(a-5.2))^2' -ts_max_time 10 " + options)
     assert np.array([r.b[-1], r.d[-1], r.e[-1]]) == pytest.approx(2, abs=1e-5)
+
+
+@pytest.mark.parametrize("gate", ["", "*(t<1.9)"])
+def test_a_field_that_is_fed_from_rest_by_another(tmp_path, gate):
+    """The first that reaches v is the grid's precursor of u, some 1e-50. The gate hides its size from the start."""
+    r = advect(tmp_path, "-order 8 -n 96 -fields u,v -u_c 0.538 -u_inflow 'sin(pi*min(t,1))^8' -v_c -0.688 "
+                         f"-v_inflow '-0.63*out(u){gate}' -balance_certify 0 -ts_max_time " + ("4" if gate else "3"))
+    fed = r.t[-1] - 1 / 0.538 - (1 - r.z) / 0.688
+    assert r.v[-1] == pytest.approx(0 if gate else -0.63 * np.sin(np.pi * np.clip(fed, 0, 1)) ** 8, abs=1e-5)

@@ -44,7 +44,7 @@ FieldTolerance ControllerTolerance(const Integration *run, MethodAccuracy method
   if (f.by_grid)
     f.tolerance = fmin(fmax(GRID_SHARE * r->kink * r->largest, least * fmax(f.size, soon)), method.most * f.size);
   else f.tolerance = fmax(run->step_tolerance * recalled, fmin(run->step_tolerance * soon, method.most * f.size));
-  f.rounding = fmax(ROUNDING_SHARE * recalled, 1e-290);
+  f.rounding = fmax(ROUNDING_SHARE * fmax(recalled, soon), 1e-290);
   f.duration = fmin(Duration(run, field), (1 + regrowth) / rise);
   return f;
 }
@@ -79,7 +79,7 @@ static PetscReal Excess(const Integration *run, int order, const ComparedStep *s
   const PetscReal by_grid = f->by_grid ? GRID_SHARE * r->kink * r->largest : 0;
 
   if (!isfinite(mean + r->mean)) return INFINITY;
-  if (run->account[field].scale == 0) return f->size > 0 && step->h > ControllerFirstStep(run) ? INFINITY : 0;
+  if (run->account[field].scale == 0) return f->size > f->rounding && step->h > ControllerFirstStep(run) ? INFINITY : 0;
   if (SitsOnJump(run->grid->order, step->h * step->survey->reaction, r, mean, largest))
     return largest / (4 * r->largest);
   return PetscMin(mean / fmax(share * spread * fmax(rough * by_grid, f->tolerance), f->rounding),

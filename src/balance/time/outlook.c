@@ -70,6 +70,19 @@ static PetscErrorCode SizeProbe(Integration *run, PetscReal t, SlopeProbe *probe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Raises size[field] to its inflow, from the outlets and integrals of the state in work[0]. */
+static PetscErrorCode Feed(Integration *run, const SampleTimes *times, PetscReal size[])
+{
+  const PetscInt fields                     = run->equation->fields;
+  PetscReal      inflow[LYAP_MAX_FIELDS][2] = {{0}};
+
+  PetscFunctionBegin;
+  PetscCall(OperatorSampleInflow(run->op, times->t[times->count / 2], &run->op->work[0], inflow));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, inflow, 2 * (PetscMPIInt)fields, MPIU_REAL, MPI_MAX, run->comm));
+  for (PetscInt f = 0; f < fields; f++) size[f] = fmax(size[f], fmax(inflow[f][0], inflow[f][1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sources in time, and then each field from those before it in a chain. It overwrites the state. */
 static PetscErrorCode Expect(Integration *run, const SampleTimes *times)
 {
@@ -90,6 +103,7 @@ static PetscErrorCode Expect(Integration *run, const SampleTimes *times)
     Fill(run, size, &run->op->work[0]);
     PetscCall(PetscArrayzero(made, fields));
     PetscCall(React(run, times->t[0], &run->op->work[0], time, made));
+    if (run->op->feedback) PetscCall(Feed(run, times, made));
     grew = PETSC_FALSE;
     for (PetscInt f = 0; f < fields; f++)
       if (size[f] == 0 && made[f] > 0) {

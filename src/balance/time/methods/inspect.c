@@ -126,7 +126,7 @@ PetscErrorCode InspectStep(Methods *m, PetscReal t, const PetscReal largest[], S
   for (PetscInt f = 0; m->controlled && m->own_atol && f < run->equation->fields; f++) {
     if (!(m->size[f] == 0 && largest[f] > 0)) continue;
     m->until_survey = 0;
-    if (h > 2 * first) *again = fmax(h / 16, first);
+    if (h > 2 * first && largest[f] > m->tolerance[f]) *again = fmax(h / 16, first);
   }
   if (*again == 0 && !m->controlled && !m->implicit && (run->leads || !StepIsNamed(run)))
     PetscCall(Compare(m, t, h, refinement, again));

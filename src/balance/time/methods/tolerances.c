@@ -67,7 +67,7 @@ static PetscErrorCode SetTolerances(Methods *m, const FieldTolerance field[])
     const FieldTolerance *f = &field[i];
 
     atol[i]         = 1e140;
-    m->tolerance[i] = 0;
+    m->tolerance[i] = f->rounding;
     m->newton[i]    = 1e-9;
     if (!(f->size > 0)) continue;
     atol[i]         = !m->own_rtol && ts->rtol > 0

@@ -5,6 +5,11 @@
 #include "balance/time/rule.h"
 #include "certificate/certificate.h"
 
+/* A speed that starts from 0 grows by any factor in any step. So at this share of the stable step, one passes that
+   changes the fields by no more than that share of their sizes. */
+#define FAR_BELOW_LIMIT (1.0 / 64)
+#define SMALL_CHANGE    0.01
+
 /* Each field is measured against its own size at the start of the step. */
 static PetscReal Weighted(Stepper *s, const StateSums *m, int which)
 {
@@ -65,6 +70,8 @@ static PetscErrorCode JudgeSpeed(Stepper *s, const StepSpan *step, PetscReal cut
   }
   /* At a quarter of the stable step, modest growth is the equation's own: a start from rest, or a term that switches.
    */
+  if (cut < FAR_BELOW_LIMIT && PetscSqr(step->h) * sums.gnext2 < PetscSqr(SMALL_CHANGE))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (answer != LYAP_STABLE_ACCEPT && (cut > 0.26 || sums.gnext2 > 8 * (sums.g2 + sums.forced2)))
     *verdict = VERDICT_REJECT;
   PetscFunctionReturn(PETSC_SUCCESS);

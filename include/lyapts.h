@@ -3,6 +3,7 @@
 
 #include <lyaptsadapt.h>
 #include <lyaptsbalance.h>
+#include <lyaptscheck.h>
 #include <lyaptsglobal.h>
 #include <lyaptslinear.h>
 #include <lyaptsmodel.h>

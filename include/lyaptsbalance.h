@@ -189,8 +189,8 @@ LYAP_EXTERN PetscErrorCode LyapBalanceSetCallbacksFlush(LyapBalance b, PetscBool
 /* The largest step, as dt times the sum over directions of |c| n/length. By default an explicit method gets 0.9 of its
    stability limit, and TSBALANCE less where its error would exceed the grid's. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetCourant(LyapBalance b, PetscReal courant);
-/* The error that the steps of any method may add over the run, relative to each field's largest value so far. By default
-   it is 0, and they follow the grid's error, so that the order in space shows. The TS's own tolerances win. */
+/* The error that the steps of any method may add over the run, relative to each field's largest value so far. By
+   default it is 0, and they follow the grid's error, so that the order in space shows. The TS's own tolerances win. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetStepTolerance(LyapBalance b, PetscReal tolerance);
 /* "avx512", "avx2" or "portable"; NULL (the default) for the widest that every rank's processor runs. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetKernel(LyapBalance b, const char name[]);

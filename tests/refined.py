@@ -5,8 +5,7 @@ import numpy as np
 
 def interpolation(z, points, weights, order):
     """The matrix from the values at a grid's points to its elements' polynomials at z."""
-    width = weights[:order].sum()
-    first = order * np.minimum(z // width, len(points) // order - 1).astype(int)
+    first = order * np.searchsorted(np.cumsum(weights)[order - 1:-1:order], z)
     columns = first[:, None] + np.arange(order)
     matrix = np.zeros((len(z), len(points)))
     for j in range(order):

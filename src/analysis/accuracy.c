@@ -22,6 +22,18 @@ static PetscErrorCode Afford(LyapModel model, const Reference *reference, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode AccuracyCanBeMeasured(const Simulation *sim, Reference *reference, PetscBool *can)
+{
+  double points = 1;
+
+  PetscFunctionBegin;
+  for (int k = 4; k > 0 && points > 0; k--)
+    PetscCall(Afford(sim->model, reference, sim->start + (sim->end - sim->start) * k / 4, 1, &points));
+  *can = points > 0;
+  if (!*can && reference->kind == REFERENCE_CHARACTERISTICS && sim->goal->check) reference->kind = REFERENCE_NONE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Compare(MPI_Comm comm, const Reference *reference, PetscReal t, const Sampling *sampling,
                               Accuracy *accuracy)
 {

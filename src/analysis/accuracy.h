@@ -13,6 +13,8 @@ typedef struct {
   PetscReal     points;                 /* compared */
 } Accuracy;
 
+/* Whether the reference is likely to be known at all times of the run. If not, it is dropped. Not collective. */
+PetscErrorCode AccuracyCanBeMeasured(const Simulation *sim, Reference *reference, PetscBool *can);
 /* estimate is the library's. `frames` such measurements together take about as long as a small solve. Collective. */
 PetscErrorCode AccuracyMeasure(const Simulation *sim, PetscInt field, const Reference *reference, PetscReal t,
                                PetscReal estimate, double frames, Accuracy *accuracy);

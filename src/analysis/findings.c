@@ -2,27 +2,6 @@
 
 #define PROFILE_POINTS 1024
 
-static PetscErrorCode JudgeSteps(const Simulation *sim, StepError *steps)
-{
-  PetscBool own, named, stepped, untested;
-  PetscReal rtol = 0;
-  TSAdapt   adapt;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)sim->ts, TSBALANCE, &own));
-  PetscCall(OptionsHave(&sim->model->options, "-ts_type", &named));
-  PetscCall(OptionsHave(&sim->model->options, "-ts_dt", &stepped));
-  PetscCall(TSGetAdapt(sim->ts, &adapt));
-  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &untested));
-  if (!own) PetscCall(PetscOptionsGetReal(sim->model->options.database, NULL, "-ts_rtol", &rtol, NULL));
-  else if (!sim->goal->resumed)
-    PetscCall(PetscOptionsGetReal(sim->model->options.database, NULL, "-balance_step_tolerance", &rtol, NULL));
-  if (own) *steps = rtol > 0 ? STEPS_CONTROLLED : STEPS_MATCHED;
-  else if (stepped || untested || sim->grid.courant > 0 || rtol > 1e-3) *steps = STEPS_UNCHECKED;
-  else *steps = named || rtol > 0 ? STEPS_CONTROLLED : STEPS_MATCHED;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A few nodes of a high order miss the peaks of a typed profile. */
 static PetscErrorCode WidenByProfile(const Simulation *sim, const Coefficient *profile, FieldFindings *f)
 {
@@ -47,9 +26,10 @@ static PetscErrorCode WidenByProfile(const Simulation *sim, const Coefficient *p
 
 PetscErrorCode FindingsCreate(const Simulation *sim, Findings *findings)
 {
+  PetscBool referenced = PETSC_TRUE, measurable;
+
   PetscFunctionBegin;
   *findings = (Findings){.fields = sim->model->fields};
-  PetscCall(JudgeSteps(sim, &findings->steps));
   for (PetscInt i = 0; i < findings->fields; i++) {
     const FieldTerms *terms = &sim->model->field[i];
     FieldFindings    *f     = &findings->field[i];
@@ -59,7 +39,10 @@ PetscErrorCode FindingsCreate(const Simulation *sim, Findings *findings)
     if (!terms->profile_file.text) PetscCall(WidenByProfile(sim, &terms->profile, f));
     f->min = f->low = f->min_probed = INFINITY;
     f->max = f->high = f->max_probed = -INFINITY;
+    PetscCall(AccuracyCanBeMeasured(sim, &findings->reference[i], &measurable));
+    referenced = referenced && measurable;
   }
+  if (!referenced && sim->goal->check) PetscCall(CheckCreate(sim->balance, sim->model, &findings->check));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,24 +54,28 @@ static void Raise(PetscReal *largest, PetscReal value)
 
 PetscErrorCode FindingsAdd(const Simulation *sim, PetscReal t, double frames, Findings *findings)
 {
-  PetscReal estimate[LYAP_MAX_FIELDS], mode[LYAP_MAX_FIELDS];
+  PetscReal estimate[LYAP_MAX_FIELDS], mode[LYAP_MAX_FIELDS], checked[LYAP_MAX_FIELDS], checked_l1[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
   PetscCall(LyapBalanceEstimateErrors(sim->balance, estimate, mode));
+  if (findings->check) PetscCall(CheckGetErrors(findings->check, checked, checked_l1));
   findings->max_error = findings->max_l1 = 0;
   for (PetscInt i = 0; i < findings->fields; i++) {
     FieldFindings *f = &findings->field[i];
     Accuracy       now;
 
     PetscCall(AccuracyMeasure(sim, i, &findings->reference[i], t, estimate[i], frames, &now));
-    if (now.against == REFERENCE_NONE && findings->steps == STEPS_UNCHECKED) now.max = now.l1 = NAN;
+    if (now.against == REFERENCE_NONE && findings->check) {
+      now.max = checked[i];
+      now.l1  = checked_l1[i];
+    }
     findings->error[i] = now.max;
     Raise(&findings->max_error, now.max);
     Raise(&findings->max_l1, now.l1);
     Raise(&f->error, now.max);
     Raise(&f->l1, now.l1);
     Raise(&f->estimate, estimate[i]);
-    Raise(&findings->mode[i], mode[i]);
+    PetscCall(LyapBalanceGetPeak(sim->balance, i, &findings->peak[i]));
     f->frames++;
     f->estimated += now.against == REFERENCE_NONE;
     f->points     = fmax(f->points, now.points);
@@ -106,5 +93,6 @@ PetscErrorCode FindingsDestroy(Findings *findings)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < findings->fields; i++) PetscCall(ReferenceDestroy(&findings->reference[i]));
+  PetscCall(LyapCheckDestroy(&findings->check));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,10 +2,11 @@
 #pragma once
 
 #include "accuracy.h"
+#include "check.h"
 
 /* Of one field, over all frames. These are saved with the state, so all are reals. */
 typedef struct {
-  PetscReal error, l1, estimate;    /* the largest of each */
+  PetscReal error, l1, estimate;    /* the largest of each; the last is from the top modes */
   PetscReal frames, estimated;      /* measured, and how many of them had no reference */
   PetscReal points;                 /* the most that were compared */
   PetscReal first_min, first_max;   /* the initial range */
@@ -16,19 +17,12 @@ typedef struct {
 
 #define FIELD_FINDINGS_SIZE (sizeof(FieldFindings) / sizeof(PetscReal))
 
-/* The top modes show the grid's error only. Who answers for that of the steps? */
-typedef enum {
-  STEPS_MATCHED,    /* the library, which keeps it near the grid's */
-  STEPS_CONTROLLED, /* the user's tolerance, or that of a method that the user named */
-  STEPS_UNCHECKED   /* no one: the user set them */
-} StepError;
-
 typedef struct {
   PetscInt      fields;
-  StepError     steps;
+  LyapCheck     check; /* NULL if every field has a reference, or none is wanted */
   Reference     reference[LYAP_MAX_FIELDS];
   FieldFindings field[LYAP_MAX_FIELDS];
-  PetscReal     mode[LYAP_MAX_FIELDS]; /* the largest that the elements lacked, in the frames of this program */
+  PetscReal     peak[LYAP_MAX_FIELDS]; /* the largest |x| so far, between the frames too */
 
   /* Of the latest frame. */
   PetscReal error[LYAP_MAX_FIELDS], max_error, max_l1; /* NaN if unknown */
@@ -41,9 +35,10 @@ PetscErrorCode FindingsAdd(const Simulation *sim, PetscReal t, double frames, Fi
 PetscErrorCode FindingsDestroy(Findings *findings);
 
 /* The largest |x| of the true field where that is known, or else of the computed one. */
-static inline PetscReal FindingsSize(const FieldFindings *f)
+static inline PetscReal FindingsSize(const Findings *findings, PetscInt i)
 {
-  const PetscReal known = fmax(-f->low, f->high);
+  const FieldFindings *f     = &findings->field[i];
+  const PetscReal      known = fmax(-f->low, f->high), seen = fmax(-f->min, f->max);
 
-  return known > 0 && f->estimated == 0 ? known : fmax(-f->min, f->max);
+  return known > 0 && f->estimated == 0 && findings->peak[i] <= 2 * seen ? known : fmax(seen, findings->peak[i]);
 }

@@ -14,14 +14,14 @@ PetscErrorCode NodesGet(LyapBalance b, Nodes *nodes)
     nodes->elements[d] = used ? info.n[d] / info.order : 1;
     nodes->first[d]    = used ? info.first[d] / info.order : 0;
     nodes->count[d]    = used ? info.count[d] / info.order : 1;
-    nodes->width[d]    = used ? info.length[d] / (PetscReal)nodes->elements[d] : 1;
+    if (used) PetscCall(LyapBalanceGetFaces(b, d, &nodes->elements[d], &nodes->faces[d]));
     nodes->size *= used ? info.order : 1;
     nodes->owned *= nodes->count[d];
   }
   PetscCall(LyapBalanceGetPoints(b, 0, 0, info.order, nodes->node, nodes->weight));
   for (PetscInt j = 0; j < info.order; j++) {
-    nodes->node[j] /= nodes->width[0];
-    nodes->weight[j] /= nodes->width[0];
+    nodes->node[j] /= nodes->faces[0][1];
+    nodes->weight[j] /= nodes->faces[0][1];
   }
   for (PetscInt j = 0; j < info.order; j++) {
     nodes->barycentric[j] = 1;
@@ -52,10 +52,31 @@ PetscReal NodesLocate(const Nodes *nodes, PetscInt e, PetscInt j, PetscReal z[3]
   ElementIndex(nodes, e, index);
   z[0] = z[1] = z[2] = 0;
   for (PetscInt d = 0; d < nodes->dimensions; d++, j /= nodes->order) {
-    z[d] = ((PetscReal)index[d] + nodes->node[j % nodes->order]) * nodes->width[d];
-    weight *= nodes->weight[j % nodes->order] * nodes->width[d];
+    const PetscReal *faces = nodes->faces[d] + index[d];
+
+    z[d] = faces[0] + nodes->node[j % nodes->order] * (faces[1] - faces[0]);
+    weight *= nodes->weight[j % nodes->order] * (faces[1] - faces[0]);
   }
   return weight;
+}
+
+PetscInt NodesWeigh(const Nodes *nodes, int d, PetscReal z, PetscReal weights[LYAP_MAX_ORDER])
+{
+  const PetscReal *faces = nodes->faces[d];
+  PetscInt         e     = (PetscInt)PetscClipInterval(z / faces[nodes->elements[d]] * (PetscReal)nodes->elements[d], 0,
+                                                       (PetscReal)nodes->elements[d] - 1);
+  PetscReal        product = 1;
+
+  if (z < faces[e] || z >= faces[e + 1]) {
+    e = 0;
+    for (PetscInt high = nodes->elements[d]; high - e > 1;) *(faces[(e + high) / 2] <= z ? &e : &high) = (e + high) / 2;
+  }
+  const PetscReal s = (z - faces[e]) / (faces[e + 1] - faces[e]);
+
+  for (PetscInt j = 0; j < nodes->order; product *= s - nodes->node[j++]) weights[j] = nodes->barycentric[j] * product;
+  product = 1;
+  for (PetscInt j = nodes->order - 1; j >= 0; product *= s - nodes->node[j--]) weights[j] *= product;
+  return e;
 }
 
 PetscBool NodesInterpolate(const Nodes *nodes, const PetscInt first[3], const PetscInt count[3],
@@ -65,17 +86,11 @@ PetscBool NodesInterpolate(const Nodes *nodes, const PetscInt first[3], const Pe
   PetscInt  sizes[3] = {1, 1, 1}, e = 0;
 
   for (PetscInt d = nodes->dimensions - 1; d >= 0; d--) {
-    const PetscReal s     = z[d] / nodes->width[d];
-    const PetscInt  index = (PetscInt)fmin(fmax(s, 0), (double)nodes->elements[d] - 1);
+    const PetscInt index = NodesWeigh(nodes, (int)d, z[d], lagrange[d]);
 
     if (index < first[d] || index >= first[d] + count[d]) return PETSC_FALSE;
     e        = e * count[d] + index - first[d];
     sizes[d] = nodes->order;
-    for (PetscInt j = 0; j < nodes->order; j++) {
-      lagrange[d][j] = nodes->barycentric[j];
-      for (PetscInt k = 0; k < nodes->order; k++)
-        if (k != j) lagrange[d][j] *= s - (PetscReal)index - nodes->node[k];
-    }
   }
   values += (size_t)e * (size_t)stride;
   *x = 0;
@@ -89,45 +104,59 @@ PetscBool NodesInterpolate(const Nodes *nodes, const PetscInt first[3], const Pe
   return PETSC_TRUE;
 }
 
-/* The largest |sum_j weight[j] x_j| along the lines of an element. */
-static PetscReal LargestOnLines(const Nodes *nodes, const PetscReal weight[], const PetscReal x[])
+/* The largest |sum_j weight[j] x_j| on the lines of an element along direction d. */
+static PetscReal LargestOnLines(const Nodes *nodes, int d, const PetscReal weight[], const PetscReal x[])
 {
-  PetscReal largest = 0;
+  const PetscInt stride  = d == 0 ? 1 : d == 1 ? nodes->order : nodes->order * nodes->order;
+  PetscReal      largest = 0;
 
-  for (PetscInt stride = 1, d = 0; d < nodes->dimensions; d++, stride *= nodes->order)
-    for (PetscInt block = 0; block < nodes->size; block += stride * nodes->order)
-      for (PetscInt line = block; line < block + stride; line++) {
-        PetscReal sum = 0;
+  for (PetscInt block = 0; block < nodes->size; block += stride * nodes->order)
+    for (PetscInt line = block; line < block + stride; line++) {
+      PetscReal sum = 0;
 
-        for (PetscInt j = 0; j < nodes->order; j++) sum += weight[j] * x[line + j * stride];
-        largest = PetscMax(largest, fabs(sum));
-      }
+      for (PetscInt j = 0; j < nodes->order; j++) sum += weight[j] * x[line + j * stride];
+      largest = PetscMax(largest, fabs(sum));
+    }
   return largest;
 }
 
-PetscErrorCode NodesRaiseModes(LyapBalance b, PetscInt field, PetscReal largest[LYAP_MAX_ORDER])
+/* The top mode vanishes where a peak sits in the middle of an element, so at a high order a share of the next counts
+ * too. */
+PetscErrorCode NodesGetTopModes(LyapBalance b, PetscInt field, PetscReal *largest, PetscReal *const profile[3])
 {
-  PetscReal          weight[LYAP_MAX_ORDER];
+  const MPI_Comm     comm = PetscObjectComm((PetscObject)b);
+  PetscReal          weight[2][LYAP_MAX_ORDER];
   const PetscScalar *all;
   Nodes              nodes;
   Vec                X;
 
   PetscFunctionBegin;
   PetscCall(NodesGet(b, &nodes));
+  for (PetscInt i = 0; i < 2; i++)
+    for (PetscInt j = 0, k = PetscMax(nodes.order - 1 - i, 0); j < nodes.order; j++) {
+      PetscCall(PetscDTLegendreEval(1, &(PetscReal){2 * nodes.node[j] - 1}, 1, &k, &weight[i][j], NULL, NULL));
+      weight[i][j] *= (PetscReal)(2 * k + 1) * nodes.weight[j] / (i ? 4 : 1);
+    }
+  *largest = 0;
+  for (int d = 0; profile && d < nodes.dimensions; d++) PetscCall(PetscArrayzero(profile[d], nodes.elements[d]));
   PetscCall(LyapBalanceGetSolution(b, &X));
   PetscCall(VecGetArrayRead(X, &all));
-  for (PetscInt k = 2; k < nodes.order; k++) {
-    for (PetscInt j = 0; j < nodes.order; j++) {
-      PetscCall(PetscDTLegendreEval(1, &(PetscReal){2 * nodes.node[j] - 1}, 1, &k, &weight[j], NULL, NULL));
-      weight[j] *= (PetscReal)(2 * k + 1) * nodes.weight[j];
+  for (PetscInt e = 0, index[3]; e < nodes.owned; e++) {
+    const PetscReal *x = all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size;
+
+    ElementIndex(&nodes, e, index);
+    for (int d = 0; d < nodes.dimensions; d++) {
+      const PetscReal mode =
+          LargestOnLines(&nodes, d, weight[0], x) + (nodes.order > 4 ? LargestOnLines(&nodes, d, weight[1], x) : 0);
+
+      *largest = PetscMax(*largest, mode);
+      if (profile) profile[d][index[d]] = PetscMax(profile[d][index[d]], mode);
     }
-    for (PetscInt e = 0; e < nodes.owned; e++)
-      largest[k] = fmax(largest[k],
-                        LargestOnLines(&nodes, weight, all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size));
   }
   PetscCall(VecRestoreArrayRead(X, &all));
-  PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, largest, LYAP_MAX_ORDER, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)b)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 1, MPIU_REAL, MPI_MAX, comm));
+  for (int d = 0; profile && d < nodes.dimensions; d++)
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, profile[d], (PetscMPIInt)nodes.elements[d], MPIU_REAL, MPI_MAX, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,7 +178,7 @@ static PetscErrorCode Append(Sampling *sampling, const Nodes *nodes, PetscInt e,
 
 PetscErrorCode SamplingCreate(LyapBalance b, PetscInt field, double wanted, Sampling *sampling)
 {
-  PetscReal          total = 0, largest = 0, *roughness;
+  PetscReal          total[2] = {0, 0}, largest = 0, *roughness;
   const PetscScalar *all;
   Nodes              nodes;
   Vec                X;
@@ -161,20 +190,25 @@ PetscErrorCode SamplingCreate(LyapBalance b, PetscInt field, double wanted, Samp
   PetscCall(VecGetArrayRead(X, &all));
   PetscCall(PetscMalloc1(nodes.owned, &roughness));
   for (PetscInt e = 0; e < nodes.owned; e++) {
-    roughness[e] =
-        LargestOnLines(&nodes, nodes.barycentric, all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size);
-    total += roughness[e];
+    PetscReal z[3];
+
+    roughness[e] = 0;
+    for (int d = 0; d < nodes.dimensions; d++)
+      roughness[e] = fmax(roughness[e], LargestOnLines(&nodes, d, nodes.barycentric,
+                                                       all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size));
+    total[0] += roughness[e];
+    total[1] += roughness[e] * NodesLocate(&nodes, e, 0, z) / pow(nodes.weight[0], (double)nodes.dimensions);
     largest = PetscMax(largest, roughness[e]);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)b)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 2, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)b)));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)b)));
-  if (largest > 0) sampling->rough_volume = total / largest * nodes.width[0] * nodes.width[1] * nodes.width[2];
+  if (largest > 0) sampling->rough_volume = total[1] / largest;
 
   /* The sum's last bits depend on the ranks, so it is rounded. */
   const double points =
       (double)nodes.size * (double)nodes.elements[0] * (double)nodes.elements[1] * (double)nodes.elements[2];
   const double even = points <= wanted ? 1 : wanted / 2 / points;
-  const double sum  = total > 0 ? exp2(floor(log2(total) + 0.4321)) * (double)nodes.size : INFINITY;
+  const double sum  = total[0] > 0 ? exp2(floor(log2(total[0]) + 0.4321)) * (double)nodes.size : INFINITY;
 
   for (PetscInt e = 0; e < nodes.owned; e++) {
     const PetscReal  share = fmin(even + wanted / 2 * (roughness[e] / sum), 1);

@@ -7,13 +7,13 @@
 
 /* Directions past the dimensions have one element of one node. */
 typedef struct {
-  PetscInt  dimensions, fields, order;
-  PetscInt  size;                            /* nodes in an element */
-  PetscInt  elements[3], first[3], count[3]; /* in all, and this rank's */
-  PetscInt  owned;
-  PetscReal width[3];
-  PetscReal node[LYAP_MAX_ORDER], weight[LYAP_MAX_ORDER]; /* on [0, 1] */
-  PetscReal barycentric[LYAP_MAX_ORDER];                  /* 1/prod (node j - node k) */
+  PetscInt         dimensions, fields, order;
+  PetscInt         size;                            /* nodes in an element */
+  PetscInt         elements[3], first[3], count[3]; /* in all, and this rank's */
+  PetscInt         owned;
+  const PetscReal *faces[3]; /* borrowed from the LyapBalance; NULL past the dimensions */
+  PetscReal        node[LYAP_MAX_ORDER], weight[LYAP_MAX_ORDER]; /* on [0, 1] */
+  PetscReal        barycentric[LYAP_MAX_ORDER];                  /* 1/prod (node j - node k) */
 } Nodes;
 
 /* Some of this rank's nodes. The sum of weight f(z) over all ranks estimates the integral of f. */
@@ -32,9 +32,12 @@ PetscReal NodesLocate(const Nodes *nodes, PetscInt e, PetscInt j, PetscReal z[3]
 PetscBool NodesInterpolate(const Nodes *nodes, const PetscInt first[3], const PetscInt count[3],
                            const PetscReal values[], PetscInt stride, const PetscReal z[3], PetscReal *x);
 
-/* Raises largest[k] to the field's Legendre coefficients of degree k along every line of nodes, for k >= 2. Collective.
- */
-PetscErrorCode NodesRaiseModes(LyapBalance b, PetscInt field, PetscReal largest[LYAP_MAX_ORDER]);
+/* The element along direction d that holds z, and in it the weights of the nodes' values for the value at z. */
+PetscInt NodesWeigh(const Nodes *nodes, int d, PetscReal z, PetscReal weights[LYAP_MAX_ORDER]);
+
+/* The size of the field's highest Legendre modes: the largest of all; and, if profile is not NULL, for each direction d
+   the largest along d among the elements whose index along d is e, in profile[d][e]. Collective. */
+PetscErrorCode NodesGetTopModes(LyapBalance b, PetscInt field, PetscReal *largest, PetscReal *const profile[3]);
 
 /* All nodes if there are at most `wanted`. Otherwise about as many: half evenly spread, and half where the field is
    rough, since the largest error is likely there. The choice does not depend on the number of ranks. Collective. */

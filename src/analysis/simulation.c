@@ -1,8 +1,6 @@
 #include "simulation.h"
 #include <float.h>
 
-#define STEP_SHARE 0.05 /* of -error, as the tolerance of a named method that controls its error */
-
 /* The search goes a little past the end, since a switch at the end itself must not leak into the last step. */
 static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
 {
@@ -21,7 +19,6 @@ static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
 PetscErrorCode SimulationCreate(LyapModel model, const Goal *goal, const GridChoice *grid, Simulation *sim)
 {
   LyapBalance b;
-  PetscBool   named;
 
   PetscFunctionBegin;
   PetscCall(LyapBalanceCreate(ModelComm(model), &b));
@@ -29,9 +26,6 @@ PetscErrorCode SimulationCreate(LyapModel model, const Goal *goal, const GridCho
   PetscCall(BalanceUseModel(b, model, grid));
   if (ModelUsesTime(model)) PetscCall(LyapBalanceSetBreaks(b, NextBreak, sim));
   PetscCall(LyapBalanceGetTS(b, &sim->ts));
-  PetscCall(OptionsHave(&model->options, "-ts_type", &named));
-  if (goal->tolerance > 0 && named)
-    PetscCall(TSSetTolerances(sim->ts, STEP_SHARE * goal->tolerance, NULL, 1e-14, NULL));
   PetscCall(LyapBalanceSetFromOptions(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

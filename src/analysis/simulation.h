@@ -8,7 +8,8 @@
 typedef struct {
   GridChoice grid;      /* as given */
   PetscReal  tolerance; /* -error, or 0 */
-  PetscBool  resumed;   /* with -error: the file gives back the steps' tolerance, which that chose */
+  PetscBool  relative;  /* that is a share of each field's peak */
+  PetscBool  check;     /* a second run finds the errors that no reference tells */
   PetscInt64 frames;
   PetscBool  may_stop; /* before its end, to be resumed */
 } Goal;

@@ -52,7 +52,10 @@ static PetscErrorCode CheckProfile(MPI_Comm comm, const FieldTerms *f, const Pro
 
 static PetscErrorCode Load(LyapBalance b, LyapModel model, const ProfileBox *box, PetscReal x[])
 {
+  Mesh *mesh;
+
   PetscFunctionBegin;
+  PetscCall(BalanceGetMesh(b, &mesh));
   for (PetscInt i = 0; i < model->fields; i++) {
     const FieldTerms *f = &model->field[i];
 
@@ -61,7 +64,7 @@ static PetscErrorCode Load(LyapBalance b, LyapModel model, const ProfileBox *box
           ProfileReadBox(ModelComm(model), f->profile_file.option, f->profile_file.text, model->names[i], box, x));
       PetscCall(LyapBalanceSetField(b, i, x));
     } else {
-      PetscCall(LyapBalanceSetProfile(b, i, &f->profile.term));
+      PetscCall(LyapBalanceSetProfile(b, i, MeshTerm(mesh, &f->profile)));
       PetscCall(LyapBalanceGetField(b, i, x));
       PetscCall(CheckProfile(ModelComm(model), f, box, x));
     }

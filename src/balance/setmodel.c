@@ -50,7 +50,7 @@ PetscErrorCode GridChoiceRead(LyapModel model, GridChoice *grid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetField(LyapModel model, PetscInt i, LyapBalance b)
+static PetscErrorCode SetField(LyapModel model, const Mesh *mesh, PetscInt i, LyapBalance b)
 {
   const FieldTerms *f = &model->field[i];
   PetscReal         coefficients[LYAP_MAX_DEGREE + 1];
@@ -66,15 +66,15 @@ static PetscErrorCode SetField(LyapModel model, PetscInt i, LyapBalance b)
   if (!i && f->growth.formula && !f->product.formula)
     PetscCall(ExpressionGetPolynomial(f->growth.formula, LYAP_MAX_DEGREE, &degree, coefficients));
   if (degree > 0) PetscCall(LyapBalanceSetPolynomial(b, i, degree, coefficients));
-  else PetscCall(LyapBalanceSetGrowth(b, i, f->product.formula ? NULL : &f->growth.term));
-  PetscCall(LyapBalanceSetSource(b, i, f->product.formula ? &f->product.term : &f->source.term));
+  else PetscCall(LyapBalanceSetGrowth(b, i, f->product.formula ? NULL : MeshTerm(mesh, &f->growth)));
+  PetscCall(LyapBalanceSetSource(b, i, f->product.formula ? &f->product.term : MeshTerm(mesh, &f->source)));
   PetscCall(LyapBalanceSetInflow(b, i, &f->inflow.term));
   PetscCall(LyapBalanceSetDiffusion(b, i, f->diffusion, f->dirichlet && f->diffusion > 0));
   PetscCall(LyapBalanceSetBounds(b, i, f->low, f->high));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetTerms(LyapBalance b, LyapModel model)
+static PetscErrorCode SetTerms(LyapBalance b, LyapModel model, const Mesh *mesh)
 {
   LyapTerm integrands[LYAP_MAX_INTEGRALS];
 
@@ -82,21 +82,44 @@ static PetscErrorCode SetTerms(LyapBalance b, LyapModel model)
   PetscCall(LyapBalanceSetConservative(b, model->conservative));
   for (PetscInt k = 0; k < model->integrals; k++) integrands[k] = model->integrand[k].term;
   if (model->integrals) PetscCall(LyapBalanceSetIntegrands(b, model->integrals, integrands));
-  for (PetscInt i = 0; i < model->fields; i++) PetscCall(SetField(model, i, b));
+  for (PetscInt i = 0; i < model->fields; i++) PetscCall(SetField(model, mesh, i, b));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FreeMesh(void *ctx)
+{
+  Mesh *mesh = LyapDestroyedContext(ctx);
+
+  PetscFunctionBegin;
+  PetscCall(MeshDestroy(mesh));
+  PetscCall(PetscFree(mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BalanceGetMesh(LyapBalance b, Mesh **mesh)
+{
+  return LyapQueryData((PetscObject)b, "LyapMesh", (void **)mesh);
 }
 
 PetscErrorCode BalanceUseModel(LyapBalance b, LyapModel model, const GridChoice *grid)
 {
+  Mesh *mesh;
+
   PetscFunctionBegin;
   PetscCall(LyapBalanceSetFieldCount(b, model->fields));
   PetscCall(LyapBalanceSetPeriodic(b, model->periodic));
   PetscCall(LyapBalanceSetOrder(b, grid->order));
   PetscCall(LyapBalanceSetGrid(b, model->dimensions, grid->n, model->length));
+  PetscCall(PetscNew(&mesh));
+  PetscCall(LyapComposeData((PetscObject)b, "LyapMesh", mesh, FreeMesh));
+  PetscCall(MeshCreate(model, grid, mesh));
+  for (int d = 0; d < model->dimensions; d++)
+    if (mesh->faces[d]) PetscCall(LyapBalanceSetFaces(b, d, mesh->elements[d], mesh->faces[d]));
+  if (mesh->cut_rate) PetscCall(LyapBalanceSetCertify(b, PETSC_FALSE));
   if (grid->courant > 0) PetscCall(LyapBalanceSetCourant(b, grid->courant));
   if (grid->step_tolerance > 0) PetscCall(LyapBalanceSetStepTolerance(b, grid->step_tolerance));
   PetscCall(LyapBalanceSetCallbacksFlush(b, !model->callbacks));
-  PetscCall(SetTerms(b, model));
+  PetscCall(SetTerms(b, model, mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,9 +148,12 @@ static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
 static PetscErrorCode Refresh(ModelUser *user)
 {
   const Binding *binding = (Binding *)user;
+  Mesh          *mesh;
 
   PetscFunctionBegin;
-  PetscCall(SetTerms(binding->b, binding->model));
+  PetscCall(BalanceGetMesh(binding->b, &mesh));
+  PetscCall(MeshAverage(binding->model, mesh));
+  PetscCall(SetTerms(binding->b, binding->model, mesh));
   for (int d = 0; d < 3; d++)
     PetscCheck(binding->length[d] == binding->model->length[d], ModelComm(binding->model), PETSC_ERR_ARG_INCOMP,
                "This parameter would change -length from %.6g to %.6g, but a LyapBalance has the domain: set it before "
@@ -168,7 +194,7 @@ PetscErrorCode LyapBalanceSetModel(LyapBalance b, LyapModel model)
   PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
   PetscCall(LyapModelSetUp(model));
   PetscCall(IN_C_LOCALE(GridChoiceRead(model, &grid)));
-  PetscCall(BalanceUseModel(b, model, &grid));
+  PetscCall(IN_C_LOCALE(BalanceUseModel(b, model, &grid)));
   PetscCall(ModelMarkUsed(model));
   PetscCall(PetscNew(&binding));
   *binding     = (Binding){.user = {Refresh, model->users}, .model = model, .b = b};

@@ -300,3 +300,22 @@ bool FormulaSplit(const Formula *f, int variable, bool *splits, Formula *own, Fo
   free(of);
   return ok;
 }
+
+int FormulaFindPart(const Formula *f, VariableSet set, int from)
+{
+  for (int i = from; i < f->count; i++) {
+    if (f->nodes[i].op == OP_CONSTANT || !VariableSetIsWithin(f->nodes[i].uses, set)) continue;
+    if (i == f->count - 1) return i;
+    for (const FormulaNode *user = f->nodes + i + 1; user < f->nodes + f->count; user++)
+      for (int k = 0; k < OperationArity(user->op); k++)
+        if (user->in[k] == i && !VariableSetIsWithin(user->uses, set)) return i;
+  }
+  return -1;
+}
+
+bool FormulaExtract(const Formula *f, int node, Formula *result)
+{
+  const Formula start = {.count = node + 1, .nodes = f->nodes};
+
+  return FormulaBegin(result) && FormulaFinish(result, FormulaInclude(result, &start));
+}

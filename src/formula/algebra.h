@@ -13,6 +13,9 @@ bool FormulaAddProduct(const Formula *s, const Formula *b, int variable, Formula
 bool FormulaIsAffine(const Formula *f, VariableSet set, bool *affine);
 /* f = own rest, where own uses only the variable and rest does not use it, if *splits. */
 bool FormulaSplit(const Formula *f, int variable, bool *splits, Formula *own, Formula *rest);
+/* The first node from `from` on that is a largest part of f in the variables of the set alone, or -1; and that part. */
+int  FormulaFindPart(const Formula *f, VariableSet set, int from);
+bool FormulaExtract(const Formula *f, int node, Formula *result);
 
 /* While building: these leave out terms that are 0 and factors that are 1. */
 int FormulaPlus(Formula *f, int a, int b);

@@ -18,6 +18,7 @@ typedef struct {
   double  after, end, step;
   int     in_step, total; /* surveys made */
   double  found;
+  bool    switches_only;
 } Search;
 
 static bool Offer(Search *search, double time)
@@ -40,6 +41,7 @@ static bool Halve(Search *search, double a, double b, bool near_switch)
   search->in_step = length >= search->step ? 0 : search->in_step + 1;
   finding         = SurveyStretch(search->survey, a, b, search->step);
   switches        = finding.does_switch || (finding.may_switch && search->in_step < STEP_SURVEYS);
+  if (!switches && search->switches_only) return false;
   if (!switches && finding.is_resolved)
     return near_switch && !finding.has_room && length < search->step && (Offer(search, a) || Offer(search, b));
   /* Of two neighbouring numbers the rounder one is taken, so that t > 1 and t >= 1 both break at 1. */
@@ -50,9 +52,9 @@ static bool Halve(Search *search, double a, double b, bool near_switch)
          Halve(search, middle, b, switches) || (cuts && Offer(search, b));
 }
 
-double BreaksNext(Survey *survey, double t, double end, double spacing)
+static double Next(Survey *survey, double t, double end, double spacing, bool switches_only)
 {
-  Search search = {.survey = survey, .end = end};
+  Search search = {.survey = survey, .end = end, .switches_only = switches_only};
   double a, length;
 
   if (!(t < end) || !isfinite(t) || !(spacing > 0) || !VariableSetHas(FormulaRoot(survey->formula)->uses, survey->time))
@@ -67,6 +69,16 @@ double BreaksNext(Survey *survey, double t, double end, double spacing)
     if (fmod(a, 2 * length) == 0) length *= 2;
   }
   return end;
+}
+
+double BreaksNext(Survey *survey, double t, double end, double spacing)
+{
+  return Next(survey, t, end, spacing, false);
+}
+
+double BreaksNextSwitch(Survey *survey, double t, double end, double spacing)
+{
+  return Next(survey, t, end, spacing, true);
 }
 
 typedef struct {

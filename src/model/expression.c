@@ -262,6 +262,19 @@ PetscErrorCode ExpressionWithoutScalars(Expression e, Expression *result)
   return Adopt(ok, &copy, (VariableSet){0}, e->target, result);
 }
 
+PetscErrorCode ExpressionNextPart(Expression e, PetscInt first, PetscInt last, int *cursor, Expression *part)
+{
+  VariableSet set = {0};
+  Formula     formula;
+
+  *part = NULL;
+  for (PetscInt v = first; v <= last; v++) VariableSetAdd(&set, (int)v);
+  *cursor = FormulaFindPart(&e->formula, set, *cursor) + 1;
+  return *cursor
+             ? Adopt(FormulaExtract(&e->formula, *cursor - 1, &formula), &formula, (VariableSet){0}, e->target, part)
+             : PETSC_SUCCESS;
+}
+
 PetscErrorCode ExpressionDifferentiate(Expression e, PetscInt variable, Expression *derivative)
 {
   Formula formula;
@@ -342,6 +355,18 @@ PetscErrorCode ExpressionBound(Expression e, const PetscReal low[], const PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool ExpressionMayHaveJumped(Expression e)
+{
+  for (int i = 0; i < e->formula.count; i++) {
+    const FormulaNode *node = &e->formula.nodes[i];
+    const Interval     branch =
+        node->op == OP_MOD ? IntervalQuotient(e->ranges[node->in[0]], e->ranges[node->in[1]]) : e->ranges[i];
+
+    if ((node->op == OP_MOD || OperationIsStep(node->op)) && branch.lo < branch.hi) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
 static bool PrepareSurvey(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[])
 {
   if (!e->survey.in_extended || e->survey.time != variable) {
@@ -352,8 +377,9 @@ static bool PrepareSurvey(Expression e, PetscInt variable, const PetscReal low[]
   return true;
 }
 
-PetscErrorCode ExpressionNextBreak(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[],
-                                   PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next)
+static PetscErrorCode Seek(double (*seek)(Survey *, double, double, double), Expression e, PetscInt variable,
+                           const PetscReal low[], const PetscReal high[], PetscReal t, PetscReal end, PetscReal spacing,
+                           PetscReal *next)
 {
   fenv_t environment;
   bool   ok;
@@ -361,10 +387,22 @@ PetscErrorCode ExpressionNextBreak(Expression e, PetscInt variable, const PetscR
   PetscFunctionBeginUser;
   (void)feholdexcept(&environment);
   ok = PrepareSurvey(e, variable, low, high);
-  if (ok) *next = BreaksNext(&e->survey, t, end, spacing);
+  if (ok) *next = seek(&e->survey, t, end, spacing);
   (void)fesetenv(&environment);
   PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_MEM, "for a formula");
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionNextBreak(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[],
+                                   PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next)
+{
+  return Seek(BreaksNext, e, variable, low, high, t, end, spacing, next);
+}
+
+PetscErrorCode ExpressionNextSwitch(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[],
+                                    PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next)
+{
+  return Seek(BreaksNextSwitch, e, variable, low, high, t, end, spacing, next);
 }
 
 PetscErrorCode ExpressionIntegrate(Expression e, PetscInt variable, const PetscReal values[], PetscReal a, PetscReal b,

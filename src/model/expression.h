@@ -56,6 +56,8 @@ PetscErrorCode ExpressionCallsLibm(Expression e, PetscBool *calls);
 /* Each of these makes new expressions in the same variables, which the caller destroys. */
 /* e with no scalars: each point has its own value of every variable. */
 PetscErrorCode ExpressionWithoutScalars(Expression e, Expression *result);
+/* The next of the largest parts of e that use only the variables first..last, or NULL. *cursor starts at 0. */
+PetscErrorCode ExpressionNextPart(Expression e, PetscInt first, PetscInt last, int *cursor, Expression *part);
 /* The exact derivative; a jump counts for 0. Where it has a pole, as sqrt(x) has at 0, it is not finite. */
 PetscErrorCode ExpressionDifferentiate(Expression e, PetscInt variable, Expression *derivative);
 /* e with a number in place of a variable. */
@@ -70,6 +72,9 @@ PetscErrorCode ExpressionSplit(Expression e, PetscInt variable, Expression *f, E
    formula has no value there. */
 PetscErrorCode ExpressionBound(Expression e, const PetscReal low[], const PetscReal high[], PetscReal *min,
                                PetscReal *max);
+/* Whether a comparison, floor, mod or the like may change its branch within the ranges of the last ExpressionBound().
+ */
+PetscBool ExpressionMayHaveJumped(Expression e);
 /* The first break in (t, end), or end if there is none. `variable` is the time, and each other variable v that is used
    lies in [low[v], high[v]], which may be infinite; both arrays may be NULL if there is no other.
 
@@ -80,6 +85,9 @@ PetscErrorCode ExpressionBound(Expression e, const PetscReal low[], const PetscR
 #define EXPRESSION_BREAK_MARGIN 1e-14
 PetscErrorCode ExpressionNextBreak(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[],
                                    PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next);
+/* The same for the jumps and kinks alone. */
+PetscErrorCode ExpressionNextSwitch(Expression e, PetscInt variable, const PetscReal low[], const PetscReal high[],
+                                    PetscReal t, PetscReal end, PetscReal spacing, PetscReal *next);
 /* The integral over a <= variable <= b, with each other variable v at values[v]; values may be NULL if there is none.
    The work is bounded, so *error, if error is not NULL, estimates what is left: about 1e-12 of the integral of |e|
    unless [a, b] holds thousands of breaks. */

@@ -30,7 +30,7 @@ static const char *Objection(LyapModel model, const char name[])
   if (ParametersFind(&model->options.parameters, name) >= 0) return "is a parameter";
   if (FormulaNameIsTaken(name) && strcmp(name, "e") != 0) return FormulaNameIsTaken(name); /* as in a,b,c,d,e */
   /* b, n and c1 are usual names of fields, and no -b_source can be mistaken for another option. */
-  if (OptionFind(name) && strcasecmp(name, "warn") != 0 && (strlen(name) > 2 || !strcasecmp(name, "x0")))
+  if (OptionFind(name) && !OptionFind(name)->recent && (strlen(name) > 2 || !strcasecmp(name, "x0")))
     return "is an option";
   (void)snprintf(prefix, sizeof(prefix), "%s_", name);
   return OptionIsGeneral(prefix) ? "starts the names of PETSc's options" : NULL;

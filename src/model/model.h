@@ -2,7 +2,6 @@
 #pragma once
 
 #include <lyaptsmodel.h>
-#include <petsc/private/petscimpl.h>
 #include "model/coefficient.h"
 #include "options/options.h"
 

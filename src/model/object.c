@@ -167,8 +167,8 @@ PetscErrorCode LyapModelSetTerm(LyapModel model, const char name[], const LyapTe
   PetscValidHeaderSpecific(model, LYAP_MODEL_CLASSID, 1);
   name += *name == '-';
   row = OptionFind(name);
-  PetscCheck(row && row->value && !strcmp(row->value, "EXPR") && strlen(name) + 2 <= OPTION_NAME_SIZE, ModelComm(model),
-             PETSC_ERR_ARG_WRONG,
+  PetscCheck(row && row->per_field && row->value && !strcmp(row->value, "EXPR") && strlen(name) + 2 <= OPTION_NAME_SIZE,
+             ModelComm(model), PETSC_ERR_ARG_WRONG,
              "-%s takes no formula, and so no callback: name a term such as c, b, source, inflow or x0", name);
   if (!term || !term->function) {
     PetscCall(IN_C_LOCALE(snprintf(number, sizeof(number), "%.17g", term ? term->value : 0) < 0 ? PETSC_ERR_LIB

@@ -28,6 +28,7 @@ typedef struct {
   OptionRole  role;
   bool        general; /* the first-order engine lacks it */
   bool        typed;   /* whoever gives it has an equation of their own in mind */
+  bool        recent;  /* a field may have its name, as it could before there was this option */
   const char *value;   /* as the help shows it, such as N or EXPR */
   const char *help;    /* one line of up to 90 characters, with the default in parentheses; NULL if unlisted */
   const char *heading; /* of the help's section that starts here */

@@ -10,6 +10,7 @@
 
 #include <petscts.h>
 #include "settings.h"
+#include "stop.h"
 
 typedef struct EngineType EngineType;
 
@@ -21,10 +22,11 @@ typedef struct {
   PetscReal        largest; /* kept by the driver on rank 0 for width 0, across restarts; NaN once a value was NaN */
 } FrameSeries;
 
-/* It starts as zeros, but for the first two entries. */
+/* It starts as zeros, but for the first three entries. */
 typedef struct {
   const EngineType *type;
   Settings         *settings;
+  Stop             *stop;
 
   /* Set by create(). choose_grid() may change all but the first. */
   void    *data;
@@ -34,6 +36,7 @@ typedef struct {
 
   /* Set by start(). */
   PetscReal   max_dt;     /* the largest step, or the usual one: it sizes the file, which grows if it must */
+  int         format;     /* the version of the file */
   const char *kernel;     /* for the summary and the file */
   PetscInt    state_size; /* numbers that a restart needs besides the fields */
   PetscBool   supply;     /* whether the history keeps RunStep.supply */
@@ -70,8 +73,6 @@ typedef struct {
 
 /* Entries marked optional may be NULL. */
 struct EngineType {
-  int format; /* the version of its files, by which a restart finds its engine */
-
   /* Reads and checks all its options and those of the TS, but builds nothing large. It runs under -help too. */
   PetscErrorCode (*create)(Engine *engine);
   /* Optional: may try other grids, with no file, once the options are known to be valid. */
@@ -96,6 +97,9 @@ struct EngineType {
 
   /* Advances towards `until` for as long as the observer wants, or until the TS stops with a reason of its own. */
   PetscErrorCode (*advance)(Engine *engine, PetscReal until, const Observer *observer);
+  /* Optional: work in a pause that does not count as solving; and what the file needs besides, after each frame. */
+  PetscErrorCode (*attend)(Engine *engine);
+  PetscErrorCode (*keep)(Engine *engine, Store *store);
   /* Finds V, the error and the series for the present fields. It must not change the steps that follow. */
   PetscErrorCode (*measure)(Engine *engine, PetscReal t);
 

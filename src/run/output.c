@@ -121,6 +121,7 @@ PetscErrorCode OutputAddFrame(Output *out, PetscReal t, PetscBool scheduled, Pet
   PetscCall(StoreKeepFields(out->store, engine->settings->comm, &engine->shape, GetField, engine));
   if (!out->store->file) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunFileAddFields(out->store->file, t, GetField, engine));
+  if (engine->type->keep) PetscCall(engine->type->keep(engine, out->store));
   PetscCall(RunFileGetCounts(out->store->file, &out->written, NULL));
   out->times[out->written - 1] = t;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -211,8 +212,8 @@ static PetscErrorCode Create(Output *out)
   out->written = 1;
   PetscCall(PlanFile(out, PETSC_FALSE, &layout));
   if (engine->settings->output)
-    PetscCall(RunFileCreateOnGrid(engine->settings->comm, engine->settings->output, engine->type->format,
-                                  &engine->shape, GetPoints, engine, &layout, &out->store->file));
+    PetscCall(RunFileCreateOnGrid(engine->settings->comm, engine->settings->output, engine->format, &engine->shape,
+                                  GetPoints, engine, &layout, &out->store->file));
   PetscCall(StoreKeepGrid(out->store, &engine->shape, GetPoints, engine));
   PetscCall(StoreOpenHistory(out->store, engine->columns, engine->column_names, &out->history));
   PetscCall(Describe(out));

@@ -75,7 +75,7 @@ PetscErrorCode CheckRunLength(const Engine *engine, PetscReal steps, PetscReal f
              "The run needs at least %.3g steps, more than this PETSc can count (%.3g): use an earlier -ts_max_time, "
              "or larger steps with %s",
              steps, (double)PETSC_INT_MAX,
-             engine->type->format == 1 ? "-ts_smallgain_variant sweep" : "an implicit -ts_type");
+             engine->format == 1 ? "-ts_smallgain_variant sweep" : "an implicit -ts_type");
   PetscCheck(bytes <= MAX_FILE_BYTES, comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The file would take %.3g bytes, but the limit is %.6g: use fewer -frames, or thin the history with "
              "-history_every",

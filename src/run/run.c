@@ -129,9 +129,9 @@ static PetscErrorCode ChooseEngine(const Settings *settings, const EngineType **
   *type = first_order ? &TransportEngine : &BalanceEngine;
   if (!settings->earlier) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunFileGetReal(settings->earlier, "format_version", &format));
-  *type = format == TransportEngine.format ? &TransportEngine : &BalanceEngine;
-  PetscCheck(format == (*type)->format, settings->comm, PETSC_ERR_FILE_UNEXPECTED,
-             "%s is damaged: there is no format version %.6g", settings->restart, format);
+  *type = format == 1 ? &TransportEngine : &BalanceEngine;
+  PetscCheck(format >= 1, settings->comm, PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: there is no format version %.6g",
+             settings->restart, format);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +141,7 @@ static PetscErrorCode CreateEngine(LyapRun run)
   const LyapModel model = run->settings.model;
 
   PetscFunctionBegin;
-  run->engine = (Engine){.settings = &run->settings};
+  run->engine = (Engine){.settings = &run->settings, .stop = &run->stop};
   PetscCall(ChooseEngine(&run->settings, &run->engine.type));
   PetscCall(run->engine.type->create(&run->engine));
   if (!model->from_options && !model->checked) PetscCall(OptionsRefuseUnknown(&model->options, CaseOptions));

@@ -1,6 +1,5 @@
 #include "settings.h"
 #include "options/table.h"
-#include "tables.h"
 #include <ctype.h>
 #include <strings.h>
 #include <sys/stat.h>
@@ -278,7 +277,8 @@ static PetscErrorCode Collect(Settings *settings, PetscOptions all, char **given
   PetscCall(Restore(settings, given));
   settings->model->from_options = from_options;
   settings->model->load_table   = TablesLoad;
-  settings->model->table_ctx    = settings;
+  settings->model->table_ctx    = &settings->tables;
+  settings->tables              = (TableSource){settings->earlier, settings->restart};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

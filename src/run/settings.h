@@ -3,7 +3,7 @@
 
 #include "analysis/report.h"
 #include "model/model.h"
-#include "store.h"
+#include "tables.h"
 
 #define MAX_FRAMES 1000000
 
@@ -17,10 +17,11 @@ typedef struct {
   PetscReal   wall_time;
   PetscBool   overwrite;
 
-  RunFile   earlier;      /* the run being resumed, or NULL */
-  PetscBool step_changed; /* this restart has new options for the step size, which outrank the saved step */
-  char     *options;      /* those to keep, one "-name value" on each line */
-  char     *changes;      /* those of them that this restart changes, or NULL */
+  RunFile     earlier; /* the run being resumed, or NULL */
+  TableSource tables;
+  PetscBool   step_changed; /* this restart has new options for the step size, which outrank the saved step */
+  char       *options;      /* those to keep, one "-name value" on each line */
+  char       *changes;      /* those of them that this restart changes, or NULL */
 } Settings;
 
 /* Reads the run's options, and readies the model. With -restart, opens that run. output, unless it is NULL, stands for

@@ -55,6 +55,7 @@ static PetscErrorCode Pause(PetscReal t, PetscReal *until, void *ctx)
   PetscFunctionBegin;
   PetscCall(StopPoll(run->stop, &progress));
   Lap(run, &out->seconds);
+  if (out->engine->type->attend) PetscCall(out->engine->type->attend(out->engine));
   if (t >= *until) {
     PetscCall(OutputAddFrame(out, t, PETSC_TRUE,
                              t >= out->outcome.end || *run->stop->cause || out->outcome.steps >= out->max_steps));
@@ -117,8 +118,8 @@ static PetscErrorCode Summarize(const Solving *run, Engine *engine)
   PetscFunctionBegin;
   PetscCall(engine->type->summarize(engine, &out->outcome));
   if (updates > 0)
-    Say(&settings->reporter, "speed    %.3g cell updates/s (%s): %.3f s solving, %.3f s writing\n", updates / seconds,
-        engine->kernel, seconds, run->output_seconds);
+    Say(&settings->reporter, "speed    %.3g cell updates/s (%s): %.3f s solving, %.3f s checking and writing\n",
+        updates / seconds, engine->kernel, seconds, run->output_seconds);
   else Say(&settings->reporter, "speed    the run was already complete; a later -ts_max_time extends it\n");
   if (settings->output)
     Say(&settings->reporter, "file     %s, %" PetscInt64_FMT " frames\n", settings->output, out->written);

@@ -1,5 +1,4 @@
 #include "tables.h"
-#include "settings.h"
 
 /* The data set of a table's times or values in the run's file. */
 static void NameTable(LyapModel model, const Given *given, char column, char name[80])
@@ -37,16 +36,16 @@ PetscErrorCode TablesStore(LyapModel model, Store *store)
 
 PetscErrorCode TablesLoad(LyapModel model, const Given *given, Series *table, void *ctx)
 {
-  const Settings *settings = ctx;
-  char            name[80];
-  PetscInt        rows;
+  const TableSource *source = ctx;
+  char               name[80];
+  PetscInt           rows;
 
   PetscFunctionBegin;
   NameTable(model, given, 't', name);
-  PetscCall(RunFileGetArray(settings->earlier, name, &table->rows, &table->t));
+  PetscCall(RunFileGetArray(source->file, name, &table->rows, &table->t));
   NameTable(model, given, 'u', name);
-  PetscCall(RunFileGetArray(settings->earlier, name, &rows, &table->u));
-  PetscCheck(rows > 0 && rows == table->rows, settings->comm, PETSC_ERR_FILE_UNEXPECTED,
-             "%s is damaged: the table of %s is missing", settings->restart, given->option);
+  PetscCall(RunFileGetArray(source->file, name, &rows, &table->u));
+  PetscCheck(rows > 0 && rows == table->rows, ModelComm(model), PETSC_ERR_FILE_UNEXPECTED,
+             "%s is damaged: the table of %s is missing", source->path, given->option);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

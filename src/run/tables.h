@@ -4,6 +4,12 @@
 #include "model/model.h"
 #include "store.h"
 
+/* The run that is resumed. */
+typedef struct {
+  RunFile     file;
+  const char *path;
+} TableSource;
+
 PetscErrorCode TablesStore(LyapModel model, Store *store);
-/* A ModelTableFn, whose context is the Settings of a restart. */
+/* A ModelTableFn, whose context is a TableSource. */
 PetscErrorCode TablesLoad(LyapModel model, const Given *given, Series *table, void *ctx);

@@ -49,8 +49,8 @@ BAD = [
     ((*RESTART, "-frames", 7), "apart"),
     ((*RESTART, "-ts_max_time", 0.5), "already reached"),
     ((*RESTART, "-o", "other.h5"), "same file"),
-    (("-restart", "newer.h5"), "format version 3"),
-    (("-o", "newer.h5"), "newer format version 3"),
+    (("-restart", "newer.h5"), "format version 99"),
+    (("-o", "newer.h5"), "newer format version 99"),
     (("-restart", "advect.xmf"), "not an HDF5 file"),
     (("-restart", "cut.h5"), "cut short"),
 ]
@@ -62,7 +62,7 @@ def folder(tmp_path_factory):
     advect(path, "-n", 100, name="advect.h5")
     shutil.copy(path / "advect.h5", path / "newer.h5")
     with h5py.File(path / "newer.h5", "r+") as f:
-        f.attrs["format_version"] = 3
+        f.attrs["format_version"] = 99
     (path / "cut.h5").write_bytes((path / "advect.h5").read_bytes()[:9000])
     return path
 

@@ -75,33 +75,56 @@ def test_error_is_met_with_no_reference(tmp_path, options, fine, most, least):
     for tolerance in np.geomspace(least, most, 12 if LONG else 1):
         r = advect(tmp_path, f"{options} -error {tolerance}")
         assert distance(tmp_path / "run.h5", tmp_path / "fine.h5") <= tolerance
-        assert "checked  against a coarser run" in r.stdout and "-error" not in r.stderr
+        assert "from a second run" in r.stdout and "-error" not in r.stderr
 
 
 @pytest.mark.parametrize("ranks, frames", [(1, 250), (3, 4)])
-def test_run_that_falls_short_is_replaced(tmp_path, ranks, frames):
-    """The pulse converges more slowly than a smooth field. What was chosen last can be typed, with the same bits."""
+def test_choice_can_be_typed(tmp_path, ranks, frames):
+    """Whether or not a run fell short and was replaced, there is one file, and the last choice gives its bits."""
     r = advect(tmp_path, f"-error 1e-8 -ts_max_time 0.5 -frames {frames}", ranks)
-    first, last = re.findall(r"chose (.*), and expects", r.stdout)
-    assert r.stdout.count("again ") == r.stdout.count("file ") == 1 and first != last and not r.stderr
+    choices = re.findall(r"chose (.*), and expects", r.stdout)
+    assert r.stdout.count("again ") == len(choices) - 1 and r.stdout.count("file ") == 1 and not r.stderr
     assert 1e-9 < largest_error(r, lambda z, t: grown(pulse(z - t), t)) <= 1e-8
     assert len(r.t) == frames + 1 and r.attrs["steps"] == (r.history["dt"] > 0).sum()
-    assert last.split(" ", 4)[4] + "\n" in r.attrs["options"]
-    typed = advect(tmp_path, f"{last} -ts_max_time 0.5 -frames {frames}", name="typed.h5")
+    assert choices[-1].split(" ", 4)[4] + "\n" in r.attrs["options"]
+    typed = advect(tmp_path, f"{choices[-1]} -ts_max_time 0.5 -frames {frames}", name="typed.h5")
     assert typed.x.tobytes() == r.x.tobytes()
 
 
-def test_resumed_run_with_no_reference_is_not_called_checked(tmp_path):
-    assert "checked" not in advect(tmp_path, f"{gallery('exchanger')} -error 1e-4 -ts_max_steps 500").stdout
+def test_resumed_run_is_checked(tmp_path):
+    advect(tmp_path, f"{gallery('exchanger')} -error 1e-4 -ts_max_steps 500")
     r = advect(tmp_path, "-restart run.h5")
-    assert "trials alone" in r.stderr and "checked" not in r.stdout
+    assert "from a second run" in r.stdout and "anew" not in r.stdout and r.error.max() < 1e-4 and not r.stderr
 
 
-@pytest.mark.parametrize("steps", cases(["-ts_type beuler"],
-                                        ["-ts_type euler", "-cfl 0.3", "-balance_step_tolerance 1e-3"]))
-def test_steps_set_by_hand_are_not_called_checked(tmp_path, steps):
+@pytest.mark.parametrize("steps", cases(["-ts_type cn"], ["-ts_type rk", "-cfl 0.3", "-ts_type bdf"]))
+def test_error_is_met_by_a_named_method(tmp_path, steps):
     r = advect(tmp_path, f"-periodic -b 0 -diffusion 0.002 -x0 sin(2*pi*z) -ts_max_time 2 -error 1e-3 {steps}")
-    assert "covers the grid alone" in r.stderr and "checked" not in r.stdout
+    assert largest_error(r, lambda z, t: np.exp(-0.008 * np.pi**2 * t) * wave(z, t)) <= 1e-3 and not r.stderr
+
+
+def test_percentage_is_of_each_field(tmp_path):
+    r = advect(tmp_path, "-fields a,b -periodic -a_x0 1e20 -b_x0 1e-12*sin(2*pi*z)^9 -b_source 0*a -error 0.01%")
+    assert largest_error(r, lambda z, t: 1e-12 * wave(z, t)**9, "b") <= 1e-16 and not r.stderr
+
+
+def test_elements_go_to_a_layer(tmp_path):
+    """The steady state of x_z = D x_zz - x with Danckwerts' ends has a layer of width D at the outlet."""
+    D = 1e-4
+    slow, fast = (1 + np.array([-1, 1]) * np.sqrt(1 + 4 * D)) / (2 * D)
+    A, B = 1 / (1 - D * slow), -slow * np.exp(slow) / (fast * (1 - D * slow))
+    steady = f"{A:.17g}*exp({slow:.17g}*z)+{B:.17g}*exp({fast:.17g}*(z-1))"
+    r = advect(tmp_path, f"-diffusion {D} -b -1 -inflow 1 -x0 {steady} -error 1e-8")
+    assert largest_error(r, lambda z, t: A * np.exp(slow * z) + B * np.exp(fast * (z - 1))) <= 1e-8
+    assert len(r.z) < 1000 and r.dz[-1] < r.dz[0] / 20 and not r.stderr
+
+
+def test_error_is_met_between_two_jumps(tmp_path):
+    case = "-diffusion 0.05 -source 10*(z>0.33)*(z<0.42) -x0 0 -ts_max_time 8"
+    advect(tmp_path, case + " -order 8 -n 160", name="fine.h5")
+    r = advect(tmp_path, case + " -error 1e-4")
+    assert distance(tmp_path / "run.h5", tmp_path / "fine.h5") <= 1e-4 and len(r.z) < 160 and not r.stderr
+    assert r.history["out_x"][-1] == pytest.approx(0.9, abs=1e-4) and "trial    n = " in r.stdout
 
 
 @pytest.mark.parametrize("tolerance", cases([1e-6], [1e-2, 1e-4, 1e-8]))
@@ -110,7 +133,7 @@ def test_error_is_met_by_the_stiff_default(tmp_path, tolerance):
     r = advect(tmp_path, "-fields a,b -periodic -diffusion 0.002 -x0 sin(2*pi*z) -b_source 1e7*(a-b) -ts_max_time 6 "
                          f"-error {tolerance}")
     error = largest_error(r, lambda z, t: np.exp(-0.008 * np.pi**2 * t) * wave(z, t), "b")
-    assert error <= tolerance and "arkimex" in r.attrs["method"] and "checked" in r.stdout and not r.stderr
+    assert error <= tolerance and "arkimex" in r.attrs["method"] and "second run" in r.stdout and not r.stderr
 
 
 def test_step_tolerance_saves_steps_and_bounds_their_error(tmp_path):

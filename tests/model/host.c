@@ -97,11 +97,29 @@ static PetscErrorCode Callbacks(MPI_Comm comm, const char path[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* At t = 0.5 the solution is 4 exp(-z - t). The ranks' errors are joined by the check, and here by hand. */
+static PetscErrorCode CompareErrors(LyapBalance b, LyapCheck check)
+{
+  PetscReal       z[48], x[48], reported, error = 0;
+  LyapBalanceInfo info;
+
+  PetscFunctionBeginUser;
+  PetscCall(LyapCheckGetErrors(check, &reported, NULL));
+  PetscCall(LyapBalanceGetInfo(b, &info));
+  PetscCall(LyapBalanceGetPoints(b, 0, info.first[0], info.count[0], z, NULL));
+  PetscCall(LyapBalanceGetField(b, 0, x));
+  for (PetscInt i = 0; i < info.count[0]; i++) error = fmax(error, fabs(x[i] - 4 * exp(-z[i] - 0.5)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &error, 1, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)b)));
+  REQUIRE(reported >= error / 3 && reported <= 30 * error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After one crossing at k = 3, the outlet is the inflow of then, 6 exp(-t), times exp(-3). */
 static PetscErrorCode Coupled(MPI_Comm comm, const char path[])
 {
   LyapModel   model;
   LyapBalance b;
+  LyapCheck   check;
   PetscReal   outlet, k;
 
   PetscFunctionBeginUser;
@@ -110,7 +128,10 @@ static PetscErrorCode Coupled(MPI_Comm comm, const char path[])
   PetscCall(LyapBalanceCreate(comm, &b));
   PetscCall(LyapBalanceSetModel(b, model));
   REFUSED(LyapModelSetOption(model, "c", "2"), "has the model");
+  PetscCall(LyapCheckCreate(b, &check));
   PetscCall(LyapBalanceAdvance(b, 0.5));
+  PetscCall(CompareErrors(b, check));
+  PetscCall(LyapCheckDestroy(&check));
   PetscCall(LyapBalanceGetOutlet(b, 0, &outlet));
   REQUIRE(fabs(outlet - 4 * exp(-1.5)) < 1e-6);
   PetscCall(LyapModelSetParameter(model, "k", 3));

@@ -28,7 +28,7 @@ typedef struct {
   const char    *x0, *matrix, *path;
   PetscBool      list, overwrite, largest_step;
   PetscReal      global_tol; /* 0 for none */
-} Settings;
+} OdeSettings;
 
 static PetscErrorCode ListProblems(void)
 {
@@ -53,13 +53,13 @@ static PetscErrorCode FindProblem(const char name[], const Problem **problem)
   SETERRQ(PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-problem %s: no such problem. Choose one of %s", name, names);
 }
 
-static PetscErrorCode ReadSettings(Settings *s)
+static PetscErrorCode ReadSettings(OdeSettings *s)
 {
   const char *name = NULL;
   PetscBool   wants_help, global;
 
   PetscFunctionBeginUser;
-  *s = (Settings){.path = "lyapode.h5"};
+  *s = (OdeSettings){.path = "lyapode.h5"};
   PetscCall(ProgramGetFlag("-list", &s->list));
   PetscCall(ProgramGetText("-problem", &name, NULL));
   PetscCall(ProgramGetText("-x0", &s->x0, NULL));
@@ -82,7 +82,7 @@ static PetscErrorCode ReadSettings(Settings *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadState(const Settings *s, Vec X)
+static PetscErrorCode ReadState(const OdeSettings *s, Vec X)
 {
   const char *next = s->x0;
   PetscReal  *x;
@@ -114,7 +114,7 @@ static PetscErrorCode ReadState(const Settings *s, Vec X)
 }
 
 /* The TS and the rule. Under another adaptor the rule stands apart, and only measures V for the file. */
-static PetscErrorCode CreateModel(const Settings *s, Model *model)
+static PetscErrorCode CreateModel(const OdeSettings *s, Model *model)
 {
   const char *type = TSRK, *adaptor = TSADAPTLYAPUNOV;
 
@@ -140,7 +140,7 @@ static PetscErrorCode CreateModel(const Settings *s, Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Configure(const Settings *s, const Model *model)
+static PetscErrorCode Configure(const OdeSettings *s, const Model *model)
 {
   const TS     ts = model->ts;
   PetscReal    dt = 0, end = s->problem->end_time, start, r;
@@ -173,7 +173,7 @@ static PetscErrorCode Configure(const Settings *s, const Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Summarize(const Settings *s, const Record *record, const LyapGlobalReport *global)
+static PetscErrorCode Summarize(const OdeSettings *s, const Record *record, const LyapGlobalReport *global)
 {
   const Model *model = record->model;
   PetscReal    x[SMALL_MAX];
@@ -199,7 +199,7 @@ static PetscErrorCode Summarize(const Settings *s, const Record *record, const L
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(const Settings *s, const Model *model)
+static PetscErrorCode Solve(const OdeSettings *s, const Model *model)
 {
   LyapGlobalReport  global = {0};
   Record            record;
@@ -221,9 +221,9 @@ static PetscErrorCode Solve(const Settings *s, const Model *model)
 
 static PetscErrorCode Run(PETSC_UNUSED int *status)
 {
-  Settings  s;
-  Model     model = {0};
-  PetscReal h;
+  OdeSettings s;
+  Model       model = {0};
+  PetscReal   h;
 
   PetscFunctionBeginUser;
   PetscCall(ReadSettings(&s));

@@ -63,6 +63,7 @@ static PetscErrorCode Start(Engine *engine)
   PetscCall(LyapTransportSetInflowKnownUntil(own->pipe.transport, end));
   PetscCall(LyapTransportGetInfo(own->pipe.transport, &info));
   PetscCall(ExactFindFeatures(&own->exact, end));
+  engine->format                  = 1;
   engine->max_dt                  = info.max_dt;
   engine->kernel                  = info.kernel;
   engine->state_size              = LYAP_TRANSPORT_STATE_SIZE;
@@ -262,8 +263,7 @@ static PetscErrorCode Summarize(Engine *engine, const Outcome *outcome)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const EngineType TransportEngine = {.format     = 1,
-                                    .create     = Create,
+const EngineType TransportEngine = {.create     = Create,
                                     .build      = Build,
                                     .start      = Start,
                                     .destroy    = Destroy,

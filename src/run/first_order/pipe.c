@@ -88,6 +88,7 @@ PetscErrorCode PipeCreate(const Settings *settings, Pipe *pipe)
   PetscFunctionBegin;
   *pipe = (Pipe){.settings = settings, .x = x, .n = 1000, .length = settings->model->length[0]};
   PetscCall(SettingsRefuseNames(settings, PETSC_STATIC_ARRAY_LENGTH(names), names));
+  PetscCall(OptionsGetFlag(options, "-check", &set)); /* the characteristics need no second run */
   PetscCall(OptionsGetInt(options, "-n", 1, 1000000000000, &pipe->n, NULL));
   PetscCheck(pipe->n <= PETSC_INT_MAX - 10000, settings->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "-n %" PetscInt64_FMT

@@ -1,8 +1,8 @@
 /* The engine for the general equation, on the balance object. */
-#include "analysis/choice.h"
+#include "analysis/refinement.h"
+#include "case.h"
+#include "keep.h"
 #include "analysis/decay.h"
-#include "run/tables.h"
-#include <float.h>
 #include "summary.h"
 #include <lyaptsadapt.h>
 
@@ -25,9 +25,8 @@ typedef struct {
   PetscReal       mass[LYAP_MAX_FIELDS];
   char            columns[LYAP_MAX_FIELDS][FIELD_NAME_SIZE + 4];
   Decay           decay;
+  PetscReal      *faces[3]; /* of a resumed run */
 } General;
-
-static const char *const size_names[] = {"n1", "n2", "n3"}, *const length_names[] = {"length1", "length2", "length3"};
 
 static LyapBalance BalanceOf(const Engine *engine)
 {
@@ -45,48 +44,10 @@ static PetscErrorCode SetShape(Engine *engine)
   PetscCall(PetscArraycpy(engine->shape.n, own->sim.grid.n, 3));
   PetscCall(LyapBalanceGetMemory(own->sim.balance, &bytes));
   engine->bytes_per_point = bytes * engine->settings->ranks / RunShapeCount(&engine->shape);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What -error chose for the run that is resumed. */
-static PetscErrorCode ReadChoice(const Settings *settings, LyapModel model, GridChoice *grid)
-{
-  PetscReal order, n[3] = {1, 1, 1};
-
-  PetscFunctionBegin;
-  PetscCall(RunFileGetReal(settings->earlier, "order", &order));
-  for (PetscInt d = 0; d < model->dimensions; d++) PetscCall(RunFileGetReal(settings->earlier, size_names[d], &n[d]));
-  PetscCheck(order >= 1 && order <= LYAP_MAX_ORDER && fmin(n[0], fmin(n[1], n[2])) >= 1 &&
-                 GridChoiceSetSize(model, (PetscInt)order, n, grid),
-             settings->comm, PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its order and grid make no sense",
-             settings->restart);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadGoal(const Settings *settings, Goal *goal)
-{
-  static const char *const names[][2] = {
-      {"-balance_n", "-n"}, {"-balance_length", "-length"}, {"-balance_order", "-order"}, {"-balance_cfl", "-cfl"}};
-  const LyapModel model  = settings->model;
-  const char     *fields = "";
-  PetscBool       stepped;
-
-  PetscFunctionBegin;
-  *goal = (Goal){.frames = settings->frames};
-  PetscCall(SettingsRefuseNames(settings, PETSC_STATIC_ARRAY_LENGTH(names), names));
-  PetscCall(OptionsGetText(&model->options, "-fields", &fields, NULL));
-  for (PetscInt i = 0; i < model->fields; i++)
-    PetscCheck(!RunFileReservesName(model->names[i]), settings->comm, PETSC_ERR_USER_INPUT,
-               "-fields %s: the name '%s' is a data set of the output file; choose another", TextExcerpt(fields).text,
-               model->names[i]);
-  PetscCall(GridChoiceRead(model, &goal->grid));
-  PetscCall(OptionsGetReal(&model->options, "-error", DBL_MIN, PETSC_MAX_REAL, &goal->tolerance, NULL));
-  PetscCall(OptionsHave(&model->options, "-ts_dt", &stepped));
-  PetscCheck(!stepped || goal->tolerance == 0, settings->comm, PETSC_ERR_ARG_INCOMP,
-             "-ts_dt contradicts -error, which chooses the step: leave out one of them");
-  PetscCall(OptionsHave(&model->options, "-ts_max_steps", &goal->may_stop));
-  goal->may_stop = goal->may_stop || isfinite(settings->wall_time);
-  goal->resumed  = settings->earlier && goal->tolerance > 0;
+  /* The second run, and two fields for comparing it. */
+  if (own->goal.check)
+    engine->bytes_per_point +=
+        engine->bytes_per_point * pow(CHECK_RATIO, -(double)own->model->dimensions) + 2 * sizeof(PetscReal);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,12 +60,24 @@ static PetscErrorCode Create(Engine *engine)
   PetscCall(PetscNew(&own));
   engine->data = own;
   own->model   = engine->settings->model;
-  PetscCall(ReadGoal(engine->settings, &own->goal));
+  PetscCall(CaseReadGoal(engine->settings, &own->goal));
   grid = own->goal.grid;
-  if (own->goal.resumed) PetscCall(ReadChoice(engine->settings, own->model, &grid));
+  if (engine->settings->earlier) PetscCall(CaseReadGrid(engine->settings, &own->goal, &grid, own->faces));
   PetscCall(SimulationCreate(own->model, &own->goal, &grid, &own->sim));
   engine->ts = own->sim.ts;
   PetscCall(SetShape(engine));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Poll(const LyapRunProgress *progress, PetscBool *stopped, void *ctx)
+{
+  Stop *stop = ctx;
+
+  PetscFunctionBegin;
+  if (progress->share >= 1) StopBeginRun(stop);
+  PetscCall(StopPoll(stop, progress));
+  if (progress->share >= 1) StopBeginRun(stop);
+  *stopped = *stop->cause != 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,7 +88,9 @@ static PetscErrorCode ChooseGrid(Engine *engine)
 
   PetscFunctionBegin;
   if (own->goal.tolerance == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!own->search) PetscCall(RefinementCreate(&engine->settings->reporter, own->model, &own->goal, &own->search));
+  StopBeginRun(engine->stop);
+  if (!own->search)
+    PetscCall(RefinementCreate(&engine->settings->reporter, own->model, &own->goal, Poll, engine->stop, &own->search));
   PetscCall(FindingsDestroy(&own->findings));
   PetscCall(SimulationDestroy(&own->sim));
   PetscCall(RefinementChoose(own->search, &grid));
@@ -158,6 +133,7 @@ static PetscErrorCode Start(Engine *engine)
 {
   General        *own    = engine->data;
   const PetscInt  fields = own->model->fields;
+  Mesh           *mesh;
   LyapBalanceInfo info;
 
   PetscFunctionBegin;
@@ -165,11 +141,12 @@ static PetscErrorCode Start(Engine *engine)
   PetscCall(SimulationSetUp(&own->sim));
   PetscCall(DecayBegin(own->sim.balance, &own->decay));
   PetscCall(FindingsCreate(&own->sim, &own->findings));
-  if (own->search) PetscCall(RefinementBeginRun(own->search, &own->sim));
   if (engine->settings->earlier) PetscCall(ReadEarlierV(engine->settings->earlier, own));
   if (engine->settings->earlier) own->certified = RunFileHasReal(engine->settings->earlier, "sigma");
   PetscCall(LyapBalanceGetInfo(own->sim.balance, &info));
-  engine->max_dt     = fmin(info.max_dt, own->sim.end - own->sim.start);
+  engine->max_dt = fmin(info.max_dt, own->sim.end - own->sim.start);
+  PetscCall(BalanceGetMesh(own->sim.balance, &mesh));
+  engine->format     = MeshIsPlain(mesh) ? 2 : 3;
   engine->kernel     = info.kernel;
   engine->state_size = LYAP_BALANCE_STATE_SIZE(fields) + 1 + fields * (PetscInt)FIELD_FINDINGS_SIZE;
   engine->columns    = ModelHasOutlets(own->model) ? fields : 0;
@@ -195,6 +172,7 @@ static PetscErrorCode Destroy(Engine *engine)
   PetscCall(FindingsDestroy(&own->findings));
   PetscCall(SimulationDestroy(&own->sim));
   PetscCall(RefinementDestroy(&own->search));
+  for (int d = 0; d < 3; d++) PetscCall(PetscFree(own->faces[d]));
   PetscCall(DecayDestroy(&own->decay));
   PetscCall(PetscFree(engine->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -241,6 +219,7 @@ static PetscErrorCode SetState(Engine *engine, const PetscReal state[])
   if (engine->settings->step_changed) PetscCall(TSSetTimeStep(engine->ts, dt));
   else if (rest[0] > 0) own->sim.spacing = rest[0];
   PetscCall(PetscMemcpy(own->findings.field, rest + 1, (size_t)own->model->fields * sizeof(FieldFindings)));
+  PetscCall(KeepResume(own->findings.check, engine->settings->earlier));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,6 +249,18 @@ static PetscErrorCode Advance(Engine *engine, PetscReal until, const Observer *o
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Attend(Engine *engine)
+{
+  const LyapCheck check = ((General *)engine->data)->findings.check;
+
+  return check ? CheckKeepUp(check) : PETSC_SUCCESS;
+}
+
+static PetscErrorCode Keep(Engine *engine, Store *store)
+{
+  return KeepCheck(((General *)engine->data)->findings.check, store->file);
+}
+
 static PetscErrorCode Measure(Engine *engine, PetscReal t)
 {
   General   *own = engine->data;
@@ -280,55 +271,12 @@ static PetscErrorCode Measure(Engine *engine, PetscReal t)
   if (!isfinite(engine->V)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DecayAdd(&own->decay, t, engine->V));
   PetscCall(FindingsAdd(&own->sim, t, (double)engine->settings->frames, &own->findings));
-  if (own->search) PetscCall(RefinementSeeFrame(own->search, &own->sim, t));
+  if (own->search) PetscCall(RefinementSeeFrame(own->search, &own->sim));
   engine->error = own->findings.max_error;
   for (PetscInt i = 0; i < own->model->fields; i++) {
     PetscCall(LyapBalanceGetBudget(own->sim.balance, i, &budget));
     own->mass[i] = budget.mass;
     if (engine->columns) PetscCall(LyapBalanceGetOutlet(own->sim.balance, i, &engine->column_values[i]));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode DescribeGrid(const Simulation *sim, Settings *settings, Store *store)
-{
-  LyapModel         model = sim->model;
-  const GridChoice *grid  = &sim->grid;
-  char              sizes[80];
-  int               used = 0;
-
-  PetscFunctionBegin;
-  PetscCall(StoreSetInt(store, "order", grid->order));
-  for (PetscInt d = 0; d < model->dimensions; d++) {
-    PetscCall(StoreSetInt(store, size_names[d], grid->n[d]));
-    PetscCall(StoreSetReal(store, length_names[d], model->length[d]));
-    used += snprintf(sizes + used, sizeof(sizes) - (size_t)used, "%s%" PetscInt_FMT, d ? "," : "", grid->n[d]);
-  }
-  if (model->dimensions == 1) {
-    PetscCall(StoreSetInt(store, "n", grid->n[0]));
-    PetscCall(StoreSetReal(store, "length", model->length[0]));
-  }
-  if (grid->step_tolerance > 0) PetscCall(SettingsKeepNumber(settings, "balance_step_tolerance", grid->step_tolerance));
-  if (sim->goal->tolerance > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SettingsKeep(settings, "n", sizes));
-  PetscCall(SettingsKeepNumber(settings, "order", (double)grid->order));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode DescribeModel(LyapModel model, Settings *settings, Store *store)
-{
-  const FieldTerms  *x       = model->field;
-  const Given *const typed[] = {&x->growth.given, &x->source.given, &x->profile.given, &x->profile_file,
-                                &x->inflow.given};
-
-  PetscFunctionBegin;
-  PetscCall(StoreSetInt(store, "periodic", model->periodic));
-  PetscCall(StoreSetInt(store, "conservative", model->conservative));
-  PetscCall(TablesStore(model, store));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(typed) && !model->named; k++) {
-    if (!typed[k]->text) continue;
-    PetscCall(StoreSetText(store, k ? typed[k]->option + 1 : "b", typed[k]->text));
-    PetscCall(SettingsKeep(settings, typed[k]->option + 1, typed[k]->text));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -342,8 +290,8 @@ static PetscErrorCode Describe(Engine *engine, Store *store)
   TSAdapt         adapt;
 
   PetscFunctionBegin;
-  PetscCall(DescribeGrid(&own->sim, engine->settings, store));
-  PetscCall(DescribeModel(own->model, engine->settings, store));
+  PetscCall(CaseDescribe(&own->sim, engine->settings, store));
+  PetscCall(KeepReserve(own->findings.check, store->file));
   PetscCall(LyapBalanceGetInfo(own->sim.balance, &info));
   PetscCall(StoreSetText(store, "method", info.method));
   PetscCall(StoreSetText(store, "rule", info.rule));
@@ -394,11 +342,11 @@ static PetscErrorCode Summarize(Engine *engine, const Outcome *outcome)
 {
   const General *own = engine->data;
 
-  return SummarySay(engine->settings, &own->sim, &own->findings, outcome, DecayRate(&own->decay));
+  return SummarySay(engine->settings, &own->sim, &own->findings, outcome, DecayRate(&own->decay),
+                    RefinementGaveUp(own->search));
 }
 
-const EngineType BalanceEngine = {.format      = 2,
-                                  .create      = Create,
+const EngineType BalanceEngine = {.create      = Create,
                                   .choose_grid = ChooseGrid,
                                   .build       = Build,
                                   .start       = Start,
@@ -409,6 +357,8 @@ const EngineType BalanceEngine = {.format      = 2,
                                   .get_state   = GetState,
                                   .set_state   = SetState,
                                   .advance     = Advance,
+                                  .attend      = Attend,
+                                  .keep        = Keep,
                                   .measure     = Measure,
                                   .describe    = Describe,
                                   .conclude    = Conclude,

@@ -1,24 +1,52 @@
 #include "summary.h"
+#include "analysis/refinement.h"
 #include "analysis/report.h"
 #include <lyaptsstable.h>
 
-#define LARGE_ERROR  0.1  /* of the field's size */
-#define UNRESOLVED   0.01 /* the same */
+#define LARGE_ERROR  0.02 /* of the field's size */
+#define DAMPED       0.5  /* the same, of the estimate from the top modes */
 #define OVERSHOOT    5e-3 /* of the field's range */
 #define UNBALANCED   1e-3 /* of the mass that was there or was moved */
 #define NEWTON_ERROR 1e-9 /* of a field, at most */
 #define CLIPPED      1e-6 /* of the mass that was moved */
 
+static PetscErrorCode WarnOfData(const Settings *settings, const Simulation *sim)
+{
+  Mesh *mesh;
+
+  PetscFunctionBegin;
+  PetscCall(BalanceGetMesh(sim->balance, &mesh));
+  if (mesh->narrow)
+    Warn(&settings->reporter,
+         "%s has a feature that is too narrow for this grid, so the run and its reported error may miss it: raise -n, "
+         "or use -error",
+         mesh->narrow->given.text ? mesh->narrow->given.option : "an integrand");
+  if (mesh->cut)
+    Warn(&settings->reporter,
+         "%s has an edge that no face follows%s, so near it the error is large, and may be above the reported one. %s",
+         mesh->cut->given.text ? mesh->cut->given.option : "an integrand",
+         mesh->samples_only           ? " on this file's grid"
+         : sim->model->dimensions > 1 ? ", being slanted or round, or one of too many"
+                                      : ", being one of too many for -n",
+         MeshTerm(mesh, mesh->cut) == &mesh->cut->term ? "The term is only sampled there, and its amount may be wrong"
+                                                       : "The term is averaged there, which keeps its amount");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SummaryAnnounce(const Settings *settings, const Simulation *sim)
 {
   LyapModel         model = sim->model;
   const FieldTerms *x     = model->field;
+  Mesh             *mesh;
 
   PetscFunctionBegin;
+  PetscCall(WarnOfData(settings, sim));
+  PetscCall(BalanceGetMesh(sim->balance, &mesh));
   Say(&settings->reporter, "advect: ");
   for (PetscInt d = 0; d < model->dimensions; d++)
     Say(&settings->reporter, "%s%" PetscInt_FMT, d ? " x " : "n = ", sim->grid.n[d]);
-  Say(&settings->reporter, " at order %" PetscInt_FMT " on %d rank%s, ", sim->grid.order, settings->ranks,
+  Say(&settings->reporter, " at order %" PetscInt_FMT "%s on %d rank%s, ", sim->grid.order,
+      mesh->faces[0] || mesh->faces[1] || mesh->faces[2] ? " in unequal elements" : "", settings->ranks,
       settings->ranks > 1 ? "s" : "");
   if (model->named) {
     Say(&settings->reporter, "field%s ", model->fields > 1 ? "s" : "");
@@ -100,7 +128,7 @@ static PetscErrorCode GrossProduction(const Simulation *sim, const Findings *fin
   }
   if (!f->product.formula) PetscCall(CoefficientBound(&f->growth, &ranges, &b[0], &b[1]));
   PetscCall(CoefficientBound(f->product.formula ? &f->product : &f->source, &ranges, &s[0], &s[1]));
-  *gross = (fmax(-b[0], b[1]) * FindingsSize(&findings->field[i]) + fmax(-s[0], s[1])) * (sim->end - sim->start) *
+  *gross = (fmax(-b[0], b[1]) * FindingsSize(findings, i) + fmax(-s[0], s[1])) * (sim->end - sim->start) *
            model->length[0] * model->length[1] * model->length[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,7 +149,7 @@ static PetscErrorCode SayMass(const Settings *settings, const Simulation *sim, c
   PetscCall(GrossProduction(sim, findings, i, &gross));
 
   const PetscReal carried = fabs(m.initial) + fabs(m.entered) + fabs(m.left), moved = carried + fabs(m.produced);
-  const PetscReal held    = FindingsSize(&findings->field[i]) * model->length[0] * model->length[1] * model->length[2];
+  const PetscReal held    = FindingsSize(findings, i) * model->length[0] * model->length[1] * model->length[2];
   const PetscReal rest    = m.mass - (m.initial + m.entered - m.left + m.produced + m.clipped);
   const PetscReal noise   = isfinite(gross) ? NEWTON_ERROR * gross : 0;
   const PetscBool cancels = fabs(rest) > CLIPPED * (carried + fabs(m.mass)) && fabs(rest) < noise;
@@ -149,67 +177,78 @@ static PetscErrorCode SayMass(const Settings *settings, const Simulation *sim, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void SayError(const Settings *settings, LyapModel model, const Findings *findings, PetscInt i)
+static void SayError(const Settings *settings, const Simulation *sim, const Findings *findings, PetscInt i)
 {
-  const FieldFindings *f = &findings->field[i];
-  const char *const    truth =
-      findings->reference[i].kind == REFERENCE_FORMULA ? model->field[i].exact.given.option : "the characteristics";
+  const Reporter      *reporter = &settings->reporter;
+  const FieldFindings *f        = &findings->field[i];
+  const LyapCheck      check    = findings->check;
 
-  SayLabel(settings, model, i, "error");
-  if (isnan(f->error))
-    Say(&settings->reporter,
-        "unknown: the grid's share is %.3e, as an estimate from the top modes, but the steps add their own\n",
-        f->estimate);
+  SayLabel(settings, sim->model, i, "error");
+  if (isnan(f->error)) Say(reporter, "unknown: the top modes suggest %.3e for the grid alone\n", f->estimate);
   else if (f->estimated == 0)
-    Say(&settings->reporter, "%.3e against %s, L1 %.3e (largest over the frames, at up to %.0f points)\n", f->error,
-        truth, f->l1, f->points);
-  else if (f->estimated == f->frames)
-    Say(&settings->reporter, "%.3e as an estimate from the top modes, L1 %.3e (largest over the frames; %s)\n",
-        f->error, f->l1, findings->steps == STEPS_MATCHED ? "no bound" : "the grid's share only");
-  else
-    Say(&settings->reporter,
-        "%.3e as an estimate from the top modes in %.0f of %.0f frames, and against %s in the rest, L1 %.3e\n",
-        f->error, f->estimated, f->frames, truth, f->l1);
+    Say(reporter, "%.3e against %s, L1 %.3e (largest over the frames, at up to %.0f points)\n", f->error,
+        findings->reference[i].kind == REFERENCE_FORMULA ? sim->model->field[i].exact.given.option
+                                                         : "the characteristics",
+        f->l1, f->points);
+  else if (!check)
+    Say(reporter,
+        "not checked: %.3e as an estimate from the top modes, L1 %.3e (largest over the frames; the grid's share "
+        "only)\n",
+        f->error, f->l1);
+  else {
+    Say(reporter, "%.3e as an estimate from a second run, L1 %.3e (largest over the frames", f->error, f->l1);
+    Say(reporter, check->since > sim->start ? "; it began anew at t = %g, with the error until then)\n" : ")\n",
+        check->since);
+  }
 }
 
 static void WarnOfError(const Settings *settings, const Simulation *sim, const Findings *findings, PetscInt i)
 {
-  const LyapModel      model = sim->model;
-  const FieldFindings *f     = &findings->field[i];
-  const Given         *exact = &model->field[i].exact.given;
-  const char          *name  = model->names[i];
-  const PetscReal      size = FindingsSize(f), volume = model->length[0] * model->length[1] * model->length[2];
-  const PetscBool      coarse = f->estimate > UNRESOLVED * size || f->estimate > 0.005 * f->error;
-  /* Steps that match the grid are not to blame, even where the limiter hides a jump from the top modes. */
-  const PetscBool by_grid = coarse || (findings->steps == STEPS_MATCHED && !exact->text);
+  const Reporter      *reporter = &settings->reporter;
+  const FieldFindings *f        = &findings->field[i];
+  const FieldTerms    *terms    = &sim->model->field[i];
+  const char          *name     = sim->model->names[i];
+  const PetscReal     *length = sim->model->length, size = FindingsSize(findings, i),
+                  volume = length[0] * length[1] * length[2];
+  const PetscBool coarse = f->estimate > 0.005 * f->error, asked = sim->goal->tolerance > 0;
 
-  if (exact->text && f->estimated > 0)
-    Warn(&settings->reporter, "%s %s is not finite everywhere in %.0f of the frames, whose error is only estimated",
-         exact->option, exact->text, f->estimated);
-  /* The trials of -error compared grids, which tells more than the top modes do. */
-  if (sim->goal->tolerance > 0 && f->estimated > 0 && !isnan(f->error)) return;
+  if (terms->exact.given.text && f->estimated > 0)
+    Warn(reporter, "%s %s is not finite everywhere in %.0f of the frames, whose error is only estimated",
+         terms->exact.given.option, terms->exact.given.text, f->estimated);
+  else if (f->estimated > 0 && sim->goal->check && !findings->check)
+    Warn(reporter,
+         "the error of %s was not checked in %.0f of the frames, where its characteristics could not be followed. "
+         "Compare with a run at a larger -n",
+         name, f->estimated);
   if (isnan(f->error))
-    Warn(&settings->reporter,
-         "the error of %s is unknown, since the steps were set by hand and there is no reference. Compare with a run "
-         "of half the step, or leave the steps to advect, or give -exact",
+    Warn(reporter,
+         "the error of %s is unknown, since the second run failed on its coarser grid. This grid is close to failing "
+         "too: raise -n, or give -bounds",
          name);
-  else if (f->error > (coarse ? UNRESOLVED : LARGE_ERROR) * size)
-    Warn(&settings->reporter, "the %serror of %s is %.3g%% of its largest value, and %.2g%% in the mean: %s",
+  else if (f->error > LARGE_ERROR * size && !asked)
+    Warn(reporter, "the %serror of %s is %.3g%% of its largest value, and %.2g%% in the mean: %s",
          f->estimated > 0 ? "estimated " : "", name, 100 * f->error / size, 100 * f->l1 / volume / size,
-         by_grid && model->field[i].bounds.text ? "the grid does not resolve the field. Raise -n, and with bounds "
-                                                  "keep -order at 4 or less; at a jump, only the L1 error falls"
-         : by_grid     ? "the grid does not resolve the field. Raise -n or -order; at a jump, only the L1 error falls"
-         : exact->text ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
-                       : "shorten the steps with -cfl or -ts_adapt_dt_max, or raise -n");
+         terms->bounds.text ? "the grid does not resolve the field. Raise -n, and with bounds keep -order at 4 or "
+                              "less; at a jump, only the L1 error falls"
+         : coarse ? "the grid does not resolve the field. Raise -n or -order; at a jump, only the L1 error falls"
+         : terms->exact.given.text
+             ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
+             : "it has gathered on the way, or comes from the steps. Raise -n, shorten the steps, or use -error");
+  else if (f->estimated > 0 && findings->check && f->estimate > DAMPED * size)
+    Warn(reporter,
+         "the grid may have damped %s away in both runs, which then agree: its top modes suggest an error of %.3g. "
+         "Raise -n or -order",
+         name, f->estimate);
 }
 
 /* low and high are limits that the true field keeps. */
-static void WarnOfOvershoot(const Settings *settings, LyapModel model, const FieldFindings *f, PetscInt i,
+static void WarnOfOvershoot(const Settings *settings, LyapModel model, const Findings *findings, PetscInt i,
                             PetscReal low, PetscReal high)
 {
-  const FieldTerms *terms = &model->field[i];
-  PetscReal         below = low - f->min, above = f->max - high;
-  char              option[OPTION_NAME_SIZE];
+  const FieldFindings *f     = &findings->field[i];
+  const FieldTerms    *terms = &model->field[i];
+  PetscReal            below = low - f->min, above = f->max - high;
+  char                 option[OPTION_NAME_SIZE];
 
   if (f->estimated == 0) {
     below = fmax(below, f->low - f->min_probed);
@@ -217,7 +256,7 @@ static void WarnOfOvershoot(const Settings *settings, LyapModel model, const Fie
   }
   const PetscReal excess = fmax(isfinite(terms->low) ? 0 : below, isfinite(terms->high) ? 0 : above);
 
-  if (!(excess > OVERSHOOT * (f->max - f->min) && excess > 1e-9 * FindingsSize(f))) return;
+  if (!(excess > OVERSHOOT * (f->max - f->min) && excess > 1e-9 * FindingsSize(findings, i))) return;
   if (f->estimated == 0 && f->low < f->high) {
     low  = isfinite(low) ? low : f->low;
     high = isfinite(high) ? high : f->high;
@@ -233,11 +272,10 @@ static void WarnOfOvershoot(const Settings *settings, LyapModel model, const Fie
 }
 
 PetscErrorCode SummarySay(const Settings *settings, const Simulation *sim, const Findings *findings,
-                          const Outcome *outcome, PetscReal decay)
+                          const Outcome *outcome, PetscReal decay, PetscBool gave_up)
 {
   LyapModel model = sim->model;
-  PetscReal low[LYAP_MAX_FIELDS], high[LYAP_MAX_FIELDS], measured = 0;
-  PetscBool estimated = PETSC_FALSE;
+  PetscReal low[LYAP_MAX_FIELDS], high[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
   PetscCall(SaySteps(settings, sim, outcome));
@@ -249,16 +287,12 @@ PetscErrorCode SummarySay(const Settings *settings, const Simulation *sim, const
   }
   PetscCall(ModelInvariantRanges(model, outcome->start, outcome->t, low, high));
   for (PetscInt i = 0; i < model->fields; i++) {
-    SayError(settings, model, findings, i);
+    SayError(settings, sim, findings, i);
     WarnOfError(settings, sim, findings, i);
-    WarnOfOvershoot(settings, model, &findings->field[i], i, low[i], high[i]);
-    if (findings->field[i].estimated == 0) measured = fmax(measured, findings->field[i].error);
-    else estimated = PETSC_TRUE;
+    WarnOfOvershoot(settings, model, findings, i, low[i], high[i]);
   }
-  if (sim->goal->tolerance > 0 && settings->earlier && estimated)
-    Warn(&settings->reporter, "-error %g rests on the trials alone: a resumed run cannot be compared with them",
-         sim->goal->tolerance);
-  if (sim->goal->tolerance > 0 && measured > sim->goal->tolerance)
-    Warn(&settings->reporter, "-error %g was not met: the error is %.3g", sim->goal->tolerance, measured);
+  if (sim->goal->tolerance > 0 && !gave_up && GoalExcess(sim->goal, findings, 1) > 1)
+    Warn(&settings->reporter, "-error was not met: the error is %.3g times as large",
+         GoalExcess(sim->goal, findings, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

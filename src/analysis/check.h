@@ -1,0 +1,30 @@
+/* Private data of LyapCheck, and what a run needs of it besides lyaptscheck.h. All is collective. */
+#pragma once
+
+#include <lyaptscheck.h>
+#include "model/model.h"
+#include "transfer.h"
+
+#define CHECK_RATIO (5.0 / 3) /* of the widths and of the steps. Its cost is 3/5 to the power of 1 + the dimensions */
+
+struct _n_LyapCheck {
+  LyapBalance leader, follower;
+  Transfer    transfer;
+  PetscBool   finer; /* somewhere the follower has more elements, for the leader has only one */
+  PetscBool   failed;
+  PetscReal   since; /* the time at which the two were the same */
+  /* Errors that their difference does not show: of steps that are as long in both, and from before that time. */
+  PetscReal unseen[LYAP_MAX_FIELDS];
+};
+
+/* The second run starts from the model's typed profiles, which shows what the first one's nodes miss of them, and else
+   from the first one's fields. model may be NULL. */
+PetscErrorCode CheckCreate(LyapBalance b, LyapModel model, LyapCheck *check);
+/* Starts anew from the first run's present fields, whose errors are these. */
+PetscErrorCode CheckRestart(LyapCheck check, const PetscReal error[]);
+/* Sets the second run up as the first is, so that it can be given a saved state. */
+PetscErrorCode CheckPrepare(LyapCheck check);
+/* Takes the steps that the first run's have determined so far. When it is called changes no result. */
+PetscErrorCode CheckKeepUp(LyapCheck check);
+/* LyapCheckGetErrors() for terms that have not changed. */
+PetscErrorCode CheckGetErrors(LyapCheck check, PetscReal error[], PetscReal l1[]);

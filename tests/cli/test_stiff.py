@@ -121,3 +121,11 @@ def test_a_field_that_is_fed_from_rest_by_another(tmp_path, gate):
                          f"-v_inflow '-0.63*out(u){gate}' -balance_certify 0 -ts_max_time " + ("4" if gate else "3"))
     fed = r.t[-1] - 1 / 0.538 - (1 - r.z) / 0.688
     assert r.v[-1] == pytest.approx(0 if gate else -0.63 * np.sin(np.pi * np.clip(fed, 0, 1)) ** 8, abs=1e-5)
+
+
+def test_an_error_that_the_reaction_damps_does_not_add_up(tmp_path):
+    """u = v = 2 + sin(3 t), held together at the rate 2000, for which 1600 steps are stable."""
+    r = advect(tmp_path, "-order 4 -n 4 -c 0 -fields u,v -u_x0 2 -v_x0 2 "
+                         "-u_source '3*cos(3*t)-1000*(u-v)+100*(2+sin(3*t)-u)' "
+                         "-v_source '3*cos(3*t)+1000*(u-v)' -ts_max_time 2 -balance_step_tolerance 1e-9")
+    assert abs(r.u[:, 0] - 2 - np.sin(3 * r.t)).max() < 3e-9 and len(r.history["t"]) < 8000

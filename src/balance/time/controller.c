@@ -70,18 +70,19 @@ static PetscBool SitsOnJump(int order, PetscReal reacted, const FieldResolution 
 static PetscReal Excess(const Integration *run, int order, const ComparedStep *step, PetscInt field,
                         const FieldTolerance *f)
 {
-  const FieldResolution *r    = &step->survey->resolution[field];
-  const Statistics      *d    = &step->difference[field];
-  const PetscReal        mean = d->absolute / GridVolume(run->grid), largest = PetscMax(-d->min, d->max);
+  const FieldResolution *r       = &step->survey->resolution[field];
+  const StepDifference  *d       = &step->difference[field];
+  const PetscReal        mean    = FadedError(d->mean, d->lasting_mean, d->lifetime, step->h, f->duration);
+  const PetscReal        largest = FadedError(d->largest, d->lasting_largest, d->lifetime, step->h, f->duration);
   const PetscReal        share = PetscMin(step->h / f->duration, 1), spread = r->largest > 0 ? r->mean / r->largest : 0;
   const PetscReal        rough =
       order < 3 ? 1 : PetscMin(1 + 1000 * sqrt(r->max > r->min ? r->largest / (r->max - r->min) : 0), 5);
   const PetscReal by_grid = f->by_grid ? GRID_SHARE * r->kink * r->largest : 0;
 
-  if (!isfinite(mean + r->mean)) return INFINITY;
+  if (!isfinite(d->mean + r->mean)) return INFINITY;
   if (run->account[field].scale == 0) return f->size > f->rounding && step->h > ControllerFirstStep(run) ? INFINITY : 0;
-  if (SitsOnJump(run->grid->order, step->h * step->survey->reaction, r, mean, largest))
-    return largest / (4 * r->largest);
+  if (SitsOnJump(run->grid->order, step->h * step->survey->reaction, r, d->mean, d->largest))
+    return d->largest / (4 * r->largest);
   return PetscMin(mean / fmax(share * spread * fmax(rough * by_grid, f->tolerance), f->rounding),
                   largest / fmax(share * fmax(PetscMin(rough, 2) * by_grid, f->tolerance), f->rounding));
 }
@@ -100,16 +101,20 @@ void ControllerSchedule(Integration *run, PetscReal t, PetscBool settled, const 
   IntegrationKeepSurvey(run, t, survey);
 }
 
-void ControllerMeasure(Integration *run, PetscReal h, const Statistics difference[])
+void ControllerMeasure(Integration *run, PetscReal h, const StepDifference difference[])
 {
   Controller *c = &run->controller;
 
   c->measured_h     = h;
   c->measured_error = 0;
-  for (PetscInt f = 0; f < run->equation->fields; f++)
-    if (run->account[f].scale > 0)
-      c->measured_error =
-          fmax(c->measured_error, fmax(-difference[f].min, difference[f].max) / run->account[f].scale - ROUNDING_SHARE);
+  for (PetscInt f = 0; f < run->equation->fields; f++) {
+    const StepDifference *d     = &difference[f];
+    const PetscReal       scale = run->account[f].scale;
+
+    if (!(scale > 0 && d->largest > ROUNDING_SHARE * scale)) continue;
+    c->measured_error =
+        fmax(c->measured_error, FadedError(d->largest, d->lasting_largest, d->lifetime, h, Duration(run, f)) / scale);
+  }
 }
 
 void ControllerExtrapolate(Integration *run, int order, PetscReal h)
@@ -131,8 +136,7 @@ PetscBool ControllerJudge(Integration *run, MethodAccuracy method, const Compare
     const FieldTolerance f = ControllerTolerance(run, method, step->end, step->survey, i);
 
     excess = PetscMax(excess, Excess(run, method.order, step, i, &f));
-    if (run->account[i].scale > 0 &&
-        !(PetscMax(-step->difference[i].min, step->difference[i].max) <= (c->on_peak ? f.tolerance : 0.02 * f.unit)))
+    if (run->account[i].scale > 0 && !(step->difference[i].largest <= (c->on_peak ? f.tolerance : 0.02 * f.unit)))
       small = PETSC_FALSE;
   }
   const PetscReal factor = PetscClipInterval(0.95 * pow(excess, -1.0 / method.order), 1.0 / MAX_GROWTH, MAX_GROWTH);

@@ -6,7 +6,7 @@
    other, now and then a step is compared with two of half its size. */
 #pragma once
 
-#include "integration.h"
+#include "fading.h"
 
 /* Relative to a field's size: the limits between which a method's tolerance follows the grid. */
 typedef struct {
@@ -25,10 +25,10 @@ typedef struct {
 
 /* A step from the last accepted state to `end`. */
 typedef struct {
-  PetscReal          h, end;
-  PetscReal          most;       /* the step that would be taken if its error did not matter */
-  const StateSurvey *survey;     /* of the result of the half steps */
-  const Statistics  *difference; /* of the two results, for each field */
+  PetscReal             h, end;
+  PetscReal             most;       /* the step that would be taken if its error did not matter */
+  const StateSurvey    *survey;     /* of the result of the half steps */
+  const StepDifference *difference; /* of the two results, for each field */
 } ComparedStep;
 
 /* Over the tries of one step. It starts as zeros. */
@@ -50,7 +50,7 @@ PetscReal ControllerFirstStep(const Integration *run);
 PetscBool ControllerJudge(Integration *run, MethodAccuracy method, const ComparedStep *step,
                           StepRefinement *refinement);
 /* Only notes the error, for a step that is the user's. */
-void ControllerMeasure(Integration *run, PetscReal h, const Statistics difference[]);
+void ControllerMeasure(Integration *run, PetscReal h, const StepDifference difference[]);
 /* Keeps a survey, and plans the next. settled: the step has hardly changed. */
 void ControllerSchedule(Integration *run, PetscReal t, PetscBool settled, const StateSurvey *survey);
 /* Sets Integration.local_error for a step of that size, from the last comparison. */

@@ -45,12 +45,12 @@ static PetscErrorCode LoadPair(Operator *op, Vec X, Vec Y)
  */
 static PetscErrorCode Compare(Methods *m, PetscReal t, PetscReal h, StepRefinement *refinement, PetscReal *again)
 {
-  Integration *run = m->run;
-  Controller  *c   = &run->controller;
-  PetscReal    speed[LYAP_MAX_FIELDS];
-  Statistics   difference[LYAP_MAX_FIELDS];
-  StateSurvey  survey;
-  Vec         *v;
+  Integration   *run = m->run;
+  Controller    *c   = &run->controller;
+  PetscReal      speed[LYAP_MAX_FIELDS];
+  StepDifference difference[LYAP_MAX_FIELDS];
+  StateSurvey    survey;
+  Vec           *v;
 
   PetscFunctionBegin;
   PetscCall(FieldsLargest(run->op, 1, &m->F, &speed));
@@ -62,7 +62,7 @@ static PetscErrorCode Compare(Methods *m, PetscReal t, PetscReal h, StepRefineme
   PetscCall(IntegrationSurvey(run, TermTime(m, t + h), v[0], &survey));
   PetscCall(LoadPair(run->op, run->ts->vec_sol, v[0]));
   PetscCall(VecDestroyVecs(4, &v));
-  PetscCall(OperatorDescribe(run->op, &run->op->work[0], &run->op->work[1], difference));
+  PetscCall(FadingCompare(run, TermTime(m, t + h), &run->op->work[0], &run->op->work[1], difference));
   PetscCall(PetscArraycpy(m->speed, speed, run->equation->fields));
   if (StepIsNamed(run)) {
     ControllerMeasure(run, h, difference);

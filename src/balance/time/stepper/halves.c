@@ -26,13 +26,13 @@ PetscErrorCode StepperTryChecked(Stepper *s, const StepSpan *step, PetscReal mos
   Integration         *run    = s->run;
   const MethodAccuracy method = {StepperOrder(s), FINEST_ERROR, 0.25};
   StateSurvey          survey;
-  Statistics           difference[LYAP_MAX_FIELDS];
+  StepDifference       difference[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
   PetscCall(StepperHalves(s, step));
   if (!StepIsNamed(run)) PetscCall(IntegrationSurveyTiles(run, step->to, &s->spare, &run->op->work[1], &survey));
   PetscCall(StepperTry(s, step));
-  PetscCall(OperatorDescribe(run->op, &run->op->work[0], &s->spare, difference));
+  PetscCall(FadingCompare(run, step->to, &run->op->work[0], &s->spare, difference));
   if (StepIsNamed(run)) ControllerMeasure(run, step->h, difference);
   else
     *accept = ControllerJudge(run, method, &(ComparedStep){step->h, step->end, most, &survey, difference}, refinement);

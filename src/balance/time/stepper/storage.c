@@ -59,10 +59,15 @@ PetscErrorCode StepperCreate(Integration *run, Stepper **s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X, G and the spare array; the stages in rings; and copies of the certificate's Vecs. */
+/* X, G and the spare array; the stages in rings; copies of the certificate's Vecs; and room to follow an error
+   under a reaction that may be fast. */
 PetscReal StepperBytes(const Grid *grid, const Equation *equation, int certificate_vectors)
 {
-  return OperatorBytes(grid, equation, 3 + certificate_vectors, 3) - OperatorBytes(grid, equation, 0, 0);
+  int fading = 0;
+
+  for (const Field *f = equation->field; f < equation->field + equation->fields; f++)
+    if (TermUses(&f->source, LYAP_FIELDS) || !TermIsZero(&f->growth)) fading = FADING_ARRAYS;
+  return OperatorBytes(grid, equation, 3 + fading + certificate_vectors, 3) - OperatorBytes(grid, equation, 0, 0);
 }
 
 PetscErrorCode StepperSetUp(Stepper *s)

@@ -42,7 +42,8 @@ FieldTolerance ControllerTolerance(const Integration *run, MethodAccuracy method
 
   f.by_grid = !(run->step_tolerance > 0);
   if (f.by_grid)
-    f.tolerance = fmin(fmax(GRID_SHARE * r->kink * r->largest, least * fmax(f.size, soon)), method.most * f.size);
+    f.tolerance = fmin(fmax(GRID_SHARE * (method.rough ? r->kink : 1) * r->largest, least * fmax(f.size, soon)),
+                       method.most * f.size);
   else f.tolerance = fmax(run->step_tolerance * recalled, fmin(run->step_tolerance * soon, method.most * f.size));
   f.rounding = fmax(ROUNDING_SHARE * fmax(recalled, soon), 1e-290);
   f.duration = fmin(Duration(run, field), (1 + regrowth) / rise);

@@ -12,6 +12,7 @@
 typedef struct {
   int       order;
   PetscReal least, most;
+  PetscBool rough; /* a term is known not to be smooth, so that the error at a kink of the field is the one to follow */
 } MethodAccuracy;
 
 typedef struct {

@@ -35,12 +35,12 @@ static MethodAccuracy AccuracyOf(const Methods *m)
   const int              order      = m->tableau.order;
   const PetscBool        bdf = m->kind->family == LYAP_METHOD_BDF, coarse = order == 1 || (m->history && !bdf);
 
-  if (!m->controlled) return (MethodAccuracy){order, compared[PetscMin(order, 4) - 1], 0.25};
-  if (order == 1) return (MethodAccuracy){order, 1e-2, m->implicit ? 0.1 : 0.25};
-  if (bdf) return (MethodAccuracy){order, pow(1e-6, order / (order + 1.0)), 2e-2};
-  if (coarse) return (MethodAccuracy){order, 1e-5, 1e-3};
-  return (MethodAccuracy){order, order == 2 || (m->implicit && !m->chosen) ? 1.25e-6 : 2.5e-9,
-                          m->implicit ? 2.5e-3 : 0.25};
+  if (!m->controlled) return (MethodAccuracy){.order = order, compared[PetscMin(order, 4) - 1], 0.25};
+  if (order == 1) return (MethodAccuracy){.order = order, 1e-2, m->implicit ? 0.1 : 0.25};
+  if (bdf) return (MethodAccuracy){.order = order, pow(1e-6, order / (order + 1.0)), 2e-2};
+  if (coarse) return (MethodAccuracy){.order = order, 1e-5, 1e-3};
+  return (MethodAccuracy){
+      .order = order, order == 2 || (m->implicit && !m->chosen) ? 1.25e-6 : 2.5e-9, m->implicit ? 2.5e-3 : 0.25};
 }
 
 /* Embedded pairs go on with the better of two solutions, so their error over a run is in proportion to the tolerance.
@@ -132,7 +132,8 @@ PetscErrorCode TolerancesSurvey(Methods *m, PetscReal t, Vec X)
 
   PetscFunctionBegin;
   PetscCall(IntegrationSurvey(run, t, X, &survey));
-  m->accuracy = AccuracyOf(m);
+  m->accuracy       = AccuracyOf(m);
+  m->accuracy.rough = m->solver.careful;
   for (PetscInt i = 0; i < run->equation->fields; i++) {
     field[i]             = ControllerTolerance(run, m->accuracy, t, &survey, i);
     const PetscReal unit = field[i].unit;

@@ -24,7 +24,7 @@ PetscErrorCode StepperTryChecked(Stepper *s, const StepSpan *step, PetscReal mos
                                  PetscBool *accept)
 {
   Integration         *run    = s->run;
-  const MethodAccuracy method = {StepperOrder(s), FINEST_ERROR, 0.25};
+  const MethodAccuracy method = {StepperOrder(s), FINEST_ERROR, 0.25, PETSC_FALSE};
   StateSurvey          survey;
   StepDifference       difference[LYAP_MAX_FIELDS];
 

@@ -96,11 +96,6 @@ static PetscErrorCode FreeMesh(void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BalanceGetMesh(LyapBalance b, Mesh **mesh)
-{
-  return LyapQueryData((PetscObject)b, "LyapMesh", (void **)mesh);
-}
-
 PetscErrorCode BalanceUseModel(LyapBalance b, LyapModel model, const GridChoice *grid)
 {
   Mesh *mesh;

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-static int FindStamp(const Shape *shape)
+static int FindStamp(const RowShape *shape)
 {
   const unsigned char *found = memchr(shape->kind, CELL_STAMP, (size_t)shape->count);
 
@@ -11,8 +11,8 @@ static int FindStamp(const Shape *shape)
 
 void HeadingBegin(const Preamble *p, const TableLine *first, const TableLine *second, TableHeading *h)
 {
-  Shape next;
-  int   later;
+  RowShape next;
+  int      later;
 
   *h = (TableHeading){.preamble = p, .first = first};
   PreambleGetShape(p, first->text, p->delimiter, &h->shape);

@@ -9,7 +9,7 @@
 typedef struct {
   const Preamble  *preamble;
   const TableLine *first;
-  Shape            shape;  /* of the first row */
+  RowShape         shape;  /* of the first row */
   int              margin; /* its empty cells before the first column */
   int              stamp;  /* its first date or clock time, or NO_COLUMN */
 } TableHeading;

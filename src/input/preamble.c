@@ -11,12 +11,12 @@ void PreambleSplit(const Preamble *p, const char text[], char delimiter, Cells *
   CellsSplit(memcpy(p->scratch, text, strlen(text) + 1), delimiter, cells);
 }
 
-void PreambleGetShape(const Preamble *p, const char text[], char delimiter, Shape *shape)
+void PreambleGetShape(const Preamble *p, const char text[], char delimiter, RowShape *shape)
 {
   Cells cells;
 
   PreambleSplit(p, text, delimiter, &cells);
-  *shape = (Shape){.count = cells.count, .width = cells.width};
+  *shape = (RowShape){.count = cells.count, .width = cells.width};
   for (int i = 0, rest = 0; i < cells.count; i++) {
     CellKind kind = !*cells.cell[i] ? CELL_GAP : CellIsNumber(cells.cell[i]) ? CELL_NUMBER : CELL_WORD;
     Stamp    stamp;
@@ -40,9 +40,9 @@ int PreambleFindColumn(const Preamble *p, char delimiter, const char name[])
 }
 
 /* Tabs may just line the columns up. Then two of them hold no empty cell between them. */
-static bool TabsMayAlign(const Preamble *p, const Shape *row)
+static bool TabsMayAlign(const Preamble *p, const RowShape *row)
 {
-  Shape header;
+  RowShape header;
 
   if (*p->selector || row->total[CELL_WORD] || row->total[CELL_STAMP]) return false;
   PreambleGetShape(p, p->above.text ? p->above.text : "", '\t', &header);
@@ -56,9 +56,9 @@ static char FindDelimiter(const Preamble *p, const char text[])
   char fallback = 0;
 
   for (const char *d = ";\t|, "; *d; d++) {
-    Shape shape;
-    Cells cells;
-    int   numbers, stamps, named;
+    RowShape shape;
+    Cells    cells;
+    int      numbers, stamps, named;
 
     if (*d != ' ' && !strchr(text, *d)) continue;
     PreambleGetShape(p, text, *d, &shape);
@@ -76,9 +76,9 @@ static char FindDelimiter(const Preamble *p, const char text[])
   return fallback;
 }
 
-static bool HasShape(const Preamble *p, const TableLine *line, char delimiter, const Shape *shape)
+static bool HasShape(const Preamble *p, const TableLine *line, char delimiter, const RowShape *shape)
 {
-  Shape own;
+  RowShape own;
 
   if (!line) return false;
   PreambleGetShape(p, line->text, delimiter, &own);
@@ -92,7 +92,7 @@ static bool HasShape(const Preamble *p, const TableLine *line, char delimiter, c
 static bool IsSetting(const Preamble *p, Lines *lines, char delimiter)
 {
   const TableLine *previous = NULL, *line;
-  Shape            shape, other;
+  RowShape         shape, other;
   int              k = 1;
   bool             repeats;
 
@@ -110,7 +110,7 @@ static bool IsSetting(const Preamble *p, Lines *lines, char delimiter)
     const char own = line->is_comment ? 0 : FindDelimiter(p, line->text);
 
     if (own && previous) {
-      Shape header;
+      RowShape header;
 
       PreambleGetShape(p, line->text, own, &other);
       PreambleGetShape(p, previous->whole, own, &header);

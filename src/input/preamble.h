@@ -37,7 +37,7 @@ typedef struct {
   int           count, width; /* as in Cells */
   int           total[CELL_REST + 1];
   unsigned char kind[CELLS_MAX];
-} Shape;
+} RowShape;
 
 /* Reads up to the first row, which stays the current line, and finds its delimiter. The selector may start with the
    name of a Modelica table. Call PreambleDestroy() whatever the result. */
@@ -45,7 +45,7 @@ bool PreambleRead(Lines *lines, const TableRequest *request, const char selector
                   Failure *failure);
 void PreambleDestroy(Preamble *preamble);
 void PreambleSplit(const Preamble *preamble, const char text[], char delimiter, Cells *cells);
-void PreambleGetShape(const Preamble *preamble, const char text[], char delimiter, Shape *shape);
+void PreambleGetShape(const Preamble *preamble, const char text[], char delimiter, RowShape *shape);
 /* The column that the line above the rows calls by this name, or -1. */
 int  PreambleFindColumn(const Preamble *preamble, char delimiter, const char name[]);
 bool DeclarationParse(const TableLine *line, Declaration *declaration);

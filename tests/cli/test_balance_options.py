@@ -65,9 +65,10 @@ def test_warnings_reach_a_quiet_run(tmp_path):
     assert "check the exact solution" in r.stderr
 
 
-def test_estimate_does_not_vouch_for_steps_set_by_hand(tmp_path):
+def test_estimate_covers_steps_set_by_hand(tmp_path):
     r = advect(tmp_path, "-order 4 -n 100 -periodic -b 0 -diffusion 0.01 -x0 'sin(2*pi*z)' -ts_type beuler -ts_dt 0.05")
-    assert np.isnan(r.attrs["max_error"]) and "the error of x is unknown" in r.stderr
+    true = abs(r.x[-1] - np.exp(-0.04 * np.pi ** 2) * np.sin(2 * np.pi * r.z)).max()
+    assert true / 3 < r.attrs["max_error"] < 30 * true and "the estimated error of x is" in r.stderr
 
 
 def test_peak_between_the_nodes_is_no_overshoot(tmp_path):
@@ -76,12 +77,12 @@ def test_peak_between_the_nodes_is_no_overshoot(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["", "-ts_type arkimex"])
-def test_estimated_rate_that_the_run_refutes_leaves_the_file(tmp_path, method):
-    """The decay turns into growth in a band too narrow for the samples. The field stops there, and V with it."""
+def test_narrow_band_of_growth_leaves_no_rate(tmp_path, method):
+    """The decay turns into growth in a band that samples would miss. The field stops there, and V with it."""
     case = f"-order 4 -n 8 -periodic -x0 1 -b 2*exp(-((x-0.3137)/1e-3)^2)-1 -ts_max_time 2 {method}"
-    assert advect(tmp_path, f"{case} -ts_max_steps 5").attrs["sigma"] > 0.3
+    advect(tmp_path, f"{case} -ts_max_steps 5")
     for r in advect(tmp_path, "-restart run.h5"), advect(tmp_path, case):
-        assert np.isnan(r.attrs["sigma"]) and "did not fall as estimated at t = 1.1" in r.stdout
+        assert "sigma" not in r.attrs and "none, no certificate" in r.stdout
         assert abs(r.x[-1] - 0.3137 - 1e-3 * np.sqrt(np.log(2))).max() < 1e-9
 
 

@@ -31,9 +31,12 @@ def test_jumps_and_kinks_keep_the_stable_step(tmp_path, options, stable):
     assert advect(tmp_path, f"{options} -ts_max_time 0.5 -frames 1").attrs["steps"] < 1.2 * 0.5 / stable
 
 
-def test_speed_that_jumps_is_right_on_a_line_and_refused_in_a_box(tmp_path):
+def test_speed_that_jumps_is_right_on_a_line_and_in_a_box(tmp_path):
     r = advect(tmp_path, "-order 4 -n 240 -c '1+3*(z>0.5)' -b 0 -x0 0 -inflow 'sin(4*t)^8' -ts_max_time 2")
     travel = np.minimum(r.z, 0.5) + np.maximum(r.z - 0.5, 0) / 4
     assert abs(r.x[-1] - np.sin(4 * (2 - travel)) ** 8).max() < 1e-5
-    said = run("bin/advect", "-order", 4, "-n", "64,64", "-c1", "1+3*(z1>0.5)", cwd=tmp_path, fails=True).stderr
-    assert "c1 jumps" in said and "tanh" in said and not (tmp_path / "advect.h5").exists()
+    r = advect(tmp_path, "-order 4 -n 240,4 -c1 '1+3*(z1>0.37)' -b 0 -x0 0 -inflow 'sin(4*t)^8' -ts_max_time 2")
+    travel = np.minimum(r.z1, 0.37) + np.maximum(r.z1 - 0.37, 0) / 4
+    assert abs(r.x[-1] - np.sin(4 * (2 - travel)) ** 8).max() < 1e-5
+    said = run("bin/advect", "-order", 4, "-n", "64,64", "-c1", "1+3*(z1+z2>1)", cwd=tmp_path, fails=True).stderr
+    assert "c1 jumps" in said and not (tmp_path / "advect.h5").exists()

@@ -175,7 +175,9 @@ def test_file_rewritten_by_another_program_resumes(tmp_path):
 
 # Each sample is such a run, ended early by -ts_max_steps; and how close a whole run of today must be to it.
 SAMPLES = {"format-1.h5": (("-n", 40, "-frames", 4, "-inflow", "t"), 1e-13),
-           "format-2.h5": ((*SYSTEM, "-n", 12, "-frames", 4, "-ts_max_time", 1, "-ts_adapt_dt_max", 0.005), 1e-7)}
+           "format-2.h5": ((*SYSTEM, "-n", 12, "-frames", 4, "-ts_max_time", 1, "-ts_adapt_dt_max", 0.005), 1e-7),
+           "format-3.h5": ((*SYSTEM, "-n", 12, "-faces", 0.3, "-frames", 4, "-ts_max_time", 1,
+                            "-ts_adapt_dt_max", 0.005), 1e-7)}
 
 
 @pytest.mark.parametrize("sample", sorted((ROOT / "tests" / "data").glob("format-*.h5")), ids=lambda p: p.name)

@@ -4,7 +4,9 @@
 #include "balance/time/peaks.h"
 #include "balance/time/rule.h"
 
-#define STEPS_AT_LEAST 50 /* in a run that depends on t, even where nothing else limits the step */
+#define STEPS_AT_LEAST 50   /* in a run that depends on t, even where nothing else limits the step */
+#define FAST_REACTION  0.1  /* its rate times the step */
+#define LONG_STEPS     1000 /* fill the run */
 
 /* A step that the user names is cut to the stable one too, unless the rule is off. */
 static PetscReal AllowedStep(Stepper *s)
@@ -46,9 +48,15 @@ static StepSpan Fit(Stepper *s, PetscReal h, PetscReal target, PetscBool jump)
   return step;
 }
 
-/* A field that has doubled its speed since the last check may have changed its nature. */
+/* A field that has doubled its speed since the last check may have changed its nature. So may a fast nonlinear reaction
+   within one long step, as in an ignition. */
 static PetscBool CheckIsDue(Stepper *s)
 {
+  const PetscReal h = s->run->ts->time_step;
+
+  if (h * s->run->rates.reaction > FAST_REACTION && h * LONG_STEPS > s->run->horizon && !s->run->follows &&
+      ReactsNonlinearly(s->run->equation))
+    return PETSC_TRUE;
   for (PetscInt f = 0; f < s->run->equation->fields; f++)
     if (s->now.sum[f][SUM_GG] > 4 * s->control.speed[f] && s->run->controller.due < s->run->controller.interval - 1)
       return PETSC_TRUE;

@@ -102,6 +102,12 @@ void ControllerSchedule(Integration *run, PetscReal t, PetscBool settled, const 
   IntegrationKeepSurvey(run, t, survey);
 }
 
+/* The relative error of a field that is only leaving 0 says nothing of later steps, nor of other fields. */
+static PetscReal ErrorUnit(const Integration *run, PetscInt field)
+{
+  return fmax(run->account[field].scale, run->expected[field]);
+}
+
 void ControllerMeasure(Integration *run, PetscReal h, const StepDifference difference[])
 {
   Controller *c = &run->controller;
@@ -110,7 +116,7 @@ void ControllerMeasure(Integration *run, PetscReal h, const StepDifference diffe
   c->measured_error = 0;
   for (PetscInt f = 0; f < run->equation->fields; f++) {
     const StepDifference *d     = &difference[f];
-    const PetscReal       scale = run->account[f].scale;
+    const PetscReal       scale = ErrorUnit(run, f);
 
     if (!(scale > 0 && d->largest > ROUNDING_SHARE * scale)) continue;
     c->measured_error =
@@ -123,7 +129,7 @@ void ControllerExtrapolate(Integration *run, int order, PetscReal h)
   const Controller *c     = &run->controller;
   const PetscReal   error = c->measured_h > 0 ? fmin(c->measured_error * pow(h / c->measured_h, order + 1), 1) : 0;
 
-  for (PetscInt f = 0; f < run->equation->fields; f++) run->local_error[f] = error * run->account[f].scale;
+  for (PetscInt f = 0; f < run->equation->fields; f++) run->local_error[f] = error * ErrorUnit(run, f);
 }
 
 PetscBool ControllerJudge(Integration *run, MethodAccuracy method, const ComparedStep *step, StepRefinement *refinement)

@@ -255,8 +255,9 @@ static void WarnOfOvershoot(const Settings *settings, LyapModel model, const Fin
     above = fmax(above, f->max_probed - f->high);
   }
   const PetscReal excess = fmax(isfinite(terms->low) ? 0 : below, isfinite(terms->high) ? 0 : above);
+  const PetscReal size = FindingsSize(findings, i), between_frames = fmax(size - fmax(-f->min, f->max), 0);
 
-  if (!(excess > OVERSHOOT * (f->max - f->min) && excess > 1e-9 * FindingsSize(findings, i))) return;
+  if (!(excess > OVERSHOOT * (f->max - f->min + between_frames) && excess > 1e-9 * size)) return;
   if (f->estimated == 0 && f->low < f->high) {
     low  = isfinite(low) ? low : f->low;
     high = isfinite(high) ? high : f->high;

@@ -7,6 +7,8 @@
 #include "balance/setmodel.h"
 
 #define STIFF_SHARE (1.0 / 3) /* the least for implicit methods, whose order stiffness can halve */
+#define MODES_DOUBT 3         /* the error may fall that much less than the top modes */
+#define FLAT        1e-12     /* of a field's peak: top modes that are only rounding */
 
 static PetscErrorCode CopyEquation(LyapCheck check)
 {
@@ -48,7 +50,6 @@ static PetscErrorCode SetGrid(LyapCheck check)
 
 static PetscErrorCode SetFields(LyapCheck check, LyapModel model)
 {
-  Transfer   down = {0};
   PetscReal *values;
   Mesh      *mesh;
 
@@ -61,13 +62,11 @@ static PetscErrorCode SetFields(LyapCheck check, LyapModel model)
       PetscCall(LyapBalanceSetProfile(check->follower, i, MeshTerm(mesh, &model->field[i].profile)));
       continue;
     }
-    if (!down.from) PetscCall(TransferCreate(check->leader, check->follower, &down));
-    PetscCall(TransferFetch(&down));
-    PetscCall(TransferGetField(&down, i, &values));
+    PetscCall(TransferFetch(&check->down));
+    PetscCall(TransferGetField(&check->down, i, &values));
     PetscCall(LyapBalanceSetField(check->follower, i, values));
     PetscCall(PetscFree(values));
   }
-  PetscCall(TransferDestroy(&down));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,8 +89,8 @@ PetscErrorCode CheckCreate(LyapBalance b, LyapModel model, LyapCheck *out)
   PetscCall(LyapBalanceSetCertify(check->follower, PETSC_FALSE));
   PetscCall(TSGetMaxTime(b->ts, &end));
   PetscCall(TSSetMaxTime(check->follower->ts, end));
+  PetscCall(TransferCreate(b, check->follower, &check->down));
   PetscCall(SetFields(check, model));
-  PetscCall(TransferCreate(check->follower, b, &check->transfer));
   PetscCall(BalanceLead(b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,18 +128,16 @@ PetscErrorCode CheckKeepUp(LyapCheck check)
   return Follow(check, PETSC_FALSE);
 }
 
-/* The largest difference, and its integral. */
-static PetscErrorCode Compare(LyapCheck check, PetscInt field, PetscReal *max, PetscReal *l1)
+/* Raises max and l1 to the largest difference at the nodes of `to`, and to its integral. */
+static PetscErrorCode Compare(const Transfer *t, LyapBalance to, PetscInt field, PetscReal *max, PetscReal *l1)
 {
-  const Transfer *t = &check->transfer;
-  PetscReal      *second, *first;
-  size_t          at = 0;
+  PetscReal *second, *first, sum = 0;
+  size_t     at = 0;
 
   PetscFunctionBegin;
-  *max = *l1 = 0;
   PetscCall(TransferGetField(t, field, &second));
   PetscCall(PetscMalloc1((size_t)t->n[0] * (size_t)t->n[1] * (size_t)t->n[2], &first));
-  PetscCall(LyapBalanceGetField(check->leader, field, first));
+  PetscCall(LyapBalanceGetField(to, field, first));
   for (PetscInt k = 0; k < t->n[2]; k++)
     for (PetscInt j = 0; j < t->n[1]; j++) {
       PetscReal line = 0;
@@ -151,52 +148,76 @@ static PetscErrorCode Compare(LyapCheck check, PetscInt field, PetscReal *max, P
         *max = PetscMax(*max, gap);
         line += gap * t->dz[0][i];
       }
-      *l1 += line * (t->dz[1] ? t->dz[1][j] : 1) * (t->dz[2] ? t->dz[2][k] : 1);
+      sum += line * (t->dz[1] ? t->dz[1][j] : 1) * (t->dz[2] ? t->dz[2][k] : 1);
     }
   PetscCall(PetscFree(first));
   PetscCall(PetscFree(second));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, max, 1, MPIU_REAL, MPI_MAX, BalanceComm(check->leader)));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, l1, 1, MPIU_REAL, MPI_SUM, BalanceComm(check->leader)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, max, 1, MPIU_REAL, MPI_MAX, BalanceComm(to)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPI_SUM, BalanceComm(to)));
+  if (!(sum <= *l1)) *l1 = sum;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The share of the difference that is the first run's error. Errors pass from field to field, so the roughest counts.
- */
-static PetscErrorCode GetShare(LyapCheck check, PetscReal *share)
+   Top modes that hardly fall show that neither run resolves a field, and then the two may agree by chance: both miss
+   a thin layer, or both have damped a wave away. least[field] is what the first run's own modes then suggest. */
+static PetscErrorCode Weigh(LyapCheck check, PetscReal *share, PetscReal least[])
 {
-  PetscReal own, other, peak;
-  PetscInt  order;
+  const LyapBalance b = check->leader;
+  PetscReal         own, other, peak, estimate[LYAP_MAX_FIELDS], mode[LYAP_MAX_FIELDS];
+  PetscInt          order;
 
   PetscFunctionBegin;
-  PetscCall(BalanceGetMethodOrder(check->leader, &order));
-  *share = fmax(check->finer             ? 1
-                : check->leader->stepper ? 0
-                                         : STIFF_SHARE,
-                1 / (pow(CHECK_RATIO, (double)PetscMin(order, check->leader->grid.order)) - 1));
-  for (PetscInt i = 0; i < check->leader->equation.fields && *share < 1; i++) {
-    PetscCall(NodesGetTopModes(check->leader, i, &own, NULL));
+  PetscCall(BalanceGetMethodOrder(b, &order));
+  PetscCall(LyapBalanceEstimateErrors(b, estimate, mode));
+  *share = 1 / (pow(CHECK_RATIO, (double)PetscMin(order, b->grid.order)) - 1);
+  if (!b->stepper) *share = fmax(*share, STIFF_SHARE);
+  if (check->finer) *share = fmax(*share, 1);
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    PetscCall(NodesGetTopModes(b, i, &own, NULL));
     PetscCall(NodesGetTopModes(check->follower, i, &other, NULL));
-    PetscCall(LyapBalanceGetPeak(check->leader, i, &peak));
-    if (own > 1e-12 * peak) *share = fmax(*share, 2 * own < other ? 2 * own / other : 1);
+    PetscCall(LyapBalanceGetPeak(b, i, &peak));
+    if (own > FLAT * peak) *share = fmax(*share, MODES_DOUBT * own < other ? MODES_DOUBT * own / other : 1);
+    least[i] = other < own ? own : 0;
+    if (own > FLAT * peak ? other < 2 * own : estimate[i] > peak / 2) least[i] = fmax(least[i], estimate[i] / 2);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Values at the nodes are often better than those between, so the finer run is the one that is interpolated. Only
+   where the fields are rough may the coarser nodes miss a difference. */
+static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[])
+{
+  const LyapBalance b     = check->leader;
+  PetscReal         share = 1, least[LYAP_MAX_FIELDS], peak;
+
+  PetscFunctionBegin;
+  PetscCall(Weigh(check, &share, least));
+  PetscCall(TransferFetch(&check->down));
+  if (share >= 1 && !check->up.from) PetscCall(TransferCreate(check->follower, b, &check->up));
+  if (share >= 1) PetscCall(TransferFetch(&check->up));
+  for (PetscInt i = 0; i < b->equation.fields; i++) {
+    PetscCall(Compare(&check->down, check->follower, i, &error[i], &l1[i]));
+    if (share >= 1) PetscCall(Compare(&check->up, b, i, &error[i], &l1[i]));
+    if (!isfinite(l1[i])) check->failed = PETSC_TRUE;
+    PetscCall(LyapBalanceGetPeak(b, i, &peak));
+    error[i] = fmax(share * error[i] + (PetscReal)b->ts->steps * PETSC_MACHINE_EPSILON * peak, least[i]);
+    l1[i] *= share;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CheckGetErrors(LyapCheck check, PetscReal error[], PetscReal l1[])
 {
-  const PetscInt  fields = check->leader->equation.fields;
-  const PetscBool moved  = check->leader->ts->ptime > check->since;
-  PetscReal       share = 0, max = 0, integral = 0;
+  const PetscBool moved                = check->leader->ts->ptime > check->since;
+  PetscReal       max[LYAP_MAX_FIELDS] = {0}, integral[LYAP_MAX_FIELDS] = {0};
 
   PetscFunctionBegin;
   if (moved) PetscCall(Follow(check, PETSC_TRUE));
-  if (moved && !check->failed) PetscCall(GetShare(check, &share));
-  if (moved && !check->failed) PetscCall(TransferFetch(&check->transfer));
-  for (PetscInt i = 0; i < fields; i++) {
-    if (moved && !check->failed) PetscCall(Compare(check, i, &max, &integral));
-    if (!isfinite(integral)) check->failed = PETSC_TRUE;
-    error[i] = check->failed ? NAN : share * max + check->unseen[i];
-    if (l1) l1[i] = check->failed ? NAN : share * integral + check->unseen[i] * GridVolume(&check->leader->grid);
+  if (moved && !check->failed) PetscCall(Measure(check, max, integral));
+  for (PetscInt i = 0; i < check->leader->equation.fields; i++) {
+    error[i] = check->failed ? NAN : max[i] + check->unseen[i];
+    if (l1) l1[i] = check->failed ? NAN : integral[i] + check->unseen[i] * GridVolume(&check->leader->grid);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -224,7 +245,8 @@ PetscErrorCode LyapCheckDestroy(LyapCheck *handle)
   PetscFunctionBegin;
   if (!check) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BalanceStopLeading(check->leader));
-  PetscCall(TransferDestroy(&check->transfer));
+  PetscCall(TransferDestroy(&check->down));
+  PetscCall(TransferDestroy(&check->up));
   PetscCall(LyapBalanceDestroy(&check->follower));
   PetscCall(LyapBalanceDestroy(&check->leader));
   PetscCall(PetscFree(*handle));

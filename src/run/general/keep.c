@@ -158,7 +158,7 @@ PetscErrorCode KeepResume(LyapCheck check, RunFile earlier)
   if (t > check->since) PetscCall(Load(check, earlier, t, &whole));
   if (whole || t == check->since) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunFileGetCounts(earlier, &frames, NULL));
-  PetscCall(RunFileGetRow(earlier, frames - 1, "field_error", check->transfer.source.fields, error));
+  PetscCall(RunFileGetRow(earlier, frames - 1, "field_error", check->down.source.fields, error));
   PetscCall(CheckRestart(check, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

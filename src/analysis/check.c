@@ -6,9 +6,9 @@
 #include "balance/follow.h"
 #include "balance/setmodel.h"
 
-#define STIFF_SHARE (1.0 / 3) /* the least for implicit methods, whose order stiffness can halve */
-#define MODES_DOUBT 3         /* the error may fall that much less than the top modes */
-#define FLAT        1e-12     /* of a field's peak: top modes that are only rounding */
+#define DOUBTED_SHARE (1.0 / 3) /* the least where the order may be halved though the top modes do not show it */
+#define MODES_DOUBT   3         /* the error may fall that much less than the top modes */
+#define FLAT          1e-12     /* of a field's peak: top modes that are only rounding */
 
 static PetscErrorCode CopyEquation(LyapCheck check)
 {
@@ -171,7 +171,7 @@ static PetscErrorCode Weigh(LyapCheck check, PetscReal *share, PetscReal least[]
   PetscCall(BalanceGetMethodOrder(b, &order));
   PetscCall(LyapBalanceEstimateErrors(b, estimate, mode));
   *share = 1 / (pow(CHECK_RATIO, (double)PetscMin(order, b->grid.order)) - 1);
-  if (!b->stepper) *share = fmax(*share, STIFF_SHARE);
+  if (!b->stepper || b->equation.integrals || ReactsNonlinearly(&b->equation)) *share = fmax(*share, DOUBTED_SHARE);
   if (check->finer) *share = fmax(*share, 1);
   for (PetscInt i = 0; i < b->equation.fields; i++) {
     PetscCall(NodesGetTopModes(b, i, &own, NULL));

@@ -26,6 +26,7 @@ def main():
     parser.add_argument("--held-out", action="store_true", help="the held-out families, in place of the others")
     parser.add_argument("--jobs", type=int, default=1, help="processes (1)")
     parser.add_argument("--limit", type=float, default=2, help="seconds of processor time for a run (2)")
+    parser.add_argument("--only-report", action="store_true", help="exit with 0 whatever the score")
     args = parser.parse_args()
     if min(args.count, args.jobs, args.limit) <= 0:
         parser.error("--count, --jobs and --limit must be positive")
@@ -45,7 +46,7 @@ def main():
     runs.sort(key=lambda run: (names.index(run.family), run.number, run.mode))
     print(f"{args.count} {'held-out ' * args.held_out}problems, seed {args.seed}", *score.table(runs),
           *score.offenders(runs), sep="\n")
-    return 0 if score.all_reached(runs) else 1
+    return 0 if args.only_report or score.all_reached(runs) else 1
 
 
 if __name__ == "__main__":

@@ -62,6 +62,8 @@ static PetscErrorCode Solve(const Case *c, PetscInt order, PetscInt elements, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define STEPS_FLOOR 3e-12 /* down to which the default steps keep the order */
+
 /* In one dimension the orders take turns. */
 static PetscBool InShortRun(const Case *c, int order)
 {
@@ -89,14 +91,22 @@ int main(int argc, char **argv)
 
       /* Unequal elements show their order only on finer grids, where the highest orders are at rounding. */
       if ((!all && !InShortRun(c, order)) || (c->graded && order > 6)) continue;
-      for (int k = 0; k < 2; k++)
-        PetscCall(Solve(c, order, (c->graded ? (coarse + 2) / 3 * 3 * (c->ripple > 0.3 ? 4 : 1) : coarse) << k,
-                        &error[k], &steps[k]));
+      const int elements = c->graded ? (coarse + 2) / 3 * 3 * (c->ripple > 0.3 ? 4 : 1) : coarse;
+
+      for (int k = 0; k < 2; k++) PetscCall(Solve(c, order, elements << k, &error[k], &steps[k]));
       observed = log2(error[0] / error[1]);
+      /* An order is a limit, and the first grids may be too far from it. */
+      for (int k = 3; k <= 4 && observed <= order - 0.3 && error[1] > STEPS_FLOOR; k++) {
+        error[0] = error[1];
+        PetscCall(Solve(c, order, k * elements, &error[1], &steps[1]));
+        observed = log(error[0] / error[1]) / log(k / (k - 1.0));
+      }
       if (show)
         PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-20s order %d: %.2e %.2e, observed %.2f, steps %d %d\n", c->name,
                               order, error[0], error[1], observed, (int)steps[0], (int)steps[1]));
-      else Expect(observed > order - 0.3, "%s at order %d: errors %g and %g", c->name, order, error[0], error[1]);
+      else
+        Expect(observed > order - 0.3 || error[1] <= STEPS_FLOOR, "%s at order %d: errors %g and %g", c->name, order,
+               error[0], error[1]);
       count++;
     }
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%d cases\n", count));

@@ -1,4 +1,4 @@
-/* What a host asks of the methods: gradients, and the right to make a field negative. Prints "passed". */
+/* What a host asks of the methods: gradients, memory, and the right to make a field negative. Prints "passed". */
 #include <lyaptsbalance.h>
 #include "compat.h"
 
@@ -176,6 +176,42 @@ static PetscErrorCode TurnsStiff(PetscBool solve, PetscReal *x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Shear(const LyapPoints *p, PetscReal c[], PETSC_UNUSED void *ctx)
+{
+  for (PetscInt i = 0; i < p->n; i++) c[i] = 1 + p->z[1][i];
+  return PETSC_SUCCESS;
+}
+
+/* With no end time, the memory that is foretold is that of the method which the set-up chooses. The right-hand side
+   alone chooses none. */
+static PetscErrorCode Foretold(PetscReal diffusion, const char method[])
+{
+  LyapBalanceInfo info;
+  LyapBalance     b;
+  PetscReal       bytes[2];
+  Vec             X, F;
+
+  PetscFunctionBegin;
+  PetscCall(LyapBalanceCreate(WORLD, &b));
+  PetscCall(LyapBalanceSetGrid(b, 2, (const PetscInt[]){32, 32}, (const PetscReal[]){1, 1}));
+  PetscCall(LyapBalanceSetSpeed(b, 0, 0, &(LyapTerm){.function = Shear, .ignores = LYAP_TIME}));
+  PetscCall(LyapBalanceSetDiffusion(b, 0, diffusion, PETSC_FALSE));
+  PetscCall(LyapBalanceGetMemory(b, &bytes[0]));
+  PetscCall(LyapBalanceGetSolution(b, &X));
+  PetscCall(VecDuplicate(X, &F));
+  PetscCall(LyapBalanceComputeRHS(b, 0, X, F));
+  PetscCall(VecDestroy(&F));
+  PetscCall(LyapBalanceGetInfo(b, &info));
+  PetscCheck(!info.method[0], WORLD, PETSC_ERR_PLIB, "The right-hand side has set up %s", info.method);
+  PetscCall(LyapBalanceSetUp(b));
+  PetscCall(LyapBalanceGetMemory(b, &bytes[1]));
+  PetscCall(LyapBalanceGetInfo(b, &info));
+  PetscCheck(!strcmp(info.method, method) && bytes[0] == bytes[1], WORLD, PETSC_ERR_PLIB,
+             "%s needs %g bytes, but %g were foretold", info.method, bytes[1], bytes[0]);
+  PetscCall(LyapBalanceDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const char *served[]  = {"-ts_type rk -ts_rk_type 4",
@@ -193,6 +229,8 @@ int main(int argc, char **argv)
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(served); k++) PetscCall(Gradient(served[k], PETSC_TRUE));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(refused); k++) PetscCall(Gradient(refused[k], PETSC_FALSE));
   PetscCall(PetscOptionsClear(NULL));
+  PetscCall(Foretold(1e-3, "rk4"));
+  PetscCall(Foretold(100, "arkimex 4"));
   PetscCall(MadeNegative(TSBALANCE));
   PetscCall(MadeNegative(TSARKIMEX));
   for (int k = 0; k < 2; k++) PetscCall(TurnsStiff(k != 0, &x[k]));

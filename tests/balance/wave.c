@@ -119,11 +119,16 @@ static PetscErrorCode Solve(Flow *flow, uint64_t uses, LyapBalance *out)
 
 int main(int argc, char **argv)
 {
-  PetscInt flows = 12;
-  uint64_t seed  = 1;
+  PetscInt    flows = 12;
+  uint64_t    seed  = 1;
+  PetscMPIInt ranks;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-flows", &flows, NULL));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  /* From 6 ranks on each object chooses, by a timing, how the ranks' sums are added. The terms come to under 32 DT. */
+  const PetscReal reordered = ranks < 6 ? 0 : ranks * PETSC_MACHINE_EPSILON * 32 * DT;
+
   for (PetscInt k = 0; k < flows; k++) {
     Flow        flow = DrawFlow(&seed, k % 2 ? 2 : k % 4 + 1);
     LyapBalance b[2];
@@ -138,9 +143,12 @@ int main(int argc, char **argv)
     }
     PetscCall(VecAXPY(X[0], -1, X[1]));
     PetscCall(VecNorm(X[0], NORM_INFINITY, &gap));
-    PetscCheck(
-        gap == 0 && budget[0].left == budget[1].left && fabs(budget[0].produced - budget[1].produced) < 1e-12 * DT,
-        PETSC_COMM_WORLD, PETSC_ERR_PLIB, "Flow %" PetscInt_FMT ": the fields differ by %g, or the budgets do", k, gap);
+    PetscCheck(gap == 0 && fabs(budget[0].left - budget[1].left) <= reordered &&
+                   fabs(budget[0].produced - budget[1].produced) < 1e-12 * DT,
+               PETSC_COMM_WORLD, PETSC_ERR_PLIB,
+               "Flow %" PetscInt_FMT
+               ": the fields differ by %g, what has left by %g of %g, and what was produced by %g",
+               k, gap, budget[0].left - budget[1].left, budget[0].left, budget[0].produced - budget[1].produced);
     for (int i = 0; i < 2; i++) PetscCall(LyapBalanceDestroy(&b[i]));
   }
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%" PetscInt_FMT " flows\n", flows));

@@ -5,6 +5,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
+from held_out import column, exchanger, fronts, stirred, tides
 from problems import ROUNDING, Feature, Problem, closed_form, put
 from references import Layers, Orbit
 
@@ -316,4 +317,9 @@ FAMILIES = {family.problem.__name__: family for family in [
     Family(renewal),
     Family(exchange),
     Family(boxes),
+    Family(exchanger, held_out=True),
+    Family(column, held_out=True),
+    Family(fronts, held_out=True),
+    Family(tides, held_out=True),
+    Family(stirred, held_out=True),
 ]}

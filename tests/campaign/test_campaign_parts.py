@@ -1,5 +1,6 @@
 """The campaign's own parts: its verdicts, its solutions, and the commands that it prints."""
 import math
+import re
 import shlex
 
 import h5py
@@ -8,9 +9,9 @@ import pytest
 from scipy.special import erf
 
 import score
-from families import windows
-from harness import run
-from problems import Case, Problem, largest
+from families import FAMILIES, windows
+from harness import LONG, run
+from problems import Case, Draw, Problem, function, largest
 from references import Layers, Orbit
 
 
@@ -56,6 +57,52 @@ def test_layers_against_a_series():
     series = 4000 * np.sin(0.3005 * k) * np.sin(0.0005 * k) / k * np.sin(k * z) * np.exp((0.7 - 0.2 * k * k) * t)
     assert np.abs(pipe(t[0], z[0]) - series.sum(axis=0)).max() < 1e-10
     assert pipe.growth == pytest.approx(0.7 - 0.2 * np.pi ** 2 / 4, rel=1e-12)
+
+
+def values(problem, point):
+    """The fields at the point (t, z) or (t, z1, z2)."""
+    return np.array([np.ravel(x)[0] for x in problem.solution(*np.ix_(*np.array(point)[:, None]))])
+
+
+def typed(problem, key, point):
+    """An option of each field at that point, given the solution."""
+    names = ["t", *(["z"] if problem.directions == 1 else ["z1", "z2"]), *problem.fields]
+    # out() is used only of a field that runs against z, by one that enters there.
+    formulas = [re.sub(r"\bout\(", "(", str(terms.get(key, 0))) for terms in problem.fields.values()]
+    return np.array(function(names, formulas)(*point, *values(problem, point)), float)
+
+
+def residual(problem, point, h):
+    """Of the equation, by central differences, against the sum of its terms."""
+    x, steps = values(problem, point), h * np.eye(len(point))
+    terms = [(values(problem, point + steps[0]) - values(problem, point - steps[0])) / (2 * h),
+             -typed(problem, "b", point) * x, -typed(problem, "source", point)]
+    for key, step in zip(["c"] if problem.directions == 1 else ["c1", "c2"], steps[1:]):
+        ahead, behind = values(problem, point + step), values(problem, point - step)
+        c = [typed(problem, key, point + side * step * ("conservative" in problem.flags)) for side in (1, -1)]
+        terms += [(c[0] * ahead - c[1] * behind) / (2 * h),
+                  -typed(problem, "diffusion", point) * (ahead - 2 * x + behind) / h ** 2]
+    return np.abs(sum(terms)).max() / (np.abs(terms).sum() + 1e-2)
+
+
+@pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.held_out])
+def test_held_out_solutions_solve_their_problems(name):
+    for seed in range(40 if LONG else 8):
+        draw = Draw(seed)
+        problem = FAMILIES[name].problem(draw)
+        for _ in range(4):
+            t, *z = point = np.array([problem.end * draw.random(), *(draw.random() for _ in range(problem.directions))])
+            assert any(residual(problem, point, h) < 1e-5 for h in (1e-5, 1e-6, 1e-4)), seed
+            assert typed(problem, "x0", [0, *z]) == pytest.approx(values(problem, [0, *z]), abs=1e-11), seed
+            for side, inward in [(0, 1), (1, -1)]:
+                edge = [t, side, *z[1:]]
+                c, D = typed(problem, "c1" if z[1:] else "c", edge), typed(problem, "diffusion", edge)
+                slope = (values(problem, [t, side + 1e-7, *z[1:]]) - values(problem, [t, side - 1e-7, *z[1:]])) / 2e-7 \
+                    if D.any() else 0
+                gap = c * (values(problem, edge) - typed(problem, "inflow", edge))
+                enters, flux = inward * c > 0, D * slope
+                misfit = np.where(enters, gap - flux * ("dirichlet" not in problem.flags), flux)
+                assert np.abs(misfit).max() < 1e-9, seed
 
 
 def test_cases_follow_from_their_seed():

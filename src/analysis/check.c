@@ -14,6 +14,7 @@ static PetscErrorCode CopyEquation(LyapCheck check)
 {
   PetscFunctionBegin;
   check->follower->equation = check->leader->equation;
+  check->nonlinear          = ReactsNonlinearly(&check->leader->equation);
   PetscCall(LyapBalanceTermsChanged(check->follower));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,7 +172,7 @@ static PetscErrorCode Weigh(LyapCheck check, PetscReal *share, PetscReal least[]
   PetscCall(BalanceGetMethodOrder(b, &order));
   PetscCall(LyapBalanceEstimateErrors(b, estimate, mode));
   *share = 1 / (pow(CHECK_RATIO, (double)PetscMin(order, b->grid.order)) - 1);
-  if (!b->stepper || b->equation.integrals || ReactsNonlinearly(&b->equation)) *share = fmax(*share, DOUBTED_SHARE);
+  if (!b->stepper || b->equation.integrals || check->nonlinear) *share = fmax(*share, DOUBTED_SHARE);
   if (check->finer) *share = fmax(*share, 1);
   for (PetscInt i = 0; i < b->equation.fields; i++) {
     PetscCall(NodesGetTopModes(b, i, &own, NULL));

@@ -11,7 +11,7 @@ struct _n_LyapCheck {
   LyapBalance leader, follower;
   Transfer    down, up; /* to the follower's nodes, and once it is needed, to the leader's */
   PetscBool   finer;    /* somewhere the follower has more elements, for the leader has only one */
-  PetscBool   failed;
+  PetscBool   nonlinear, failed;
   PetscReal   since; /* the time at which the two were the same */
   /* Errors that their difference does not show: of steps that are as long in both, and from before that time. */
   PetscReal unseen[LYAP_MAX_FIELDS];

@@ -4,6 +4,7 @@ import shlex
 import h5py
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.special import erf
 
 from balance_runs import advect, cases, largest_error
@@ -97,3 +98,19 @@ def test_torn_state_of_the_check_is_not_used(tmp_path):
         f["tables/check"][-3] = 7
     r = advect(tmp_path, "-restart run.h5 -ts_max_time 1.5")
     assert "began anew at t = 1" in r.stdout and first.error[-1] <= r.error[-1] < 3 * first.error[-1]
+
+def test_runs_that_agree_on_a_wrong_state_are_not_believed(tmp_path):
+    """Fisher's front is still near z = 0.55 at the end. On four elements it has left the pipe in both runs."""
+    r = advect(tmp_path, "-order 4 -n 16 -frames 1 -ts_max_time 2.28 -b '6.3166*(1-x)' -c 0.14425 -diffusion 7.75e-5 "
+                         "-x0 '(1+exp((z-0.117)/0.00858))^-2' -inflow 1")
+    assert r.x[-1].min() > 0.9 and "warning" in r.stderr
+
+
+def test_ignition_within_one_frame_is_followed(tmp_path):
+    r = advect(tmp_path, "-order 8 -n 32 -c 0 -fields u,v -u_x0 1 -parameters k=0.27865 -ts_max_time 1 "
+                         "-u_source '-k*(1-0.10874*z)*u*exp(6.4191*v)' -balance_step_tolerance 1e-4 "
+                         "-v_source 'k*(1-0.10874*z)*(u*exp(6.4191*v)-0.66886*v)'")
+    orbit = solve_ivp(lambda t, y: np.array([-1, 1]) * y[0] * np.exp(6.4191 * y[1]) - [0, 0.66886 * y[1]], [0, 0.3],
+                      [1, 0], "DOP853", rtol=1e-11, atol=1e-13, dense_output=True).sol
+    true = max(abs(u - orbit(0.27865 * (1 - 0.10874 * r.z) * t)[0]).max() for t, u in zip(r.t, r.u))
+    assert true < 1e-4 and true < 3 * r.attrs["max_error"]

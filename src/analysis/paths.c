@@ -195,7 +195,8 @@ static void Conclude(Bundle *bundle, PetscInt i)
     return;
   }
   for (PetscInt d = 0; d < bundle->moving; d++) p->z[d] = bundle->y[d][i];
-  if (bundle->reacting) p->x = bundle->y[VALUE][i];
+  /* Under x' = b x a value may die out, but never changes its sign. */
+  if (bundle->reacting) p->x = flow->relative && (p->x < 0) != (bundle->y[VALUE][i] < 0) ? 0 : bundle->y[VALUE][i];
   p->peak = fmax(p->peak, fabs(p->x));
   if (flow->relative && fabs(p->x) < NEGLIGIBLE * p->peak) p->x = 0;
   if (h >= fabs(p->end - p->t) || HasSettled(bundle, i) || (flow->relative && p->x == 0)) p->t = p->end;

@@ -21,19 +21,32 @@ static PetscErrorCode ShareInitial(const Simulation *sim, PetscInt field, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ReferenceCreate(const Simulation *sim, PetscInt field, Reference *reference)
+static PetscBool HasCharacteristics(const Simulation *sim, PetscInt field)
 {
   const FieldTerms *f      = &sim->model->field[field];
   const uint64_t    others = LYAP_FIELDS & ~LYAP_FIELD(field);
+
+  return !(sim->model->callbacks || f->diffusion > 0 || CoefficientUses(&f->growth, others) ||
+           CoefficientUses(&f->source, others) || (f->inflow.formula && !f->inflow.pointwise) ||
+           (f->profile_file.text && GridChoicePoints(&sim->grid) > MOST_SHARED));
+}
+
+PetscBool ReferencesAreExpected(const Simulation *sim)
+{
+  for (PetscInt i = 0; i < sim->model->fields; i++)
+    if (!sim->model->field[i].exact.given.text && !HasCharacteristics(sim, i)) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+PetscErrorCode ReferenceCreate(const Simulation *sim, PetscInt field, Reference *reference)
+{
+  const FieldTerms *f      = &sim->model->field[field];
   const double      points = GridChoicePoints(&sim->grid);
 
   PetscFunctionBegin;
   *reference =
       (Reference){.kind = f->exact.given.text ? REFERENCE_FORMULA : REFERENCE_NONE, .terms = f, .start = sim->start};
-  if (f->exact.given.text || sim->model->callbacks || f->diffusion > 0 || CoefficientUses(&f->growth, others) ||
-      CoefficientUses(&f->source, others) || (f->inflow.formula && !f->inflow.pointwise) ||
-      (f->profile_file.text && points > MOST_SHARED))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (f->exact.given.text || !HasCharacteristics(sim, field)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FlowCreate(sim->model, field, sim->start, sim->end, &reference->flow));
   if (reference->flow.stages) reference->kind = REFERENCE_CHARACTERISTICS;
   PetscCall(NodesGet(sim->balance, &reference->nodes));

@@ -19,6 +19,8 @@ typedef struct {
   PetscReal        *initial; /* the whole field, if it came from a file */
 } Reference;
 
+/* Whether all fields will have one, unless their characteristics prove too stiff. */
+PetscBool ReferencesAreExpected(const Simulation *sim);
 /* The simulation must hold the initial fields. Collective. */
 PetscErrorCode ReferenceCreate(const Simulation *sim, PetscInt field, Reference *reference);
 PetscErrorCode ReferenceDestroy(Reference *reference);

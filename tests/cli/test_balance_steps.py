@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 from balance_runs import advect, largest_error
-from harness import run
 
 
 def test_chain_that_starts_from_nothing(tmp_path):
@@ -38,5 +37,4 @@ def test_speed_that_jumps_is_right_on_a_line_and_in_a_box(tmp_path):
     r = advect(tmp_path, "-order 4 -n 240,4 -c1 '1+3*(z1>0.37)' -b 0 -x0 0 -inflow 'sin(4*t)^8' -ts_max_time 2")
     travel = np.minimum(r.z1, 0.37) + np.maximum(r.z1 - 0.37, 0) / 4
     assert abs(r.x[-1] - np.sin(4 * (2 - travel)) ** 8).max() < 1e-5
-    said = run("bin/advect", "-order", 4, "-n", "64,64", "-c1", "1+3*(z1+z2>1)", cwd=tmp_path, fails=True).stderr
-    assert "c1 jumps" in said and not (tmp_path / "advect.h5").exists()
+    assert "edge that no face follows" in advect(tmp_path, "-order 4 -n 64,64 -b 0 -c1 '1+3*(z1+z2>1)'").stderr

@@ -49,7 +49,7 @@ CASES = [("-x0", "z")]
 if LONG:
     CASES += [("-x0", "z", "-ts_type", name) for name in ("rk", "bdf", "arkimex", "rosw")]
     CASES += [("-order", 4), ("-order", 4, "-ts_type", "bdf"), ("-order", 2, "-fields", "a,b", "-x0", "z"),
-              ("-order", 4, "-c1", 1, "-c2", 1, "-x0", "z1")]
+              ("-order", 4, "-c1", 1, "-c2", 1, "-x0", "z1"), ("-order", 4, "-fields", "a,b", "-x0", "z", "-b", "-a*b")]
 
 
 @pytest.mark.skipif(SANITIZED, reason="the sanitizer takes memory of its own")

@@ -3,6 +3,13 @@
 #include <petscdt.h>
 
 #define GRADING_CELLS 1024
+#define MOST_POINTS   1e7 /* along a direction whose elements follow the data: every rank holds all its faces and cells \
+                           */
+
+static PetscBool IsTooLong(const Mesh *mesh, int d)
+{
+  return (double)mesh->elements[d] * (double)mesh->order > MOST_POINTS;
+}
 
 /* -NAME on a line, or -NAME1 and so on. In a box, -NAME serves every direction that has none of its own. */
 static PetscErrorCode GetForDirection(LyapModel model, const char name[], int d, Given *given)
@@ -92,7 +99,7 @@ static PetscErrorCode FindMarks(LyapModel model, const Shapes *shapes, int d, Me
 
   PetscFunctionBegin;
   PetscCall(ReadFaces(model, d, marks));
-  PetscCall(ShapesFindJumps(shapes, d, jumps));
+  if (!IsTooLong(mesh, d)) PetscCall(ShapesFindJumps(shapes, d, jumps));
   if (marks->count + jumps->count >= mesh->elements[d]) jumps->count = 0;
   for (PetscInt k = 0; k < jumps->count; k++) PetscCall(PlacesAdd(marks, jumps->at[k]));
   PetscCall(PlacesTidy(marks, model->length[d]));
@@ -108,7 +115,8 @@ static PetscErrorCode Place(LyapModel model, const Shapes *shapes, const GridCho
   PetscFunctionBegin;
   PetscCall(FindMarks(model, shapes, d, mesh));
   PetscCall(GetForDirection(model, "grading", d, &grading));
-  if (grid->source == FACES_BY_DATA ? !marks->count && !grading.text && !shapes->count : !grid->faces[d])
+  if (grid->source == FACES_BY_DATA ? !marks->count && !grading.text && (!shapes->count || IsTooLong(mesh, d))
+                                    : !grid->faces[d])
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(marks->count < elements, ModelComm(model), PETSC_ERR_USER_INPUT,
              "-faces makes %" PetscInt_FMT " pieces, but the grid has only %" PetscInt_FMT
@@ -173,6 +181,8 @@ static PetscErrorCode Average(LyapModel model, const Shapes *shapes, Mesh *mesh)
   PetscCall(DropAverages(mesh));
   mesh->cut      = NULL;
   mesh->cut_rate = PETSC_FALSE;
+  for (int d = 0; d < model->dimensions; d++)
+    if (IsTooLong(mesh, d)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(shapes->count, &mesh->averaged));
   for (const Shape *shape = shapes->shape; shape < shapes->shape + shapes->count; shape++) {
     PetscReal min, max;

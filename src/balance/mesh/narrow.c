@@ -4,9 +4,9 @@
 #include "narrow.h"
 #include <petscdt.h>
 
-#define MISSED  0.3  /* of a shape's range: up to this, the second run sees the feature and reports its error */
-#define WANTED  1e-6 /* of its range: what the halving aims at, if there are elements enough */
-#define DEEPEST 40
+#define MISSED   0.3   /* of a shape's range: up to this, the second run sees the feature and reports its error */
+#define WANTED   1e-6  /* of its range: what the halving aims at, if there are elements enough */
+#define THINNEST 1e-10 /* of the length */
 
 /* A shape that varies too fast for the elements somewhere. */
 typedef struct {
@@ -102,18 +102,19 @@ static PetscErrorCode Examine(Halving *h, const Shape *shape, PetscInt elements,
 }
 
 /* Adds the upper ends of the pieces into which (a, b) must be cut. */
-// NOLINTNEXTLINE(misc-no-recursion): bounded by DEEPEST
-static PetscErrorCode Halve(const Halving *h, PetscReal a, PetscReal b, PetscReal wanted, int depth, PetscInt most,
-                            Places *ends)
+// NOLINTNEXTLINE(misc-no-recursion): bounded by THINNEST
+static PetscErrorCode Halve(const Halving *h, PetscReal a, PetscReal b, PetscReal wanted, PetscInt most, Places *ends)
 {
   PetscReal miss = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < h->count && miss <= wanted && depth < DEEPEST && ends->count <= most; k++)
+  for (PetscInt k = 0; k < h->count && miss <= wanted && b - a > THINNEST * h->shapes->domain.high[VARIABLE_Z + h->d] &&
+                       ends->count <= most;
+       k++)
     PetscCall(Miss(h, &h->suspect[k], a, b, &miss));
   if (miss > wanted) {
-    PetscCall(Halve(h, a, (a + b) / 2, wanted, depth + 1, most, ends));
-    PetscCall(Halve(h, (a + b) / 2, b, wanted, depth + 1, most, ends));
+    PetscCall(Halve(h, a, (a + b) / 2, wanted, most, ends));
+    PetscCall(Halve(h, (a + b) / 2, b, wanted, most, ends));
   } else PetscCall(PlacesAdd(ends, b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,7 +134,7 @@ PetscErrorCode NarrowResolve(const Shapes *shapes, int d, PetscInt order, const 
   while (h.count && wanted < MISSED && (!ends.count || ends.count > most)) {
     ends.count = 0;
     PetscCall(PlacesAdd(&ends, 0));
-    for (PetscInt e = 0; e < elements; e++) PetscCall(Halve(&h, faces[e], faces[e + 1], wanted, 0, most, &ends));
+    for (PetscInt e = 0; e < elements; e++) PetscCall(Halve(&h, faces[e], faces[e + 1], wanted, most, &ends));
     wanted *= 4;
   }
   if (h.count && ends.count <= most)

@@ -45,7 +45,7 @@ static PetscErrorCode SetShape(Engine *engine)
   PetscCall(LyapBalanceGetMemory(own->sim.balance, &bytes));
   engine->bytes_per_point = bytes * engine->settings->ranks / RunShapeCount(&engine->shape);
   /* The second run, and two fields for comparing it. */
-  if (own->goal.check)
+  if (own->goal.check && !ReferencesAreExpected(&own->sim))
     engine->bytes_per_point +=
         engine->bytes_per_point * pow(CHECK_RATIO, -(double)own->model->dimensions) + 2 * sizeof(PetscReal);
   PetscFunctionReturn(PETSC_SUCCESS);

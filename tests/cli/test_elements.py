@@ -74,7 +74,8 @@ def test_error_from_upstream_is_inherited(tmp_path):
     assert judged(r, lambda z, t: np.exp(-((t - z / 20 - 1.4) / 0.06)**2), "q", 1) > 1e-3
 
 
-@pytest.mark.parametrize("steps", cases(["-ts_type beuler -ts_dt 0.01"], ["-ts_type euler", "-cfl 0.5", "-ts_type bdf"]))
+@pytest.mark.parametrize("steps", cases(["-ts_type beuler -ts_dt 0.01"],
+                                        ["-ts_type euler", "-cfl 0.5", "-ts_type bdf"]))
 def test_error_of_the_steps_is_seen(tmp_path, steps):
     r = advect(tmp_path, f"-order 8 -n 48 -periodic -b 0 -diffusion 0.002 -x0 sin(2*pi*z) -ts_max_time 1 {steps}")
     judged(r, lambda z, t: np.exp(-0.008 * np.pi**2 * t) * np.sin(2 * np.pi * (z - t)))
@@ -98,6 +99,7 @@ def test_torn_state_of_the_check_is_not_used(tmp_path):
         f["tables/check"][-3] = 7
     r = advect(tmp_path, "-restart run.h5 -ts_max_time 1.5")
     assert "began anew at t = 1" in r.stdout and first.error[-1] <= r.error[-1] < 3 * first.error[-1]
+
 
 def test_runs_that_agree_on_a_wrong_state_are_not_believed(tmp_path):
     """Fisher's front is still near z = 0.55 at the end. On four elements it has left the pipe in both runs."""

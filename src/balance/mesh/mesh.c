@@ -3,8 +3,7 @@
 #include <petscdt.h>
 
 #define GRADING_CELLS 1024
-#define MOST_POINTS   1e7 /* along a direction whose elements follow the data: every rank holds all its faces and cells \
-                           */
+#define MOST_POINTS   1e7 /* along a direction that follows the data, since every rank holds all its cells */
 
 static PetscBool IsTooLong(const Mesh *mesh, int d)
 {
@@ -48,12 +47,13 @@ static PetscErrorCode Tabulate(LyapModel model, const Given *given, Expression g
                                Places *weight)
 {
   const PetscReal length = model->length[d];
-  PetscReal       next   = 0;
+  PetscReal       next = 0, end = 0;
 
   PetscFunctionBegin;
   PetscCall(PlacesAdd(at, 0));
-  for (PetscReal z = 0, end; z < length; z = end) {
-    PetscReal middle, density;
+  while (end < length) {
+    const PetscReal z = end;
+    PetscReal       middle, density;
 
     if (next <= z && at->count < 16 * MOST_PLACES)
       PetscCall(ExpressionNextBreak(grading, 0, NULL, NULL, z, length, length / 64, &next));

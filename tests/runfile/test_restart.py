@@ -72,7 +72,7 @@ def test_clean_stop(tmp_path, case, cause, ranks):
 
 @pytest.mark.parametrize("case", [(*SYSTEM, "-n", 60), (*SWIRL, "-n", "15,9"),
                                   long((*SWIRL, "-c3", 0.1, "-n", "9,6,12"))], ids=["1-D", "2-D", "3-D"])
-def test_format_2_resumes_on_other_rank_counts(tmp_path, case):
+def test_general_engine_resumes_on_other_rank_counts(tmp_path, case):
     case = (*case, "-ts_max_time", 1, "-frames", 4)
     advect(tmp_path, *case)
     whole = restart(tmp_path, "-ts_max_time", 2)
@@ -80,7 +80,7 @@ def test_format_2_resumes_on_other_rank_counts(tmp_path, case):
     restart(tmp_path)
     extended = restart(tmp_path, "-ts_max_time", 2, ranks=3)
     assert_same_run(whole, extended)
-    assert extended.attrs["format_version"] == 2
+    assert extended.attrs["format_version"] == (3 if "-c3" in case else 2)  # so few elements gather at the Gaussian
     assert "contradicts" in run("bin/advect", "-restart", "run.h5", "-parameters", "k=1", cwd=tmp_path,
                                 fails=True).stderr
 

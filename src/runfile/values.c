@@ -49,7 +49,7 @@ void RunSync(RunFile file)
   if (!file->rank) RunNote(file, !fdatasync(file->fd));
 }
 
-/* Claims disk space on rank 0, so that a full disk is met there and not inside a collective write. */
+/* Claims disk space on rank 0, so that a full disk is met there and not inside MPI-IO. */
 void RunReserve(RunFile file, haddr_t address, hsize_t count)
 {
 #if defined(__linux__)
@@ -83,12 +83,12 @@ static PetscErrorCode CreateBoxType(const RunShape *shape, MPI_Datatype *type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* All ranks write their boxes of the field that starts at this address, in one call unless a box exceeds 1 GB. */
+/* Collective. Each rank writes its box of the field that starts at this address, in one call unless that exceeds 1 GB.
+   MPI_File_write_at_all() will not do: on many ranks Open MPI 4.1 may write garbage for a part, with no error. */
 PetscErrorCode RunWriteBox(RunFile file, haddr_t address, const RunShape *shape, const PetscReal values[])
 {
   const PetscInt64 count = (PetscInt64)RunShapeCountBox(shape);
   MPI_Offset       first = shape->first[0];
-  PetscInt64       most  = 1;
   MPI_Datatype     box   = MPI_DOUBLE;
 
   PetscFunctionBegin;
@@ -96,21 +96,18 @@ PetscErrorCode RunWriteBox(RunFile file, haddr_t address, const RunShape *shape,
     RunWriteAlone(file, address + (haddr_t)first * sizeof(double), (hsize_t)count, values);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (RunShapeCount(shape) > MOST_VALUES)
-    PetscCallMPI(MPI_Allreduce(&count, &most, 1, MPIU_INT64, MPI_MAX, file->comm));
   if (shape->dim > 1) PetscCall(CreateBoxType(shape, &box));
-  if (shape->dim > 1 || !count) first = 0;
+  if (shape->dim > 1) first = 0;
   errno = 0;
   RunNote(file, MPI_File_set_view(file->shared, (MPI_Offset)address, MPI_DOUBLE, box, "native", MPI_INFO_NULL) ==
                     MPI_SUCCESS);
-  for (PetscInt64 done = 0; done < most; done += MOST_VALUES) {
-    const int  part    = (int)PetscClipInterval(count - done, 0, MOST_VALUES);
+  for (PetscInt64 done = 0; done < count; done += MOST_VALUES) {
+    const int  part    = (int)PetscMin(count - done, MOST_VALUES);
     int        written = 0;
     MPI_Status status;
 
-    if (RunNote(file, MPI_File_write_at_all(file->shared, first + done, part ? values + done : &file->time, part,
-                                            MPI_DOUBLE, &status) == MPI_SUCCESS) &&
-        part)
+    if (RunNote(file,
+                MPI_File_write_at(file->shared, first + done, values + done, part, MPI_DOUBLE, &status) == MPI_SUCCESS))
       RunNote(file, MPI_Get_count(&status, MPI_DOUBLE, &written) == MPI_SUCCESS && written == part);
   }
   if (shape->dim > 1) PetscCallMPI(MPI_Type_free(&box));

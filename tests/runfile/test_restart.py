@@ -216,6 +216,7 @@ def test_full_disk_keeps_earlier_frames(tmp_path, ranks):
     assert_begins(whole, left)
     assert_same_run(whole, restart(tmp_path / "kept"))
 
+
 @pytest.mark.parametrize("n", ["1003", long("68,52"), long("16,20,24")])
 def test_many_ranks_lose_no_part_of_a_frame(tmp_path, n):
     r = advect(tmp_path, "-order", 4, "-n", n, "-periodic", "-b", 0, "-x0", 2, "-ts_max_time", 0.002, "-frames", 60,

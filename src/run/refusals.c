@@ -30,6 +30,7 @@ PetscErrorCode CheckMemory(const Engine *engine, PetscBool kept)
       field * (1 + engine->bytes_per_point / sizeof(PetscReal)) + PetscMin(2 * field, BUFFERS) +
       (kept ? 1.5 * field * settings->ranks * (double)shape->fields * (double)(settings->frames + 1) : 0);
   char        text[256], sizes[80] = "";
+  double      most;
   PetscMPIInt sharers;
   Headroom    room, own;
   struct {
@@ -38,7 +39,8 @@ PetscErrorCode CheckMemory(const Engine *engine, PetscBool kept)
   } worst;
 
   PetscFunctionBegin;
-  if (need * settings->ranks < 1e7) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Allreduce(&need, &most, 1, MPI_DOUBLE, MPI_MAX, comm)); /* the boxes may differ */
+  if (most * settings->ranks < 1e7) PetscFunctionReturn(PETSC_SUCCESS);
   room = MemoryOfNode("");
   own  = MemoryOfProcess();
   PetscCall(CountSharers(comm, &room, &sharers));

@@ -217,8 +217,9 @@ def test_full_disk_keeps_earlier_frames(tmp_path, ranks):
     assert_same_run(whole, restart(tmp_path / "kept"))
 
 
-@pytest.mark.parametrize("n, ranks", [("1003", 64), long("68,52", 64), long("16,20,24", 24)])
-def test_many_ranks_lose_no_part_of_a_frame(tmp_path, n, ranks):
+@pytest.mark.parametrize("n", ["1003", long("68,52"), long("16,20,24")])
+def test_many_ranks_lose_no_part_of_a_frame(tmp_path, n):
+    """The last case has boxes so unequal that only some ranks would find their memory worth a check."""
     r = advect(tmp_path, "-order", 4, "-n", n, "-periodic", "-b", 0, "-x0", 2, "-ts_max_time", 0.002, "-frames", 60,
-               "-balance_certify", 0, ranks=ranks)
+               "-balance_certify", 0, ranks=64)
     assert len(r.t) == 61 and abs(r.fields["x"] - 2).max() < 1e-12

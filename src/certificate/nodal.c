@@ -14,9 +14,9 @@ typedef struct {
   PetscReal   z[3][BATCH_POINTS], face_z[3][BATCH_POINTS];
   PetscReal   c[BATCH_POINTS], face[2][BATCH_POINTS], rate[BATCH_POINTS];
   LyapRange   slope[BATCH_POINTS];
-} Batch;
+} NodeBatch;
 
-static PetscErrorCode BatchCreate(const Grid *grid, Batch **batch)
+static PetscErrorCode BatchCreate(const Grid *grid, NodeBatch **batch)
 {
   PetscFunctionBegin;
   PetscCall(PetscNew(batch));
@@ -28,7 +28,7 @@ static PetscErrorCode BatchCreate(const Grid *grid, Batch **batch)
 }
 
 /* Moves on to the next elements, if there are any. One element stands for all if nothing varies. */
-static PetscBool BatchNext(Batch *batch, PetscBool varies)
+static PetscBool BatchNext(NodeBatch *batch, PetscBool varies)
 {
   const Grid *grid = batch->grid;
 
@@ -43,14 +43,14 @@ static PetscBool BatchNext(Batch *batch, PetscBool varies)
   return batch->count > 0;
 }
 
-static LyapPoints BatchNodes(const Batch *batch, PetscReal t)
+static LyapPoints BatchNodes(const NodeBatch *batch, PetscReal t)
 {
   return (LyapPoints){.n = batch->count * batch->grid->nodes, .t = t, .z = {batch->z[0], batch->z[1], batch->z[2]}};
 }
 
 /* The speeds along a direction at the nodes, and on the two faces of each line, in the order of the lines' first nodes.
  */
-static PetscErrorCode BatchSpeeds(Batch *batch, Operator *op, PetscInt field, int d, PetscReal t)
+static PetscErrorCode BatchSpeeds(NodeBatch *batch, Operator *op, PetscInt field, int d, PetscReal t)
 {
   const Grid *grid   = batch->grid;
   LyapPoints  points = BatchNodes(batch, t);
@@ -131,7 +131,7 @@ static void SegmentFit(Segment *s, PetscReal H)
 }
 
 /* After BatchSpeeds(). */
-static void BatchAddRates(Batch *batch, int d, Segment *segment, LyapRange *speed)
+static void BatchAddRates(NodeBatch *batch, int d, Segment *segment, LyapRange *speed)
 {
   const Grid *grid = batch->grid;
   const int   p = grid->order, stride = d == 0 ? 1 : d == 1 ? p : p * p;
@@ -163,7 +163,7 @@ PetscErrorCode NodalSlowest(const Reach *reach, const Instants *instants, PetscI
 {
   const PetscBool varies = TermUses(&reach->equation->field[field].speed[direction], LYAP_COORDINATES);
   LyapRange       speed  = RangeEmpty();
-  Batch          *batch;
+  NodeBatch      *batch;
 
   PetscFunctionBegin;
   PetscCall(BatchCreate(reach->grid, &batch));
@@ -181,7 +181,7 @@ PetscErrorCode NodalSlowest(const Reach *reach, const Instants *instants, PetscI
 }
 
 /* Leaves the field's slope by itself in batch->slope, and covers the others. One that ignores z is found only once. */
-static PetscErrorCode BatchSlopes(Batch *batch, Reach *reach, PetscInt field, LyapRange *own, NodalBounds *bounds)
+static PetscErrorCode BatchSlopes(NodeBatch *batch, Reach *reach, PetscInt field, LyapRange *own, NodalBounds *bounds)
 {
   const Quantity reaction = {REACTION, field};
   LyapPoints     points   = BatchNodes(batch, 0);
@@ -229,7 +229,7 @@ PetscErrorCode NodalBound(Reach *reach, const Instants *instants, PetscInt field
   uint64_t        uses     = GridIsGraded(reach->grid) ? LYAP_COORDINATES : 0;
   Segment         segment[3];
   LyapRange       own = {0, 0};
-  Batch          *batch;
+  NodeBatch      *batch;
 
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) bounds->speed[d] = RangeEmpty();

@@ -1,18 +1,9 @@
 /* A model on one grid, from its start to its end. */
 #pragma once
 
+#include "goal.h"
 #include "nodes.h"
 #include "balance/setmodel.h"
-
-/* What the options ask of a run. */
-typedef struct {
-  GridChoice grid;      /* as given */
-  PetscReal  tolerance; /* -error, or 0 */
-  PetscBool  relative;  /* that is a share of each field's peak */
-  PetscBool  check;     /* a second run finds the errors that no reference tells */
-  PetscInt64 frames;
-  PetscBool  may_stop; /* before its end, to be resumed */
-} Goal;
 
 /* It must not move. */
 typedef struct {

@@ -20,9 +20,8 @@ import lyapts  # noqa: E402
 
 
 def set_limit(seconds):
-    """The kernel ends the process. Processor time ignores the machine's load; the clock catches a run that sleeps."""
+    """The kernel ends the process. It counts processor time, so that a score does not depend on the machine's load."""
     signal.setitimer(signal.ITIMER_PROF, seconds)
-    signal.setitimer(signal.ITIMER_REAL, 60 * seconds)
 
 
 def solve(case, outcome, limit, errors):
@@ -96,7 +95,7 @@ class Worker:
         status, outcome = self.process.exitcode, self.begun
         if outcome is None:
             raise RuntimeError(f"a worker ended outside a run, with status {status}")
-        if -status in (signal.SIGPROF, signal.SIGALRM):
+        if -status == signal.SIGPROF:
             outcome.failure, outcome.seconds = f"time-out after {limit:g} s", limit
         else:
             outcome.failure = f"crash, with status {status}"

@@ -21,7 +21,8 @@ static PassesRunFn *Runner(EvaluatorTarget target)
   return PassesRun_portable;
 }
 
-bool EvaluatorCreate(const Formula *formula, VariableSet scalars, EvaluatorTarget target, Evaluator *e)
+bool EvaluatorCreateForNodes(const Formula *formula, int results, const int roots[], VariableSet scalars,
+                             EvaluatorTarget target, Evaluator *e)
 {
   *e = (Evaluator){.formula = formula,
                    .run     = Runner(target),
@@ -33,7 +34,12 @@ bool EvaluatorCreate(const Formula *formula, VariableSet scalars, EvaluatorTarge
     if (formula->nodes[i].op != OP_CONSTANT && VariableSetIsWithin(formula->nodes[i].uses, scalars))
       e->scalars[e->nscalars++] = i;
   }
-  return PassesCompile(formula, scalars, &e->passes);
+  return PassesCompile(formula, results, roots, scalars, &e->passes);
+}
+
+bool EvaluatorCreate(const Formula *formula, VariableSet scalars, EvaluatorTarget target, Evaluator *e)
+{
+  return EvaluatorCreateForNodes(formula, 1, (int[]){formula->count - 1}, scalars, target, e);
 }
 
 void EvaluatorDestroy(Evaluator *e)
@@ -59,8 +65,13 @@ static void SetScalars(Evaluator *e, const double *const variables[])
       if (in->scalar) in->shift = x[in->scalar - 1];
 }
 
-void EvaluatorRun(Evaluator *e, size_t n, const double *const variables[], double result[])
+void EvaluatorRunAll(Evaluator *e, size_t n, const double *const variables[], double *const result[])
 {
   if (e->nscalars) SetScalars(e, variables);
   e->run(&e->passes, n, variables, result);
+}
+
+void EvaluatorRun(Evaluator *e, size_t n, const double *const variables[], double result[])
+{
+  EvaluatorRunAll(e, n, variables, &result);
 }

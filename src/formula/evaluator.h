@@ -21,6 +21,10 @@ typedef struct {
 EvaluatorTarget EvaluatorBestTarget(void);
 /* The formula stays the caller's. False if memory is short. Call EvaluatorDestroy() whatever the result. */
 bool EvaluatorCreate(const Formula *formula, VariableSet scalars, EvaluatorTarget target, Evaluator *e);
+/* The same with a result for each of some nodes, of a formula that need not be finished. */
+bool EvaluatorCreateForNodes(const Formula *formula, int results, const int roots[], VariableSet scalars,
+                             EvaluatorTarget target, Evaluator *e);
 void EvaluatorDestroy(Evaluator *e);
 /* variables[v] points to n values, or to one if v is a scalar. */
 void EvaluatorRun(Evaluator *e, size_t n, const double *const variables[], double result[]);
+void EvaluatorRunAll(Evaluator *e, size_t n, const double *const variables[], double *const result[]);

@@ -46,7 +46,7 @@ static Operand Share(Compiler *c, Operand a)
 static Operand Emit(Compiler *c, Operation op, Operand a, Operand b, Operand third)
 {
   Passes *p    = c->passes;
-  Pass    pass = {.op = op, .in = {a, b, third}, .out = PASS_TEMPORARY, .scale = 1, .shift = -0.0};
+  Pass    pass = {.op = op, .in = {a, b, third}, .out = p->temporary, .scale = 1, .shift = -0.0};
 
   for (int i = 0; i < 3; i++) c->readers[pass.in[i].array]--;
   while (c->readers[pass.out]) pass.out++;
@@ -183,46 +183,59 @@ static Operand Translate(Compiler *c, const FormulaNode *node, const Operand in[
   return OperationArity(node->op) == 1 ? Unary(c, node->op, in[0]) : Binary(c, node->op, in[0], in[1]);
 }
 
-/* The value of each node, once for each of its uses. */
-static void TranslateAll(Compiler *c, const Formula *formula, VariableSet scalars, int uses[], Operand values[])
+static void StoreResult(Compiler *c, Operand a, int result)
 {
+  const int array = Store(c, a).array;
+
+  if (c->failed) return;
+  c->readers[array]--;
+  c->passes->passes[c->passes->count - 1].out = PASS_RESULT + result;
+}
+
+/* The value of each node, once for each of its uses. */
+static void TranslateAll(Compiler *c, const Formula *formula, const int roots[], VariableSet scalars, int uses[],
+                         Operand values[])
+{
+  const int results = c->passes->temporary - PASS_RESULT;
+
   for (int i = 0; i < formula->count; i++)
     for (int k = 0; k < OperationArity(formula->nodes[i].op); k++) uses[formula->nodes[i].in[k]]++;
-  uses[formula->count - 1] = 1;
+  for (int k = 0; k < results; k++) uses[roots[k]]++;
   for (int i = 0; i < formula->count && !c->failed; i++) {
     const FormulaNode *node = &formula->nodes[i];
 
     if (VariableSetIsWithin(node->uses, scalars)) {
       values[i]        = Constant(node->value);
       values[i].scalar = node->op == OP_CONSTANT ? 0 : i + 1;
-      continue;
+    } else {
+      if (node->op == OP_VARIABLE) c->passes->used[c->passes->nused++] = node->variable;
+      values[i] = Translate(c, node, (Operand[]){values[node->in[0]], values[node->in[1]], values[node->in[2]]});
+      c->readers[values[i].array] += uses[i] - 1;
     }
-    if (node->op == OP_VARIABLE) c->passes->used[c->passes->nused++] = node->variable;
-    values[i] = Translate(c, node, (Operand[]){values[node->in[0]], values[node->in[1]], values[node->in[2]]});
-    c->readers[values[i].array] += uses[i] - 1;
+    for (int k = 0; k < results; k++)
+      if (roots[k] == i) StoreResult(c, values[i], k);
   }
-  if (!c->failed) (void)Store(c, values[formula->count - 1]);
 }
 
-bool PassesCompile(const Formula *formula, VariableSet scalars, Passes *passes)
+bool PassesCompile(const Formula *formula, int results, const int roots[], VariableSet scalars, Passes *passes)
 {
   const size_t count  = (size_t)formula->count;
+  const int    first  = PASS_RESULT + results;
   Operand     *values = calloc(count, sizeof(*values));
   int         *uses   = calloc(count, sizeof(*uses));
   /* Each node holds at most one temporary, and a power needs three more for a moment. */
-  Compiler c = {.passes = passes, .end = PASS_TEMPORARY, .readers = calloc(PASS_TEMPORARY + count + 4, sizeof(int))};
+  Compiler c = {.passes = passes, .end = first, .readers = calloc((size_t)first + count + 4, sizeof(int))};
   size_t   bytes;
 
-  *passes  = (Passes){0};
+  *passes  = (Passes){.temporary = first};
   c.failed = !values || !uses || !c.readers;
-  if (!c.failed) TranslateAll(&c, formula, scalars, uses, values);
+  if (!c.failed) TranslateAll(&c, formula, roots, scalars, uses, values);
   free(values);
   free(uses);
   free(c.readers);
-  bytes = sizeof(double) * PASS_STRIDE * (size_t)(c.end - PASS_TEMPORARY);
+  bytes = sizeof(double) * PASS_STRIDE * (size_t)(c.end - first);
   if (c.failed || !(passes->work = aligned_alloc(64, bytes))) return false;
   memset(passes->work, 0, bytes);
-  passes->passes[passes->count - 1].out = PASS_RESULT;
   /* A number masks out whatever it reads, so it reads what the pass is about to overwrite. */
   for (Pass *pass = passes->passes; pass < passes->passes + passes->count; pass++)
     for (int i = 0; i < 3; i++)

@@ -10,9 +10,8 @@
 
 #define PASS_CHUNK  512              /* points taken through all passes at a time, so that they stay in L1 */
 #define PASS_STRIDE (PASS_CHUNK + 8) /* not a multiple of 4 kB, where loads would wait for unrelated stores */
-/* Arrays are numbered: the variables, the result, the temporaries. */
-#define PASS_RESULT    FORMULA_MAX_VARIABLES
-#define PASS_TEMPORARY (PASS_RESULT + 1)
+/* Arrays are numbered: the variables, the results, the temporaries. */
+#define PASS_RESULT FORMULA_MAX_VARIABLES
 
 typedef struct {
   int      array;
@@ -30,16 +29,17 @@ typedef struct {
 
 typedef struct {
   int     count, nused;
+  int     temporary;                   /* the number of the first */
   int     used[FORMULA_MAX_VARIABLES]; /* the variables that are read as arrays */
   Pass   *passes;
   double *work; /* the temporaries */
 } Passes;
 
-/* What uses only the variables in `scalars` is left to the caller, who sets each operand's shift that names a scalar.
-   False if memory is short. Call PassesDestroy() whatever the result. */
-bool PassesCompile(const Formula *formula, VariableSet scalars, Passes *passes);
+/* Result k is the node roots[k]. What uses only the variables in `scalars` is left to the caller, who sets each
+   operand's shift that names a scalar. False if memory is short. Call PassesDestroy() whatever the result. */
+bool PassesCompile(const Formula *formula, int results, const int roots[], VariableSet scalars, Passes *passes);
 void PassesDestroy(Passes *passes);
 
-/* result may be one of the variables. */
-typedef void PassesRunFn(const Passes *passes, size_t n, const double *const variables[], double result[]);
+/* A result that is the only one may be one of the variables. */
+typedef void PassesRunFn(const Passes *passes, size_t n, const double *const variables[], double *const result[]);
 PassesRunFn  PassesRun_portable, PassesRun_avx2, PassesRun_avx512;

@@ -122,27 +122,32 @@ static inline void RunPass(const Pass pass, size_t n, const double *const in[3],
 
 static inline double *Temporary(const Passes *p, int array)
 {
-  return p->work + (size_t)(array - PASS_TEMPORARY) * PASS_STRIDE;
+  return p->work + (size_t)(array - p->temporary) * PASS_STRIDE;
 }
 
-/* The n points from `start` on. */
-static void RunChunk(const Passes *p, size_t start, size_t n, const double *const variables[], double result[])
+/* One pass on the n points from `start` on. */
+static void RunPart(const Passes *p, const Pass *pass, size_t start, size_t n, const double *const variables[],
+                    double *out)
 {
-  for (const Pass *pass = p->passes; pass < p->passes + p->count; pass++) {
-    double *const out = pass->out == PASS_RESULT ? result + start : Temporary(p, pass->out);
-    const double *in[3];
+  const double *in[3];
 
-    for (int i = 0; i < 3; i++) {
-      const int array = pass->in[i].array;
+  for (int i = 0; i < 3; i++) {
+    const int array = pass->in[i].array;
 
-      in[i] = array == pass->out ? out : array < PASS_RESULT ? variables[array] + start : Temporary(p, array);
-    }
-    RunPass(*pass, n, in, out);
+    in[i] = array == pass->out ? out : array < PASS_RESULT ? variables[array] + start : Temporary(p, array);
   }
+  RunPass(*pass, n, in, out);
+}
+
+static void RunChunk(const Passes *p, size_t start, size_t n, const double *const variables[], double *const result[])
+{
+  for (const Pass *pass = p->passes; pass < p->passes + p->count; pass++)
+    RunPart(p, pass, start, n, variables,
+            pass->out < p->temporary ? result[pass->out - PASS_RESULT] + start : Temporary(p, pass->out));
 }
 
 /* The points from `start` to n, which are fewer than a vector holds. The last one fills the lanes that are left. */
-static void RunRest(const Passes *p, size_t start, size_t n, const double *const variables[], double result[])
+static void RunRest(const Passes *p, size_t start, size_t n, const double *const variables[], double *const result[])
 {
   const double *padded[FORMULA_MAX_VARIABLES];
   double        lanes[FORMULA_MAX_VARIABLES][WIDTH], out[WIDTH] = {0};
@@ -151,11 +156,15 @@ static void RunRest(const Passes *p, size_t start, size_t n, const double *const
     for (size_t l = 0; l < WIDTH; l++) lanes[k][l] = variables[p->used[k]][start + l < n ? start + l : n - 1];
     padded[p->used[k]] = lanes[k];
   }
-  RunChunk(p, 0, WIDTH, padded, out);
-  for (size_t l = 0; start + l < n; l++) result[start + l] = out[l];
+  for (const Pass *pass = p->passes; pass < p->passes + p->count; pass++) {
+    const bool is_result = pass->out < p->temporary;
+
+    RunPart(p, pass, 0, WIDTH, padded, is_result ? out : Temporary(p, pass->out));
+    for (size_t l = 0; is_result && start + l < n; l++) result[pass->out - PASS_RESULT][start + l] = out[l];
+  }
 }
 
-void EXPAND(PassesRun_, LYAP_TARGET)(const Passes *p, size_t n, const double *const variables[], double result[])
+void EXPAND(PassesRun_, LYAP_TARGET)(const Passes *p, size_t n, const double *const variables[], double *const result[])
 {
   const size_t whole = n - n % WIDTH, chunk = p->count == 1 ? whole : PASS_CHUNK;
 

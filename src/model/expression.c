@@ -1,26 +1,14 @@
-#include "model/expression.h"
+#include "model/compiled.h"
 #include "compat.h"
 #include "formula/algebra.h"
 #include "formula/breaks.h"
 #include "formula/derivative.h"
-#include "formula/evaluator.h"
 #include "formula/polynomial.h"
 #include "text/agree.h"
 
 #include <fenv.h>
 
 _Static_assert(EXPRESSION_MAX_VARIABLES == FORMULA_MAX_VARIABLES, "the limits differ");
-
-struct _n_Expression {
-  Formula         typed; /* with its parameters as nodes; empty unless it was parsed */
-  Formula         formula;
-  VariableSet     scalars;
-  EvaluatorTarget target;
-  Evaluator       evaluator;
-  Survey          survey; /* made at first need */
-  double         *values; /* work space, for each node */
-  Interval       *ranges;
-};
 
 /* Leaves only what was typed. */
 static void Unfold(Expression e)
@@ -234,8 +222,8 @@ PetscErrorCode ExpressionCallsLibm(Expression e, PetscBool *calls)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An expression from a formula that was made if `ok`, and which it takes over. */
-static PetscErrorCode Adopt(bool ok, Formula *formula, VariableSet scalars, EvaluatorTarget target, Expression *result)
+PetscErrorCode ExpressionAdopt(bool ok, Formula *formula, VariableSet scalars, EvaluatorTarget target,
+                               Expression *result)
 {
   const Expression e = ok ? malloc(sizeof(*e)) : NULL;
 
@@ -251,7 +239,7 @@ static PetscErrorCode Adopt(bool ok, Formula *formula, VariableSet scalars, Eval
 
 static PetscErrorCode Derive(Expression e, bool ok, Formula *formula, Expression *result)
 {
-  return Adopt(ok, formula, e->scalars, e->target, result);
+  return ExpressionAdopt(ok, formula, e->scalars, e->target, result);
 }
 
 PetscErrorCode ExpressionWithoutScalars(Expression e, Expression *result)
@@ -259,7 +247,7 @@ PetscErrorCode ExpressionWithoutScalars(Expression e, Expression *result)
   Formula    copy;
   const bool ok = FormulaBegin(&copy) && FormulaFinish(&copy, FormulaInclude(&copy, &e->formula));
 
-  return Adopt(ok, &copy, (VariableSet){0}, e->target, result);
+  return ExpressionAdopt(ok, &copy, (VariableSet){0}, e->target, result);
 }
 
 PetscErrorCode ExpressionNextPart(Expression e, PetscInt first, PetscInt last, int *cursor, Expression *part)
@@ -270,9 +258,9 @@ PetscErrorCode ExpressionNextPart(Expression e, PetscInt first, PetscInt last, i
   *part = NULL;
   for (PetscInt v = first; v <= last; v++) VariableSetAdd(&set, (int)v);
   *cursor = FormulaFindPart(&e->formula, set, *cursor) + 1;
-  return *cursor
-             ? Adopt(FormulaExtract(&e->formula, *cursor - 1, &formula), &formula, (VariableSet){0}, e->target, part)
-             : PETSC_SUCCESS;
+  return *cursor ? ExpressionAdopt(FormulaExtract(&e->formula, *cursor - 1, &formula), &formula, (VariableSet){0},
+                                   e->target, part)
+                 : PETSC_SUCCESS;
 }
 
 PetscErrorCode ExpressionDifferentiate(Expression e, PetscInt variable, Expression *derivative)

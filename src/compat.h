@@ -1,13 +1,10 @@
-/* Every difference between the PETSc versions that lyapts supports, and its one way into PETSc's private headers.
+/* Every difference between the PETSc versions that lyapts supports, and its one way into PETSc's private structs.
 
-   A TS type or an adaptor reads and writes the members of TS and TSAdapt, as PETSc's own do. Those that are the same
-   in all supported versions are used by name, where the compiler checks them. A member that differs between versions,
-   one of another class, and any layout that no header declares are reached only through this file. */
+   No other file names a member of them, which .ci/layout checks. compat/members.h has those that are the same in all
+   supported versions. Those that differ, and any layout that no header declares, are here. */
 #pragma once
 
-#include <petsc/private/kspimpl.h>
-#include <petsc/private/snesimpl.h>
-#include <petsc/private/tsimpl.h>
+#include "compat/members.h"
 
 #if PETSC_VERSION_LT(3, 19, 0)
   #define PETSC_SUCCESS 0
@@ -85,28 +82,6 @@ typedef PetscOptionItems  LyapOptionItems;
   #define LYAP_KNOWS_EULER         0
   #define LyapTSEulerCandidate(ts) ((void)(ts), (Vec)NULL)
 #endif
-
-/* The order that the method told its adaptor in its last step, or 0. */
-#define LyapTSToldOrder(ts) ((ts)->adapt->candidates.n > 0 ? (ts)->adapt->candidates.order[0] : 0)
-
-/* The controller that a method with an embedded pair names as its default, or "none". */
-#define LyapTSDefaultAdaptType(ts) ((ts)->default_adapt_type ? (ts)->default_adapt_type : TSADAPTNONE)
-
-/* The TS's nonlinear solver if its method uses one, or NULL. TSGetSNES() would make one. */
-#define LyapTSUsedSNES(ts) ((ts)->usessnes ? (ts)->snes : NULL)
-
-/* What the solvers have no getter for, or none that leaves them unchanged. */
-#define LyapSNESConvergenceTest(snes) ((snes)->ops->converged)
-#define LyapSNESUsedKSP(snes)         ((snes)->ksp)
-#define LyapKSPPreSolve(ksp)          ((ksp)->presolve)
-#define LyapKSPPreSolveContext(ksp)   ((ksp)->prectx)
-#define LyapKSPPostSolve(ksp)         ((ksp)->postsolve)
-#define LyapKSPPostSolveContext(ksp)  ((ksp)->postctx)
-
-/* The callbacks of a TS, which PETSc's setters cannot remove. */
-#define LyapDMTSRHSFunction(dmts) ((dmts)->ops->rhsfunction)
-#define LyapDMTSIFunction(dmts)   ((dmts)->ops->ifunction)
-#define LyapDMTSIJacobian(dmts)   ((dmts)->ops->ijacobian)
 
 /* A function as PETSc's generic setters take it. */
 #if PETSC_VERSION_LT(3, 24, 0)

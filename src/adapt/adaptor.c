@@ -3,12 +3,12 @@
 
 PetscErrorCode LyapAdaptorCreate(TSAdapt adapt, const LyapAdaptorType *type)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
-  a->type           = type;
-  a->step.cap       = INFINITY;
-  adapt->ops->reset = LyapAdaptorReset;
+  a->type                   = type;
+  a->step.cap               = INFINITY;
+  LyapAdaptOp(adapt, reset) = LyapAdaptorReset;
   LyapForget(adapt);
   PetscCall(LyapGuard(adapt, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -16,11 +16,11 @@ PetscErrorCode LyapAdaptorCreate(TSAdapt adapt, const LyapAdaptorType *type)
 
 PetscErrorCode LyapAdaptorDestroy(TSAdapt adapt)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   PetscCall(LyapAdaptorReset(adapt));
-  if (adapt->checkstage == LyapCheckStage) adapt->checkstage = a->host_check;
+  if (LyapAdaptStageCheck(adapt) == LyapCheckStage) LyapAdaptStageCheck(adapt) = a->host_check;
   PetscCall(TSAdaptDestroy(&a->base));
   PetscCall(PetscFree(a->base_type));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -28,20 +28,19 @@ PetscErrorCode LyapAdaptorDestroy(TSAdapt adapt)
 
 TS LyapOptionsTS(LyapOptionItems PetscOptionsObject)
 {
-  const PetscObject owner = PetscOptionsObject->object;
+  const PetscObject owner = LyapOptionItemsOwner(PetscOptionsObject);
 
-  return owner && owner->classid == TS_CLASSID ? (TS)owner : NULL;
+  return owner && LyapObjectClass(owner) == TS_CLASSID ? (TS)owner : NULL;
 }
 
 PetscErrorCode LyapAdaptorJoinFromOptions(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
 {
-  LyapAdaptor *a  = adapt->data;
+  LyapAdaptor *a  = LyapAdaptData(adapt);
   const TS     ts = LyapOptionsTS(PetscOptionsObject);
 
   PetscFunctionBegin;
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, LYAP_MAX_REJECT_OPTION,
-                                &a->own_limit));
+  PetscCall(LyapObjectHasOption(ts, LYAP_MAX_REJECT_OPTION, &a->own_limit));
   PetscCall(LyapGuard(adapt, ts));
   PetscCall(LyapBaseSetUp(adapt, ts));
   if (a->base) PetscTryTypeMethod(a->base, setfromoptions, PetscOptionsObject);

@@ -7,7 +7,7 @@
 
 #include "parts.h"
 
-/* adapt->data must be set, and the type frees it after LyapAdaptorDestroy(). LyapAdaptorJoinFromOptions()
+/* LyapAdaptData(adapt) must be set, and the type frees it after LyapAdaptorDestroy(). LyapAdaptorJoinFromOptions()
    ends the type's setfromoptions function, where LyapOptionsTS() is the TS that is being set up, or NULL. */
 PetscErrorCode LyapAdaptorCreate(TSAdapt adapt, const LyapAdaptorType *type);
 PetscErrorCode LyapAdaptorDestroy(TSAdapt adapt);

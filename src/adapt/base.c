@@ -9,7 +9,7 @@ const char *LyapBaseType(const LyapAdaptor *a, TS ts)
 
 PetscErrorCode LyapBaseSetType(TSAdapt adapt, TSAdaptType type)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   PetscCheck(!type || (strcmp(type, TSADAPTLYAPUNOV) != 0 && strcmp(type, "stable") != 0), LyapComm(adapt),
@@ -43,7 +43,7 @@ PetscErrorCode LyapBaseSetUp(TSAdapt adapt, TS ts)
 /* PETSc's error controllers fail on a method that gives them no estimate, or hold its step where it is. */
 PetscErrorCode LyapBaseBeginStep(TSAdapt adapt, TS ts)
 {
-  LyapAdaptor    *a        = adapt->data;
+  LyapAdaptor    *a        = LyapAdaptData(adapt);
   const char     *type     = LyapBaseType(a, ts);
   const PetscBool needs_it = !strcmp(type, TSADAPTBASIC) || !strcmp(type, TSADAPTDSP) || !strcmp(type, TSADAPTGLEE);
 
@@ -58,7 +58,7 @@ PetscErrorCode LyapBaseBeginStep(TSAdapt adapt, TS ts)
         LyapComm(ts), PETSC_STDERR,
         "Warning: this form of -ts_type %s has no error estimate, so -ts_adapt_%s_base %s is ignored and "
         "nothing controls the error. Drop that option, or use a method such as -ts_type rk -ts_rk_type 3bs.\n",
-        ((PetscObject)ts)->type_name, a->type->name, type));
+        LyapObjectType(ts), a->type->name, type));
   a->base_warned = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,16 +69,16 @@ PetscErrorCode LyapBaseBeginStep(TSAdapt adapt, TS ts)
 static PetscErrorCode RelaxGlee(TSAdapt base, TS ts, PetscReal h, PetscReal absolute, PetscReal *next,
                                 PetscBool *accept)
 {
-  const PetscReal factor = base->safety * pow(absolute, -1.0 / (PetscReal)(base->candidates.order[0] + 1));
+  const PetscReal factor = LyapAdaptSafety(base) * pow(absolute, -1.0 / (PetscReal)(LyapAdaptCandidateOrder(base) + 1));
   PetscReal       unused;
   PetscInt        scheme;
 
   PetscFunctionBegin;
   if (!*accept && absolute <= 1) { /* it must still take note of the step */
-    base->always_accept = PETSC_TRUE;
+    LyapAdaptAlwaysAccepts(base) = PETSC_TRUE;
     PetscUseTypeMethod(base, choose, ts, h, &scheme, next, accept, &unused, &unused, &unused);
   }
-  *next = h * PetscClipInterval(factor, base->clip[0], base->clip[1]);
+  *next = h * PetscClipInterval(factor, LyapAdaptClip(base)[0], LyapAdaptClip(base)[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,22 +86,22 @@ static PetscErrorCode RelaxGlee(TSAdapt base, TS ts, PetscReal h, PetscReal abso
 static PetscErrorCode AskController(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next,
                                     PetscBool *accept, PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
-  const LyapAdaptor *a    = adapt->data;
+  const LyapAdaptor *a    = LyapAdaptData(adapt);
   TSAdapt            base = a->base;
 
   PetscFunctionBegin;
-  base->candidates            = adapt->candidates;
-  base->always_accept         = adapt->always_accept;
-  base->safety                = adapt->safety;
-  base->reject_safety         = adapt->reject_safety;
-  base->clip[0]               = adapt->clip[0];
-  base->clip[1]               = adapt->clip[1];
-  base->dt_min                = adapt->dt_min;
-  base->dt_max                = adapt->dt_max;
-  base->ignore_max            = adapt->ignore_max;
-  base->glee_use_local        = adapt->glee_use_local;
-  base->wnormtype             = adapt->wnormtype;
-  base->timestepjustdecreased = adapt->timestepjustdecreased;
+  LyapAdaptCandidates(base)    = LyapAdaptCandidates(adapt);
+  LyapAdaptAlwaysAccepts(base) = LyapAdaptAlwaysAccepts(adapt);
+  LyapAdaptSafety(base)        = LyapAdaptSafety(adapt);
+  LyapAdaptRejectSafety(base)  = LyapAdaptRejectSafety(adapt);
+  LyapAdaptClip(base)[0]       = LyapAdaptClip(adapt)[0];
+  LyapAdaptClip(base)[1]       = LyapAdaptClip(adapt)[1];
+  LyapAdaptMinStep(base)       = LyapAdaptMinStep(adapt);
+  LyapAdaptMaxStep(base)       = LyapAdaptMaxStep(adapt);
+  LyapAdaptMaxIgnore(base)     = LyapAdaptMaxIgnore(adapt);
+  LyapAdaptUsesLocalGLEE(base) = LyapAdaptUsesLocalGLEE(adapt);
+  LyapAdaptNormType(base)      = LyapAdaptNormType(adapt);
+  LyapAdaptJustDecreased(base) = LyapAdaptJustDecreased(adapt);
   PetscUseTypeMethod(base, choose, ts, h, scheme, next, accept, wlte, wltea, wlter);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,7 +110,7 @@ static PetscErrorCode AskController(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
 PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
                               PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
-  const LyapAdaptor *a = adapt->data;
+  const LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   *next   = INFINITY;
@@ -126,7 +126,7 @@ PetscErrorCode LyapBaseChoose(TSAdapt adapt, TS ts, PetscReal h, PetscInt *schem
 PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next, PetscBool *accept,
                                PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
-  const LyapAdaptor *a = adapt->data;
+  const LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   if (a->aside) PetscCall(LyapBaseSetUp(adapt, ts));
@@ -134,7 +134,7 @@ PetscErrorCode LyapChooseAside(TSAdapt adapt, TS ts, PetscReal h, PetscInt *sche
   *next   = h;
   if (a->base) {
     PetscCall(AskController(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
-    adapt->timestepjustdecreased = a->base->timestepjustdecreased;
+    LyapAdaptJustDecreased(adapt) = LyapAdaptJustDecreased(a->base);
 
   } else *accept = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -36,18 +36,18 @@ PetscErrorCode LyapExplainNonFinite(TSAdapt adapt, TS ts, Vec X, PetscReal low, 
   PetscCall(DMTSGetIFunction(dm, &implicit, NULL));
   PetscCall(DMTSGetRHSFunction(dm, &rhs, NULL));
   if (!(implicit || rhs) || !(low < high)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IsFinite(adapt->data, ts, low, X, &before));
-  PetscCall(IsFinite(adapt->data, ts, high, X, &after));
+  PetscCall(IsFinite(LyapAdaptData(adapt), ts, low, X, &before));
+  PetscCall(IsFinite(LyapAdaptData(adapt), ts, high, X, &after));
   if (!before && !after)
     PetscCall(PetscSNPrintf(message, size,
                             "The state at t = %.10g is outside the domain of the right-hand side, which is not finite "
                             "there, whatever the step",
-                            ts->ptime));
+                            LyapTSTime(ts)));
   if (!before || after) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; k < 100 && high - low > 1e-12 * fabs(high); k++) {
     const PetscReal middle = (low + high) / 2;
 
-    PetscCall(IsFinite(adapt->data, ts, middle, X, &before));
+    PetscCall(IsFinite(LyapAdaptData(adapt), ts, middle, X, &before));
     if (before) low = middle;
     else high = middle;
   }
@@ -61,18 +61,19 @@ PetscErrorCode LyapExplainNonFinite(TSAdapt adapt, TS ts, Vec X, PetscReal low, 
 static PetscErrorCode Stop(TSAdapt adapt, TS ts, const char message[])
 {
   PetscFunctionBegin;
-  if (ts->reason >= 0) ts->reason = TS_DIVERGED_STEP_REJECTED;
+  if (LyapTSReason(ts) >= 0) LyapTSReason(ts) = TS_DIVERGED_STEP_REJECTED;
   PetscCall(PetscInfo(adapt, "%s\n", message));
-  PetscCheck(!ts->errorifstepfailed, LyapComm(ts), PETSC_ERR_NOT_CONVERGED, "%s", message);
+  PetscCheck(!LyapTSErrorIfStepFails(ts), LyapComm(ts), PETSC_ERR_NOT_CONVERGED, "%s", message);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A time that is nothing to this solve. */
 static PetscReal Instant(const LyapBreakdowns *b, TS ts)
 {
-  const PetscReal left = ts->max_time < 1e20 ? ts->max_time - ts->ptime : 0;
+  const PetscReal left = LyapTSMaxTime(ts) < 1e20 ? LyapTSMaxTime(ts) - LyapTSTime(ts) : 0;
 
-  return fmax(fmax(1e-11 * (ts->ptime - b->start), 1e-14 * left), 1e3 * PETSC_MACHINE_EPSILON * fabs(ts->ptime));
+  return fmax(fmax(1e-11 * (LyapTSTime(ts) - b->start), 1e-14 * left),
+              1e3 * PETSC_MACHINE_EPSILON * fabs(LyapTSTime(ts)));
 }
 
 /* Before a step. Leaves a negative reason in ts if the solve must end. */
@@ -83,17 +84,17 @@ PetscErrorCode LyapStopIfStuck(TSAdapt adapt, TS ts)
 
   PetscFunctionBegin;
 
-  if (!ts->steps || !(b->start <= ts->ptime)) *b = (LyapBreakdowns){.start = ts->ptime};
+  if (!LyapTSSteps(ts) || !(b->start <= LyapTSTime(ts))) *b = (LyapBreakdowns){.start = LyapTSTime(ts)};
   if (b->steps < MOST_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
   b->steps = 0;
-  PetscCall(LyapExplainNonFinite(adapt, ts, ts->vec_sol, ts->ptime_prev, ts->ptime + 10 * Instant(b, ts), message,
-                                 sizeof(message)));
+  PetscCall(LyapExplainNonFinite(adapt, ts, LyapTSSolution(ts), LyapTSPrevTime(ts),
+                                 LyapTSTime(ts) + 10 * Instant(b, ts), message, sizeof(message)));
   if (!message[0])
     PetscCall(PetscSNPrintf(message, sizeof(message),
                             "The step collapsed to %g at t = %.10g: in any longer one the state is not finite, the "
                             "nonlinear solve fails or a stage is refused. The solution blows up there, or leaves the "
                             "domain of the right-hand side",
-                            b->last, ts->ptime));
+                            b->last, LyapTSTime(ts)));
   PetscCall(Stop(adapt, ts, message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,17 +107,17 @@ PetscErrorCode LyapCountBreakdowns(TSAdapt adapt, TS ts, PetscReal t, PetscReal 
 
   PetscFunctionBegin;
   if (rejected <= b->judged) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ts->reason < 0) {
-    PetscCall(
-        LyapExplainNonFinite(adapt, ts, ts->vec_sol, fmin(ts->ptime_prev, t), t + first_try, message, sizeof(message)));
+  if (LyapTSReason(ts) < 0) {
+    PetscCall(LyapExplainNonFinite(adapt, ts, LyapTSSolution(ts), fmin(LyapTSPrevTime(ts), t), t + first_try, message,
+                                   sizeof(message)));
     if (message[0]) PetscCall(Stop(adapt, ts, message));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!b->steps || fabs(ts->ptime - b->since) > Instant(b, ts)) {
+  if (!b->steps || fabs(LyapTSTime(ts) - b->since) > Instant(b, ts)) {
     b->steps = 0;
-    b->since = ts->ptime;
+    b->since = LyapTSTime(ts);
   }
   b->steps++;
-  b->last = ts->ptime - t;
+  b->last = LyapTSTime(ts) - t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

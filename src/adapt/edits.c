@@ -50,7 +50,7 @@ static PetscErrorCode Checksum(Vec X, uint64_t *checksum)
 
 PetscErrorCode LyapAdaptorSum(TSAdapt adapt, PetscReal sums[], int n)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
   PetscReal    all[LYAP_MOST_SUMS + 1];
 
   PetscFunctionBegin;
@@ -72,9 +72,9 @@ PetscErrorCode LyapRememberState(LyapAdaptor *a, TS ts, const LyapMethod *method
   a->edits = (LyapEdits){.changed = a->edits.changed};
   if (!a->type->keeps_host_steps) PetscCall(LyapHasHistory(ts, method, &matters));
   if (!matters) PetscFunctionReturn(PETSC_SUCCESS);
-  a->edits.id = ((PetscObject)ts->vec_sol)->id;
-  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &a->edits.state));
-  PetscCall(Checksum(ts->vec_sol, &a->edits.checksum));
+  a->edits.id = LyapObjectId(LyapTSSolution(ts));
+  PetscCall(PetscObjectStateGet((PetscObject)LyapTSSolution(ts), &a->edits.state));
+  PetscCall(Checksum(LyapTSSolution(ts), &a->edits.checksum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,8 +83,8 @@ PetscErrorCode LyapNoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method)
 {
   LyapEdits *e = &a->edits;
   /* A host that edited the last step may edit each, and an event may keep the adaptor from being asked. */
-  const PetscBool may_repeat =
-      method->family == LYAP_METHOD_RK && !e->changed && !ts->event && !ts->steprollback && !ts->steprestart;
+  const PetscBool may_repeat = method->family == LYAP_METHOD_RK && !e->changed && !LyapTSEvent(ts) &&
+                               !LyapTSRolledBack(ts) && !LyapTSRestarts(ts);
 
   PetscObjectState state;
   PetscMPIInt      ranks, anywhere;
@@ -93,12 +93,12 @@ PetscErrorCode LyapNoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method)
 
   PetscFunctionBegin;
   e->changed = e->pending = e->late = PETSC_FALSE;
-  PetscCall(PetscObjectStateGet((PetscObject)ts->vec_sol, &state));
+  PetscCall(PetscObjectStateGet((PetscObject)LyapTSSolution(ts), &state));
   /* PETSc caches norms by that counter. After an edit they would be stale, or valid on some ranks only. */
-  if (method->family != LYAP_METHOD_COMPOSED) PetscCall(PetscObjectStateIncrease((PetscObject)ts->vec_sol));
+  if (method->family != LYAP_METHOD_COMPOSED) PetscCall(PetscObjectStateIncrease((PetscObject)LyapTSSolution(ts)));
   if (!e->id) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Checksum(ts->vec_sol, &checksum));
-  e->changed_here = e->id != ((PetscObject)ts->vec_sol)->id || e->state != state || e->checksum != checksum;
+  PetscCall(Checksum(LyapTSSolution(ts), &checksum));
+  e->changed_here = e->id != LyapObjectId(LyapTSSolution(ts)) || e->state != state || e->checksum != checksum;
   PetscCallMPI(MPI_Comm_size(LyapComm(ts), &ranks));
   e->pending = ranks > 1 && may_repeat;
   if (e->pending) PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,9 +107,9 @@ PetscErrorCode LyapNoticeEdit(LyapAdaptor *a, TS ts, const LyapMethod *method)
   e->changed = anywhere != 0;
 
   if (!e->changed) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ts->steprollback && method->undo != LYAP_UNDO_OWN_STATE) {
+  if (LyapTSRolledBack(ts) && method->undo != LYAP_UNDO_OWN_STATE) {
     if (method->undo != LYAP_UNDO_COPY) PetscFunctionReturn(PETSC_SUCCESS);
-    if (a->old) PetscCall(VecEqual(a->old, ts->vec_sol, &same));
+    if (a->old) PetscCall(VecEqual(a->old, LyapTSSolution(ts), &same));
   }
   if (!same) PetscCall(LyapRestartMethod(a, ts, method));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -77,7 +77,7 @@ static PetscErrorCode ComputeSplit(TS ts, const char name[], PetscReal t, Vec X,
 /* *F is a work vector of the adaptor. */
 PetscErrorCode LyapComputeField(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec *F)
 {
-  LyapAdaptor *a     = adapt->data;
+  LyapAdaptor *a     = LyapAdaptData(adapt);
   PetscBool implicit = PETSC_FALSE, arkimex, bdf, split = PETSC_FALSE, transient = PETSC_FALSE, together = PETSC_TRUE;
   Vec       G;
 
@@ -101,7 +101,7 @@ PetscErrorCode LyapComputeField(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec *F
     if (together) PetscCall(TSComputeRHSFunction(ts, t, X, G));
     else PetscCall(VecZeroEntries(G));
     PetscCall(Invert(a, ts, t, X, G, together, *F));
-    if (!together && ts->equation_type < TS_EQ_IMPLICIT) {
+    if (!together && LyapTSEquationType(ts) < TS_EQ_IMPLICIT) {
       PetscCall(TSComputeRHSFunction(ts, t, X, G));
       PetscCall(VecAXPY(*F, 1, G));
     }

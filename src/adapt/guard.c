@@ -10,7 +10,7 @@
 /* *method is NULL if the adaptor stands aside. */
 static PetscErrorCode Classify(TSAdapt adapt, TS ts, const LyapMethod **method)
 {
-  LyapAdaptor *a       = adapt->data;
+  LyapAdaptor *a       = LyapAdaptData(adapt);
   PetscBool    applies = PETSC_TRUE;
 
   PetscFunctionBegin;
@@ -25,11 +25,12 @@ static PetscErrorCode Classify(TSAdapt adapt, TS ts, const LyapMethod **method)
 /* The limits on the first try that PETSc applies only to the adaptor's proposals, or not at all. */
 static void LimitStep(TSAdapt adapt, TS ts)
 {
-  const PetscReal to_kept = LyapTSNextKeptTime(ts) - ts->ptime;
+  const PetscReal to_kept = LyapTSNextKeptTime(ts) - LyapTSTime(ts);
 
-  if (ts->time_step > adapt->dt_max * (1 + adapt->matchstepfac[0])) ts->time_step = adapt->dt_max;
-  if (to_kept > 16 * PETSC_MACHINE_EPSILON * fabs(ts->ptime) && ts->time_step > to_kept * (1 + 1e-9))
-    ts->time_step = to_kept;
+  if (LyapTSTimeStep(ts) > LyapAdaptMaxStep(adapt) * (1 + LyapAdaptMatchStepFactors(adapt)[0]))
+    LyapTSTimeStep(ts) = LyapAdaptMaxStep(adapt);
+  if (to_kept > 16 * PETSC_MACHINE_EPSILON * fabs(LyapTSTime(ts)) && LyapTSTimeStep(ts) > to_kept * (1 + 1e-9))
+    LyapTSTimeStep(ts) = to_kept;
 }
 
 /* After a starting step by its clone, arkimex takes a second with the size that the clone proposes. Both must end by
@@ -38,51 +39,57 @@ static PetscReal EndOfOuterStep(const LyapAdaptor *a)
 {
   const TS outer = a->guarded;
 
-  if (!outer || outer->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP || a->type->keeps_host_steps) return INFINITY;
-  return LyapTSNextKeptTime(outer) > outer->ptime ? fmin(outer->max_time, LyapTSNextKeptTime(outer)) : outer->max_time;
+  if (!outer || LyapTSExactFinalTime(outer) != TS_EXACTFINALTIME_MATCHSTEP || a->type->keeps_host_steps)
+    return INFINITY;
+  return LyapTSNextKeptTime(outer) > LyapTSTime(outer) ? fmin(LyapTSMaxTime(outer), LyapTSNextKeptTime(outer))
+                                                       : LyapTSMaxTime(outer);
 }
 
 static PetscErrorCode GuardStep(TSAdapt adapt, TS ts, const LyapMethod *method, LyapStepFn *step)
 {
-  LyapAdaptor    *a        = adapt->data;
-  const PetscReal t        = ts->ptime;
-  const PetscInt  rejected = ts->reject;
+  LyapAdaptor    *a        = LyapAdaptData(adapt);
+  const PetscReal t        = LyapTSTime(ts);
+  const PetscInt  rejected = LyapTSRejections(ts);
   PetscReal       first_try;
 
   PetscFunctionBegin;
   if (!a->type->keeps_host_steps) PetscCall(LyapStopIfStuck(adapt, ts));
-  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!a->guarded && ((ts->time_step != a->left_step && !a->joined) || !ts->steps)) a->host_step = ts->time_step;
+  if (LyapTSReason(ts) < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!a->guarded && ((LyapTSTimeStep(ts) != a->left_step && !a->joined) || !LyapTSSteps(ts)))
+    a->host_step = LyapTSTimeStep(ts);
   if (!a->type->keeps_host_steps) {
-    if (!ts->steps && !ts->steprollback) ts->steprestart = PETSC_TRUE; /* TSSolve() does so, but TSStep() does not */
+    if (!LyapTSSteps(ts) && !LyapTSRolledBack(ts))
+      LyapTSRestarts(ts) = PETSC_TRUE; /* TSSolve() does so, but TSStep() does not */
     LimitStep(adapt, ts);
     PetscCall(LyapNoticeEdit(a, ts, method));
   }
-  PetscCall(LyapBeginStep(adapt, ts, method, ts->vec_sol));
-  ts->time_step = PetscMin(ts->time_step, a->step.cap);
-  ts->time_step = PetscMin(ts->time_step, (EndOfOuterStep(a) - ts->ptime) / 2);
-  first_try     = ts->time_step;
+  PetscCall(LyapBeginStep(adapt, ts, method, LyapTSSolution(ts)));
+  LyapTSTimeStep(ts) = PetscMin(LyapTSTimeStep(ts), a->step.cap);
+  LyapTSTimeStep(ts) = PetscMin(LyapTSTimeStep(ts), (EndOfOuterStep(a) - LyapTSTime(ts)) / 2);
+  first_try          = LyapTSTimeStep(ts);
   PetscCall(LyapRunMethod(adapt, ts, step));
-  ts->time_step = PetscMin(ts->time_step, EndOfOuterStep(a) - ts->ptime);
-  if (a->step.ts == ts && ts->reason >= 0) {
-    PetscCheck(ts->event || a->type->applies || method->family == LYAP_METHOD_COMPOSED, LyapComm(ts), PETSC_ERR_SUP,
+  LyapTSTimeStep(ts) = PetscMin(LyapTSTimeStep(ts), EndOfOuterStep(a) - LyapTSTime(ts));
+  if (a->step.ts == ts && LyapTSReason(ts) >= 0) {
+    PetscCheck(LyapTSEvent(ts) || a->type->applies || method->family == LYAP_METHOD_COMPOSED, LyapComm(ts),
+               PETSC_ERR_SUP,
                "This form of -ts_type %s never asks its adaptor, so -ts_adapt_type %s cannot test its steps: use plain "
                "-ts_type rk",
-               ((PetscObject)ts)->type_name, a->type->name);
+               LyapObjectType(ts), a->type->name);
     a->statistics.untested++;
   }
-  a->left_step = ts->time_step;
+  a->left_step = LyapTSTimeStep(ts);
   a->joined    = PETSC_FALSE;
   PetscCall(LyapRememberState(a, ts, method));
-  if (!a->type->keeps_host_steps) PetscCall(LyapCountBreakdowns(adapt, ts, t, first_try, ts->reject - rejected));
+  if (!a->type->keeps_host_steps)
+    PetscCall(LyapCountBreakdowns(adapt, ts, t, first_try, LyapTSRejections(ts) - rejected));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSStep_Guarded(TS ts)
 {
-  LyapAdaptor      *a        = LyapGetAdaptor(ts->adapt);
+  LyapAdaptor      *a        = LyapGetAdaptor(LyapTSAdapt(ts));
   const LyapMethod *method   = NULL;
-  const PetscInt    failures = ts->max_snes_failures;
+  const PetscInt    failures = LyapTSMaxSNESFailures(ts);
   PetscErrorCode    ierr;
   PetscBool         lifted;
   LyapStepFn       *step;
@@ -90,19 +97,19 @@ static PetscErrorCode TSStep_Guarded(TS ts)
   PetscFunctionBegin;
   PetscCall(LyapGetMethodStep(ts, &step));
   if (a) {
-    PetscCall(LyapGuard(ts->adapt, ts));
-    PetscCall(Classify(ts->adapt, ts, &method));
-  } else ts->ops->step = step; /* the host has chosen another adaptor */
+    PetscCall(LyapGuard(LyapTSAdapt(ts), ts));
+    PetscCall(Classify(LyapTSAdapt(ts), ts, &method));
+  } else LyapTSOp(ts, step) = step; /* the host has chosen another adaptor */
   if (!method) {
     PetscCall(step(ts));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* A method that mishandles a failed solve must return at each, so that the guard retries for it. */
-  if (failures < 0 && method->loses_stage && !a->type->keeps_host_steps) ts->max_snes_failures = 1;
+  if (failures < 0 && method->loses_stage && !a->type->keeps_host_steps) LyapTSMaxSNESFailures(ts) = 1;
   lifted = LyapLiftRejectionLimit(a, ts);
-  ierr   = GuardStep(ts->adapt, ts, method, step);
+  ierr   = GuardStep(LyapTSAdapt(ts), ts, method, step);
   if (lifted) LyapRestoreRejectionLimit(ts);
-  if (failures < 0) ts->max_snes_failures = failures;
+  if (failures < 0) LyapTSMaxSNESFailures(ts) = failures;
   LyapEndStep(a, ts);
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,7 +119,7 @@ static PetscErrorCode TSStep_Guarded(TS ts)
 static PetscErrorCode GuardAfterSetUp(TS ts)
 {
   PetscFunctionBegin;
-  if (LyapGetAdaptor(ts->adapt)) PetscCall(LyapGuard(ts->adapt, ts));
+  if (LyapGetAdaptor(LyapTSAdapt(ts))) PetscCall(LyapGuard(LyapTSAdapt(ts), ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,16 +133,16 @@ PetscErrorCode LyapGuard(TSAdapt adapt, TS ts)
   PetscFunctionBegin;
   if (ts) PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSTestsItself_C", &tests_itself));
   if (tests_itself) PetscFunctionReturn(PETSC_SUCCESS);
-  if (adapt->checkstage != LyapCheckStage) {
-    LyapGetAdaptor(adapt)->host_check = adapt->checkstage;
-    adapt->checkstage                 = LyapCheckStage;
+  if (LyapAdaptStageCheck(adapt) != LyapCheckStage) {
+    LyapGetAdaptor(adapt)->host_check = LyapAdaptStageCheck(adapt);
+    LyapAdaptStageCheck(adapt)        = LyapCheckStage;
   }
-  if (!ts || !((PetscObject)ts)->type_name || ts->ops->step == TSStep_Guarded) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts || !LyapObjectType(ts) || LyapTSOp(ts, step) == TSStep_Guarded) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Classify(adapt, ts, &method));
-  if (!ts->ops->step) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", ts->ops->step));
-  ts->ops->step = TSStep_Guarded;
-  if (ts->ops->setup && !ts->ops->startingmethod) ts->ops->startingmethod = GuardAfterSetUp;
+  if (!LyapTSOp(ts, step)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", LyapTSOp(ts, step)));
+  LyapTSOp(ts, step) = TSStep_Guarded;
+  if (LyapTSOp(ts, setup) && !LyapTSOp(ts, startingmethod)) LyapTSOp(ts, startingmethod) = GuardAfterSetUp;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,18 +158,18 @@ static PetscErrorCode Join(TSAdapt adapt, TS ts, Vec X)
   PetscCall(LyapGuard(adapt, ts));
   PetscCall(Classify(adapt, ts, &method));
   if (!method) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!LyapOverwrites(method)) X = ts->vec_sol;
+  if (!LyapOverwrites(method)) X = LyapTSSolution(ts);
   else if (!X || method->family == LYAP_METHOD_SSP) X = LyapTSSavedState(ts);
   if (!X && method->family == LYAP_METHOD_RK) {
     PetscCall(TSGetStages(ts, &n, &stages));
     X = stages[0];
   } else if (!X && method->undo == LYAP_UNDO_COPY) {
-    PetscCall(LyapFitVector(ts->vec_sol, &a->old));
-    PetscCall(LyapGetWork(a, ts->vec_sol, LYAP_WORK_X, &candidate));
-    PetscCall(VecCopy(ts->vec_sol, candidate));
+    PetscCall(LyapFitVector(LyapTSSolution(ts), &a->old));
+    PetscCall(LyapGetWork(a, LyapTSSolution(ts), LYAP_WORK_X, &candidate));
+    PetscCall(VecCopy(LyapTSSolution(ts), candidate));
     PetscUseTypeMethod(ts, rollback);
-    PetscCall(VecCopy(ts->vec_sol, a->old));
-    PetscCall(VecCopy(candidate, ts->vec_sol));
+    PetscCall(VecCopy(LyapTSSolution(ts), a->old));
+    PetscCall(VecCopy(candidate, LyapTSSolution(ts)));
     X = a->old;
   }
   a->aside = !X && a->type->applies;
@@ -170,9 +177,9 @@ static PetscErrorCode Join(TSAdapt adapt, TS ts, Vec X)
   PetscCheck(X, LyapComm(ts), PETSC_ERR_ORDER,
              "-ts_type %s has overwritten its state before the Lyapunov rule could see it. Call LyapTSUseRule() or "
              "TSSetFromOptions() after TSSetType() and TSAdaptSetType(), or use -ts_type rk",
-             ((PetscObject)ts)->type_name);
+             LyapObjectType(ts));
   a->joined = !a->guarded;
-  if (a->joined) a->host_step = ts->time_step;
+  if (a->joined) a->host_step = LyapTSTimeStep(ts);
   PetscCall(LyapBeginStep(adapt, ts, method, X));
   if (LyapLiftRejectionLimit(a, ts)) a->lifted = ts;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -183,24 +190,24 @@ PetscErrorCode LyapCheckStage(TSAdapt adapt, TS ts, PetscReal t, Vec Y, PetscBoo
   LyapAdaptor *a = LyapGetAdaptor(adapt);
 
   PetscFunctionBegin;
-  if (a->step.ts != ts) PetscCall(Join(adapt, ts, ts->vec_sol));
+  if (a->step.ts != ts) PetscCall(Join(adapt, ts, LyapTSSolution(ts)));
   if (!a->aside && a->type->stage) PetscCall(a->type->stage(adapt, ts));
   if (a->host_check) PetscCall(a->host_check(adapt, ts, t, Y, accept));
-  if (!*accept && a->guarded == ts && a->step.method->loses_stage) ts->reason = TS_DIVERGED_STEP_REJECTED;
+  if (!*accept && a->guarded == ts && a->step.method->loses_stage) LyapTSReason(ts) = TS_DIVERGED_STEP_REJECTED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The two ends of the try that is being judged. */
 PetscErrorCode LyapGetStates(TSAdapt adapt, TS ts, Vec *old, Vec *candidate)
 {
-  const LyapAdaptor *a = adapt->data;
+  const LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   *old = *candidate = NULL;
   if (a->step.ts != ts) PetscCall(Join(adapt, ts, NULL));
   if (a->aside) PetscFunctionReturn(PETSC_SUCCESS);
-  *old       = LyapOverwrites(a->step.method) ? a->old : ts->vec_sol;
-  *candidate = ts->vec_sol;
+  *old       = LyapOverwrites(a->step.method) ? a->old : LyapTSSolution(ts);
+  *candidate = LyapTSSolution(ts);
   if (a->step.method->candidate) PetscCall(a->step.method->candidate(ts, candidate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

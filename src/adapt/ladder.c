@@ -3,13 +3,13 @@
 
 PetscBool LyapHasLargestStep(TSAdapt adapt)
 {
-  return adapt->dt_max < 1e20; /* PETSc's default */
+  return LyapAdaptMaxStep(adapt) < 1e20; /* PETSc's default */
 }
 
 /* The largest step top 2^(k/rungs) <= h. On such a ladder, rounding in a parallel sum does not change the step. */
 PetscReal LyapRung(TSAdapt adapt, PetscReal h, int rungs)
 {
-  const PetscReal top = LyapHasLargestStep(adapt) ? adapt->dt_max : 1;
+  const PetscReal top = LyapHasLargestStep(adapt) ? LyapAdaptMaxStep(adapt) : 1;
 
   return top * exp2(floor(rungs * log2(h / top) + 1e-9) / rungs);
 }
@@ -17,11 +17,11 @@ PetscReal LyapRung(TSAdapt adapt, PetscReal h, int rungs)
 /* The rung below target, within PETSc's clip around h and its step limits. */
 PetscReal LyapOnLadder(TSAdapt adapt, PetscReal h, PetscReal target)
 {
-  const PetscReal lowest = h * adapt->clip[0], highest = h * adapt->clip[1];
+  const PetscReal lowest = h * LyapAdaptClip(adapt)[0], highest = h * LyapAdaptClip(adapt)[1];
   PetscReal       next = PetscClipInterval(target, lowest, highest);
 
-  if (next >= adapt->dt_max) return adapt->dt_max;
+  if (next >= LyapAdaptMaxStep(adapt)) return LyapAdaptMaxStep(adapt);
   next = PetscMax(LyapRung(adapt, next, LYAP_RUNGS), lowest);
   if (target >= highest && next <= h) next = highest; /* a clip narrower than one rung */
-  return PetscClipInterval(next, adapt->dt_min, adapt->dt_max);
+  return PetscClipInterval(next, LyapAdaptMinStep(adapt), LyapAdaptMaxStep(adapt));
 }

@@ -85,8 +85,8 @@ PetscErrorCode LyapCreateSolver(TS ts, Vec X, PetscErrorCode (*multiply)(Mat, Ve
   PetscCall(MatShellSetOperation(M, MATOP_CREATE_VECS, LyapAnyFunction(MatCreateVecs_Like)));
   PetscCall(MatShellSetOperation(M, MATOP_MULT, LyapAnyFunction(multiply)));
   PetscCall(KSPCreate(LyapComm(X), ksp));
-  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, ((PetscObject)ts)->options));
-  PetscCall(KSPSetOptionsPrefix(*ksp, ((PetscObject)ts)->prefix));
+  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, LyapObjectOptions(ts)));
+  PetscCall(KSPSetOptionsPrefix(*ksp, LyapObjectPrefix(ts)));
   PetscCall(KSPAppendOptionsPrefix(*ksp, "ts_adapt_lyapunov_mass_"));
   PetscCall(KSPSetOperators(*ksp, M, M));
   PetscCall(MatDestroy(&M));
@@ -247,8 +247,8 @@ static PetscErrorCode CheckAlgebraic(const LyapMass *m, PetscBool together)
   PetscFunctionBegin;
   PetscCall(VecNorm(m->X, NORM_INFINITY, &size));
   PetscCall(VecNorm(m->Xdot, NORM_INFINITY, &speed));
-  distance = 1e-6 * (size > 0 ? size : speed * m->ts->time_step);
-  delta    = distance < speed * m->ts->time_step ? distance / speed : m->ts->time_step;
+  distance = 1e-6 * (size > 0 ? size : speed * LyapTSTimeStep(m->ts));
+  delta    = distance < speed * LyapTSTimeStep(m->ts) ? distance / speed : LyapTSTimeStep(m->ts);
   PetscCall(TSComputeIFunction(m->ts, m->t, m->X, m->Xdot, m->v[BASE], !together));
   PetscCall(VecZeroEntries(m->v[PROBE]));
   for (int seed = 0; seed < 3; seed++) {

@@ -11,7 +11,7 @@ static PetscErrorCode CandidateOfEuler(TS ts, Vec *candidate)
 static PetscErrorCode CandidateOfSolver(TS ts, Vec *candidate)
 {
   PetscFunctionBegin;
-  PetscCall(SNESGetSolution(ts->snes, candidate));
+  PetscCall(SNESGetSolution(LyapTSSNES(ts), candidate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,7 +26,7 @@ static PetscErrorCode CandidateOfComposed(TS ts, Vec *candidate)
 static PetscErrorCode SlopeOfEuler(TS ts, PetscReal h, Vec candidate, LyapSlope *slope)
 {
   PetscFunctionBegin;
-  if (!ts->poststage) *slope = (LyapSlope){candidate, 1, h};
+  if (!LyapTSPostStage(ts)) *slope = (LyapSlope){candidate, 1, h};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -38,7 +38,7 @@ static PetscErrorCode SlopeOfRK(TS ts, PetscReal h, Vec candidate, LyapSlope *sl
   Vec             *stages;
 
   PetscFunctionBegin;
-  if (ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
+  if (LyapTSPostStage(ts)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSRKGetTableau(ts, &s, &A, NULL, NULL, NULL, NULL, NULL, NULL));
   PetscCall(TSGetStages(ts, &s, &stages));
   if (s == 1) *slope = (LyapSlope){candidate, 1, h};
@@ -54,11 +54,11 @@ static PetscErrorCode SlopeOfTheta(TS ts, PETSC_UNUSED PetscReal h, PETSC_UNUSED
   PetscBool endpoint;
 
   PetscFunctionBegin;
-  PetscCall(DMTSGetIFunction(ts->dm, &implicit, NULL));
+  PetscCall(DMTSGetIFunction(LyapTSDM(ts), &implicit, NULL));
   PetscCall(TSThetaGetEndpoint(ts, &endpoint));
   PetscCall(TSThetaGetTheta(ts, &theta));
   if (implicit || !endpoint || theta == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SNESGetRhs(ts->snes, &slope->S));
+  PetscCall(SNESGetRhs(LyapTSSNES(ts), &slope->S));
   if (slope->S) slope->scale = (1 - theta) / theta;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,7 +106,7 @@ static const struct {
 
 static PetscBool Is(TS ts, const char type[])
 {
-  return !strcmp(((PetscObject)ts)->type_name, type);
+  return !strcmp(LyapObjectType(ts), type);
 }
 
 const LyapMethod *LyapMethodOfType(TSType type)
@@ -123,7 +123,7 @@ PetscErrorCode LyapFindMethod(TS ts, const LyapMethod **method)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSGetCandidate_C", &composed));
-  *method = composed ? &methods[0] : LyapMethodOfType(((PetscObject)ts)->type_name);
+  *method = composed ? &methods[0] : LyapMethodOfType(LyapObjectType(ts));
   if (*method && (*method)->family == LYAP_METHOD_RK) PetscCall(TSRKGetMultirate(ts, &multirate));
   if (multirate || (!LYAP_KNOWS_EULER && Is(ts, TSEULER))) *method = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,7 +131,7 @@ PetscErrorCode LyapFindMethod(TS ts, const LyapMethod **method)
 
 PetscErrorCode LyapRefuseMethod(TS ts, const char adaptor[])
 {
-  const char *type = ((PetscObject)ts)->type_name;
+  const char *type = LyapObjectType(ts);
 
   PetscFunctionBegin;
   PetscCheck(strcmp(type, TSRK) != 0, LyapComm(ts), PETSC_ERR_SUP,
@@ -169,7 +169,7 @@ PetscErrorCode LyapCopyMethod(TS ts, TS copy)
   PetscInt    stages;
 
   PetscFunctionBegin;
-  PetscCall(TSSetType(copy, ((PetscObject)ts)->type_name));
+  PetscCall(TSSetType(copy, LyapObjectType(ts)));
   PetscCall(LyapGetSubtype(ts, &name));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(subtypes); i++)
     if (Is(ts, subtypes[i].type)) PetscCall(subtypes[i].set(copy, name));
@@ -206,6 +206,6 @@ PetscErrorCode LyapHasHistory(TS ts, const LyapMethod *method, PetscBool *has_hi
 
 PetscBool LyapEstimatesError(TS ts, const LyapMethod *method)
 {
-  if (ts->ops->evaluatewlte || strcmp(LyapTSDefaultAdaptType(ts), TSADAPTNONE) != 0) return PETSC_TRUE;
-  return method->family == LYAP_METHOD_COMPOSED && ts->ops->evaluatestep;
+  if (LyapTSOp(ts, evaluatewlte) || strcmp(LyapTSDefaultAdaptType(ts), TSADAPTNONE) != 0) return PETSC_TRUE;
+  return method->family == LYAP_METHOD_COMPOSED && LyapTSOp(ts, evaluatestep);
 }

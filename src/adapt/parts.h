@@ -81,5 +81,5 @@ PetscErrorCode LyapPerturb(Vec X, PetscReal size, int seed, Vec Y);
 /* NULL for an adaptor that is not built on this. */
 static inline LyapAdaptor *LyapGetAdaptor(TSAdapt adapt)
 {
-  return adapt && adapt->ops->reset == LyapAdaptorReset ? adapt->data : NULL;
+  return adapt && LyapAdaptOp(adapt, reset) == LyapAdaptorReset ? LyapAdaptData(adapt) : NULL;
 }

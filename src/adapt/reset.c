@@ -3,7 +3,7 @@
 
 void LyapForget(TSAdapt adapt)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   a->statistics = (LyapStatistics){.min_margin = INFINITY};
   if (a->type->forget) a->type->forget(adapt);
@@ -11,7 +11,7 @@ void LyapForget(TSAdapt adapt)
 
 PetscErrorCode LyapAdaptorReset(TSAdapt adapt)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   if (a->guarded) PetscFunctionReturn(PETSC_SUCCESS); /* arkimex destroys a clone that shares the adaptor */

@@ -5,20 +5,20 @@
 static PetscErrorCode FinishFromInside(TSAdapt adapt, TS ts, PetscReal *next, PetscBool *accept)
 {
   LyapAdaptor    *a = LyapGetAdaptor(adapt);
-  const PetscReal t = ts->ptime;
+  const PetscReal t = LyapTSTime(ts);
   LyapStepFn     *step;
 
   PetscFunctionBegin;
   PetscCall(LyapGetMethodStep(ts, &step));
   if (a->step.method->undo == LYAP_UNDO_OWN_STATE) PetscCall(LyapRestartMethod(a, ts, a->step.method));
-  ts->reject++;
-  ts->time_step    = *next;
-  ts->steprollback = PETSC_TRUE;
+  LyapTSRejections(ts)++;
+  LyapTSTimeStep(ts)   = *next;
+  LyapTSRolledBack(ts) = PETSC_TRUE;
   PetscCall(LyapRunMethod(adapt, ts, step));
-  *accept       = ts->reason >= 0;
-  *next         = ts->time_step;
-  ts->time_step = *accept ? a->accepted_step : 0;
-  ts->ptime     = t;
+  *accept            = LyapTSReason(ts) >= 0;
+  *next              = LyapTSTimeStep(ts);
+  LyapTSTimeStep(ts) = *accept ? a->accepted_step : 0;
+  LyapTSTime(ts)     = t;
   LyapTSForgetTimeTolerance(ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -26,7 +26,7 @@ static PetscErrorCode FinishFromInside(TSAdapt adapt, TS ts, PetscReal *next, Pe
 /* Sees to it that the next try, of size *next, starts from exactly the old state. */
 static PetscErrorCode GoBack(TSAdapt adapt, TS ts, PetscBool finite, PetscReal *next, PetscBool *accept)
 {
-  LyapAdaptor      *a       = adapt->data;
+  LyapAdaptor      *a       = LyapAdaptData(adapt);
   const LyapMethod *method  = a->step.method;
   const PetscBool   restart = method->carries_slope && a->step.test_rejections > 2;
   const PetscBool   retries =
@@ -35,28 +35,28 @@ static PetscErrorCode GoBack(TSAdapt adapt, TS ts, PetscBool finite, PetscReal *
 
   PetscFunctionBegin;
   *accept = PETSC_FALSE;
-  if (LyapOverwrites(method)) PetscCall(VecCopy(a->old, ts->vec_sol));
-  if (restart) ts->steprestart = PETSC_TRUE;
-  if (ts->reason < 0) LyapEndStep(a, ts);
+  if (LyapOverwrites(method)) PetscCall(VecCopy(a->old, LyapTSSolution(ts)));
+  if (restart) LyapTSRestarts(ts) = PETSC_TRUE;
+  if (LyapTSReason(ts) < 0) LyapEndStep(a, ts);
   else if (!itself && a->guarded != ts) PetscCall(FinishFromInside(adapt, ts, next, accept));
   else if (!itself) {
-    ts->reason    = TS_DIVERGED_STEP_REJECTED;
-    a->step.retry = PETSC_TRUE;
+    LyapTSReason(ts) = TS_DIVERGED_STEP_REJECTED;
+    a->step.retry    = PETSC_TRUE;
   }
   if (*accept) PetscFunctionReturn(PETSC_SUCCESS);
   /* The method is about to undo the step in its own way, which must come to nothing. */
-  if (method->undo == LYAP_UNDO_SUBTRACT) ts->time_step = 0;
-  if (method->undo == LYAP_UNDO_OWN_STATE) PetscCall(VecZeroEntries(ts->vec_sol));
+  if (method->undo == LYAP_UNDO_SUBTRACT) LyapTSTimeStep(ts) = 0;
+  if (method->undo == LYAP_UNDO_OWN_STATE) PetscCall(VecZeroEntries(LyapTSSolution(ts)));
   if (method->retries == LYAP_RETRIES_NEVER) {
-    ts->time_step = *next;
-    ts->reject++;
+    LyapTSTimeStep(ts) = *next;
+    LyapTSRejections(ts)++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 void LyapAcceptTry(TSAdapt adapt, TS ts, PetscReal h)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   a->accepted_step = h;
   LyapEndStep(a, ts);
@@ -67,12 +67,13 @@ void LyapAcceptTry(TSAdapt adapt, TS ts, PetscReal h)
 PetscErrorCode LyapRejectTry(TSAdapt adapt, TS ts, LyapRejecter by, PetscBool finite, PetscReal *next,
                              PetscBool *accept)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   if (finite) a->breakdowns.judged++;
   if (by == LYAP_BY_TEST) a->step.test_rejections++;
-  if (++a->step.rejections > ts->max_reject && ts->max_reject >= 0) ts->reason = TS_DIVERGED_STEP_REJECTED;
+  if (++a->step.rejections > LyapTSMaxRejections(ts) && LyapTSMaxRejections(ts) >= 0)
+    LyapTSReason(ts) = TS_DIVERGED_STEP_REJECTED;
   PetscCall(GoBack(adapt, ts, finite, next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,16 +82,16 @@ PetscErrorCode LyapRejectTry(TSAdapt adapt, TS ts, LyapRejecter by, PetscBool fi
    has been made to take it again; the choose function must then return at once. */
 PetscErrorCode LyapRepeatIfEdited(TSAdapt adapt, TS ts, PetscBool *repeat, PetscReal *next, PetscBool *accept)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   if (a->edits.pending) PetscCall(LyapAdaptorSum(adapt, NULL, 0));
   *repeat       = a->edits.late;
   a->edits.late = PETSC_FALSE;
   if (!*repeat) PetscFunctionReturn(PETSC_SUCCESS);
-  *next           = ts->time_step;
-  ts->steprestart = PETSC_TRUE;
-  ts->reject--; /* the method is about to count it */
+  *next              = LyapTSTimeStep(ts);
+  LyapTSRestarts(ts) = PETSC_TRUE;
+  LyapTSRejections(ts)--; /* the method is about to count it */
   PetscCall(GoBack(adapt, ts, PETSC_FALSE, next, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,13 +99,13 @@ PetscErrorCode LyapRepeatIfEdited(TSAdapt adapt, TS ts, PetscBool *repeat, Petsc
 /* Ends the solve at the start of this step, as PETSc ends it for a failed step. */
 PetscErrorCode LyapStopSolve(TSAdapt adapt, TS ts, const char message[], PetscBool *accept)
 {
-  PetscReal h = ts->time_step;
+  PetscReal h = LyapTSTimeStep(ts);
 
   PetscFunctionBegin;
   LyapGetAdaptor(adapt)->breakdowns.judged = PETSC_INT_MAX; /* this stop needs no other explanation */
-  ts->reason                               = TS_DIVERGED_STEP_REJECTED;
+  LyapTSReason(ts)                         = TS_DIVERGED_STEP_REJECTED;
   PetscCall(GoBack(adapt, ts, PETSC_FALSE, &h, accept));
   PetscCall(PetscInfo(adapt, "%s\n", message));
-  PetscCheck(!ts->errorifstepfailed, LyapComm(ts), PETSC_ERR_NOT_CONVERGED, "%s", message);
+  PetscCheck(!LyapTSErrorIfStepFails(ts), LyapComm(ts), PETSC_ERR_NOT_CONVERGED, "%s", message);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,24 +8,24 @@
 /* Returns whether the limit was PETSc's default, and must be restored after the step. */
 PetscBool LyapLiftRejectionLimit(const LyapAdaptor *a, TS ts)
 {
-  const PetscBool lift = !a->own_limit && ts->max_reject == DEFAULT_MAX_REJECT;
+  const PetscBool lift = !a->own_limit && LyapTSMaxRejections(ts) == DEFAULT_MAX_REJECT;
 
-  if (lift) ts->max_reject = LIFTED_MAX_REJECT;
+  if (lift) LyapTSMaxRejections(ts) = LIFTED_MAX_REJECT;
   return lift;
 }
 
 void LyapRestoreRejectionLimit(TS ts)
 {
-  ts->max_reject = DEFAULT_MAX_REJECT;
+  LyapTSMaxRejections(ts) = DEFAULT_MAX_REJECT;
 }
 
 /* Starts a step from the state X. */
 PetscErrorCode LyapBeginStep(TSAdapt adapt, TS ts, const LyapMethod *method, Vec X)
 {
-  LyapAdaptor *a = adapt->data;
+  LyapAdaptor *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
-  if (!ts->steps && !ts->steprollback) LyapForget(adapt);
+  if (!LyapTSSteps(ts) && !LyapTSRolledBack(ts)) LyapForget(adapt);
   a->step              = (LyapCurrentStep){.ts = ts, .method = method, .cap = INFINITY};
   a->breakdowns.judged = 0;
   PetscCall(LyapBaseBeginStep(adapt, ts));
@@ -51,8 +51,8 @@ void LyapEndStep(LyapAdaptor *a, TS ts)
 PetscErrorCode LyapRestartMethod(LyapAdaptor *a, TS ts, const LyapMethod *method)
 {
   PetscFunctionBegin;
-  ts->steprestart  = PETSC_TRUE;
-  ts->steprollback = PETSC_FALSE;
+  LyapTSRestarts(ts)   = PETSC_TRUE;
+  LyapTSRolledBack(ts) = PETSC_FALSE;
   if (method->undo != LYAP_UNDO_OWN_STATE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscUseTypeMethod(ts, startingmethod);
   if (a->base) PetscCall(TSAdaptReset(a->base));
@@ -62,65 +62,68 @@ PetscErrorCode LyapRestartMethod(LyapAdaptor *a, TS ts, const LyapMethod *method
 /* A failed solve, or a stage at which the method has given up, is one more sign of too large a step. */
 static PetscErrorCode RetryFailure(TSAdapt adapt, TS ts, PetscInt lag)
 {
-  LyapAdaptor    *a     = adapt->data;
-  const PetscBool solve = ts->reason == TS_DIVERGED_NONLINEAR_SOLVE && ts->max_snes_failures == 1;
-  const PetscBool stage = ts->reason == TS_DIVERGED_STEP_REJECTED && a->step.method->loses_stage && a->step.ts == ts;
-  const PetscReal h     = ts->time_step * adapt->scale_solve_failed;
+  LyapAdaptor    *a     = LyapAdaptData(adapt);
+  const PetscBool solve = LyapTSReason(ts) == TS_DIVERGED_NONLINEAR_SOLVE && LyapTSMaxSNESFailures(ts) == 1;
+  const PetscBool stage =
+      LyapTSReason(ts) == TS_DIVERGED_STEP_REJECTED && a->step.method->loses_stage && a->step.ts == ts;
+  const PetscReal h = LyapTSTimeStep(ts) * LyapAdaptFailedSolveScale(adapt);
 
   PetscFunctionBegin;
   if (a->step.retry || !(solve || stage)) PetscFunctionReturn(PETSC_SUCCESS);
   /* A host that wants no error deals with the failure itself. */
-  if (a->type->keeps_host_steps && !a->step.test_rejections && !ts->errorifstepfailed)
+  if (a->type->keeps_host_steps && !a->step.test_rejections && !LyapTSErrorIfStepFails(ts))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (h < adapt->dt_min || (++a->step.rejections > ts->max_reject && ts->max_reject >= 0))
+  if (h < LyapAdaptMinStep(adapt) || (++a->step.rejections > LyapTSMaxRejections(ts) && LyapTSMaxRejections(ts) >= 0))
     PetscFunctionReturn(PETSC_SUCCESS);
-  ts->time_step = h;
-  a->step.retry = PETSC_TRUE;
-  if (a->step.method->retries == LYAP_RETRIES_NEVER) ts->reject++;
-  if (solve) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
-  if (a->step.method->family == LYAP_METHOD_ROSW && lag == 1) PetscCall(SNESSetLagJacobian(ts->snes, 1));
+  LyapTSTimeStep(ts) = h;
+  a->step.retry      = PETSC_TRUE;
+  if (a->step.method->retries == LYAP_RETRIES_NEVER) LyapTSRejections(ts)++;
+  if (solve) PetscCall(SNESSetConvergedReason(LyapTSSNES(ts), SNES_CONVERGED_ITERATING));
+  if (a->step.method->family == LYAP_METHOD_ROSW && lag == 1) PetscCall(SNESSetLagJacobian(LyapTSSNES(ts), 1));
   /* The slope that alpha carries need not decay with the state, and its rounding then defeats the solver. */
-  if (solve && a->step.method->family == LYAP_METHOD_ALPHA) ts->steprestart = PETSC_TRUE;
+  if (solve && a->step.method->family == LYAP_METHOD_ALPHA) LyapTSRestarts(ts) = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* One call of the method. PETSc would skip the adaptor for the step after an event, so the event is hidden then. */
 static PetscErrorCode CallMethod(TSAdapt adapt, TS ts, LyapStepFn *step)
 {
-  LyapAdaptor   *a     = adapt->data;
+  LyapAdaptor   *a     = LyapAdaptData(adapt);
   const TS       outer = a->guarded;
-  const TSEvent  event = ts->event;
+  const TSEvent  event = LyapTSEvent(ts);
   PetscErrorCode ierr;
 
-  if (event && !a->type->keeps_host_steps && LyapEventJustHandled(event)) ts->event = NULL;
-  a->step.retry = PETSC_FALSE;
-  a->guarded    = ts;
-  ierr          = a->type->call ? a->type->call(adapt, ts, step) : step(ts);
-  a->guarded    = outer;
-  ts->event     = event;
+  if (event && !a->type->keeps_host_steps && LyapEventJustHandled(event)) LyapTSEvent(ts) = NULL;
+  a->step.retry   = PETSC_FALSE;
+  a->guarded      = ts;
+  ierr            = a->type->call ? a->type->call(adapt, ts, step) : step(ts);
+  a->guarded      = outer;
+  LyapTSEvent(ts) = event;
   return ierr;
 }
 
 /* Calls the method until it has made a step or failed for good. */
 PetscErrorCode LyapRunMethod(TSAdapt adapt, TS ts, LyapStepFn *step)
 {
-  LyapAdaptor      *a      = adapt->data;
+  LyapAdaptor      *a      = LyapAdaptData(adapt);
   const LyapMethod *method = a->step.method;
-  const PetscInt    steps  = ts->steps;
+  const PetscInt    steps  = LyapTSSteps(ts);
   PetscInt          lag    = 1;
 
   PetscFunctionBegin;
-  if (LyapTSUsedSNES(ts)) PetscCall(SNESGetLagJacobian(ts->snes, &lag));
+  if (LyapTSUsedSNES(ts)) PetscCall(SNESGetLagJacobian(LyapTSSNES(ts), &lag));
   for (;;) {
     PetscCall(CallMethod(adapt, ts, step));
-    if (ts->reason >= 0) break;
-    if (LyapOverwrites(method) && (a->step.ts == ts || ts->steps == steps)) PetscCall(VecCopy(a->old, ts->vec_sol));
+    if (LyapTSReason(ts) >= 0) break;
+    if (LyapOverwrites(method) && (a->step.ts == ts || LyapTSSteps(ts) == steps))
+      PetscCall(VecCopy(a->old, LyapTSSolution(ts)));
     PetscCall(RetryFailure(adapt, ts, lag));
     if (!a->step.retry) break;
-    ts->reason = TS_CONVERGED_ITERATING;
+    LyapTSReason(ts) = TS_CONVERGED_ITERATING;
     if (method->undo == LYAP_UNDO_OWN_STATE) PetscCall(LyapRestartMethod(a, ts, method));
-    if (ts->steps != steps) ts->steprestart = PETSC_FALSE; /* arkimex has taken its starting step with a clone */
-    ts->steprollback = PETSC_TRUE;                         /* every method takes this to mean: the same step again */
+    if (LyapTSSteps(ts) != steps)
+      LyapTSRestarts(ts) = PETSC_FALSE; /* arkimex has taken its starting step with a clone */
+    LyapTSRolledBack(ts) = PETSC_TRUE;  /* every method takes this to mean: the same step again */
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,8 +137,8 @@ PetscErrorCode LyapGetMethodStep(TS ts, LyapStepFn **step)
   if (*step) PetscFunctionReturn(PETSC_SUCCESS);
   /* TSClone() copies the guard, but not the function behind it. */
   PetscCall(TSCreate(LyapComm(ts), &fresh));
-  PetscCall(TSSetType(fresh, ((PetscObject)ts)->type_name));
-  *step = fresh->ops->step;
+  PetscCall(TSSetType(fresh, LyapObjectType(ts)));
+  *step = LyapTSOp(fresh, step);
   PetscCall(TSDestroy(&fresh));
   PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", *step));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -51,7 +51,7 @@ static PetscErrorCode UnitVector(TS ts, PetscReal t, PETSC_UNUSED Vec X, Vec F, 
   PetscScalar       *f;
 
   PetscFunctionBegin;
-  if (!ts->prestage) PetscCall(BeginStage(ts, t));
+  if (!LyapTSPreStage(ts)) PetscCall(BeginStage(ts, t));
   PetscCall(VecGetArrayWrite(F, &f));
   for (int k = 0; k < LYAP_MAX_STAGES; k++) f[k] = k == tableau->stages - 1;
   PetscCall(VecRestoreArrayWrite(F, &f));
@@ -119,7 +119,7 @@ static PetscErrorCode FindWeights(TS ts, PetscBool implicit, LyapTableau *tablea
 
 PetscErrorCode LyapDescribeTableau(TS ts, LyapTableau *tableau)
 {
-  const char       *type   = ((PetscObject)ts)->type_name, *name;
+  const char       *type   = LyapObjectType(ts), *name;
   const LyapMethod *method = LyapMethodOfType(type);
   PetscInt          order;
 
@@ -221,15 +221,15 @@ static PetscErrorCode Grow(TS twin, int steps, int n, PetscReal size[])
 
   PetscFunctionBegin;
   for (int k = 0; k < steps; k++) PetscCall(TSStep(twin));
-  PetscCall(VecGetArrayRead(twin->vec_sol, &x));
+  PetscCall(VecGetArrayRead(LyapTSSolution(twin), &x));
   for (int j = 0, i = 0; j < n; j++, i += 2) size[j] = size[j] == 0 ? 0 : hypot(x[i], x[i + 1]) / size[j];
-  PetscCall(VecRestoreArrayRead(twin->vec_sol, &x));
+  PetscCall(VecRestoreArrayRead(LyapTSSolution(twin), &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapAmplify(TS ts, int n, const LyapMode modes[], int steps, const PetscReal h[], PetscReal gain[])
 {
-  const LyapFamily family = LyapMethodOfType(((PetscObject)ts)->type_name)->family;
+  const LyapFamily family = LyapMethodOfType(LyapObjectType(ts))->family;
   const int        all = steps * n, taken = family == LYAP_METHOD_GLEE ? SETTLING_STEPS : 1;
   TestEquation     e = {n, modes, steps, h, NULL};
   TS               twin;
@@ -252,7 +252,7 @@ PetscErrorCode LyapAmplify(TS ts, int n, const LyapMode modes[], int steps, cons
 
 PetscErrorCode LyapFindStableStep(TS ts, int n, const LyapMode modes[], PetscReal rate, PetscReal *limit)
 {
-  const int    taken = LyapMethodOfType(((PetscObject)ts)->type_name)->family == LYAP_METHOD_GLEE ? GROWING_STEPS : 1;
+  const int    taken = LyapMethodOfType(LyapObjectType(ts))->family == LYAP_METHOD_GLEE ? GROWING_STEPS : 1;
   PetscReal    low = -32, high = 12, h, *gain;
   TestEquation e = {n, modes, 1, &h, NULL};
   TS           twin;

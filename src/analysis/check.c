@@ -114,7 +114,7 @@ static PetscErrorCode Follow(LyapCheck check, PetscBool land)
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   code = BalanceFollow(check->follower, check->leader, CHECK_RATIO, land, check->unseen);
   PetscCall(PetscPopErrorHandler());
-  check->failed = code || check->follower->ts->reason < 0;
+  check->failed = code || LyapTSReason(check->follower->ts) < 0;
   if (check->failed) PetscCall(BalanceStopLeading(check->leader));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -202,7 +202,7 @@ static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[]
     if (share >= 1) PetscCall(Compare(&check->up, b, i, &error[i], &l1[i]));
     if (!isfinite(l1[i])) check->failed = PETSC_TRUE;
     PetscCall(LyapBalanceGetPeak(b, i, &peak));
-    error[i] = fmax(share * error[i] + (PetscReal)b->ts->steps * PETSC_MACHINE_EPSILON * peak, least[i]);
+    error[i] = fmax(share * error[i] + (PetscReal)LyapTSSteps(b->ts) * PETSC_MACHINE_EPSILON * peak, least[i]);
     l1[i] *= share;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -210,7 +210,7 @@ static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[]
 
 PetscErrorCode CheckGetErrors(LyapCheck check, PetscReal error[], PetscReal l1[])
 {
-  const PetscBool moved                = check->leader->ts->ptime > check->since;
+  const PetscBool moved                = LyapTSTime(check->leader->ts) > check->since;
   PetscReal       max[LYAP_MAX_FIELDS] = {0}, integral[LYAP_MAX_FIELDS] = {0};
 
   PetscFunctionBegin;

@@ -18,24 +18,24 @@ static PetscInt StepsBetweenPauses(LyapBalance b)
 PetscErrorCode BalanceStep(LyapBalance b, PetscReal target, PetscBool jump)
 {
   const TS        ts = b->ts;
-  const PetscReal t  = ts->ptime;
+  const PetscReal t  = LyapTSTime(ts);
   PetscReal       outlet[LYAP_MAX_FIELDS];
   LyapBalanceStep record;
 
   PetscFunctionBegin;
   if (b->stepper) {
     PetscCall(StepperStep(b->stepper, target, jump, &record));
-    ts->ptime_prev = t;
-    ts->steps++;
+    LyapTSPrevTime(ts) = t;
+    LyapTSSteps(ts)++;
   } else {
     if (b->recorder && HasOutlets(&b->grid)) PetscCall(OperatorObserveVec(b->run.op, t, b->X, outlet, NULL, NULL));
     PetscCall(MethodsStep(b->methods, target, jump, &record));
     record.outlet  = HasOutlets(&b->grid) ? outlet : NULL;
     b->run.fastest = PetscMax(b->run.fastest, b->run.rates.courant);
   }
-  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (LyapTSReason(ts) < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (b->run.leads)
-    PetscCall(StepLogAdd(&b->log, &b->run, t, record.dt, b->stepper != NULL, jump && ts->ptime == target));
+    PetscCall(StepLogAdd(&b->log, &b->run, t, record.dt, b->stepper != NULL, jump && LyapTSTime(ts) == target));
   if (b->recorder) PetscCall(b->recorder(&record, b->recorder_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -46,7 +46,7 @@ static PetscErrorCode TakeStep(LyapBalance b, PetscReal target)
 
   PetscFunctionBegin;
   PetscCall(BalanceReview(b));
-  PetscCall(BreakBefore(&b->run, b->ts->ptime, &target, &jump));
+  PetscCall(BreakBefore(&b->run, LyapTSTime(b->ts), &target, &jump));
   PetscCall(BalanceStep(b, target, jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,7 +58,7 @@ static PetscErrorCode TakeWatchedStep(LyapBalance b, PetscReal target)
 
   PetscFunctionBegin;
   PetscCall(StepperStore(b->stepper));
-  PetscCall(TSMonitor(ts, ts->steps, ts->ptime, b->X));
+  PetscCall(TSMonitor(ts, LyapTSSteps(ts), LyapTSTime(ts), b->X));
   PetscCall(TSPreStep(ts));
   PetscCall(BalanceBegin(b, target));
   PetscCall(TakeStep(b, target));
@@ -75,23 +75,26 @@ static PetscErrorCode Run(LyapBalance b, PetscReal until)
 
   PetscFunctionBegin;
   PetscCall(BalanceBegin(b, until));
-  ts->reason = ts->steps >= ts->max_steps ? TS_CONVERGED_ITS : TS_CONVERGED_ITERATING;
-  while (!ts->reason) {
-    if (ts->numbermonitors || ts->prestep || ts->poststep || ts->postevaluate) PetscCall(TakeWatchedStep(b, until));
+  LyapTSReason(ts) = LyapTSSteps(ts) >= LyapTSMaxSteps(ts) ? TS_CONVERGED_ITS : TS_CONVERGED_ITERATING;
+  while (!LyapTSReason(ts)) {
+    if (LyapTSMonitorCount(ts) || LyapTSPreStep(ts) || LyapTSPostStep(ts) || LyapTSPostEvaluate(ts))
+      PetscCall(TakeWatchedStep(b, until));
     else PetscCall(TakeStep(b, until));
-    if (ts->reason < 0) break;
-    if (ts->reason == TS_CONVERGED_TIME) ts->reason = TS_CONVERGED_ITERATING;
-    if (!ts->reason && ts->steps >= ts->max_steps) ts->reason = TS_CONVERGED_ITS;
-    if (b->pause && (--pause <= 0 || ts->ptime >= until || ts->reason)) {
+    if (LyapTSReason(ts) < 0) break;
+    if (LyapTSReason(ts) == TS_CONVERGED_TIME) LyapTSReason(ts) = TS_CONVERGED_ITERATING;
+    if (!LyapTSReason(ts) && LyapTSSteps(ts) >= LyapTSMaxSteps(ts)) LyapTSReason(ts) = TS_CONVERGED_ITS;
+    if (b->pause && (--pause <= 0 || LyapTSTime(ts) >= until || LyapTSReason(ts))) {
       const PetscReal heading = until;
 
-      PetscCall(b->pause(b, ts->ptime, &until, b->pause_ctx));
-      if (until <= ts->ptime && ts->ptime < heading && !ts->reason) ts->reason = TS_CONVERGED_USER;
+      PetscCall(b->pause(b, LyapTSTime(ts), &until, b->pause_ctx));
+      if (until <= LyapTSTime(ts) && LyapTSTime(ts) < heading && !LyapTSReason(ts))
+        LyapTSReason(ts) = TS_CONVERGED_USER;
       if (!b->ready || !b->set_up || b->velocities || (b->stepper && !b->stepper->ahead))
         PetscCall(BalanceBegin(b, until));
       pause = StepsBetweenPauses(b);
     }
-    if (ts->ptime >= until && (!ts->reason || ts->reason == TS_CONVERGED_ITS)) ts->reason = TS_CONVERGED_TIME;
+    if (LyapTSTime(ts) >= until && (!LyapTSReason(ts) || LyapTSReason(ts) == TS_CONVERGED_ITS))
+      LyapTSReason(ts) = TS_CONVERGED_TIME;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,18 +109,18 @@ PetscErrorCode LyapBalanceAdvance(LyapBalance b, PetscReal t)
   ts = b->ts;
   PetscCheck(!b->advancing, BalanceComm(b), PETSC_ERR_ORDER,
              "LyapBalanceAdvance() cannot be called from its own callbacks");
-  PetscCheck(isfinite(t) && t >= ts->ptime, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
-             "Cannot advance from t = %.17g to t = %.17g", ts->ptime, t);
-  PetscCheck(!ts->event && !ts->trajectory && !LyapTSKeptTimes(ts), BalanceComm(b), PETSC_ERR_SUP,
+  PetscCheck(isfinite(t) && t >= LyapTSTime(ts), BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
+             "Cannot advance from t = %.17g to t = %.17g", LyapTSTime(ts), t);
+  PetscCheck(!LyapTSEvent(ts) && !LyapTSTrajectory(ts) && !LyapTSKeptTimes(ts), BalanceComm(b), PETSC_ERR_SUP,
              "LyapBalanceAdvance() handles no events, trajectory or time span: call TSSolve() on the object's TS");
-  if (t == ts->ptime) PetscFunctionReturn(PETSC_SUCCESS);
+  if (t == LyapTSTime(ts)) PetscFunctionReturn(PETSC_SUCCESS);
   b->advancing = PETSC_TRUE;
   ierr         = Run(b, t);
   b->advancing = PETSC_FALSE;
   PetscCall(StepperStore(b->stepper));
   PetscCall(ierr);
-  ts->solvetime = ts->ptime;
-  PetscCall(TSMonitor(ts, ts->steps, ts->ptime, b->X));
+  LyapTSSolveTime(ts) = LyapTSTime(ts);
+  PetscCall(TSMonitor(ts, LyapTSSteps(ts), LyapTSTime(ts), b->X));
   PetscCall(TSViewFromOptions(ts, NULL, "-ts_view"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -158,10 +161,10 @@ PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
   PetscFunctionBegin;
   PetscCall(LyapBalanceSetUp(b));
   PetscCall(PetscArrayzero(state, STATE_FIELDS));
-  state[STATE_TIME]          = b->ts->ptime;
-  state[STATE_DT]            = b->ts->time_step;
-  state[STATE_STEPS]         = (PetscReal)b->ts->steps;
-  state[STATE_REJECTED]      = (PetscReal)b->ts->reject;
+  state[STATE_TIME]          = LyapTSTime(b->ts);
+  state[STATE_DT]            = LyapTSTimeStep(b->ts);
+  state[STATE_STEPS]         = (PetscReal)LyapTSSteps(b->ts);
+  state[STATE_REJECTED]      = (PetscReal)LyapTSRejections(b->ts);
   state[STATE_HORIZON]       = b->run.horizon;
   state[STATE_BREAK]         = b->run.next_break;
   state[STATE_FASTEST]       = b->run.fastest;
@@ -173,8 +176,8 @@ PetscErrorCode LyapBalanceGetState(LyapBalance b, PetscReal state[])
   state[STATE_COST_REJECTED] = b->cost.rejected;
   state[STATE_COST_WORK]     = b->cost.work;
   state[STATE_COST_LEAST]    = b->cost.least_work;
-  if (RuleOf(&b->run) == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovGetState(b->ts->adapt, state + STATE_ADAPTOR));
-  if (RuleOf(&b->run) == RULE_STABLE) PetscCall(TSAdaptStableGetState(b->ts->adapt, state + STATE_ADAPTOR));
+  if (RuleOf(&b->run) == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovGetState(LyapTSAdapt(b->ts), state + STATE_ADAPTOR));
+  if (RuleOf(&b->run) == RULE_STABLE) PetscCall(TSAdaptStableGetState(LyapTSAdapt(b->ts), state + STATE_ADAPTOR));
   if (b->stepper) PetscCall(StepperGetState(b->stepper, state + STATE_METHOD));
   else PetscCall(MethodsGetState(b->methods, state + STATE_METHOD));
   for (PetscInt f = 0; f < b->equation.fields; f++) {
@@ -208,9 +211,9 @@ static PetscErrorCode ResumeMethod(LyapBalance b, const PetscReal state[])
   else PetscCall(MethodsSetUp(b->methods));
   if (!b->run.type_named && state[STATE_DEFAULT] == (b->stepper ? DEFAULT_IMPLICIT : DEFAULT_EXPLICIT))
     PetscCall(BalanceChangeMethod(b));
-  b->ts->time_step = state[STATE_DT];
-  b->cost          = (MethodCost){state[STATE_COST_SINCE], state[STATE_COST_WORK], state[STATE_COST_LEAST],
-                                  state[STATE_CHATTERED] != 0, state[STATE_COST_REJECTED]};
+  LyapTSTimeStep(b->ts) = state[STATE_DT];
+  b->cost               = (MethodCost){state[STATE_COST_SINCE], state[STATE_COST_WORK], state[STATE_COST_LEAST],
+                                       state[STATE_CHATTERED] != 0, state[STATE_COST_REJECTED]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -229,20 +232,20 @@ PetscErrorCode LyapBalanceSetState(LyapBalance b, const PetscReal state[])
              PETSC_ERR_ARG_OUTOFRANGE, "The saved step count %.6g needs a PETSc with 64-bit indices",
              state[STATE_STEPS]);
   PetscCall(StepperStore(b->stepper));
-  ts->ptime = ts->ptime_prev = state[STATE_TIME];
-  ts->steps                  = (PetscInt)state[STATE_STEPS];
-  ts->reject                 = (PetscInt)state[STATE_REJECTED];
-  b->run.horizon             = state[STATE_HORIZON];
+  LyapTSTime(ts) = LyapTSPrevTime(ts) = state[STATE_TIME];
+  LyapTSSteps(ts)                     = (PetscInt)state[STATE_STEPS];
+  LyapTSRejections(ts)                = (PetscInt)state[STATE_REJECTED];
+  b->run.horizon                      = state[STATE_HORIZON];
   b->run.next_break = isfinite(state[STATE_BREAK]) ? state[STATE_BREAK] : -INFINITY; /* the end may have moved */
   b->run.fastest    = state[STATE_FASTEST];
   PetscCall(ResumeMethod(b, state));
   if (state[STATE_RULE] == RULE_STABLE && RuleOf(&b->run) == RULE_LYAPUNOV && !b->run.adapt_named) {
-    PetscCall(RuleWithdrawCertificate(&b->run, ts->ptime));
+    PetscCall(RuleWithdrawCertificate(&b->run, LyapTSTime(ts)));
     if (!b->stepper) PetscCall(MethodsSetUp(b->methods));
   }
   PetscCall(TSRestartStep(ts));
-  if (state[STATE_RULE] == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovSetState(ts->adapt, state + STATE_ADAPTOR));
-  if (state[STATE_RULE] == RULE_STABLE) PetscCall(TSAdaptStableSetState(ts->adapt, state + STATE_ADAPTOR));
+  if (state[STATE_RULE] == RULE_LYAPUNOV) PetscCall(TSAdaptLyapunovSetState(LyapTSAdapt(ts), state + STATE_ADAPTOR));
+  if (state[STATE_RULE] == RULE_STABLE) PetscCall(TSAdaptStableSetState(LyapTSAdapt(ts), state + STATE_ADAPTOR));
   if (b->stepper) PetscCall(StepperSetState(b->stepper, state + STATE_METHOD));
   else PetscCall(MethodsSetState(b->methods, state + STATE_METHOD));
   for (PetscInt f = 0; f < b->equation.fields; f++) {

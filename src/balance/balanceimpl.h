@@ -9,7 +9,7 @@
 typedef struct Velocities Velocities; /* the host's Vecs that speeds come from */
 
 struct _p_LyapBalance {
-  PETSCHEADER(int);
+  LYAP_OBJECT_HEADER;
   Grid      grid;
   Equation  equation;
   char     *kernel_name;

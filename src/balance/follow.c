@@ -56,7 +56,7 @@ static void Pass(LogCursor *c, PetscReal t, PetscReal end, PetscReal unseen[])
 static PetscErrorCode TakeStep(LyapBalance b, LogCursor *c, PetscReal stretch, PetscBool *taken, PetscReal unseen[])
 {
   const LoggedSteps *last;
-  const PetscReal    t = b->ts->ptime, fitted = FITTED_STEPS * stretch, left = StepsAhead(c, t, fitted + 1, &last);
+  const PetscReal    t = LyapTSTime(b->ts), fitted = FITTED_STEPS * stretch, left = StepsAhead(c, t, fitted + 1, &last);
   const PetscBool    fits  = left <= fitted;
   const PetscReal    steps = fits ? fmax(round(left / stretch), 1) : 0, held = c->log->held;
   PetscReal          h = steps == 1 ? last->end - t : TimeOfSteps(c, t, fits ? left / steps : stretch, last);
@@ -67,20 +67,21 @@ static PetscErrorCode TakeStep(LyapBalance b, LogCursor *c, PetscReal stretch, P
   if (fabs(h - held) <= (fits ? 1e-10 : KEPT_WITHIN) * held && (fits || held <= TimeOfSteps(c, t, 2 * stretch, last)))
     h = held;
   if (c->log->entry[c->at].own_method != (b->stepper != NULL)) PetscCall(BalanceChangeMethod(b));
-  b->run.named_dt = h;
-  b->ts->reason   = TS_CONVERGED_ITERATING;
+  b->run.named_dt     = h;
+  LyapTSReason(b->ts) = TS_CONVERGED_ITERATING;
   PetscCall(BalanceReview(b));
   PetscCall(BalanceStep(b, fits ? last->end : PETSC_MAX_REAL / 2, fits && last->jump));
-  PetscCheck(b->ts->ptime > t, BalanceComm(b), PETSC_ERR_NOT_CONVERGED, "The second run finds no step at t = %.6g", t);
-  c->log->held = fits && b->ts->ptime == last->end ? 0 : h;
-  Pass(c, t, b->ts->ptime, unseen);
+  PetscCheck(LyapTSTime(b->ts) > t, BalanceComm(b), PETSC_ERR_NOT_CONVERGED, "The second run finds no step at t = %.6g",
+             t);
+  c->log->held = fits && LyapTSTime(b->ts) == last->end ? 0 : h;
+  Pass(c, t, LyapTSTime(b->ts), unseen);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* With the parameters that its name does not tell. */
 static PetscErrorCode CopyType(TS from, TS to)
 {
-  const LyapMethod *method = LyapMethodOfType(((PetscObject)from)->type_name);
+  const LyapMethod *method = LyapMethodOfType(LyapObjectType(from));
   PetscReal         value[3];
   PetscInt          order;
   PetscBool         theta, endpoint;
@@ -107,12 +108,12 @@ static PetscErrorCode CopyType(TS from, TS to)
 static PetscErrorCode Enlist(LyapBalance b, LyapBalance leader)
 {
   PetscFunctionBegin;
-  PetscCall(LyapBalanceSetOptionsPrefix(b, ((PetscObject)leader)->prefix));
-  PetscCall(PetscObjectSetOptions((PetscObject)b->ts, ((PetscObject)leader->ts)->options));
+  PetscCall(LyapBalanceSetOptionsPrefix(b, LyapObjectPrefix(leader)));
+  PetscCall(PetscObjectSetOptions((PetscObject)b->ts, LyapObjectOptions(leader->ts)));
   if (leader->kernel_name) PetscCall(LyapBalanceSetKernel(b, leader->kernel_name));
   PetscCall(LyapBalanceSetAssemble(b, leader->run.assemble));
   PetscCall(LyapBalanceSetStepTolerance(b, leader->run.step_tolerance));
-  PetscCall(TSAdaptSetType(b->ts->adapt, TSADAPTNONE));
+  PetscCall(TSAdaptSetType(LyapTSAdapt(b->ts), TSADAPTNONE));
   b->run.follows = b->run.adapt_named = PETSC_TRUE;
   b->run.courant                      = 0;
   b->chosen                           = PETSC_TRUE;
@@ -129,7 +130,7 @@ static PetscErrorCode Prepare(LyapBalance b, LyapBalance leader)
     b->ready = PETSC_FALSE;
   }
   if (!b->ready || !b->set_up || (b->stepper && !b->stepper->ahead))
-    PetscCall(BalanceBegin(b, b->ts->ptime + leader->run.horizon));
+    PetscCall(BalanceBegin(b, LyapTSTime(b->ts) + leader->run.horizon));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,7 +153,7 @@ PetscErrorCode BalanceFollow(LyapBalance follower, LyapBalance leader, PetscReal
 {
   StepLog        *log   = &leader->log;
   LogCursor       c     = {log, 0, leader->equation.fields};
-  const PetscReal t     = follower->ts->ptime;
+  const PetscReal t     = LyapTSTime(follower->ts);
   PetscBool       taken = PETSC_TRUE;
 
   PetscFunctionBegin;

@@ -13,8 +13,8 @@ PetscErrorCode LyapBalanceCreate(MPI_Comm comm, LyapBalance *out)
 
   PetscFunctionBegin;
   PetscCall(LyapTSInitializePackage());
-  PetscCall(PetscHeaderCreate(b, LYAP_BALANCE_CLASSID, "LyapBalance", "Transport equations", "LyapBalance", comm,
-                              LyapBalanceDestroy, LyapBalanceView));
+  PetscCall(LyapObjectCreate(b, LYAP_BALANCE_CLASSID, "LyapBalance", "Transport equations", comm, LyapBalanceDestroy,
+                             LyapBalanceView));
   b->grid            = (Grid){.dimensions = 1, .order = 4, .n = {1000, 1, 1}, .length = {1, 1, 1}};
   b->equation.fields = 1;
   for (int f = 0; f < LYAP_MAX_FIELDS; f++)
@@ -24,7 +24,7 @@ PetscErrorCode LyapBalanceCreate(MPI_Comm comm, LyapBalance *out)
   PetscCall(TSCreate(comm, &b->ts));
   b->run = (Integration){BalanceComm(b), &b->grid, &b->equation, &b->counters, .ts = b->ts};
   PetscCall(TSSetType(b->ts, TSBALANCE));
-  b->ts->time_step = 0; /* until the host or the set-up chooses one */
+  LyapTSTimeStep(b->ts) = 0; /* until the host or the set-up chooses one */
   PetscCall(TSSetExactFinalTime(b->ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(LyapComposeData((PetscObject)b->ts, "LyapBalance", b, NULL));
   PetscCall(LyapTSUseStable(b->ts, NULL));
@@ -38,7 +38,7 @@ PetscErrorCode LyapBalanceDestroy(LyapBalance *handle)
   const LyapBalance b = *handle;
 
   PetscFunctionBegin;
-  if (!b || --((PetscObject)b)->refct > 0) {
+  if (!b || --LyapObjectReferences(b) > 0) {
     *handle = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -53,7 +53,7 @@ PetscErrorCode LyapBalanceDestroy(LyapBalance *handle)
   PetscCall(VecDestroy(&b->X));
   PetscCall(DMDestroy(&b->dm));
   PetscCall(PetscFree(b->kernel_name));
-  PetscCall(PetscHeaderDestroy(handle));
+  PetscCall(LyapObjectFree(handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,7 +63,7 @@ PetscErrorCode LyapBalanceSetOptionsPrefix(LyapBalance b, const char prefix[])
   PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
   PetscCall(PetscObjectSetOptionsPrefix((PetscObject)b, prefix));
   PetscCall(TSSetOptionsPrefix(b->ts, prefix));
-  PetscCall(TSAdaptSetOptionsPrefix(b->ts->adapt, prefix));
+  PetscCall(TSAdaptSetOptionsPrefix(LyapTSAdapt(b->ts), prefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -242,9 +242,9 @@ PetscErrorCode LyapBalanceSetFromOptions(LyapBalance b)
   PetscCall(PetscOptionsBool("-balance_assemble", "Assemble the Jacobian of implicit methods", "LyapBalanceSetAssemble",
                              b->run.assemble, &b->run.assemble, NULL));
   PetscOptionsEnd();
-  PetscCall(PetscOptionsHasName(((PetscObject)b)->options, ((PetscObject)b)->prefix, "-ts_type", &set));
+  PetscCall(LyapObjectHasOption(b, "-ts_type", &set));
   if (set) b->run.type_named = PETSC_TRUE;
-  PetscCall(PetscOptionsHasName(((PetscObject)b)->options, ((PetscObject)b)->prefix, "-ts_adapt_type", &set));
+  PetscCall(LyapObjectHasOption(b, "-ts_adapt_type", &set));
   if (set) b->run.adapt_named = PETSC_TRUE;
   PetscCall(TSSetFromOptions(b->ts));
   b->run.from_options = PETSC_TRUE;
@@ -271,7 +271,7 @@ PetscErrorCode LyapBalanceView(LyapBalance b, PetscViewer viewer)
                                      grid->parts[d] > 1 ? "s" : ""));
   if (!b->ready || !b->set_up) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "method %s, rule %s, largest step %.6g, kernel %s\n", b->run.method,
-                                   ((PetscObject)b->ts->adapt)->type_name, b->run.max_dt,
+                                   LyapObjectType(LyapTSAdapt(b->ts)), b->run.max_dt,
                                    LyapTargetName(b->run.op->target)));
   if (b->run.certificate.summary.found)
     PetscCall(PetscViewerASCIIPrintf(viewer, "sigma %.6g: %s\n", b->run.certificate.summary.sigma,

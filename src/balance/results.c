@@ -27,7 +27,7 @@ PetscErrorCode LyapBalanceGetOutlet(LyapBalance b, PetscInt field, PetscReal *ou
   PetscFunctionBegin;
   PetscCall(Prepare(b, field));
   PetscCheck(HasOutlets(&b->grid), BalanceComm(b), PETSC_ERR_ARG_WRONGSTATE, "Only a line with two ends has an outlet");
-  PetscCall(OperatorObserveVec(b->run.op, b->ts->ptime, b->X, all, NULL, NULL));
+  PetscCall(OperatorObserveVec(b->run.op, LyapTSTime(b->ts), b->X, all, NULL, NULL));
   *outlet = all[field];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,7 +42,7 @@ PetscErrorCode LyapBalanceGetBudget(LyapBalance b, PetscInt field, LyapBudget *b
   memcpy(sum, &b->run.account[field].turnover, sizeof(sum));
   PetscCall(LyapReductionSum(b->reduction, sum, 4));
   *budget = (LyapBudget){
-      mass[field], b->ts->steps ? b->run.account[field].initial : mass[field], sum[0], sum[1], sum[2], sum[3]};
+      mass[field], LyapTSSteps(b->ts) ? b->run.account[field].initial : mass[field], sum[0], sum[1], sum[2], sum[3]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,9 +80,9 @@ PetscErrorCode LyapBalanceEstimateErrors(LyapBalance b, PetscReal error[], Petsc
 
   PetscFunctionBegin;
   PetscCall(Prepare(b, 0));
-  const PetscReal elapsed = b->stepper ? b->ts->ptime - b->run.controller.checked_at : 0;
+  const PetscReal elapsed = b->stepper ? LyapTSTime(b->ts) - b->run.controller.checked_at : 0;
 
-  PetscCall(IntegrationSurvey(&b->run, b->ts->ptime, b->X, &survey));
+  PetscCall(IntegrationSurvey(&b->run, LyapTSTime(b->ts), b->X, &survey));
   for (PetscInt f = 0; f < b->equation.fields; f++) {
     const FieldResolution *r = &survey.resolution[f];
 
@@ -154,7 +154,7 @@ PetscErrorCode LyapBalanceGetInfo(LyapBalance b, LyapBalanceInfo *info)
                             .courant_rate = b->run.fastest,
                             .max_dt       = b->run.max_dt,
                             .method       = b->run.method,
-                            .rule         = ((PetscObject)b->ts->adapt)->type_name,
+                            .rule         = LyapObjectType(LyapTSAdapt(b->ts)),
                             .kernel       = b->run.op ? LyapTargetName(b->run.op->target) : "",
                             .evaluations  = b->counters.evaluations,
                             .messages     = b->counters.messages,

@@ -95,7 +95,7 @@ static PetscErrorCode ChooseMethod(LyapBalance b)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)b->ts, TSBALANCE, &own));
-  if (b->ts->time_step > 0) run->named_dt = b->ts->time_step;
+  if (LyapTSTimeStep(b->ts) > 0) run->named_dt = LyapTSTimeStep(b->ts);
   if (!own) run->type_named = PETSC_TRUE;
   if (!run->type_named && StiffnessAtStart(run)) PetscCall(UseStiffDefault(b));
   b->chosen = PETSC_TRUE;
@@ -120,9 +120,9 @@ static PetscErrorCode SetUpMethod(LyapBalance b)
   PetscCall(MethodsDestroy(&b->methods));
   if (!b->stepper) PetscCall(StepperCreate(&b->run, &b->stepper));
   PetscCall(StepperSetUp(b->stepper));
-  if (!b->ts->steps) LyapRuleBeginSolve(b->ts->adapt);
+  if (!LyapTSSteps(b->ts)) LyapRuleBeginSolve(LyapTSAdapt(b->ts));
   StepperPropose(b->stepper);
-  b->run.max_dt = b->ts->time_step;
+  b->run.max_dt = LyapTSTimeStep(b->ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +130,7 @@ PetscErrorCode BalanceChangeMethod(LyapBalance b)
 {
   PetscFunctionBegin;
   PetscCall(
-      PetscInfo(b, "At t = %g the run changes to %s steps\n", b->ts->ptime, b->stepper ? "implicit" : "explicit"));
+      PetscInfo(b, "At t = %g the run changes to %s steps\n", LyapTSTime(b->ts), b->stepper ? "implicit" : "explicit"));
   PetscCall(StepperStore(b->stepper));
   if (b->stepper) PetscCall(UseStiffDefault(b));
   else {
@@ -166,13 +166,14 @@ PetscErrorCode BalanceReview(LyapBalance b)
   PetscInt  solves;
 
   PetscFunctionBegin;
-  if (b->run.signs.in_use && (!b->stepper || !b->stepper->ahead || ts->steps % VERIFYING_INTERVAL == 0 ||
-                              ts->time_step > b->run.horizon / FEW_STEPS)) {
+  if (b->run.signs.in_use && (!b->stepper || !b->stepper->ahead || LyapTSSteps(ts) % VERIFYING_INTERVAL == 0 ||
+                              LyapTSTimeStep(ts) > b->run.horizon / FEW_STEPS)) {
     PetscCall(StepperStore(b->stepper));
-    PetscCall(ClippingVerify(&b->run, ts->ptime + 2 * BreakWidth(ts->ptime), &freed));
+    PetscCall(ClippingVerify(&b->run, LyapTSTime(ts) + 2 * BreakWidth(LyapTSTime(ts)), &freed));
     if (freed) PetscCall(SetUpMethod(b));
   }
-  if (b->run.type_named || b->run.follows || ts->event || ts->trajectory) PetscFunctionReturn(PETSC_SUCCESS);
+  if (b->run.type_named || b->run.follows || LyapTSEvent(ts) || LyapTSTrajectory(ts))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (b->stepper) PetscCall(HasTurnedStiff(b, &change));
   else if (MethodsTakeCost(b->methods, &solves, &failing))
     change = StiffnessHasPassed(&b->run, solves, failing, &b->cost);
@@ -190,17 +191,17 @@ static PetscErrorCode BuildOperator(LyapBalance b, PetscReal end, uint64_t *nega
   PetscCall(StepperStore(b->stepper));
   b->equation.clipped = 0;
   PetscCall(OperatorDestroy(&run->op));
-  PetscCall(OperatorCreate(BalanceComm(b), &b->grid, &b->equation, b->ts->ptime, b->kernel_name, b->reduction,
+  PetscCall(OperatorCreate(BalanceComm(b), &b->grid, &b->equation, LyapTSTime(b->ts), b->kernel_name, b->reduction,
                            &b->counters, &run->op));
   run->rates = run->op->rates;
-  if (!b->ts->steps || !(run->horizon > 0)) {
+  if (!LyapTSSteps(b->ts) || !(run->horizon > 0)) {
     run->horizon       = IntegrationHorizon(run, run->rates.courant, end);
     b->horizon_guessed = !(run->horizon > 0);
     if (b->horizon_guessed) run->horizon = 1;
   }
   PetscCall(OperatorLimitVec(run->op, b->X, NULL));
-  if (!b->ts->steps) PetscCall(OpenAccounts(b));
-  PetscCall(OutlookFind(run, b->ts->ptime, negative_inflows));
+  if (!LyapTSSteps(b->ts)) PetscCall(OpenAccounts(b));
+  PetscCall(OutlookFind(run, LyapTSTime(b->ts), negative_inflows));
   run->fastest    = PetscMax(run->fastest, run->rates.courant);
   run->next_break = -INFINITY;
   b->ready        = PETSC_TRUE;
@@ -219,7 +220,7 @@ PetscErrorCode BalanceSetUpOperator(LyapBalance b)
 
 static PetscErrorCode FindCertificate(Integration *run)
 {
-  Outset outset = {run->op, run->X, run->ts->ptime, run->horizon, .rates = run->rates};
+  Outset outset = {run->op, run->X, LyapTSTime(run->ts), run->horizon, .rates = run->rates};
 
   for (PetscInt f = 0; f < run->equation->fields; f++) outset.scale[f] = run->account[f].scale;
   return CertificateFind(&outset, &run->certificate);
@@ -239,7 +240,7 @@ PetscErrorCode BalanceSetUp(LyapBalance b, PetscReal end)
   PetscCall(StiffnessNoteGrid(&b->run));
   PeaksForget(&b->run);
   PetscCall(ClippingChoose(&b->run, negative_inflows));
-  if (!b->ts->steps) b->cost = (MethodCost){.since = b->ts->ptime};
+  if (!LyapTSSteps(b->ts)) b->cost = (MethodCost){.since = LyapTSTime(b->ts)};
   if (!b->chosen) PetscCall(ChooseMethod(b));
   PetscCall(SetUpMethod(b));
   PetscCall(PetscObjectStateGet((PetscObject)b->X, &b->analysed));
@@ -259,19 +260,19 @@ PetscErrorCode BalanceBegin(LyapBalance b, PetscReal end)
   if (!b->set_up) b->ready = PETSC_FALSE;
   if (b->ready) {
     PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSBALANCE, &own));
-    PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, b->run.rule, &as_left));
+    PetscCall(PetscObjectTypeCompare((PetscObject)LyapTSAdapt(ts), b->run.rule, &as_left));
     if (own != !!b->stepper || !(as_left || b->run.adapt_named)) b->ready = PETSC_FALSE;
   }
-  if (b->ready && !ts->steps) {
+  if (b->ready && !LyapTSSteps(ts)) {
     PetscCall(PetscObjectStateGet((PetscObject)b->X, &state));
     stale = state != b->analysed || b->horizon_guessed;
     PetscCall(LyapReductionSum(b->reduction, &stale, 1));
     if (stale > 0) b->ready = PETSC_FALSE;
   }
   /* TSSolve() and events shorten the step for their own ends. Any other change is the host's choice. */
-  if (b->stepper && ts->time_step != b->stepper->left_dt && ts->time_step > 0 && !ts->event && !LyapTSKeptTimes(ts) &&
-      ts->time_step != ts->max_time - ts->ptime)
-    b->run.named_dt = ts->time_step;
+  if (b->stepper && LyapTSTimeStep(ts) != b->stepper->left_dt && LyapTSTimeStep(ts) > 0 && !LyapTSEvent(ts) &&
+      !LyapTSKeptTimes(ts) && LyapTSTimeStep(ts) != LyapTSMaxTime(ts) - LyapTSTime(ts))
+    b->run.named_dt = LyapTSTimeStep(ts);
   if (b->ready) PetscCall(StepperLoad(b->stepper));
   PetscCall(BalanceSetUp(b, end));
   PetscFunctionReturn(PETSC_SUCCESS);

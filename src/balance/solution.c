@@ -122,8 +122,8 @@ PetscErrorCode LyapBalanceSetProfile(LyapBalance b, PetscInt field, const LyapTe
     for (int d = 1; d < grid->dimensions; d++)
       for (PetscInt i = 0; i < n; i++)
         z[d][i] = GridNode(grid, d, grid->first[d] + at[d] / grid->order, (int)(at[d] % grid->order));
-    PetscCall(TermEvaluate(x0 ? x0 : &(LyapTerm){0}, &(LyapPoints){.n = n, .t = b->ts->ptime, .z = {z[0], z[1], z[2]}},
-                           values));
+    PetscCall(TermEvaluate(x0 ? x0 : &(LyapTerm){0},
+                           &(LyapPoints){.n = n, .t = LyapTSTime(b->ts), .z = {z[0], z[1], z[2]}}, values));
     CopyRow(b, field, row, values, x, PETSC_TRUE);
   }
   PetscCall(VecRestoreArray(X, &x));

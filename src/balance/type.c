@@ -20,20 +20,20 @@ static PetscErrorCode GetBalance(TS ts, LyapBalance *b)
 
 static PetscErrorCode TSStep_Balance(TS ts)
 {
-  RollBackState  *before = ts->data;
-  PetscReal       target = ts->exact_final_time == TS_EXACTFINALTIME_STEPOVER ? INFINITY : ts->max_time;
+  RollBackState  *before = LyapTSData(ts);
+  PetscReal       target = LyapTSExactFinalTime(ts) == TS_EXACTFINALTIME_STEPOVER ? INFINITY : LyapTSMaxTime(ts);
   LyapBalance     b;
   LyapBalanceStep record;
   PetscBool       jump;
 
   PetscFunctionBegin;
   PetscCall(GetBalance(ts, &b));
-  PetscCheck(ts->vec_sol == b->X, BalanceComm(b), PETSC_ERR_ARG_WRONG,
+  PetscCheck(LyapTSSolution(ts) == b->X, BalanceComm(b), PETSC_ERR_ARG_WRONG,
              "The TS type balance advances only the vector of LyapBalanceGetSolution()");
-  if (ts->event && b->stepper && ts->time_step != b->stepper->left_dt)
-    target = PetscMin(target, ts->ptime + ts->time_step);
+  if (LyapTSEvent(ts) && b->stepper && LyapTSTimeStep(ts) != b->stepper->left_dt)
+    target = PetscMin(target, LyapTSTime(ts) + LyapTSTimeStep(ts));
   if (LyapTSKeptTimes(ts)) target = PetscMin(target, LyapTSNextKeptTime(ts));
-  if (!(target > ts->ptime)) target = INFINITY;
+  if (!(target > LyapTSTime(ts))) target = INFINITY;
   PetscCall(BalanceBegin(b, target));
   PetscCheck(b->stepper, BalanceComm(b), PETSC_ERR_ORDER,
              "This stiff model gets another TS type: call LyapBalanceSetUp() before TSSolve() or TSStep()");
@@ -46,7 +46,7 @@ static PetscErrorCode TSStep_Balance(TS ts)
   if (!before->X) PetscCall(VecDuplicate(b->X, &before->X));
   PetscCall(VecCopy(b->X, before->X));
   PetscCall(PetscArraycpy(before->account, b->run.account, b->equation.fields));
-  PetscCall(BreakBefore(&b->run, ts->ptime, &target, &jump));
+  PetscCall(BreakBefore(&b->run, LyapTSTime(ts), &target, &jump));
   PetscCall(StepperStep(b->stepper, target, jump, &record));
   if (LyapTSKeptTimes(ts)) LyapKeptSetTolerance(LyapTSKeptTimes(ts), record.dt);
   PetscCall(StepperStore(b->stepper));
@@ -56,7 +56,7 @@ static PetscErrorCode TSStep_Balance(TS ts)
 
 static PetscErrorCode TSRollBack_Balance(TS ts)
 {
-  const RollBackState *before = ts->data;
+  const RollBackState *before = LyapTSData(ts);
   LyapBalance          b;
 
   PetscFunctionBegin;
@@ -76,7 +76,7 @@ static PetscErrorCode TSAdjointStep_Balance(TS ts)
 static PetscErrorCode TSReset_Balance(TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&((RollBackState *)ts->data)->X));
+  PetscCall(VecDestroy(&((RollBackState *)LyapTSData(ts))->X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,7 +85,7 @@ static PetscErrorCode TSDestroy_Balance(TS ts)
   PetscFunctionBegin;
   PetscCall(TSReset_Balance(ts));
   PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSTestsItself_C", NULL));
-  PetscCall(PetscFree(ts->data));
+  PetscCall(PetscFree(LyapTSData(ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,12 +95,12 @@ PetscErrorCode TSCreate_Balance(TS ts)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&before));
-  ts->data             = before;
-  ts->ops->step        = TSStep_Balance;
-  ts->ops->rollback    = TSRollBack_Balance;
-  ts->ops->adjointstep = TSAdjointStep_Balance;
-  ts->ops->reset       = TSReset_Balance;
-  ts->ops->destroy     = TSDestroy_Balance;
+  LyapTSData(ts)            = before;
+  LyapTSOp(ts, step)        = TSStep_Balance;
+  LyapTSOp(ts, rollback)    = TSRollBack_Balance;
+  LyapTSOp(ts, adjointstep) = TSAdjointStep_Balance;
+  LyapTSOp(ts, reset)       = TSReset_Balance;
+  LyapTSOp(ts, destroy)     = TSDestroy_Balance;
   PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSTestsItself_C", TSStep_Balance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

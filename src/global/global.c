@@ -124,25 +124,25 @@ static PetscErrorCode Advance(GlobalControl *c, PetscReal t, PetscReal *h, Petsc
 
   PetscFunctionBegin;
   for (PetscReal growth = 2; local > tau; growth = 1) {
-    PetscCheck(t + *h / 4 > t && *h >= ts->adapt->dt_min, comm, PETSC_ERR_NOT_CONVERGED,
+    PetscCheck(t + *h / 4 > t && *h >= LyapAdaptMinStep(LyapTSAdapt(ts)), comm, PETSC_ERR_NOT_CONVERGED,
                "No step from t = %g keeps the local error below %g, as the global tolerance needs: the solution blows "
                "up or is not smooth there, the nonlinear solver is too coarse (-snes_rtol, -snes_stol), or "
                "-ts_adapt_dt_min is too large",
                (double)t, (double)tau);
-    *end = PetscMin(t + PetscMin(*h, ts->adapt->dt_max), ts->max_time);
+    *end = PetscMin(t + PetscMin(*h, LyapAdaptMaxStep(LyapTSAdapt(ts))), LyapTSMaxTime(ts));
     if (*end >= kept) *end = kept;
     else if (kept - *end < 0.01 * (*end - t)) *end = (t + kept) / 2; /* or PETSc might take the time as reached */
-    *h        = *end - t;
-    ts->steps = c->probe.steps0 + c->pass.steps;
+    *h              = *end - t;
+    LyapTSSteps(ts) = c->probe.steps0 + c->pass.steps;
     PetscCall(LyapProbeStep(&c->probe, t, *h, w[STATE], w[NEXT_STATE]));
-    PetscCheck(ts->reason >= 0, comm, PETSC_ERR_NOT_CONVERGED,
+    PetscCheck(LyapTSReason(ts) >= 0, comm, PETSC_ERR_NOT_CONVERGED,
                "A trial step from t = %g failed (%s): see whether the solve works without a global tolerance",
-               (double)t, TSConvergedReasons[ts->reason]);
+               (double)t, TSConvergedReasons[LyapTSReason(ts)]);
     if (!LyapProbeArrived(&c->probe, t, *h)) { /* the adaptor wants less */
-      *h = ts->ptime - t;
+      *h = LyapTSTime(ts) - t;
       continue;
     }
-    *stop = ts->reason == TS_CONVERGED_USER;
+    *stop = LyapTSReason(ts) == TS_CONVERGED_USER;
     if (!c->order) PetscCall(FindOrder(ts, &c->order));
     PetscCall(LocalErrors(c, t, *h, &local));
     *h *= local > 0 ? PetscClipInterval(0.9 * pow(tau / local, 1.0 / (double)(c->order + 1)), 0.1, growth) : growth;
@@ -156,7 +156,7 @@ static PetscErrorCode RunPass(GlobalControl *c, PetscReal tau)
 {
   const TS   ts = c->probe.ts;
   const Vec *w  = c->work;
-  PetscReal  t = c->probe.t0, h = PetscMax(c->probe.dt0, ts->adapt->dt_min), end = t, distance, size;
+  PetscReal  t = c->probe.t0, h = PetscMax(c->probe.dt0, LyapAdaptMinStep(LyapTSAdapt(ts))), end = t, distance, size;
   PetscBool  stop = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -165,7 +165,7 @@ static PetscErrorCode RunPass(GlobalControl *c, PetscReal tau)
   c->pass.estimate = 0;
   PetscCall(VecCopy(c->probe.X0, w[STATE]));
   PetscCall(VecCopy(c->probe.X0, w[SHADOW]));
-  for (; !stop && t < ts->max_time && c->probe.steps0 + c->pass.steps < ts->max_steps; t = end) {
+  for (; !stop && t < LyapTSMaxTime(ts) && c->probe.steps0 + c->pass.steps < LyapTSMaxSteps(ts); t = end) {
     PetscCall(Advance(c, t, &h, &end, &stop));
     PetscCall(Append(&c->pass, end));
     PetscCall(Distance(c, w[STATE], w[SHADOW], &distance));
@@ -226,25 +226,25 @@ static PetscErrorCode Search(GlobalControl *c, PetscReal tol, PetscInt *passes)
 /* Stands in for the TS's step function: takes the next step of the best pass, to the same state bit for bit. */
 static PetscErrorCode TSStep_Replay(TS ts)
 {
-  const PetscReal t = ts->ptime;
+  const PetscReal t = LyapTSTime(ts);
   PetscReal       end;
   GlobalControl  *c;
 
   PetscFunctionBegin;
   PetscCall(LyapQueryData((PetscObject)ts, COMPOSED_NAME, (void **)&c));
-  end           = c->best.ends[c->replayed++];
-  ts->ops->step = c->step; /* or the guard would wrap this function */
-  PetscCall(LyapProbePlace(ts, t, end - t, ts->vec_sol));
+  end                = c->best.ends[c->replayed++];
+  LyapTSOp(ts, step) = c->step; /* or the guard would wrap this function */
+  PetscCall(LyapProbePlace(ts, t, end - t, LyapTSSolution(ts)));
   PetscUseTypeMethod(ts, step);
-  c->step       = ts->ops->step;
-  ts->ops->step = TSStep_Replay;
+  c->step            = LyapTSOp(ts, step);
+  LyapTSOp(ts, step) = TSStep_Replay;
   PetscCheck(LyapProbeArrived(&c->probe, t, end - t), PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
              "The step from t = %g was accepted in a trial pass and is now refused: a global tolerance needs "
              "callbacks that give the same result each time",
              (double)t);
-  ts->ptime = end;
-  if (c->replayed < c->best.steps) ts->time_step = c->best.ends[c->replayed] - end;
-  else if (!ts->reason) ts->reason = end >= ts->max_time ? TS_CONVERGED_TIME : TS_CONVERGED_ITS;
+  LyapTSTime(ts) = end;
+  if (c->replayed < c->best.steps) LyapTSTimeStep(ts) = c->best.ends[c->replayed] - end;
+  else if (!LyapTSReason(ts)) LyapTSReason(ts) = end >= LyapTSMaxTime(ts) ? TS_CONVERGED_TIME : TS_CONVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -256,17 +256,17 @@ static PetscErrorCode KeepControl(PETSC_UNUSED void *c)
 static PetscErrorCode Replay(GlobalControl *c)
 {
   const TS        ts      = c->probe.ts;
-  const PetscBool adjoint = ts->adjoint_solve;
+  const PetscBool adjoint = LyapTSSolvesAdjoint(ts);
   PetscErrorCode  error;
 
   PetscFunctionBegin;
   PetscCall(LyapComposeData((PetscObject)ts, COMPOSED_NAME, c, KeepControl));
-  c->step           = ts->ops->step;
-  ts->ops->step     = TSStep_Replay;
-  ts->adjoint_solve = PETSC_FALSE;
-  error             = TSSolve(ts, NULL);
-  ts->adjoint_solve = adjoint;
-  ts->ops->step     = c->step;
+  c->step                 = LyapTSOp(ts, step);
+  LyapTSOp(ts, step)      = TSStep_Replay;
+  LyapTSSolvesAdjoint(ts) = PETSC_FALSE;
+  error                   = TSSolve(ts, NULL);
+  LyapTSSolvesAdjoint(ts) = adjoint;
+  LyapTSOp(ts, step)      = c->step;
   PetscCall(PetscObjectCompose((PetscObject)ts, COMPOSED_NAME, NULL));
   PetscCall(error);
   if (adjoint) PetscCall(TSAdjointSolve(ts));
@@ -285,17 +285,17 @@ PetscErrorCode LyapTSSolveGlobal(TS ts, PetscReal tol, LyapGlobalReport *report)
   PetscFunctionBegin;
   PetscCheck(tol > 0 && isfinite(tol), comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The global tolerance is %g: give a positive number", (double)tol);
-  PetscCheck(ts->max_time < PETSC_MAX_REAL || ts->max_steps < PETSC_INT_MAX, comm, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(LyapTSMaxTime(ts) < PETSC_MAX_REAL || LyapTSMaxSteps(ts) < PETSC_INT_MAX, comm, PETSC_ERR_ARG_WRONGSTATE,
              "The solve has no end: call TSSetMaxTime() or TSSetMaxSteps()");
   PetscCall(TSSetUp(ts));
-  method = LyapMethodOfType(((PetscObject)ts)->type_name);
+  method = LyapMethodOfType(LyapObjectType(ts));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &one_step, TSIRK, TSSMALLGAIN, ""));
   PetscCheck(one_step || (method && !LyapMethodIs(method, LYAP_MULTISTEP)), comm, PETSC_ERR_SUP,
              "A global tolerance needs a one-step method, which -ts_type %s is not: use rk, or for a stiff system "
              "rosw, arkimex or cn",
-             ((PetscObject)ts)->type_name);
+             LyapObjectType(ts));
   PetscCall(LyapProbeCreate(ts, &c.probe));
-  PetscCall(VecDuplicateVecs(ts->vec_sol, WORK_VECTORS, &c.work));
+  PetscCall(VecDuplicateVecs(LyapTSSolution(ts), WORK_VECTORS, &c.work));
   error = Search(&c, tol, &passes);
   PetscCall(LyapProbeRewind(&c.probe));
   if (!error && report) *report = (LyapGlobalReport){c.best.estimate, passes, c.probe.count};

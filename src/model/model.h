@@ -37,7 +37,7 @@ typedef struct ModelUser {
 typedef PetscErrorCode ModelTableFn(LyapModel model, const Given *given, Series *table, void *ctx);
 
 struct _p_LyapModel {
-  PETSCHEADER(int);
+  LYAP_OBJECT_HEADER;
 
   /* What it was given. */
   PetscOptions  given;                 /* as typed. None is ever read, so that PETSc lists them all */

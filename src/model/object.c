@@ -12,8 +12,8 @@ PetscErrorCode LyapModelCreate(MPI_Comm comm, LyapModel *out)
 
   PetscFunctionBegin;
   PetscCall(LyapTSInitializePackage());
-  PetscCall(PetscHeaderCreate(model, LYAP_MODEL_CLASSID, "LyapModel", "Model of transport equations", "LyapModel", comm,
-                              LyapModelDestroy, LyapModelView));
+  PetscCall(LyapObjectCreate(model, LYAP_MODEL_CLASSID, "LyapModel", "Model of transport equations", comm,
+                             LyapModelDestroy, LyapModelView));
   model->options.comm = PetscObjectComm((PetscObject)model);
   PetscCall(PetscOptionsCreate(&model->given));
   PetscCall(PetscOptionsCreate(&model->options.database));
@@ -26,7 +26,7 @@ PetscErrorCode LyapModelDestroy(LyapModel *handle)
   const LyapModel model = *handle;
 
   PetscFunctionBegin;
-  if (!model || --((PetscObject)model)->refct > 0) {
+  if (!model || --LyapObjectReferences(model) > 0) {
     *handle = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -34,7 +34,7 @@ PetscErrorCode LyapModelDestroy(LyapModel *handle)
   PetscCall(PetscOptionsDestroy(&model->given));
   PetscCall(PetscOptionsDestroy(&model->options.database));
   PetscCall(PetscFree(model->callback));
-  PetscCall(PetscHeaderDestroy(handle));
+  PetscCall(LyapObjectFree(handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,7 @@
 #include "solve.h"
 
 struct _p_LyapRun {
-  PETSCHEADER(int);
+  LYAP_OBJECT_HEADER;
   LyapModel         model;
   char             *path;
   PetscBool         keep, warned;
@@ -40,8 +40,8 @@ PetscErrorCode LyapRunCreate(LyapModel model, LyapRun *out)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(model, LYAP_MODEL_CLASSID, 1);
-  PetscCall(PetscHeaderCreate(run, LYAP_RUN_CLASSID, "LyapRun", "Run of a model", "LyapRun", ModelComm(model),
-                              LyapRunDestroy, NULL));
+  PetscCall(
+      LyapObjectCreate(run, LYAP_RUN_CLASSID, "LyapRun", "Run of a model", ModelComm(model), LyapRunDestroy, NULL));
   PetscCall(PetscObjectReference((PetscObject)model));
   run->model       = model;
   run->keep        = PETSC_TRUE;
@@ -69,7 +69,7 @@ PetscErrorCode LyapRunDestroy(LyapRun *handle)
   const LyapRun run = *handle;
 
   PetscFunctionBegin;
-  if (!run || --((PetscObject)run)->refct > 0) {
+  if (!run || --LyapObjectReferences(run) > 0) {
     *handle = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -78,7 +78,7 @@ PetscErrorCode LyapRunDestroy(LyapRun *handle)
   PetscCall(PetscFree(run->path));
   PetscCall(PetscFree(run->stopped_in));
   PetscCall(LyapModelDestroy(&run->model));
-  PetscCall(PetscHeaderDestroy(handle));
+  PetscCall(LyapObjectFree(handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

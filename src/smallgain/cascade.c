@@ -51,15 +51,15 @@ static PetscErrorCode UseLayout(UserCascade *c, Vec X)
   PetscCall(VecGetSize(X, &size));
   c->m = 0;
   if (c->driver) {
-    PetscCheck(c->driver->vec_sol, comm, PETSC_ERR_ARG_WRONGSTATE,
+    PetscCheck(LyapTSSolution(c->driver), comm, PETSC_ERR_ARG_WRONGSTATE,
                "The driver of the cascade has no solution vector to give the size of z: call TSSetSolution() on it");
-    PetscCall(VecGetSize(c->driver->vec_sol, &c->m));
+    PetscCall(VecGetSize(LyapTSSolution(c->driver), &c->m));
     PetscCheck(c->m <= size, comm, PETSC_ERR_ARG_SIZ,
                "The driver has %" PetscInt_FMT " unknowns and the cascade's solution vector only %" PetscInt_FMT
                ": that vector must hold z and then x",
                c->m, size);
-    PetscCall(VecScatterCreateToAll(c->driver->vec_sol, &c->to_whole, &c->whole));
-    PetscCall(VecDuplicate(c->driver->vec_sol, &c->F0));
+    PetscCall(VecScatterCreateToAll(LyapTSSolution(c->driver), &c->to_whole, &c->whole));
+    PetscCall(VecDuplicate(LyapTSSolution(c->driver), &c->F0));
   }
   PetscCall(VecGetOwnershipRange(X, &low, &high));
   low      = PetscMax(low - c->m, 0);
@@ -134,7 +134,7 @@ static PetscErrorCode Update(const UserCascade *c, UpdateKind kind, PetscReal t,
 /* Takes the driver's solution from t to end. Each solve starts afresh, with the step size that the user gave it. */
 static PetscErrorCode Drive(TS driver, PetscReal t, PetscReal end)
 {
-  const PetscReal dt = driver->time_step;
+  const PetscReal dt = LyapTSTimeStep(driver);
 
   PetscFunctionBegin;
   PetscCall(TSSetStepNumber(driver, 0));
@@ -143,9 +143,9 @@ static PetscErrorCode Drive(TS driver, PetscReal t, PetscReal end)
   PetscCall(TSSetExactFinalTime(driver, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSolve(driver, NULL));
   PetscCall(TSSetTimeStep(driver, dt));
-  PetscCheck(driver->ptime >= end, PetscObjectComm((PetscObject)driver), PETSC_ERR_NOT_CONVERGED,
+  PetscCheck(LyapTSTime(driver) >= end, PetscObjectComm((PetscObject)driver), PETSC_ERR_NOT_CONVERGED,
              "The driver of the cascade stopped at t = %g (%s), short of %g: lift its limits or change its method",
-             (double)driver->ptime, TSConvergedReasons[driver->reason], (double)end);
+             (double)LyapTSTime(driver), TSConvergedReasons[LyapTSReason(driver)], (double)end);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,9 +173,9 @@ static PetscErrorCode Propose(LyapCascade *base, TS ts, PetscReal t, PetscReal h
              "if all a_i are: correct it, or choose another -ts_type",
              faulty, (double)t);
   if (!c->driver) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PutZ(c, c->seen, c->driver->vec_sol));
+  PetscCall(PutZ(c, c->seen, LyapTSSolution(c->driver)));
   PetscCall(Drive(c->driver, t, t + h));
-  PetscCall(Scatter(c->to_whole, c->driver->vec_sol, c->whole));
+  PetscCall(Scatter(c->to_whole, LyapTSSolution(c->driver), c->whole));
   PetscCall(PutZ(c, c->whole, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,8 +195,8 @@ static PetscErrorCode RightHandSide(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
   PetscCheck(!implicit, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "The driver of the cascade has an IFunction, so the whole system has no right-hand side: use -ts_type "
              "smallgain, and give the rule L_f V with TSAdaptLyapunovSetDerivative()");
-  PetscCall(PutZ(c, c->seen, c->driver->vec_sol));
-  PetscCall(TSComputeRHSFunction(c->driver, t, c->driver->vec_sol, c->F0));
+  PetscCall(PutZ(c, c->seen, LyapTSSolution(c->driver)));
+  PetscCall(TSComputeRHSFunction(c->driver, t, LyapTSSolution(c->driver), c->F0));
   PetscCall(Scatter(c->to_whole, c->F0, c->whole));
   PetscCall(PutZ(c, c->whole, F));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -251,7 +251,7 @@ PetscErrorCode TSSmallGainSetCascade(TS ts, PetscInt reach, LyapCascadeRateFn *a
   c->a         = a;
   c->f         = f;
   c->ctx       = ctx;
-  if (!((PetscObject)ts)->type_name) PetscCall(TSSetType(ts, TSSMALLGAIN));
+  if (!LyapObjectType(ts)) PetscCall(TSSetType(ts, TSSMALLGAIN));
   PetscCall(LyapSmallGainSetCascade(ts, &c->base));
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(DMTSGetRHSFunction(dm, &rhs, NULL));

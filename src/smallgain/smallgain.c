@@ -20,9 +20,9 @@ static LyapVariant Variant(const TS_SmallGain *sg)
 
 PetscReal LyapSmallGainTimeAfter(TS ts, PetscReal h)
 {
-  const PetscReal t = ts->ptime + h;
+  const PetscReal t = LyapTSTime(ts) + h;
 
-  return PetscAbsReal(t - ts->max_time) <= 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t) ? ts->max_time : t;
+  return PetscAbsReal(t - LyapTSMaxTime(ts)) <= 2 * PETSC_MACHINE_EPSILON * PetscAbsReal(t) ? LyapTSMaxTime(ts) : t;
 }
 
 /* VecSwap() goes to BLAS, whose reference version takes a sixth of a step. */
@@ -52,31 +52,31 @@ static PetscErrorCode Swap(Vec X, Vec Y)
 
 static PetscErrorCode Try(TS ts, PetscBool *accept)
 {
-  TS_SmallGain *sg      = ts->data;
+  TS_SmallGain *sg      = LyapTSData(ts);
   LyapCascade  *cascade = sg->cascade;
-  PetscReal     next    = ts->time_step, end;
+  PetscReal     next    = LyapTSTimeStep(ts), end;
   PetscBool     stage_ok;
 
   PetscFunctionBegin;
-  PetscCall(TSPreStage(ts, ts->ptime + ts->time_step));
-  PetscCall(cascade->propose(cascade, ts, ts->ptime, ts->time_step, ts->vec_sol, sg->Y));
-  end = LyapSmallGainTimeAfter(ts, ts->time_step); /* the cascade may have shortened the step */
+  PetscCall(TSPreStage(ts, LyapTSTime(ts) + LyapTSTimeStep(ts)));
+  PetscCall(cascade->propose(cascade, ts, LyapTSTime(ts), LyapTSTimeStep(ts), LyapTSSolution(ts), sg->Y));
+  end = LyapSmallGainTimeAfter(ts, LyapTSTimeStep(ts)); /* the cascade may have shortened the step */
   PetscCall(TSPostStage(ts, end, 0, &sg->Y));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, end, sg->Y, &stage_ok));
-  if (stage_ok) PetscCall(TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, &next, accept));
+  PetscCall(TSAdaptCheckStage(LyapTSAdapt(ts), ts, end, sg->Y, &stage_ok));
+  if (stage_ok) PetscCall(TSAdaptChoose(LyapTSAdapt(ts), ts, LyapTSTimeStep(ts), NULL, &next, accept));
   else *accept = PETSC_FALSE;
   if (cascade->settle) PetscCall(cascade->settle(cascade, ts, *accept));
   if (*accept) {
-    PetscCall(Swap(ts->vec_sol, sg->Y));
-    ts->ptime = end;
+    PetscCall(Swap(LyapTSSolution(ts), sg->Y));
+    LyapTSTime(ts) = end;
   }
-  if (stage_ok) ts->time_step = next;
+  if (stage_ok) LyapTSTimeStep(ts) = next;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSStep_SmallGain(TS ts)
 {
-  TS_SmallGain *sg     = ts->data;
+  TS_SmallGain *sg     = LyapTSData(ts);
   PetscBool     accept = PETSC_TRUE, stepped = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -85,12 +85,13 @@ static PetscErrorCode TSStep_SmallGain(TS ts)
              "TSSmallGainSetCascade(), use a LyapTransport, or choose another -ts_type");
   if (sg->cascade->step_block) PetscCall(sg->cascade->step_block(sg->cascade, ts, sg->Y, &stepped));
   sg->in_block = stepped;
-  for (PetscInt rejections = 1; !stepped && !ts->reason; rejections++) {
+  for (PetscInt rejections = 1; !stepped && !LyapTSReason(ts); rejections++) {
     PetscCall(Try(ts, &accept));
     stepped = accept;
     if (accept) break;
-    ts->reject++;
-    if (!ts->reason && ts->max_reject >= 0 && rejections > ts->max_reject) ts->reason = TS_DIVERGED_STEP_REJECTED;
+    LyapTSRejections(ts)++;
+    if (!LyapTSReason(ts) && LyapTSMaxRejections(ts) >= 0 && rejections > LyapTSMaxRejections(ts))
+      LyapTSReason(ts) = TS_DIVERGED_STEP_REJECTED;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,7 +99,7 @@ static PetscErrorCode TSStep_SmallGain(TS ts)
 static PetscErrorCode NeedPreviousState(TS ts)
 {
   PetscFunctionBegin;
-  PetscCheck(!((TS_SmallGain *)ts->data)->in_block, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(!((TS_SmallGain *)LyapTSData(ts))->in_block, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "The last step was taken in a block, and the state before it is gone: call "
              "LyapTransportSetBlockLength(tr, 1) to roll back or interpolate");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -106,23 +107,23 @@ static PetscErrorCode NeedPreviousState(TS ts)
 
 static PetscErrorCode TSRollBack_SmallGain(TS ts)
 {
-  TS_SmallGain *sg = ts->data;
+  TS_SmallGain *sg = LyapTSData(ts);
 
   PetscFunctionBegin;
   PetscCall(NeedPreviousState(ts));
-  PetscCall(VecCopy(sg->Y, ts->vec_sol));
+  PetscCall(VecCopy(sg->Y, LyapTSSolution(ts)));
   if (sg->cascade->rollback) PetscCall(sg->cascade->rollback(sg->cascade, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSInterpolate_SmallGain(TS ts, PetscReal t, Vec X)
 {
-  TS_SmallGain   *sg   = ts->data;
-  const PetscReal back = (ts->ptime - t) / (ts->ptime - ts->ptime_prev);
+  TS_SmallGain   *sg   = LyapTSData(ts);
+  const PetscReal back = (LyapTSTime(ts) - t) / (LyapTSTime(ts) - LyapTSPrevTime(ts));
 
   PetscFunctionBegin;
   PetscCall(NeedPreviousState(ts));
-  PetscCall(VecCopy(ts->vec_sol, X));
+  PetscCall(VecCopy(LyapTSSolution(ts), X));
   PetscCall(VecAXPBY(X, back, 1 - back, sg->Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -131,42 +132,42 @@ static PetscErrorCode TSInterpolate_SmallGain(TS ts, PetscReal t, Vec X)
 static PetscErrorCode GetCandidate(TS ts, Vec *Y)
 {
   PetscFunctionBegin;
-  *Y = ((TS_SmallGain *)ts->data)->Y;
+  *Y = ((TS_SmallGain *)LyapTSData(ts))->Y;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSSetUp_SmallGain(TS ts)
 {
-  TS_SmallGain *sg = ts->data;
+  TS_SmallGain *sg = LyapTSData(ts);
 
   PetscFunctionBegin;
-  if (!sg->Y) PetscCall(VecDuplicate(ts->vec_sol, &sg->Y));
-  PetscCall(TSAdaptCandidatesClear(ts->adapt));
+  if (!sg->Y) PetscCall(VecDuplicate(LyapTSSolution(ts), &sg->Y));
+  PetscCall(TSAdaptCandidatesClear(LyapTSAdapt(ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSReset_SmallGain(TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&((TS_SmallGain *)ts->data)->Y));
+  PetscCall(VecDestroy(&((TS_SmallGain *)LyapTSData(ts))->Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSDestroy_SmallGain(TS ts)
 {
-  TS_SmallGain *sg = ts->data;
+  TS_SmallGain *sg = LyapTSData(ts);
 
   PetscFunctionBegin;
   PetscCall(TSReset_SmallGain(ts));
   if (sg->cascade && sg->cascade->destroy) PetscCall(sg->cascade->destroy(sg->cascade));
   PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSGetCandidate_C", NULL));
-  PetscCall(PetscFree(ts->data));
+  PetscCall(PetscFree(LyapTSData(ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSSetFromOptions_SmallGain(TS ts, LyapOptionItems PetscOptionsObject)
 {
-  PetscEnum variant = (PetscEnum)Variant(ts->data);
+  PetscEnum variant = (PetscEnum)Variant(LyapTSData(ts));
   PetscBool set;
 
   PetscFunctionBegin;
@@ -180,7 +181,7 @@ static PetscErrorCode TSSetFromOptions_SmallGain(TS ts, LyapOptionItems PetscOpt
 
 static PetscErrorCode TSView_SmallGain(TS ts, PetscViewer viewer)
 {
-  TS_SmallGain *sg = ts->data;
+  TS_SmallGain *sg = LyapTSData(ts);
   PetscBool     ascii;
 
   PetscFunctionBegin;
@@ -197,22 +198,22 @@ PetscErrorCode TSCreate_SmallGain(TS ts)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&sg));
-  ts->data                = sg;
-  ts->ops->setup          = TSSetUp_SmallGain;
-  ts->ops->step           = TSStep_SmallGain;
-  ts->ops->rollback       = TSRollBack_SmallGain;
-  ts->ops->interpolate    = TSInterpolate_SmallGain;
-  ts->ops->reset          = TSReset_SmallGain;
-  ts->ops->destroy        = TSDestroy_SmallGain;
-  ts->ops->setfromoptions = TSSetFromOptions_SmallGain;
-  ts->ops->view           = TSView_SmallGain;
+  LyapTSData(ts)               = sg;
+  LyapTSOp(ts, setup)          = TSSetUp_SmallGain;
+  LyapTSOp(ts, step)           = TSStep_SmallGain;
+  LyapTSOp(ts, rollback)       = TSRollBack_SmallGain;
+  LyapTSOp(ts, interpolate)    = TSInterpolate_SmallGain;
+  LyapTSOp(ts, reset)          = TSReset_SmallGain;
+  LyapTSOp(ts, destroy)        = TSDestroy_SmallGain;
+  LyapTSOp(ts, setfromoptions) = TSSetFromOptions_SmallGain;
+  LyapTSOp(ts, view)           = TSView_SmallGain;
   PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSGetCandidate_C", GetCandidate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static TS_SmallGain *Data(TS ts)
 {
-  return ts->ops->setup == TSSetUp_SmallGain ? ts->data : NULL;
+  return LyapTSOp(ts, setup) == TSSetUp_SmallGain ? LyapTSData(ts) : NULL;
 }
 
 PetscErrorCode TSSmallGainSetVariant(TS ts, LyapVariant variant)

@@ -4,9 +4,10 @@
 
 static void CutStepToEnd(TS ts)
 {
-  const PetscReal room = ts->max_time - ts->ptime;
+  const PetscReal room = LyapTSMaxTime(ts) - LyapTSTime(ts);
 
-  if (room > 0 && ts->time_step * (1 + ts->adapt->matchstepfac[0]) >= room) ts->time_step = room;
+  if (room > 0 && LyapTSTimeStep(ts) * (1 + LyapAdaptMatchStepFactors(LyapTSAdapt(ts))[0]) >= room)
+    LyapTSTimeStep(ts) = room;
 }
 
 /* Heads for a new end time. The step is cut to it in the same way at a pause and at the start of an advance, so that
@@ -17,8 +18,8 @@ static PetscErrorCode SetEndTime(LyapTransport tr, PetscReal until)
   PetscBool changed;
 
   PetscFunctionBegin;
-  PetscCheck(isfinite(until) && until > ts->ptime, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "Cannot advance from t = %.17g to t = %.17g", ts->ptime, until);
+  PetscCheck(isfinite(until) && until > LyapTSTime(ts), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+             "Cannot advance from t = %.17g to t = %.17g", LyapTSTime(ts), until);
   PetscCall(LyapReviewSurvey(tr, until, &changed));
   if (changed || !tr->advancing) PetscCall(LyapPrepareStepper(tr));
   PetscCall(TSSetMaxTime(ts, until));
@@ -38,14 +39,14 @@ static PetscErrorCode KeepOnCourse(LyapTransport tr)
     const PetscInt next = LyapKeptIndex(LyapTSKeptTimes(ts));
 
     CutStepToEnd(ts);
-    if (next >= LyapKeptCount(LyapTSKeptTimes(ts)) || LyapKeptArray(LyapTSKeptTimes(ts))[next] < ts->ptime) {
+    if (next >= LyapKeptCount(LyapTSKeptTimes(ts)) || LyapKeptArray(LyapTSKeptTimes(ts))[next] < LyapTSTime(ts)) {
       tr->finished_span   = LyapTSKeptTimes(ts);
       LyapTSKeptTimes(ts) = NULL;
     }
   }
-  if (ts->max_steps == PETSC_INT_MAX && ts->steps > PETSC_INT_MAX - 2 * LYAP_MAX_BLOCK) {
-    PetscCall(PetscInfo(tr, "The step counter starts again at step %" PetscInt_FMT "\n", ts->steps));
-    ts->steps = LYAP_CLEARING_PERIOD + ts->steps % LYAP_CLEARING_PERIOD;
+  if (LyapTSMaxSteps(ts) == PETSC_INT_MAX && LyapTSSteps(ts) > PETSC_INT_MAX - 2 * LYAP_MAX_BLOCK) {
+    PetscCall(PetscInfo(tr, "The step counter starts again at step %" PetscInt_FMT "\n", LyapTSSteps(ts)));
+    LyapTSSteps(ts) = LYAP_CLEARING_PERIOD + LyapTSSteps(ts) % LYAP_CLEARING_PERIOD;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,7 +56,7 @@ static PetscErrorCode CountChanges(LyapTransport tr, PetscObjectState *state, Pe
 {
   PetscFunctionBegin;
   *field = 0;
-  PetscCall(PetscObjectStateGet((PetscObject)tr->ts->vec_sol, state));
+  PetscCall(PetscObjectStateGet((PetscObject)LyapTSSolution(tr->ts), state));
   if (tr->field) PetscCall(PetscObjectStateGet((PetscObject)tr->field, field));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -73,7 +74,7 @@ static PetscErrorCode NoteChanges(LyapTransport tr, PetscObjectState state, Pets
   if (state_now != state) tr->edited = PETSC_TRUE;
   if (!LyapUsesPetscMethod(tr) || !(tr->hooked || tr->paused)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LyapSum(tr, changed, 2));
-  if (changed[0] > 0) PetscCall(PetscObjectStateIncrease((PetscObject)tr->ts->vec_sol));
+  if (changed[0] > 0) PetscCall(PetscObjectStateIncrease((PetscObject)LyapTSSolution(tr->ts)));
   if (changed[0] + changed[1] > 0) PetscCall(LyapMeasureStepStart(tr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,27 +89,27 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(LyapQueryData((PetscObject)ts, "LyapTransport", (void **)&tr));
   PetscCall(CountChanges(tr, &state, &field));
   if (tr->host_poststep) PetscCall(tr->host_poststep(ts));
-  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ts->event || ts->prestep || ts->prestage || ts->poststage || ts->postevaluate)
+  if (LyapTSReason(ts) < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (LyapTSEvent(ts) || LyapTSPreStep(ts) || LyapTSPreStage(ts) || LyapTSPostStage(ts) || LyapTSPostEvaluate(ts))
     tr->edited = PETSC_TRUE; /* perhaps */
-  ts->ptime = LyapSmallGainTimeAfter(ts, 0);
+  LyapTSTime(ts) = LyapSmallGainTimeAfter(ts, 0);
   if (LyapUsesPetscMethod(tr)) PetscCall(LyapRecordMethodStep(tr));
-  if (ts->ptime >= tr->limit_until) LyapUpdateStepLimit(tr);
-  if (ts->ptime >= ts->max_time) {
-    if (!ts->reason) ts->reason = TS_CONVERGED_TIME;
-    if (tr->fixed) ts->time_step = tr->max_dt;
-    else if (ts->time_step < 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(ts->ptime))
-      ts->time_step = ts->ptime - ts->ptime_prev;
+  if (LyapTSTime(ts) >= tr->limit_until) LyapUpdateStepLimit(tr);
+  if (LyapTSTime(ts) >= LyapTSMaxTime(ts)) {
+    if (!LyapTSReason(ts)) LyapTSReason(ts) = TS_CONVERGED_TIME;
+    if (tr->fixed) LyapTSTimeStep(ts) = tr->max_dt;
+    else if (LyapTSTimeStep(ts) < 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(LyapTSTime(ts)))
+      LyapTSTimeStep(ts) = LyapTSTime(ts) - LyapTSPrevTime(ts);
   }
-  tr->left_dt = ts->time_step;
+  tr->left_dt = LyapTSTimeStep(ts);
 
-  until = ts->max_time;
-  if (tr->pause) PetscCall(tr->pause(tr, ts->ptime, &until, tr->pause_ctx));
+  until = LyapTSMaxTime(ts);
+  if (tr->pause) PetscCall(tr->pause(tr, LyapTSTime(ts), &until, tr->pause_ctx));
   PetscCall(NoteChanges(tr, state, field));
-  if (until <= ts->ptime) {
-    if (!ts->reason) ts->reason = TS_CONVERGED_USER;
-  } else if (until != ts->max_time && (!ts->reason || ts->reason == TS_CONVERGED_TIME)) {
-    ts->reason = TS_CONVERGED_ITERATING;
+  if (until <= LyapTSTime(ts)) {
+    if (!LyapTSReason(ts)) LyapTSReason(ts) = TS_CONVERGED_USER;
+  } else if (until != LyapTSMaxTime(ts) && (!LyapTSReason(ts) || LyapTSReason(ts) == TS_CONVERGED_TIME)) {
+    LyapTSReason(ts) = TS_CONVERGED_ITERATING;
     PetscCall(SetEndTime(tr, until));
   }
   PetscCall(KeepOnCourse(tr));
@@ -125,15 +126,15 @@ static PetscErrorCode Solve(LyapTransport tr)
   PetscFunctionBegin;
   PetscCall(KeepOnCourse(tr));
   PetscCall(LyapRestartAtBreaks(tr));
-  ts->poststep  = AfterStep;
-  tr->advancing = PETSC_TRUE;
-  if (LyapTSKeptTimes(ts)) LyapKeptResume(LyapTSKeptTimes(ts), ts->ptime, ts->time_step);
+  LyapTSPostStep(ts) = AfterStep;
+  tr->advancing      = PETSC_TRUE;
+  if (LyapTSKeptTimes(ts)) LyapKeptResume(LyapTSKeptTimes(ts), LyapTSTime(ts), LyapTSTimeStep(ts));
   ierr          = TSSolve(ts, tr->X);
   tr->advancing = PETSC_FALSE;
-  if (ts->poststep == AfterStep) ts->poststep = tr->host_poststep;
+  if (LyapTSPostStep(ts) == AfterStep) LyapTSPostStep(ts) = tr->host_poststep;
   if (tr->finished_span && !LyapTSKeptTimes(ts)) LyapTSKeptTimes(ts) = tr->finished_span;
   tr->finished_span = NULL;
-  tr->left_dt       = ts->time_step;
+  tr->left_dt       = LyapTSTimeStep(ts);
   tr->start.known = tr->candidate.known = tr->halo.reusable = tr->field_halo.reusable = PETSC_FALSE;
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -149,18 +150,18 @@ PetscErrorCode LyapTransportAdvance(LyapTransport tr, PetscReal t)
   PetscCall(LyapTransportGetTS(tr, &ts));
   PetscCheck(!tr->advancing, LyapComm(tr), PETSC_ERR_ORDER,
              "LyapTransportAdvance() cannot be called from its own callbacks");
-  if (t == ts->ptime) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!(ts->max_time > t && ts->max_time < PETSC_MAX_REAL))
+  if (t == LyapTSTime(ts)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(LyapTSMaxTime(ts) > t && LyapTSMaxTime(ts) < PETSC_MAX_REAL))
     PetscCall(TSSetMaxTime(ts, t)); /* how far to sample the inflow */
   PetscCall(LyapTransportSetUp(tr));
   PetscCall(PetscObjectStateGet((PetscObject)tr->X, &state));
   if (state != tr->left_state) tr->edited = PETSC_TRUE;
   tr->inflow_memory = (LyapInflowMemory){0};
-  tr->host_poststep = ts->poststep;
+  tr->host_poststep = LyapTSPostStep(ts);
   PetscCall(SetEndTime(tr, t));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(LyapMeasureStepStart(tr));
   PetscCall(Solve(tr));
-  PetscCall(LyapReviewSurvey(tr, ts->ptime, &changed));
+  PetscCall(LyapReviewSurvey(tr, LyapTSTime(ts), &changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -109,7 +109,7 @@ static PetscErrorCode Compute(LyapTransport tr, PetscInt k, PetscReal t, PetscRe
     if (!tr->share.n) PetscCall(LyapHaloReuse(tr, X, k, &tr->halo, outdated));
     if (tr->field) PetscCall(LyapHaloReuse(tr, tr->field, k > 1 ? tr->block : 1, &tr->field_halo, outdated));
     tr->halo.reusable = tr->field_halo.reusable = PETSC_FALSE;
-    PetscCall(March(tr, tr->ts->steps, k, h, X, Y, send));
+    PetscCall(March(tr, LyapTSSteps(tr->ts), k, h, X, Y, send));
     ierr = LyapSum(tr, tr->sums, 2 * k + 3);
     PetscCall(LyapHaloEnd(&tr->next_halo));
     PetscCall(ierr);
@@ -148,15 +148,15 @@ PetscErrorCode LyapRecord(LyapTransport tr, PetscBool literal, const LyapTranspo
    shorten, and the first try of a larger step go singly. */
 static PetscInt PlanBlock(LyapTransport tr, TS ts)
 {
-  const PetscInt  wait = LyapRuleGetWait(ts->adapt);
-  const PetscReal room = (PetscMin(ts->max_time, tr->limit_until) - ts->ptime) / ts->time_step - 1.001;
-  PetscInt        k    = PetscMin(PetscMin(tr->next_block, tr->block), ts->max_steps - ts->steps - 1);
+  const PetscInt  wait = LyapRuleGetWait(LyapTSAdapt(ts));
+  const PetscReal room = (PetscMin(LyapTSMaxTime(ts), tr->limit_until) - LyapTSTime(ts)) / LyapTSTimeStep(ts) - 1.001;
+  PetscInt        k    = PetscMin(PetscMin(tr->next_block, tr->block), LyapTSMaxSteps(ts) - LyapTSSteps(ts) - 1);
 
   if (tr->single_steps > 0) {
     tr->single_steps--;
     return 1;
   }
-  if (ts->time_step > tr->proven_dt) return 1;
+  if (LyapTSTimeStep(ts) > tr->proven_dt) return 1;
   if (wait) k = PetscMin(k, wait);
   return room < (PetscReal)k ? (PetscInt)room : k;
 }
@@ -164,26 +164,26 @@ static PetscInt PlanBlock(LyapTransport tr, TS ts)
 /* Hands the block's steps to the adaptor, and advances the TS's clock past those that it accepts. */
 static PetscErrorCode JudgeSteps(LyapTransport tr, TS ts, PetscInt k, PetscInt *accepted, PetscBool *fails)
 {
-  const PetscReal h       = ts->time_step;
+  const PetscReal h       = LyapTSTimeStep(ts);
   PetscBool       literal = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(IsLiteral(tr, &literal));
-  for (*accepted = 0; *accepted < k && ts->time_step == h && !ts->reason; ++*accepted) {
+  for (*accepted = 0; *accepted < k && LyapTSTimeStep(ts) == h && !LyapTSReason(ts); ++*accepted) {
     const LyapOutcome *o      = &tr->outcome;
     PetscBool          accept = PETSC_TRUE;
     PetscReal          next;
 
-    tr->outcome = Outcome(tr, *accepted, ts->ptime, h);
-    LyapRuleSetMeasurement(ts->adapt, tr, o->step.V, o->step.LfV, o->step.supply, o->Vnext);
-    *fails = !LyapRuleWouldAccept(ts->adapt, h);
+    tr->outcome = Outcome(tr, *accepted, LyapTSTime(ts), h);
+    LyapRuleSetMeasurement(LyapTSAdapt(ts), tr, o->step.V, o->step.LfV, o->step.supply, o->Vnext);
+    *fails = !LyapRuleWouldAccept(LyapTSAdapt(ts), h);
     if (*fails) break;
-    PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, &next, &accept));
+    PetscCall(TSAdaptChoose(LyapTSAdapt(ts), ts, h, NULL, &next, &accept));
     PetscCheck(accept, LyapComm(tr), PETSC_ERR_PLIB, "The adaptor rejected a step that it had promised to accept");
     PetscCall(LyapRecord(tr, literal, &o->step));
-    ts->ptime += h;
-    ts->time_step = next;
-    ts->steps++;
+    LyapTSTime(ts) += h;
+    LyapTSTimeStep(ts) = next;
+    LyapTSSteps(ts)++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -191,8 +191,8 @@ static PetscErrorCode JudgeSteps(LyapTransport tr, TS ts, PetscInt k, PetscInt *
 PetscErrorCode LyapStepBlock(LyapCascade *cascade, TS ts, Vec Y, PetscBool *stepped)
 {
   const LyapTransport tr   = LyapFromCascade(cascade);
-  const PetscReal     h    = ts->time_step;
-  const PetscInt      step = ts->steps;
+  const PetscReal     h    = LyapTSTimeStep(ts);
+  const PetscInt      step = LyapTSSteps(ts);
   PetscInt            k, accepted = 0;
   PetscReal           total = 0;
   PetscBool           fails = PETSC_FALSE;
@@ -202,12 +202,12 @@ PetscErrorCode LyapStepBlock(LyapCascade *cascade, TS ts, Vec Y, PetscBool *step
   *stepped = PETSC_FALSE;
   PetscCall(TSSmallGainGetVariant(ts, &variant));
   if (variant == LYAP_VARIANT_SWEEP || !tr->ready || !tr->advancing || tr->hooked || LyapHasHooks(tr) ||
-      !LyapRuleIgnoresState(ts->adapt, ts, tr))
+      !LyapRuleIgnoresState(LyapTSAdapt(ts), ts, tr))
     PetscFunctionReturn(PETSC_SUCCESS);
   k = PlanBlock(tr, ts);
   if (k < 2) PetscFunctionReturn(PETSC_SUCCESS);
 
-  PetscCall(Compute(tr, k, ts->ptime, h, ts->vec_sol, Y, PetscMin(4 * k, tr->block)));
+  PetscCall(Compute(tr, k, LyapTSTime(ts), h, LyapTSSolution(ts), Y, PetscMin(4 * k, tr->block)));
   for (PetscInt j = 0; j <= 2 * k; j++) total += tr->sums[j];
   if (tr->sums[2 * k + 1] > 0 || !isfinite(total)) { /* single steps will find when, if at all */
     tr->single_steps = k;
@@ -221,9 +221,9 @@ PetscErrorCode LyapStepBlock(LyapCascade *cascade, TS ts, Vec Y, PetscBool *step
   tr->single_steps = fails && accepted;
   if (!accepted) PetscFunctionReturn(PETSC_SUCCESS);
 
-  if (accepted < k) PetscCall(March(tr, step, accepted, h, ts->vec_sol, Y, 0));
-  if (tr->share.n) PetscCall(LyapShareBack(tr, ts->vec_sol));
-  else PetscCall(VecCopy(Y, ts->vec_sol));
+  if (accepted < k) PetscCall(March(tr, step, accepted, h, LyapTSSolution(ts), Y, 0));
+  if (tr->share.n) PetscCall(LyapShareBack(tr, LyapTSSolution(ts)));
+  else PetscCall(VecCopy(Y, LyapTSSolution(ts)));
   if (accepted == k && !tr->share.n) {
     const LyapHalo used = tr->halo;
 
@@ -232,7 +232,7 @@ PetscErrorCode LyapStepBlock(LyapCascade *cascade, TS ts, Vec Y, PetscBool *step
     tr->halo.reusable = PETSC_TRUE;
   }
   tr->field_halo.reusable = PETSC_TRUE;
-  ts->steps--; /* TSStep() counts the last one */
+  LyapTSSteps(ts)--; /* TSStep() counts the last one */
   *stepped = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

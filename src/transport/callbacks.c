@@ -75,6 +75,6 @@ PetscErrorCode LyapWarn(LyapTransport tr, LyapWarning kind, const char format[],
   if (tr->warn) PetscCall(tr->warn(text, tr->warn_ctx));
   else if (!tr->has_handler && !earlier)
     PetscCall(PetscFPrintf(LyapComm(tr), PETSC_STDERR, "lyapts: warning: %s (-%stransport_warn false silences this)\n",
-                           text, ((PetscObject)tr)->prefix ? ((PetscObject)tr)->prefix : ""));
+                           text, LyapObjectPrefix(tr) ? LyapObjectPrefix(tr) : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

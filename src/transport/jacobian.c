@@ -129,10 +129,10 @@ PetscErrorCode LyapSetDefaultSolver(LyapTransport tr)
   PC        pc;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsHasName(((PetscObject)tr)->options, ((PetscObject)tr)->prefix, "-pc_type", &named));
+  PetscCall(LyapObjectHasOption(tr, "-pc_type", &named));
   PetscCall(GetSolver(tr, &ksp, &pc));
-  if (tr->assemble || named || ((PetscObject)pc)->type_name) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!((PetscObject)ksp)->type_name) PetscCall(KSPSetType(ksp, KSPPREONLY));
+  if (tr->assemble || named || LyapObjectType(pc)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!LyapObjectType(ksp)) PetscCall(KSPSetType(ksp, KSPPREONLY));
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetName(pc, "exact scan"));
   PetscCall(PCShellSetContext(pc, tr));
@@ -190,7 +190,7 @@ PetscErrorCode LyapDisconnectSolver(LyapTransport tr)
     PetscCall(MatShellSetOperation(tr->J, MATOP_MULT, NULL));
     PetscCall(MatShellSetContext(tr->J, NULL));
   }
-  if (!tr->ts->snes) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!LyapTSSNES(tr->ts)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GetSolver(tr, &ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
   if (shell) PetscCall(PCShellGetContext(pc, &ctx));

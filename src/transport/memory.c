@@ -12,7 +12,7 @@ static const PetscReal family_bytes[] = {
 
 static PetscErrorCode HasOption(TS ts, const char name[], PetscBool *has)
 {
-  return PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, name, has);
+  return LyapObjectHasOption(ts, name, has);
 }
 
 PetscErrorCode LyapTransportGetBytesPerCell(LyapTransport tr, PetscReal *bytes)
@@ -22,7 +22,7 @@ PetscErrorCode LyapTransportGetBytesPerCell(LyapTransport tr, PetscReal *bytes)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
-  method = LyapMethodOfType(((PetscObject)tr->ts)->type_name);
+  method = LyapMethodOfType(LyapObjectType(tr->ts));
   *bytes = method ? family_bytes[method->family] : SMALLGAIN_BYTES;
   if (method && method->family == LYAP_METHOD_RK) {
     PetscInt stages;

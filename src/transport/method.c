@@ -36,12 +36,12 @@ PetscErrorCode LyapMeasureStepStart(LyapTransport tr)
   LyapStateSums *start = &tr->start;
 
   PetscFunctionBegin;
-  if (tr->candidate.known && tr->candidate.t == ts->ptime) *start = tr->candidate;
-  else PetscCall(LyapMeasureState(tr, ts->ptime, ts->vec_sol, start));
+  if (tr->candidate.known && tr->candidate.t == LyapTSTime(ts)) *start = tr->candidate;
+  else PetscCall(LyapMeasureState(tr, LyapTSTime(ts), LyapTSSolution(ts), start));
   start->known     = !tr->hooked;
   tr->candidate    = (LyapStateSums){.t = -INFINITY};
   tr->outcome.step = (LyapTransportStep){.t = start->t, .V = start->V, .LfV = start->LfV};
-  PetscCall(LyapCheckStart(tr, ts->vec_sol, &tr->outcome.step, start->over));
+  PetscCall(LyapCheckStart(tr, LyapTSSolution(ts), &tr->outcome.step, start->over));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +50,7 @@ PetscErrorCode LyapRecordMethodStep(LyapTransport tr)
   LyapTransportStep *step = &tr->outcome.step;
 
   PetscFunctionBegin;
-  step->dt     = tr->ts->ptime - step->t;
+  step->dt     = LyapTSTime(tr->ts) - step->t;
   step->supply = LyapSupplyOver(tr, step->t, step->dt);
   PetscCall(LyapRecord(tr, PETSC_FALSE, step));
   PetscCall(LyapMeasureStepStart(tr));
@@ -64,9 +64,9 @@ PetscErrorCode LyapRestartAtBreaks(LyapTransport tr)
   const TS ts = tr->ts;
 
   PetscFunctionBegin;
-  if (LyapMethodIs(tr->method, LYAP_KEEPS_FORCING) && ts->steps &&
-      (LyapStepTakesMean(tr, ts->ptime_prev, ts->ptime - ts->ptime_prev) ||
-       LyapStepTakesMean(tr, ts->ptime, ts->time_step)))
+  if (LyapMethodIs(tr->method, LYAP_KEEPS_FORCING) && LyapTSSteps(ts) &&
+      (LyapStepTakesMean(tr, LyapTSPrevTime(ts), LyapTSTime(ts) - LyapTSPrevTime(ts)) ||
+       LyapStepTakesMean(tr, LyapTSTime(ts), LyapTSTimeStep(ts))))
     PetscCall(TSRestartStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

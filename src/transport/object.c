@@ -8,8 +8,8 @@ PetscErrorCode LyapTransportCreate(MPI_Comm comm, LyapTransport *out)
 
   PetscFunctionBegin;
   PetscCall(LyapTSInitializePackage());
-  PetscCall(PetscHeaderCreate(tr, LYAP_TRANSPORT_CLASSID, "LyapTransport", "Transport problem", "LyapTransport", comm,
-                              LyapTransportDestroy, LyapTransportView));
+  PetscCall(LyapObjectCreate(tr, LYAP_TRANSPORT_CLASSID, "LyapTransport", "Transport problem", comm,
+                             LyapTransportDestroy, LyapTransportView));
   tr->n      = 1000;
   tr->length = 1;
   tr->speed  = 1;
@@ -38,7 +38,7 @@ PetscErrorCode LyapTransportDestroy(LyapTransport *handle)
   const LyapTransport tr = *handle;
 
   PetscFunctionBegin;
-  if (!tr || --((PetscObject)tr)->refct > 0) {
+  if (!tr || --LyapObjectReferences(tr) > 0) {
     *handle = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -51,7 +51,7 @@ PetscErrorCode LyapTransportDestroy(LyapTransport *handle)
   PetscCall(VecDestroy(&tr->field));
   PetscCall(VecDestroy(&tr->X));
   PetscCall(DMDestroy(&tr->dm));
-  PetscCall(PetscHeaderDestroy(handle));
+  PetscCall(LyapObjectFree(handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,7 +61,7 @@ PetscErrorCode LyapTransportSetOptionsPrefix(LyapTransport tr, const char prefix
   PetscValidHeaderSpecific(tr, LYAP_TRANSPORT_CLASSID, 1);
   PetscCall(PetscObjectSetOptionsPrefix((PetscObject)tr, prefix));
   PetscCall(TSSetOptionsPrefix(tr->ts, prefix));
-  PetscCall(TSAdaptSetOptionsPrefix(tr->ts->adapt, prefix));
+  PetscCall(TSAdaptSetOptionsPrefix(LyapTSAdapt(tr->ts), prefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,9 +101,8 @@ PetscErrorCode LyapTransportSetFromOptions(LyapTransport tr)
   if (!warn) PetscCall(LyapTransportSetWarningHandler(tr, NULL, NULL));
   PetscOptionsEnd();
   /* The solver's defaults must be there before its options are read, and only an implicit method has a solver. */
-  PetscCall(PetscOptionsGetString(((PetscObject)tr)->options, ((PetscObject)tr)->prefix, "-ts_type", text, sizeof(text),
-                                  &set));
-  if (LyapMethodIs(LyapMethodOfType(set ? text : ((PetscObject)tr->ts)->type_name), LYAP_IMPLICIT))
+  PetscCall(PetscOptionsGetString(LyapObjectOptions(tr), LyapObjectPrefix(tr), "-ts_type", text, sizeof(text), &set));
+  if (LyapMethodIs(LyapMethodOfType(set ? text : LyapObjectType(tr->ts)), LYAP_IMPLICIT))
     PetscCall(LyapSetDefaultSolver(tr));
   PetscCall(TSSetFromOptions(tr->ts));
   tr->ready = PETSC_FALSE;

@@ -109,7 +109,7 @@ static PetscErrorCode FindFaultyCell(LyapTransport tr, Vec X, PetscReal cell[3])
 /* The first time since the last step at which the inflow is not finite, given that it is not at t. */
 static PetscReal InflowFailsAt(LyapTransport tr, PetscReal t)
 {
-  PetscReal good = tr->ts->steps ? PetscMax(tr->ts->ptime_prev, t - tr->usual_dt) : t;
+  PetscReal good = LyapTSSteps(tr->ts) ? PetscMax(LyapTSPrevTime(tr->ts), t - tr->usual_dt) : t;
 
   for (int k = 0; k < 60; k++) {
     const PetscReal middle = (good + t) / 2;
@@ -123,8 +123,8 @@ static PetscReal InflowFailsAt(LyapTransport tr, PetscReal t)
 /* Refuses to step from a state that is not finite, or at which b exceeds K. */
 PetscErrorCode LyapCheckStart(LyapTransport tr, Vec X, const LyapTransportStep *start, PetscBool over)
 {
-  const char *advice = tr->ts->steps ? "If the method has blown up, use a smaller step or -ts_adapt_type lyapunov"
-                                     : "Check the initial profile";
+  const char *advice = LyapTSSteps(tr->ts) ? "If the method has blown up, use a smaller step or -ts_adapt_type lyapunov"
+                                           : "Check the initial profile";
   PetscReal   at[3]  = {0, 0, 0}, u;
 
   PetscFunctionBegin;

@@ -6,8 +6,9 @@ PetscBool LyapHasHooks(LyapTransport tr)
 {
   const TS ts = tr->ts;
 
-  return tr->host_poststep || ts->numbermonitors || ts->event || ts->prestep || ts->prestage || ts->poststage ||
-         ts->postevaluate || ts->functiondomainerror || ts->trajectory || LyapTSKeptTimes(ts) || LyapTSCountsItself(ts);
+  return tr->host_poststep || LyapTSMonitorCount(ts) || LyapTSEvent(ts) || LyapTSPreStep(ts) || LyapTSPreStage(ts) ||
+         LyapTSPostStage(ts) || LyapTSPostEvaluate(ts) || LyapTSDomainCheck(ts) || LyapTSTrajectory(ts) ||
+         LyapTSKeptTimes(ts) || LyapTSCountsItself(ts);
 }
 
 PetscErrorCode LyapFindScheme(LyapTransport tr)
@@ -18,11 +19,11 @@ PetscErrorCode LyapFindScheme(LyapTransport tr)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare(ts, TSSMALLGAIN, &smallgain));
-  tr->method = LyapMethodOfType(ts->type_name);
+  tr->method = LyapMethodOfType(LyapObjectType(ts));
   PetscCheck(smallgain || tr->method, LyapComm(tr), PETSC_ERR_SUP,
              "The transport problem does not run with -ts_type %s: use smallgain, rk, euler, ssp, glee, beuler, cn, "
              "theta, alpha, bdf, arkimex or rosw",
-             ts->type_name);
+             LyapObjectType(ts));
   tr->scheme = LyapMethodIs(tr->method, LYAP_IMPLICIT) ? LYAP_SCHEME_IMPLICIT : LYAP_SCHEME_EXPLICIT;
   if (!smallgain) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSSmallGainGetVariant(tr->ts, &variant));

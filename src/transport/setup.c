@@ -18,7 +18,7 @@ static PetscErrorCode Propose(LyapCascade *cascade, TS ts, PetscReal t, PetscRea
   if (variant == LYAP_VARIANT_SWEEP) PetscCall(LyapProposeSweep(tr, t, h, X, Y));
   else PetscCall(LyapProposeExplicit(tr, t, h, X, Y));
   tr->start.known = PETSC_FALSE;
-  LyapRuleSetMeasurement(ts->adapt, tr, o->step.V, o->step.LfV, o->step.supply, o->Vnext);
+  LyapRuleSetMeasurement(LyapTSAdapt(ts), tr, o->step.V, o->step.LfV, o->step.supply, o->Vnext);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,7 +30,7 @@ static PetscErrorCode Settle(LyapCascade *cascade, TS ts, PetscBool accepted)
 
   PetscFunctionBegin;
   if (!accepted) PetscFunctionReturn(PETSC_SUCCESS);
-  if (h > tr->proven_dt || ts->ptime + 2.001 * h < ts->max_time) tr->proven_dt = h;
+  if (h > tr->proven_dt || LyapTSTime(ts) + 2.001 * h < LyapTSMaxTime(ts)) tr->proven_dt = h;
   PetscCall(TSSmallGainGetVariant(ts, &variant));
   PetscCall(LyapRecord(tr, variant == LYAP_VARIANT_LITERAL, &tr->outcome.step));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -62,7 +62,7 @@ static PetscErrorCode RHSFunction(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 
   PetscFunctionBegin;
   PetscCall(LyapTransportSetUp(tr));
-  PetscCall(LyapComputeRHS(tr, LyapStepInflow(tr, ts->ptime, ts->time_step, t), X, F));
+  PetscCall(LyapComputeRHS(tr, LyapStepInflow(tr, LyapTSTime(ts), LyapTSTimeStep(ts), t), X, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +104,7 @@ static PetscErrorCode Supply(TS ts, PetscReal t, Vec X, PetscReal *supply, void 
 {
   PetscFunctionBegin;
   (void)X;
-  *supply = LyapSupplyOver(ctx, t, ts->time_step);
+  *supply = LyapSupplyOver(ctx, t, LyapTSTimeStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,7 +131,7 @@ static PetscErrorCode ConnectEquation(LyapTransport tr)
   DMTS     callbacks;
 
   PetscFunctionBegin;
-  if (!ts->vec_sol) PetscCall(TSSetSolution(ts, tr->X));
+  if (!LyapTSSolution(ts)) PetscCall(TSSetSolution(ts, tr->X));
   tr->cascade = (LyapCascade){.default_variant = LYAP_VARIANT_RETIMED,
                               .propose         = Propose,
                               .settle          = Settle,
@@ -184,7 +184,7 @@ PetscErrorCode LyapPrepareStepper(LyapTransport tr)
   PetscCheck(rule || tr->fixed || LyapUsesPetscMethod(tr), LyapComm(tr), PETSC_ERR_SUP,
              "-ts_type smallgain has no error estimate, and is tested only by its V, not by -ts_adapt_type %s: use "
              "lyapunov or none",
-             ((PetscObject)adapt)->type_name);
+             LyapObjectType(adapt));
   PetscCall(LyapLimitSteps(tr));
   PetscCall(LyapScaleTolerances(tr));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -217,7 +217,7 @@ PetscErrorCode LyapDisconnect(LyapTransport tr)
   PetscFunctionBegin;
   PetscCall(LyapSmallGainGetCascade(tr->ts, &cascade));
   if (cascade == &tr->cascade) PetscCall(LyapSmallGainSetCascade(tr->ts, NULL));
-  LyapRuleRemoveCallbacks(tr->ts->adapt, tr);
+  LyapRuleRemoveCallbacks(LyapTSAdapt(tr->ts), tr);
   PetscCall(PetscObjectCompose((PetscObject)tr->ts, "LyapTransport", NULL));
   PetscCall(LyapDisconnectSolver(tr));
   if (!tr->dm) PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,15 +18,15 @@ PetscErrorCode LyapTransportGetState(LyapTransport tr, PetscReal state[LYAP_TRAN
 
   PetscFunctionBegin;
   PetscCall(LyapTransportSetUp(tr));
-  PetscCall(PetscObjectTypeCompare((PetscObject)tr->ts->adapt, TSADAPTLYAPUNOV, &rule));
+  PetscCall(PetscObjectTypeCompare((PetscObject)LyapTSAdapt(tr->ts), TSADAPTLYAPUNOV, &rule));
   PetscCall(PetscArrayzero(state, LYAP_TRANSPORT_STATE_SIZE));
-  state[STATE_TIME]     = tr->ts->ptime;
-  state[STATE_DT]       = tr->ts->time_step;
-  state[STATE_STEPS]    = (PetscReal)tr->ts->steps;
-  state[STATE_REJECTED] = (PetscReal)tr->ts->reject;
+  state[STATE_TIME]     = LyapTSTime(tr->ts);
+  state[STATE_DT]       = LyapTSTimeStep(tr->ts);
+  state[STATE_STEPS]    = (PetscReal)LyapTSSteps(tr->ts);
+  state[STATE_REJECTED] = (PetscReal)LyapTSRejections(tr->ts);
   state[STATE_LAG]      = tr->lag;
   state[STATE_HAS_RULE] = rule;
-  if (rule) PetscCall(TSAdaptLyapunovGetState(tr->ts->adapt, state + STATE_RULE));
+  if (rule) PetscCall(TSAdaptLyapunovGetState(LyapTSAdapt(tr->ts), state + STATE_RULE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,14 +43,14 @@ PetscErrorCode LyapTransportSetState(LyapTransport tr, const PetscReal state[LYA
   PetscCheck(PetscMax(state[STATE_STEPS], state[STATE_REJECTED]) < (PetscReal)PETSC_INT_MAX, LyapComm(tr),
              PETSC_ERR_ARG_OUTOFRANGE, "The saved step count %.6g needs a PETSc with 64-bit indices",
              state[STATE_STEPS]);
-  ts->ptime = ts->ptime_prev = state[STATE_TIME];
-  ts->time_step = tr->left_dt = state[STATE_DT];
-  ts->steps                   = (PetscInt)state[STATE_STEPS];
-  ts->reject                  = (PetscInt)state[STATE_REJECTED];
-  tr->lag                     = state[STATE_LAG];
-  tr->resumed                 = PETSC_TRUE;
+  LyapTSTime(ts) = LyapTSPrevTime(ts) = state[STATE_TIME];
+  LyapTSTimeStep(ts) = tr->left_dt = state[STATE_DT];
+  LyapTSSteps(ts)                  = (PetscInt)state[STATE_STEPS];
+  LyapTSRejections(ts)             = (PetscInt)state[STATE_REJECTED];
+  tr->lag                          = state[STATE_LAG];
+  tr->resumed                      = PETSC_TRUE;
   LyapUpdateStepLimit(tr);
   PetscCall(TSRestartStep(ts));
-  if (state[STATE_HAS_RULE] != 0) PetscCall(TSAdaptLyapunovSetState(ts->adapt, state + STATE_RULE));
+  if (state[STATE_HAS_RULE] != 0) PetscCall(TSAdaptLyapunovSetState(LyapTSAdapt(ts), state + STATE_RULE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

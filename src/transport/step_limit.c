@@ -66,9 +66,9 @@ static PetscReal LimitAt(LyapTransport tr, PetscReal t)
 void LyapUpdateStepLimit(LyapTransport tr)
 {
   const LyapStiffness *s    = &tr->survey.stiffness;
-  const LyapBand      *next = BandAt(tr, tr->ts->ptime) + 1;
+  const LyapBand      *next = BandAt(tr, LyapTSTime(tr->ts)) + 1;
 
-  tr->ts->adapt->dt_max = tr->left_max_dt = LimitAt(tr, tr->ts->ptime);
+  LyapAdaptMaxStep(LyapTSAdapt(tr->ts)) = tr->left_max_dt = LimitAt(tr, LyapTSTime(tr->ts));
   tr->limit_until = tr->left_max_dt < tr->usual_dt && !tr->fixed && next < s->bands + s->count ? next->from : INFINITY;
 }
 
@@ -88,8 +88,8 @@ static PetscReal AskedStep(LyapTransport tr)
 static PetscErrorCode CheckReaction(LyapTransport tr)
 {
   const LyapSurvey *s     = &tr->survey;
-  const LyapBand   *first = BandAt(tr, tr->ts->ptime);
-  const PetscReal   safe = MonotoneStep(tr, first), steps = (s->until - tr->ts->ptime) / tr->max_dt;
+  const LyapBand   *first = BandAt(tr, LyapTSTime(tr->ts));
+  const PetscReal   safe = MonotoneStep(tr, first), steps = (s->until - LyapTSTime(tr->ts)) / tr->max_dt;
   const PetscBool   singular = s->stiffness.rise > BandAt(tr, s->until)->feedback && tr->scheme != LYAP_SCHEME_RETIMED;
 
   PetscFunctionBegin;
@@ -112,26 +112,29 @@ static PetscErrorCode CheckReaction(LyapTransport tr)
 PetscErrorCode LyapLimitSteps(LyapTransport tr)
 {
   const TS        ts    = tr->ts;
-  const TSAdapt   adapt = ts->adapt;
+  const TSAdapt   adapt = LyapTSAdapt(ts);
   const PetscReal old   = tr->left_max_dt;
 
   PetscFunctionBegin;
-  if (ts->time_step != tr->left_dt) tr->asked_dt = ts->time_step;
-  if (adapt->dt_max != old) tr->asked_max_dt = adapt->dt_max;
+  if (LyapTSTimeStep(ts) != tr->left_dt) tr->asked_dt = LyapTSTimeStep(ts);
+  if (LyapAdaptMaxStep(adapt) != old) tr->asked_max_dt = LyapAdaptMaxStep(adapt);
   PetscCheck(tr->asked_dt >= 0 && isfinite(tr->asked_dt), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
              "-ts_dt %.6g must be positive and finite", tr->asked_dt);
   tr->usual_dt   = AskedStep(tr);
   tr->keeps_step = tr->scheme == LYAP_SCHEME_LITERAL || (tr->fixed && (tr->asked_dt > 0 || tr->courant > 0));
   if (tr->scheme == LYAP_SCHEME_RETIMED) PetscCall(LyapCheckRetimedStep(tr, tr->usual_dt));
-  tr->max_dt = LimitAt(tr, PetscMax(tr->survey.until, ts->ptime));
+  tr->max_dt = LimitAt(tr, PetscMax(tr->survey.until, LyapTSTime(ts)));
   PetscCall(CheckReaction(tr));
   LyapUpdateStepLimit(tr);
-  if (adapt->dt_min == DEFAULT_DT_MIN) adapt->dt_min = PetscMin(DEFAULT_DT_MIN, 1e-8 * adapt->dt_max);
-  PetscCheck(adapt->dt_max > adapt->dt_min, LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
-             "The largest step, %.6g, is not above -ts_adapt_dt_min %.6g", adapt->dt_max, adapt->dt_min);
-  adapt->matchstepfac[0] = LANDING_STRETCH;
-  if (ts->time_step == 0 || ts->time_step > adapt->dt_max || (tr->fixed && adapt->dt_max != old))
-    ts->time_step = adapt->dt_max;
-  tr->left_dt = ts->time_step;
+  if (LyapAdaptMinStep(adapt) == DEFAULT_DT_MIN)
+    LyapAdaptMinStep(adapt) = PetscMin(DEFAULT_DT_MIN, 1e-8 * LyapAdaptMaxStep(adapt));
+  PetscCheck(LyapAdaptMaxStep(adapt) > LyapAdaptMinStep(adapt), LyapComm(tr), PETSC_ERR_ARG_OUTOFRANGE,
+             "The largest step, %.6g, is not above -ts_adapt_dt_min %.6g", LyapAdaptMaxStep(adapt),
+             LyapAdaptMinStep(adapt));
+  LyapAdaptMatchStepFactors(adapt)[0] = LANDING_STRETCH;
+  if (LyapTSTimeStep(ts) == 0 || LyapTSTimeStep(ts) > LyapAdaptMaxStep(adapt) ||
+      (tr->fixed && LyapAdaptMaxStep(adapt) != old))
+    LyapTSTimeStep(ts) = LyapAdaptMaxStep(adapt);
+  tr->left_dt = LyapTSTimeStep(ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -101,17 +101,19 @@ static PetscErrorCode NoteSurveyedState(LyapTransport tr)
 PetscErrorCode LyapBeginSurvey(LyapTransport tr)
 {
   const TS  ts    = tr->ts;
-  LyapRange times = {ts->ptime, ts->ptime}, state;
-  PetscReal u     = LyapEvaluateCurve(tr, tr->inflow, ts->ptime);
+  LyapRange times = {LyapTSTime(ts), LyapTSTime(ts)}, state;
+  PetscReal u     = LyapEvaluateCurve(tr, tr->inflow, LyapTSTime(ts));
 
   PetscFunctionBegin;
-  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", ts->ptime, u);
-  if (tr->known_until > ts->ptime) times.high = tr->known_until;
-  else if (!tr->has_given_K && ts->max_time < PETSC_MAX_REAL) times.high = PetscMax(ts->max_time, ts->ptime);
+  PetscCheck(isfinite(u), LyapComm(tr), PETSC_ERR_FP, "The inflow is not finite at t = %.6g: u = %.6g", LyapTSTime(ts),
+             u);
+  if (tr->known_until > LyapTSTime(ts)) times.high = tr->known_until;
+  else if (!tr->has_given_K && LyapTSMaxTime(ts) < PETSC_MAX_REAL)
+    times.high = PetscMax(LyapTSMaxTime(ts), LyapTSTime(ts));
   tr->survey.until = times.high;
   PetscCall(GetLocalRange(tr, &state));
   PetscCall(JoinRanks(tr, &state));
-  PetscCall(Survey(tr, ts->ptime, state, LyapInflowRange(tr, times.low, times.high, PETSC_TRUE)));
+  PetscCall(Survey(tr, LyapTSTime(ts), state, LyapInflowRange(tr, times.low, times.high, PETSC_TRUE)));
   PetscCall(NoteSurveyedState(tr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -131,7 +133,7 @@ PetscErrorCode LyapReviewSurvey(LyapTransport tr, PetscReal until, PetscBool *ch
     FACTS
   };
   LyapSurvey     *s = &tr->survey;
-  const PetscReal t = tr->ts->ptime, width = s->sampled.high - s->sampled.low;
+  const PetscReal t = LyapTSTime(tr->ts), width = s->sampled.high - s->sampled.low;
   const PetscReal slack = OVERSHOOT * width + 1e-6 * RangeMagnitude(s->sampled);
   const PetscBool fades = s->stiffness.count > 1;
   const LyapBand *band  = LyapBandAt(&s->stiffness, t);

@@ -13,7 +13,7 @@ static PetscErrorCode Rescale(PetscObject owner, const char option[], PetscReal 
   PetscBool given = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (*value == from) PetscCall(PetscOptionsHasName(owner->options, owner->prefix, option, &given));
+  if (*value == from) PetscCall(LyapObjectHasOption(owner, option, &given));
   if (!given) *value = to;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -53,7 +53,7 @@ PetscErrorCode LyapScaleTolerances(LyapTransport tr)
   PetscFunctionBegin;
   if (!LyapUsesPetscMethod(tr)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Rescale((PetscObject)tr->ts, "-ts_atol", DEFAULT_TS_ATOL * tr->controller_scale, DEFAULT_TS_ATOL * scale,
-                    &tr->ts->atol));
+                    &LyapTSAtol(tr->ts)));
   tr->controller_scale = scale;
   if (tr->scheme != LYAP_SCHEME_IMPLICIT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ScaleSolver(tr->ts, tr->solver_scale, scale));

@@ -96,7 +96,7 @@ typedef struct {
 } LyapStateSums;
 
 struct _p_LyapTransport {
-  PETSCHEADER(int);
+  LYAP_OBJECT_HEADER;
   LyapCascade cascade;
 
   /* The model and the settings */

@@ -60,22 +60,23 @@ PetscErrorCode LyapAPrioriSetFromOptions(TSAdapt adapt, LyapOptionItems PetscOpt
 /* The steps still to come are the integral of dt/h up to the final time. */
 static PetscErrorCode Warn(TSAdapt adapt, TS ts, PetscReal h, PetscReal growth)
 {
-  const PetscReal steps = -expm1(-growth * (ts->max_time - ts->ptime)) / (growth * h);
+  const PetscReal steps = -expm1(-growth * (LyapTSMaxTime(ts) - LyapTSTime(ts))) / (growth * h);
 
   PetscFunctionBegin;
-  if (steps <= ABSURD_STEPS && h >= adapt->dt_min) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFPrintf(LyapComm(ts), PETSC_STDERR,
-                         "Warning: the a-priori bound for " PREFIX "tolerance %g starts with a step of %.3g and needs "
-                         "about %.1e steps.%s Raise the tolerance, the order or -ts_adapt_lyapunov_lambda.\n",
-                         LyapData(adapt)->apriori.tolerance, h, steps,
-                         h < adapt->dt_min ? " -ts_adapt_dt_min overrides it, so the error is not bounded." : ""));
+  if (steps <= ABSURD_STEPS && h >= LyapAdaptMinStep(adapt)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(
+      PetscFPrintf(LyapComm(ts), PETSC_STDERR,
+                   "Warning: the a-priori bound for " PREFIX "tolerance %g starts with a step of %.3g and needs "
+                   "about %.1e steps.%s Raise the tolerance, the order or -ts_adapt_lyapunov_lambda.\n",
+                   LyapData(adapt)->apriori.tolerance, h, steps,
+                   h < LyapAdaptMinStep(adapt) ? " -ts_adapt_dt_min overrides it, so the error is not bounded." : ""));
   LyapData(adapt)->apriori_warned = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapComputeAPriori(TSAdapt adapt, TS ts, PetscReal *h)
 {
-  TSAdapt_Lyapunov  *a = adapt->data;
+  TSAdapt_Lyapunov  *a = LyapAdaptData(adapt);
   const LyapAPriori *b = &a->apriori;
   const PetscReal    L = b->lipschitz, sigma = b->decay;
   PetscInt           p = b->order;
@@ -85,17 +86,16 @@ PetscErrorCode LyapComputeAPriori(TSAdapt adapt, TS ts, PetscReal *h)
   if (!p && a->core.step.method->family == LYAP_METHOD_RK) PetscCall(TSRKGetOrder(ts, &p));
   if (!p && a->core.step.method->family == LYAP_METHOD_EULER) p = 1;
   PetscCheck(p, LyapComm(ts), PETSC_ERR_ARG_WRONGSTATE,
-             "The a-priori bound does not know the order of -ts_type %s: give " PREFIX "order",
-             ((PetscObject)ts)->type_name);
+             "The a-priori bound does not know the order of -ts_type %s: give " PREFIX "order", LyapObjectType(ts));
   PetscCheck(b->constant > 0 || p == 1, LyapComm(ts), PETSC_ERR_ARG_WRONGSTATE,
              "The a-priori bound for order %" PetscInt_FMT " needs " PREFIX
              "constant, a K with local error <= K h^(p+1) |x|",
              p);
   K = b->constant > 0 ? b->constant : L * L / 2;
-  if (!ts->steps || isnan(a->apriori_start)) a->apriori_start = ts->ptime;
-  *h = exp((log(2 * L / K) + sigma * (ts->ptime - a->apriori_start) +
+  if (!LyapTSSteps(ts) || isnan(a->apriori_start)) a->apriori_start = LyapTSTime(ts);
+  *h = exp((log(2 * L / K) + sigma * (LyapTSTime(ts) - a->apriori_start) +
             (L / sigma + a->lambda) / a->lambda * log(b->tolerance / (2 * b->radius))) /
            (PetscReal)p);
-  if (ts->ptime == a->apriori_start && !a->apriori_warned) PetscCall(Warn(adapt, ts, *h, sigma / (PetscReal)p));
+  if (LyapTSTime(ts) == a->apriori_start && !a->apriori_warned) PetscCall(Warn(adapt, ts, *h, sigma / (PetscReal)p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

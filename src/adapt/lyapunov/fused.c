@@ -30,14 +30,14 @@ PetscBool LyapRuleWouldAccept(TSAdapt adapt, PetscReal h)
   if (!a->have_given || !a->core.guarded || a->core.base || (a->supply.f && a->supply.ctx != a->function.ctx))
     return PETSC_FALSE;
   v = LyapJudge(&a->given, a->lambda, h);
-  return LyapDecide(adapt, a->core.guarded->ptime, h, &a->given, &v) < LYAP_RETRY;
+  return LyapDecide(adapt, LyapTSTime(a->core.guarded), h, &a->given, &v) < LYAP_RETRY;
 }
 
 PetscBool LyapRuleIgnoresState(TSAdapt adapt, TS ts, const void *owner)
 {
   const TSAdapt_Lyapunov *a = Owned(adapt, owner);
 
-  if (!a) return !adapt->checkstage && !strcmp(((PetscObject)adapt)->type_name, TSADAPTNONE);
+  if (!a) return !LyapAdaptStageCheck(adapt) && !strcmp(LyapObjectType(adapt), TSADAPTNONE);
   return a->core.guarded == ts && !a->core.host_check && !a->core.base && !a->monitor && !a->test_gradient &&
          !a->cap.f && a->core.step.cap == INFINITY && (!a->supply.f || a->supply.ctx == owner);
 }

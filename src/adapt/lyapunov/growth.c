@@ -5,7 +5,8 @@
    that an adjoint will follow. */
 PetscReal LyapLimitGrowth(const TSAdapt_Lyapunov *a, TS ts, PetscReal next)
 {
-  const PetscBool differentiated = ts->trajectory || ts->forward_solve || ts->adjoint_solve || ts->vecs_sensi;
+  const PetscBool differentiated =
+      LyapTSTrajectory(ts) || LyapTSSolvesForward(ts) || LyapTSSolvesAdjoint(ts) || LyapTSCostGradients(ts);
 
   return differentiated && !a->core.base ? PetscMin(next, a->core.host_step) : next;
 }
@@ -15,7 +16,7 @@ PetscErrorCode LyapWarnOfGrowth(TSAdapt_Lyapunov *a, TS ts, PetscReal h)
 {
   const PetscReal host   = a->core.host_step;
   const PetscBool wanted = !a->warn_growth || a->core.step.method->family == LYAP_METHOD_COMPOSED;
-  const char     *prefix = ((PetscObject)ts)->prefix ? ((PetscObject)ts)->prefix : "";
+  const char     *prefix = LyapObjectPrefix(ts) ? LyapObjectPrefix(ts) : "";
 
   PetscFunctionBegin;
   if (wanted || a->growth_warned || a->core.base || a->apriori.tolerance > 0 || h <= 1.02 * host)
@@ -27,6 +28,6 @@ PetscErrorCode LyapWarnOfGrowth(TSAdapt_Lyapunov *a, TS ts, PetscReal h)
                    "No error controller watches this method, so the answer stays stable but may lose its "
                    "accuracy. -%sts_adapt_dt_max %g keeps the step; -%sts_adapt_lyapunov_growth_warning 0 "
                    "silences this.\n",
-                   prefix, host, ts->ptime, prefix, host, prefix));
+                   prefix, host, LyapTSTime(ts), prefix, host, prefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

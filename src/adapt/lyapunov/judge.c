@@ -32,7 +32,7 @@ PetscBool LyapStartIsFinite(const LyapMeasurement *m)
 
 LyapDecision LyapDecide(TSAdapt adapt, PetscReal t, PetscReal h, const LyapMeasurement *m, const LyapVerdict *v)
 {
-  const TSAdapt_Lyapunov *a = adapt->data;
+  const TSAdapt_Lyapunov *a = LyapAdaptData(adapt);
   const PetscReal level     = (v->uphill || a->memory.collapsed ? fmax(a->floor, RESIDUE) : a->floor) * a->memory.Vmax;
   PetscBool       smallest;
 
@@ -41,10 +41,10 @@ LyapDecision LyapDecide(TSAdapt adapt, PetscReal t, PetscReal h, const LyapMeasu
   if (v->unresolved || (fabs(m->V) < level && fabs(m->Vnext) < level)) return LYAP_UNTESTED;
   if (v->holds) return LYAP_PASS;
   if (!LyapStartIsFinite(m) || (v->turns && fabs(m->V) >= fmax(level, RESIDUE * a->memory.Vmax))) return LYAP_STOP;
-  if (v->uphill && fabs(m->V) >= level && !a->let_through && !adapt->always_accept) return LYAP_STOP;
+  if (v->uphill && fabs(m->V) >= level && !a->let_through && !LyapAdaptAlwaysAccepts(adapt)) return LYAP_STOP;
 
-  smallest = h <= adapt->dt_min * (1 + PETSC_SQRT_MACHINE_EPSILON) || t + h / 2 == t;
-  if (isfinite(v->usage) && adapt->always_accept) return LYAP_LET_THROUGH;
+  smallest = h <= LyapAdaptMinStep(adapt) * (1 + PETSC_SQRT_MACHINE_EPSILON) || t + h / 2 == t;
+  if (isfinite(v->usage) && LyapAdaptAlwaysAccepts(adapt)) return LYAP_LET_THROUGH;
   if (isfinite(v->usage) && a->let_through && (v->usage <= 1 || smallest || a->memory.collapsed))
     return LYAP_LET_THROUGH;
   return smallest ? LYAP_STOP : LYAP_RETRY;
@@ -60,7 +60,7 @@ void LyapCountStep(TSAdapt_Lyapunov *a, TS ts, const LyapMeasurement *m, const L
     s->min_margin = PetscMin(s->min_margin, 1 - v->usage);
   } else if (decision == LYAP_UNTESTED) s->untested++;
   else s->let_through++;
-  if (m->Vnext < a->stop_value || fabs(m->LfV) < a->stop_rate) ts->reason = TS_CONVERGED_USER;
+  if (m->Vnext < a->stop_value || fabs(m->LfV) < a->stop_rate) LyapTSReason(ts) = TS_CONVERGED_USER;
 }
 
 /* With a wrong gradient the step shrinks until the slack hides the fault, and would then crawl for ever. */
@@ -68,7 +68,7 @@ static void WatchForStall(TSAdapt_Lyapunov *a, TS ts, PetscReal h, const LyapVer
 {
   LyapMemory     *memory   = &a->memory;
   const PetscBool resolved = fabs(v->allowance) > 100 * v->slack && v->usage <= 1;
-  const PetscReal scale = memory->scale, left = ts->max_time - ts->ptime;
+  const PetscReal scale = memory->scale, left = LyapTSMaxTime(ts) - LyapTSTime(ts);
 
   if (resolved || h > scale) {
     memory->scale   = memory->guessed ? h : PetscMax(scale, h);
@@ -80,7 +80,7 @@ static void WatchForStall(TSAdapt_Lyapunov *a, TS ts, PetscReal h, const LyapVer
     memory->collapsed = PETSC_FALSE;
   } else if ((v->usage >= 0.5 || memory->wait > 0) && !memory->collapsed) {
     memory->stall += PetscMin(1e-6 * scale / h, STALL_LIMIT / (v->usage >= 0.5 ? 10 : 1000));
-    if (ts->max_time < 1e20 && h < 1e-10 * left) memory->stall += 1; /* scale may be tiny too */
+    if (LyapTSMaxTime(ts) < 1e20 && h < 1e-10 * left) memory->stall += 1; /* scale may be tiny too */
   }
 }
 

@@ -103,7 +103,7 @@ static inline TSAdapt_Lyapunov *LyapData(TSAdapt adapt)
 {
   const LyapAdaptor *core = LyapGetAdaptor(adapt);
 
-  return core && core->type->kind == LYAP_ADAPTOR_LYAPUNOV ? adapt->data : NULL;
+  return core && core->type->kind == LYAP_ADAPTOR_LYAPUNOV ? LyapAdaptData(adapt) : NULL;
 }
 
 /* In the order of the calls, below type.c and fused.c: a file calls only those below it. */

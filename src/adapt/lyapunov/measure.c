@@ -15,7 +15,7 @@ static void SetRate(const TSAdapt_Lyapunov *a, LyapMeasurement *m, LyapSlope slo
 /* V = sum w e^2 / 2: all of the measure in one pass and one reduction. */
 static PetscErrorCode MeasureDiagonal(TSAdapt adapt, Vec X, LyapSlope slope, Vec Y, LyapMeasurement *m)
 {
-  TSAdapt_Lyapunov  *a = adapt->data;
+  TSAdapt_Lyapunov  *a = LyapAdaptData(adapt);
   const PetscScalar *x, *s, *y, *w = NULL, *centre = NULL;
   PetscReal          V = 0, Vnext = 0, gs = 0, abs_gs = 0, abs_gx = 0;
   PetscInt           n, size;
@@ -56,7 +56,7 @@ static PetscErrorCode MeasureDiagonal(TSAdapt adapt, Vec X, LyapSlope slope, Vec
 
 static PetscErrorCode MeasureWithGradient(TSAdapt adapt, TS ts, PetscReal t, Vec X, LyapSlope slope, LyapMeasurement *m)
 {
-  TSAdapt_Lyapunov  *a = adapt->data;
+  TSAdapt_Lyapunov  *a = LyapAdaptData(adapt);
   const PetscScalar *x, *s, *g;
   PetscReal          sums[3] = {0, 0, 0};
   PetscInt           n;
@@ -156,18 +156,18 @@ PetscErrorCode LyapMeasureTry(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec ca
   if (!a->current.have_start) {
     PetscCall(LyapFindSlope(ts, a->core.step.method, h, candidate, &slope));
     if (IsDiagonal(a)) {
-      if (!slope.S) PetscCall(LyapComputeField(adapt, ts, ts->ptime, old, &slope.S));
+      if (!slope.S) PetscCall(LyapComputeField(adapt, ts, LyapTSTime(ts), old, &slope.S));
       PetscCall(MeasureDiagonal(adapt, old, slope, candidate, m));
       have_end = PETSC_TRUE;
-    } else PetscCall(MeasureAt(adapt, ts, ts->ptime, old, slope, h, m));
+    } else PetscCall(MeasureAt(adapt, ts, LyapTSTime(ts), old, slope, h, m));
     /* A stage may overflow where f does not, and may round a small f to nothing. */
     if (slope.from != 0 && (!isfinite(m->LfV) || fabs(m->LfV) < a->stop_rate)) {
-      PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, old, NULL, h, m));
+      PetscCall(LyapMeasureStart(adapt, ts, LyapTSTime(ts), old, NULL, h, m));
       have_end = PETSC_FALSE;
     }
     a->current.have_start = PETSC_TRUE;
   }
-  if (!have_end) PetscCall(LyapComputeValue(a, ts, ts->ptime + h, candidate, &m->Vnext));
+  if (!have_end) PetscCall(LyapComputeValue(a, ts, LyapTSTime(ts) + h, candidate, &m->Vnext));
   if (a->function.f && !a->sees_every_entry) PetscCall(CheckEntries(adapt, candidate, &m->Vnext));
   PetscCall(PetscLogEventEnd(LYAP_Measure, adapt, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

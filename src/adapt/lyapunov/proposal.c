@@ -8,7 +8,7 @@
 /* The share of the allowance that a try uses is proportional to h to first order, for every method. */
 static PetscReal Predict(TSAdapt adapt, PetscReal h, PetscReal usage)
 {
-  return usage > 0 ? h * adapt->safety / usage : INFINITY;
+  return usage > 0 ? h * LyapAdaptSafety(adapt) / usage : INFINITY;
 }
 
 PetscReal LyapProposeAfterRejection(TSAdapt adapt, PetscReal h, PetscReal usage)
@@ -18,8 +18,9 @@ PetscReal LyapProposeAfterRejection(TSAdapt adapt, PetscReal h, PetscReal usage)
   PetscReal         next;
 
   if (a->proposal == LYAP_PROPOSAL_PREDICT)
-    next = LyapOnLadder(adapt, h, Predict(adapt, h, usage) * (a->core.step.test_rejections ? adapt->reject_safety : 1));
-  else next = PetscMax(h * PetscMax(0.5, adapt->clip[0]), adapt->dt_min);
+    next = LyapOnLadder(adapt, h,
+                        Predict(adapt, h, usage) * (a->core.step.test_rejections ? LyapAdaptRejectSafety(adapt) : 1));
+  else next = PetscMax(h * PetscMax(0.5, LyapAdaptClip(adapt)[0]), LyapAdaptMinStep(adapt));
   /* Growth waits, and twice as long each time that it ends in a rejection straight away. */
   if (!a->core.step.test_rejections)
     memory->backoff = memory->probation ? PetscClipInterval(2 * memory->backoff, 2, LONGEST_WAIT) : 2;
@@ -33,33 +34,33 @@ PetscReal LyapProposeAfterAcceptance(TSAdapt adapt, TS ts, PetscReal h, PetscRea
 {
   TSAdapt_Lyapunov *a      = LyapData(adapt);
   LyapMemory       *memory = &a->memory;
-  PetscReal         limit = adapt->dt_max, next = h;
+  PetscReal         limit = LyapAdaptMaxStep(adapt), next = h;
 
   if (memory->wait) memory->wait--;
   else if (memory->probation) memory->probation--;
   if (memory->wait > 0) limit = PetscMin(limit, memory->ceiling);
-  if (adapt->timestepjustdecreased) {
+  if (LyapAdaptJustDecreased(adapt)) {
     limit = PetscMin(limit, h);
-    adapt->timestepjustdecreased--;
+    LyapAdaptJustDecreased(adapt)--;
   }
   switch (a->proposal) {
   case LYAP_PROPOSAL_PREDICT:
     /* h stays unless it is close to failing or a higher rung is safe, so that long runs of steps are equal. */
-    if (usage > (1 + adapt->safety) / 2) next = LyapOnLadder(adapt, h, Predict(adapt, h, usage));
-    else if (h < limit && usage * RUNG < adapt->safety)
+    if (usage > (1 + LyapAdaptSafety(adapt)) / 2) next = LyapOnLadder(adapt, h, Predict(adapt, h, usage));
+    else if (h < limit && usage * RUNG < LyapAdaptSafety(adapt))
       next = PetscMax(h, LyapOnLadder(adapt, h, Predict(adapt, h, usage)));
     break;
   case LYAP_PROPOSAL_HALVE:
-    next = h * PetscMin(2, adapt->clip[1]);
-    if (next < limit && adapt->clip[1] >= 2 && LyapHasLargestStep(adapt)) next = LyapRung(adapt, next, 1);
+    next = h * PetscMin(2, LyapAdaptClip(adapt)[1]);
+    if (next < limit && LyapAdaptClip(adapt)[1] >= 2 && LyapHasLargestStep(adapt)) next = LyapRung(adapt, next, 1);
     break;
   case LYAP_PROPOSAL_FORMULA: /* the cap at the start of the next step decides, within a clip that the user set */
     /* PETSc takes a time of a span as reached if it is within 1e-6 of the step proposed, which must then be finite. */
-    next = adapt->clip[1] == DEFAULT_GROWTH && !LyapTSKeptTimes(ts) ? INFINITY : h * adapt->clip[1];
+    next = LyapAdaptClip(adapt)[1] == DEFAULT_GROWTH && !LyapTSKeptTimes(ts) ? INFINITY : h * LyapAdaptClip(adapt)[1];
     break;
   }
   if (base < next) next = base == h ? h : LyapOnLadder(adapt, h, base);
-  return PetscMax(PetscMin(next, limit), adapt->dt_min);
+  return PetscMax(PetscMin(next, limit), LyapAdaptMinStep(adapt));
 }
 
 static PetscErrorCode IsExplicitEuler(TS ts, const LyapMethod *method, PetscBool *euler)
@@ -91,16 +92,16 @@ static PetscErrorCode Formula(TSAdapt adapt, TS ts, Vec X, PetscReal *h)
   PetscCheck(!a->function.f || a->hessian || a->bound.f, LyapComm(ts), PETSC_ERR_ARG_WRONGSTATE,
              "-ts_adapt_lyapunov_proposal formula needs the curvature of V: call TSAdaptLyapunovSetHessian() or "
              "TSAdaptLyapunovSetHessianBound(), or use the proposal predict");
-  PetscCall(LyapComputeField(adapt, ts, ts->ptime, X, &F));
-  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, X, F, ts->time_step, m));
+  PetscCall(LyapComputeField(adapt, ts, LyapTSTime(ts), X, &F));
+  PetscCall(LyapMeasureStart(adapt, ts, LyapTSTime(ts), X, F, LyapTSTimeStep(ts), m));
   a->current.have_start = PETSC_TRUE;
-  if (a->supply.f) PetscCall(a->supply.f(ts, ts->ptime, X, &supply, a->supply.ctx));
+  if (a->supply.f) PetscCall(a->supply.f(ts, LyapTSTime(ts), X, &supply, a->supply.ctx));
   rate = supply - (1 - a->lambda) * m->LfV;
   if (!(rate > m->rate_noise)) PetscFunctionReturn(PETSC_SUCCESS); /* no step is promised; the test decides */
-  PetscCall(LyapComputeCurvature(a, ts, ts->ptime, X, F, 0, &q));
+  PetscCall(LyapComputeCurvature(a, ts, LyapTSTime(ts), X, F, 0, &q));
   if (q > 0) *h = PetscMin(*h, 2 * rate / q);
   if (!a->function.f || a->bound.f) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LyapComputeCurvature(a, ts, ts->ptime, X, F, PetscMin(*h, ts->time_step), &q));
+  PetscCall(LyapComputeCurvature(a, ts, LyapTSTime(ts), X, F, PetscMin(*h, LyapTSTimeStep(ts)), &q));
   if (q > 0) *h = PetscMin(*h, 2 * rate / q);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -113,9 +114,9 @@ PetscErrorCode LyapComputeCap(TSAdapt adapt, TS ts, Vec X, PetscReal *cap)
   PetscFunctionBegin;
   *cap = INFINITY;
   if (a->cap.f) {
-    PetscCall(a->cap.f(ts, ts->ptime, X, cap, a->cap.ctx));
+    PetscCall(a->cap.f(ts, LyapTSTime(ts), X, cap, a->cap.ctx));
     PetscCheck(*cap > 0, LyapComm(ts), PETSC_ERR_ARG_OUTOFRANGE,
-               "The cap on the step is %g at t = %g, but must be positive", *cap, ts->ptime);
+               "The cap on the step is %g at t = %g, but must be positive", *cap, LyapTSTime(ts));
   }
   if (a->apriori.tolerance > 0) {
     PetscReal bound;
@@ -124,6 +125,6 @@ PetscErrorCode LyapComputeCap(TSAdapt adapt, TS ts, Vec X, PetscReal *cap)
     *cap = PetscMin(*cap, bound);
   }
   if (a->proposal == LYAP_PROPOSAL_FORMULA) PetscCall(Formula(adapt, ts, X, cap));
-  *cap = PetscMax(*cap, adapt->dt_min);
+  *cap = PetscMax(*cap, LyapAdaptMinStep(adapt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,8 +12,8 @@ PetscErrorCode LyapReportTry(const TSAdapt_Lyapunov *a, TS ts, PetscReal t, Pets
     PetscCall(PetscPrintf(LyapComm(ts),
                           "    Lyapunov step %3" PetscInt_FMT
                           " %s t=%-11g dt=%-10.3e V=%.9e LfV=%.3e V+=%.9e margin=%.3g%s\n",
-                          ts->steps, accepted ? "accepted" : "rejected", step.t, h, m->V, m->LfV, m->Vnext, step.margin,
-                          tested ? "" : " (not tested)"));
+                          LyapTSSteps(ts), accepted ? "accepted" : "rejected", step.t, h, m->V, m->LfV, m->Vnext,
+                          step.margin, tested ? "" : " (not tested)"));
   if (a->monitor) PetscCall(a->monitor(ts, &step, a->monitor_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -28,15 +28,15 @@ static PetscErrorCode ExplainRise(const TSAdapt_Lyapunov *a, TS ts, PetscReal h,
   PetscFunctionBegin;
   if (v->uphill)
     PetscCall(PetscSNPrintf(finding, sizeof(finding), "L_f V = %g at t = %g, where V = %g and the supply is %g", m->LfV,
-                            ts->ptime, m->V, m->supply));
+                            LyapTSTime(ts), m->V, m->supply));
   else if (v->turns)
     PetscCall(
         PetscSNPrintf(finding, sizeof(finding),
                       "The step collapsed to %g at t = %g, where V = %g, because L_f V = %g is about to turn positive",
-                      h, ts->ptime, m->V, m->LfV));
+                      h, LyapTSTime(ts), m->V, m->LfV));
   else
     PetscCall(PetscSNPrintf(finding, sizeof(finding),
-                            "At t = %g the state is where V = 0, and the equation moves it away", ts->ptime));
+                            "At t = %g the state is where V = 0, and the equation moves it away", LyapTSTime(ts)));
   PetscCall(PetscSNPrintf(
       message, size,
       "%s: V rises along the equation itself, so it is not a Lyapunov function there and no small step "
@@ -51,37 +51,37 @@ static PetscErrorCode ExplainRise(const TSAdapt_Lyapunov *a, TS ts, PetscReal h,
 PetscErrorCode LyapExplainStop(TSAdapt adapt, TS ts, PetscReal h, Vec old, const LyapVerdict *v, char message[],
                                size_t size)
 {
-  const TSAdapt_Lyapunov *a = adapt->data;
+  const TSAdapt_Lyapunov *a = LyapAdaptData(adapt);
   const LyapMeasurement  *m = &a->current.measure;
   const PetscBool         broke_down =
-      a->core.breakdowns.steps && ts->ptime - a->core.breakdowns.since < 1e-6 * fabs(ts->ptime);
+      a->core.breakdowns.steps && LyapTSTime(ts) - a->core.breakdowns.since < 1e-6 * fabs(LyapTSTime(ts));
   const PetscBool at_minimum = m->V == 0 && m->LfV == 0 && m->supply == 0 && m->Vnext > 0;
 
   PetscFunctionBegin;
 
   if (!isfinite(v->usage)) {
-    PetscCall(LyapExplainNonFinite(adapt, ts, old, ts->ptime_prev, ts->ptime + fmax(h, 1e-9 * fabs(ts->ptime)), message,
-                                   size));
+    PetscCall(LyapExplainNonFinite(adapt, ts, old, LyapTSPrevTime(ts),
+                                   LyapTSTime(ts) + fmax(h, 1e-9 * fabs(LyapTSTime(ts))), message, size));
     if (message[0]) PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!LyapStartIsFinite(m))
     PetscCall(PetscSNPrintf(message, size,
                             "V = %g, L_f V = %g and supply %g at t = %g: the state, the right-hand side or V is not "
                             "finite there, whatever the step",
-                            m->V, m->LfV, m->supply, ts->ptime));
+                            m->V, m->LfV, m->supply, LyapTSTime(ts)));
   else if ((v->uphill || v->turns || at_minimum) && !a->let_through) PetscCall(ExplainRise(a, ts, h, v, message, size));
   else if (!isfinite(m->Vnext) || broke_down)
     PetscCall(PetscSNPrintf(
         message, size,
         "The step collapsed to %g at t = %g (V = %g, L_f V = %g), and in any longer one the new state or its V is not "
         "finite, or the solve fails: the solution leaves the domain of the right-hand side or of V",
-        h, ts->ptime, m->V, m->LfV));
+        h, LyapTSTime(ts), m->V, m->LfV));
   else
     PetscCall(PetscSNPrintf(message, size,
                             "The step collapsed to %g at t = %g (V = %g, L_f V = %g, V after the step %g): V does not "
                             "fall as L_f V says. Either V is not a strict Lyapunov function there, or its gradient is "
                             "wrong (-ts_adapt_lyapunov_test_gradient), or -ts_adapt_dt_min is too large. "
                             "-ts_adapt_lyapunov_let_through goes on regardless",
-                            h, ts->ptime, m->V, m->LfV, m->Vnext));
+                            h, LyapTSTime(ts), m->V, m->LfV, m->Vnext));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,7 +14,7 @@ static PetscErrorCode Change(TSAdapt_Lyapunov *a, TS ts, Vec X, PetscReal size, 
   PetscFunctionBegin;
   PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_PERTURBED, &Y));
   PetscCall(LyapPerturb(X, size, seed, Y));
-  PetscCall(LyapComputeValue(a, ts, ts->ptime, Y, change));
+  PetscCall(LyapComputeValue(a, ts, LyapTSTime(ts), Y, change));
   *change -= a->current.measure.V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,17 +84,17 @@ static PetscErrorCode AllowForNoise(TSAdapt_Lyapunov *a, TS ts, PetscReal h, Vec
 /* Whether L_f V is no larger than its change between states that differ by AT_REST. */
 static PetscErrorCode IsFlat(TSAdapt adapt, TS ts, PetscReal h, Vec X, PetscBool *flat)
 {
-  TSAdapt_Lyapunov *a = adapt->data;
+  TSAdapt_Lyapunov *a = LyapAdaptData(adapt);
   LyapMeasurement   here, there;
   Vec               Y;
 
   PetscFunctionBegin;
   *flat = PETSC_FALSE;
   PetscCall(LyapGetWork(&a->core, X, LYAP_WORK_PERTURBED, &Y));
-  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, X, NULL, h, &here));
+  PetscCall(LyapMeasureStart(adapt, ts, LyapTSTime(ts), X, NULL, h, &here));
   for (int k = 0; k < 4 && !*flat; k++) {
     PetscCall(LyapPerturb(X, k % 2 ? AT_REST : -AT_REST, k / 2, Y));
-    PetscCall(LyapMeasureStart(adapt, ts, ts->ptime, Y, NULL, h, &there));
+    PetscCall(LyapMeasureStart(adapt, ts, LyapTSTime(ts), Y, NULL, h, &there));
     *flat = fabs(here.LfV) <= fabs(there.LfV - here.LfV);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,7 +103,7 @@ static PetscErrorCode IsFlat(TSAdapt adapt, TS ts, PetscReal h, Vec X, PetscBool
 /* At an equilibrium away from the origin, f is all rounding: L_f V has either sign, and V cannot fall. */
 static PetscErrorCode AllowForRest(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v)
 {
-  TSAdapt_Lyapunov *a     = adapt->data;
+  TSAdapt_Lyapunov *a     = LyapAdaptData(adapt);
   PetscBool         still = PETSC_FALSE, flat;
   PetscReal         move, size;
   Vec               D;
@@ -129,7 +129,7 @@ static PetscErrorCode AllowForRest(TSAdapt adapt, TS ts, PetscReal h, Vec old, V
 /* After a stage: keeps the largest residual that a solver of this try left because of its absolute tolerance. */
 PetscErrorCode LyapNoteSolve(TSAdapt adapt, TS ts)
 {
-  TSAdapt_Lyapunov   *a       = adapt->data;
+  TSAdapt_Lyapunov   *a       = LyapAdaptData(adapt);
   const SNES          snes    = LyapTSUsedSNES(ts);
   const KSP           ksp     = snes ? LyapSNESUsedKSP(snes) : NULL;
   SNESConvergedReason outcome = SNES_CONVERGED_ITERATING;
@@ -164,7 +164,7 @@ static PetscErrorCode AllowForSolver(TSAdapt_Lyapunov *a, TS ts, Vec old, LyapVe
   PetscCall(LyapGetWork(&a->core, old, LYAP_WORK_F, &Zero));
   PetscCall(LyapGetWork(&a->core, old, LYAP_WORK_E, &R));
   PetscCall(VecZeroEntries(Zero));
-  PetscCall(TSComputeIFunction(ts, ts->ptime, old, Zero, R, PETSC_FALSE));
+  PetscCall(TSComputeIFunction(ts, LyapTSTime(ts), old, Zero, R, PETSC_FALSE));
   PetscCall(VecNorm(R, NORM_2, &equation));
   v->unresolved = a->current.leftover >= 1e-2 * equation;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -174,19 +174,19 @@ static PetscErrorCode AllowForSolver(TSAdapt_Lyapunov *a, TS ts, Vec old, LyapVe
    steps have all but collapsed, this looks whether L_f V, nearly linear along twice the try, turns positive. */
 static PetscErrorCode LookAhead(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v)
 {
-  TSAdapt_Lyapunov      *a = adapt->data;
+  TSAdapt_Lyapunov      *a = LyapAdaptData(adapt);
   const LyapMeasurement *m = &a->current.measure;
   LyapMeasurement        once, twice;
   Vec                    Y;
 
   PetscFunctionBegin;
-  if (a->let_through || adapt->always_accept || a->supply.f || a->memory.guessed || h > 1e-4 * a->memory.scale)
+  if (a->let_through || LyapAdaptAlwaysAccepts(adapt) || a->supply.f || a->memory.guessed || h > 1e-4 * a->memory.scale)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LyapGetWork(&a->core, old, LYAP_WORK_PERTURBED, &Y));
   PetscCall(VecCopy(old, Y));
   PetscCall(VecAXPBY(Y, 2, -1, candidate));
-  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime + h, candidate, NULL, h, &once));
-  PetscCall(LyapMeasureStart(adapt, ts, ts->ptime + 2 * h, Y, NULL, h, &twice));
+  PetscCall(LyapMeasureStart(adapt, ts, LyapTSTime(ts) + h, candidate, NULL, h, &once));
+  PetscCall(LyapMeasureStart(adapt, ts, LyapTSTime(ts) + 2 * h, Y, NULL, h, &twice));
   v->turns = h * twice.LfV > 100 * v->slack && fabs(m->LfV - 2 * once.LfV + twice.LfV) < 0.1 * (twice.LfV - m->LfV);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,9 +195,9 @@ static PetscErrorCode LookAhead(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec 
 PetscErrorCode LyapReview(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v)
 {
   PetscFunctionBegin;
-  PetscCall(AllowForNoise(adapt->data, ts, h, old, v));
+  PetscCall(AllowForNoise(LyapAdaptData(adapt), ts, h, old, v));
   if (!v->holds) PetscCall(AllowForRest(adapt, ts, h, old, candidate, v));
-  if (!v->holds && !v->uphill && !v->unresolved) PetscCall(AllowForSolver(adapt->data, ts, old, v));
+  if (!v->holds && !v->uphill && !v->unresolved) PetscCall(AllowForSolver(LyapAdaptData(adapt), ts, old, v));
   if (!v->holds && !v->uphill && !v->unresolved) PetscCall(LookAhead(adapt, ts, h, old, candidate, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
 
 PetscErrorCode LyapBeginRule(TSAdapt adapt, TS ts, Vec X)
 {
-  TSAdapt_Lyapunov *a = adapt->data;
+  TSAdapt_Lyapunov *a = LyapAdaptData(adapt);
   PetscReal         error;
 
   PetscFunctionBegin;
@@ -11,11 +11,11 @@ PetscErrorCode LyapBeginRule(TSAdapt adapt, TS ts, Vec X)
   a->have_given = PETSC_FALSE;
   PetscCall(LyapFunctionSetUp(a, X));
   if (a->test_gradient) {
-    PetscCall(TSAdaptLyapunovTestGradient(adapt, ts, ts->ptime, X, &error));
+    PetscCall(TSAdaptLyapunovTestGradient(adapt, ts, LyapTSTime(ts), X, &error));
     PetscCall(PetscPrintf(LyapComm(ts),
                           "    Lyapunov step %3" PetscInt_FMT
                           " gradient test: relative difference %.2e (right if about 1e-8 or less)\n",
-                          ts->steps, error));
+                          LyapTSSteps(ts), error));
   }
   PetscCall(LyapComputeCap(adapt, ts, X, &a->core.step.cap));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -24,13 +24,13 @@ PetscErrorCode LyapBeginRule(TSAdapt adapt, TS ts, Vec X)
 /* *candidate is NULL if the stepper has given the numbers itself. */
 static PetscErrorCode Measure(TSAdapt adapt, TS ts, PetscReal h, Vec *old, Vec *candidate)
 {
-  TSAdapt_Lyapunov *a     = adapt->data;
+  TSAdapt_Lyapunov *a     = LyapAdaptData(adapt);
   LyapMeasurement  *m     = &a->current.measure;
   const PetscBool   given = a->have_given;
 
   PetscFunctionBegin;
   a->have_given = PETSC_FALSE;
-  *old          = ts->vec_sol;
+  *old          = LyapTSSolution(ts);
   *candidate    = NULL;
   if (given) *m = a->given;
   else {
@@ -39,7 +39,7 @@ static PetscErrorCode Measure(TSAdapt adapt, TS ts, PetscReal h, Vec *old, Vec *
   }
   if (!given || a->supply.ctx != a->function.ctx) {
     m->supply = 0;
-    if (a->supply.f) PetscCall(a->supply.f(ts, ts->ptime, *old, &m->supply, a->supply.ctx));
+    if (a->supply.f) PetscCall(a->supply.f(ts, LyapTSTime(ts), *old, &m->supply, a->supply.ctx));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,7 +47,7 @@ static PetscErrorCode Measure(TSAdapt adapt, TS ts, PetscReal h, Vec *old, Vec *
 static PetscErrorCode Judge(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, LyapVerdict *v,
                             LyapDecision *decision)
 {
-  TSAdapt_Lyapunov      *a = adapt->data;
+  TSAdapt_Lyapunov      *a = LyapAdaptData(adapt);
   const LyapMeasurement *m = &a->current.measure;
 
   PetscFunctionBegin;
@@ -59,7 +59,7 @@ static PetscErrorCode Judge(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec cand
     a->memory.guessed = PETSC_TRUE;
   }
   if (m->V > a->memory.Vmax) a->memory.Vmax = m->V;
-  *decision = LyapDecide(adapt, ts->ptime, h, m, v);
+  *decision = LyapDecide(adapt, LyapTSTime(ts), h, m, v);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,7 +67,7 @@ static PetscErrorCode Judge(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec cand
 static PetscReal Propose(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v, LyapDecision decision,
                          PetscReal controlled)
 {
-  TSAdapt_Lyapunov      *a     = adapt->data;
+  TSAdapt_Lyapunov      *a     = LyapAdaptData(adapt);
   const LyapMeasurement *m     = &a->current.measure;
   PetscReal              usage = v->usage;
 
@@ -76,11 +76,12 @@ static PetscReal Propose(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v
     return h > a->core.step.cap * (1 + 1e-9) ? a->core.step.cap : LyapProposeAfterRejection(adapt, h, usage);
   /* The controller glee may ask for more after a rejection. */
   if (decision == LYAP_INACCURATE) return LyapOnLadder(adapt, h, controlled < h ? controlled : h / 2);
-  if (LyapOutlivesCollapse(a, ts, h, v, decision)) return PetscMin(a->memory.scale, adapt->dt_max);
+  if (LyapOutlivesCollapse(a, ts, h, v, decision)) return PetscMin(a->memory.scale, LyapAdaptMaxStep(adapt));
   /* Where the usage means nothing the step may grow, unless V rises with no error controller to watch it. */
   if (fabs(m->V) + fabs(m->Vnext) < 1e3 * v->slack) usage = 0;
-  else if (decision == LYAP_UNTESTED) usage = m->Vnext <= m->V || a->core.base ? 0 : PetscMin(usage, adapt->safety);
-  else if (usage > 1) usage = a->core.base ? 0 : adapt->safety;
+  else if (decision == LYAP_UNTESTED)
+    usage = m->Vnext <= m->V || a->core.base ? 0 : PetscMin(usage, LyapAdaptSafety(adapt));
+  else if (usage > 1) usage = a->core.base ? 0 : LyapAdaptSafety(adapt);
   return LyapLimitGrowth(a, ts, LyapProposeAfterAcceptance(adapt, ts, h, usage, controlled));
 }
 
@@ -88,7 +89,7 @@ static PetscReal Propose(TSAdapt adapt, TS ts, PetscReal h, const LyapVerdict *v
 static PetscErrorCode Conclude(TSAdapt adapt, TS ts, PetscReal h, Vec old, const LyapVerdict *v, LyapDecision decision,
                                PetscReal *next, PetscBool *accept)
 {
-  TSAdapt_Lyapunov      *a = adapt->data;
+  TSAdapt_Lyapunov      *a = LyapAdaptData(adapt);
   const LyapMeasurement *m = &a->current.measure;
   char                   message[800];
 
@@ -105,7 +106,7 @@ static PetscErrorCode Conclude(TSAdapt adapt, TS ts, PetscReal h, Vec old, const
     a->core.statistics.rejected++;
   } else if (decision == LYAP_INACCURATE) a->core.statistics.rejected_base++;
   else LyapCountStep(a, ts, m, v, decision);
-  if (a->print || a->monitor) PetscCall(LyapReportTry(a, ts, ts->ptime, h, m, v->usage, decision));
+  if (a->print || a->monitor) PetscCall(LyapReportTry(a, ts, LyapTSTime(ts), h, m, v->usage, decision));
   if (decision < LYAP_RETRY) {
     PetscCall(LyapWarnOfGrowth(a, ts, h));
     LyapAcceptTry(adapt, ts, h);

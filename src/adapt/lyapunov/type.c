@@ -5,7 +5,7 @@ const char *const LyapProposals[] = {"predict", "halve", "formula", "LyapProposa
 
 static void Forget(TSAdapt adapt)
 {
-  TSAdapt_Lyapunov *a = adapt->data;
+  TSAdapt_Lyapunov *a = LyapAdaptData(adapt);
 
   a->memory = (LyapMemory){0};
   a->noise  = 0;
@@ -20,7 +20,7 @@ static PetscErrorCode Reset(TSAdapt adapt)
 
 static PetscErrorCode TSAdaptDestroy_Lyapunov(TSAdapt adapt)
 {
-  TSAdapt_Lyapunov *a = adapt->data;
+  TSAdapt_Lyapunov *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   PetscCall(LyapAdaptorDestroy(adapt));
@@ -28,13 +28,13 @@ static PetscErrorCode TSAdaptDestroy_Lyapunov(TSAdapt adapt)
   PetscCall(VecDestroy(&a->equilibrium));
   PetscCall(MatDestroy(&a->P));
   for (int k = 0; k < LYAP_FILES; k++) PetscCall(PetscFree(a->files.name[k]));
-  PetscCall(PetscFree(adapt->data));
+  PetscCall(PetscFree(LyapAdaptData(adapt)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSAdaptSetFromOptions_Lyapunov(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
 {
-  TSAdapt_Lyapunov *a        = adapt->data;
+  TSAdapt_Lyapunov *a        = LyapAdaptData(adapt);
   const TS          ts       = LyapOptionsTS(PetscOptionsObject);
   PetscEnum         proposal = (PetscEnum)a->proposal;
   PetscReal         value;
@@ -86,7 +86,7 @@ static const char *DescribeFunction(const TSAdapt_Lyapunov *a)
 
 static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
 {
-  TSAdapt_Lyapunov     *a = adapt->data;
+  TSAdapt_Lyapunov     *a = LyapAdaptData(adapt);
   const LyapStatistics *s = &a->core.statistics;
   PetscBool             ascii;
 
@@ -99,7 +99,7 @@ static PetscErrorCode TSAdaptView_Lyapunov(TSAdapt adapt, PetscViewer viewer)
                                                     : ", e = x"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "lambda %g, proposal %s, error controller %s\n", a->lambda,
                                    LyapProposals[a->proposal],
-                                   a->core.base ? ((PetscObject)a->core.base)->type_name : TSADAPTNONE));
+                                   a->core.base ? LyapObjectType(a->core.base) : TSADAPTNONE));
   if (a->apriori.tolerance > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "a-priori bound %g on the global error\n", a->apriori.tolerance));
   if (a->floor > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "stands down below %g of the largest V\n", a->floor));
@@ -127,14 +127,14 @@ PetscErrorCode TSAdaptCreate_Lyapunov(TSAdapt adapt)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&a));
-  a->lambda                  = 0.5;
-  a->warn_growth             = PETSC_TRUE;
-  a->stop_value              = PETSC_MIN_REAL;
-  adapt->data                = a;
-  adapt->ops->choose         = TSAdaptChoose_Lyapunov;
-  adapt->ops->destroy        = TSAdaptDestroy_Lyapunov;
-  adapt->ops->setfromoptions = TSAdaptSetFromOptions_Lyapunov;
-  adapt->ops->view           = TSAdaptView_Lyapunov;
+  a->lambda                          = 0.5;
+  a->warn_growth                     = PETSC_TRUE;
+  a->stop_value                      = PETSC_MIN_REAL;
+  LyapAdaptData(adapt)               = a;
+  LyapAdaptOp(adapt, choose)         = TSAdaptChoose_Lyapunov;
+  LyapAdaptOp(adapt, destroy)        = TSAdaptDestroy_Lyapunov;
+  LyapAdaptOp(adapt, setfromoptions) = TSAdaptSetFromOptions_Lyapunov;
+  LyapAdaptOp(adapt, view)           = TSAdaptView_Lyapunov;
   PetscCall(LyapAdaptorCreate(adapt, &type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

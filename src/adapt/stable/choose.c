@@ -17,12 +17,12 @@ void LyapStableForget(TSAdapt_Stable *a)
 
 static void Lower(TSAdapt adapt, PetscReal h, PetscReal limit)
 {
-  TSAdapt_Stable   *a      = adapt->data;
+  TSAdapt_Stable   *a      = LyapAdaptData(adapt);
   LyapStableMemory *memory = &a->memory;
   const PetscReal   share  = a->core.base ? 1 : LyapIsCutting(a) ? 1 / GROWTH_FACTOR : FIRST_SHARE;
 
-  memory->limit     = fmax(LyapRung(adapt, fmin(limit, 0.99 * h), LYAP_RUNGS), adapt->dt_min);
-  memory->ceiling   = fmax(share * memory->limit, adapt->dt_min);
+  memory->limit     = fmax(LyapRung(adapt, fmin(limit, 0.99 * h), LYAP_RUNGS), LyapAdaptMinStep(adapt));
+  memory->ceiling   = fmax(share * memory->limit, LyapAdaptMinStep(adapt));
   memory->last_wait = memory->wait = PetscClipInterval(2 * memory->last_wait, FIRST_WAIT, LONGEST_WAIT);
 }
 
@@ -30,9 +30,9 @@ static void Lower(TSAdapt adapt, PetscReal h, PetscReal limit)
    the alarm: it may come from modes that the solution does not have. */
 static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 {
-  TSAdapt_Stable         *a      = adapt->data;
+  TSAdapt_Stable         *a      = LyapAdaptData(adapt);
   LyapStableMemory       *memory = &a->memory;
-  const LyapJacobianPoint probe  = {ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, NULL};
+  const LyapJacobianPoint probe  = {LyapTSTime(ts) + trial->h, trial->h, trial->candidate, trial->gnext, NULL};
   LyapStepLimit           found;
 
   PetscFunctionBegin;
@@ -50,16 +50,16 @@ static PetscErrorCode Review(TSAdapt adapt, TS ts, const LyapTry *trial)
 static PetscBool IsHopeless(const TSAdapt_Stable *a, TS ts)
 {
   const PetscReal h   = a->memory.ceiling;
-  const PetscBool far = ts->max_time - ts->ptime > 1e7 * h && ts->max_steps - ts->steps > 10000000;
+  const PetscBool far = LyapTSMaxTime(ts) - LyapTSTime(ts) > 1e7 * h && LyapTSMaxSteps(ts) - LyapTSSteps(ts) > 10000000;
 
-  return a->core.step.test_rejections >= MOST_TRIES || h < 1e-13 * fabs(ts->ptime) ||
+  return a->core.step.test_rejections >= MOST_TRIES || h < 1e-13 * fabs(LyapTSTime(ts)) ||
          (a->statistics.cut > 10000 && h < 1e-4 * a->memory.wanted && far);
 }
 
 /* Books an accepted try. *next comes in as the proposal of the error controller, or as h. */
 static PetscErrorCode Accept(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *next)
 {
-  TSAdapt_Stable   *a      = adapt->data;
+  TSAdapt_Stable   *a      = LyapAdaptData(adapt);
   LyapStableMemory *memory = &a->memory;
 
   PetscFunctionBegin;
@@ -86,7 +86,7 @@ static PetscErrorCode Accept(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
 /* The method undoes the try as it does without this adaptor, unless subtracting it would wipe out the state. */
 static PetscErrorCode RejectForError(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *next, PetscBool *accept)
 {
-  TSAdapt_Stable      *a    = adapt->data;
+  TSAdapt_Stable      *a    = LyapAdaptData(adapt);
   const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
   PetscReal            limit;
 
@@ -104,10 +104,11 @@ static PetscErrorCode RejectForError(TSAdapt adapt, TS ts, const LyapTry *trial,
 /* Otherwise an unstable try is accepted, and only the next is cut. */
 static PetscBool MayShrink(TSAdapt adapt, TS ts, PetscReal h)
 {
-  const TSAdapt_Stable *a = adapt->data;
+  const TSAdapt_Stable *a = LyapAdaptData(adapt);
 
-  if (ts->max_reject >= 0 && a->core.step.rejections >= ts->max_reject) return PETSC_FALSE;
-  return !adapt->always_accept && h > adapt->dt_min * (1 + PETSC_SQRT_MACHINE_EPSILON) && !IsHopeless(a, ts);
+  if (LyapTSMaxRejections(ts) >= 0 && a->core.step.rejections >= LyapTSMaxRejections(ts)) return PETSC_FALSE;
+  return !LyapAdaptAlwaysAccepts(adapt) && h > LyapAdaptMinStep(adapt) * (1 + PETSC_SQRT_MACHINE_EPSILON) &&
+         !IsHopeless(a, ts);
 }
 
 /* A step that the host has set replaces the one that it wanted before. One that has come back from the location of an
@@ -115,8 +116,8 @@ static PetscBool MayShrink(TSAdapt adapt, TS ts, PetscReal h)
 static void NoteHostStep(TSAdapt_Stable *a, TS ts)
 {
   LyapStableMemory *memory = &a->memory;
-  const PetscBool   own =
-      a->asked == memory->left || (ts->event && a->asked > 0.8 * memory->ceiling && a->asked < 1.02 * memory->ceiling);
+  const PetscBool   own    = a->asked == memory->left ||
+                        (LyapTSEvent(ts) && a->asked > 0.8 * memory->ceiling && a->asked < 1.02 * memory->ceiling);
 
   if (!LyapIsCutting(a) || !own) memory->wanted = a->asked;
   memory->left = a->asked;
@@ -125,7 +126,7 @@ static void NoteHostStep(TSAdapt_Stable *a, TS ts)
 PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt *scheme, PetscReal *next,
                                     PetscBool *accept, PetscReal *wlte, PetscReal *wltea, PetscReal *wlter)
 {
-  TSAdapt_Stable *a     = adapt->data;
+  TSAdapt_Stable *a     = LyapAdaptData(adapt);
   LyapTry         trial = {.h = h};
   PetscReal       limit = INFINITY;
 
@@ -133,7 +134,7 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
   PetscCall(LyapGetStates(adapt, ts, &trial.old, &trial.candidate));
   if (!trial.old) {
     PetscCall(LyapChooseAside(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
-    if (!ts->steps) LyapStableForget(a);
+    if (!LyapTSSteps(ts)) LyapStableForget(a);
     if (*accept) a->statistics.untested++;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -147,7 +148,7 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
   if (limit == INFINITY || !MayShrink(adapt, ts, h)) {
     PetscCall(LyapChooseAside(adapt, ts, h, scheme, next, accept, wlte, wltea, wlter));
     if (!*accept) {
-      PetscCall(LyapStableMonitor(adapt, ts, ts->ptime, h, &trial.sums[LYAP_WEIGHTED], PETSC_FALSE));
+      PetscCall(LyapStableMonitor(adapt, ts, LyapTSTime(ts), h, &trial.sums[LYAP_WEIGHTED], PETSC_FALSE));
       PetscCall(RejectForError(adapt, ts, &trial, next, accept));
       PetscFunctionReturn(PETSC_SUCCESS);
     }
@@ -155,7 +156,7 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
   }
   *accept = limit == INFINITY || !MayShrink(adapt, ts, h);
   if (limit < INFINITY) Lower(adapt, h, limit);
-  PetscCall(LyapStableMonitor(adapt, ts, ts->ptime, h, &trial.sums[LYAP_WEIGHTED], *accept));
+  PetscCall(LyapStableMonitor(adapt, ts, LyapTSTime(ts), h, &trial.sums[LYAP_WEIGHTED], *accept));
   if (*accept) {
     PetscCall(Accept(adapt, ts, &trial, next));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,20 +170,21 @@ PetscErrorCode TSAdaptChoose_Stable(TSAdapt adapt, TS ts, PetscReal h, PetscInt 
 
 PetscErrorCode LyapStableBegin(TSAdapt adapt, TS ts, Vec X)
 {
-  TSAdapt_Stable *a    = adapt->data;
-  const PetscReal rest = ts->max_time - ts->ptime;
+  TSAdapt_Stable *a    = LyapAdaptData(adapt);
+  const PetscReal rest = LyapTSMaxTime(ts) - LyapTSTime(ts);
 
   PetscFunctionBegin;
-  if (!ts->steps && !ts->steprollback) {
+  if (!LyapTSSteps(ts) && !LyapTSRolledBack(ts)) {
     /* A new solve that inherits a cut step must know that it is one. */
-    if (LyapIsCutting(a) && ts->time_step == a->memory.left) a->statistics = (LyapStableStatistics){0};
+    if (LyapIsCutting(a) && LyapTSTimeStep(ts) == a->memory.left) a->statistics = (LyapStableStatistics){0};
     else LyapStableForget(a);
   }
-  a->asked          = ts->time_step;
-  a->memory.reached = ts->steps + 1;
-  if (a->asked > a->memory.ceiling * (1 + 1.1 * adapt->matchstepfac[0])) a->core.step.cap = a->memory.ceiling;
+  a->asked          = LyapTSTimeStep(ts);
+  a->memory.reached = LyapTSSteps(ts) + 1;
+  if (a->asked > a->memory.ceiling * (1 + 1.1 * LyapAdaptMatchStepFactors(adapt)[0]))
+    a->core.step.cap = a->memory.ceiling;
   /* The host's steps may have ended on the final time. Cut steps do so too, since few methods can interpolate. */
-  if (a->memory.ceiling < a->memory.wanted && rest > 0 && ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP)
+  if (a->memory.ceiling < a->memory.wanted && rest > 0 && LyapTSExactFinalTime(ts) != TS_EXACTFINALTIME_MATCHSTEP)
     a->core.step.cap = fmin(a->core.step.cap, rest);
   PetscCall(LyapSlopesBegin(adapt, ts, X));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,13 +192,14 @@ PetscErrorCode LyapStableBegin(TSAdapt adapt, TS ts, Vec X)
 
 PetscErrorCode LyapStableCall(TSAdapt adapt, TS ts, LyapStepFn *step)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   PetscCall(LyapSlopesListen(adapt, ts, step));
-  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (LyapTSReason(ts) < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (a->core.step.ts == ts) a->statistics.untested++; /* PETSc skips the adaptor while it locates an event */
-  else a->memory.left = ts->time_step;
-  if (ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps) PetscCall(LyapStableSayCut(adapt, ts));
+  else a->memory.left = LyapTSTimeStep(ts);
+  if (LyapTSTime(ts) >= LyapTSMaxTime(ts) || LyapTSSteps(ts) + 1 >= LyapTSMaxSteps(ts))
+    PetscCall(LyapStableSayCut(adapt, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -55,7 +55,7 @@ static PetscReal Excess(const TSAdapt_Stable *a, const LyapTry *trial, int norm)
 
 PetscErrorCode LyapMeasureSpeed(TSAdapt adapt, TS ts, LyapTry *trial)
 {
-  TSAdapt_Stable *a     = adapt->data;
+  TSAdapt_Stable *a     = LyapAdaptData(adapt);
   LyapAlarm      *alarm = &a->memory.alarm;
   fenv_t          host;
 
@@ -111,10 +111,10 @@ static PetscBool NeedsNoConfirming(const LyapTry *trial)
 static PetscErrorCode ProbeStart(TSAdapt adapt, TS ts, const LyapTry *trial, LyapJacobianPoint *probe,
                                  LyapStepLimit *found)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
-  *probe = (LyapJacobianPoint){ts->ptime, trial->h, trial->old, trial->g, NULL};
+  *probe = (LyapJacobianPoint){LyapTSTime(ts), trial->h, trial->old, trial->g, NULL};
   PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_X, &probe->seed));
   PetscCall(VecWAXPY(probe->seed, -1, trial->g0, trial->gnext));
   PetscCall(LyapFindStepLimit(adapt, ts, probe, Lowest(a), found));
@@ -123,7 +123,7 @@ static PetscErrorCode ProbeStart(TSAdapt adapt, TS ts, const LyapTry *trial, Lya
 
 static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
-  TSAdapt_Stable   *a     = adapt->data;
+  TSAdapt_Stable   *a     = LyapAdaptData(adapt);
   const PetscBool   stuck = IsStuck(a, trial, LYAP_WEIGHTED) || IsStuck(a, trial, LYAP_PLAIN);
   LyapStepLimit     start, further;
   LyapJacobianPoint probe;
@@ -135,7 +135,7 @@ static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscR
   else if (LyapIsCutting(a) && !a->core.base && NeedsNoConfirming(trial)) *limit = fmin(start.limit, 0.9 * trial->h);
   if (*limit < INFINITY || !(stuck || HasJumped(&a->memory.alarm, trial))) PetscFunctionReturn(PETSC_SUCCESS);
   /* The stages or the candidate may lie in a stiffer region. The modes there tell little about where that begins. */
-  probe = (LyapJacobianPoint){ts->ptime + trial->h, trial->h, trial->candidate, trial->gnext, probe.seed};
+  probe = (LyapJacobianPoint){LyapTSTime(ts) + trial->h, trial->h, trial->candidate, trial->gnext, probe.seed};
   if (stuck) {
     PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_PERTURBED, &probe.X));
     PetscCall(VecWAXPY(probe.X, trial->h / 2, trial->g, trial->old));
@@ -149,14 +149,14 @@ static PetscErrorCode Confirm(TSAdapt adapt, TS ts, const LyapTry *trial, PetscR
    past it. The first step is the host's guess, and says nothing. */
 PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
-  TSAdapt_Stable      *a    = adapt->data;
+  TSAdapt_Stable      *a    = LyapAdaptData(adapt);
   const LyapSpeedSums *sums = &trial->sums[LYAP_PLAIN];
   LyapStepLimit        found;
   LyapJacobianPoint    probe;
 
   PetscFunctionBegin;
   *limit = INFINITY;
-  if (!ts->steps || !(sums->gnext2 > BLOW_UP_FACTOR * BLOW_UP_FACTOR * sums->g2) || sums->g2 == 0)
+  if (!LyapTSSteps(ts) || !(sums->gnext2 > BLOW_UP_FACTOR * BLOW_UP_FACTOR * sums->g2) || sums->g2 == 0)
     PetscFunctionReturn(PETSC_SUCCESS);
   a->memory.alarm.violent = PetscMin(a->memory.alarm.violent + 1, MOST_BLOW_UPS);
   if (a->memory.alarm.violent < MOST_BLOW_UPS) PetscFunctionReturn(PETSC_SUCCESS);
@@ -171,7 +171,7 @@ PetscErrorCode LyapExamineRejected(TSAdapt adapt, TS ts, const LyapTry *trial, P
    Returns the gain of a mode that shows a step to be several times the limit, or 0 if such steps would do no harm. */
 static PetscReal TellingGain(const TSAdapt_Stable *a, TS ts, PetscInt stages, PetscReal hs)
 {
-  if (ts->trajectory) return stages == 2 ? 100 : 10;
+  if (LyapTSTrajectory(ts)) return stages == 2 ? 100 : 10;
   if (stages == 1) return hs > 0.02 ? 10 : 0;
   if (stages == 2) return hs > 0.1 ? 100 : 0;
   return stages <= 4 && !a->statistics.tested && hs > 0.3 && hs < 1 ? 1000 : 0;
@@ -180,13 +180,14 @@ static PetscReal TellingGain(const TSAdapt_Stable *a, TS ts, PetscInt stages, Pe
 /* Consults the modes once without an alarm. The try fails if rounding is bound to swamp the run. */
 static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscReal *limit)
 {
-  TSAdapt_Stable         *a      = adapt->data;
+  TSAdapt_Stable         *a      = LyapAdaptData(adapt);
   const LyapFamily        family = a->core.step.method->family;
-  const LyapJacobianPoint probe  = {ts->ptime, trial->h, trial->old, trial->g, NULL};
-  const PetscReal         steps  = fmin((ts->max_time - ts->ptime) / trial->h, (PetscReal)(ts->max_steps - ts->steps));
-  PetscInt                n, stages = 1;
-  PetscReal               telling;
-  LyapStepLimit           found;
+  const LyapJacobianPoint probe  = {LyapTSTime(ts), trial->h, trial->old, trial->g, NULL};
+  const PetscReal         steps =
+      fmin((LyapTSMaxTime(ts) - LyapTSTime(ts)) / trial->h, (PetscReal)(LyapTSMaxSteps(ts) - LyapTSSteps(ts)));
+  PetscInt      n, stages = 1;
+  PetscReal     telling;
+  LyapStepLimit found;
 
   PetscFunctionBegin;
   if (a->core.base || LyapIsCutting(a) || a->memory.alarm.surveyed || a->statistics.tested >= 10 ||
@@ -204,7 +205,7 @@ static PetscErrorCode Survey(TSAdapt adapt, TS ts, const LyapTry *trial, PetscRe
 
 PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *limit)
 {
-  TSAdapt_Stable *a     = adapt->data;
+  TSAdapt_Stable *a     = LyapAdaptData(adapt);
   LyapAlarm      *alarm = &a->memory.alarm;
 
   PetscFunctionBegin;
@@ -220,7 +221,7 @@ PetscErrorCode LyapExamineTry(TSAdapt adapt, TS ts, LyapTry *trial, PetscReal *l
   }
   if (IsAlarming(a, trial) && isfinite(trial->excess[LYAP_PLAIN])) {
     PetscCall(LyapGetWork(&a->core, trial->old, LYAP_WORK_F, &trial->g0));
-    PetscCall(LyapSlopesEvaluate(adapt, ts, ts->ptime + trial->h, trial->old, trial->g0));
+    PetscCall(LyapSlopesEvaluate(adapt, ts, LyapTSTime(ts) + trial->h, trial->old, trial->g0));
     PetscCall(LyapMeasureSpeed(adapt, ts, trial));
   }
   if (!IsAlarming(a, trial)) {

@@ -32,7 +32,7 @@ static PetscBool Damps(const LyapModes *modes, PetscReal h, const PetscReal gain
 static PetscErrorCode Judge(TSAdapt adapt, TS ts, const LyapModes *modes, PetscReal h, PetscReal lowest,
                             LyapStepLimit *found)
 {
-  const TSAdapt_Stable *a       = adapt->data;
+  const TSAdapt_Stable *a       = LyapAdaptData(adapt);
   const PetscReal       fastest = Fastest(modes);
   PetscReal             steps[RUNGS + 1], gain[(RUNGS + 1) * LYAP_MODES], bottom;
   const PetscReal      *row = gain;
@@ -70,7 +70,7 @@ PetscErrorCode LyapFindStepLimit(TSAdapt adapt, TS ts, const LyapJacobianPoint *
   feholdexcept(&host); /* large steps overflow here by design */
   PetscCall(LyapFindModes(adapt, ts, probe, PETSC_TRUE, &modes, &uneven));
   PetscCall(Judge(adapt, ts, &modes, probe->h, lowest, found));
-  if (uneven && found->unstable && (probe->seed || !LyapIsCutting(adapt->data))) {
+  if (uneven && found->unstable && (probe->seed || !LyapIsCutting(LyapAdaptData(adapt)))) {
     PetscCall(LyapFindModes(adapt, ts, probe, PETSC_FALSE, &modes, &uneven));
     PetscCall(Judge(adapt, ts, &modes, probe->h, lowest, &plain));
     if (modes.n)

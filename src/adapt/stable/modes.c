@@ -47,7 +47,7 @@ static PetscReal Noise(PetscReal x, PetscReal g)
 /* The user's weights give each entry a unit, 1/sqrt(w). Without them, or where w is 0, all have the size `plain`. */
 static PetscErrorCode FindSizes(const Krylov *k, const LyapJacobianPoint *probe, PetscReal plain)
 {
-  const Vec    weights = ((TSAdapt_Stable *)k->adapt->data)->weights, root = k->v[SIZE], work = k->v[MOVED];
+  const Vec    weights = ((TSAdapt_Stable *)LyapAdaptData(k->adapt))->weights, root = k->v[SIZE], work = k->v[MOVED];
   PetscReal    size, speed;
   PetscScalar *entry;
   PetscInt     n;
@@ -285,7 +285,7 @@ PetscErrorCode LyapFindModes(TSAdapt adapt, TS ts, const LyapJacobianPoint *prob
   if (!weighted) PetscCall(VecCopy(k.v[SIZE], k.v[SCALE]));
   PetscCall(PlaceBase(&k, probe->X));
   PetscCall(Arnoldi(&k, seeded || n <= LYAP_MODES ? 0 : POWER_STEPS, (int)PetscMin(n, LYAP_MODES)));
-  if (k.n && LyapIsIMEX(adapt->data)) PetscCall(ProjectImplicitPart(&k));
+  if (k.n && LyapIsIMEX(LyapAdaptData(adapt))) PetscCall(ProjectImplicitPart(&k));
   if (k.n) PetscCall(FindRitzValues(&k, modes));
   PetscCall(VecDestroyVecs(VECTORS, &k.v));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -25,7 +25,7 @@ static PetscErrorCode CreateAndMark(TSAdapt adapt)
   size_t         k = 0;
 
   PetscFunctionBegin;
-  while (k + 1 < PETSC_STATIC_ARRAY_LENGTH(types) && strcmp(types[k].name, ((PetscObject)adapt)->type_name) != 0) k++;
+  while (k + 1 < PETSC_STATIC_ARRAY_LENGTH(types) && strcmp(types[k].name, LyapObjectType(adapt)) != 0) k++;
   PetscCall(types[k].create(adapt));
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &mark));
   PetscCall(PetscContainerSetPointer(mark, (void *)types[k].name));
@@ -58,8 +58,9 @@ PetscErrorCode LyapOverriddenType(TS ts, TSAdaptType *type)
 
   PetscFunctionBegin;
   *type = NULL;
-  if (object->options) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSNPrintf(option, sizeof(option), "-%sts_adapt_type", object->prefix ? object->prefix : ""));
+  if (LyapObjectOptions(object)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(option, sizeof(option), "-%sts_adapt_type",
+                          LyapObjectPrefix(object) ? LyapObjectPrefix(object) : ""));
   PetscCall(PetscGetArgs(&n, &words));
   for (int i = 1; words && i + 1 < n && words[i] && words[i + 1]; i++)
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++)

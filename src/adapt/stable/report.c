@@ -4,7 +4,7 @@
 PetscErrorCode LyapStableMonitor(TSAdapt adapt, TS ts, PetscReal t, PetscReal h, const LyapSpeedSums *sums,
                                  PetscBool accepted)
 {
-  const TSAdapt_Stable *a = adapt->data;
+  const TSAdapt_Stable *a = LyapAdaptData(adapt);
   LyapStableStep        step;
 
   PetscFunctionBegin;
@@ -16,7 +16,7 @@ PetscErrorCode LyapStableMonitor(TSAdapt adapt, TS ts, PetscReal t, PetscReal h,
     PetscCall(PetscPrintf(
         LyapComm(adapt),
         "    Stable step %3" PetscInt_FMT " %s t=%-11g dt=%-10.3e speed=%.6e next=%.6e bound=%.6e rate=%.3e\n",
-        ts->steps, accepted ? "accepted" : "rejected", t, h, step.speed, step.next, step.bound, step.rate));
+        LyapTSSteps(ts), accepted ? "accepted" : "rejected", t, h, step.speed, step.next, step.bound, step.rate));
   if (a->monitor) PetscCall(a->monitor(ts, &step, a->monitor_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -35,9 +35,9 @@ void LyapStableCountCut(TSAdapt_Stable *a, PetscReal h)
    ended the run before its end time and its last step. */
 PetscErrorCode LyapStableSayCut(TSAdapt adapt, TS ts)
 {
-  TSAdapt_Stable *a           = adapt->data;
+  TSAdapt_Stable *a           = LyapAdaptData(adapt);
   LyapNotice     *n           = &a->notice;
-  const PetscBool is_short    = ts && ts->ptime < ts->max_time;
+  const PetscBool is_short    = ts && LyapTSTime(ts) < LyapTSMaxTime(ts);
   char            ending[256] = "Their error is not controlled unless the method has an error controller";
 
   PetscFunctionBegin;
@@ -47,7 +47,7 @@ PetscErrorCode LyapStableSayCut(TSAdapt adapt, TS ts)
     PetscCall(PetscSNPrintf(ending, sizeof(ending),
                             "They used up -ts_max_steps %" PetscInt_FMT ", so the run stopped early, at t = %g. Raise "
                             "-ts_max_steps, or use an implicit method",
-                            ts->max_steps, ts->ptime));
+                            LyapTSMaxSteps(ts), LyapTSTime(ts)));
   PetscCall(PetscFPrintf(LyapComm(adapt), PETSC_STDERR,
                          "lyapts: -ts_adapt_type stable cut %" PetscInt64_FMT
                          " steps from up to %.3g to between %.3g and %.3g, to keep the method stable. %s. "
@@ -60,7 +60,7 @@ PetscErrorCode LyapStableSayCut(TSAdapt adapt, TS ts)
 
 PetscErrorCode LyapStableSayGivenUp(TSAdapt adapt, TS ts)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   if (a->quiet || a->notice.said_given_up) PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,7 +68,7 @@ PetscErrorCode LyapStableSayGivenUp(TSAdapt adapt, TS ts)
                          "lyapts: -ts_adapt_type stable cut the step to %.3g at t = %g, and such steps would not reach "
                          "the end: the equation is singular there, or too stiff for an explicit method. The run goes "
                          "on unguarded with steps of %.3g, so do not trust what follows\n",
-                         a->memory.ceiling, ts->ptime, a->memory.wanted));
+                         a->memory.ceiling, LyapTSTime(ts), a->memory.wanted));
   a->notice.said = a->notice.said_given_up = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,30 +31,30 @@ static PetscErrorCode CallHost(LyapRHSFn *rhs, TS ts, PetscReal t, Vec X, Vec F,
    an evaluation that may serve as a stage, and PETSc logs it then. */
 static PetscErrorCode Evaluate(TSAdapt_Stable *a, TS ts, PetscReal t, Vec X, Vec F, PetscBool *pure)
 {
-  const PetscReal dt = ts->time_step, local = ts->cfltime_local, cfl = ts->cfltime;
+  const PetscReal dt = LyapTSTimeStep(ts), local = LyapTSLocalCFLTime(ts), cfl = LyapTSCFLTime(ts);
   LyapRHSFn      *rhs;
   void           *ctx;
 
   PetscFunctionBegin;
   a->statistics.evaluations++;
-  ts->rhsfuncs++;
-  PetscCall(DMTSGetRHSFunction(ts->dm, &rhs, &ctx));
+  LyapTSRHSEvaluations(ts)++;
+  PetscCall(DMTSGetRHSFunction(LyapTSDM(ts), &rhs, &ctx));
   if (!pure) PetscCall(PetscLogEventBegin(TS_FunctionEval, ts, X, F, 0));
   a->slopes.own_call = PETSC_TRUE;
   PetscCall(CallHost(rhs, ts, t, X, F, ctx));
   a->slopes.own_call = PETSC_FALSE;
   if (!pure) PetscCall(PetscLogEventEnd(TS_FunctionEval, ts, X, F, 0));
-  else *pure = ts->time_step == dt && ts->cfltime_local == local && ts->cfltime == cfl;
-  ts->time_step     = dt;
-  ts->cfltime_local = local;
-  ts->cfltime       = cfl;
+  else *pure = LyapTSTimeStep(ts) == dt && LyapTSLocalCFLTime(ts) == local && LyapTSCFLTime(ts) == cfl;
+  LyapTSTimeStep(ts)     = dt;
+  LyapTSLocalCFLTime(ts) = local;
+  LyapTSCFLTime(ts)      = cfl;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapSlopesEvaluateExplicit(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec G)
 {
   PetscFunctionBegin;
-  PetscCall(Evaluate(adapt->data, ts, t, X, G, NULL));
+  PetscCall(Evaluate(LyapAdaptData(adapt), ts, t, X, G, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,7 +64,7 @@ PetscErrorCode LyapSlopesEvaluateImplicit(TSAdapt adapt, TS ts, PetscReal t, Vec
   Vec zero;
 
   PetscFunctionBegin;
-  PetscCall(LyapGetWork(adapt->data, X, LYAP_WORK_E, &zero));
+  PetscCall(LyapGetWork(LyapAdaptData(adapt), X, LYAP_WORK_E, &zero));
   PetscCall(VecZeroEntries(zero));
   PetscCall(TSComputeIFunction(ts, t, X, zero, F, PETSC_TRUE));
   PetscCall(VecScale(F, -1));
@@ -78,8 +78,8 @@ PetscErrorCode LyapSlopesEvaluate(TSAdapt adapt, TS ts, PetscReal t, Vec X, Vec 
 
   PetscFunctionBegin;
   PetscCall(LyapSlopesEvaluateExplicit(adapt, ts, t, X, F));
-  if (!LyapIsIMEX(adapt->data)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LyapGetWork(adapt->data, X, LYAP_WORK_G, &implicit));
+  if (!LyapIsIMEX(LyapAdaptData(adapt))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LyapGetWork(LyapAdaptData(adapt), X, LYAP_WORK_G, &implicit));
   PetscCall(LyapSlopesEvaluateImplicit(adapt, ts, t, X, implicit));
   PetscCall(VecAXPY(F, 1, implicit));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,7 +101,7 @@ static PetscErrorCode Identify(const TSAdapt_Stable *a, TS ts, PetscReal t, Vec 
   PetscInt n;
 
   PetscFunctionBegin;
-  *first = !a->slopes.have_g && t == ts->ptime;
+  *first = !a->slopes.have_g && t == LyapTSTime(ts);
   if (a->slopes.fsal) {
     PetscCall(TSGetStages(ts, &n, &stages));
     *first = X == stages[0];
@@ -116,7 +116,7 @@ static PetscErrorCode Replace(TS ts, LyapRHSFn *from, LyapRHSFn *to)
   DMTS dmts;
 
   PetscFunctionBegin;
-  PetscCall(DMGetDMTS(ts->dm, &dmts));
+  PetscCall(DMGetDMTS(LyapTSDM(ts), &dmts));
   if (LyapDMTSRHSFunction(dmts) == from) LyapDMTSRHSFunction(dmts) = to;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,20 +127,20 @@ static PetscErrorCode Reuse(TSAdapt_Stable *a, TS ts, Vec F)
   PetscFunctionBegin;
   PetscCall(VecCopy(a->slopes.g, F));
   a->statistics.evaluations--;
-  ts->rhsfuncs--;
+  LyapTSRHSEvaluations(ts)--;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Listen(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 {
-  TSAdapt_Stable *a     = LyapStableData(ts->adapt);
+  TSAdapt_Stable *a     = LyapStableData(LyapTSAdapt(ts));
   LyapSlopes     *s     = &a->slopes;
   PetscBool       first = PETSC_FALSE, last = PETSC_FALSE, reuse, same;
   PetscErrorCode  ierr;
 
   PetscFunctionBegin;
   if (!s->own_call) PetscCall(Identify(a, ts, t, X, &first, &last));
-  reuse = first && s->reuse && (ts->time_step == s->dt || a->core.base || a->statistics.cut); /* f may use dt */
+  reuse = first && s->reuse && (LyapTSTimeStep(ts) == s->dt || a->core.base || a->statistics.cut); /* f may use dt */
   if (first) s->have_g = PETSC_TRUE;
   if (last) s->have_last = PETSC_TRUE;
   if (reuse && s->trust == LYAP_REUSE_EXACT) {
@@ -164,25 +164,27 @@ static PetscErrorCode Listen(TS ts, PetscReal t, Vec X, Vec F, void *ctx)
 /* Only TSSolve() calls this, so it tells that the host has no loop of its own around TSStep(). */
 static PetscErrorCode NoteSolveGoesOn(TS ts)
 {
-  TSAdapt_Stable *a = LyapStableData(ts->adapt);
+  TSAdapt_Stable *a = LyapStableData(LyapTSAdapt(ts));
 
   PetscFunctionBegin;
-  ts->postevaluate = NULL;
-  if (a) a->slopes.quiet = !ts->reason && ts->ptime < ts->max_time && ts->steps < ts->max_steps;
+  LyapTSPostEvaluate(ts) = NULL;
+  if (a)
+    a->slopes.quiet = !LyapTSReason(ts) && LyapTSTime(ts) < LyapTSMaxTime(ts) && LyapTSSteps(ts) < LyapTSMaxSteps(ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool MayReuse(const LyapSlopes *s, TS ts)
 {
-  return s->trust != LYAP_REUSE_UNSAFE && !ts->prestep && !ts->poststep && !ts->prestage && !ts->poststage &&
-         !ts->event && (!ts->postevaluate || ts->postevaluate == NoteSolveGoesOn);
+  return s->trust != LYAP_REUSE_UNSAFE && !LyapTSPreStep(ts) && !LyapTSPostStep(ts) && !LyapTSPreStage(ts) &&
+         !LyapTSPostStage(ts) && !LyapTSEvent(ts) &&
+         (!LyapTSPostEvaluate(ts) || LyapTSPostEvaluate(ts) == NoteSolveGoesOn);
 }
 
 PetscErrorCode LyapSlopesBegin(TSAdapt adapt, TS ts, Vec X)
 {
-  TSAdapt_Stable *a       = adapt->data;
+  TSAdapt_Stable *a       = LyapAdaptData(adapt);
   LyapSlopes     *s       = &a->slopes;
-  const PetscBool goes_on = s->kept && !ts->steprestart && !ts->steprollback && ts->ptime == s->t;
+  const PetscBool goes_on = s->kept && !LyapTSRestarts(ts) && !LyapTSRolledBack(ts) && LyapTSTime(ts) == s->t;
   const Vec       g       = s->gnext;
 
   PetscFunctionBegin;
@@ -205,18 +207,18 @@ PetscErrorCode LyapSlopesBegin(TSAdapt adapt, TS ts, Vec X)
 /* One call of the method. */
 PetscErrorCode LyapSlopesListen(TSAdapt adapt, TS ts, LyapStepFn *step)
 {
-  TSAdapt_Stable *a     = adapt->data;
+  TSAdapt_Stable *a     = LyapAdaptData(adapt);
   LyapSlopes     *s     = &a->slopes;
   LyapRHSFn      *outer = s->rhs;
   PetscErrorCode  ierr;
 
   PetscFunctionBegin;
-  if (!LyapIsIMEX(a)) PetscCall(DMTSGetRHSFunction(ts->dm, &s->rhs, NULL));
+  if (!LyapIsIMEX(a)) PetscCall(DMTSGetRHSFunction(LyapTSDM(ts), &s->rhs, NULL));
   if (s->rhs) PetscCall(Replace(ts, s->rhs, Listen));
   ierr = step(ts);
   if (s->rhs) PetscCall(Replace(ts, Listen, s->rhs));
   PetscCall(ierr);
-  if (s->rhs && !s->fsal && ts->reason >= 0 && MayReuse(s, ts)) ts->postevaluate = NoteSolveGoesOn;
+  if (s->rhs && !s->fsal && LyapTSReason(ts) >= 0 && MayReuse(s, ts)) LyapTSPostEvaluate(ts) = NoteSolveGoesOn;
   if (a->core.step.ts == ts) s->kept = PETSC_FALSE; /* the last try was not judged, or not accepted */
   s->rhs = outer;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -225,9 +227,9 @@ PetscErrorCode LyapSlopesListen(TSAdapt adapt, TS ts, LyapStepFn *step)
 /* The host's function sees the time and the step number that it would see in the next step. */
 static PetscErrorCode EvaluateEnd(TSAdapt adapt, TS ts, PetscReal h, Vec candidate)
 {
-  TSAdapt_Stable *a    = adapt->data;
+  TSAdapt_Stable *a    = LyapAdaptData(adapt);
   LyapSlopes     *s    = &a->slopes;
-  const PetscReal t    = ts->ptime;
+  const PetscReal t    = LyapTSTime(ts);
   PetscBool       pure = PETSC_TRUE;
 
   PetscFunctionBegin;
@@ -236,31 +238,31 @@ static PetscErrorCode EvaluateEnd(TSAdapt adapt, TS ts, PetscReal h, Vec candida
     PetscCall(LyapSlopesEvaluate(adapt, ts, t + h, candidate, s->gnext));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  ts->ptime += h;
-  ts->steps++;
-  PetscCall(Evaluate(a, ts, ts->ptime, candidate, s->gnext, &pure));
-  ts->steps--;
-  ts->ptime = t;
+  LyapTSTime(ts) += h;
+  LyapTSSteps(ts)++;
+  PetscCall(Evaluate(a, ts, LyapTSTime(ts), candidate, s->gnext, &pure));
+  LyapTSSteps(ts)--;
+  LyapTSTime(ts) = t;
   if (!pure) s->trust = LYAP_REUSE_UNSAFE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapSlopesGet(TSAdapt adapt, TS ts, PetscReal h, Vec old, Vec candidate, Vec *g, Vec *gnext)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable *a = LyapAdaptData(adapt);
   LyapSlopes     *s = &a->slopes;
 
   PetscFunctionBegin;
   if (!s->have_g) {
     PetscCall(VecDestroy(&s->first));
     PetscCall(LyapFitVector(old, &s->g));
-    PetscCall(LyapSlopesEvaluate(adapt, ts, ts->ptime, old, s->g));
+    PetscCall(LyapSlopesEvaluate(adapt, ts, LyapTSTime(ts), old, s->g));
     s->have_g = PETSC_TRUE;
   }
   if (!s->have_last) PetscCall(EvaluateEnd(adapt, ts, h, candidate));
   *g      = s->fsal && s->first ? s->first : s->g;
   *gnext  = s->have_last ? s->last : s->gnext;
-  s->t    = ts->ptime + h;
+  s->t    = LyapTSTime(ts) + h;
   s->dt   = h;
   s->kept = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -170,7 +170,7 @@ static inline TSAdapt_Stable *LyapStableData(TSAdapt adapt)
 {
   const LyapAdaptor *a = LyapGetAdaptor(adapt);
 
-  return a && a->type->kind == LYAP_ADAPTOR_STABLE ? adapt->data : NULL;
+  return a && a->type->kind == LYAP_ADAPTOR_STABLE ? LyapAdaptData(adapt) : NULL;
 }
 
 static inline PetscBool LyapIsCutting(const TSAdapt_Stable *a)

@@ -4,17 +4,18 @@
 PetscErrorCode LyapGetTolerances(TS ts, LyapTolerances *tolerances)
 {
   PetscFunctionBegin;
-  *tolerances = (LyapTolerances){&ts->atol, &ts->rtol, ts->vatol ? 1 : 0, ts->vrtol ? 1 : 0};
-  if (ts->vatol) PetscCall(VecGetArrayRead(ts->vatol, &tolerances->atol));
-  if (ts->vrtol) PetscCall(VecGetArrayRead(ts->vrtol, &tolerances->rtol));
+  *tolerances =
+      (LyapTolerances){&LyapTSAtol(ts), &LyapTSRtol(ts), LyapTSVectorAtol(ts) ? 1 : 0, LyapTSVectorRtol(ts) ? 1 : 0};
+  if (LyapTSVectorAtol(ts)) PetscCall(VecGetArrayRead(LyapTSVectorAtol(ts), &tolerances->atol));
+  if (LyapTSVectorRtol(ts)) PetscCall(VecGetArrayRead(LyapTSVectorRtol(ts), &tolerances->rtol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LyapRestoreTolerances(TS ts, LyapTolerances *tolerances)
 {
   PetscFunctionBegin;
-  if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &tolerances->atol));
-  if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &tolerances->rtol));
+  if (LyapTSVectorAtol(ts)) PetscCall(VecRestoreArrayRead(LyapTSVectorAtol(ts), &tolerances->atol));
+  if (LyapTSVectorRtol(ts)) PetscCall(VecRestoreArrayRead(LyapTSVectorRtol(ts), &tolerances->rtol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

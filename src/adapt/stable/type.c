@@ -4,22 +4,23 @@
 /* TSAdjointSolve() may take steps of the forward run again, and they must come out as they did. */
 static PetscBool IsReplay(const TSAdapt_Stable *a, TS ts)
 {
-  const PetscInt next = a->memory.reached - (ts->steprollback ? 1 : 0);
+  const PetscInt next = a->memory.reached - (LyapTSRolledBack(ts) ? 1 : 0);
 
-  return ts->trajectory && ts->adjointsetupcalled && ts->steps > 0 && ts->steps < next && a->core.step.ts != ts;
+  return LyapTSTrajectory(ts) && LyapTSAdjointIsSetUp(ts) && LyapTSSteps(ts) > 0 && LyapTSSteps(ts) < next &&
+         a->core.step.ts != ts;
 }
 
 static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, PetscBool *applies)
 {
   PetscErrorCode (*implicit)(TS, PetscReal, Vec, Vec, Vec, void *) = NULL;
 
-  TSAdapt_Stable *a              = adapt->data;
+  TSAdapt_Stable *a              = LyapAdaptData(adapt);
   LyapRHSFn      *rhs            = NULL;
   PetscBool       fully_implicit = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (ts->dm) PetscCall(DMTSGetRHSFunction(ts->dm, &rhs, NULL));
-  if (ts->dm) PetscCall(DMTSGetIFunction(ts->dm, &implicit, NULL));
+  if (LyapTSDM(ts)) PetscCall(DMTSGetRHSFunction(LyapTSDM(ts), &rhs, NULL));
+  if (LyapTSDM(ts)) PetscCall(DMTSGetIFunction(LyapTSDM(ts), &implicit, NULL));
   a->reason = NULL;
   switch (method->family) {
   case LYAP_METHOD_RK:
@@ -30,7 +31,7 @@ static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, Pe
     break;
   case LYAP_METHOD_ARKIMEX:
     if (!strcmp(method->type, TSARKIMEX)) PetscCall(TSARKIMEXGetFullyImplicit(ts, &fully_implicit));
-    if (fully_implicit || strcmp(method->type, TSARKIMEX) != 0 || !rhs || ts->equation_type >= TS_EQ_IMPLICIT)
+    if (fully_implicit || strcmp(method->type, TSARKIMEX) != 0 || !rhs || LyapTSEquationType(ts) >= TS_EQ_IMPLICIT)
       a->reason = "the method has no explicit part, and needs no guard";
     break;
   case LYAP_METHOD_COMPOSED:
@@ -41,7 +42,8 @@ static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, Pe
   }
   if (!a->reason && a->planned) a->reason = "the checkpoints of the trajectory are planned for a fixed step";
   if (!a->reason && !rhs) a->reason = "there is no right-hand side";
-  if (!a->reason && a->memory.given_up && ts->steps) a->reason = "no step was both stable and large enough to go on";
+  if (!a->reason && a->memory.given_up && LyapTSSteps(ts))
+    a->reason = "no step was both stable and large enough to go on";
   *applies = !a->reason && !IsReplay(a, ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -49,7 +51,7 @@ static PetscErrorCode Applies(TSAdapt adapt, TS ts, const LyapMethod *method, Pe
 /* A host that changes its mesh goes on with its solve, so the memory stays, but the limit is estimated again. */
 static PetscErrorCode Reset(TSAdapt adapt)
 {
-  TSAdapt_Stable *a = adapt->data;
+  TSAdapt_Stable *a = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
   a->memory.wait = 0;
@@ -62,8 +64,8 @@ static PetscErrorCode TSAdaptDestroy_Stable(TSAdapt adapt)
   PetscFunctionBegin;
   PetscCall(LyapStableSayCut(adapt, NULL));
   PetscCall(LyapAdaptorDestroy(adapt));
-  PetscCall(VecDestroy(&((TSAdapt_Stable *)adapt->data)->weights));
-  PetscCall(PetscFree(adapt->data));
+  PetscCall(VecDestroy(&((TSAdapt_Stable *)LyapAdaptData(adapt))->weights));
+  PetscCall(PetscFree(LyapAdaptData(adapt)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,19 +76,20 @@ static PetscErrorCode ActAsFixedStep(TSAdapt adapt, TS ts)
   static const char *const plans[] = {"-ts_trajectory_stride", "-ts_trajectory_max_cps_ram",
                                       "-ts_trajectory_max_cps_disk", "-ts_trajectory_max_units_ram",
                                       "-ts_trajectory_max_units_disk"};
-  TSAdapt_Stable          *a       = adapt->data;
+  TSAdapt_Stable          *a       = LyapAdaptData(adapt);
 
   PetscFunctionBegin;
-  if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_INTERPOLATE;
+  if (LyapTSExactFinalTime(ts) == TS_EXACTFINALTIME_UNSPECIFIED)
+    LyapTSExactFinalTime(ts) = TS_EXACTFINALTIME_INTERPOLATE;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(plans) && !a->planned; k++)
-    PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, plans[k], &a->planned));
+    PetscCall(LyapObjectHasOption(ts, plans[k], &a->planned));
   if (a->planned) PetscCall(PetscObjectChangeTypeName((PetscObject)adapt, TSADAPTNONE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSAdaptSetFromOptions_Stable(TSAdapt adapt, LyapOptionItems PetscOptionsObject)
 {
-  TSAdapt_Stable *a          = adapt->data;
+  TSAdapt_Stable *a          = LyapAdaptData(adapt);
   const TS        ts         = LyapOptionsTS(PetscOptionsObject);
   TSAdaptType     overridden = NULL;
   PetscReal       lambda;
@@ -115,7 +118,7 @@ static PetscErrorCode TSAdaptSetFromOptions_Stable(TSAdapt adapt, LyapOptionItem
 
 static PetscErrorCode TSAdaptView_Stable(TSAdapt adapt, PetscViewer viewer)
 {
-  const TSAdapt_Stable       *a = adapt->data;
+  const TSAdapt_Stable       *a = LyapAdaptData(adapt);
   const LyapStableStatistics *s = &a->statistics;
   PetscBool                   ascii;
 
@@ -126,7 +129,7 @@ static PetscErrorCode TSAdaptView_Stable(TSAdapt adapt, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "stable stands aside: %s\n",
                                      a->reason ? a->reason : "it cannot test and retry the steps of this method"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "lambda %g, error controller %s\n", a->lambda,
-                                   a->core.base ? ((PetscObject)a->core.base)->type_name : TSADAPTNONE));
+                                   a->core.base ? LyapObjectType(a->core.base) : TSADAPTNONE));
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "steps tested %" PetscInt64_FMT ", not tested %" PetscInt64_FMT ", cut %" PetscInt64_FMT "\n", s->tested,
       s->untested, s->cut));
@@ -153,12 +156,12 @@ PetscErrorCode TSAdaptCreate_Stable(TSAdapt adapt)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&a));
-  a->lambda                  = 0.5;
-  adapt->data                = a;
-  adapt->ops->choose         = TSAdaptChoose_Stable;
-  adapt->ops->destroy        = TSAdaptDestroy_Stable;
-  adapt->ops->setfromoptions = TSAdaptSetFromOptions_Stable;
-  adapt->ops->view           = TSAdaptView_Stable;
+  a->lambda                          = 0.5;
+  LyapAdaptData(adapt)               = a;
+  LyapAdaptOp(adapt, choose)         = TSAdaptChoose_Stable;
+  LyapAdaptOp(adapt, destroy)        = TSAdaptDestroy_Stable;
+  LyapAdaptOp(adapt, setfromoptions) = TSAdaptSetFromOptions_Stable;
+  LyapAdaptOp(adapt, view)           = TSAdaptView_Stable;
   LyapStableForget(a);
   PetscCall(LyapAdaptorCreate(adapt, &type));
   PetscCall(LyapPreviousType(adapt, &previous));

@@ -63,7 +63,7 @@ static PetscErrorCode Sample(const Integration *run, uint64_t nonnegative, uint6
   if (HasOutlets(grid)) time = fmin(time, IntegrationPoints(run) / run->rates.courant);
   found[0] = found[1] = 0;
   for (int k = 0; k < SITES; k++) {
-    if (!SitePlace(run, run->ts->ptime, k, &site)) continue;
+    if (!SitePlace(run, LyapTSTime(run->ts), k, &site)) continue;
     for (PetscInt f = 0; f < run->equation->fields; f++) {
       PetscBool falls = PETSC_FALSE, runs_away = PETSC_FALSE;
 
@@ -92,7 +92,7 @@ static PetscErrorCode FindLowest(Integration *run, PetscReal lowest[])
 
 PetscErrorCode ClippingChoose(Integration *run, uint64_t may_fall)
 {
-  const FieldSigns before = run->ts->steps ? run->signs : (FieldSigns){0};
+  const FieldSigns before = LyapTSSteps(run->ts) ? run->signs : (FieldSigns){0};
   uint64_t         fields = 0, found[2] = {0, 0};
   PetscReal        lowest[LYAP_MAX_FIELDS];
   PetscErrorCode   ierr = PETSC_SUCCESS;

@@ -12,7 +12,7 @@
 
 void ControllerReset(Integration *run)
 {
-  run->controller = (Controller){.accurate = INFINITY, .checked_at = run->ts->ptime};
+  run->controller = (Controller){.accurate = INFINITY, .checked_at = LyapTSTime(run->ts)};
 }
 
 /* On a line with two ends, errors leave with the flow. */
@@ -55,7 +55,7 @@ PetscReal ControllerFirstStep(const Integration *run)
   const Rates *rates = &run->rates;
 
   return fmax(0.01 / (rates->courant + rates->diffusion + rates->reaction + 1e4 / run->horizon),
-              1e-12 * fabs(run->ts->ptime));
+              1e-12 * fabs(LyapTSTime(run->ts)));
 }
 
 /* Whether the error sits on a jump in the field, where the grid damps it at once, and no fast reaction adds to it. */

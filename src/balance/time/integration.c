@@ -20,8 +20,9 @@ PetscReal IntegrationHorizon(const Integration *run, PetscReal courant, PetscRea
 {
   const TS ts = run->ts;
 
-  if (ts->max_time < PETSC_MAX_REAL && ts->max_time > ts->ptime) return ts->max_time - ts->ptime;
-  return PetscMax(isfinite(end) ? end - ts->ptime : 0, courant > 0 ? IntegrationPoints(run) / courant : 0);
+  if (LyapTSMaxTime(ts) < PETSC_MAX_REAL && LyapTSMaxTime(ts) > LyapTSTime(ts))
+    return LyapTSMaxTime(ts) - LyapTSTime(ts);
+  return PetscMax(isfinite(end) ? end - LyapTSTime(ts) : 0, courant > 0 ? IntegrationPoints(run) / courant : 0);
 }
 
 PetscBool ReactsNonlinearly(const Equation *equation)

@@ -112,7 +112,7 @@ static PetscErrorCode SearchTerm(Integration *run, const LyapTerm *term, PetscIn
 
 void PeaksForget(Integration *run)
 {
-  run->peaks              = (NarrowPeaks){.start = run->ts->ptime, .possible = ReactsNonlinearly(run->equation)};
+  run->peaks              = (NarrowPeaks){.start = LyapTSTime(run->ts), .possible = ReactsNonlinearly(run->equation)};
   run->controller.on_peak = PETSC_FALSE;
 }
 

@@ -7,9 +7,9 @@
 
 StepRule RuleOf(const Integration *run)
 {
-  const char *type = ((PetscObject)run->ts->adapt)->type_name;
+  const char *type = LyapObjectType(LyapTSAdapt(run->ts));
 
-  return LyapIsStable(run->ts->adapt)             ? RULE_STABLE
+  return LyapIsStable(LyapTSAdapt(run->ts))       ? RULE_STABLE
          : type && !strcmp(type, TSADAPTLYAPUNOV) ? RULE_LYAPUNOV
                                                   : RULE_NONE;
 }
@@ -17,14 +17,14 @@ StepRule RuleOf(const Integration *run)
 /* The type is known only now, long after the TS has read its options. */
 static PetscErrorCode Switch(Integration *run, TSAdaptType type)
 {
-  const TSAdapt adapt = run->ts->adapt;
+  const TSAdapt adapt = LyapTSAdapt(run->ts);
 
   PetscFunctionBegin;
   PetscCall(TSAdaptSetType(adapt, type));
   PetscCall(PetscStrncpy(run->rule, type, sizeof(run->rule)));
   if (!run->from_options) PetscFunctionReturn(PETSC_SUCCESS);
   PetscObjectOptionsBegin((PetscObject)adapt);
-  PetscCall(adapt->ops->setfromoptions(adapt, PetscOptionsObject));
+  PetscCall(LyapAdaptOp(adapt, setfromoptions)(adapt, PetscOptionsObject));
   PetscOptionsEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,7 +21,7 @@ PetscErrorCode StepLogAdd(StepLog *log, const Integration *run, PetscReal t, Pet
     *last = (LoggedSteps){.t = t, .h = h, .own_method = own_method};
   }
   last->count++;
-  last->end   = run->ts->ptime;
+  last->end   = LyapTSTime(run->ts);
   last->stops = last->jump = jump;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,8 @@ static PetscReal TimeLeft(const Integration *run)
 {
   const TS ts = run->ts;
 
-  return ts->max_time < PETSC_MAX_REAL && ts->max_time > ts->ptime ? ts->max_time - ts->ptime : run->horizon;
+  return LyapTSMaxTime(ts) < PETSC_MAX_REAL && LyapTSMaxTime(ts) > LyapTSTime(ts) ? LyapTSMaxTime(ts) - LyapTSTime(ts)
+                                                                                  : run->horizon;
 }
 
 /* Compares the numbers of explicit steps that each part would need. Implicit steps too must follow the flow, but only
@@ -63,7 +64,7 @@ static PetscErrorCode SampleRates(const Integration *run, const PetscReal width[
     for (int k = 0; k < SITES; k++) {
       PetscReal c = 0, courant = 0;
 
-      if (!SitePlace(run, run->ts->ptime, k, &site)) continue;
+      if (!SitePlace(run, LyapTSTime(run->ts), k, &site)) continue;
       site.points.n = 1;
       for (int d = 0; d < grid->dimensions; d++) {
         PetscCall(EquationSpeed(run->equation, f, d, &site.points, &c));
@@ -106,14 +107,15 @@ PetscErrorCode StiffnessForetell(Integration *run, PetscBool *stiff)
 static PetscBool Chatters(const Integration *run, const MethodCost *cost)
 {
   return ReactsNonlinearly(run->equation) &&
-         (PetscReal)run->ts->reject - cost->rejected > cost->work / STEPS_TO_A_REJECTION;
+         (PetscReal)LyapTSRejections(run->ts) - cost->rejected > cost->work / STEPS_TO_A_REJECTION;
 }
 
 static Rates FeltRates(const Integration *run, const MethodCost *cost)
 {
   Rates rates = run->rates;
 
-  if (Chatters(run, cost)) rates.reaction = fmax(rates.reaction, RK4_REAL_LIMIT / run->ts->time_step - rates.diffusion);
+  if (Chatters(run, cost))
+    rates.reaction = fmax(rates.reaction, RK4_REAL_LIMIT / LyapTSTimeStep(run->ts) - rates.diffusion);
   return rates;
 }
 
@@ -122,7 +124,7 @@ PetscBool StiffnessIsSuspected(const Integration *run, MethodCost *cost)
   const PetscReal least = Chatters(run, cost) ? 0 : cost->least_work;
 
   cost->work++;
-  return run->ts->steps % ASKING_INTERVAL == 0 && cost->work >= fmax(least, STEPS_TO_CHANGE) &&
+  return LyapTSSteps(run->ts) % ASKING_INTERVAL == 0 && cost->work >= fmax(least, STEPS_TO_CHANGE) &&
          IsStiff(run, FeltRates(run, cost), TimeLeft(run));
 }
 
@@ -135,7 +137,7 @@ PetscErrorCode StiffnessIsConfirmed(Integration *run, const MethodCost *cost, Pe
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(run->X, &F));
-  PetscCall(OperatorApply(run->op, run->ts->ptime, run->X, PART_ALL, F, NULL));
+  PetscCall(OperatorApply(run->op, LyapTSTime(run->ts), run->X, PART_ALL, F, NULL));
   PetscCall(FieldsLargest(run->op, 1, &F, &largest));
   PetscCall(VecDestroy(&F));
   *stiff = PETSC_TRUE;
@@ -154,8 +156,8 @@ PetscBool StiffnessHasPassed(const Integration *run, PetscInt solves, PetscBool 
   if (cost->chattered) return PETSC_FALSE;
   if (!(failing && rest < FEASIBLE_STEPS) && cost->work < fmax(rest / 2, STEPS_TO_CHANGE * ImplicitCost(run)))
     return PETSC_FALSE;
-  if (cost->work > 2 * IntegrationExplicitSteps(run, run->ts->ptime - cost->since)) return PETSC_TRUE;
-  cost->since = run->ts->ptime;
+  if (cost->work > 2 * IntegrationExplicitSteps(run, LyapTSTime(run->ts) - cost->since)) return PETSC_TRUE;
+  cost->since = LyapTSTime(run->ts);
   cost->work  = 0;
   return PETSC_FALSE;
 }
@@ -163,8 +165,8 @@ PetscBool StiffnessHasPassed(const Integration *run, PetscInt solves, PetscBool 
 void StiffnessBeginSpan(const Integration *run, PetscBool implicit, MethodCost *cost)
 {
   if (implicit) cost->chattered = Chatters(run, cost);
-  cost->rejected   = (PetscReal)run->ts->reject;
+  cost->rejected   = (PetscReal)LyapTSRejections(run->ts);
   cost->least_work = 4 * cost->work;
-  cost->since      = run->ts->ptime;
+  cost->since      = LyapTSTime(run->ts);
   cost->work       = 0;
 }

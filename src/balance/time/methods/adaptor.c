@@ -15,7 +15,7 @@ static PetscErrorCode Allowance(TS ts, PetscReal t, PETSC_UNUSED Vec X, PetscRea
   const PetscReal from = TermTime(m, t);
 
   PetscFunctionBegin;
-  PetscCall(CertificateSupply(&m->run->certificate, from, fmax(TermTime(m, t + ts->time_step) - from, 0), supply));
+  PetscCall(CertificateSupply(&m->run->certificate, from, fmax(TermTime(m, t + LyapTSTimeStep(ts)) - from, 0), supply));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,20 +33,20 @@ static PetscErrorCode ChooseController(Methods *m, TSAdapt adapt)
   PetscCall(HasOption(run->ts, "-ts_adapt_lyapunov_base", &named[0]));
   PetscCall(HasOption(run->ts, "-ts_adapt_stable_base", &named[1]));
   PetscCall(HasOption(run->ts, "-ts_adapt_wnormtype", &named[2]));
-  if (!named[2]) adapt->wnormtype = NORM_INFINITY;
+  if (!named[2]) LyapAdaptNormType(adapt) = NORM_INFINITY;
   if (a && !named[0] && !named[1] && (by_default || m->kind->family == LYAP_METHOD_GLEE)) {
     const PetscBool wanted = asked || (by_default && !step_given);
 
     PetscCall(LyapBaseSetType(adapt, !wanted ? TSADAPTNONE : m->implicit ? TSADAPTBASIC : NULL));
   } else if (a && !named[0] && !named[1] && !run->adapt_named)
     PetscCall(LyapBaseSetType(adapt, m->tableau.blind ? TSADAPTNONE : NULL));
-  m->controlled = strcmp(a ? LyapBaseType(a, run->ts) : ((PetscObject)adapt)->type_name, TSADAPTNONE) != 0;
+  m->controlled = strcmp(a ? LyapBaseType(a, run->ts) : LyapObjectType(adapt), TSADAPTNONE) != 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode AdaptorDisconnect(Methods *m)
 {
-  const TSAdapt adapt = m->run->ts->adapt;
+  const TSAdapt adapt = LyapTSAdapt(m->run->ts);
 
   PetscFunctionBegin;
   if (m->own_V && adapt) {
@@ -67,7 +67,8 @@ PetscErrorCode AdaptorConnect(Methods *m)
   PetscCall(TSGetAdapt(run->ts, &adapt));
   PetscCall(AdaptorDisconnect(m));
   PetscCall(ChooseController(m, adapt));
-  if (adapt->dt_min == 1e-20) adapt->dt_min = 1e-30 * run->horizon; /* PETSc's default assumes a unit of time */
+  if (LyapAdaptMinStep(adapt) == 1e-20)
+    LyapAdaptMinStep(adapt) = 1e-30 * run->horizon; /* PETSc's default assumes a unit of time */
   if (LyapGetAdaptor(adapt)) PetscCall(LyapGuard(adapt, run->ts));
   PetscCall(TSAdaptLyapunovSetGrowthWarning(adapt, PETSC_FALSE));
   m->unit[0] = 0; /* so that the next survey gives the weights */
@@ -89,7 +90,7 @@ PetscErrorCode AdaptorWithdraw(Methods *m)
   PetscCall(AdaptorDisconnect(m));
   run->certificate.tests_steps = PETSC_FALSE;
   if (run->certificate.summary.proven) PetscCall(RuleChoose(run));
-  else PetscCall(RuleWithdrawCertificate(run, run->ts->ptime));
+  else PetscCall(RuleWithdrawCertificate(run, LyapTSTime(run->ts)));
   PetscCall(AdaptorConnect(m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,7 +29,7 @@ static PetscErrorCode CreateSolver(TS ts, KSP *ksp)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCall(KSPCreate(comm, ksp));
-  PetscCall(KSPSetOptionsPrefix(*ksp, ((PetscObject)ts)->prefix));
+  PetscCall(KSPSetOptionsPrefix(*ksp, LyapObjectPrefix(ts)));
   PetscCall(KSPAppendOptionsPrefix(*ksp, "adjoint_"));
   PetscCall(KSPSetType(*ksp, KSPPREONLY));
   PetscCall(KSPSetTolerances(*ksp, 1e-12, 0, 1e10, 10000));
@@ -49,12 +49,12 @@ static PetscErrorCode StepImplicitly(Methods *m)
 
   PetscFunctionBegin;
   if (!a->ksp) PetscCall(CreateSolver(ts, &a->ksp));
-  PetscCall(SNESGetKSP(ts->snes, &forward));
+  PetscCall(SNESGetKSP(LyapTSSNES(ts), &forward));
   PetscCall(PetscObjectReference((PetscObject)forward));
-  PetscCall(SNESSetKSP(ts->snes, a->ksp));
+  PetscCall(SNESSetKSP(LyapTSSNES(ts), a->ksp));
   PetscCall(TSSetIJacobian(ts, a->J, a->J, IJacobian, m));
   ierr = a->step(ts);
-  PetscCall(SNESSetKSP(ts->snes, forward));
+  PetscCall(SNESSetKSP(LyapTSSNES(ts), forward));
   PetscCall(KSPDestroy(&forward));
   PetscCall(SolverAttach(m));
   PetscCall(ierr);
@@ -69,10 +69,10 @@ static PetscErrorCode StepExplicitly(Methods *m)
 
   PetscFunctionBegin;
   PetscCall(TSSetRHSJacobian(ts, m->adjoint.J, m->adjoint.J, RHSJacobian, m));
-  ts->rhsjacobian.time = PETSC_MIN_REAL; /* so that none is taken over */
-  ierr                 = m->adjoint.step(ts);
-  PetscCall(DMGetDMTSWrite(ts->dm, &callbacks));
-  callbacks->ops->rhsjacobian = NULL;
+  LyapTSJacobianTime(ts) = PETSC_MIN_REAL; /* so that none is taken over */
+  ierr                   = m->adjoint.step(ts);
+  PetscCall(DMGetDMTSWrite(LyapTSDM(ts), &callbacks));
+  LyapDMTSRHSJacobian(callbacks) = NULL;
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,10 +80,11 @@ static PetscErrorCode StepExplicitly(Methods *m)
 static PetscErrorCode TSAdjointStep_Methods(TS ts)
 {
   const MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
-  const PetscReal end = ts->ptime, start = end + ts->time_step, width = BreakWidth(fmax(fabs(start), fabs(end)));
-  PetscErrorCode  ierr;
-  Methods        *m;
-  Mat             sparse;
+  const PetscReal end = LyapTSTime(ts), start = end + LyapTSTimeStep(ts),
+                  width = BreakWidth(fmax(fabs(start), fabs(end)));
+  PetscErrorCode ierr;
+  Methods       *m;
+  Mat            sparse;
 
   PetscFunctionBegin;
   PetscCall(LyapQueryData((PetscObject)ts, "LyapBalanceMethods", (void **)&m));
@@ -92,7 +93,7 @@ static PetscErrorCode TSAdjointStep_Methods(TS ts)
              PETSC_ERR_SUP, NO_ADJOINT_MESSAGE, m->kind->type);
   PetscCheck(!m->bounded, comm, PETSC_ERR_SUP,
              "TSAdjointSolve() cannot differentiate the limiter: leave out the bounds");
-  PetscCheck(m->left_time == ts->solvetime, comm, PETSC_ERR_SUP,
+  PetscCheck(m->left_time == LyapTSSolveTime(ts), comm, PETSC_ERR_SUP,
              "TSAdjointSolve() needs a trajectory with the stages of every step, since a step that is taken again may "
              "differ: leave out -ts_trajectory_solution_only and the limits on checkpoints");
   if (!m->adjoint.J) PetscCall(JacobianCreate(m->run->op, PART_ALL, &m->adjoint.J));
@@ -112,8 +113,8 @@ void AdjointInstall(Methods *m)
 {
   const TS ts = m->run->ts;
 
-  m->adjoint.step      = ts->ops->adjointstep;
-  ts->ops->adjointstep = TSAdjointStep_Methods;
+  m->adjoint.step           = LyapTSOp(ts, adjointstep);
+  LyapTSOp(ts, adjointstep) = TSAdjointStep_Methods;
 }
 
 PetscErrorCode AdjointRemove(Methods *m)
@@ -121,7 +122,7 @@ PetscErrorCode AdjointRemove(Methods *m)
   const TS ts = m->run->ts;
 
   PetscFunctionBegin;
-  if (ts->ops->adjointstep == TSAdjointStep_Methods) ts->ops->adjointstep = m->adjoint.step;
+  if (LyapTSOp(ts, adjointstep) == TSAdjointStep_Methods) LyapTSOp(ts, adjointstep) = m->adjoint.step;
   PetscCall(MatDestroy(&m->adjoint.J));
   PetscCall(KSPDestroy(&m->adjoint.ksp));
   PetscFunctionReturn(PETSC_SUCCESS);

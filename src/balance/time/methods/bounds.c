@@ -133,7 +133,7 @@ PetscErrorCode BoundsUndo(Methods *m, Vec X)
   PetscBool as_left = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (m->unlimited && m->run->ts->steps && m->run->ts->ptime == m->left_time)
+  if (m->unlimited && LyapTSSteps(m->run->ts) && LyapTSTime(m->run->ts) == m->left_time)
     PetscCall(VecEqual(X, m->limited, &as_left));
   if (!as_left) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(m->unlimited, X));

@@ -16,7 +16,7 @@ static void Count(Methods *m, PetscReal t, const Turnover rate[])
   Integration       *run    = m->run;
   const LyapTableau *scheme = &m->tableau;
   MassTally         *tally  = &m->tally;
-  const PetscReal    start = run->ts->ptime, h = run->ts->time_step;
+  const PetscReal    start = LyapTSTime(run->ts), h = LyapTSTimeStep(run->ts);
 
   if (t == start) {
     tally->next = 0;
@@ -64,10 +64,11 @@ PetscErrorCode EquationsDisconnect(TS ts)
   DMTS callbacks;
 
   PetscFunctionBegin;
-  PetscCall(DMGetDMTSWrite(ts->dm, &callbacks));
-  if (callbacks->ops->rhsfunction == RHSFunction || callbacks->ops->rhsfunction == LyapZeroRHS)
-    callbacks->ops->rhsfunction = NULL;
-  if (callbacks->ops->ifunction == IFunction) callbacks->ops->ifunction = NULL, callbacks->ops->ijacobian = NULL;
+  PetscCall(DMGetDMTSWrite(LyapTSDM(ts), &callbacks));
+  if (LyapDMTSRHSFunction(callbacks) == RHSFunction || LyapDMTSRHSFunction(callbacks) == LyapZeroRHS)
+    LyapDMTSRHSFunction(callbacks) = NULL;
+  if (LyapDMTSIFunction(callbacks) == IFunction)
+    LyapDMTSIFunction(callbacks) = NULL, LyapDMTSIJacobian(callbacks) = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +120,7 @@ PetscErrorCode EquationsAccount(Methods *m, PetscReal t, PetscReal h, const Turn
     }
   } else {
     AddRates(fields, 1 - scheme->end_weight, start, mean);
-    PetscCall(AddRatesAt(m, t + h, run->ts->vec_sol, scheme->end_weight, mean));
+    PetscCall(AddRatesAt(m, t + h, LyapTSSolution(run->ts), scheme->end_weight, mean));
   }
   m->tally.complete = 0;
   m->tally.stages   = NULL;

@@ -60,7 +60,7 @@ static PetscErrorCode Compare(Methods *m, PetscReal t, PetscReal h, StepRefineme
   PetscCall(VecDuplicateVecs(run->X, 4, &v));
   PetscCall(StepInParts(m, t, h, v));
   PetscCall(IntegrationSurvey(run, TermTime(m, t + h), v[0], &survey));
-  PetscCall(LoadPair(run->op, run->ts->vec_sol, v[0]));
+  PetscCall(LoadPair(run->op, LyapTSSolution(run->ts), v[0]));
   PetscCall(VecDestroyVecs(4, &v));
   PetscCall(FadingCompare(run, TermTime(m, t + h), &run->op->work[0], &run->op->work[1], difference));
   PetscCall(PetscArraycpy(m->speed, speed, run->equation->fields));
@@ -82,7 +82,7 @@ static PetscErrorCode EstimateByTaylor(Methods *m, PetscReal h)
 
   PetscFunctionBegin;
   PetscCall(VecDuplicateVecs(run->X, 2, &v));
-  PetscCall(VecWAXPY(v[0], -1, m->old, run->ts->vec_sol));
+  PetscCall(VecWAXPY(v[0], -1, m->old, LyapTSSolution(run->ts)));
   PetscCall(VecWAXPY(v[1], -h, m->F, v[0]));
   PetscCall(FieldsLargest(run->op, 2, v, largest));
   PetscCall(VecDestroyVecs(2, &v));
@@ -99,7 +99,7 @@ static PetscErrorCode NoteError(Methods *m, PetscReal h)
 
   PetscFunctionBegin;
   if (m->controlled) {
-    const PetscReal share = fmin(pow(0.9 * h / run->ts->time_step, PetscMax(m->tableau.order, 2)), 1);
+    const PetscReal share = fmin(pow(0.9 * h / LyapTSTimeStep(run->ts), PetscMax(m->tableau.order, 2)), 1);
 
     for (PetscInt f = 0; f < run->equation->fields; f++) run->local_error[f] = share * m->tolerance[f];
   } else if (m->implicit) PetscCall(EstimateByTaylor(m, h));
@@ -112,15 +112,15 @@ PetscErrorCode InspectStep(Methods *m, PetscReal t, const PetscReal largest[], S
 {
   Integration    *run = m->run;
   const TS        ts  = run->ts;
-  const PetscReal h = ts->ptime - t, first = ControllerFirstStep(run);
+  const PetscReal h = LyapTSTime(ts) - t, first = ControllerFirstStep(run);
   PetscReal       excess = 0;
 
   PetscFunctionBegin;
   *again = 0;
   if (run->peaks.count && (m->controlled || !StepIsNamed(run))) {
-    PetscCall(LoadPair(run->op, m->old, ts->vec_sol));
+    PetscCall(LoadPair(run->op, m->old, LyapTSSolution(ts)));
     PetscCall(PeaksExcess(run, &run->op->work[0], &run->op->work[1], &excess, &run->controller.on_peak));
-    ts->time_step = fmin(ts->time_step, PEAK_STEP_SHARE * h / excess);
+    LyapTSTimeStep(ts) = fmin(LyapTSTimeStep(ts), PEAK_STEP_SHARE * h / excess);
     if (excess > 1) *again = PEAK_STEP_SHARE * h / excess;
   }
   for (PetscInt f = 0; m->controlled && m->own_atol && f < run->equation->fields; f++) {

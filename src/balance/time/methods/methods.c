@@ -20,7 +20,8 @@ PetscErrorCode MethodsUseStiffDefault(Methods *m)
   PetscBool         named;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsGetString(ts->options, ts->prefix, "-ts_arkimex_type", name, sizeof(name), &named));
+  PetscCall(PetscOptionsGetString(LyapObjectOptions(ts), LyapObjectPrefix(ts), "-ts_arkimex_type", name, sizeof(name),
+                                  &named));
   PetscCall(TSSetType(run->ts, TSARKIMEX));
   PetscCall(TSARKIMEXSetType(run->ts, named ? name : run->grid->order > 2 ? TSARKIMEX4 : TSARKIMEX3));
   m->chosen = PETSC_TRUE;
@@ -30,7 +31,7 @@ PetscErrorCode MethodsUseStiffDefault(Methods *m)
 /* NULL for a type that is not supported. */
 static const LyapMethod *KindOf(TS ts)
 {
-  const char *type = ((PetscObject)ts)->type_name;
+  const char *type = LyapObjectType(ts);
 
   return strcmp(type, "dirk") ? LyapMethodOfType(type) : NULL;
 }
@@ -45,7 +46,7 @@ PetscErrorCode MethodsSetUp(Methods *m)
   PetscCheck(kind, run->comm, PETSC_ERR_SUP,
              "The equation does not run with -ts_type %s: use balance, rk, euler, ssp, glee, beuler, cn, theta, alpha, "
              "bdf, arkimex or rosw",
-             ((PetscObject)ts)->type_name);
+             LyapObjectType(ts));
   PetscCall(StepRemove(m));
   PetscCall(AdjointRemove(m));
   if (m->kind && m->kind != kind) {
@@ -66,8 +67,8 @@ PetscErrorCode MethodsSetUp(Methods *m)
   if (kind->family == LYAP_METHOD_ARKIMEX) PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
   if (!m->F) PetscCall(VecDuplicate(run->X, &m->F));
   if (!m->old) PetscCall(VecDuplicate(run->X, &m->old));
-  if (ts->exact_final_time == TS_EXACTFINALTIME_UNSPECIFIED) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
-  if (!m->started || !ts->steps) {
+  if (LyapTSExactFinalTime(ts) == TS_EXACTFINALTIME_UNSPECIFIED) LyapTSExactFinalTime(ts) = TS_EXACTFINALTIME_MATCHSTEP;
+  if (!m->started || !LyapTSSteps(ts)) {
     PetscCall(LyapDescribeTableau(ts, &m->tableau));
     m->limits = (StabilityLimits){0};
   }
@@ -78,7 +79,7 @@ PetscErrorCode MethodsSetUp(Methods *m)
   PetscCall(EquationsConnect(m));
   PetscCall(TolerancesNote(m));
   PetscCall(AdaptorConnect(m));
-  PetscCall(TolerancesSurvey(m, ts->ptime, run->X));
+  PetscCall(TolerancesSurvey(m, LyapTSTime(ts), run->X));
   PetscCall(TSSetUp(ts));
   AdjointInstall(m);
   PetscCall(StepInstall(m));
@@ -90,7 +91,7 @@ PetscErrorCode MethodsSetUp(Methods *m)
 PetscErrorCode MethodsStep(Methods *m, PetscReal target, PetscBool jump, LyapBalanceStep *record)
 {
   const TS        ts  = m->run->ts;
-  const PetscReal end = ts->max_time;
+  const PetscReal end = LyapTSMaxTime(ts);
   PetscErrorCode  ierr;
 
   PetscFunctionBegin;
@@ -99,12 +100,12 @@ PetscErrorCode MethodsStep(Methods *m, PetscReal target, PetscBool jump, LyapBal
   m->aimed  = PETSC_TRUE;
   m->target = target;
   m->jump   = jump;
-  if (end == PETSC_MAX_REAL) ts->max_time = target; /* TSStep() wants an end */
-  ierr         = TSStep(ts);
-  ts->max_time = end;
-  m->aimed     = PETSC_FALSE;
+  if (end == PETSC_MAX_REAL) LyapTSMaxTime(ts) = target; /* TSStep() wants an end */
+  ierr              = TSStep(ts);
+  LyapTSMaxTime(ts) = end;
+  m->aimed          = PETSC_FALSE;
   PetscCall(ierr);
-  if (ts->reason == TS_CONVERGED_TIME && ts->ptime < end) ts->reason = TS_CONVERGED_ITERATING;
+  if (LyapTSReason(ts) == TS_CONVERGED_TIME && LyapTSTime(ts) < end) LyapTSReason(ts) = TS_CONVERGED_ITERATING;
   *record = m->record;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,9 +137,9 @@ PetscErrorCode MethodsGetState(Methods *m, PetscReal state[METHOD_STATE_SIZE])
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(state, METHOD_STATE_SIZE));
   state[STATE_STARTED]      = m->started;
-  state[STATE_AFTER_JUMP]   = m->jumped == run->ts->ptime;
-  state[STATE_SINCE_SURVEY] = run->ts->ptime - run->controller.checked_at;
-  state[STATE_DT]           = run->ts->time_step;
+  state[STATE_AFTER_JUMP]   = m->jumped == LyapTSTime(run->ts);
+  state[STATE_SINCE_SURVEY] = LyapTSTime(run->ts) - run->controller.checked_at;
+  state[STATE_DT]           = LyapTSTimeStep(run->ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,10 +150,10 @@ PetscErrorCode MethodsSetState(Methods *m, const PetscReal state[METHOD_STATE_SI
 
   PetscFunctionBegin;
   m->started = state[STATE_STARTED] != 0 && state[STATE_DT] > 0;
-  if (m->started) ts->time_step = state[STATE_DT];
-  m->jumped                     = state[STATE_AFTER_JUMP] != 0 ? ts->ptime : NAN;
-  m->run->controller.checked_at = ts->ptime - state[STATE_SINCE_SURVEY];
-  m->left_time                  = ts->ptime;
+  if (m->started) LyapTSTimeStep(ts) = state[STATE_DT];
+  m->jumped                     = state[STATE_AFTER_JUMP] != 0 ? LyapTSTime(ts) : NAN;
+  m->run->controller.checked_at = LyapTSTime(ts) - state[STATE_SINCE_SURVEY];
+  m->left_time                  = LyapTSTime(ts);
   m->until_survey               = 0;
   PetscCall(StepRestart(m));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -199,10 +200,11 @@ PetscErrorCode MethodsDestroy(Methods **methods)
     PetscCall(AdaptorDisconnect(m));
     PetscCall(EquationsDisconnect(ts));
     PetscCall(PetscObjectCompose((PetscObject)ts, "LyapBalanceMethods", NULL));
-    if (ts->vatol && ts->vatol == m->atol) PetscCall(VecDestroy(&ts->vatol));
-    if (ts->rtol == m->left_rtol && m->own_rtol) ts->rtol = DEFAULT_TOLERANCE;
-    if (ts->atol == m->left_atol && m->own_atol) ts->atol = DEFAULT_TOLERANCE;
-    if (ts->adapt && ts->adapt->dt_max == m->left_dt_max) ts->adapt->dt_max = fmin(m->asked_dt_max, 1e20);
+    if (LyapTSVectorAtol(ts) && LyapTSVectorAtol(ts) == m->atol) PetscCall(VecDestroy(&LyapTSVectorAtol(ts)));
+    if (LyapTSRtol(ts) == m->left_rtol && m->own_rtol) LyapTSRtol(ts) = DEFAULT_TOLERANCE;
+    if (LyapTSAtol(ts) == m->left_atol && m->own_atol) LyapTSAtol(ts) = DEFAULT_TOLERANCE;
+    if (LyapTSAdapt(ts) && LyapAdaptMaxStep(LyapTSAdapt(ts)) == m->left_dt_max)
+      LyapAdaptMaxStep(LyapTSAdapt(ts)) = fmin(m->asked_dt_max, 1e20);
   }
   PetscCall(SolverDestroy(m));
   Vec *vectors[] = {&m->F, &m->old, &m->limited, &m->limiting, &m->unlimited, &m->atol, &m->weights};

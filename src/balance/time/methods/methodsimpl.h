@@ -153,7 +153,7 @@ static inline PetscBool CountsEvaluations(const Methods *m)
 
 static inline PetscErrorCode HasOption(TS ts, const char name[], PetscBool *has)
 {
-  return PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, name, has);
+  return LyapObjectHasOption(ts, name, has);
 }
 
 /* The arguments that any speed depends on. */

@@ -83,9 +83,9 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot
   PetscInt     iteration;
 
   PetscFunctionBegin;
-  PetscCall(SNESGetIterationNumber(ts->snes, &iteration));
-  const PetscBool recent = LyapSNESConvergenceTest(ts->snes) == Converged && !s->careful &&
-                           s->step_start == ts->ptime && iteration < STALE_ITERATIONS;
+  PetscCall(SNESGetIterationNumber(LyapTSSNES(ts), &iteration));
+  const PetscBool recent = LyapSNESConvergenceTest(LyapTSSNES(ts)) == Converged && !s->careful &&
+                           s->step_start == LyapTSTime(ts) && iteration < STALE_ITERATIONS;
   const PetscBool keep =
       s->current && fabs(shift - s->shift) <= 4 * PETSC_MACHINE_EPSILON * shift && (s->constant || recent);
 
@@ -93,7 +93,7 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot
   if (!keep) {
     s->t               = TermTime(m, t);
     s->shift           = shift;
-    s->step_start      = ts->ptime;
+    s->step_start      = LyapTSTime(ts);
     s->current         = PETSC_TRUE;
     s->product_current = PETSC_FALSE;
     if (s->scan) PetscCall(VecCopy(X, s->X));
@@ -130,8 +130,8 @@ static PetscErrorCode LeavesResidual(const Methods *m, SNES snes, const PetscRea
 /* Failures count only while the run makes no headway. */
 static void NoteFailure(const Integration *run, StageSolver *s)
 {
-  if (!s->careful || run->ts->ptime - s->failing_since > 1e-3 * run->horizon)
-    s->failures = 0, s->failing_since = run->ts->ptime;
+  if (!s->careful || LyapTSTime(run->ts) - s->failing_since > 1e-3 * run->horizon)
+    s->failures = 0, s->failing_since = LyapTSTime(run->ts);
   s->careful = PETSC_TRUE;
   s->failures++;
 }
@@ -258,7 +258,7 @@ static PetscErrorCode Configure(Methods *m)
 
   PetscCall(HasOption(run->ts, "-pc_type", &named));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCBJACOBI, ""));
-  named   = named || (((PetscObject)pc)->type_name && !(usual && run->from_options)); /* reading options sets a type */
+  named   = named || (LyapObjectType(pc) && !(usual && run->from_options)); /* reading options sets a type */
   s->scan = !run->assemble && !named && DirectApplies(run->grid, run->equation);
   if (s->scan) {
     PetscCall(KSPSetType(ksp, KSPPREONLY));
@@ -318,15 +318,15 @@ PetscErrorCode SolverConnect(Methods *m)
   }
   s->product = s->J;
   if (!s->scan) {
-    PetscCall(SNESGetKSP(run->ts->snes, &ksp));
+    PetscCall(SNESGetKSP(LyapTSSNES(run->ts), &ksp));
     PetscCall(VecDuplicate(run->X, &s->X));
     PetscCall(ScaledCreate(ksp, s->J, &s->scaled, &s->product));
   }
   PetscCall(SolverAttach(m));
-  if (first) PetscCall(SNESSetFromOptions(run->ts->snes));
+  if (first) PetscCall(SNESSetFromOptions(LyapTSSNES(run->ts)));
   if (first && run->follows) { /* the user's monitors are for the first run */
-    PetscCall(SNESGetKSP(run->ts->snes, &ksp));
-    PetscCall(SNESMonitorCancel(run->ts->snes));
+    PetscCall(SNESGetKSP(LyapTSSNES(run->ts), &ksp));
+    PetscCall(SNESMonitorCancel(LyapTSSNES(run->ts)));
     PetscCall(KSPMonitorCancel(ksp));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -352,7 +352,7 @@ PetscErrorCode SolverDestroy(Methods *m)
     if (check == StopShortOfZero) PetscCall(SNESLineSearchSetPreCheck(search, NULL, NULL));
     if (s->scan) {
       PetscCall(PCCreate(run->comm, &pc));
-      PetscCall(PetscObjectSetOptionsPrefix((PetscObject)pc, ((PetscObject)ksp)->prefix));
+      PetscCall(PetscObjectSetOptionsPrefix((PetscObject)pc, LyapObjectPrefix(ksp)));
       PetscCall(KSPSetPC(ksp, pc));
       PetscCall(PCDestroy(&pc));
       PetscCall(KSPSetType(ksp, KSPGMRES));

@@ -23,8 +23,9 @@ static PetscErrorCode FindTarget(Methods *m)
   Integration *run = m->run;
 
   PetscFunctionBegin;
-  m->target = run->ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP ? run->ts->max_time : PETSC_MAX_REAL / 2;
-  PetscCall(BreakBefore(run, run->ts->ptime, &m->target, &m->jump));
+  m->target =
+      LyapTSExactFinalTime(run->ts) == TS_EXACTFINALTIME_MATCHSTEP ? LyapTSMaxTime(run->ts) : PETSC_MAX_REAL / 2;
+  PetscCall(BreakBefore(run, LyapTSTime(run->ts), &m->target, &m->jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,8 +36,8 @@ PetscErrorCode StepRestart(Methods *m)
 
   PetscFunctionBegin;
   PetscCall(TSRestartStep(ts));
-  ts->steprollback = PETSC_FALSE;
-  if (ts->setupcalled && m->kind->family == LYAP_METHOD_GLEE) PetscUseTypeMethod(ts, startingmethod);
+  LyapTSRolledBack(ts) = PETSC_FALSE;
+  if (LyapTSIsSetUp(ts) && m->kind->family == LYAP_METHOD_GLEE) PetscUseTypeMethod(ts, startingmethod);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,30 +46,31 @@ static PetscErrorCode ProposeStep(Methods *m, PetscBool restarted)
 {
   Integration    *run    = m->run;
   const TS        ts     = run->ts;
-  const TSAdapt   adapt  = ts->adapt;
-  const PetscBool at_max = ts->time_step >= m->left_dt_max * (1 - LANDING_STRETCH);
+  const TSAdapt   adapt  = LyapTSAdapt(ts);
+  const PetscBool at_max = LyapTSTimeStep(ts) >= m->left_dt_max * (1 - LANDING_STRETCH);
 
   PetscFunctionBegin;
-  if (adapt->dt_max != m->left_dt_max) m->asked_dt_max = adapt->dt_max == 1e20 ? INFINITY : adapt->dt_max;
+  if (LyapAdaptMaxStep(adapt) != m->left_dt_max)
+    m->asked_dt_max = LyapAdaptMaxStep(adapt) == 1e20 ? INFINITY : LyapAdaptMaxStep(adapt);
   run->max_dt = fmin(LimitsLargestStep(m), m->asked_dt_max);
   if (!m->implicit && SpeedsUse(run->equation) & LYAP_TIME) { /* the flow may be faster by the end */
-    PetscCall(IntegrationApply(run, TermTime(m, fmin(ts->ptime + run->max_dt, m->target)), ts->vec_sol, PART_ADVECTION,
-                               m->F, NULL));
+    PetscCall(IntegrationApply(run, TermTime(m, fmin(LyapTSTime(ts) + run->max_dt, m->target)), LyapTSSolution(ts),
+                               PART_ADVECTION, m->F, NULL));
     run->max_dt = fmin(run->max_dt, LimitsLargestStep(m));
   }
-  PetscCheck(run->max_dt > adapt->dt_min, run->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "At t = %.6g the largest step of %s, %.6g, is not above -ts_adapt_dt_min %.6g", ts->ptime, run->method,
-             run->max_dt, adapt->dt_min);
+  PetscCheck(run->max_dt > LyapAdaptMinStep(adapt), run->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "At t = %.6g the largest step of %s, %.6g, is not above -ts_adapt_dt_min %.6g", LyapTSTime(ts),
+             run->method, run->max_dt, LyapAdaptMinStep(adapt));
 
   if (!m->controlled) {
-    if (!m->started || RuleOf(run) != RULE_LYAPUNOV || at_max) ts->time_step = run->max_dt;
-  } else if (!m->started) ts->time_step = run->named_dt > 0 ? run->named_dt : ControllerFirstStep(run);
+    if (!m->started || RuleOf(run) != RULE_LYAPUNOV || at_max) LyapTSTimeStep(ts) = run->max_dt;
+  } else if (!m->started) LyapTSTimeStep(ts) = run->named_dt > 0 ? run->named_dt : ControllerFirstStep(run);
   else if (restarted && m->history) /* restarts at every step leave it with no estimate at all */
-    ts->time_step = m->restarts > 1 ? LimitsBlindStep(run) : fmin(ts->time_step, ControllerFirstStep(run));
-  m->restarts   = restarted ? m->restarts + 1 : 0;
-  ts->time_step = fmin(ts->time_step, run->max_dt);
-  adapt->dt_max = m->left_dt_max = run->max_dt;
-  m->started                     = PETSC_TRUE;
+    LyapTSTimeStep(ts) = m->restarts > 1 ? LimitsBlindStep(run) : fmin(LyapTSTimeStep(ts), ControllerFirstStep(run));
+  m->restarts             = restarted ? m->restarts + 1 : 0;
+  LyapTSTimeStep(ts)      = fmin(LyapTSTimeStep(ts), run->max_dt);
+  LyapAdaptMaxStep(adapt) = m->left_dt_max = run->max_dt;
+  m->started                               = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,20 +90,20 @@ static PetscErrorCode NoteStages(TS ts, PetscReal t, PetscInt stage, Vec Y[])
 static PetscErrorCode CallMethod(Methods *m, PetscBool quietly)
 {
   const TS                     ts    = m->run->ts;
-  const TSExactFinalTimeOption final = ts->exact_final_time;
-  const PetscBool              loud = ts->errorifstepfailed, outermost = ts->ops->step == TSStep_Methods;
+  const TSExactFinalTimeOption final = LyapTSExactFinalTime(ts);
+  const PetscBool              loud = LyapTSErrorIfStepFails(ts), outermost = LyapTSOp(ts, step) == TSStep_Methods;
   PetscErrorCode               ierr;
 
-  if (m->aimed || !LyapTSKeptTimes(ts)) ts->exact_final_time = TS_EXACTFINALTIME_STEPOVER;
-  ts->errorifstepfailed = loud && !quietly;
-  m->tally.host_hook    = ts->poststage;
-  if (m->kind->family == LYAP_METHOD_ARKIMEX) ts->poststage = NoteStages;
-  if (outermost) ts->ops->step = m->inner_step;
+  if (m->aimed || !LyapTSKeptTimes(ts)) LyapTSExactFinalTime(ts) = TS_EXACTFINALTIME_STEPOVER;
+  LyapTSErrorIfStepFails(ts) = loud && !quietly;
+  m->tally.host_hook         = LyapTSPostStage(ts);
+  if (m->kind->family == LYAP_METHOD_ARKIMEX) LyapTSPostStage(ts) = NoteStages;
+  if (outermost) LyapTSOp(ts, step) = m->inner_step;
   ierr = outermost ? m->inner_step(ts) : m->bare_step(ts);
-  if (outermost) m->inner_step = ts->ops->step, ts->ops->step = TSStep_Methods;
-  if (ts->poststage == NoteStages) ts->poststage = m->tally.host_hook;
-  ts->errorifstepfailed = loud;
-  ts->exact_final_time  = final;
+  if (outermost) m->inner_step = LyapTSOp(ts, step), LyapTSOp(ts, step) = TSStep_Methods;
+  if (LyapTSPostStage(ts) == NoteStages) LyapTSPostStage(ts) = m->tally.host_hook;
+  LyapTSErrorIfStepFails(ts) = loud;
+  LyapTSExactFinalTime(ts)   = final;
   return ierr;
 }
 
@@ -111,7 +113,7 @@ static PetscErrorCode Withdraw(Methods *m)
   PetscCall(StepRemove(m));
   PetscCall(AdaptorWithdraw(m));
   PetscCall(StepInstall(m));
-  PetscCall(TolerancesSurvey(m, TermTime(m, m->run->ts->ptime), m->run->ts->vec_sol));
+  PetscCall(TolerancesSurvey(m, TermTime(m, LyapTSTime(m->run->ts)), LyapTSSolution(m->run->ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,9 +121,9 @@ static PetscErrorCode Withdraw(Methods *m)
 static PetscErrorCode CheckFinite(Integration *run, PetscReal t, PetscReal largest[][LYAP_MAX_FIELDS])
 {
   PetscFunctionBegin;
-  PetscCall(FieldsLargest(run->op, 1, &run->ts->vec_sol, largest));
+  PetscCall(FieldsLargest(run->op, 1, &LyapTSSolution(run->ts), largest));
   for (PetscInt i = 0; i < run->equation->fields; i++)
-    if (isinf(largest[0][i])) run->ts->reason = TS_DIVERGED_STEP_REJECTED, run->ts->ptime = t;
+    if (isinf(largest[0][i])) LyapTSReason(run->ts) = TS_DIVERGED_STEP_REJECTED, LyapTSTime(run->ts) = t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,8 +133,8 @@ static PetscErrorCode TakeStep(Methods *m)
 {
   Integration    *run = m->run;
   const TS        ts  = run->ts;
-  const PetscReal t = ts->ptime, tried = ts->time_step;
-  const PetscBool outermost = ts->ops->step == TSStep_Methods;
+  const PetscReal t = LyapTSTime(ts), tried = LyapTSTimeStep(ts);
+  const PetscBool outermost = LyapTSOp(ts, step) == TSStep_Methods;
   PetscReal       h = tried, again = 0, largest[LYAP_MAX_FIELDS];
   StepRefinement  refinement = {0};
 
@@ -140,47 +142,47 @@ static PetscErrorCode TakeStep(Methods *m)
   for (int retry = 0;; retry++) {
     const PetscBool may_withdraw = m->own_V && !run->adapt_named && outermost;
 
-    PetscCall(VecCopy(ts->vec_sol, m->old));
+    PetscCall(VecCopy(LyapTSSolution(ts), m->old));
     PetscCall(CallMethod(m, may_withdraw));
-    if (ts->reason >= 0) PetscCall(CheckFinite(run, t, &largest));
-    if (ts->reason >= 0 && outermost && !run->follows) PetscCall(InspectStep(m, t, largest, &refinement, &again));
-    if ((ts->reason >= 0 && again == 0) || !outermost) break;
+    if (LyapTSReason(ts) >= 0) PetscCall(CheckFinite(run, t, &largest));
+    if (LyapTSReason(ts) >= 0 && outermost && !run->follows) PetscCall(InspectStep(m, t, largest, &refinement, &again));
+    if ((LyapTSReason(ts) >= 0 && again == 0) || !outermost) break;
 
-    PetscCall(VecCopy(m->old, ts->vec_sol));
-    if (ts->reason >= 0) {
-      ts->ptime = t;
-      h         = again;
-      if (t + h / 16 == t || h < ts->adapt->dt_min) {
-        ts->reason = TS_DIVERGED_STEP_REJECTED;
+    PetscCall(VecCopy(m->old, LyapTSSolution(ts)));
+    if (LyapTSReason(ts) >= 0) {
+      LyapTSTime(ts) = t;
+      h              = again;
+      if (t + h / 16 == t || h < LyapAdaptMinStep(LyapTSAdapt(ts))) {
+        LyapTSReason(ts) = TS_DIVERGED_STEP_REJECTED;
         break;
       }
-      ts->reject++;
-    } else if (ts->reason == TS_DIVERGED_STEP_REJECTED && may_withdraw) {
+      LyapTSRejections(ts)++;
+    } else if (LyapTSReason(ts) == TS_DIVERGED_STEP_REJECTED && may_withdraw) {
       PetscCall(Withdraw(m));
       h = tried;
     } else {
-      h = fmin(h, ts->time_step > 0 ? ts->time_step : h) / 4;
-      if (retry >= MAX_RETRIES || t + h == t || h < ts->adapt->dt_min) break;
-      ts->reject++;
+      h = fmin(h, LyapTSTimeStep(ts) > 0 ? LyapTSTimeStep(ts) : h) / 4;
+      if (retry >= MAX_RETRIES || t + h == t || h < LyapAdaptMinStep(LyapTSAdapt(ts))) break;
+      LyapTSRejections(ts)++;
     }
     if (m->implicit) {
-      PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
-      if (m->kind->family == LYAP_METHOD_ROSW) PetscCall(SNESSetLagJacobian(ts->snes, 1));
+      PetscCall(SNESSetConvergedReason(LyapTSSNES(ts), SNES_CONVERGED_ITERATING));
+      if (m->kind->family == LYAP_METHOD_ROSW) PetscCall(SNESSetLagJacobian(LyapTSSNES(ts), 1));
     }
-    ts->reason    = TS_CONVERGED_ITERATING;
-    ts->time_step = h;
+    LyapTSReason(ts)   = TS_CONVERGED_ITERATING;
+    LyapTSTimeStep(ts) = h;
     PetscCall(StepRestart(m));
   }
   PetscCheck(
-      ts->reason >= 0 || !ts->errorifstepfailed || !outermost, run->comm, PETSC_ERR_NOT_CONVERGED,
+      LyapTSReason(ts) >= 0 || !LyapTSErrorIfStepFails(ts) || !outermost, run->comm, PETSC_ERR_NOT_CONVERGED,
       "At t = %.10g no step of %s succeeds, however small (%s). A term of the equation may not be finite there, or "
       "the solution may blow up. A term such as sqrt(x) needs bounds that keep x where it is defined",
-      t, run->method, TSConvergedReasons[ts->reason]);
-  PetscCheck(m->solver.failures < MAX_NEWTON_FAILURES || ts->ptime - t > 1e-6 * run->horizon, run->comm,
+      t, run->method, TSConvergedReasons[LyapTSReason(ts)]);
+  PetscCheck(m->solver.failures < MAX_NEWTON_FAILURES || LyapTSTime(ts) - t > 1e-6 * run->horizon, run->comm,
              PETSC_ERR_NOT_CONVERGED,
              "By t = %.10g Newton's method has failed %d times, and the step of %s has fallen to %.3g. A term probably "
              "jumps as a function of a field: smooth it, as with x/(x + 1e-6) for x > 0, or use -ts_type balance",
-             t, MAX_NEWTON_FAILURES, run->method, ts->ptime - t);
+             t, MAX_NEWTON_FAILURES, run->method, LyapTSTime(ts) - t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,11 +190,11 @@ static PetscErrorCode TakeStep(Methods *m)
 static PetscErrorCode Limit(Methods *m)
 {
   const TS          ts = m->run->ts;
-  LyapAdaptor      *a  = LyapGetAdaptor(ts->adapt);
+  LyapAdaptor      *a  = LyapGetAdaptor(LyapTSAdapt(ts));
   const LyapMethod *method;
 
   PetscFunctionBegin;
-  PetscCall(BoundsEnforce(m, ts->vec_sol));
+  PetscCall(BoundsEnforce(m, LyapTSSolution(ts)));
   PetscCall(LyapFindMethod(ts, &method));
   if (a && method && m->history) PetscCall(LyapRememberState(a, ts, method));
   else PetscCall(StepRestart(m));
@@ -203,60 +205,60 @@ static PetscErrorCode Step(Methods *m)
 {
   Integration    *run = m->run;
   const TS        ts  = run->ts;
-  const PetscReal t = ts->ptime, room = m->target - t;
+  const PetscReal t = LyapTSTime(ts), room = m->target - t;
   const PetscBool restarted = t == m->jumped || t != m->left_time;
-  const PetscInt  rejected  = ts->reject;
+  const PetscInt  rejected  = LyapTSRejections(ts);
   Turnover        start[LYAP_MAX_FIELDS];
   PetscBool       slow;
 
   PetscFunctionBegin;
-  if (m->limits_output) PetscCall(BoundsUndo(m, ts->vec_sol));
-  if (!ts->steps && run->equation->next_break) m->jumped = t; /* as t > 0 does */
+  if (m->limits_output) PetscCall(BoundsUndo(m, LyapTSSolution(ts)));
+  if (!LyapTSSteps(ts) && run->equation->next_break) m->jumped = t; /* as t > 0 does */
   /* The stages of glee lie outside the step, and must not see across a break either. */
   const PetscReal ahead = m->jump ? m->target : run->next_break;
 
   m->earliest = t >= m->jumped ? m->jumped + BreakWidth(m->jumped) : -INFINITY;
   m->latest   = ahead > t && isfinite(ahead) ? fmax(ahead - BreakWidth(ahead), m->earliest) : INFINITY;
-  if (restarted && !ts->steprollback) PetscCall(StepRestart(m));
+  if (restarted && !LyapTSRolledBack(ts)) PetscCall(StepRestart(m));
   if (t != m->left_time) run->controller.checked_at = t;
-  if (restarted || m->until_survey <= 0) PetscCall(TolerancesSurvey(m, TermTime(m, t), ts->vec_sol));
+  if (restarted || m->until_survey <= 0) PetscCall(TolerancesSurvey(m, TermTime(m, t), LyapTSSolution(ts)));
   if (!run->follows) PetscCall(PeaksUpdate(run));
-  PetscCall(ProposeStep(m, restarted || ts->steprestart));
+  PetscCall(ProposeStep(m, restarted || LyapTSRestarts(ts)));
 
-  const PetscReal wanted = ts->time_step,
+  const PetscReal wanted = LyapTSTimeStep(ts),
                   h = wanted * (1 + LANDING_STRETCH) >= room ? room : fmin(wanted, m->controlled ? room / 2 : room);
 
-  ts->time_step = h;
-  if (h > ts->adapt->dt_max) ts->adapt->dt_max = m->left_dt_max = h;
-  if (CountsEvaluations(m)) ts->steprestart = PETSC_TRUE; /* no stage is taken over */
-  PetscCall(IntegrationApply(run, TermTime(m, t), ts->vec_sol, PART_ALL, m->F, start));
-  if (!run->follows) PetscCall(AdaptorMeasure(m, t, h, ts->vec_sol, m->F, &m->record));
+  LyapTSTimeStep(ts) = h;
+  if (h > LyapAdaptMaxStep(LyapTSAdapt(ts))) LyapAdaptMaxStep(LyapTSAdapt(ts)) = m->left_dt_max = h;
+  if (CountsEvaluations(m)) LyapTSRestarts(ts) = PETSC_TRUE; /* no stage is taken over */
+  PetscCall(IntegrationApply(run, TermTime(m, t), LyapTSSolution(ts), PART_ALL, m->F, start));
+  if (!run->follows) PetscCall(AdaptorMeasure(m, t, h, LyapTSSolution(ts), m->F, &m->record));
   PetscCall(RuleRateIsRefuted(run, &m->record, &slow));
-  if (slow && m->own_V && ts->ops->step == TSStep_Methods) {
+  if (slow && m->own_V && LyapTSOp(ts, step) == TSStep_Methods) {
     PetscCall(Withdraw(m));
-    PetscCall(AdaptorMeasure(m, t, h, ts->vec_sol, m->F, &m->record));
+    PetscCall(AdaptorMeasure(m, t, h, LyapTSSolution(ts), m->F, &m->record));
   }
   PetscCall(TakeStep(m));
-  if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (LyapTSReason(ts) < 0) PetscFunctionReturn(PETSC_SUCCESS);
 
-  const PetscBool whole = ts->ptime == t + h, unhindered = whole && ts->reject == rejected;
+  const PetscBool whole = LyapTSTime(ts) == t + h, unhindered = whole && LyapTSRejections(ts) == rejected;
 
-  m->record.dt = whole ? h : ts->ptime - t;
+  m->record.dt = whole ? h : LyapTSTime(ts) - t;
   PetscCall(EquationsAccount(m, t, m->record.dt, start));
-  if (whole && h == room) ts->ptime = m->target;
-  if (m->jump && ts->ptime == m->target) m->jumped = m->target;
-  if (m->limits_output) PetscCall(BoundsShow(m, ts->vec_sol));
+  if (whole && h == room) LyapTSTime(ts) = m->target;
+  if (m->jump && LyapTSTime(ts) == m->target) m->jumped = m->target;
+  if (m->limits_output) PetscCall(BoundsShow(m, LyapTSSolution(ts)));
   else if (m->bounded) PetscCall(Limit(m));
   PetscCall(ClippingRemember(run));
-  if (unhindered && h < wanted && ts->time_step >= h) ts->time_step = fmax(ts->time_step, wanted);
-  else if (m->implicit && m->controlled && whole && ts->time_step > h &&
-           ts->time_step < (m->solver.scan ? LEAST_GROWTH_SCAN : LEAST_GROWTH_MATRIX) * h &&
-           ts->time_step < run->max_dt)
-    ts->time_step = h;
+  if (unhindered && h < wanted && LyapTSTimeStep(ts) >= h) LyapTSTimeStep(ts) = fmax(LyapTSTimeStep(ts), wanted);
+  else if (m->implicit && m->controlled && whole && LyapTSTimeStep(ts) > h &&
+           LyapTSTimeStep(ts) < (m->solver.scan ? LEAST_GROWTH_SCAN : LEAST_GROWTH_MATRIX) * h &&
+           LyapTSTimeStep(ts) < run->max_dt)
+    LyapTSTimeStep(ts) = h;
   /* Where a term is not smooth, a small error in one step says little of the next. */
   if (m->solver.careful && m->controlled)
-    ts->time_step = fmin(ts->time_step, ROUGH_GROWTH * (unhindered ? wanted : m->record.dt));
-  m->left_time = ts->ptime;
+    LyapTSTimeStep(ts) = fmin(LyapTSTimeStep(ts), ROUGH_GROWTH * (unhindered ? wanted : m->record.dt));
+  m->left_time = LyapTSTime(ts);
   m->until_survey--;
   run->controller.due--;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -290,7 +292,7 @@ static PetscErrorCode TSStep_Methods(TS ts)
 
 PetscBool StepIsOutermost(const Methods *m)
 {
-  return m->run->ts->ops->step == TSStep_Methods;
+  return LyapTSOp(m->run->ts, step) == TSStep_Methods;
 }
 
 /* If the host has put a guard in front since, that guard gets the method's own step back. */
@@ -302,7 +304,7 @@ PetscErrorCode StepRemove(Methods *m)
   PetscFunctionBegin;
   PetscCall(PetscObjectQueryFunction((PetscObject)ts, "LyapTSMethodStep_C", &behind));
   if (behind == TSStep_Methods) PetscCall(PetscObjectComposeFunction((PetscObject)ts, "LyapTSMethodStep_C", NULL));
-  if (ts->ops->step == TSStep_Methods) ts->ops->step = m->inner_step;
+  if (LyapTSOp(ts, step) == TSStep_Methods) LyapTSOp(ts, step) = m->inner_step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -311,11 +313,11 @@ PetscErrorCode StepInstall(Methods *m)
   Integration *run = m->run;
 
   PetscFunctionBegin;
-  if (run->ts->ops->step == TSStep_Methods) PetscFunctionReturn(PETSC_SUCCESS);
+  if (LyapTSOp(run->ts, step) == TSStep_Methods) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepRemove(m));
   PetscCall(LyapGetMethodStep(run->ts, &m->bare_step));
   PetscCall(LyapComposeData((PetscObject)run->ts, "LyapBalanceMethods", m, NULL));
-  m->inner_step      = run->ts->ops->step;
-  run->ts->ops->step = TSStep_Methods;
+  m->inner_step           = LyapTSOp(run->ts, step);
+  LyapTSOp(run->ts, step) = TSStep_Methods;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,9 +21,10 @@ PetscErrorCode TolerancesNote(Methods *m)
     PetscCall(HasOption(ts, "-ts_rtol", &named[0]));
     PetscCall(HasOption(ts, "-ts_atol", &named[1]));
   }
-  if (named[0] || ts->rtol != m->left_rtol || ts->vrtol) m->own_rtol = PETSC_FALSE;
-  if (named[1] || ts->atol != m->left_atol || (ts->vatol && ts->vatol != m->atol)) m->own_atol = PETSC_FALSE;
-  if (!m->own_atol && m->atol && ts->vatol == m->atol) PetscCall(VecDestroy(&ts->vatol));
+  if (named[0] || LyapTSRtol(ts) != m->left_rtol || LyapTSVectorRtol(ts)) m->own_rtol = PETSC_FALSE;
+  if (named[1] || LyapTSAtol(ts) != m->left_atol || (LyapTSVectorAtol(ts) && LyapTSVectorAtol(ts) != m->atol))
+    m->own_atol = PETSC_FALSE;
+  if (!m->own_atol && m->atol && LyapTSVectorAtol(ts) == m->atol) PetscCall(VecDestroy(&LyapTSVectorAtol(ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,20 +71,20 @@ static PetscErrorCode SetTolerances(Methods *m, const FieldTolerance field[])
     m->tolerance[i] = f->rounding;
     m->newton[i]    = 1e-9;
     if (!(f->size > 0)) continue;
-    atol[i]         = !m->own_rtol && ts->rtol > 0
-                          ? fmax(ts->rtol * f->size, fmin(ts->rtol / 1e-15, ROUNDING_MARGIN) * f->rounding)
+    atol[i]         = !m->own_rtol && LyapTSRtol(ts) > 0
+                          ? fmax(LyapTSRtol(ts) * f->size, fmin(LyapTSRtol(ts) / 1e-15, ROUNDING_MARGIN) * f->rounding)
                           : ToleranceOfStep(m, f);
     rtol            = fmin(rtol, atol[i] / f->size);
-    m->tolerance[i] = atol[i] + (m->own_atol ? 0 : ts->atol);
+    m->tolerance[i] = atol[i] + (m->own_atol ? 0 : LyapTSAtol(ts));
     m->newton[i]    = PetscClipInterval(0.01 * m->tolerance[i] / f->size, 1e-14, 1e-9);
   }
-  if (m->own_rtol) ts->rtol = m->left_rtol = m->own_atol ? rtol : 0.01 * rtol;
-  if (m->own_atol) ts->atol = m->left_atol = atol[0];
+  if (m->own_rtol) LyapTSRtol(ts) = m->left_rtol = m->own_atol ? rtol : 0.01 * rtol;
+  if (m->own_atol) LyapTSAtol(ts) = m->left_atol = atol[0];
   if (!m->own_atol || (fields == 1 && !m->limiting)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!m->atol) PetscCall(VecDuplicate(run->X, &m->atol));
   PetscCall(FieldsSet(run->op, atol, m->atol));
   if (m->limiting) PetscCall(VecAXPY(m->atol, 1, m->limiting));
-  PetscCall(TSSetTolerances(ts, ts->atol, m->atol, ts->rtol, NULL));
+  PetscCall(TSSetTolerances(ts, LyapTSAtol(ts), m->atol, LyapTSRtol(ts), NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +109,7 @@ static PetscErrorCode SetWeights(Methods *m)
     }
   }
   PetscCall(VecRestoreArrayWrite(m->weights, &w));
-  PetscCall(TSAdaptStableSetWeights(run->ts->adapt, m->weights));
+  PetscCall(TSAdaptStableSetWeights(LyapTSAdapt(run->ts), m->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

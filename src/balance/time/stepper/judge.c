@@ -63,10 +63,10 @@ static PetscErrorCode JudgeSpeed(Stepper *s, const StepSpan *step, PetscReal cut
   PetscFunctionBegin;
   SetChanges(s, &s->next, &sums);
   if (s->bounded) sums.forced2 = sums.g2; /* the limiter is a forcing that f does not show */
-  PetscCall(LyapStableJudgeSums(run->ts->adapt, run->ts, step->t, step->h, &sums, !s->timed, &answer));
+  PetscCall(LyapStableJudgeSums(LyapTSAdapt(run->ts), run->ts, step->t, step->h, &sums, !s->timed, &answer));
   if (answer == LYAP_STABLE_NEEDS_G0) {
     PetscCall(MeasureForcing(s, step, &sums));
-    PetscCall(LyapStableJudgeSums(run->ts->adapt, run->ts, step->t, step->h, &sums, PETSC_TRUE, &answer));
+    PetscCall(LyapStableJudgeSums(LyapTSAdapt(run->ts), run->ts, step->t, step->h, &sums, PETSC_TRUE, &answer));
   }
   /* At a quarter of the stable step, modest growth is the equation's own: a start from rest, or a term that switches.
    */
@@ -91,8 +91,8 @@ static PetscErrorCode JudgeV(Stepper *s, const StepSpan *step, PetscReal cut, Pe
   PetscCall(
       RuleRateIsRefuted(run, &(LyapBalanceStep){step->from, step->h, s->now.V, s->now.LfV, *supply, NULL}, &slow));
   if (!slow)
-    PetscCall(LyapRuleTestStep(run->ts->adapt, run->ts, step->t, step->h, s->now.V, s->now.LfV, *supply, s->next.V,
-                               rounding, &result));
+    PetscCall(LyapRuleTestStep(LyapTSAdapt(run->ts), run->ts, step->t, step->h, s->now.V, s->now.LfV, *supply,
+                               s->next.V, rounding, &result));
   if (result == LYAP_RULE_ACCEPT) PetscFunctionReturn(PETSC_SUCCESS);
   *verdict = VERDICT_REJECT;
   if (result == LYAP_RULE_REJECT && cut > 1e-3 && !slow) PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,7 +115,7 @@ PetscErrorCode StepperJudge(Stepper *s, const StepSpan *step, PetscReal cut, Pet
   *supply  = 0;
   *verdict = IsFinite(run, &s->next) ? VERDICT_ACCEPT : VERDICT_NOT_FINITE;
   if (*verdict == VERDICT_NOT_FINITE) PetscFunctionReturn(PETSC_SUCCESS);
-  if (LyapIsStable(run->ts->adapt)) PetscCall(JudgeSpeed(s, step, cut, verdict));
+  if (LyapIsStable(LyapTSAdapt(run->ts))) PetscCall(JudgeSpeed(s, step, cut, verdict));
   else if (RuleOf(run) == RULE_LYAPUNOV) PetscCall(JudgeV(s, step, cut, supply, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,7 +9,7 @@
 /* The sums with the quadrature weights serve the rule stable, and give V where there is no certificate. */
 static inline PetscBool Compares(const Integration *run)
 {
-  return !run->certificate.summary.found || LyapIsStable(run->ts->adapt);
+  return !run->certificate.summary.found || LyapIsStable(LyapTSAdapt(run->ts));
 }
 
 void StepperMeasureTile(const Tile *tile, void *ctx)

@@ -14,7 +14,7 @@ static PetscReal AllowedStep(Stepper *s)
   Integration       *run     = s->run;
   const StepControl *control = &s->control;
   const PetscReal    stable  = StepperStableStep(s, control->courant);
-  PetscReal          h       = run->ts->adapt->dt_max < 1e20 ? run->ts->adapt->dt_max : INFINITY;
+  PetscReal h = LyapAdaptMaxStep(LyapTSAdapt(run->ts)) < 1e20 ? LyapAdaptMaxStep(LyapTSAdapt(run->ts)) : INFINITY;
 
   if (run->named_dt > 0) h = PetscMin(h, run->named_dt);
   else h = PetscMin(h, run->horizon / (s->timed ? STEPS_AT_LEAST : 1));
@@ -32,7 +32,7 @@ static PetscReal LargestStep(Stepper *s)
 
 void StepperPropose(Stepper *s)
 {
-  s->run->ts->time_step = s->left_dt = PetscMin(LargestStep(s), s->control.ceiling);
+  LyapTSTimeStep(s->run->ts) = s->left_dt = PetscMin(LargestStep(s), s->control.ceiling);
 }
 
 /* The last two steps share what is left, so that neither is tiny. */
@@ -52,7 +52,7 @@ static StepSpan Fit(Stepper *s, PetscReal h, PetscReal target, PetscBool jump)
    within one long step, as in an ignition. */
 static PetscBool CheckIsDue(Stepper *s)
 {
-  const PetscReal h = s->run->ts->time_step;
+  const PetscReal h = LyapTSTimeStep(s->run->ts);
 
   if (h * s->run->rates.reaction > FAST_REACTION && h * LONG_STEPS > s->run->horizon && !s->run->follows &&
       ReactsNonlinearly(s->run->equation))
@@ -94,9 +94,9 @@ static void Accept(Stepper *s, const StepSpan *step, PetscBool jump)
   run->max_dt = LargestStep(s);
   if (control->wait > 0) control->wait--;
   else control->ceiling = control->ceiling > run->max_dt ? INFINITY : control->ceiling * exp2(1.0 / 8);
-  run->fastest       = PetscMax(run->fastest, control->courant);
-  run->ts->ptime     = step->end;
-  run->ts->time_step = s->left_dt = PetscMin(run->max_dt, control->ceiling);
+  run->fastest            = PetscMax(run->fastest, control->courant);
+  LyapTSTime(run->ts)     = step->end;
+  LyapTSTimeStep(run->ts) = s->left_dt = PetscMin(run->max_dt, control->ceiling);
 }
 
 static PetscErrorCode Begin(Stepper *s)
@@ -152,7 +152,7 @@ static PetscErrorCode Step(Stepper *s, PetscReal target, PetscBool jump, LyapBal
   if (checks && StepIsNamed(run)) PetscCall(StepperSurvey(s));
   checks = checks && (run->leads || !StepIsNamed(run));
   if (!StepIsNamed(run)) PetscCall(PeaksUpdate(run));
-  for (;; run->ts->reject++) {
+  for (;; LyapTSRejections(run->ts)++) {
     const PetscReal largest = LargestStep(s), h = PetscMin(largest, s->control.ceiling);
 
     if (!(h > PetscMax(8 * BreakWidth(s->time), 1e-60 * run->horizon))) PetscCall(GiveUp(s));

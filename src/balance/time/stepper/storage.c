@@ -77,7 +77,7 @@ PetscErrorCode StepperSetUp(Stepper *s)
   const PetscInt fields = run->equation->fields;
 
   PetscFunctionBegin;
-  if (!run->ts->steps) ResetControl(s);
+  if (!LyapTSSteps(run->ts)) ResetControl(s);
   PetscCall(ClippingApply(run, PETSC_FALSE));
   PetscCall(FreeArrays(s));
   PetscCall(ArrayCreate(tiles, fields, PETSC_FALSE, &s->X));
@@ -87,7 +87,7 @@ PetscErrorCode StepperSetUp(Stepper *s)
   PetscCall(NumbersCreate(fields * 2 * SUM_COUNT * tiles->lanes, &s->sums));
   PetscCall(LoadCertificate(s));
   PetscCall(ArrayFromVec(tiles, fields, run->X, &s->X, NULL));
-  s->time            = run->ts->ptime;
+  s->time            = LyapTSTime(run->ts);
   s->bounded         = EquationHasBounds(run->equation);
   s->timed           = EquationUsesTime(run->equation);
   s->control.courant = run->rates.courant;
@@ -119,10 +119,10 @@ PetscErrorCode StepperLoad(Stepper *s)
   changes = changed;
   PetscCall(LyapReductionSum(run->op->reduction, &changes, 1));
   run->counters->reductions++;
-  if (changes > 0 || s->timed || s->time != run->ts->ptime) s->current = PETSC_FALSE;
+  if (changes > 0 || s->timed || s->time != LyapTSTime(run->ts)) s->current = PETSC_FALSE;
   for (PetscInt k = 0; changes > 0 && k < run->op->tiles.count; k++)
     OperatorLimitTile(run->op, &run->op->tiles.tile[k], &s->X, NULL);
-  s->time = run->ts->ptime;
+  s->time = LyapTSTime(run->ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,7 +14,6 @@ static PetscErrorCode CopyEquation(LyapCheck check)
 {
   PetscFunctionBegin;
   check->follower->equation = check->leader->equation;
-  check->nonlinear          = ReactsNonlinearly(&check->leader->equation);
   PetscCall(LyapBalanceTermsChanged(check->follower));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,12 +57,12 @@ static PetscErrorCode SetFields(LyapCheck check, LyapModel model)
   PetscCall(BalanceGetMesh(check->leader, &mesh));
   PetscCall(TSGetTime(check->leader->ts, &check->since));
   PetscCall(TSSetTime(check->follower->ts, check->since));
+  PetscCall(TransferFetch(&check->down));
   for (PetscInt i = 0; i < check->leader->equation.fields; i++) {
     if (model && !model->field[i].profile_file.text) {
       PetscCall(LyapBalanceSetProfile(check->follower, i, MeshTerm(mesh, &model->field[i].profile)));
       continue;
     }
-    PetscCall(TransferFetch(&check->down));
     PetscCall(TransferGetField(&check->down, i, &values));
     PetscCall(LyapBalanceSetField(check->follower, i, values));
     PetscCall(PetscFree(values));
@@ -119,14 +118,14 @@ static PetscErrorCode Follow(LyapCheck check, PetscBool land)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CheckPrepare(LyapCheck check)
+PetscErrorCode CheckKeepUp(LyapCheck check)
 {
   return Follow(check, PETSC_FALSE);
 }
 
-PetscErrorCode CheckKeepUp(LyapCheck check)
+PetscBool CheckIsNonlinear(LyapCheck check)
 {
-  return Follow(check, PETSC_FALSE);
+  return ReactsNonlinearly(&check->leader->equation);
 }
 
 /* Raises max and l1 to the largest difference at the nodes of `to`, and to its integral. */
@@ -172,7 +171,7 @@ static PetscErrorCode Weigh(LyapCheck check, PetscReal *share, PetscReal least[]
   PetscCall(BalanceGetMethodOrder(b, &order));
   PetscCall(LyapBalanceEstimateErrors(b, estimate, mode));
   *share = 1 / (pow(CHECK_RATIO, (double)PetscMin(order, b->grid.order)) - 1);
-  if (!b->stepper || b->equation.integrals || check->nonlinear) *share = fmax(*share, DOUBTED_SHARE);
+  if (!b->stepper || b->equation.integrals || CheckIsNonlinear(check)) *share = fmax(*share, DOUBTED_SHARE);
   if (check->finer) *share = fmax(*share, 1);
   for (PetscInt i = 0; i < b->equation.fields; i++) {
     PetscCall(NodesGetTopModes(b, i, &own, NULL));

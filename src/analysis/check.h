@@ -11,7 +11,7 @@ struct _n_LyapCheck {
   LyapBalance leader, follower;
   Transfer    down, up; /* to the follower's nodes, and once it is needed, to the leader's */
   PetscBool   finer;    /* somewhere the follower has more elements, for the leader has only one */
-  PetscBool   nonlinear, failed;
+  PetscBool   failed;
   PetscReal   since; /* the time at which the two were the same */
   /* Errors that their difference does not show: of steps that are as long in both, and from before that time. */
   PetscReal unseen[LYAP_MAX_FIELDS];
@@ -22,9 +22,10 @@ struct _n_LyapCheck {
 PetscErrorCode CheckCreate(LyapBalance b, LyapModel model, LyapCheck *check);
 /* Starts anew from the first run's present fields, whose errors are these. */
 PetscErrorCode CheckRestart(LyapCheck check, const PetscReal error[]);
-/* Sets the second run up as the first is, so that it can be given a saved state. */
-PetscErrorCode CheckPrepare(LyapCheck check);
-/* Takes the steps that the first run's have determined so far. When it is called changes no result. */
+/* Takes the steps that the first run's have determined so far. When it is called changes no result. It also sets
+   the second run up as the first is, so that it can be given a saved state. */
 PetscErrorCode CheckKeepUp(LyapCheck check);
 /* LyapCheckGetErrors() for terms that have not changed. */
 PetscErrorCode CheckGetErrors(LyapCheck check, PetscReal error[], PetscReal l1[]);
+/* Whether a reaction is not affine in the fields. Not collective. */
+PetscBool CheckIsNonlinear(LyapCheck check);

@@ -1,14 +1,10 @@
-/* -error: each run finds its own error, and the next is refined by what that tells. Those that are unlikely to do are
-   trials, which write no file. All is collective. */
+/* -error on the tiled engine: its trials, and the grids that follow from them. All is collective. */
 #pragma once
 
 #include "findings.h"
-#include "report.h"
+#include "search.h"
 
 typedef struct Refinement Refinement;
-
-/* Follows a trial, and sets *stop if the job must end. */
-typedef PetscErrorCode RefinementPollFn(const LyapRunProgress *progress, PetscBool *stop, void *ctx);
 
 PetscErrorCode RefinementCreate(const Reporter *reporter, LyapModel model, const Goal *goal, RefinementPollFn *poll,
                                 void *ctx, Refinement **out);
@@ -21,5 +17,5 @@ PetscErrorCode RefinementSeeFrame(Refinement *r, const Simulation *sim);
 PetscErrorCode RefinementReview(Refinement *r, const Simulation *sim, const Findings *findings, PetscBool *again);
 /* Whether it has warned so. */
 PetscBool RefinementGaveUp(const Refinement *r);
-/* The largest error over its field's tolerance; infinite if one is unknown. An estimate counts `safety` times. */
-PetscReal GoalExcess(const Goal *goal, const Findings *findings, PetscReal safety);
+/* The largest error over its field's tolerance; infinite if one is unknown. */
+PetscReal GoalExcess(const Goal *goal, const Findings *findings);

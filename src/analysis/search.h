@@ -7,6 +7,7 @@
 
 #define SEARCH_LOOKS  16  /* at the modes in a trial, at least */
 #define SEARCH_FRAMES 100 /* of a trial, at most */
+#define SEARCH_LEAP   8   /* by which an element shrinks at once, at most */
 
 /* Follows a trial, and sets *stop if the job must end. */
 typedef PetscErrorCode RefinementPollFn(const LyapRunProgress *progress, PetscBool *stop, void *ctx);
@@ -24,9 +25,9 @@ typedef struct {
   PetscReal error, share;        /* the largest, and the largest against its own size */
   PetscReal explained;           /* the excess that the top modes account for */
   PetscReal leeway;              /* the largest size over its tolerance */
-  PetscReal cost;                /* in updates of a value by an explicit step */
+  PetscReal values, cost;        /* of all unknowns; and in updates of a value by an explicit step */
   PetscBool jumps;               /* the flow carries a jump of the data */
-  PetscBool in_the_mean;         /* an error is the L1 one over the volume, because of a shock */
+  PetscBool shocks;              /* so that the errors of fields are the L1 ones */
 } Attempt;
 
 typedef struct {
@@ -58,17 +59,19 @@ double SearchFirstElements(PetscInt dimensions, double share, PetscInt pieces);
 PetscBool SearchWantsTrial(const ErrorSearch *s);
 /* On a coarse grid an undershoot may blow up, where the true field does not. That only rules out the grid. */
 PetscBool SearchForgivesFailure(const ErrorSearch *s, double points);
+/* The frames of a trial, and its looks at the modes from each frame to the next. */
+void SearchGetLooks(const ErrorSearch *s, PetscInt *frames, PetscInt *looks);
 /* Takes in a run, and says whether a finer one must follow. If so, call SearchPlan(). */
 PetscBool SearchLearn(ErrorSearch *s, const Attempt *attempt);
 /* The power of an element's width by which its own error falls. */
 PetscReal SearchLocalRate(const ErrorSearch *s);
 /* Sets what comes next. points: the factor by which they would grow, were the roughest elements SEARCH_LEAP times
    smaller and the others as they need; infinite if all must shrink alike. */
-#define SEARCH_LEAP 8
 void SearchPlan(ErrorSearch *s, PetscReal points);
 
 /* grid is in words, such as "n = 32". */
 void SearchSayTrial(const ErrorSearch *s, const char grid[], PetscBool arrived);
-void SearchSayChoice(const ErrorSearch *s, const char grid[], PetscBool graded);
+/* options are those of the grid, each with a space before it. */
+void SearchSayChoice(const ErrorSearch *s, const char options[], PetscBool graded);
 /* After the run itself has been taken in. Whether it must be replaced; else the tolerance is met, or it has warned. */
 PetscBool SearchSayReview(const ErrorSearch *s);

@@ -135,7 +135,7 @@ static PetscErrorCode Load(LyapCheck check, RunFile earlier, PetscReal t, PetscB
   PetscCall(Checksum(check, &layout, sum, head, &checksum));
   *whole = checksum == head[HEAD_CHECKSUM];
   if (*whole) {
-    PetscCall(CheckPrepare(check));
+    PetscCall(CheckKeepUp(check));
     for (PetscInt i = 0; i < layout.fields; i++)
       PetscCall(LyapBalanceSetField(check->follower, i, values + size * (size_t)i));
     PetscCall(LyapBalanceSetState(check->follower, head + HEAD_STATE));

@@ -234,7 +234,7 @@ static void WarnOfError(const Settings *settings, const Simulation *sim, const F
          : terms->exact.given.text
              ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
              : "it has gathered on the way, or comes from the steps. Raise -n, shorten the steps, or use -error");
-  else if (f->estimated > 0 && findings->check && findings->check->nonlinear && f->estimate > UNRESOLVED * size)
+  else if (f->estimated > 0 && findings->check && CheckIsNonlinear(findings->check) && f->estimate > UNRESOLVED * size)
     Warn(reporter,
          "the grid did not resolve %s in every frame: its top modes suggest an error of %.3g. A nonlinear reaction may "
          "then take both runs to the same wrong state. Raise -n",
@@ -292,8 +292,7 @@ PetscErrorCode SummarySay(const Settings *settings, const Simulation *sim, const
     WarnOfError(settings, sim, findings, i);
     WarnOfOvershoot(settings, model, findings, i, low[i], high[i]);
   }
-  if (sim->goal->tolerance > 0 && !gave_up && GoalExcess(sim->goal, findings, 1) > 1)
-    Warn(&settings->reporter, "-error was not met: the error is %.3g times as large",
-         GoalExcess(sim->goal, findings, 1));
+  if (sim->goal->tolerance > 0 && !gave_up && GoalExcess(sim->goal, findings) > 1)
+    Warn(&settings->reporter, "-error was not met: the error is %.3g times as large", GoalExcess(sim->goal, findings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,10 +1,9 @@
-/* Each field starts in the range of its state and inflow. Its reaction then pushes each end of that range outward, with
-   the other fields anywhere in theirs, until the push ceases or the flow has carried the field out of the domain. */
+/* The terms are bounded at a few points and times, and where they are typed, by intervals too. */
 #include "reach.h"
 #include "enclosure.h"
+#include "model/reachable.h"
 
 #define PROBE_POINTS 48
-#define MOST_ROUNDS  60
 
 /* This rank's share of a set of points that does not depend on the number of ranks. */
 typedef struct {
@@ -13,9 +12,8 @@ typedef struct {
 } ProbePoints;
 
 typedef struct {
-  const Outset *outset;
-  Reach        *reach;
-  ProbePoints   inside, faces;
+  Reach      *reach;
+  ProbePoints inside, faces;
 } ReachSearch;
 
 static void ChooseTimes(PetscReal t, PetscReal horizon, Reach *reach)
@@ -108,93 +106,40 @@ static PetscErrorCode Residence(ReachSearch *s, PetscInt f, PetscReal *time, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The fastest that the reaction moves field f from the value x in the direction `sign`. */
-static PetscErrorCode Push(ReachSearch *s, PetscInt f, PetscReal x, int sign, PetscReal *push)
+/* The callbacks of the search, whose ranges are those of the Reach. */
+static PetscErrorCode BoundReaction(void *search, const LyapRange range[], PetscInt f, LyapRange *rate)
 {
-  const LyapRange kept = s->reach->range[f];
-  LyapRange       rate;
-
-  PetscFunctionBegin;
-  s->reach->range[f] = (LyapRange){x, x};
-  PetscCall(BoundEverywhere(s, (Quantity){REACTION, f}, &rate));
-  s->reach->range[f] = kept;
-  *push              = sign > 0 ? rate.high : -rate.low;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  (void)range;
+  return BoundEverywhere(search, (Quantity){REACTION, f}, rate);
 }
 
-/* Moves one end of a range for the given time, in steps that double until the push ceases, and then halve. */
-static PetscErrorCode MoveEnd(ReachSearch *s, PetscInt f, int sign, PetscReal time, PetscReal width, PetscReal *x)
+static PetscErrorCode CoverInflow(void *search, const LyapRange range[], PetscInt f, LyapRange *values)
 {
-  PetscReal push, step;
-  int       halvings = 0;
-
-  PetscFunctionBegin;
-  PetscCall(Push(s, f, *x, sign, &push));
-  step = PetscMax(width / 8, fabs(*x) / 256);
-  if (step == 0) step = push * PetscMin(time, s->outset->horizon) / 256;
-  for (int k = 0; k < 80; k++) {
-    PetscReal next = *x + sign * step, ahead;
-
-    if (!(push > 0) || halvings == 6) PetscFunctionReturn(PETSC_SUCCESS);
-    if (*x * next < 0) next = 0; /* where many reactions cease */
-    PetscCall(Push(s, f, next, sign, &ahead));
-    if (ahead < 0 || !isfinite(ahead)) {
-      step /= 2, halvings++;
-      continue;
-    }
-    push = PetscMax(push, ahead);
-    if (push * time <= fabs(next - *x)) {
-      *x += sign * push * time;
-      PetscFunctionReturn(PETSC_SUCCESS);
-    }
-    time -= fabs(next - *x) / push;
-    *x = next, push = ahead;
-    if (!halvings) step *= 2;
-  }
-  if (!halvings) *x = sign > 0 ? INFINITY : -INFINITY;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sets *grew if the field's range grows by more than 1%. */
-static PetscErrorCode Widen(ReachSearch *s, PetscInt f, LyapRange range, PetscReal time, PetscReal compression,
-                            PetscBool *grew)
-{
-  const Field *field  = &s->reach->equation->field[f];
-  LyapRange   *known  = &s->reach->range[f];
+  const Reach *reach  = ((ReachSearch *)search)->reach;
   PetscBool    enters = PETSC_FALSE;
-  PetscReal    width;
+  LyapRange    inflow;
 
   PetscFunctionBegin;
-  for (int d = 0; d < s->reach->grid->dimensions; d++) enters = enters || !TermIsZero(&field->speed[d]);
-  if (enters && !s->reach->grid->periodic) {
-    LyapRange inflow;
-
-    PetscCall(BoundEverywhere(s, (Quantity){INFLOW, f}, &inflow));
-    RangeCover(&range, inflow.low), RangeCover(&range, inflow.high);
-  }
-  range.low *= range.low < 0 ? compression : 1 / compression;
-  range.high *= range.high > 0 ? compression : 1 / compression;
-  width = range.high - range.low;
-  PetscCall(MoveEnd(s, f, -1, time, width, &range.low));
-  PetscCall(MoveEnd(s, f, 1, time, width, &range.high));
-  width = known->high - known->low;
-  RangeCover(known, PetscMax(range.low, field->low));
-  RangeCover(known, PetscMin(range.high, field->high));
-  if (known->high - known->low > 1.01 * width) *grew = PETSC_TRUE;
+  (void)range;
+  for (int d = 0; d < reach->grid->dimensions; d++) enters = enters || !TermIsZero(&reach->equation->field[f].speed[d]);
+  if (!enters || reach->grid->periodic) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BoundEverywhere(search, (Quantity){INFLOW, f}, &inflow));
+  RangeCover(values, inflow.low), RangeCover(values, inflow.high);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BoundIntegrals(ReachSearch *s)
+static PetscErrorCode BoundIntegrals(void *search, const LyapRange range[])
 {
-  const Equation *equation = s->reach->equation;
+  Reach *reach = ((ReachSearch *)search)->reach;
 
   PetscFunctionBegin;
-  for (PetscInt m = 0; m < equation->integrals; m++) {
-    LyapRange *range = &s->reach->range[equation->fields + m];
+  (void)range;
+  for (PetscInt m = 0; m < reach->equation->integrals; m++) {
+    LyapRange *integral = &reach->range[reach->equation->fields + m];
 
-    PetscCall(BoundEverywhere(s, (Quantity){INTEGRAND, m}, range));
-    for (int d = 0; d < s->reach->grid->dimensions; d++)
-      range->low *= s->reach->grid->length[d], range->high *= s->reach->grid->length[d];
+    PetscCall(BoundEverywhere(search, (Quantity){INTEGRAND, m}, integral));
+    for (int d = 0; d < reach->grid->dimensions; d++)
+      integral->low *= reach->grid->length[d], integral->high *= reach->grid->length[d];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -228,11 +173,11 @@ static PetscBool AllAffine(const Equation *equation)
 
 PetscErrorCode ReachFind(const Outset *outset, Reach *reach, PetscBool *bounded)
 {
-  const PetscInt fields = outset->op->equation->fields;
-  ReachSearch    s      = {.outset = outset, .reach = reach};
-  LyapRange      start[LYAP_MAX_FIELDS];
-  PetscReal      time[LYAP_MAX_FIELDS], compression[LYAP_MAX_FIELDS];
-  PetscBool      grew = PETSC_TRUE;
+  const PetscInt         fields = outset->op->equation->fields;
+  ReachSearch            s      = {.reach = reach};
+  LyapRange              start[LYAP_MAX_FIELDS];
+  ReachableField         field[LYAP_MAX_FIELDS];
+  const ReachableProblem problem = {fields, field, outset->horizon, &s, BoundIntegrals, CoverInflow, BoundReaction};
 
   PetscFunctionBegin;
   reach->op   = outset->op;
@@ -244,22 +189,15 @@ PetscErrorCode ReachFind(const Outset *outset, Reach *reach, PetscBool *bounded)
   PlaceProbes(reach->grid, PETSC_TRUE, &s.faces);
   if (AllAffine(reach->equation)) {
     for (PetscInt f = 0; f < fields; f++) reach->range[f] = (LyapRange){0, outset->scale[f]};
-    PetscCall(BoundIntegrals(&s));
+    PetscCall(BoundIntegrals(&s, reach->range));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(RangeOfState(outset->op, outset->X, start));
   for (PetscInt f = 0; f < fields; f++) {
-    reach->range[f] = start[f];
-    PetscCall(Residence(&s, f, &time[f], &compression[f]));
+    field[f].start  = start[f];
+    field[f].limits = (LyapRange){reach->equation->field[f].low, reach->equation->field[f].high};
+    PetscCall(Residence(&s, f, &field[f].residence, &field[f].compression));
   }
-  for (int round = 0; round < MOST_ROUNDS && grew && *bounded; round++) {
-    grew = PETSC_FALSE;
-    PetscCall(BoundIntegrals(&s));
-    for (PetscInt f = 0; f < fields && *bounded; f++) {
-      PetscCall(Widen(&s, f, start[f], time[f], compression[f], &grew));
-      *bounded = isfinite(RangeMagnitude(reach->range[f])) != 0;
-    }
-  }
-  if (grew) *bounded = PETSC_FALSE;
+  PetscCall(ReachableEstimate(&problem, reach->range, bounded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

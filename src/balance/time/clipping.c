@@ -2,26 +2,65 @@
 #include <fenv.h>
 #include "balance/space/inflow.h"
 #include "balance/space/sweep.h"
+#include "model/reachable.h"
 #include "sites.h"
 
 #define DEPTHS 6 /* of an undershoot: from 1/4 of the field's size down by factors of 8, and then one near 0 */
 
-/* Whether the reaction lowers the field from 0, with the others at 0 or at 1e-3 to 1 of their sizes. */
-static PetscErrorCode Falls(SampledSite *site, const PetscReal size[], uint64_t nonnegative, PetscInt field,
-                            PetscBool *falls)
+typedef struct {
+  const Integration *run;
+  uint64_t           nonnegative; /* the fields that are still thought to be */
+} SignSearch;
+
+static PetscErrorCode NoteSigns(void *ctx, const LyapRange range[])
 {
-  PetscReal r[SITE_STATES];
+  SignSearch *s = ctx;
+
+  s->nonnegative = 0;
+  for (PetscInt f = 0; f < s->run->equation->fields; f++)
+    if (range[f].low == 0) s->nonnegative |= LYAP_FIELD(f);
+  return PETSC_SUCCESS;
+}
+
+/* The reaction of a field at 0, with the others at 0 or at 1e-3 to 1 of their sizes. */
+static PetscErrorCode SampleReaction(void *ctx, const LyapRange range[], PetscInt field, LyapRange *rate)
+{
+  const SignSearch *s = ctx;
+  SampledSite       site;
+  PetscReal         r[SITE_STATES];
 
   PetscFunctionBegin;
-  for (int f = 0; f < site->equation->fields; f++)
+  (void)range;
+  *rate = RangeEmpty();
+  for (int f = 0; f < s->run->equation->fields; f++)
     for (int i = 0; i < SITE_STATES; i++) {
-      const PetscReal u = SpreadFraction(i, 4 + f), sign = nonnegative & LYAP_FIELD(f) || i % 2 ? 1 : -1;
+      const PetscReal u = SpreadFraction(i, 4 + f), sign = s->nonnegative & LYAP_FIELD(f) || i % 2 ? 1 : -1;
 
-      site->x[f][i] = f == field || !i || u < 0.25 ? 0 : sign * size[f] * pow(1e-4, 1 - u);
+      site.x[f][i] = f == field || !i || u < 0.25 ? 0 : sign * s->run->expected[f] * pow(1e-4, 1 - u);
     }
-  PetscCall(EquationReaction(site->equation, field, &site->points, r));
-  *falls = PETSC_FALSE;
-  for (int i = 0; i < SITE_STATES; i++) *falls = *falls || r[i] < 0;
+  for (int k = 0; k < SITES; k++) {
+    if (!SitePlace(s->run, LyapTSTime(s->run->ts), k, &site)) continue;
+    PetscCall(EquationReaction(site.equation, field, &site.points, r));
+    for (int i = 0; i < SITE_STATES; i++)
+      if (!isnan(r[i])) RangeCover(rate, r[i]);
+  }
+  PetscCall(RangesJoin(s->run->comm, 1, rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps those of the fields that the reactions cannot take below 0. */
+static PetscErrorCode KeepNonnegative(const Integration *run, uint64_t *fields)
+{
+  SignSearch             s = {.run = run};
+  ReachableField         field[LYAP_MAX_FIELDS];
+  LyapRange              range[LYAP_MAX_FIELDS];
+  const ReachableProblem problem = {run->equation->fields, field, run->horizon, &s, NoteSigns, NULL, SampleReaction};
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < problem.fields; f++)
+    field[f] = (ReachableField){.start = {*fields & LYAP_FIELD(f) ? 0 : -INFINITY, INFINITY}, .compression = 1};
+  PetscCall(ReachableInvariant(&problem, range));
+  *fields = s.nonnegative;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,29 +91,22 @@ static PetscErrorCode RunsAway(SampledSite *site, const PetscReal size[], uint64
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the fields in `nonnegative`: found[0] gets those that fall, and found[1] those that run away. */
-static PetscErrorCode Sample(const Integration *run, uint64_t nonnegative, uint64_t found[2])
+/* Whether any of the fields in `nonnegative` does that has no limiter to stop it. */
+static PetscErrorCode AnyRunsAway(const Integration *run, uint64_t nonnegative, PetscBool *any)
 {
-  const Grid *grid = run->grid;
-  PetscReal   time = run->horizon; /* for which an undershoot stays in the domain */
+  PetscReal   time  = run->horizon; /* for which an undershoot stays in the domain */
+  PetscBool   found = PETSC_FALSE;
   SampledSite site;
 
   PetscFunctionBegin;
-  if (HasOutlets(grid)) time = fmin(time, IntegrationPoints(run) / run->rates.courant);
-  found[0] = found[1] = 0;
+  if (HasOutlets(run->grid)) time = fmin(time, IntegrationPoints(run) / run->rates.courant);
   for (int k = 0; k < SITES; k++) {
     if (!SitePlace(run, LyapTSTime(run->ts), k, &site)) continue;
-    for (PetscInt f = 0; f < run->equation->fields; f++) {
-      PetscBool falls = PETSC_FALSE, runs_away = PETSC_FALSE;
-
-      if (!(nonnegative & LYAP_FIELD(f))) continue;
-      PetscCall(Falls(&site, run->expected, nonnegative, f, &falls));
-      if (run->expected[f] > 0) PetscCall(RunsAway(&site, run->expected, nonnegative, f, time, &runs_away));
-      if (falls) found[0] |= LYAP_FIELD(f);
-      if (runs_away && !(run->equation->field[f].low >= 0)) found[1] |= LYAP_FIELD(f);
-    }
+    for (PetscInt f = 0; f < run->equation->fields && !found; f++)
+      if (nonnegative & LYAP_FIELD(f) && run->expected[f] > 0 && !(run->equation->field[f].low >= 0))
+        PetscCall(RunsAway(&site, run->expected, nonnegative, f, time, &found));
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2, MPI_UINT64_T, MPI_BOR, run->comm));
+  PetscCallMPI(MPI_Allreduce(&found, any, 1, MPIU_BOOL, MPI_LOR, run->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,10 +124,11 @@ static PetscErrorCode FindLowest(Integration *run, PetscReal lowest[])
 
 PetscErrorCode ClippingChoose(Integration *run, uint64_t may_fall)
 {
-  const FieldSigns before = LyapTSSteps(run->ts) ? run->signs : (FieldSigns){0};
-  uint64_t         fields = 0, found[2] = {0, 0};
+  const FieldSigns before    = LyapTSSteps(run->ts) ? run->signs : (FieldSigns){0};
+  uint64_t         fields    = 0;
+  PetscBool        runs_away = PETSC_FALSE;
   PetscReal        lowest[LYAP_MAX_FIELDS];
-  PetscErrorCode   ierr = PETSC_SUCCESS;
+  PetscErrorCode   ierr;
   fenv_t           host;
 
   PetscFunctionBegin;
@@ -106,16 +139,14 @@ PetscErrorCode ClippingChoose(Integration *run, uint64_t may_fall)
     if (lowest[f] >= (before.kept & LYAP_FIELD(f) ? before.lowest[f] : 0)) fields |= LYAP_FIELD(f);
     run->signs.lowest[f] = lowest[f];
   }
+  fields &= ~may_fall;
   feholdexcept(&host); /* the terms are asked where they may not be defined */
-  for (found[0] = may_fall; !ierr;) {
-    fields &= ~found[0];
-    ierr = Sample(run, fields, found);
-    if (!found[0]) break;
-  }
+  ierr = KeepNonnegative(run, &fields);
+  if (!ierr) ierr = AnyRunsAway(run, fields, &runs_away);
   fesetenv(&host);
   PetscCall(ierr);
   run->signs.kept      = fields;
-  run->signs.runs_away = found[1] || before.runs_away;
+  run->signs.runs_away = runs_away || before.runs_away;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

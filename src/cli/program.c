@@ -1,5 +1,6 @@
 #include "cli/program.h"
 #include "options/arguments.h"
+#include "cli/alone.h"
 #include "cli/errors.h"
 #include "options/options.h"
 #include "compat.h"
@@ -170,6 +171,7 @@ int ProgramMainDeclared(int argc, char **argv, const char name[], const char hel
   program.name    = name;
   program.help    = help;
   program.options = options;
+  TellMPIIfAlone();
   if (MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided)) return 1;
   ok = ShareArguments(argc, argv, &failure);
   ListArguments();

@@ -6,7 +6,8 @@
      PetscOptionsGet...() or ViewFromOptions() call reads (-ts_view, -snes_view, -mat_view); and PetscFinalize().
    - A trial solve would read most of them, but would also act on them, and write the user's files.
    But PETSc asks for each option by a string constant, so the constants of the loaded libraries are the list, exact for
-   the version and packages in use. They are only read, and only when an option is left unread after the set-up. */
+   the version and packages in use. An option that is left unread after the set-up is looked up in them, and only
+   if it is not there are they listed, to find the nearest. */
 #include "options/names.h"
 
 #include <ctype.h>
@@ -16,6 +17,14 @@
 #include <strings.h>
 
 #define MAX_NAME 96
+
+#if defined(__SANITIZE_ADDRESS__)
+  #define SANITIZED true
+#elif defined(__has_feature)
+  #define SANITIZED __has_feature(address_sanitizer)
+#else
+  #define SANITIZED false
+#endif
 
 /* What PETSc puts before the options of a solver inside another. */
 static const char *const nestings[] = {"sub_",       "mg_",        "fieldsplit_", "npc_", "fas_",
@@ -83,17 +92,23 @@ static void ConsiderLibraryName(Nearest *search, const char candidate[])
   for (const char *p = search->name; (p = strchr(p, '_'));) Consider(search, (size_t)(++p - search->name), candidate);
 }
 
+/* The bytes of a segment that may hold constants of the program, PETSc or lyapts; or NULL. */
+static const char *Constants(const struct dl_phdr_info *object, const ElfW(Phdr) * segment)
+{
+  if (*object->dlpi_name && !strstr(object->dlpi_name, "libpetsc") && !strstr(object->dlpi_name, "liblyapts"))
+    return NULL;
+  if (segment->p_type != PT_LOAD || (segment->p_flags & (PF_R | PF_W)) != PF_R) return NULL;
+  return (const char *)(object->dlpi_addr + segment->p_vaddr); // NOLINT(performance-no-int-to-ptr)
+}
+
 /* Visits each constant "-name" of one loaded object. It reads across the padding that ASan puts between constants. */
 __attribute__((no_sanitize_address)) static int SearchObject(struct dl_phdr_info *object, size_t size, void *search)
 {
   (void)size;
-  if (*object->dlpi_name && !strstr(object->dlpi_name, "libpetsc") && !strstr(object->dlpi_name, "liblyapts")) return 0;
-  for (int k = 0; k < object->dlpi_phnum; k++) {
-    const ElfW(Phdr) *segment = &object->dlpi_phdr[k];
-    const char *bytes = (const char *)(object->dlpi_addr + segment->p_vaddr); // NOLINT(performance-no-int-to-ptr)
+  for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++) {
+    const char *bytes = Constants(object, segment);
 
-    if (segment->p_type != PT_LOAD || (segment->p_flags & (PF_R | PF_W)) != PF_R) continue;
-    for (size_t i = 0; i < segment->p_filesz; i++) {
+    for (size_t i = 0; bytes && i < segment->p_filesz; i++) {
       char   name[MAX_NAME + 1];
       size_t n = 0;
 
@@ -107,11 +122,38 @@ __attribute__((no_sanitize_address)) static int SearchObject(struct dl_phdr_info
   return 0;
 }
 
+/* Whether one loaded object has exactly this constant, outside its code. */
+static int HoldsConstant(struct dl_phdr_info *object, size_t size, void *text)
+{
+  (void)size;
+  for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++) {
+    const char *bytes = segment->p_flags & PF_X ? NULL : Constants(object, segment);
+
+    if (bytes && memmem(bytes, segment->p_filesz, text, strlen(text) + 1)) return 1;
+  }
+  return 0;
+}
+
+static bool IsConstant(const char name[])
+{
+  const size_t n = strlen(name);
+  char         text[MAX_NAME + 1];
+
+  /* ASan's memmem() would object to the padding. */
+  if (SANITIZED || !n || n >= MAX_NAME || name[n - 1] == '_' || OptionNameLength(name) != n || !OptionIsGeneral(name))
+    return false;
+  (void)snprintf(text, sizeof(text), "-%s", name);
+  return dl_iterate_phdr(HoldsConstant, text);
+}
+
 bool NameIsLibraryOption(const char name[])
 {
   Nearest search = {.name = name, .distance = 1};
 
-  (void)dl_iterate_phdr(SearchObject, &search);
+  if (IsConstant(name)) return true;
+  for (const char *p = name; IsNested(name) && (p = strchr(p, '_'));)
+    if (IsConstant(++p)) return true;
+  (void)dl_iterate_phdr(SearchObject, &search); /* in another case, or on a machine that keeps constants in the code */
   return !search.distance;
 }
 

@@ -2,6 +2,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -14,6 +15,10 @@ CONFIG = dict(re.findall(r"^(\w+) := ?(.*)$", (BUILD / "config.mk").read_text(),
 SANITIZED = "-fsanitize" in CONFIG["BUILD_CFLAGS"]
 LONG = bool(os.environ.get("LYAPTS_LONG"))
 LAUNCHER = shlex.split(CONFIG["LAUNCHER"])
+
+# A rank that waits gives up its core, and beside another worker's busy program of equal priority it loses a whole time
+# slice at each message, which makes the run ten times as long. So all but parallel jobs get a lower priority.
+YIELDING = [shutil.which("nice"), "-n", "10"] if "PYTEST_XDIST_WORKER" in os.environ else []
 
 # Programs started without mpirun race to make and remove one session folder, unless each has its own.
 SESSIONS = tempfile.TemporaryDirectory(prefix="lyapts-")
@@ -58,7 +63,8 @@ def run(program, *args, ranks=1, cwd=None, fails=False, timeout=120, env=None):
 
 def check(words, cwd=None, fails=False, timeout=120, env=ENV):
     """The same for any command, with env as its whole environment."""
-    done = subprocess.run(list(map(str, words)), cwd=cwd, env=env, timeout=timeout,
+    words = list(map(str, words))
+    done = subprocess.run(words if words[0] == LAUNCHER[0] else YIELDING + words, cwd=cwd, env=env, timeout=timeout,
                           stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
     report = f"{done.args}\nstatus {done.returncode}\n{done.stdout[-4000:]}\n{done.stderr[-4000:]}"
     assert (done.returncode != 0) == fails, report

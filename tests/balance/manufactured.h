@@ -27,6 +27,23 @@ typedef struct {
   int         d;
 } Component;
 
+typedef struct {
+  PetscReal angle, sin, cos;
+} Turned;
+
+/* The same few angles come at every stage, and finding their sines anew would take most of a test's time. */
+static inline Turned Turning(PetscReal angle)
+{
+  static Turned known[1 << 12];
+  uint64_t      bits;
+
+  memcpy(&bits, &angle, sizeof(bits));
+  Turned *slot = &known[bits * 0x9E3779B97F4A7C15u >> 52];
+
+  if (slot->angle != angle || angle == 0) *slot = (Turned){angle, sin(angle), cos(angle)};
+  return *slot;
+}
+
 /* With diffusion, the solution must be flat where nothing diffuses through the face, so it is a standing wave. */
 static inline PetscReal Solution(const Case *c, const PetscReal z[3], PetscReal t, PetscReal *rate, PetscReal slope[3],
                                  PetscReal *laplacian)
@@ -36,21 +53,28 @@ static inline PetscReal Solution(const Case *c, const PetscReal z[3], PetscReal 
 
   if (c->diffusion > 0 && !c->periodic) {
     const PetscReal first = c->dirichlet ? 1.5 * k : k, shift = c->dirichlet && c->speed[0] > 0 ? PETSC_PI / 2 : 0;
+    const Turned    now = Turning(phase);
+    Turned          along[3];
 
     *laplacian = 0;
-    for (int d = 0; d < c->dimensions; d++) wave *= cos(d ? k * z[d] : first * z[d] + shift);
     for (int d = 0; d < c->dimensions; d++) {
-      slope[d] = -(d ? k : first) * tan(d ? k * z[d] : first * z[d] + shift) * wave * cos(phase);
-      *laplacian -= PetscSqr(d ? k : first) * wave * cos(phase);
+      along[d] = Turning(d ? k * z[d] : first * z[d] + shift);
+      wave *= along[d].cos;
     }
-    *rate = wave * sin(phase);
-    return 1 + wave * cos(phase);
+    for (int d = 0; d < c->dimensions; d++) {
+      slope[d] = -(d ? k : first) * along[d].sin / along[d].cos * wave * now.cos;
+      *laplacian -= PetscSqr(d ? k : first) * wave * now.cos;
+    }
+    *rate = wave * now.sin;
+    return 1 + wave * now.cos;
   }
   for (int d = 0; d < c->dimensions; d++) phase += k * z[d];
-  for (int d = 0; d < c->dimensions; d++) slope[d] = k * wave * cos(phase);
-  *rate      = -wave * cos(phase);
-  *laplacian = -c->dimensions * k * k * wave * sin(phase);
-  return 1 + wave * sin(phase);
+  const PetscReal odd = wave * sin(phase), even = wave * cos(phase);
+
+  for (int d = 0; d < c->dimensions; d++) slope[d] = k * even;
+  *rate      = -even;
+  *laplacian = -c->dimensions * k * k * odd;
+  return 1 + odd;
 }
 
 static inline void PointAt(const Case *c, const LyapPoints *p, PetscInt i, PetscReal z[3])
@@ -60,12 +84,13 @@ static inline void PointAt(const Case *c, const LyapPoints *p, PetscInt i, Petsc
 
 static inline PetscReal PaceAt(const Case *c, PetscReal t)
 {
-  return c->pace == STEADY ? 1 : cos(9 * t);
+  return c->pace == STEADY ? 1 : Turning(9 * t).cos;
 }
 
 static inline PetscReal Profile(const Case *c, int d, const PetscReal z[3])
 {
-  return c->speed[d] + c->ripple * sin(2 * PETSC_PI * z[d]) + c->shear * sin(2 * PETSC_PI * z[(d + 1) % c->dimensions]);
+  return c->speed[d] + c->ripple * Turning(2 * PETSC_PI * z[d]).sin +
+         c->shear * Turning(2 * PETSC_PI * z[(d + 1) % c->dimensions]).sin;
 }
 
 static inline PetscErrorCode Exact(const LyapPoints *p, PetscReal value[], void *c)
@@ -133,8 +158,9 @@ static inline PetscErrorCode Source(const LyapPoints *p, PetscReal value[], void
 
     value[i] = rate - c->diffusion * laplacian + c->growth * x * x * (1 + p->t);
     for (int d = 0; d < c->dimensions; d++)
-      value[i] += PaceAt(c, p->t) * (Profile(c, d, z) * slope[d] +
-                                     (c->conservative ? x * 2 * PETSC_PI * c->ripple * cos(2 * PETSC_PI * z[d]) : 0));
+      value[i] +=
+          PaceAt(c, p->t) * (Profile(c, d, z) * slope[d] +
+                             (c->conservative ? x * 2 * PETSC_PI * c->ripple * Turning(2 * PETSC_PI * z[d]).cos : 0));
   }
   return PETSC_SUCCESS;
 }

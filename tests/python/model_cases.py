@@ -86,6 +86,7 @@ def files_and_xarray():
 
 
 def interrupts():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in a shell's background starts with it ignored
     model = lyapts.load(order=4, n=400, periodic=True, b=0, ts_max_time=1e6, frames=1)
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):

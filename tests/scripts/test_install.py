@@ -43,6 +43,10 @@ def files(folder):
     return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir())
 
 
+def c_files(tree):
+    return {path.relative_to(tree) for top in ("include", "problems", "src") for path in (tree / top).rglob("*.[ch]")}
+
+
 def flags(prefix, *args):
     env = {**CLEAN, "PKG_CONFIG_LIBDIR": str(prefix / "lib/pkgconfig"), "PKG_CONFIG_PATH": ""}
     return shlex.split(check(["pkg-config", *args, "lyapts"], env=env).stdout)
@@ -101,10 +105,21 @@ int main(int argc, char **argv)
     check([folder / "plain", "-dll_append", library], env=CLEAN)
 
 
+def lend_objects(source, *settings):
+    """Gives a tree the objects of the build under test, so that make compiles only one file and one vector kernel."""
+    make(source, "build/config.mk", *settings)
+    shutil.copytree(BUILD / "obj", source / "build/obj", copy_function=shutil.copy,
+                    ignore=shutil.ignore_patterns("tests", "*.d", "*.a", "package.o", "passes.portable.o"))
+
+
 def test_install_from_the_archive(tmp_path):
     archive, prefix = archive_of_the_tree(tmp_path), tmp_path / "my tools #1"
     source = unpack(archive, tmp_path / "my sources")
-    make(source, "CFLAGS=-O0", "SIMD_FLAGS=-O1")
+    settings = "CFLAGS=-O0", "SIMD_FLAGS=-O1"
+    assert c_files(source) == c_files(ROOT)
+    if not LONG:
+        lend_objects(source, *settings)
+    assert "  CC " in make(source, *settings).stdout
     assert "  CC " not in make(source, "install", f"PREFIX={prefix}").stdout or "PETSC_DIR" in CLEAN
     make(source, "dist")
     assert members(source / archive.name) == members(archive)

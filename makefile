@@ -24,7 +24,7 @@ make dist       write lyapts-$(VERSION).tar.gz
 make clean      remove $(BUILD)/
 
 Missing Debian packages are installed first, unless PETSC_DIR is set or INSTALL_DEPS=no.
-Settings: PETSC_DIR PETSC_ARCH BUILD CFLAGS CPPFLAGS LDFLAGS MPICC MPIEXEC PYTHON WERROR=1 V=1
+Settings: PETSC_DIR PETSC_ARCH SLEPC_DIR BUILD CFLAGS CPPFLAGS LDFLAGS MPICC MPIEXEC PYTHON WERROR=1 V=1
 endef
 
 ifneq ($(words $(BUILD)),1)

@@ -15,7 +15,7 @@ SUNDIALS_LIBS ?= -lsundials_arkode -lsundials_nvecparallel -lsundials_nvecserial
 MUPARSER_CFLAGS ?= $(shell pkg-config --cflags muparser 2>/dev/null)
 MUPARSER_LIBS   ?= $(shell pkg-config --libs muparser 2>/dev/null || echo -lmuparser)
 
-SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC CFLAGS CPPFLAGS LDFLAGS WERROR \
+SETTINGS := PETSC_DIR PETSC_ARCH SLEPC_DIR MPICC MPIEXEC CFLAGS CPPFLAGS LDFLAGS WERROR \
             HDF5_CFLAGS HDF5_LIBS YAML_CFLAGS YAML_LIBS
 NEEDS    := build $(if $(filter all run install test bench figures gallery study,$(GOALS)),plot) \
             $(filter test lint bench figures,$(GOALS))
@@ -73,6 +73,9 @@ $(BUILD)/obj/%.$(1).o: %.simd.c $(CONFIG)
 endef
 $(foreach t,$(TARGETS),$(eval $(call simd_rule,$(t))))
 
+# SLEPc is optional, and one file calls it.
+SLEPC_FLAGS = $(if $(SLEPC_LIBS),-DLYAP_HAVE_SLEPC $(patsubst -I%,-isystem %,$(SLEPC_INCLUDES)))
+$(BUILD)/obj/src/analysis/stability/krylov.o: PRIVATE += $(SLEPC_FLAGS)
 $(BUILD)/obj/problems/coupled/%.o: PRIVATE =
 $(BUILD)/obj/tests/%.o: PRIVATE += -Itests
 $(BUILD)/obj/tests/bench/peer_%.o: CODE_FLAGS = $(PEER_FLAGS)
@@ -82,7 +85,7 @@ $(BUILD)/tests/formula/expressions: USE_ALL += $(MUPARSER_LIBS)
 
 SHARED := -shared -Wl,-soname,$(SONAME)
 $(LIB).$(VERSION): $(call objects,$(LIB_SOURCES))
-	$(call link,$(SHARED) $(IO_LIBS) $(LAPACK_LIBS))
+	$(call link,$(SHARED) $(IO_LIBS) $(SLEPC_LIBS) $(LAPACK_LIBS))
 
 $(LIB): $(LIB).$(VERSION)
 	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
@@ -113,13 +116,14 @@ $(filter-out $(PLAIN) $(INNER),$(TESTS) $(BENCHMARKS)): $(BUILD)/%: $(BUILD)/obj
 
 # Those named inner_* hold the library's objects in its place, and may call any of its hidden functions.
 $(INNER): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(LIB_SOURCES))
-	$(call link,$(IO_LIBS) $(LAPACK_LIBS))
+	$(call link,$(IO_LIBS) $(SLEPC_LIBS) $(LAPACK_LIBS))
 
 $(PLAIN): $(BUILD)/%: $(BUILD)/obj/%.o
 	$(call link,$(PEER_LIBS))
 
 # For clang-tidy and clangd, which do not go through the MPI compiler wrapper.
 compile_flags.txt: $(CONFIG) $(if $(filter lint,$(GOALS)),FORCE)
-	@printf '%s\n' -xc $(DIALECT) $(INCLUDES) -Itests $(patsubst -I%,-isystem %,$(MPI_INCLUDES)) -DLYAP_TARGET=portable >$@
+	@printf '%s\n' -xc $(DIALECT) $(INCLUDES) $(SLEPC_FLAGS) -Itests $(patsubst -I%,-isystem %,$(MPI_INCLUDES)) \
+	  -DLYAP_TARGET=portable >$@
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

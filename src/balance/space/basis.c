@@ -51,3 +51,12 @@ void BasisCreate(int order, Basis *basis)
       basis->D[j][k] = (double)(k == j ? x[j] / (1 - x[j] * x[j]) : slope[j] / ((x[j] - x[k]) * slope[k]));
   }
 }
+
+void BasisWeigh(const Basis *basis, double xi, double weights[BASIS_MAX])
+{
+  for (int j = 0; j < basis->order; j++) {
+    weights[j] = fabs(xi) == 1 ? basis->end[xi > 0][j] : 1;
+    for (int k = 0; k < basis->order && fabs(xi) != 1; k++)
+      if (k != j) weights[j] *= (xi - basis->node[k]) / (basis->node[j] - basis->node[k]);
+  }
+}

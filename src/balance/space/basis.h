@@ -14,3 +14,5 @@ typedef struct {
 } Basis;
 
 void BasisCreate(int order, Basis *basis);
+/* weights[j] = l_j(xi), which at the ends are Basis.end to the bit. */
+void BasisWeigh(const Basis *basis, double xi, double weights[BASIS_MAX]);

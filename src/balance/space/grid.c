@@ -175,3 +175,23 @@ PetscInt GridLocate(const Grid *grid, int d, PetscReal z)
   }
   return low;
 }
+
+void GridGetPoints(const Grid *grid, int d, PetscInt first, PetscInt count, PetscReal z[], PetscReal dz[])
+{
+  for (PetscInt i = first; i < first + count; i++) {
+    const int j = (int)(i % grid->order);
+
+    if (z) z[i - first] = GridNode(grid, d, i / grid->order, j);
+    if (dz) dz[i - first] = GridWidth(grid, d, i / grid->order) / 2 * grid->basis.weight[j];
+  }
+}
+
+PetscInt GridWeigh(const Grid *grid, int d, PetscReal z, PetscReal weights[BASIS_MAX])
+{
+  const PetscReal near = 4 * PETSC_MACHINE_EPSILON * grid->length[d];
+  const PetscInt  e    = GridLocate(grid, d, fmax(z - near, 0));
+  const PetscReal from = GridFace(grid, d, e), width = GridWidth(grid, d, e);
+
+  BasisWeigh(&grid->basis, z <= from ? -1 : z >= from + width - near ? 1 : 2 * (z - from) / width - 1, weights);
+  return e;
+}

@@ -43,6 +43,10 @@ PetscReal GridWeight(const Grid *grid, int j);
 PetscReal GridElementSize(const Grid *grid, PetscInt e);
 /* The element that holds a coordinate of the domain. */
 PetscInt GridLocate(const Grid *grid, int d, PetscReal z);
+/* The same, but on a face the element below it; and the weights of its nodes for the value there. */
+PetscInt GridWeigh(const Grid *grid, int d, PetscReal z, PetscReal weights[BASIS_MAX]);
+/* Points first..first+count-1 of a direction, and their quadrature weights. Either result may be NULL. */
+void GridGetPoints(const Grid *grid, int d, PetscInt first, PetscInt count, PetscReal z[], PetscReal dz[]);
 
 static inline PetscReal GridVolume(const Grid *grid)
 {

@@ -25,7 +25,8 @@ PetscErrorCode CheckMemory(const Engine *engine, PetscBool kept)
   const Settings *settings = engine->settings;
   const MPI_Comm  comm     = settings->comm;
   const RunShape *shape    = &engine->shape;
-  const double    field    = sizeof(PetscReal) * RunShapeCount(shape) / settings->ranks;
+  const double    points   = RunShapeCountValues(shape) / (double)PetscMax(shape->fields, 1);
+  const double    field    = sizeof(PetscReal) * points / settings->ranks;
   const double    need =
       field * (1 + engine->bytes_per_point / sizeof(PetscReal)) + PetscMin(2 * field, BUFFERS) +
       (kept ? 1.5 * field * settings->ranks * (double)shape->fields * (double)(settings->frames + 1) : 0);
@@ -54,19 +55,19 @@ PetscErrorCode CheckMemory(const Engine *engine, PetscBool kept)
   PetscCallMPI(MPI_Bcast(text, sizeof(text), MPI_CHAR, worst.rank, comm));
   for (PetscInt d = 0; d < shape->dim; d++)
     snprintf(sizes + strlen(sizes), sizeof(sizes) - strlen(sizes), "%s%" PetscInt_FMT, d ? "," : "", shape->n[d]);
+  if (shape->lines) snprintf(sizes, sizeof(sizes), "%.0f in the mean", points);
   SETERRQ(
       comm, PETSC_ERR_ARG_OUTOFRANGE,
       "-n %s needs %.3g GB of memory, %.3g GB on each rank, but %s: use at most %.2g points, or more memory or nodes",
-      sizes, need * settings->ranks / 1e9, need / 1e9, text, 0.9 * RunShapeCount(shape) / worst.excess);
+      sizes, need * settings->ranks / 1e9, need / 1e9, text, 0.9 * points / worst.excess);
 }
 
 /* steps is the fewest that the run can take. */
 PetscErrorCode CheckRunLength(const Engine *engine, PetscReal steps, PetscReal frames)
 {
   const MPI_Comm comm   = engine->settings->comm;
-  const double   values = (double)engine->shape.fields * RunShapeCount(&engine->shape),
-               rows     = steps / (double)engine->settings->history_every,
-               bytes    = 8 * (frames * values + rows * (double)(4 + engine->columns));
+  const double   values = RunShapeCountValues(&engine->shape), rows = steps / (double)engine->settings->history_every,
+               bytes = 8 * (frames * values + rows * (double)(4 + engine->columns));
 
   PetscFunctionBegin;
   PetscCheck(frames <= MAX_FRAMES + 1, comm, PETSC_ERR_ARG_OUTOFRANGE,

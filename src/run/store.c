@@ -60,7 +60,7 @@ static PetscErrorCode KeepText(Store *store, const char name[], const char value
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KeepArray(Store *store, const char name[], PetscInt n, const PetscReal values[])
+PetscErrorCode StoreKeepArray(Store *store, const char name[], PetscInt n, const PetscReal values[])
 {
   PetscReal *place;
   Kept      *kept;
@@ -103,7 +103,22 @@ PetscErrorCode StoreSetArray(Store *store, const char name[], PetscInt n, const 
 {
   PetscFunctionBegin;
   if (store->file) PetscCall(RunFileSetArray(store->file, name, n, values));
-  PetscCall(KeepArray(store, name, n, values));
+  PetscCall(StoreKeepArray(store, name, n, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StoreSetTable(Store *store, const char name[], PetscInt rows, PetscInt columns, const PetscReal values[])
+{
+  Kept *kept;
+
+  PetscFunctionBegin;
+  if (store->file) PetscCall(RunFileSetTable(store->file, name, rows, columns, values));
+  if (!store->in_memory) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StoreKeepArray(store, name, rows * columns, values));
+  PetscCall(Find(store, name, PETSC_FALSE, &kept));
+  kept->result.rank     = 2;
+  kept->result.shape[0] = rows;
+  kept->result.shape[1] = columns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,8 +146,8 @@ PetscErrorCode StoreKeepGrid(Store *store, const RunShape *shape, RunPointsFn *p
     PetscCall(PetscMalloc2(shape->n[d], &z, shape->n[d], &dz));
     PetscCall(points(d, 0, shape->n[d], z, dz, ctx));
     PetscCall(PetscSNPrintf(text, sizeof(text), "d%s", RunShapeAxis(shape, d)));
-    PetscCall(KeepArray(store, text + 1, shape->n[d], z));
-    PetscCall(KeepArray(store, text, shape->n[d], dz));
+    PetscCall(StoreKeepArray(store, text + 1, shape->n[d], z));
+    PetscCall(StoreKeepArray(store, text, shape->n[d], dz));
     PetscCall(PetscFree2(z, dz));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,7 +169,7 @@ PetscErrorCode StoreKeepRow(Store *store, const char name[], PetscInt width, con
 }
 
 /* Each rank puts its box among zeros. They are joined as bits, which keeps the sign of a zero. */
-static PetscErrorCode Gather(MPI_Comm comm, const RunShape *shape, const PetscReal box[], PetscReal all[])
+PetscErrorCode StoreGather(MPI_Comm comm, const RunShape *shape, const PetscReal box[], PetscReal all[])
 {
   const size_t size = (size_t)RunShapeCount(shape), own = RunShapeCountBox(shape), piece = 1 << 26;
 
@@ -179,15 +194,17 @@ PetscErrorCode StoreKeepFields(Store *store, MPI_Comm comm, const RunShape *shap
 
   PetscFunctionBegin;
   if (!store->in_memory) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(RunShapeCountBox(shape) + 1, &box));
+  PetscCall(PetscMalloc1(RunShapeLargestBox(shape) + 1, &box));
   for (PetscInt f = 0; f < shape->fields; f++) {
+    const RunShape one = RunShapeOfField(shape, f);
+
     PetscCall(Find(store, shape->names[f], PETSC_FALSE, &kept));
     kept->shared      = PETSC_TRUE;
-    kept->result.rank = 1 + (int)shape->dim;
-    for (PetscInt d = 0; d < shape->dim; d++) kept->result.shape[shape->dim - d] = shape->n[d];
-    PetscCall(Extend(kept, (size_t)RunShapeCount(shape), &frame));
+    kept->result.rank = 1 + (int)one.dim;
+    for (PetscInt d = 0; d < one.dim; d++) kept->result.shape[one.dim - d] = one.n[d];
+    PetscCall(Extend(kept, (size_t)RunShapeCount(&one), &frame));
     PetscCall(field(f, box, ctx));
-    PetscCall(Gather(comm, shape, box, frame));
+    PetscCall(StoreGather(comm, &one, box, frame));
   }
   PetscCall(PetscFree(box));
   PetscFunctionReturn(PETSC_SUCCESS);

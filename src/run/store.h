@@ -26,10 +26,16 @@ PetscErrorCode StoreSetText(Store *store, const char name[], const char value[])
 PetscErrorCode StoreSetReal(Store *store, const char name[], PetscReal value);
 PetscErrorCode StoreSetInt(Store *store, const char name[], PetscInt64 value);
 PetscErrorCode StoreSetArray(Store *store, const char name[], PetscInt n, const PetscReal values[]);
+PetscErrorCode StoreSetTable(Store *store, const char name[], PetscInt rows, PetscInt columns,
+                             const PetscReal values[]);
 PetscErrorCode StoreUpdateReal(Store *store, const char name[], PetscReal value);
+
+/* One field on every rank, from each rank's box. */
+PetscErrorCode StoreGather(MPI_Comm comm, const RunShape *shape, const PetscReal box[], PetscReal all[]);
 
 /* The rest is for memory alone, where it mirrors what the run file does by itself, and does nothing without it. */
 PetscErrorCode StoreKeepGrid(Store *store, const RunShape *shape, RunPointsFn *points, void *ctx);
+PetscErrorCode StoreKeepArray(Store *store, const char name[], PetscInt n, const PetscReal values[]);
 /* Adds a row of `width` numbers, or for 0 of one with no second axis. */
 PetscErrorCode StoreKeepRow(Store *store, const char name[], PetscInt width, const PetscReal values[]);
 /* Gathers a frame of each field on every rank. */

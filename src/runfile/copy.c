@@ -131,7 +131,7 @@ static herr_t CopyUnlessItGrows(hid_t from, const char *name, const H5L_info_t *
   const Copy  *copy   = ctx;
   const size_t prefix = strlen(copy->prefix);
 
-  if (!prefix && !strcmp(name, "history")) return 0;
+  if (!prefix && RunGroupGrows(copy->file, name)) return 0;
   for (const RunSet *set = copy->file->sets; set < copy->file->sets + copy->file->set_count; set++)
     if (!strncmp(set->name, copy->prefix, prefix) && !strcmp(set->name + prefix, name)) return 0;
   if (link->type != H5L_TYPE_HARD) return CopyLink(from, name, link, copy->target) ? 0 : -1;
@@ -155,7 +155,10 @@ static PetscBool CopyGroup(RunFile file, hid_t old, const char name[], const cha
 /* All that does not grow, but for references. */
 PetscBool RunCopyFixed(RunFile file, hid_t old)
 {
-  return CopyGroup(file, old, "/", "") && CopyGroup(file, old, "history", "history/");
+  PetscBool ok = CopyGroup(file, old, "/", "") && CopyGroup(file, old, "history", "history/");
+
+  if (!RunGroupGrows(file, "probes")) return ok;
+  return ok && CopyGroup(file, old, "probes", "probes/") && CopyGroup(file, old, "probe_error", "probe_error/");
 }
 
 /* In boxes that are whole along the last axes and one thick along the first. */

@@ -144,7 +144,7 @@ static void CreateSets(RunFile file)
 /* Closes the draft, and gives its sets their used lengths. */
 static void Seal(RunFile file, const char path[], int fd)
 {
-  hsize_t room[2];
+  hsize_t room[RUN_AXES];
   hid_t   id;
 
   if (file->draft >= 0) RunNote(file, H5Fclose(file->draft) >= 0);
@@ -218,7 +218,7 @@ PetscErrorCode RunLayOut(RunFile file)
   if (!file->rank) {
     for (PetscInt d = 0; d < axes; d++) CreateAxis(file, d, addresses[d]);
     CreateSets(file);
-    if (axes && !file->error) RunNote(file, RunLabelAxes(file));
+    if (file->points && !file->error) RunNote(file, RunLabelAxes(file));
     Seal(file, file->here, file->fd);
   }
   PetscCall(RunAttach(file, file->here));
@@ -241,7 +241,7 @@ static void CopyToDraft(RunFile file, const RunSequel *sequel)
 
 /* The new file is locked before it gets the name, and the old one until then. The ranks open it before, too, since
    on NFS they may remember where the name used to lead. sequel may be NULL. */
-PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2], const RunSequel *sequel)
+PetscErrorCode RunRebuild(RunFile file, const hsize_t room[RUN_AXES], const RunSequel *sequel)
 {
   char           path[MAX_DRAFT_LEN] = "";
   int            fd                  = -1;
@@ -253,8 +253,7 @@ PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2], const RunSequel *
   file->attached = PETSC_FALSE;
   if (!file->rank && !FileIsAt(file->fd, file->here)) file->error = RUN_ERROR_MOVED;
   PetscCall(RunCheck(file));
-  file->room[0] = room[0];
-  file->room[1] = room[1];
+  PetscCall(PetscArraycpy(file->room, room, RUN_AXES));
   if (!file->rank) {
     fd = CreateDraft(file, path);
     CopyToDraft(file, sequel);

@@ -119,15 +119,16 @@ PetscErrorCode RunFileGetField(RunFile file, PetscInt64 frame, const RunShape *s
                                PetscReal values[])
 {
   RUN_QUIET;
-  hsize_t dims[MAX_RANK] = {file->count[AXIS_FRAMES]}, start[MAX_RANK] = {(hsize_t)frame}, count[MAX_RANK] = {1};
+  const RunShape one            = RunShapeOfField(shape, field);
+  hsize_t        dims[MAX_RANK] = {file->count[AXIS_FRAMES]}, start[MAX_RANK] = {(hsize_t)frame}, count[MAX_RANK] = {1};
 
   PetscFunctionBegin;
-  for (PetscInt d = 0; d < shape->dim; d++) {
-    dims[shape->dim - d]  = (hsize_t)shape->n[d];
-    start[shape->dim - d] = (hsize_t)shape->first[d];
-    count[shape->dim - d] = (hsize_t)shape->count[d];
+  for (PetscInt d = 0; d < one.dim; d++) {
+    dims[one.dim - d]  = (hsize_t)one.n[d];
+    start[one.dim - d] = (hsize_t)one.first[d];
+    count[one.dim - d] = (hsize_t)one.count[d];
   }
-  PetscCall(CheckShape(file, shape->names[field], (int)shape->dim + 1, dims));
+  PetscCall(CheckShape(file, shape->names[field], (int)one.dim + 1, dims));
   PetscCall(Read(file, shape->names[field], start, count, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,8 +168,9 @@ PetscErrorCode RunFileResume(RunFile file, const RunShape *shape, const RunLayou
   const hsize_t frames = PetscMax((hsize_t)layout->frames, file->count[AXIS_FRAMES]);
 
   PetscFunctionBegin;
-  file->count[AXIS_ROWS] = (hsize_t)sequel->rows;
-  file->replace_last     = sequel->replace_last;
+  file->count[AXIS_ROWS]   = (hsize_t)sequel->rows;
+  file->count[AXIS_PROBES] = (hsize_t)sequel->probe_times;
+  file->replace_last       = sequel->replace_last;
   PetscCall(RunDefineSets(file, shape, layout));
   PetscCall(MatchSets(file));
   if (!file->rank && !RunLocateSets(file, file->earlier, file->fd, file->room)) file->room[AXIS_FRAMES] = 0;
@@ -177,6 +179,10 @@ PetscErrorCode RunFileResume(RunFile file, const RunShape *shape, const RunLayou
   file->earlier = H5I_INVALID_HID;
   PetscCallMPI(MPI_Bcast(file->room, sizeof(file->room), MPI_BYTE, 0, file->comm));
   if (file->room[AXIS_FRAMES] >= frames && !sequel->texts) PetscCall(RunAttach(file, file->here));
-  else PetscCall(RunRebuild(file, (hsize_t[]){frames, (hsize_t)(sequel->rows + layout->steps + 1)}, sequel));
+  else
+    PetscCall(RunRebuild(file,
+                         (hsize_t[]){frames, (hsize_t)(sequel->rows + layout->steps + 1),
+                                     (hsize_t)PetscMax(layout->probe_times, sequel->probe_times) + 1},
+                         sequel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,9 +10,10 @@
 
 PetscBool RunFileReservesName(const char name[])
 {
-  static const char *const names[] = {"t",      "z",      "z1",    "z2",       "z3",          "dz",       "dz1",
-                                      "dz2",    "dz3",    "state", "history",  "error",       "exact",    "exact_z",
-                                      "inflow", "tables", "mass",  "error_l1", "field_error", "lyapunov", "exact_l1"};
+  static const char *const names[] = {"t",           "z",        "z1",       "z2",     "z3",         "dz",
+                                      "dz1",         "dz2",      "dz3",      "state",  "history",    "error",
+                                      "exact",       "exact_z",  "inflow",   "tables", "mass",       "error_l1",
+                                      "field_error", "lyapunov", "exact_l1", "probes", "probe_time", "probe_error"};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
     const size_t n = strlen(names[k]);
@@ -67,8 +68,8 @@ static PetscBool PutProgress(hid_t id, hsize_t frames, const RunProgress *p)
 
 static PetscBool PutFieldNames(hid_t id, const RunShape *shape)
 {
-  char   list[RUNFILE_MAX_FIELDS * MAX_SET_NAME];
-  size_t used = 0;
+  char   list[RUNFILE_MAX_FIELDS * MAX_SET_NAME] = "";
+  size_t used                                    = 0;
 
   for (PetscInt f = 0; f < shape->fields; f++)
     used += (size_t)snprintf(list + used, MAX_SET_NAME, "%s%.126s", f ? "," : "", shape->names[f]);
@@ -90,6 +91,7 @@ PetscErrorCode RunFileCreateOnGrid(MPI_Comm comm, const char path[], int format,
   file->points_ctx        = ctx;
   file->room[AXIS_FRAMES] = (hsize_t)PetscMax(layout->frames, 1);
   file->room[AXIS_ROWS]   = (hsize_t)PetscMax(layout->steps, 1);
+  file->room[AXIS_PROBES] = (hsize_t)PetscMax(layout->probe_times, 1);
   PetscCall(RunDefineSets(file, shape, layout));
   if (!file->rank) ClaimName(file, layout->overwrite, objection);
   PetscCallMPI(MPI_Bcast(objection, sizeof(objection), MPI_CHAR, 0, comm));
@@ -163,6 +165,20 @@ PetscErrorCode RunFileSetArray(RunFile file, const char name[], PetscInt n, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RunFileSetTable(RunFile file, const char name[], PetscInt rows, PetscInt columns,
+                               const PetscReal values[])
+{
+  RUN_QUIET;
+  const hsize_t dims[2] = {(hsize_t)rows, (hsize_t)columns};
+
+  PetscFunctionBegin;
+  PetscCall(CheckDraft(file, name));
+  if (!file->rank)
+    RunNote(file, RunCreateSet(file->draft, name, 2, dims) &&
+                      RunTransfer(file->draft, name, PETSC_TRUE, (hsize_t[]){0, 0}, dims, (void *)values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunFileUpdateReal(RunFile file, const char name[], PetscReal value)
 {
   RUN_QUIET;
@@ -202,17 +218,18 @@ static PetscErrorCode WriteHistory(RunFile file)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes room for the pending history and `frames` more frames, and writes that history. */
-static PetscErrorCode Flush(RunFile file, hsize_t frames)
+/* Makes room for the pending history and so many more frames and times of probes, and writes that history. */
+static PetscErrorCode Flush(RunFile file, hsize_t frames, hsize_t times)
 {
   RUN_QUIET;
-  const hsize_t need[2] = {file->count[AXIS_FRAMES] + frames, file->count[AXIS_ROWS] + (hsize_t)file->pending};
-  hsize_t       room[2];
+  const hsize_t need[RUN_AXES] = {file->count[AXIS_FRAMES] + frames, file->count[AXIS_ROWS] + (hsize_t)file->pending,
+                                  file->count[AXIS_PROBES] + times};
+  hsize_t       room[RUN_AXES];
 
   PetscFunctionBegin;
   if (!file->attached) PetscCall(RunLayOut(file));
-  for (int a = 0; a < 2; a++) room[a] = need[a] > file->room[a] ? 4 * need[a] : file->room[a];
-  if (room[0] > file->room[0] || room[1] > file->room[1]) PetscCall(RunRebuild(file, room, NULL));
+  for (int a = 0; a < RUN_AXES; a++) room[a] = need[a] > file->room[a] ? 4 * need[a] : file->room[a];
+  if (memcmp(room, file->room, sizeof(room)) != 0) PetscCall(RunRebuild(file, room, NULL));
   PetscCall(WriteHistory(file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -239,8 +256,30 @@ PetscErrorCode RunFileDrain(RunFile file)
 {
   PetscFunctionBegin;
   if (file->pending < DRAIN_ROWS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Flush(file, 0));
+  PetscCall(Flush(file, 0, 0));
   PetscCall(RunCheck(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFileAddProbes(RunFile file, PetscInt times, PetscInt probes, const PetscReal t[],
+                                const PetscReal value[], const PetscReal error[])
+{
+  PetscReal *column;
+
+  PetscFunctionBegin;
+  PetscCall(Flush(file, 0, (hsize_t)times));
+  PetscCall(PetscMalloc1(times, &column));
+  for (const RunSet *set = file->sets; set < file->sets + file->set_count && !file->rank; set++) {
+    if (set->axis != AXIS_PROBES) continue;
+    for (PetscInt i = 0; i < times; i++)
+      column[i] = set->column < 0
+                      ? t[i]
+                      : (set->column % 2 ? error : value)[(size_t)i * (size_t)probes + (size_t)set->column / 2];
+    RunWriteAlone(file, NextRow(file, set), (hsize_t)times, column);
+  }
+  PetscCall(PetscFree(column));
+  PetscCall(RunCheck(file));
+  file->count[AXIS_PROBES] += (hsize_t)times;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -262,7 +301,7 @@ static void WithdrawLast(RunFile file)
 static PetscErrorCode BeginFrame(RunFile file, PetscReal t)
 {
   PetscFunctionBegin;
-  PetscCall(Flush(file, !file->replace_last));
+  PetscCall(Flush(file, !file->replace_last, 0));
   if (file->replace_last) WithdrawLast(file);
   file->time = t;
   for (int k = 0; k < file->set_count && !file->rank; k++) {
@@ -300,10 +339,12 @@ PetscErrorCode RunFileAddFields(RunFile file, PetscReal t, RunFieldFn *field, vo
 {
   PetscFunctionBegin;
   PetscCall(BeginFrame(file, t));
-  if (!file->box) PetscCall(PetscMalloc1(RunShapeCountBox(&file->shape) + 1, &file->box));
+  if (!file->box) PetscCall(PetscMalloc1(RunShapeLargestBox(&file->shape) + 1, &file->box));
   for (PetscInt f = 0; f < file->shape.fields; f++) {
+    const RunShape one = RunShapeOfField(&file->shape, f);
+
     PetscCall(field(f, file->box, ctx));
-    PetscCall(RunWriteBox(file, NextRow(file, &file->sets[f]), &file->shape, file->box));
+    PetscCall(RunWriteBox(file, NextRow(file, &file->sets[f]), &one, file->box));
   }
   PetscCall(EndFrame(file));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -328,7 +369,7 @@ PetscErrorCode RunFileCommit(RunFile file, const RunProgress *progress)
   int sync = file->several_nodes || MPI_Wtime() - file->committed_at > SYNC_AFTER;
 
   PetscFunctionBegin;
-  PetscCall(Flush(file, 0));
+  PetscCall(Flush(file, 0, 0));
   PetscCallMPI(MPI_Bcast(&sync, 1, MPI_INT, 0, file->comm));
   if (sync) {
     RunSync(file);
@@ -378,6 +419,7 @@ PetscErrorCode RunFileClose(RunFile *handle)
   if (!reported) PetscCall(RunCheck(file));
   PetscCall(PetscFree(file->buffer));
   PetscCall(PetscFree(file->box));
+  PetscCall(PetscFree(file->sets));
   PetscCall(PetscFree(file->name));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);

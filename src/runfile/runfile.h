@@ -18,6 +18,9 @@ PetscErrorCode RunFileSetText(RunFile file, const char name[], const char value[
 PetscErrorCode RunFileSetReal(RunFile file, const char name[], PetscReal value);
 PetscErrorCode RunFileSetInt(RunFile file, const char name[], PetscInt64 value);
 PetscErrorCode RunFileSetArray(RunFile file, const char name[], PetscInt n, const PetscReal values[]);
+/* Rank 0's table of rows x columns. */
+PetscErrorCode RunFileSetTable(RunFile file, const char name[], PetscInt rows, PetscInt columns,
+                               const PetscReal values[]);
 /* Changes the value of a real root attribute, after the first frame. */
 PetscErrorCode RunFileUpdateReal(RunFile file, const char name[], PetscReal value);
 
@@ -28,6 +31,9 @@ PetscErrorCode RunFileDrain(RunFile file);
 /* Each writes a frame, its series and the history up to it. */
 PetscErrorCode RunFileAddFrame(RunFile file, PetscReal t, Vec X);
 PetscErrorCode RunFileAddFields(RunFile file, PetscReal t, RunFieldFn *field, void *ctx);
+/* Adds the probes at so many times. Their values and errors are [time][probe], and rank 0's count. */
+PetscErrorCode RunFileAddProbes(RunFile file, PetscInt times, PetscInt probes, const PetscReal t[],
+                                const PetscReal value[], const PetscReal error[]);
 /* The numbers of frames and of history rows added so far. Not collective. */
 PetscErrorCode RunFileGetCounts(RunFile file, PetscInt64 *frames, PetscInt64 *rows);
 /* Makes all frames added so far, and their history, part of the file. */

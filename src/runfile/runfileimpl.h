@@ -20,12 +20,13 @@
 #define MAX_RANK      4
 #define MAX_SET_NAME  128
 #define STEP_COLUMNS  5 /* the numbers in a RunStep */
-#define MAX_SETS      (RUNFILE_MAX_FIELDS + 2 + RUNFILE_MAX_SERIES + 2 + STEP_COLUMNS + RUNFILE_MAX_COLUMNS)
 #define MAX_DRAFT_LEN (PETSC_MAX_PATH_LEN + 64)
 
 typedef enum {
   AXIS_FRAMES,
-  AXIS_ROWS
+  AXIS_ROWS,
+  AXIS_PROBES,
+  RUN_AXES
 } RunAxis;
 
 /* A data set that grows along its first axis. */
@@ -33,13 +34,13 @@ typedef struct {
   char             name[MAX_SET_NAME];
   RunAxis          axis;
   int              rank;
-  hsize_t          dims[MAX_RANK];  /* dims[0] is the length that the file gives, on rank 0 */
-  hsize_t          width;           /* the product of the others */
-  PetscBool        optional;        /* an earlier run may lack it */
-  const PetscReal *values;          /* of a series */
-  PetscInt         column;          /* of the history's buffer */
-  haddr_t          data;            /* where its values are in the file */
-  haddr_t          extent, pointer; /* rank 0: where its header has its dimensions, and that address */
+  hsize_t          dims[MAX_RANK]; /* dims[0] is the length that the file gives, on rank 0 */
+  hsize_t          width;          /* the product of the others */
+  PetscBool        optional;       /* an earlier run may lack it */
+  const PetscReal *values;         /* of a series */
+  PetscInt column; /* of the history's buffer; or -1 for the probes' times, 2 k for probe k and 2 k + 1 for its error */
+  haddr_t  data;   /* where its values are in the file */
+  haddr_t  extent, pointer; /* rank 0: where its header has its dimensions, and that address */
 } RunSet;
 
 /* Failures that have no errno. */
@@ -74,8 +75,8 @@ struct _n_RunFile {
   RunPointsFn *points; /* NULL if there is no grid */
   void        *points_ctx;
   int          set_count;
-  RunSet       sets[MAX_SETS];    /* the fields come first */
-  hsize_t      room[2], count[2]; /* for each axis: what fits, and what is written */
+  RunSet      *sets;                            /* the fields come first */
+  hsize_t      room[RUN_AXES], count[RUN_AXES]; /* for each axis: what fits, and what is written */
 
   PetscInt   columns; /* of the buffer */
   PetscInt64 pending, buffer_size;
@@ -85,6 +86,16 @@ struct _n_RunFile {
   PetscBool  replace_last;
   double     committed_at;
 };
+
+/* Whether a group holds data sets that grow. */
+static inline PetscBool RunGroupGrows(RunFile file, const char group[])
+{
+  const size_t n = strlen(group);
+
+  for (const RunSet *set = file->sets; set < file->sets + file->set_count; set++)
+    if (!strncmp(set->name, group, n) && set->name[n] == '/') return PETSC_TRUE;
+  return PETSC_FALSE;
+}
 
 /* HDF5 prints its errors unless it is told not to. A function that starts with RUN_QUIET tells it so until it returns.
  */
@@ -120,7 +131,7 @@ PetscBool      RunTransfer(hid_t id, const char name[], PetscBool write, const h
 
 /* sets.c; all but the first for rank 0 */
 PetscErrorCode RunDefineSets(RunFile file, const RunShape *shape, const RunLayout *layout);
-PetscBool      RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[2]);
+PetscBool      RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[RUN_AXES]);
 void           RunSetLengths(RunFile file, int fd);
 void           RunDetachEmptySets(RunFile file, hid_t id, int fd);
 
@@ -148,6 +159,6 @@ void           RunStartDraft(RunFile file);
 PetscErrorCode RunLayOut(RunFile file);
 PetscErrorCode RunCheckFolder(RunFile file);
 PetscErrorCode RunAttach(RunFile file, const char path[]);
-PetscErrorCode RunRebuild(RunFile file, const hsize_t room[2], const RunSequel *sequel);
+PetscErrorCode RunRebuild(RunFile file, const hsize_t room[RUN_AXES], const RunSequel *sequel);
 void           RunTakeName(RunFile file);
 void           RunLetGo(RunFile file);

@@ -7,7 +7,7 @@
    group that has a t is a copy of it, named time, and t is a further coordinate of its sets. */
 #include "runfileimpl.h"
 
-#define MAX_LABELLED (MAX_SETS + 3)
+#define MAX_LABELLED 2048 /* of the fixed data sets in a group */
 
 /* A data set, and the scale of each of its axes. */
 typedef struct {
@@ -44,13 +44,13 @@ static PetscBool MakeScale(hid_t id, const char name[], const Labelled all[], in
 {
   const hid_t set = H5Dopen2(id, name, H5P_DEFAULT), type = H5Tcreate(H5T_COMPOUND, sizeof(Use));
   const char *slash = strrchr(name, '/');
-  Use         uses[MAX_LABELLED];
-  hsize_t     used = 0;
-  PetscBool   ok   = set >= 0;
+  PetscBool   ok    = set >= 0;
 
   if (ok && H5Aexists(set, "CLASS") <= 0) {
-    memset(uses, 0, sizeof(uses));
-    for (int k = 0; k < count; k++) {
+    Use    *uses = calloc((size_t)count * MAX_RANK, sizeof(*uses));
+    hsize_t used = 0;
+
+    for (int k = 0; uses && k < count; k++) {
       for (int a = 0; a < all[k].rank; a++) {
         if (strcmp(all[k].scales[a], name) != 0) continue;
         uses[used].dataset     = RunGetAddress(id, all[k].name);
@@ -59,9 +59,10 @@ static PetscBool MakeScale(hid_t id, const char name[], const Labelled all[], in
     }
     H5Tinsert(type, "dataset", offsetof(Use, dataset), H5T_STD_REF_OBJ);
     H5Tinsert(type, "dimension", offsetof(Use, dimension), H5T_NATIVE_INT);
-    ok = PutFixedText(set, "CLASS", "DIMENSION_SCALE") &&
+    ok = uses && PutFixedText(set, "CLASS", "DIMENSION_SCALE") &&
          (H5Aexists(set, "NAME") > 0 || PutFixedText(set, "NAME", slash ? slash + 1 : name)) &&
          PutList(set, "REFERENCE_LIST", type, used, uses);
+    free(uses);
   }
   H5Tclose(type);
   H5Dclose(set);
@@ -88,7 +89,8 @@ static PetscBool Attach(hid_t id, const Labelled *one, const Labelled all[], int
     lists[a]  = (hvl_t){1, &scales[a]};
   }
   ok = ok && PutList(set, "DIMENSION_LIST", type, (hsize_t)one->rank, lists);
-  if (ok && IsInGroup(one->scales[0], "time") && !IsInGroup(one->name, "t")) ok = PutFixedText(set, "coordinates", "t");
+  if (ok && (IsInGroup(one->scales[0], "time") || !strncmp(one->name, "probes/", 7)) && !IsInGroup(one->name, "t"))
+    ok = PutFixedText(set, "coordinates", "t");
   H5Tclose(type);
   H5Dclose(set);
   return ok;
@@ -122,6 +124,7 @@ static PetscBool MarkTimeAxis(hid_t id, const char name[])
 
 /* The data sets of one group, which are labelled together. */
 typedef struct {
+  RunFile     file;
   const char *group;
   Labelled   *all;
   int         count;
@@ -181,11 +184,12 @@ static herr_t ChooseScale(hid_t group, const char *name, PETSC_UNUSED const H5L_
 }
 
 /* A group of fixed data sets, such as a table. */
-static herr_t LabelGroup(hid_t root, const char *name, PETSC_UNUSED const H5L_info_t *link, void *all)
+static herr_t LabelGroup(hid_t root, const char *name, PETSC_UNUSED const H5L_info_t *link, void *ctx)
 {
-  const hid_t group  = strcmp(name, "history") != 0 ? H5Gopen2(root, name, H5P_DEFAULT) : H5I_INVALID_HID;
-  GroupLabels labels = {name, all, 0};
-  PetscBool   ok     = PETSC_TRUE;
+  const GroupLabels *room   = ctx;
+  const hid_t        group  = RunGroupGrows(room->file, name) ? H5I_INVALID_HID : H5Gopen2(root, name, H5P_DEFAULT);
+  GroupLabels        labels = {room->file, name, room->all, 0};
+  PetscBool          ok     = PETSC_TRUE;
 
   if (group < 0) return 0;
   if (H5Lexists(group, "t", H5P_DEFAULT) > 0 && H5Lexists(group, "time", H5P_DEFAULT) <= 0)
@@ -206,13 +210,13 @@ static herr_t LabelGroup(hid_t root, const char *name, PETSC_UNUSED const H5L_in
 PetscBool RunLabelAxes(RunFile file)
 {
   const RunShape *shape = &file->shape;
-  Labelled       *all   = calloc(MAX_LABELLED, sizeof(*all));
+  Labelled       *all   = calloc(MAX_LABELLED + 2 * (size_t)file->set_count, sizeof(*all));
   int             count = 0;
   PetscBool       ok    = all != NULL;
 
   for (int k = 0; ok && k < file->set_count; k++) {
     const RunSet *set  = &file->sets[k];
-    const char   *time = set->axis == AXIS_FRAMES ? "t" : "history/time";
+    const char   *time = set->axis == AXIS_FRAMES ? "t" : set->axis == AXIS_ROWS ? "history/time" : "probe_time";
     Labelled     *one  = &all[count];
 
     if (!strcmp(set->name, time)) continue;
@@ -220,7 +224,13 @@ PetscBool RunLabelAxes(RunFile file)
     one->rank = set->rank;
     memcpy(one->name, set->name, sizeof(one->name));
     snprintf(one->scales[0], sizeof(one->scales[0]), "%s", time);
-    if (k < shape->fields) {
+    if (k < shape->fields && RunShapeIsApart(shape, k)) {
+      snprintf(one->scales[1], sizeof(one->scales[1]), "z_%s", set->name);
+      all[count] = (Labelled){.rank = 1};
+      snprintf(all[count].name, sizeof(all[count].name), "dz_%.100s", set->name);
+      memcpy(all[count++].scales[0], one->scales[1], sizeof(one->scales[1]));
+      ok = MarkTimeAxis(file->draft, set->name);
+    } else if (k < shape->fields) {
       for (int a = 1; a < set->rank; a++)
         snprintf(one->scales[a], sizeof(one->scales[a]), "%s", RunShapeAxis(shape, shape->dim - a));
       ok = MarkTimeAxis(file->draft, set->name);
@@ -232,7 +242,8 @@ PetscBool RunLabelAxes(RunFile file)
     snprintf(all[count].scales[0], sizeof(all[count].scales[0]), "%s", RunShapeAxis(shape, d));
   }
   for (int k = 0; ok && k < count; k++) ok = Attach(file->draft, &all[k], all, count);
-  ok = ok && H5Literate(file->draft, H5_INDEX_NAME, H5_ITER_INC, NULL, LabelGroup, all) >= 0;
+  ok = ok && H5Literate(file->draft, H5_INDEX_NAME, H5_ITER_INC, NULL, LabelGroup,
+                        &(GroupLabels){.file = file, .all = all}) >= 0;
   free(all);
   return ok;
 }

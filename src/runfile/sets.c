@@ -37,12 +37,15 @@ PetscErrorCode RunDefineSets(RunFile file, const RunShape *shape, const RunLayou
   PetscCheck(shape->fields <= RUNFILE_MAX_FIELDS && layout->columns <= RUNFILE_MAX_COLUMNS &&
                  layout->series_count <= RUNFILE_MAX_SERIES + 2,
              file->comm, PETSC_ERR_PLIB, "Too many data sets for a run's file");
+  PetscCall(PetscMalloc1(shape->fields + layout->series_count + STEP_COLUMNS + layout->columns + 2 * layout->probes + 4,
+                         &file->sets));
   file->shape   = *shape;
   file->columns = STEP_COLUMNS + layout->columns;
   for (PetscInt f = 0; f < shape->fields; f++) {
-    RunSet *set = AddSet(file, "", shape->names[f], AXIS_FRAMES);
+    const RunShape one = RunShapeOfField(shape, f);
+    RunSet        *set = AddSet(file, "", shape->names[f], AXIS_FRAMES);
 
-    for (PetscInt d = shape->dim - 1; d >= 0; d--) AddAxis(set, shape->n[d]);
+    for (PetscInt d = one.dim - 1; d >= 0; d--) AddAxis(set, one.n[d]);
   }
   AddSet(file, "", "t", AXIS_FRAMES)->values = &file->time;
   for (const RunSeries *series = layout->series; series != layout->series + layout->series_count; series++) {
@@ -63,6 +66,10 @@ PetscErrorCode RunDefineSets(RunFile file, const RunShape *shape, const RunLayou
   }
   /* A second t, which is the scale of the rows in a file that has scales; see scales.c. */
   if (file->points || file->published) AddSet(file, "history/", "time", AXIS_ROWS)->optional = PETSC_TRUE;
+  if (layout->probes) AddSet(file, "", "probe_time", AXIS_PROBES)->column = -1;
+  if (layout->probes) AddSet(file, "probes/", "t", AXIS_PROBES)->column = -1;
+  for (PetscInt k = 0; k < 2 * layout->probes; k++)
+    AddSet(file, k % 2 ? "probe_error/" : "probes/", layout->probe_names[k / 2], AXIS_PROBES)->column = k;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,11 +134,11 @@ static void Patch(RunFile file, int fd, haddr_t address, uint64_t value)
 
 /* Finds each set's values and dimensions, and the room of each axis. False if the file must be built anew: another
    program has rewritten it, a set is empty, or its sets share pages. */
-PetscBool RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[2])
+PetscBool RunLocateSets(RunFile file, hid_t id, int fd, hsize_t room[RUN_AXES])
 {
   PetscBool ok = PETSC_TRUE;
 
-  room[0] = room[1] = (hsize_t)-1;
+  for (int a = 0; a < RUN_AXES; a++) room[a] = (hsize_t)-1;
   for (RunSet *set = file->sets; ok && set < file->sets + file->set_count; set++) {
     const hid_t handle = H5Dopen2(id, set->name, H5P_DEFAULT), type = H5Dget_type(handle);
 

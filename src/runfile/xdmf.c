@@ -77,7 +77,8 @@ static void PutRun(Xdmf *x, long long frames, const PetscReal times[])
   for (long long k = 0; k < frames; k++) {
     fprintf(x->out, " <Grid Name=\"frame\" GridType=\"Uniform\">\n  <Time Value=\"%.17g\"/>\n", times[k]);
     PutMesh(x);
-    for (PetscInt f = 0; f < x->shape->fields; f++) PutField(x, x->shape->names[f], k);
+    for (PetscInt f = 0; f < x->shape->fields; f++)
+      if (!RunShapeIsApart(x->shape, f)) PutField(x, x->shape->names[f], k);
     fputs(" </Grid>\n", x->out);
   }
   fputs("</Grid>\n</Domain>\n</Xdmf>\n", x->out);

@@ -35,6 +35,9 @@ ENV = {
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    # hwloc need not list the devices or visit each core.
+    "HWLOC_COMPONENTS": "-linuxio,-pci,-x86",
+    "HWLOC_PLUGINS_PATH": os.devnull,
     # MPICH: a rank that waits gives up its core.
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",

@@ -106,7 +106,10 @@ static PetscErrorCode AnyRunsAway(const Integration *run, uint64_t nonnegative, 
       if (nonnegative & LYAP_FIELD(f) && run->expected[f] > 0 && !(run->equation->field[f].low >= 0))
         PetscCall(RunsAway(&site, run->expected, nonnegative, f, time, &found));
   }
-  PetscCallMPI(MPI_Allreduce(&found, any, 1, MPIU_BOOL, MPI_LOR, run->comm));
+  int anywhere = found;
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &anywhere, 1, MPI_INT, MPI_MAX, run->comm));
+  *any = anywhere != 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

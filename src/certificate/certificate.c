@@ -104,6 +104,35 @@ PetscErrorCode CertificateSupply(const Certificate *certificate, PetscReal t, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sets *zero to false unless the term is known to be 0 in the box. */
+static PetscErrorCode CheckZero(const LyapTerm *term, const Ranges *box, PetscBool *zero)
+{
+  LyapRange value = {term->value, term->function ? INFINITY : term->value};
+
+  PetscFunctionBegin;
+  if (CoefficientOfTerm(term)) PetscCall(CoefficientBound(CoefficientOfTerm(term), box, &value.low, &value.high));
+  if (value.low != 0 || value.high != 0) *zero = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CertificateIsCentered(const Certificate *certificate, const Operator *op, LyapRange time,
+                                     PetscBool *centered)
+{
+  const Equation *equation = op->equation;
+  Ranges          box      = {.low[VARIABLE_T] = time.low, .high[VARIABLE_T] = time.high};
+
+  PetscFunctionBegin;
+  *centered = PETSC_TRUE;
+  if (certificate->summary.equilibrium) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int d = 0; d < op->grid->dimensions; d++) box.high[VARIABLE_Z + d] = op->grid->length[d];
+  for (PetscInt m = 0; m < equation->integrals; m++) PetscCall(CheckZero(&equation->integrand[m], &box, centered));
+  for (PetscInt i = 0; i < equation->fields; i++) {
+    PetscCall(CheckZero(&equation->field[i].source, &box, centered));
+    if (!op->grid->periodic) PetscCall(CheckZero(&equation->field[i].inflow, &box, centered));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CertificateReset(Certificate *certificate, const char reason[])
 {
   PetscFunctionBegin;

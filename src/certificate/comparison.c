@@ -1,240 +1,315 @@
 #include "comparison.h"
-#include "positive.h"
+#include "sizes.h"
+#include "upwind.h"
 
 #define NEARLY_TESTED (0.8 * TESTED_SPAN) /* the knots span a little more than the cells */
+#define HUGE_SPAN     1e150               /* its square is still a number */
+#define CLOSE_RATES   5e-4                /* a bracket of this relative width ends a search */
 
-typedef struct {
-  const LineModel *line;
-  PetscInt         fields, cells;
-  Positive         system;
-  PetscReal       *r, *l;
-  PetscReal        size[LYAP_MAX_FIELDS], l_floor[LYAP_MAX_FIELDS]; /* the least r and l */
-} ComparisonSystem;
+struct Comparison {
+  const Network *model;
+  Upwind         upwind;
+  PetscReal     *r, *l;          /* for each row */
+  PetscReal     *size, *l_floor; /* the least r and l of each unknown */
+  PetscReal     *mean;           /* work space, for each unknown */
+};
+
+/* After PositiveFactor(): r or l. */
+static void Dominate(Comparison *c, PetscReal sigma, PetscBool transposed)
+{
+  const PetscReal *floor = transposed ? c->l_floor : c->size;
+  PetscReal       *x     = transposed ? c->l : c->r;
+
+  for (PetscInt k = 0; k < c->upwind.system.rows; k++)
+    x[k] = c->upwind.unknown[k] == NO_UNKNOWN ? 0 : floor[c->upwind.unknown[k]];
+  PositiveDominate(&c->upwind.system, sigma, transposed, x);
+}
+
+/* The means of r or l, at the rate 0. */
+static void FindMeans(Comparison *c, PetscBool transposed)
+{
+  const Upwind *u = &c->upwind;
+
+  Dominate(c, 0, transposed);
+  for (PetscInt i = 0; i < u->unknowns; i++) c->mean[i] = 0;
+  for (PetscInt k = 0; k < u->system.rows; k++)
+    if (u->system.mass[k] > 0) c->mean[u->unknown[k]] += u->system.mass[k] * (transposed ? c->l : c->r)[k];
+}
+
+/* An unknown with no size gets that to which the others drive it; or else that at which it would matter to them; or
+   else that of the largest. */
+static void FillSizes(Comparison *c)
+{
+  const PetscInt n = c->upwind.unknowns;
+
+  for (;;) {
+    PetscInt  empty = NO_UNKNOWN, filled = 0;
+    PetscReal largest = 0;
+
+    for (PetscInt i = n - 1; i >= 0; i--) {
+      largest       = PetscMax(largest, c->size[i]);
+      c->l_floor[i] = c->size[i] > 0 ? 1 / c->size[i] : 0;
+      if (c->size[i] == 0) empty = i;
+    }
+    if (empty == NO_UNKNOWN) return;
+    for (int transposed = 0; transposed < 2 && !filled; transposed++) {
+      FindMeans(c, (PetscBool)transposed);
+      for (PetscInt i = 0; i < n; i++)
+        if (c->size[i] == 0 && c->mean[i] > 1 / HUGE_SPAN && c->mean[i] < HUGE_SPAN)
+          c->size[i] = transposed ? 1 / c->mean[i] : c->mean[i], filled++;
+    }
+    if (!filled) c->size[empty] = largest > 0 ? largest : 1;
+  }
+}
 
 /* Raises the floors toward the proportions that the couplings impose, and keeps the one that would rise least. */
-static void Balance(ComparisonSystem *c, PetscBool transposed, PetscReal floor[])
+static void Balance(Comparison *c, PetscBool transposed)
 {
-  PetscReal mean[LYAP_MAX_FIELDS] = {0}, least = INFINITY;
+  PetscReal *floor = transposed ? c->l_floor : c->size;
 
-  PositiveDominate(&c->system, 0, transposed, floor, c->r);
-  for (PetscInt k = 0; k < c->system.inner; k++) mean[k % c->fields] += c->r[k] / (PetscReal)c->cells;
-  for (PetscInt i = 0; i < c->fields; i++) least = PetscMin(least, mean[i] / floor[i]);
-  for (PetscInt i = 0; isfinite(least) && i < c->fields; i++) floor[i] = mean[i] / least;
-}
+  for (int round = 0; round < 2 && c->upwind.unknowns > 1; round++) {
+    PetscReal least = INFINITY;
 
-/* The most that field i becomes for each unit of field j, by the direct couplings alone. */
-static PetscReal Gain(const ComparisonSystem *c, PetscInt i, PetscInt j)
-{
-  const LineModel *line = c->line;
-  PetscReal        gain = 0, kernel = 0;
-
-  for (PetscInt cell = 0; cell < c->cells; cell++) {
-    const PetscReal push = RangeMagnitude(ValueAt(&line->reaction[i][j], cell));
-    const PetscReal loss = RangeMagnitude(ValueAt(&line->reaction[i][i], cell)) +
-                           sqrt(push * RangeMagnitude(ValueAt(&line->reaction[j][i], cell))) +
-                           RangeMagnitude(ValueAt(&line->speed[i], cell)) / line->grid.length[0];
-
-    if (loss > 0) gain = PetscMax(gain, push / loss);
-    for (int side = 0; side < 2; side++)
-      kernel += GridWidth(&line->grid, 0, cell) * RangeMagnitude(LineKernel(line, i, side, j, cell));
-  }
-  for (int side = 0; side < 2; side++) gain = PetscMax(gain, RangeMagnitude(line->gain[i][side][j]));
-  return PetscMax(gain, kernel);
-}
-
-/* Raises each size toward what the other fields drive it to. A field that is 0, and that nothing drives, gets the size
-   at which it would matter to another, or else that of the largest. */
-static void SpreadSizes(const ComparisonSystem *c, PetscReal size[])
-{
-  PetscReal gain[LYAP_MAX_FIELDS][LYAP_MAX_FIELDS], largest = 0;
-
-  for (PetscInt i = 0; i < c->fields; i++) {
-    largest = PetscMax(largest, size[i]);
-    for (PetscInt j = 0; j < c->fields; j++) gain[i][j] = i == j ? 0 : Gain(c, i, j);
-  }
-  for (PetscInt unknown = 0; unknown <= c->fields; unknown++) {
-    for (PetscInt k = 0; k < c->fields * c->fields * c->fields; k++) {
-      const PetscInt i = k / c->fields % c->fields, j = k % c->fields;
-
-      if (size[i] < 0.01 * gain[i][j] * size[j] && isfinite(gain[i][j])) size[i] = gain[i][j] * size[j];
-    }
-    if (unknown == c->fields || size[unknown] > 0) continue;
-    for (PetscInt i = 0; i < c->fields; i++)
-      if (gain[i][unknown] > 0 && size[i] > 0) size[unknown] = size[i] / gain[i][unknown];
-    if (size[unknown] == 0) size[unknown] = largest > 0 ? largest : 1;
+    FindMeans(c, transposed);
+    for (PetscInt i = 0; i < c->upwind.unknowns; i++) least = PetscMin(least, c->mean[i] / floor[i]);
+    for (PetscInt i = 0; isfinite(least) && i < c->upwind.unknowns; i++) floor[i] = c->mean[i] / least;
   }
 }
 
-/* After PositiveFactor() at 0. Floors in the fields' own units make the result independent of those units. */
-static void ChooseFloors(ComparisonSystem *c, PetscReal size[])
+/* After PositiveFactor() at 0. Floors in the unknowns' own units make the result independent of those units. */
+static void ChooseFloors(Comparison *c)
 {
-  for (int k = 0; k < 2; k++) Balance(c, PETSC_FALSE, size);
-  for (PetscInt i = 0; i < c->fields; i++) c->size[i] = size[i], c->l_floor[i] = 1 / size[i];
-  for (int k = 0; k < 2; k++) Balance(c, PETSC_TRUE, c->l_floor);
+  FillSizes(c);
+  Balance(c, PETSC_FALSE);
+  for (PetscInt i = 0; i < c->upwind.unknowns; i++) c->l_floor[i] = 1 / c->size[i];
+  Balance(c, PETSC_TRUE);
 }
 
 /* Finds r and l for a rate, and returns the span of their weights; infinite if the system decays more slowly. */
-static PetscReal Span(ComparisonSystem *c, PetscReal sigma)
+static PetscReal Span(Comparison *c, PetscReal sigma)
 {
-  LyapRange range = RangeEmpty();
+  const Upwind *u     = &c->upwind;
+  LyapRange     range = RangeEmpty();
 
-  if (!PositiveFactor(&c->system, sigma)) return INFINITY;
-  PositiveDominate(&c->system, sigma, PETSC_FALSE, c->size, c->r);
-  PositiveDominate(&c->system, sigma, PETSC_TRUE, c->l_floor, c->l);
-  for (PetscInt k = 0; k < c->system.inner; k++) {
-    const PetscReal size = c->size[k % c->fields];
-
-    RangeCover(&range, (c->l[k] * size) / (c->r[k] / size));
-  }
+  if (!PositiveFactor(&c->upwind.system, sigma)) return INFINITY;
+  Dominate(c, sigma, PETSC_FALSE);
+  Dominate(c, sigma, PETSC_TRUE);
+  for (PetscInt k = 0; k < u->system.rows; k++)
+    if (u->system.mass[k] > 0) RangeCover(&range, c->l[k] * c->size[u->unknown[k]] / c->r[k] * c->size[u->unknown[k]]);
   return range.low > 0 ? range.high / range.low : INFINITY;
 }
 
-/* Narrows a bracket around the largest rate whose weights span at most `span`. */
-static LyapRange Bisect(ComparisonSystem *c, LyapRange rate, PetscReal span, PetscReal tolerance)
+/* The geometric middle of a bracket whose low end may be 0, or 0 once it is narrow. */
+static PetscReal Middle(LyapRange rate, PetscReal limit)
 {
-  const PetscReal least = 1e-15 * rate.high;
+  const PetscReal low = PetscMax(rate.low, 1e-15 * limit);
 
-  while (rate.high > PetscMax(rate.low, least) * (1 + tolerance)) {
-    const PetscReal middle = sqrt(PetscMax(rate.low, least)) * sqrt(rate.high);
+  return rate.high > low * (1 + CLOSE_RATES) ? sqrt(low) * sqrt(rate.high) : 0;
+}
 
-    if (Span(c, middle) <= span) rate.low = middle;
-    else rate.high = middle;
+/* Just under the system's own rate. */
+static PetscReal Edge(Comparison *c)
+{
+  const PetscReal limit = PositiveRateLimit(&c->upwind.system);
+  LyapRange       rate  = {0, limit};
+
+  for (PetscReal next = limit / (1 + CLOSE_RATES / 2); next > 0; next = Middle(rate, limit)) {
+    if (PositiveFactor(&c->upwind.system, next)) rate.low = next;
+    else rate.high = next;
   }
-  return rate;
+  return rate.low;
 }
 
-/* The logarithm of x on a face, from the two nearest cells. */
-static PetscReal LogOnFace(const ComparisonSystem *c, const PetscReal x[], PetscInt face, PetscInt i)
+/* The largest rate up to `limit` whose weights span at most `span`, or one that comes within 2% of that span. The
+   logarithm of the span is often linear in the rate, so secants go first. */
+static PetscReal Steepest(Comparison *c, PetscReal limit, PetscReal flattest, PetscReal span)
 {
-  const PetscInt last = c->cells - 1;
+  LyapRange rate = {0, limit};
+  PetscReal last = 0, last_excess = log(flattest / (0.99 * span)), next = limit;
 
-  if (face > 0 && face <= last)
-    return (log(x[PositiveUnknown(&c->system, face - 1, i)]) + log(x[PositiveUnknown(&c->system, face, i)])) / 2;
-  if (c->line->grid.periodic)
-    return (log(x[PositiveUnknown(&c->system, 0, i)]) + log(x[PositiveUnknown(&c->system, last, i)])) / 2;
-  return 1.5 * log(x[PositiveUnknown(&c->system, face ? last : 0, i)]) -
-         0.5 * log(x[PositiveUnknown(&c->system, face ? last - 1 : 1, i)]);
+  for (int tries = 0; next > 0; tries++) {
+    const PetscReal found = Span(c, next), excess = log(found / (0.99 * span));
+    const PetscReal secant = next - excess * (next - last) / (excess - last_excess);
+
+    if (found <= span) rate.low = next;
+    else rate.high = next;
+    if (found <= span && found > 0.98 * span) break;
+    if (isfinite(excess)) last = next, last_excess = excess;
+    next = Middle(rate, limit);
+    if (next > 0 && tries < 10 && secant > rate.low && secant < rate.high) next = secant;
+  }
+  return rate.low;
 }
 
-/* Where advection dominates, a face takes r from upstream and l from downstream. That makes the terms at the ends
-   negative exactly, as they must be on a fine grid. */
-static PetscErrorCode Extract(ComparisonSystem *c, PetscReal sigma, Weights *weights)
+/* After PositiveFactor() at 0. */
+static PetscBool HasLoop(const Comparison *c)
 {
-  const LineModel *line = c->line;
+  const Network *model = c->model;
+
+  for (PetscInt k = 0; k < model->lines; k++)
+    for (PetscInt i = 0; i < model->line[k]->equation->fields; i++)
+      if (model->line[k]->fed_back[i][0] || model->line[k]->fed_back[i][1]) return PETSC_TRUE;
+  for (PetscInt m = 0; m < model->taps; m++)
+    if (PositiveClosesLoop(&c->upwind.system, 0, c->upwind.first[model->lines] + m)) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Without feedback the rate may have no limit, and the span sets one. A loop's own rate is worth a larger span. */
+static void Propose(Comparison *c, ComparisonRates *rates)
+{
+  static const PetscReal retreat[COMPARISON_RATES] = {0, 0.02, 0.07, 0.15, 0.3, 0.5, 0.75, 1};
+  const PetscBool        loop                      = HasLoop(c);
+  const PetscReal        flattest                  = Span(c, 0);
+  const PetscReal        allowed                   = 2 * flattest < NEARLY_TESTED
+                                                         ? PetscClipInterval(100 * flattest, SOUGHT_SPAN, 0.9 * NEARLY_TESTED)
+                                                         : 100 * flattest;
+
+  if (!(flattest < HUGE_SPAN)) return;
+  const PetscReal edge = Edge(c), top = Steepest(c, edge, flattest, allowed);
+  const PetscReal smooth = Steepest(c, top, flattest, 1.2 * flattest);
+
+  if (loop && 1.02 * top < edge) {
+    const PetscReal far = Steepest(c, edge, flattest, 1e10 * allowed);
+
+    if (1.02 * far > edge) rates->loop = far;
+  }
+  for (int k = 0; k < COMPARISON_RATES; k++) rates->rate[k] = top - retreat[k] * (top - 0.9 * smooth);
+}
+
+PetscErrorCode ComparisonCreate(const Network *model, PetscReal size[], ComparisonRates *rates, Comparison **comparison)
+{
+  Comparison *c;
 
   PetscFunctionBegin;
-  PetscCall(WeightsCreate(c->fields, c->cells, weights));
-  weights->sigma = sigma;
-  weights->span  = Span(c, sigma);
-  for (PetscInt face = 0; face <= c->cells; face++)
-    for (PetscInt i = 0; i < c->fields; i++) {
-      const PetscReal flow  = ValueAt(&line->face_speed[i], face).high / ModelWidth(line);
-      const PetscReal share = flow == 0 ? 0 : fabs(flow) / (fabs(flow) + 2 * PositiveMixing(&c->system, i));
-      PetscInt        up = face - (flow > 0), down = face - !(flow > 0);
-      PetscReal       log_r, log_l;
+  *rates = (ComparisonRates){0};
+  PetscCall(PetscNew(&c));
+  *comparison = c;
+  c->model = model, c->size = size;
+  PetscCall(UpwindCreate(model, &c->upwind));
+  PetscCall(PetscCalloc4(c->upwind.system.rows, &c->r, c->upwind.system.rows, &c->l, c->upwind.unknowns, &c->l_floor,
+                         c->upwind.unknowns, &c->mean));
+  if (NetworkIsLine(model)) SizesSpread(model->line[0], size);
+  if (PositiveFactor(&c->upwind.system, 0)) {
+    ChooseFloors(c);
+    Propose(c, rates);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-      if (line->grid.periodic) up = (up + c->cells) % c->cells, down = (down + c->cells) % c->cells;
-      log_r = share * log(c->r[PositiveUnknown(&c->system, up, i)]) + (1 - share) * LogOnFace(c, c->r, face, i);
-      log_l = share * log(c->l[PositiveUnknown(&c->system, down, i)]) + (1 - share) * LogOnFace(c, c->l, face, i);
-      weights->log_weight[face * c->fields + i] = log_l - log_r;
-      weights->log_shape[face * c->fields + i]  = log_r;
+PetscErrorCode ComparisonDestroy(Comparison **comparison)
+{
+  Comparison *c = *comparison;
+
+  PetscFunctionBegin;
+  if (!c) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree4(c->r, c->l, c->l_floor, c->mean));
+  PetscCall(UpwindDestroy(&c->upwind));
+  PetscCall(PetscFree(*comparison));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The logarithm of r or l on a face, from those in the cells. It takes that share from the cell `from`, and the rest
+   from the two nearest. */
+static PetscReal OnFace(const Comparison *c, const PetscReal x[], PetscInt k, PetscInt i, PetscInt face, PetscInt from,
+                        PetscReal share)
+{
+  const Grid    *grid  = &c->model->line[k]->grid;
+  const PetscInt cells = grid->owned, wrap = grid->periodic ? cells : 0;
+  const PetscInt below = face > 0 ? face - 1 : wrap ? cells - 1 : 1, above = face < cells ? face : wrap ? 0 : cells - 2;
+  const PetscReal low = x[UpwindRow(&c->upwind, k, below, i)], high = x[UpwindRow(&c->upwind, k, above, i)];
+  PetscReal       centered = (low + high) / 2;
+
+  if (!wrap && (face == 0 || face == cells)) centered += face ? low - high : high - low;
+  return share * x[UpwindRow(&c->upwind, k, wrap ? (from + wrap) % wrap : from, i)] + (1 - share) * centered;
+}
+
+/* From the logarithms of r and l. Where advection dominates, a face takes r from upstream and l from downstream. That
+   makes the terms at the ends negative exactly, as they must be on a fine grid. */
+static PetscErrorCode ExtractLine(const Comparison *c, PetscInt k, Weights *weights)
+{
+  const LineModel *line   = c->model->line[k];
+  const PetscInt   fields = line->equation->fields;
+  const PetscReal  length = log(line->grid.length[0]);
+
+  PetscFunctionBegin;
+  PetscCall(WeightsCreate(fields, line->grid.owned, weights));
+  for (PetscInt face = 0; face <= line->grid.owned; face++)
+    for (PetscInt i = 0; i < fields; i++) {
+      const PetscReal flow  = ValueAt(&line->face_speed[i], face).high / line->grid.width[0];
+      const PetscReal share = flow == 0 ? 0 : fabs(flow) / (fabs(flow) + 2 * UpwindMixing(line, i));
+      const PetscReal log_r = OnFace(c, c->r, k, i, face, face - (flow > 0), share);
+
+      weights->log_weight[face * fields + i] = OnFace(c, c->l, k, i, face, face - !(flow > 0), share) - log_r - length;
+      weights->log_shape[face * fields + i]  = log_r;
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The part of the symmetric form by which fields i and j meet in a cell. */
-static PetscReal Exchange(const ComparisonSystem *c, PetscInt cell, PetscInt i, PetscInt j)
+/* After Span(). */
+static PetscErrorCode Extract(Comparison *c, Weights weights[])
 {
-  const PetscInt  a = cell * c->fields + i, b = cell * c->fields + j;
-  const PetscReal up    = RangeMagnitude(ValueAt(&c->line->reaction[i][j], cell)),
-                  down  = RangeMagnitude(ValueAt(&c->line->reaction[j][i], cell));
-  const PetscReal ratio = up + down > 0 ? sqrt(c->l[a] / c->l[b]) * sqrt(c->r[b] / c->r[a]) : 1;
+  const Network *model = c->model;
+  const PetscInt first = c->upwind.first[model->lines];
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < c->upwind.system.rows; k++) c->r[k] = log(c->r[k]), c->l[k] = log(c->l[k]);
+  for (PetscInt k = 0; k < model->lines; k++) PetscCall(ExtractLine(c, k, &weights[k]));
+  PetscCall(WeightsCreate(model->taps, 0, &weights[model->lines]));
+  for (PetscInt m = 0; m < model->taps; m++) {
+    if (m < model->states) weights[model->lines].log_weight[m] = c->l[first + m] - c->r[first + m];
+    weights[model->lines].log_shape[m] = c->r[first + m];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The part of the symmetric form by which fields i and j meet in a cell of line k. */
+static PetscReal Exchange(const Comparison *c, PetscInt k, PetscInt cell, PetscInt i, PetscInt j)
+{
+  const LineModel *line = c->model->line[k];
+  const PetscInt   a = UpwindRow(&c->upwind, k, cell, i), b = UpwindRow(&c->upwind, k, cell, j);
+  const PetscReal  up    = RangeMagnitude(ValueAt(&line->reaction[i][j], cell));
+  const PetscReal  down  = RangeMagnitude(ValueAt(&line->reaction[j][i], cell));
+  const PetscReal  ratio = up + down > 0 ? sqrt(c->l[a] / c->l[b]) * sqrt(c->r[b] / c->r[a]) : 1;
 
   return (up * ratio + down / ratio) / 2;
 }
 
 /* Steep weights lose some of their rate: as much as the exchanges vary over a cell, and |c| mu^2 H/2 on a grid. Raises
-   the slack to cover that for the present r and l, and returns its largest value. */
-static PetscReal RaiseSlack(ComparisonSystem *c, PetscReal grid_width)
+   the slack of a line to cover that for the present r and l, and returns its largest value. */
+static PetscReal RaiseSlack(Comparison *c, PetscInt k)
 {
-  PetscReal largest = 0;
+  const LineModel *line   = c->model->line[k];
+  const PetscInt   fields = line->equation->fields;
+  const PetscReal  width  = PetscMax(line->run_width, line->grid.width[0]);
+  PetscReal       *slack = c->upwind.system.slack, largest = 0;
 
-  for (PetscInt cell = 0; cell + 1 < c->cells; cell++)
-    for (PetscInt i = 0; i < c->fields; i++) {
-      const PetscInt  a = cell * c->fields + i, b = a + c->fields;
-      const PetscReal mu   = log(c->l[b] / c->l[a] * (c->r[a] / c->r[b])) / (2 * GridWidth(&c->line->grid, 0, cell));
-      PetscReal       loss = 0.6 * fabs(ValueAt(&c->line->speed[i], cell).high * mu) * fabs(mu * grid_width);
+  for (PetscInt cell = 0; cell + 1 < line->grid.owned; cell++)
+    for (PetscInt i = 0; i < fields; i++) {
+      const PetscInt  a = UpwindRow(&c->upwind, k, cell, i), b = a + fields;
+      const PetscReal mu   = log(c->l[b] / c->l[a] * (c->r[a] / c->r[b])) / (2 * line->grid.width[0]);
+      PetscReal       loss = 0.6 * fabs(ValueAt(&line->speed[i], cell).high * mu) * fabs(mu * width);
 
-      for (PetscInt j = 0; j < c->fields; j++)
-        if (j != i) loss += fabs(Exchange(c, cell + 1, i, j) - Exchange(c, cell, i, j));
-      c->system.slack[a] = PetscMax(c->system.slack[a], loss);
-      c->system.slack[b] = PetscMax(c->system.slack[b], loss);
-      largest            = PetscMax(largest, loss);
+      for (PetscInt j = 0; j < fields; j++)
+        if (j != i) loss += fabs(Exchange(c, k, cell + 1, i, j) - Exchange(c, k, cell, i, j));
+      slack[a] = PetscMax(slack[a], loss);
+      slack[b] = PetscMax(slack[b], loss);
+      largest  = PetscMax(largest, loss);
     }
   return largest;
 }
 
-/* Adds weights for a rate that pay for their own steepness, unless they need not or cannot. */
-static PetscErrorCode ExtractWithSlack(ComparisonSystem *c, PetscReal sigma, PetscReal grid_width, Weights candidates[],
-                                       int *count)
+PetscErrorCode ComparisonWeights(Comparison *c, PetscReal sigma, PetscBool slack, Weights weights[], PetscReal *span)
 {
-  const PetscReal allowed = Span(c, sigma) < NEARLY_TESTED ? NEARLY_TESTED : 1e150;
-  PetscBool       useful  = PETSC_TRUE;
+  const PetscReal allowed = (*span = Span(c, sigma)) < NEARLY_TESTED ? NEARLY_TESTED : HUGE_SPAN;
 
   PetscFunctionBegin;
-  for (int k = 0; k < 3 && useful; k++) useful = RaiseSlack(c, grid_width) > 0.02 * sigma && Span(c, sigma) < allowed;
-  if (useful) PetscCall(Extract(c, sigma, &candidates[(*count)++]));
-  PetscCall(PetscArrayzero(c->system.slack, c->system.inner));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  for (int round = 0; slack && *span < INFINITY && round < 3; round++) {
+    PetscReal largest = 0;
 
-/* Without feedback the rate may have no limit, and the span sets one. A loop's own rate is worth a larger span. */
-static PetscErrorCode Propose(ComparisonSystem *c, PetscReal grid_width, Weights candidates[], int *count)
-{
-  static const PetscReal retreat[] = {0, 0.02, 0.07, 0.15, 0.3, 0.5, 0.75, 1};
-  const PetscReal        flattest  = Span(c, 0),
-                  allowed          = 2 * flattest < NEARLY_TESTED
-                                         ? PetscClipInterval(100 * flattest, SOUGHT_SPAN, 0.9 * NEARLY_TESTED)
-                                         : 100 * flattest;
-  const PetscReal limit            = PositiveRateLimit(&c->system);
-  LyapRange       top, smooth;
-  PetscBool       loop = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  if (!(flattest < 1e150)) PetscFunctionReturn(PETSC_SUCCESS);
-  top = Bisect(c, (LyapRange){0, limit}, allowed, 5e-4);
-  if (top.low == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < c->fields; i++) loop = loop || c->line->fed_back[i][0] || c->line->fed_back[i][1];
-  if (loop && PositiveFactor(&c->system, 1.02 * top.high)) {
-    const LyapRange far = Bisect(c, (LyapRange){top.low, limit}, 1e10 * allowed, 5e-4);
-
-    if (!PositiveFactor(&c->system, 1.02 * far.high)) PetscCall(Extract(c, far.low, &candidates[(*count)++]));
+    for (PetscInt k = 0; k < c->model->lines; k++) largest = fmax(largest, RaiseSlack(c, k));
+    if (!(largest > 0.02 * sigma && (*span = Span(c, sigma)) < allowed)) *span = INFINITY;
   }
-  smooth = Bisect(c, (LyapRange){0, top.low}, 1.2 * flattest, 2e-2);
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(retreat); k++) {
-    const PetscReal sigma = top.low - retreat[k] * (top.low - 0.9 * smooth.low);
-
-    if (k > 0 && grid_width > 0) PetscCall(ExtractWithSlack(c, sigma, grid_width, candidates, count));
-    PetscCall(Extract(c, sigma, &candidates[(*count)++]));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ComparisonSearch(const LineModel *model, PetscReal grid_width, PetscReal size[], Weights candidates[],
-                                int *count)
-{
-  ComparisonSystem c = {.line = model, .fields = model->equation->fields, .cells = model->grid.elements[0]};
-
-  PetscFunctionBegin;
-  *count = 0;
-  PetscCall(PositiveCreate(model, &c.system));
-  PetscCall(PetscCalloc2(2 * c.system.total, &c.r, 2 * c.system.total, &c.l));
-  SpreadSizes(&c, size);
-  if (PositiveFactor(&c.system, 0)) {
-    ChooseFloors(&c, size);
-    PetscCall(Propose(&c, grid_width, candidates, count));
-  }
-  PetscCall(PetscFree2(c.r, c.l));
-  PetscCall(PositiveDestroy(&c.system));
+  if (*span < INFINITY) PetscCall(Extract(c, weights));
+  PetscCall(PetscArrayzero(c->upwind.system.slack, c->upwind.system.rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,12 +3,24 @@
    sigma. No weights do better where a change of the fields' signs makes all couplings positive. */
 #pragma once
 
-#include "weights.h"
+#include "network.h"
 
-#define COMPARISON_CANDIDATES 16
+#define COMPARISON_RATES 8
 
-/* model is whole and of order 1. grid_width is the H of the grid that must confirm them, or 0 if none must. size holds
-   the fields' magnitudes, with 0 where unknown, and gets the ones that they reach through the couplings. The candidates
-   run from the fastest to the smoothest; there are none if the comparison system does not decay. */
-PetscErrorCode ComparisonSearch(const LineModel *model, PetscReal grid_width, PetscReal size[], Weights candidates[],
-                                int *count);
+typedef struct Comparison Comparison;
+
+/* The rates that are worth a try. */
+typedef struct {
+  PetscReal loop;                   /* that of a loop, if it needs a larger span than the others may have; or 0 */
+  PetscReal rate[COMPARISON_RATES]; /* from the fastest to the smoothest; 0 if the comparison system does not decay */
+} ComparisonRates;
+
+/* The model's lines are whole and of order 1. size holds the unknowns' magnitudes, with 0 where they are not known, and
+   gets the ones that they reach through the couplings. It borrows both. */
+PetscErrorCode ComparisonCreate(const Network *model, PetscReal size[], ComparisonRates *rates,
+                                Comparison **comparison);
+PetscErrorCode ComparisonDestroy(Comparison **comparison);
+/* Fills a network's weights for one of those rates. With `slack` they pay for their own steepness on the run's grid;
+   if they need not or cannot, there are none, and *span is infinite. */
+PetscErrorCode ComparisonWeights(Comparison *comparison, PetscReal sigma, PetscBool slack, Weights weights[],
+                                 PetscReal *span);

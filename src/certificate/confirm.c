@@ -20,6 +20,7 @@ typedef enum {
 typedef struct {
   const LineModel *line;
   const Weights   *weights;
+  const LineLoad  *load;
   PetscReal        sigma;
   PetscInt         fields, order, n; /* n unknowns in an element */
   PetscInt         links, columns;   /* the columns are U and then Z */
@@ -139,6 +140,17 @@ static void AddWrap(Cholesky *s, PetscInt e, PetscInt i)
     }
 }
 
+static void AddLoad(Cholesky *s, PetscInt e)
+{
+  const PetscInt p = s->order;
+
+  for (PetscInt a = 0; a < s->n; a++) s->S[a * s->n + a] -= s->load->drain[e * s->n + a];
+  for (const PointLoad *point = s->load->point; point < s->load->point + s->load->points; point++)
+    for (PetscInt a = 0; point->element == e && a < p; a++)
+      for (PetscInt b = 0; b <= a; b++)
+        s->S[(point->field * p + a) * s->n + point->field * p + b] -= point->demand * point->v[a] * point->v[b];
+}
+
 static void Assemble(Cholesky *s, PetscInt e)
 {
   const Grid *grid = &s->line->grid;
@@ -159,6 +171,7 @@ static void Assemble(Cholesky *s, PetscInt e)
     for (int side = 0; side < 2; side++)
       if (s->inflow[i][side] != NO_COLUMN) AddInflow(s, e, i, side, r);
   }
+  if (s->load) AddLoad(s, e);
 }
 
 /* Removes the elements to the left: S -= V G_UU V'/4 and Z += V G_UZ/2. */
@@ -244,8 +257,13 @@ static PetscBool CloseLoops(Cholesky *s)
       if (sign > 0 && G[a * s->columns + a] != 0)
         tau[k] = sqrt(sqrt(G[u * s->columns + u]) / sqrt(G[a * s->columns + a]));
       if (tau[k] != 0) holds = holds && Update(s, sign, a, tau[k] / 2, u, -sign / tau[k] / 2);
-      if (sign < 0 && !periodic && s->doubt[k] != 0) holds = holds && Update(s, sign, a, sqrt(s->doubt[k]), u, 0);
     }
+  for (PetscInt k = 0; k < 2 * s->fields; k++) {
+    const PetscInt  a     = s->effect[k / 2][k % 2];
+    const PetscReal doubt = s->doubt[k] + (s->load ? s->load->inflow[k / 2][k % 2] : 0);
+
+    if (doubt != 0) holds = holds && Update(s, -1, a, sqrt(doubt), a, 0);
+  }
   return holds;
 }
 
@@ -272,14 +290,15 @@ static PetscBool Plan(Cholesky *s)
       s->link[i][kind] = needed[kind] ? s->links++ : NO_COLUMN;
     }
     for (PetscInt j = 0; j < s->fields; j++)
-      if (i != j && SlopeUses(equation, (Quantity){REACTION, i}, j) & (LYAP_FIELDS | LYAP_TIME | LYAP_COORDINATES))
+      if (i != j && (line->reaction[i][j].values || RangeRadius(line->reaction[i][j].constant) != 0))
         s->uncertain = PETSC_TRUE;
   }
   if (equation->integrals) s->uncertain = PETSC_TRUE;
   s->columns = line->grid.periodic ? 3 * s->links : s->links;
   for (PetscInt i = 0; i < s->fields; i++)
     for (int side = 0; side < 2; side++) {
-      if (line->fed_back[i][side] && SetsValue(&equation->field[i])) return PETSC_FALSE;
+      if ((line->fed_back[i][side] || (s->load && s->load->inflow[i][side] != 0)) && SetsValue(&equation->field[i]))
+        return PETSC_FALSE;
       s->effect[i][side]  = LineEnters(line, i, side) ? s->columns++ : NO_COLUMN;
       s->inflow[i][side]  = line->fed_back[i][side] ? s->columns++ : NO_COLUMN;
       s->inlet_l[i][side] = WeightsEndFlux(s->weights, line, i, side);
@@ -312,11 +331,11 @@ static PetscErrorCode Run(Cholesky *s, const PetscReal w[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Confirm(const LineModel *line, const Weights *weights, const PetscReal w[], PetscReal sigma,
-                       Confirmation *verdict)
+PetscErrorCode Confirm(const LineModel *line, const Weights *weights, const PetscReal w[], const LineLoad *load,
+                       PetscReal sigma, Confirmation *verdict)
 {
   const PetscInt fields = line->equation->fields, order = line->grid.order;
-  Cholesky       s = {line, weights, sigma, fields, order, .n = fields * order};
+  Cholesky       s = {line, weights, load, sigma, fields, order, .n = fields * order};
 
   PetscFunctionBegin;
   *verdict = (Confirmation){.holds = PETSC_FALSE};

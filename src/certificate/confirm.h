@@ -10,6 +10,21 @@ typedef struct {
   PetscReal price[LYAP_MAX_FIELDS][2];
 } Confirmation;
 
-/* w comes from WeightsOnLine(). Collective for a distributed line, with the same bits on any number of ranks. */
-PetscErrorCode Confirm(const LineModel *line, const Weights *weights, const PetscReal w[], PetscReal sigma,
-                       Confirmation *verdict);
+/* demand (v'x)^2, for the nodes of one field in one element. */
+typedef struct {
+  PetscInt  field, element;
+  PetscReal demand, v[BASIS_MAX];
+} PointLoad;
+
+/* What other lines and states add to L_f V. */
+typedef struct {
+  PetscReal        inflow[LYAP_MAX_FIELDS][2]; /* times the square of an inflow's effect on V */
+  const PetscReal *drain;                      /* times the square of each value; laid out as w */
+  PetscInt         points;
+  const PointLoad *point;
+} LineLoad;
+
+/* load may be NULL. w comes from WeightsOnLine(). Collective for a distributed line, with the same bits on any number
+ * of ranks. */
+PetscErrorCode Confirm(const LineModel *line, const Weights *weights, const PetscReal w[], const LineLoad *load,
+                       PetscReal sigma, Confirmation *verdict);

@@ -17,7 +17,7 @@ typedef struct {
   Reach        *reach;
   Instants      instants;
   Equation      equation; /* of the line */
-  LineModel     line;     /* the small problems that this search poses */
+  LineModel    *line;     /* the small problems that this search poses */
 } BoxSearch;
 
 static void AddInstant(Instants *instants, PetscReal t, PetscBool *fits)
@@ -64,15 +64,14 @@ static PetscErrorCode ChooseInstants(BoxSearch *s, PetscBool *fits)
 /* Makes s->line one on which nothing happens. */
 static PetscErrorCode ClearLine(BoxSearch *s, PetscInt fields, int order, GivenFaces faces, PetscReal length)
 {
+  Grid grid = {1, order, PETSC_FALSE, .n = {faces.elements * order, 1, 1}, .length = {length, 1, 1}, .given = {faces}};
+
   PetscFunctionBegin;
+  PetscCall(LineDestroy(&s->line));
   PetscCall(PetscMemzero(&s->equation, sizeof s->equation));
-  PetscCall(PetscMemzero(&s->line, sizeof s->line));
   s->equation.fields = fields;
-  s->line.equation   = &s->equation;
-  s->line.comm       = MPI_COMM_NULL;
-  s->line.grid =
-      (Grid){1, order, PETSC_FALSE, .n = {faces.elements * order, 1, 1}, .length = {length, 1, 1}, .given = {faces}};
-  PetscCall(GridPlan(PETSC_COMM_SELF, &s->line.grid));
+  PetscCall(GridPlan(PETSC_COMM_SELF, &grid));
+  PetscCall(LineAllocate(&s->equation, &grid, MPI_COMM_NULL, &s->line));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,15 +91,15 @@ static PetscErrorCode DiffusionRate(BoxSearch *s, PetscInt field, Exponential we
   if (weight.mu == 0 || s->reach->equation->field[field].diffusion == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ClearLine(s, 1, grid->order, (GivenFaces){grid->elements[weight.direction], grid->faces[weight.direction]},
                       length));
-  if (grid->dimensions == 1) s->line.grid = *grid, s->line.comm = s->reach->comm;
+  if (grid->dimensions == 1) s->line->grid = *grid, s->line->comm = s->reach->comm;
   s->equation.field[0] = s->reach->equation->field[field];
   for (int side = 0; side < 2; side++) /* marks the inlet */
-    s->line.end_speed[0][side] = TermIsZero(&s->equation.field[0].speed[weight.direction]) ? 0 : weight.mu;
-  PetscCall(PetscMalloc1(s->line.grid.owned * grid->order, &w));
-  WeightsOnLine(&weights, &s->line, w);
+    s->line->end_speed[0][side] = TermIsZero(&s->equation.field[0].speed[weight.direction]) ? 0 : weight.mu;
+  PetscCall(PetscMalloc1(s->line->grid.owned * grid->order, &w));
+  WeightsOnLine(&weights, s->line, w);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(excess) && !verdict.holds; k++) {
     *rate = excess[k] * s->equation.field[0].diffusion * PetscSqr(weight.mu);
-    PetscCall(Confirm(&s->line, &weights, w, -*rate, &verdict));
+    PetscCall(Confirm(s->line, &weights, w, NULL, -*rate, &verdict));
   }
   if (!verdict.holds) *rate = INFINITY;
   PetscCall(PetscFree(w));
@@ -124,24 +123,33 @@ static PetscReal PriceSquared(const Reach *reach, PetscInt field, const NodalBou
 /* Takes the fastest of the comparison system's weights whose span lets steps be tested. */
 static PetscErrorCode Compare(BoxSearch *s, BoxTrial *trial)
 {
-  const PetscInt  fields = s->reach->equation->fields;
-  const PetscReal along  = exp(2 * fabs(trial->weight.mu) * s->reach->grid->length[trial->weight.direction]);
-  PetscReal       size[LYAP_MAX_FIELDS], top = -INFINITY, largest = 0;
-  Weights         weights[COMPARISON_CANDIDATES];
-  int             count, k = 0;
+  const PetscInt  fields  = s->reach->equation->fields;
+  const PetscReal along   = exp(2 * fabs(trial->weight.mu) * s->reach->grid->length[trial->weight.direction]);
+  const Network   network = {.lines = 1, .line = &s->line};
+  PetscReal       size[LYAP_MAX_FIELDS], top, largest = 0;
+  ComparisonRates rates;
+  Comparison     *comparison;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < fields; i++) size[i] = s->outset->scale[i];
-  PetscCall(ComparisonSearch(&s->line, 0, size, weights, &count));
-  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  while (k < count && weights[k].span * along >= TESTED_SPAN) k++;
-  if (k == count || weights[k].sigma < weights[0].sigma / 2) k = 0;
-  trial->sigma = 0.999 * weights[k].sigma;
-  trial->span  = weights[k].span * along;
+  PetscCall(ComparisonCreate(&network, size, &rates, &comparison));
   for (PetscInt i = 0; i < fields; i++) largest = PetscMax(largest, size[i]);
-  for (PetscInt i = 0; i < fields; i++) top = PetscMax(top, weights[k].log_weight[i] + 2 * log(size[i] / largest));
-  for (PetscInt i = 0; i < fields; i++) trial->constant[i] = exp(weights[k].log_weight[i] - top);
-  for (k = 0; k < count; k++) PetscCall(WeightsDestroy(&weights[k]));
+  for (int k = 0; k < COMPARISON_RATES && rates.rate[k] > rates.rate[0] / 2; k++) {
+    Weights   weights[2] = {{0}};
+    PetscReal span;
+
+    PetscCall(ComparisonWeights(comparison, rates.rate[k], PETSC_FALSE, weights, &span));
+    if (span * along < (k ? TESTED_SPAN : INFINITY)) {
+      const PetscReal *log_weight = weights[0].log_weight;
+
+      trial->sigma = 0.999 * rates.rate[k], trial->span = span * along, top = -INFINITY;
+      for (PetscInt i = 0; i < fields; i++) top = PetscMax(top, log_weight[i] + 2 * log(size[i] / largest));
+      for (PetscInt i = 0; i < fields; i++) trial->constant[i] = exp(log_weight[i] - top);
+    }
+    for (int part = 0; part < 2; part++) PetscCall(WeightsDestroy(&weights[part]));
+    if (span * along < TESTED_SPAN) break;
+  }
+  PetscCall(ComparisonDestroy(&comparison));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,7 +174,7 @@ static PetscErrorCode Try(BoxSearch *s, Exponential weight, BoxTrial *best)
   }
   PetscCall(ClearLine(s, fields, 1, (GivenFaces){2, NULL}, 1));
   for (PetscInt i = 0; i < fields; i++)
-    for (PetscInt j = 0; j < fields; j++) s->line.reaction[i][j].constant = bounds[i].slope[j];
+    for (PetscInt j = 0; j < fields; j++) s->line->reaction[i][j].constant = bounds[i].slope[j];
   PetscCall(Compare(s, &trial));
   PetscCallMPI(MPI_Bcast(&trial, sizeof trial, MPI_BYTE, 0, s->reach->comm)); /* processors may round unalike */
   if (trial.sigma > 1.05 * best->sigma) *best = trial;
@@ -260,6 +268,7 @@ PetscErrorCode FindOnBox(const Outset *outset, Reach *reach, FoundWeights *findi
   s->outset = outset, s->reach = reach;
   PetscCall(ChooseInstants(s, &fits));
   if (fits) PetscCall(Choose(s, &best));
+  PetscCall(LineDestroy(&s->line));
   PetscCall(PetscFree(s));
   finding->basis =
       fits ? "neither damping nor a direction of steady outflow outweighs growth and compression on this grid"

@@ -8,6 +8,7 @@ typedef struct {
   Vec         weights; /* NULL if there is no certificate; the caller destroys it */
   PetscReal   sigma, span;
   const char *basis;                  /* how it was confirmed, or why there is none */
+  char        words[256];             /* may hold the basis */
   LyapRange   valid[LYAP_MAX_FIELDS]; /* the values of each field for which it holds */
   /* Inflows that exceed those of a solution by d add (sum of price |d|)^2 to L_f V. On a line there is a price for each
      end; otherwise the first is for all faces. It is infinite where none is known. */

@@ -108,17 +108,48 @@ static PetscErrorCode SampleEnds(Reach *reach, LineModel *line)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode LineAllocate(const Equation *equation, const Grid *grid, MPI_Comm comm, LineModel **created)
+{
+  LineModel *line;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&line));
+  *created       = line;
+  line->equation = equation;
+  line->grid     = *grid;
+  line->comm     = comm;
+  PetscCall(PetscCalloc3(equation->fields, &line->reaction, equation->integrals, &line->integrand, equation->fields,
+                         &line->gain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EncloseSpeed(const Reach *reach, LineModel *line, PetscInt f)
+{
+  const Grid *grid = &line->grid;
+
+  PetscFunctionBegin;
+  if (!line->speed[f].values || !CoefficientOfTerm(&reach->equation->field[f].speed[0]))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(grid->owned, &line->speed_bound[f].values));
+  for (PetscInt e = 0; e < grid->owned; e++) {
+    line->speed_bound[f].values[e] = LineSampledSpeed(line, f, e);
+    PetscCall(Enclose(
+        reach, (Enclosed){ENCLOSE_SPEED_ALONE, {.index = f}, 0, 0, 1},
+        &(LyapRange){(PetscReal)e * grid->width[0], PetscMin((PetscReal)(e + 1) * grid->width[0], grid->length[0])},
+        &line->speed_bound[f].values[e]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Create(Reach *reach, const Grid *grid, MPI_Comm comm, LineModel **created)
 {
   const PetscInt fields = reach->equation->fields;
   LineModel     *line;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&line));
-  *created       = line;
-  line->equation = reach->equation;
-  line->grid     = *grid;
-  line->comm     = comm;
+  PetscCall(LineAllocate(reach->equation, grid, comm, created));
+  line            = *created;
+  line->run_width = reach->grid->largest[0];
   for (PetscInt i = 0; i < fields; i++) {
     PetscCall(Sample(reach, line, (Origin){SPEED_ON_NODES, {.index = i}, 0}, &line->speed[i]));
     PetscCall(Sample(reach, line, (Origin){SPEED_ON_FACES, {.index = i}, 0}, &line->face_speed[i]));
@@ -139,6 +170,7 @@ PetscErrorCode LineCreate(Reach *reach, int order, PetscInt elements, LineModel 
   PetscFunctionBegin;
   PetscCall(GridPlan(PETSC_COMM_SELF, &grid));
   PetscCall(Create(reach, &grid, MPI_COMM_NULL, line));
+  for (PetscInt f = 0; order > 1 && f < reach->equation->fields; f++) PetscCall(EncloseSpeed(reach, *line, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,11 +187,22 @@ PetscErrorCode LineDestroy(LineModel **line)
   for (PetscInt i = 0; *line && i < (*line)->equation->fields; i++) {
     PetscCall(PetscFree((*line)->speed[i].values));
     PetscCall(PetscFree((*line)->face_speed[i].values));
+    PetscCall(PetscFree((*line)->speed_bound[i].values));
     for (PetscInt j = 0; j < (*line)->equation->fields; j++) PetscCall(PetscFree((*line)->reaction[i][j].values));
     for (PetscInt m = 0; m < (*line)->equation->integrals; m++) PetscCall(PetscFree((*line)->integrand[m][i].values));
   }
+  if (*line) PetscCall(PetscFree3((*line)->reaction, (*line)->integrand, (*line)->gain));
   PetscCall(PetscFree(*line));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+LyapRange LineSampledSpeed(const LineModel *line, PetscInt f, PetscInt e)
+{
+  LyapRange seen = RangeEmpty();
+
+  for (int side = 0; side < 2; side++) RangeInclude(&seen, ValueAt(&line->face_speed[f], e + side));
+  for (int j = 0; j < line->grid.order; j++) RangeInclude(&seen, ValueAt(&line->speed[f], e * line->grid.order + j));
+  return seen;
 }
 
 LyapRange LineKernel(const LineModel *line, PetscInt i, int side, PetscInt j, PetscInt node)

@@ -12,13 +12,15 @@ typedef struct {
 typedef struct {
   const Equation *equation;
   Grid            grid;
-  MPI_Comm        comm; /* MPI_COMM_NULL if every rank holds all of it */
+  MPI_Comm        comm;      /* MPI_COMM_NULL if every rank holds all of it */
+  PetscReal       run_width; /* of the widest element of the run's grid */
   LineValues      speed[LYAP_MAX_FIELDS], face_speed[LYAP_MAX_FIELDS];
-  LineValues      reaction[LYAP_MAX_FIELDS][LYAP_MAX_FIELDS];     /* the slope of [i] by field [j] */
-  LineValues      integrand[LYAP_MAX_INTEGRALS][LYAP_MAX_FIELDS]; /* likewise */
-  PetscReal       end_speed[LYAP_MAX_FIELDS][2];
-  LyapRange       gain[LYAP_MAX_FIELDS][2][MAX_VARIABLES]; /* of the inflow at an end; 0 unless the flow enters there */
-  PetscBool       fed_back[LYAP_MAX_FIELDS][2];            /* some gain is not 0 */
+  LineValues      speed_bound[LYAP_MAX_FIELDS]; /* over each element of a reference grid; no values if not known */
+  LineValues (*reaction)[LYAP_MAX_FIELDS];      /* the slope of [i] by field [j] */
+  LineValues (*integrand)[LYAP_MAX_FIELDS];     /* likewise */
+  PetscReal end_speed[LYAP_MAX_FIELDS][2];
+  LyapRange (*gain)[2][MAX_VARIABLES];    /* of the inflow at an end; 0 unless the flow enters there */
+  PetscBool fed_back[LYAP_MAX_FIELDS][2]; /* some gain is not 0 */
 } LineModel;
 
 /* Collective. Each term is evaluated by the rank whose elements of the run's grid hold the point. LineCreate() gives
@@ -26,8 +28,13 @@ typedef struct {
    stands for the equation, a typed slope at a node holds for all of the node's share of the line. */
 PetscErrorCode LineCreate(Reach *reach, int order, PetscInt elements, LineModel **line);
 PetscErrorCode LineCreateDistributed(Reach *reach, LineModel **line);
+/* A line with all its numbers 0, on a copy of a planned grid. It borrows the equation, of which only the counts, the
+   form and the diffusion are read. */
+PetscErrorCode LineAllocate(const Equation *equation, const Grid *grid, MPI_Comm comm, LineModel **line);
 PetscErrorCode LineDestroy(LineModel **line);
 
+/* The speeds on an element's nodes and faces. */
+LyapRange LineSampledSpeed(const LineModel *line, PetscInt f, PetscInt e);
 /* The slope of field i's inflow at an end by field j at a node, through the integrals, for each unit of length. */
 LyapRange LineKernel(const LineModel *line, PetscInt i, int side, PetscInt j, PetscInt node);
 
@@ -35,6 +42,11 @@ LyapRange LineKernel(const LineModel *line, PetscInt i, int side, PetscInt j, Pe
 static inline LyapRange ValueAt(const LineValues *coefficient, PetscInt k)
 {
   return coefficient->values ? coefficient->values[k] : coefficient->constant;
+}
+
+static inline PetscBool ValuesAreZero(const LineValues *coefficient)
+{
+  return !coefficient->values && RangeMagnitude(coefficient->constant) == 0;
 }
 
 static inline PetscBool LineEnters(const LineModel *line, PetscInt i, int side)

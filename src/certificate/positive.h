@@ -1,41 +1,35 @@
-/* The operator A of the comparison system, on a first-order grid that one rank holds. */
+/* A sparse linear system m x' = A x whose couplings are all positive. A row whose mass m is 0 has no derivative. */
 #pragma once
 
-#include "line.h"
+#include "compat.h"
+
+typedef struct PositiveEntry PositiveEntry;
 
 typedef struct {
-  const LineModel *line;
-  PetscInt         fields, cells, inner, total; /* inner = cells * fields unknowns come before those beyond the ends */
-  size_t           stored;
-  PetscReal       *A, *LU;
-  PetscReal       *slack; /* a rate that is added to sigma for each inner unknown; at first 0 */
+  PetscInt   rows;
+  PetscReal *mass;  /* the caller's to set; at first 0 */
+  PetscReal *slack; /* a rate that is added to sigma in each row; at first 0 */
+
+  /* The entries as they were added, in a list for each row. */
+  PetscInt       entries, room, *head;
+  PositiveEntry *entry;
+  /* By rows, with room for the fill. The columns before the diagonal ascend, and LU keeps the pivots inverted. */
+  PetscInt  *start, *diagonal, *column;
+  PetscReal *A, *LU, *work;
 } Positive;
 
-PetscErrorCode PositiveCreate(const LineModel *model, Positive *c);
-PetscErrorCode PositiveDestroy(Positive *c);
+PetscErrorCode PositiveCreate(PetscInt rows, Positive *p);
+PetscErrorCode PositiveDestroy(Positive *p);
+/* A[i][j] += value, until PositiveAssemble(). Rows are eliminated in their order, so put the dense ones last. */
+PetscErrorCode PositiveAdd(Positive *p, PetscInt i, PetscInt j, PetscReal value);
+PetscErrorCode PositiveAssemble(Positive *p);
+
 /* No rate is faster than the slowest loss from a single unknown. */
-PetscReal PositiveRateLimit(const Positive *c);
-/* Factors -(A + sigma), and returns whether the system decays faster than sigma. */
-PetscBool PositiveFactor(Positive *c, PetscReal sigma);
-/* After that: an x >= s with (A + sigma) x <= 0, or the same for the transpose, that leaves the constants s =
-   floor[field] only as far as it must. It is x = s - (A + sigma)^-1 max((A + sigma) s, 0). x needs room for twice its
-   length. */
-void PositiveDominate(const Positive *c, PetscReal sigma, PetscBool transposed, const PetscReal floor[], PetscReal x[]);
-
-/* The cells -1 and `cells` lie beyond the ends. */
-static inline PetscInt PositiveUnknown(const Positive *c, PetscInt cell, PetscInt field)
-{
-  return (cell < 0 ? c->cells + 1 : cell) * c->fields + field;
-}
-
-/* The model's cells are equal, whatever the run's grid is. */
-static inline PetscReal ModelWidth(const LineModel *model)
-{
-  return GridWidth(&model->grid, 0, 0);
-}
-
-/* D/H^2 */
-static inline PetscReal PositiveMixing(const Positive *c, PetscInt i)
-{
-  return c->line->equation->field[i].diffusion / PetscSqr(ModelWidth(c->line));
-}
+PetscReal PositiveRateLimit(const Positive *p);
+/* Factors -(A + sigma m), and returns whether the system decays faster than sigma. */
+PetscBool PositiveFactor(Positive *p, PetscReal sigma);
+/* After that: whether a loop of couplings leads from this row through earlier ones and back. */
+PetscBool PositiveClosesLoop(const Positive *p, PetscReal sigma, PetscInt row);
+/* After that: raises x >= 0 only as far as it must for (A + sigma m) x <= 0, or for the same with the transpose. That
+   is x -= (A + sigma m)^-1 max((A + sigma m) x, 0). */
+void PositiveDominate(const Positive *p, PetscReal sigma, PetscBool transposed, PetscReal x[]);

@@ -2,7 +2,8 @@
 
      N(z) = sym(W^1/2 J W^-1/2) + diag(c w'/(2w) +- c'/2 + D (w'/(2w))^2)
 
-   are at most -sigma, and the gains B between the fluxes sqrt(|c| w) x at the ends have a norm of at most 1. The
+   are at most -sigma, and the gains B between the fluxes sqrt(|c| w) x at the ends have a norm of at most 1. On a grid
+   of the width H, D is larger by up to |c| H/2, which is what an element's highest mode loses (weights.c). The
    unknowns are log w on a few knots. BFGS minimises a smooth maximum of those eigenvalues, ever sharper, plus a penalty
    on B. Integrals and uncertain gains are left to the confirmation. */
 #include "signs.h"
@@ -16,6 +17,7 @@ typedef struct {
   const PetscReal *size;
   int              fields, pieces, unknowns;
   PetscReal        unit;          /* of rates */
+  PetscReal        width;         /* of the elements whose loss is counted, or 0 */
   PetscReal        softness;      /* of the maximum */
   PetscReal        largest, gain; /* of the eigenvalues of N/unit and of B'B, at the last evaluation */
   PetscReal        inverse[MAX_UNKNOWNS][MAX_UNKNOWNS]; /* BFGS's inverse Hessian */
@@ -56,7 +58,8 @@ static void Interior(const Signs *s, const PetscReal theta[], int piece, PetscRe
 
   for (int i = 0; i < s->fields; i++) {
     const PetscReal left = theta[Unknown(s, piece, i)], rise = theta[Unknown(s, piece + 1, i)] - left;
-    const PetscReal c = ValueAt(&line->speed[i], cell).high, D = line->equation->field[i].diffusion;
+    const PetscReal c      = ValueAt(&line->speed[i], cell).high,
+                    D      = line->equation->field[i].diffusion + fabs(c) * s->width / 2;
     const PetscReal slope  = rise / length / 2;
     const PetscReal spread = (ValueAt(&line->face_speed[i], cell + 1).high - ValueAt(&line->face_speed[i], cell).high) /
                              GridWidth(&line->grid, 0, cell);
@@ -229,8 +232,7 @@ static int CouplingSigns(const LineModel *line, PetscInt i, PetscInt j)
   return (all.high > 0) + 2 * (all.low < 0);
 }
 
-/* Whether no change of the fields' signs makes every coupling positive. */
-static PetscBool SignsConflict(const LineModel *line)
+PetscBool SignsConflict(const LineModel *line)
 {
   const PetscInt fields = line->equation->fields;
   PetscInt       group[LYAP_MAX_FIELDS];
@@ -249,14 +251,12 @@ static PetscBool SignsConflict(const LineModel *line)
   return PETSC_FALSE;
 }
 
-/* Whether a field drives one that flows the other way. l/r then has layers at the ends, which a grid may not resolve.
- */
-static PetscBool CounterCurrent(const LineModel *line)
+PetscBool CounterCurrent(const LineModel *line)
 {
   for (PetscInt i = 0; i < line->equation->fields; i++)
     for (PetscInt j = 0; j < line->equation->fields; j++)
       if (LineOutletSide(line, i) != LineOutletSide(line, j) && line->end_speed[i][0] != 0 &&
-          line->end_speed[j][0] != 0 && QuantityHasSlope(line->equation, (Quantity){REACTION, i}, j))
+          line->end_speed[j][0] != 0 && !ValuesAreZero(&line->reaction[i][j]))
         return PETSC_TRUE;
   return PETSC_FALSE;
 }
@@ -276,33 +276,28 @@ static PetscReal RateUnit(const LineModel *line)
 
 static PetscErrorCode Extract(const Signs *s, const PetscReal theta[], Weights *weights)
 {
-  LyapRange range = RangeEmpty();
-
   PetscFunctionBegin;
   PetscCall(WeightsCreate(s->fields, s->pieces, weights));
   for (int knot = 0; knot <= s->pieces; knot++)
     for (int i = 0; i < s->fields; i++) {
-      RangeCover(&range, theta[Unknown(s, knot, i)]);
       weights->log_weight[knot * s->fields + i] = theta[Unknown(s, knot, i)] - 2 * log(s->size[i]);
       weights->log_shape[knot * s->fields + i]  = -weights->log_weight[knot * s->fields + i] / 2;
     }
-  weights->sigma = -s->largest * s->unit;
-  weights->span  = exp(range.high - range.low);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SignsSearch(const LineModel *model, const PetscReal size[], Weights *weights, int *count)
+PetscErrorCode SignsSearch(const LineModel *model, const PetscReal size[], PetscBool on_grid, Weights *weights,
+                           PetscReal *sigma)
 {
   const int fields = (int)model->equation->fields, pieces = PetscMin(8, MAX_UNKNOWNS / fields - 1);
   PetscReal theta[MAX_UNKNOWNS] = {0}, gradient[MAX_UNKNOWNS];
   Signs    *s;
 
   PetscFunctionBegin;
-  *count = 0;
-  if (fields == 1 || !(SignsConflict(model) || CounterCurrent(model)) || !(RateUnit(model) > 0))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  *sigma = 0;
+  if (fields == 1 || !(RateUnit(model) > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&s));
-  s->line = model, s->size = size, s->unit = RateUnit(model);
+  s->line = model, s->size = size, s->unit = RateUnit(model), s->width = on_grid ? model->run_width : 0;
   s->fields = fields, s->pieces = pieces, s->unknowns = (pieces + 1) * fields;
   for (int a = 0; a < s->unknowns; a++) s->inverse[a][a] = 1;
   for (int stage = 0; stage < 5; stage++) {
@@ -310,8 +305,9 @@ PetscErrorCode SignsSearch(const LineModel *model, const PetscReal size[], Weigh
     Minimize(s, theta);
     if (!(Objective(s, theta, gradient) < 12 * s->softness)) break; /* a sharper maximum would not reach 0 */
   }
-  if (s->largest < 0 && isfinite(s->largest) && s->gain < 1) {
-    *count = 1;
+  s->width = 0;
+  if (isfinite(Objective(s, theta, gradient)) && s->largest < 0 && s->gain < 1) {
+    *sigma = -s->largest * s->unit;
     PetscCall(Extract(s, theta, weights));
   }
   PetscCall(PetscFree(s));

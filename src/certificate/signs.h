@@ -4,6 +4,12 @@
 
 #include "weights.h"
 
-/* model and size are those of ComparisonSearch(). Sets *count to 1 if it fills weights, and to 0 if this search cannot
-   help or no weights decay. */
-PetscErrorCode SignsSearch(const LineModel *model, const PetscReal size[], Weights *weights, int *count);
+/* Whether no change of the fields' signs makes every coupling positive. */
+PetscBool SignsConflict(const LineModel *line);
+/* Whether a field drives one that flows the other way. l/r then has layers at the ends, which a grid may not resolve.
+ */
+PetscBool CounterCurrent(const LineModel *line);
+/* model and size are as ComparisonCreate() leaves them. With `on_grid`, the weights are only as steep as pays on the
+   run's grid. *sigma is their rate for the equation; it is 0, and there are no weights, if none decay. */
+PetscErrorCode SignsSearch(const LineModel *model, const PetscReal size[], PetscBool on_grid, Weights *weights,
+                           PetscReal *sigma);

@@ -3,6 +3,5 @@
 
 #include "weights.h"
 
-/* *loss is what that can take from the rate of these weights; infinite if the grid does not resolve the speed.
-   reference comes from LineCreate(). It does not communicate. */
-PetscErrorCode TransitLoss(const Reach *reach, const LineModel *reference, const Weights *weights, PetscReal *loss);
+/* What that can take from the rate of these weights; infinite if the reference grid does not resolve the speed. */
+PetscReal TransitLoss(const LineModel *reference, const Weights *weights);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "balance/space/operatorimpl.h"
+#include "range.h"
 
 /* A run at its start. The search changes nothing of it but the operator's scratch. */
 typedef struct {

@@ -9,8 +9,6 @@
 /* w = |c|^power exp(log_weight). The shape r is the fields' proportion at which the bound on an uncertain coupling is
    tight. Both logarithms are given as [knot][field] on pieces + 1 equally spaced knots, and are linear between them. */
 typedef struct {
-  PetscReal  sigma; /* the rate that the search expects of them */
-  PetscReal  span;  /* of w times the square of the field's size */
   PetscInt   pieces;
   PetscInt   count; /* of the numbers in the three arrays, which follow one another */
   PetscReal *log_weight, *log_shape, *power;

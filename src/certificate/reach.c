@@ -58,9 +58,8 @@ static void PlaceProbes(const Grid *grid, PetscBool on_faces, ProbePoints *probe
   }
 }
 
-static PetscErrorCode BoundEverywhere(ReachSearch *s, Quantity q, LyapRange *range)
+static PetscErrorCode SampleEverywhere(ReachSearch *s, Quantity q, LyapRange *range)
 {
-  const Grid     *grid   = s->reach->grid;
   const PetscBool varies = (QuantityUses(s->reach->equation, q) & LYAP_COORDINATES) != 0;
   LyapPoints      points = q.kind == INFLOW ? s->faces.points : s->inside.points;
   LyapRange       value[PROBE_POINTS];
@@ -71,6 +70,15 @@ static PetscErrorCode BoundEverywhere(ReachSearch *s, Quantity q, LyapRange *ran
   *range = RangeEmpty();
   for (PetscInt i = 0; i < points.n; i++) RangeCover(range, value[i].low), RangeCover(range, value[i].high);
   if (varies) PetscCall(RangesJoin(s->reach->comm, 1, range));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BoundEverywhere(ReachSearch *s, Quantity q, LyapRange *range)
+{
+  const Grid *grid = s->reach->grid;
+
+  PetscFunctionBegin;
+  PetscCall(SampleEverywhere(s, q, range));
   if (q.kind != INFLOW) PetscCall(Enclose(s->reach, (Enclosed){ENCLOSE_VALUE, .q = q}, NULL, range));
   for (int side = 0; q.kind == INFLOW && side < (grid->dimensions == 1 ? 2 : 1); side++) {
     const LyapRange end = {side * grid->length[0], side * grid->length[0]};
@@ -111,6 +119,24 @@ static PetscErrorCode BoundReaction(void *search, const LyapRange range[], Petsc
 {
   (void)range;
   return BoundEverywhere(search, (Quantity){REACTION, f}, rate);
+}
+
+/* The close bound lies between the samples and a rough one, which Enclose() gives for a named part of the line. */
+static PetscErrorCode SignOfPush(void *search, const LyapRange range[], PetscInt f, int sign, PetscReal *push)
+{
+  const Reach   *reach = ((ReachSearch *)search)->reach;
+  const Quantity q     = {REACTION, f};
+  LyapRange      seen, rough;
+
+  PetscFunctionBegin;
+  (void)range;
+  PetscCall(SampleEverywhere(search, q, &seen));
+  rough = seen;
+  PetscCall(Enclose(reach, (Enclosed){ENCLOSE_VALUE, .q = q}, &(LyapRange){0, reach->grid->length[0]}, &rough));
+  const PetscReal least = sign > 0 ? seen.high : -seen.low, most = sign > 0 ? rough.high : -rough.low;
+
+  *push = !isfinite(most) ? 0 : least > 0 ? 1 : most < 0 ? -1 : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CoverInflow(void *search, const LyapRange range[], PetscInt f, LyapRange *values)
@@ -177,7 +203,8 @@ PetscErrorCode ReachFind(const Outset *outset, Reach *reach, PetscBool *bounded)
   ReachSearch            s      = {.reach = reach};
   LyapRange              start[LYAP_MAX_FIELDS];
   ReachableField         field[LYAP_MAX_FIELDS];
-  const ReachableProblem problem = {fields, field, outset->horizon, &s, BoundIntegrals, CoverInflow, BoundReaction};
+  const ReachableProblem problem = {fields,         field,       outset->horizon, &s,
+                                    BoundIntegrals, CoverInflow, BoundReaction,   SignOfPush};
 
   PetscFunctionBegin;
   reach->op   = outset->op;

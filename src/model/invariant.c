@@ -78,8 +78,8 @@ PetscErrorCode ModelInvariantRanges(LyapModel model, PetscReal start, PetscReal 
   TypedTerms             terms = {.model = model};
   LyapRange              data[LYAP_MAX_FIELDS], range[LYAP_MAX_FIELDS], common = RangeEmpty();
   ReachableField         field[LYAP_MAX_FIELDS];
-  const ReachableProblem problem = {model->fields, field,        end - start, &terms, BoundOutletsAndIntegrals,
-                                    CoverInflow,   BoundReaction};
+  const ReachableProblem problem = {model->fields, field,         end - start, &terms, BoundOutletsAndIntegrals,
+                                    CoverInflow,   BoundReaction, NULL};
 
   PetscFunctionBegin;
   ModelGetRanges(model, start, end, &terms.box);

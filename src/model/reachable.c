@@ -33,9 +33,15 @@ static PetscErrorCode Push(const ReachableProblem *p, LyapRange range[], PetscIn
 
   PetscFunctionBegin;
   range[f] = (LyapRange){x, x};
-  PetscCall(p->bound_reaction(p->ctx, range, f, &rate));
+  *push    = 0;
+  /* Where a field stays for ever, only the sign matters; but from 0 the size sets the first move. */
+  if (p->sign_of_push && isinf(p->field[f].residence) && x != 0)
+    PetscCall(p->sign_of_push(p->ctx, range, f, sign, push));
+  if (*push == 0) {
+    PetscCall(p->bound_reaction(p->ctx, range, f, &rate));
+    *push = sign > 0 ? rate.high : -rate.low;
+  }
   range[f] = kept;
-  *push    = sign > 0 ? rate.high : -rate.low;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

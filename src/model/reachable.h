@@ -22,6 +22,9 @@ typedef struct {
   PetscErrorCode (*cover_inflow)(void *ctx, const LyapRange range[], PetscInt field, LyapRange *values);
   /* Bounds the reaction of a field, whose own range is a single value. */
   PetscErrorCode (*bound_reaction)(void *ctx, const LyapRange range[], PetscInt field, LyapRange *rate);
+  /* May be NULL. Sets *push to 1 or -1 if it can tell cheaply that bound_reaction() would give a finite rate that
+     points in the direction `sign` or against it, and otherwise to 0. */
+  PetscErrorCode (*sign_of_push)(void *ctx, const LyapRange range[], PetscInt field, int sign, PetscReal *push);
 } ReachableProblem;
 
 /* An estimate, to about 1%. bounded is false if a range grows without end. */

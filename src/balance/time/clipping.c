@@ -54,7 +54,8 @@ static PetscErrorCode KeepNonnegative(const Integration *run, uint64_t *fields)
   SignSearch             s = {.run = run};
   ReachableField         field[LYAP_MAX_FIELDS];
   LyapRange              range[LYAP_MAX_FIELDS];
-  const ReachableProblem problem = {run->equation->fields, field, run->horizon, &s, NoteSigns, NULL, SampleReaction};
+  const ReachableProblem problem = {run->equation->fields, field, run->horizon, &s, NoteSigns, NULL,
+                                    SampleReaction,        NULL};
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < problem.fields; f++)

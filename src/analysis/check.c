@@ -1,14 +1,7 @@
-/* Where errors fall as the k-th power of the width and the step, the runs differ by r^k - 1 times the first one's
-   error, for r = CHECK_RATIO. Stiffness and rough data lower k, so the difference is scaled down by no more than the
-   fall of the top modes confirms, and than the orders allow. */
 #include "check.h"
 #include "balance/balanceimpl.h"
 #include "balance/follow.h"
 #include "balance/setmodel.h"
-
-#define DOUBTED_SHARE (1.0 / 3) /* the least where the order may be halved though the top modes do not show it */
-#define MODES_DOUBT   3         /* the error may fall that much less than the top modes */
-#define FLAT          1e-12     /* of a field's peak: top modes that are only rounding */
 
 static PetscErrorCode CopyEquation(LyapCheck check)
 {
@@ -158,28 +151,28 @@ static PetscErrorCode Compare(const Transfer *t, LyapBalance to, PetscInt field,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The share of the difference that is the first run's error. Errors pass from field to field, so the roughest counts.
-   Top modes that hardly fall show that neither run resolves a field, and then the two may agree by chance: both miss
-   a thin layer, or both have damped a wave away. least[field] is what the first run's own modes then suggest. */
+/* Errors pass from field to field, so the roughest counts. least[field] is what the first run's own modes suggest. */
 static PetscErrorCode Weigh(LyapCheck check, PetscReal *share, PetscReal least[])
 {
   const LyapBalance b = check->leader;
-  PetscReal         own, other, peak, estimate[LYAP_MAX_FIELDS], mode[LYAP_MAX_FIELDS];
+  PetscReal         estimate[LYAP_MAX_FIELDS], mode[LYAP_MAX_FIELDS];
   PetscInt          order;
+  ModePair          m;
 
   PetscFunctionBegin;
   PetscCall(BalanceGetMethodOrder(b, &order));
   PetscCall(LyapBalanceEstimateErrors(b, estimate, mode));
-  *share = 1 / (pow(CHECK_RATIO, (double)PetscMin(order, b->grid.order)) - 1);
-  if (!b->stepper || b->equation.integrals || CheckIsNonlinear(check)) *share = fmax(*share, DOUBTED_SHARE);
+  *share = ShareByOrder(PetscMin(order, b->grid.order));
+  if (!b->stepper || b->equation.integrals) *share = fmax(*share, DOUBTED_SHARE);
+  if (CheckIsNonlinear(check)) *share = fmax(*share, ShareIfNonlinear(check->roughest));
   if (check->finer) *share = fmax(*share, 1);
   for (PetscInt i = 0; i < b->equation.fields; i++) {
-    PetscCall(NodesGetTopModes(b, i, &own, NULL));
-    PetscCall(NodesGetTopModes(check->follower, i, &other, NULL));
-    PetscCall(LyapBalanceGetPeak(b, i, &peak));
-    if (own > FLAT * peak) *share = fmax(*share, MODES_DOUBT * own < other ? MODES_DOUBT * own / other : 1);
-    least[i] = other < own ? own : 0;
-    if (own > FLAT * peak ? other < 2 * own : estimate[i] > peak / 2) least[i] = fmax(least[i], estimate[i] / 2);
+    PetscCall(NodesGetTopModes(b, i, &m.own, NULL));
+    PetscCall(NodesGetTopModes(check->follower, i, &m.other, NULL));
+    PetscCall(LyapBalanceGetPeak(b, i, &m.peak));
+    *share          = fmax(*share, ShareByModes(m));
+    check->roughest = fmax(check->roughest, ShareByModes(m));
+    least[i]        = ErrorByModes(m, estimate[i]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -207,17 +200,34 @@ static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each field gets the largest share of its peak that any has, for errors pass on. Those are the present peaks: what a
+   field was off by while it was tiny says nothing of the others. */
+static PetscErrorCode SpreadUnseen(LyapCheck check, PetscReal unseen[])
+{
+  const PetscInt fields = check->leader->equation.fields;
+  PetscReal      peak[LYAP_MAX_FIELDS], share = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < fields; i++) {
+    PetscCall(LyapBalanceGetPeak(check->leader, i, &peak[i]));
+    if (peak[i] > 0) share = fmax(share, fmin(check->unseen[i] / peak[i], 1));
+  }
+  for (PetscInt i = 0; i < fields; i++) unseen[i] = PetscMax(share * peak[i], check->unseen[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CheckGetErrors(LyapCheck check, PetscReal error[], PetscReal l1[])
 {
   const PetscBool moved                = LyapTSTime(check->leader->ts) > check->since;
-  PetscReal       max[LYAP_MAX_FIELDS] = {0}, integral[LYAP_MAX_FIELDS] = {0};
+  PetscReal       max[LYAP_MAX_FIELDS] = {0}, integral[LYAP_MAX_FIELDS] = {0}, unseen[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
   if (moved) PetscCall(Follow(check, PETSC_TRUE));
   if (moved && !check->failed) PetscCall(Measure(check, max, integral));
+  PetscCall(SpreadUnseen(check, unseen));
   for (PetscInt i = 0; i < check->leader->equation.fields; i++) {
-    error[i] = check->failed ? NAN : max[i] + check->unseen[i];
-    if (l1) l1[i] = check->failed ? NAN : integral[i] + check->unseen[i] * GridVolume(&check->leader->grid);
+    error[i] = check->failed ? NAN : max[i] + unseen[i];
+    if (l1) l1[i] = check->failed ? NAN : integral[i] + unseen[i] * GridVolume(&check->leader->grid);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,16 +3,16 @@
 
 #include <lyaptscheck.h>
 #include "model/model.h"
+#include "share.h"
 #include "transfer.h"
-
-#define CHECK_RATIO (5.0 / 3) /* of the widths and of the steps. Its cost is 3/5 to the power of 1 + the dimensions */
 
 struct _n_LyapCheck {
   LyapBalance leader, follower;
   Transfer    down, up; /* to the follower's nodes, and once it is needed, to the leader's */
   PetscBool   finer;    /* somewhere the follower has more elements, for the leader has only one */
   PetscBool   failed;
-  PetscReal   since; /* the time at which the two were the same */
+  PetscReal   since;    /* the time at which the two were the same */
+  PetscReal   roughest; /* for ShareIfNonlinear() */
   /* Errors that their difference does not show: of steps that are as long in both, and from before that time. */
   PetscReal unseen[LYAP_MAX_FIELDS];
 };

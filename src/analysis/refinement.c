@@ -6,8 +6,9 @@ struct Refinement {
   LyapModel         model;
   RefinementPollFn *poll;
   void             *ctx;
-  Roughness         roughness; /* of the present run */
-  GridChoice        grid;      /* of the next; it owns its faces */
+  Roughness         roughness;             /* of the present run */
+  GridChoice        grid;                  /* of the next; it owns its faces */
+  PetscReal         peak[LYAP_MAX_FIELDS]; /* in this run, and in the last if that could tell */
 };
 
 static Attempt Tally(const Goal *goal, const Findings *findings)
@@ -25,6 +26,11 @@ static Attempt Tally(const Goal *goal, const Findings *findings)
 PetscReal GoalExcess(const Goal *goal, const Findings *findings)
 {
   return Tally(goal, findings).excess;
+}
+
+static PetscErrorCode MakeMesh(const GridChoice *grid, Mesh *mesh, void *model)
+{
+  return MeshCreate(model, grid, mesh);
 }
 
 /* The given grid lends its proportions to the first trial. */
@@ -51,6 +57,7 @@ PetscErrorCode RefinementCreate(const Reporter *reporter, LyapModel model, const
   }
   PetscCheck(GridChoiceSetSize(model, r->search.order, n, &r->grid), ModelComm(model), PETSC_ERR_ARG_OUTOFRANGE,
              "-error: the data have more jumps than a grid can have faces");
+  PetscCall(GridChoiceResolveData(model->dimensions, MakeMesh, model, &r->grid));
   r->grid.courant        = goal->grid.courant;
   r->grid.step_tolerance = r->search.step_tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,7 +93,8 @@ PetscErrorCode RefinementSeeFrame(Refinement *r, const Simulation *sim)
   for (PetscInt i = 0; i < r->model->fields; i++) {
     PetscCall(LyapBalanceGetPeak(sim->balance, i, &peak));
     PetscCall(NodesGetTopModes(sim->balance, i, &largest, r->roughness.modes));
-    RoughnessAdd(&r->roughness, GoalTolerance(r->search.goal, peak));
+    r->peak[i] = fmax(r->peak[i], peak);
+    RoughnessAdd(&r->roughness, GoalTolerance(r->search.goal, r->peak[i]));
   }
   RoughnessEndLook(&r->roughness);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,7 +111,9 @@ static PetscErrorCode Conclude(Refinement *r, const Simulation *sim, const Findi
 
   PetscFunctionBegin;
   PetscCall(Meet(r, sim, &mesh));
+  attempt.explained = fmax(attempt.explained, SEARCH_MAGNIFIED * r->roughness.largest);
   if (!findings || mesh->narrow) AttemptVoid(&attempt);
+  if (!(attempt.share < 1)) PetscCall(PetscArrayzero(r->peak, LYAP_MAX_FIELDS));
   PetscCall(TSGetStepNumber(sim->ts, &steps));
   PetscCall(PetscObjectTypeCompare((PetscObject)sim->ts, TSBALANCE, &own_method));
   AttemptSetCost(&attempt, steps, GridChoicePoints(&sim->grid) * (double)r->model->fields, !own_method);
@@ -153,9 +163,7 @@ static PetscErrorCode Advance(Trial *trial, PetscBool *arrived)
   PetscCall(FindingsCreate(sim, &trial->findings));
   PetscCall(LyapBalanceSetPause(sim->balance, Pause, trial));
   for (PetscInt k = 0; k <= frames * looks; k++) {
-    const PetscReal t = k == frames * looks
-                            ? sim->end
-                            : sim->start + (sim->end - sim->start) * (PetscReal)k / (PetscReal)(frames * looks);
+    const PetscReal t = SearchLookTime(sim->start, sim->end, k, frames * looks);
 
     PetscCall(LyapBalanceAdvance(sim->balance, t));
     PetscCall(TSGetTime(sim->ts, &reached));

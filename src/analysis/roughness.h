@@ -1,5 +1,5 @@
 /* Where a run makes its error on one grid, as its top modes tell, and the grid that follows from that. Every rank has
-   the same, and nothing is collective. */
+   the same, and all but one function are not collective. */
 #pragma once
 
 #include "balance/mesh/mesh.h"
@@ -26,6 +26,11 @@ PetscErrorCode RoughnessRefine(const Roughness *r, const Mesh *mesh, PetscReal r
 PetscReal      RoughnessGetGrowth(const Roughness *r, PetscReal rate, PetscReal growth);
 PetscErrorCode RoughnessDestroy(Roughness *r);
 
+typedef PetscErrorCode MeshMakerFn(const GridChoice *grid, Mesh *mesh, void *ctx);
+
+/* Collective. A trial on a grid that misses a narrow feature of the data tells nothing. So the first has as many
+   elements as that needs, in the directions that need them, if a few doublings find that many. */
+PetscErrorCode GridChoiceResolveData(PetscInt dimensions, MeshMakerFn *make, void *ctx, GridChoice *grid);
 /* For a grid that owns its faces. */
 PetscErrorCode GridChoiceFreeFaces(GridChoice *grid);
 PetscBool      GridChoiceIsGraded(const GridChoice *grid);

@@ -1,12 +1,13 @@
 #include "search.h"
 
 #define SAFETY      3     /* the second run's estimate may be this many times too small */
-#define AIM         0.5   /* of the tolerance */
+#define MET         0.95  /* of the tolerance */
+#define MARGIN      1.2   /* on the width that would just meet it, but at most a factor of 2 in the error */
 #define COST_GROWTH 8     /* from one run to the next, at most */
 #define RESOLVED    0.15  /* of the field: a larger error tells nothing about finer grids */
 #define ROUNDING    2e-12 /* of the field */
 #define STEPS_SHARE 0.1   /* of the error */
-#define MAGNIFIED   30    /* times the estimate from the top modes */
+#define FINEST      1e-14 /* tolerance of the steps */
 #define MOST_RUNS   40
 
 /* Costs, in updates of a value by an explicit step, of which a core makes some 1e8 in a second. */
@@ -33,7 +34,7 @@ void AttemptAdd(Attempt *a, const Goal *goal, Quantity q)
   if (q.error > 1e-3 * tolerance) a->share = fmax(a->share, q.error / q.size);
   if (q.size > 0) {
     a->leeway    = fmax(a->leeway, q.size / tolerance);
-    a->explained = fmax(a->explained, MAGNIFIED * q.modes / tolerance);
+    a->explained = fmax(a->explained, SEARCH_MAGNIFIED * q.modes / tolerance);
   }
 }
 
@@ -64,7 +65,7 @@ double SearchFirstElements(PetscInt dimensions, double share, PetscInt pieces)
 /* A narrow pulse looks low on a grid that smears it, and its error small. */
 static PetscBool IsMet(const ErrorSearch *s)
 {
-  return s->runs && s->last.wary_excess <= 0.95 && (s->last.share <= RESOLVED || s->last.cost > DEAR_COST);
+  return s->runs && s->last.wary_excess <= MET && (s->last.share <= RESOLVED || s->last.cost > DEAR_COST);
 }
 
 /* A run that is stopped and resumed cannot be replaced, so a short one is tried first. */
@@ -82,6 +83,11 @@ void SearchGetLooks(const ErrorSearch *s, PetscInt *frames, PetscInt *looks)
 {
   *frames = (PetscInt)PetscMin(s->goal->frames, SEARCH_FRAMES);
   *looks  = (SEARCH_LOOKS - 1) / *frames + 1;
+}
+
+PetscReal SearchLookTime(PetscReal start, PetscReal end, PetscInt look, PetscInt looks)
+{
+  return look == looks ? end : start + (end - start) * (PetscReal)look / (PetscReal)looks;
 }
 
 /* The rate on fine grids, unless the solution has a kink. */
@@ -103,6 +109,7 @@ static const char *Obstacle(const ErrorSearch *s)
   if (a->share < 10 * ROUNDING &&
       (a->share / a->wary_excess < ROUNDING / 100 || (s->before.share < 100 * ROUNDING && s->rate < 1)))
     return "rounding errors are larger";
+  if (!s->dimensions && s->step_tolerance <= FINEST) return "the equation magnifies rounding errors to more";
   if (s->runs >= MOST_RUNS) return "it does not fall as the grid and the steps are refined";
   if (COST_GROWTH * a->values > (double)PETSC_INT_MAX) return "the grid would be too large";
   if (a->cost < dear || (cost < MOST_COST && a->cost < MOST_COST)) return NULL;
@@ -152,7 +159,7 @@ static void PlanSteps(ErrorSearch *s, PetscReal fall)
   const Attempt  *a       = &s->last;
   const PetscReal allowed = fmax(fmin(s->step_tolerance * (a->wary_excess > a->explained ? fall : 1),
                                       STEPS_SHARE * fmax(a->wary_excess * fall, 1) / a->leeway),
-                                 1e-14);
+                                 FINEST);
   /* Rounded to two digits, it can be typed, and does not depend on the number of ranks. */
   const PetscReal unit = pow(10, 1 - floor(log10(allowed)));
 
@@ -163,12 +170,13 @@ static void PlanSteps(ErrorSearch *s, PetscReal fall)
 void SearchPlan(ErrorSearch *s, PetscReal points)
 {
   const PetscReal most = pow(COST_GROWTH, 1 / ((PetscReal)s->dimensions + 1)), q = ExpectedRate(s);
-  const PetscReal wanted = s->last.share < RESOLVED ? pow(s->last.wary_excess / AIM, 1 / q) : INFINITY;
+  const PetscReal needed = s->last.share < RESOLVED ? pow(s->last.wary_excess / MET, 1 / q) : INFINITY;
+  const PetscReal wanted = needed * fmin(MARGIN, pow(2, 1 / q));
 
-  s->growth = wanted <= most ? fmax(wanted, 1.2) : fmin(most, sqrt(wanted));
+  s->growth = wanted <= most ? fmax(wanted, MARGIN) : needed <= most ? most : fmin(most, sqrt(wanted));
   /* A layer that is far too thin for its element needs few new points, however much that shrinks. */
   if (s->rate < 1 && sqrt(wanted) > most && points < 2.5) s->growth = fmin(sqrt(wanted), SEARCH_LEAP);
-  s->for_real = wanted <= most;
+  s->for_real = needed <= MARGIN * s->growth; /* a trial that is met would have to be repeated */
   s->expected = s->last.error * pow(s->growth, -q);
   if (isfinite(s->last.excess) || !s->dimensions) PlanSteps(s, pow(s->growth, -q));
 }

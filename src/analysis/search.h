@@ -5,9 +5,10 @@
 #include "goal.h"
 #include "report.h"
 
-#define SEARCH_LOOKS  16  /* at the modes in a trial, at least */
-#define SEARCH_FRAMES 100 /* of a trial, at most */
-#define SEARCH_LEAP   8   /* by which an element shrinks at once, at most */
+#define SEARCH_LOOKS     16  /* at the modes in a trial, at least */
+#define SEARCH_FRAMES    100 /* of a trial, at most */
+#define SEARCH_MAGNIFIED 30  /* times the top modes: the largest error that they explain */
+#define SEARCH_LEAP      8   /* by which an element shrinks at once, at most */
 
 /* Follows a trial, and sets *stop if the job must end. */
 typedef PetscErrorCode RefinementPollFn(const LyapRunProgress *progress, PetscBool *stop, void *ctx);
@@ -60,7 +61,8 @@ PetscBool SearchWantsTrial(const ErrorSearch *s);
 /* On a coarse grid an undershoot may blow up, where the true field does not. That only rules out the grid. */
 PetscBool SearchForgivesFailure(const ErrorSearch *s, double points);
 /* The frames of a trial, and its looks at the modes from each frame to the next. */
-void SearchGetLooks(const ErrorSearch *s, PetscInt *frames, PetscInt *looks);
+void      SearchGetLooks(const ErrorSearch *s, PetscInt *frames, PetscInt *looks);
+PetscReal SearchLookTime(PetscReal start, PetscReal end, PetscInt look, PetscInt looks);
 /* Takes in a run, and says whether a finer one must follow. If so, call SearchPlan(). */
 PetscBool SearchLearn(ErrorSearch *s, const Attempt *attempt);
 /* The power of an element's width by which its own error falls. */

@@ -3,6 +3,7 @@
 #include "setup.h"
 
 #define VISIBLE_STRETCH 1.25
+#define NEARLY_WHOLE    0.9 /* of a step: a smaller part has under 60% of its error, at order 4 */
 #define KEPT_WITHIN     0.1 /* a step that would change by less stays, and an implicit method's factors with it */
 #define FITTED_STEPS    4   /* of the follower, before a time that it must land on */
 
@@ -35,21 +36,25 @@ static PetscReal TimeOfSteps(const LogCursor *c, PetscReal t, PetscReal steps, c
   return from - t + steps * e->h;
 }
 
-/* Moves on from t to end. If that was too few of the leader's steps, their errors are added to unseen. */
+/* Moves on from t to end. If that was too few of the leader's steps, or hardly more than one long one among short ones,
+   their errors are added to unseen. */
 static void Pass(LogCursor *c, PetscReal t, PetscReal end, PetscReal unseen[])
 {
-  PetscReal steps = 0, error[LYAP_MAX_FIELDS] = {0};
+  const PetscReal h     = end - t;
+  PetscReal       steps = 0, longest = 0, error[LYAP_MAX_FIELDS] = {0};
 
   while (t < end) {
     const LoggedSteps *e    = c->log->entry + c->at;
     const PetscReal    part = (fmin(end, e->end) - t) / e->h;
 
     steps += part;
+    if (part > NEARLY_WHOLE) longest = fmax(longest, e->h);
     for (PetscInt f = 0; f < c->fields; f++) error[f] += part * c->log->error[c->at * (size_t)c->fields + f];
     t = fmin(end, e->end);
     if (t == e->end) c->at++;
   }
-  for (PetscInt f = 0; f < c->fields && steps < VISIBLE_STRETCH; f++) unseen[f] += error[f];
+  if (steps < VISIBLE_STRETCH || h < VISIBLE_STRETCH * longest)
+    for (PetscInt f = 0; f < c->fields; f++) unseen[f] += error[f];
 }
 
 /* Takes no step if the log does not determine it yet. */

@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 import pytest
+from scipy.integrate import odeint
 
 from balance_runs import advect, cases, largest_error
 from harness import LONG, ROOT
@@ -149,3 +150,17 @@ def test_step_tolerance_saves_steps_and_bounds_their_error(tmp_path):
      ("-b 0 -x0 0 -inflow t -error 1e-8", "as at a kink")]))
 def test_error_that_cannot_be_met_is_reported(tmp_path, options, cause):
     assert re.search(f"cannot be met: .*{cause}", advect(tmp_path, options).stderr)
+
+
+def test_first_step_of_uniform_fields_is_accurate_and_checked(tmp_path):
+    """Their tolerance falls with the step, since the top modes start at 0. A step of 1/4 was once taken as the best."""
+    r = advect(tmp_path, "-order 3 -n 18 -frames 2 -ts_max_time 1 -fields u,v -c 0 -u_x0 1.3877 -v_x0 2 "
+               "-u_source '2*(1-0.042*z)*(1+u^2*v-3.642*u)' -v_source '2*(1-0.042*z)*(2.642*u-u^2*v)'")
+    orbit = odeint(lambda y, _: [1 + y[0] ** 2 * y[1] - 3.642 * y[0], 2.642 * y[0] - y[0] ** 2 * y[1]], [1.3877, 2],
+                   [0, *2 * (1 - 0.042 * r.z[::-1])], rtol=1e-13, atol=1e-13)
+    assert np.abs(r.u[-1] - orbit[:0:-1, 0]).max() < min(3 * r.field_error[-1, 0], 1e-7)
+
+
+def test_error_of_a_stiff_transient_fades(tmp_path):
+    r = advect(tmp_path, "-order 3 -n 6 -c 0 -x0 0 -source '-(1+1e9*(t>1))*(x-cos(t))' -ts_max_time 1.5 -frames 1")
+    assert np.abs(r.x[-1] - np.cos(1.5 - 1e-9)).max() < 3 * r.error[-1] + 1e-12 < 1e-4 and not r.stderr

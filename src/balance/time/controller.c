@@ -119,8 +119,10 @@ void ControllerMeasure(Integration *run, PetscReal h, const StepDifference diffe
     const PetscReal       scale = ErrorUnit(run, f);
 
     if (!(scale > 0 && d->largest > ROUNDING_SHARE * scale)) continue;
-    c->measured_error =
-        fmax(c->measured_error, FadedError(d->largest, d->lasting_largest, d->lifetime, h, Duration(run, f)) / scale);
+
+    const PetscReal error = FadedError(d->largest, d->lasting_largest, d->lifetime, h, Duration(run, f)) / scale;
+
+    if (error > c->measured_error) c->measured_error = error, c->measured_field = f;
   }
 }
 
@@ -129,20 +131,23 @@ void ControllerExtrapolate(Integration *run, int order, PetscReal h)
   const Controller *c     = &run->controller;
   const PetscReal   error = c->measured_h > 0 ? fmin(c->measured_error * pow(h / c->measured_h, order + 1), 1) : 0;
 
-  for (PetscInt f = 0; f < run->equation->fields; f++) run->local_error[f] = error * ErrorUnit(run, f);
+  for (PetscInt f = 0; f < run->equation->fields; f++)
+    run->local_error[f] = f == c->measured_field ? error * ErrorUnit(run, f) : 0;
 }
 
 PetscBool ControllerJudge(Integration *run, MethodAccuracy method, const ComparedStep *step, StepRefinement *refinement)
 {
   Controller     *c = &run->controller;
   const PetscReal h = step->h, earlier = c->accurate;
-  PetscReal       excess = 0;
-  PetscBool       small  = PETSC_TRUE;
+  PetscReal       excess = 0, error = 0;
+  PetscBool       small = PETSC_TRUE;
 
   for (PetscInt i = 0; i < run->equation->fields; i++) {
-    const FieldTolerance f = ControllerTolerance(run, method, step->end, step->survey, i);
+    const FieldResolution *r   = &step->survey->resolution[i];
+    const FieldTolerance   f   = ControllerTolerance(run, method, step->end, step->survey, i);
+    const PetscReal        own = Excess(run, method.order, step, i, &f);
 
-    excess = PetscMax(excess, Excess(run, method.order, step, i, &f));
+    if (!(own <= excess)) excess = own, error = step->difference[i].largest / fmax(-r->min, r->max) / h;
     if (run->account[i].scale > 0 && !(step->difference[i].largest <= (c->on_peak ? f.tolerance : 0.02 * f.unit)))
       small = PETSC_FALSE;
   }
@@ -150,13 +155,15 @@ PetscBool ControllerJudge(Integration *run, MethodAccuracy method, const Compare
 
   small = small && isfinite(excess);
   if (excess > 1 && !(refinement->given_up && small)) {
-    /* Where a term switches or the limiter acts, the error hardly falls with the step, and is the grid's. */
-    if (small && refinement->h > 0 &&
-        excess > refinement->excess * pow(h / refinement->h, fmin(1.5, 0.5 * method.order))) {
+    /* Where a term switches or the limiter acts, the error hardly falls with the step, and is the grid's. The excess
+       alone does not tell, since a field that starts uniform has a tolerance that falls with the step too. */
+    const PetscReal slow = refinement->h > 0 ? pow(h / refinement->h, fmin(1.5, 0.5 * method.order)) : INFINITY;
+
+    if (small && excess > slow * refinement->excess && !(error <= slow * refinement->error)) {
       refinement->given_up = PETSC_TRUE;
       c->accurate          = refinement->h;
     } else {
-      *refinement = (StepRefinement){small ? h : 0, excess, PETSC_FALSE};
+      *refinement = (StepRefinement){small ? h : 0, excess, error, PETSC_FALSE};
       c->accurate = Rung(run, factor * h);
     }
     return PETSC_FALSE;

@@ -35,6 +35,7 @@ typedef struct {
 /* Over the tries of one step. It starts as zeros. */
 typedef struct {
   PetscReal h, excess; /* of the last try that was too large */
+  PetscReal error;     /* the relative difference in the field with that excess, for a unit of time */
   PetscBool given_up;  /* a smaller step was no better */
 } StepRefinement;
 
@@ -54,7 +55,7 @@ PetscBool ControllerJudge(Integration *run, MethodAccuracy method, const Compare
 void ControllerMeasure(Integration *run, PetscReal h, const StepDifference difference[]);
 /* Keeps a survey, and plans the next. settled: the step has hardly changed. */
 void ControllerSchedule(Integration *run, PetscReal t, PetscBool settled, const StateSurvey *survey);
-/* Sets Integration.local_error for a step of that size, from the last comparison. */
+/* Sets Integration.local_error for a step of that size, from the last comparison: in the field that was worst. */
 void ControllerExtrapolate(Integration *run, int order, PetscReal h);
 
 static inline PetscBool StepIsNamed(const Integration *run)

@@ -47,7 +47,9 @@ PetscErrorCode FadingCompare(const Integration *run, PetscReal t, const TiledArr
     difference[f] = (StepDifference){largest, mean, largest, mean, 0};
     if (largest != 0) share[0] = fmax(share[0], isfinite(mean) ? largest / run->account[f].scale : INFINITY);
   }
-  if (!(rate > run->rates.courant && rate * run->horizon > 4 * FADING_STEPS && share[0] > 1e-30 && share[0] < 1e-3))
+  const PetscBool linear = share[0] < (ReactsNonlinearly(run->equation) ? 1e-3 : INFINITY);
+
+  if (!(rate > run->rates.courant && rate * run->horizon > 4 * FADING_STEPS && share[0] > 1e-30 && linear))
     PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal magnified = fmax(LINEAR_SHARE / share[0], 1);
 

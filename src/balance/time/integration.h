@@ -31,7 +31,8 @@ typedef struct {
   PetscInt  due, interval;              /* steps until the next comparison, and between the last two */
   PetscReal checked_at;                 /* the time of the last survey */
   PetscReal measured_h, measured_error; /* of the last comparison; the error is the largest over a field's scale */
-  PetscBool on_peak; /* the last step moved a value on one of peaks.h, so that this one is compared */
+  PetscBool on_peak;        /* the last step moved a value on one of peaks.h, so that this one is compared */
+  PetscInt  measured_field; /* which had that error */
 } Controller;
 
 /* See peaks.h. */

@@ -27,13 +27,23 @@ static PetscReal TimeLeft(const Integration *run)
                                                                                   : run->horizon;
 }
 
+/* The widest element over the mean one, in the direction where that is least. */
+static PetscReal Unevenness(const Grid *grid)
+{
+  PetscReal ratio = INFINITY;
+
+  for (int d = 0; d < grid->dimensions; d++) ratio = fmin(ratio, grid->largest[d] / grid->width[d]);
+  return ratio;
+}
+
 /* Compares the numbers of explicit steps that each part would need. Implicit steps too must follow the flow, but only
-   across elements of the mean width. IMEX is no choice: a fast reaction that transport drives lowers its order, and it
+   across the widest elements. IMEX is no choice: a fast reaction that transport drives lowers its order, and it
    then takes 20 times the steps. */
 static PetscBool IsStiff(const Integration *run, Rates rates, PetscReal horizon)
 {
-  const Rates     mean      = run->mean_rates;
-  const PetscReal courant   = GridIsGraded(run->grid) ? fmin(rates.courant, mean.courant) : rates.courant;
+  const Rates     mean = run->mean_rates;
+  const PetscReal courant =
+      GridIsGraded(run->grid) ? fmin(rates.courant, mean.courant / Unevenness(run->grid)) : rates.courant;
   const PetscReal advection = horizon * courant / run->grid->basis.rk4_limit;
   const PetscReal narrow    = horizon * (rates.courant - courant) / run->grid->basis.rk4_limit;
   const PetscReal diffusion = horizon * rates.diffusion / RK4_REAL_LIMIT;

@@ -7,6 +7,7 @@ enum {
   HEAD_CHECKSUM,
   HEAD_TIME,
   HEAD_SINCE,
+  HEAD_ROUGHEST,
   HEAD_UNSEEN,
   HEAD_STATE = HEAD_UNSEEN + LYAP_MAX_FIELDS,
   HEAD_MOST  = HEAD_STATE + LYAP_BALANCE_STATE_SIZE(LYAP_MAX_FIELDS)
@@ -95,7 +96,8 @@ PetscErrorCode KeepCheck(LyapCheck check, RunFile file)
   PetscCall(RunFileGetRoom(file, SET, &room));
   PetscCall(GetTime(check->follower, &head[HEAD_TIME]));
   if (room != layout.count || head[HEAD_TIME] == check->since) PetscFunctionReturn(PETSC_SUCCESS);
-  head[HEAD_SINCE] = check->since;
+  head[HEAD_SINCE]    = check->since;
+  head[HEAD_ROUGHEST] = check->roughest;
   PetscCall(PetscArraycpy(head + HEAD_UNSEEN, check->unseen, layout.fields));
   PetscCall(LyapBalanceGetState(check->follower, head + HEAD_STATE));
   PetscCall(PetscMalloc1(RunShapeCountBox(&layout.field) + 1, &values));
@@ -140,7 +142,8 @@ static PetscErrorCode Load(LyapCheck check, RunFile earlier, PetscReal t, PetscB
       PetscCall(LyapBalanceSetField(check->follower, i, values + size * (size_t)i));
     PetscCall(LyapBalanceSetState(check->follower, head + HEAD_STATE));
     PetscCall(PetscArraycpy(check->unseen, head + HEAD_UNSEEN, layout.fields));
-    check->since = head[HEAD_SINCE];
+    check->since    = head[HEAD_SINCE];
+    check->roughest = head[HEAD_ROUGHEST];
   }
   PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -196,7 +196,8 @@ PetscErrorCode StepperGetState(Stepper *s, PetscReal state[METHOD_STATE_SIZE])
   memcpy(state,
          (PetscReal[METHOD_STATE_SIZE]){own->courant, c->accurate, own->ceiling, (PetscReal)own->wait,
                                         (PetscReal)c->due, (PetscReal)c->interval, c->checked_at, own->jumped,
-                                        s->run->rates.reaction, c->measured_h, c->measured_error, c->on_peak},
+                                        s->run->rates.reaction, c->measured_h, c->measured_error, c->on_peak,
+                                        (PetscReal)c->measured_field},
          sizeof(PetscReal[METHOD_STATE_SIZE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -209,11 +210,12 @@ PetscErrorCode StepperSetState(Stepper *s, const PetscReal state[METHOD_STATE_SI
 
   PetscFunctionBegin;
   for (int k = 3; k < 6; k++) sound = sound && fabs(state[k]) < 1e9;
+  sound = sound && fabs(state[12]) < LYAP_MAX_FIELDS;
   PetscCheck(sound, run->comm, PETSC_ERR_ARG_WRONG, "The saved state is damaged: its step sizes make no sense");
   s->control =
       (StepControl){.courant = state[0], .ceiling = state[2], .wait = (PetscInt)state[3], .jumped = state[7] != 0};
-  run->controller =
-      (Controller){state[1], (PetscInt)state[4], (PetscInt)state[5], state[6], state[9], state[10], state[11] != 0};
+  run->controller     = (Controller){state[1], (PetscInt)state[4], (PetscInt)state[5], state[6],
+                                     state[9], state[10],          state[11] != 0,     (PetscInt)state[12]};
   run->rates.reaction = state[8];
   s->current          = PETSC_FALSE;
   run->max_dt         = LargestStep(s);

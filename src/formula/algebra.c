@@ -206,7 +206,7 @@ bool FormulaIsAffine(const Formula *f, VariableSet set, bool *affine)
     Dependence         in[3] = {FREE, FREE, FREE};
 
     for (int k = 0; k < OperationArity(node->op); k++) in[k] = of[node->in[k]];
-    if (node->op == OP_VARIABLE) of[i] = VariableSetHas(set, node->variable) ? AFFINE : FREE;
+    if (node->op == OP_VARIABLE) of[i] = VariableSetsMeet(set, node->uses) ? AFFINE : FREE;
     else of[i] = DependenceOf(f, node, in);
   }
   *affine = of[f->count - 1] != NONLINEAR;
@@ -315,7 +315,36 @@ int FormulaFindPart(const Formula *f, VariableSet set, int from)
 
 bool FormulaExtract(const Formula *f, int node, Formula *result)
 {
-  const Formula start = {.count = node + 1, .nodes = f->nodes};
+  return FormulaBegin(result) && FormulaFinish(result, FormulaRewrite(f, node, NULL, NULL, result));
+}
 
-  return FormulaBegin(result) && FormulaFinish(result, FormulaInclude(result, &start));
+int FormulaRewrite(const Formula *from, int root, FormulaReplaceFn *replace, void *ctx, Formula *to)
+{
+  enum {
+    UNUSED  = 0,
+    TO_COPY = -1
+  };
+  int *state = calloc(2 * ((size_t)root + 1), sizeof(*state)), *copy, result;
+
+  if (!state) {
+    to->failed = true;
+    return 0;
+  }
+  copy        = state + root + 1;
+  state[root] = TO_COPY;
+  for (int i = root; i >= 0; i--) {
+    if (state[i] == UNUSED) continue;
+    if (replace && (copy[i] = replace(ctx, i, to)) >= 0) state[i] = UNUSED;
+    else
+      for (int k = 0; k < OperationArity(from->nodes[i].op); k++) state[from->nodes[i].in[k]] = TO_COPY;
+  }
+  for (int i = 0; i <= root; i++)
+    if (state[i] == TO_COPY) {
+      const FormulaNode node = from->nodes[i]; /* which may move */
+
+      copy[i] = FormulaCopyNode(to, &node, copy);
+    }
+  result = copy[root];
+  free(state);
+  return result;
 }

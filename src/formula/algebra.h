@@ -17,6 +17,11 @@ bool FormulaSplit(const Formula *f, int variable, bool *splits, Formula *own, Fo
 int  FormulaFindPart(const Formula *f, VariableSet set, int from);
 bool FormulaExtract(const Formula *f, int node, Formula *result);
 
+/* The node of `to` that stands for a node of another formula, or -1 to have that copied. */
+typedef int FormulaReplaceFn(void *ctx, int node, Formula *to);
+/* Adds to a formula that is being built, which may be `from`, a node with all that it needs. replace may be NULL. */
+int FormulaRewrite(const Formula *from, int root, FormulaReplaceFn *replace, void *ctx, Formula *to);
+
 /* While building: these leave out terms that are 0 and factors that are 1. */
 int FormulaPlus(Formula *f, int a, int b);
 int FormulaMinus(Formula *f, int a, int b);

@@ -59,6 +59,11 @@ static double Next(Survey *survey, double t, double end, double spacing, bool sw
 
   if (!(t < end) || !isfinite(t) || !(spacing > 0) || !VariableSetHas(FormulaRoot(survey->formula)->uses, survey->time))
     return end;
+  if (survey->formula->count == 2 && FormulaRoot(survey->formula)->table) { /* u(t), whose breaks are known */
+    const FormulaTable *table = FormulaRoot(survey->formula)->table;
+
+    return fmin(table->next_corner(table->data, t + 16 * DBL_EPSILON * fabs(t)), end);
+  }
   search.step      = ldexp(1, ilogb(fmin(fmax(spacing, fmax(0x1p-48 * fabs(t), 0x1p-900)), 0x1p900)));
   search.after     = t + fmax(16 * DBL_EPSILON * fabs(t), ldexp(search.step, 2 - LEVELS));
   survey->has_ever = false;

@@ -54,6 +54,7 @@ static int OneMinusSquare(Formula *f, double sign, int u)
 static Term Outer(Formula *f, Operation op, int y, int u)
 {
   switch (op) {
+  case OP_TABLE: return (Term){FormulaLookUp(f, OP_TABLE_SLOPE, f->nodes[y].table, u), false};
   case OP_ABS:   return (Term){FormulaUnary(f, OP_SIGN, u), false};
   case OP_SQRT:  return (Term){Inverse(f, 0.5, y), true};
   case OP_cbrt:  return (Term){Inverse(f, 1.0 / 3, Square(f, y)), true};
@@ -144,6 +145,8 @@ static Term Chain(Formula *f, Operation op, int y, const int in[3], const Term d
     else first = FormulaBinary(f, op == OP_MIN ? OP_GREATER : OP_LESS, u, v);
     result.node = Choose(f, first, d[1].node, d[0].node);
     break;
+  case OP_TABLE_SLOPE:
+    return (Term){FormulaConstant(f, 0), false};
   case OP_SELECT:
     result.node = Choose(f, u, d[1].node, d[2].node);
     break;
@@ -168,6 +171,7 @@ bool FormulaDifferentiateNodes(const Formula *f, int variable, Formula *to, int 
       in[k] = copy[node->in[k]];
       d[k]  = (Term){slope[node->in[k]], has_pole[node->in[k]]};
     }
+    if (to->failed) break;
     if (node->op == OP_VARIABLE) result.node = FormulaConstant(to, node->variable == variable);
     else if (VariableSetHas(node->uses, variable) && !OperationIsStep(node->op))
       result = Chain(to, node->op, copy[i], in, d);
@@ -188,4 +192,27 @@ bool FormulaDifferentiate(const Formula *f, int variable, Formula *result)
   free(copy);
   free(slope);
   return ok;
+}
+
+bool FormulaGradient(Formula *f, int root, VariableSet by, int slope[])
+{
+  Term *adjoint = calloc((size_t)root + 1, sizeof(*adjoint)); /* node 0 is the constant 0 */
+
+  if (!adjoint) return false;
+  adjoint[root].node = FormulaConstant(f, 1);
+  for (int i = root; i >= 0 && !f->failed; i--) {
+    const FormulaNode node = f->nodes[i];
+
+    slope[i] = adjoint[i].node;
+    for (int k = 0; slope[i] && !OperationIsStep(node.op) && k < OperationArity(node.op); k++) {
+      Term *sum = &adjoint[node.in[k]], d[3] = {{0}}, share;
+
+      if (!VariableSetsMeet(f->nodes[node.in[k]].uses, by)) continue;
+      d[k]  = adjoint[i];
+      share = Chain(f, node.op, i, node.in, d);
+      *sum  = (Term){FormulaPlus(f, sum->node, share.node), sum->has_pole || share.has_pole};
+    }
+  }
+  free(adjoint);
+  return !f->failed;
 }

@@ -58,7 +58,7 @@ static void SetScalars(Evaluator *e, const double *const variables[])
     const FormulaNode *node = &e->formula->nodes[*i];
 
     x[*i] = node->op == OP_VARIABLE ? *variables[node->variable]
-                                    : OperationApply(node->op, x[node->in[0]], x[node->in[1]], x[node->in[2]]);
+                                    : FormulaNodeApply(node, x[node->in[0]], x[node->in[1]], x[node->in[2]]);
   }
   for (Pass *pass = e->passes.passes; pass < e->passes.passes + e->passes.count; pass++)
     for (Operand *in = pass->in; in < pass->in + 3; in++)

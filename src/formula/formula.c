@@ -61,7 +61,7 @@ static uint64_t Bits(double value)
 
 static bool SameNode(const FormulaNode *a, const FormulaNode *b)
 {
-  return a->op == b->op && a->variable == b->variable && Bits(a->value) == Bits(b->value) &&
+  return a->op == b->op && a->table == b->table && a->variable == b->variable && Bits(a->value) == Bits(b->value) &&
          !memcmp(a->in, b->in, sizeof(a->in));
 }
 
@@ -127,6 +127,11 @@ int FormulaVariable(Formula *f, int variable)
   return Add(f, node);
 }
 
+int FormulaSymbol(Formula *f, int variable, VariableSet uses)
+{
+  return Add(f, (FormulaNode){.op = OP_VARIABLE, .variable = variable, .uses = uses});
+}
+
 int FormulaParameter(Formula *f, int parameter)
 {
   return Add(f, (FormulaNode){.op = OP_PARAMETER, .variable = parameter});
@@ -151,9 +156,16 @@ int FormulaOperation(Formula *f, Operation op, int a, int b, int c)
   return Add(f, node);
 }
 
+int FormulaLookUp(Formula *f, Operation op, const FormulaTable *table, int a)
+{
+  if (f->nodes[a].op == OP_CONSTANT) return FormulaConstant(f, table->evaluate(table->data, op, f->nodes[a].value));
+  return Add(f, (FormulaNode){.op = op, .in = {a}, .uses = f->nodes[a].uses, .table = table});
+}
+
 int FormulaCopyNode(Formula *f, const FormulaNode *node, const int copy[])
 {
   if (!OperationArity(node->op)) return Add(f, *node);
+  if (node->table) return FormulaLookUp(f, node->op, node->table, copy[node->in[0]]);
   return FormulaOperation(f, node->op, copy[node->in[0]], copy[node->in[1]], copy[node->in[2]]);
 }
 
@@ -212,7 +224,7 @@ double FormulaEvaluate(const Formula *f, const double variables[], double work[]
 
     if (node->op == OP_CONSTANT) work[i] = node->value;
     else if (node->op == OP_VARIABLE) work[i] = variables[node->variable];
-    else work[i] = OperationApply(node->op, work[node->in[0]], work[node->in[1]], work[node->in[2]]);
+    else work[i] = FormulaNodeApply(node, work[node->in[0]], work[node->in[1]], work[node->in[2]]);
   }
   return work[f->count - 1];
 }

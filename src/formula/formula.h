@@ -18,6 +18,7 @@ typedef enum {
   /* one operand */
   OP_COPY, OP_NEGATE, OP_ABS, OP_SIGN, OP_RINT, OP_FLOOR, OP_CEIL, OP_SQRT,
   FORMULA_BASIC_FUNCTIONS(FORMULA_OPERATION) FORMULA_OTHER_FUNCTIONS(FORMULA_OPERATION)
+  OP_TABLE, OP_TABLE_SLOPE,
   /* two */
   OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_MOD, OP_POWER, OP_ATAN2, OP_MIN, OP_MAX,
   OP_LESS, OP_LESS_EQUAL, OP_GREATER, OP_GREATER_EQUAL, OP_EQUAL, OP_UNEQUAL, OP_AND, OP_OR,
@@ -37,8 +38,22 @@ static inline bool OperationIsStep(Operation op)
   return (op >= OP_SIGN && op <= OP_CEIL) || (op >= OP_LESS && op <= OP_OR);
 }
 
-/* Operands beyond the arity are ignored. */
+static inline bool OperationJumps(Operation op)
+{
+  return OperationIsStep(op) || op == OP_MOD || op == OP_TABLE_SLOPE;
+}
+
+/* Of any but a table's. Operands beyond the arity are ignored. */
 double OperationApply(Operation op, double a, double b, double c);
+
+/* A piecewise linear function, of which the caller has the data. op is OP_TABLE for it, and OP_TABLE_SLOPE for its
+   slope. It must outlast the formulas that use it. */
+typedef struct {
+  const void *data;
+  double (*evaluate)(const void *data, Operation op, double x);
+  void (*bound)(const void *data, Operation op, double a, double b, double *min, double *max);
+  double (*next_corner)(const void *data, double x); /* the first after x, or infinity */
+} FormulaTable;
 
 typedef struct {
   uint64_t bits[FORMULA_MAX_VARIABLES / 64];
@@ -54,6 +69,11 @@ static inline bool VariableSetHas(VariableSet set, int variable)
   return variable >= 0 && variable < FORMULA_MAX_VARIABLES && set.bits[variable / 64] >> variable % 64 & 1;
 }
 
+static inline bool VariableSetsMeet(VariableSet set, VariableSet other)
+{
+  return (set.bits[0] & other.bits[0]) || (set.bits[1] & other.bits[1]);
+}
+
 static inline bool VariableSetIsWithin(VariableSet set, VariableSet larger)
 {
   return !(set.bits[0] & ~larger.bits[0]) && !(set.bits[1] & ~larger.bits[1]);
@@ -65,7 +85,14 @@ typedef struct {
   int         variable;
   double      value;
   VariableSet uses;
+
+  const FormulaTable *table;
 } FormulaNode;
+
+static inline double FormulaNodeApply(const FormulaNode *node, double a, double b, double c)
+{
+  return node->table ? node->table->evaluate(node->table->data, node->op, a) : OperationApply(node->op, a, b, c);
+}
 
 /* Once finished, it holds only what its last node needs, and that node is its value. */
 typedef struct {
@@ -80,8 +107,11 @@ typedef struct {
 bool FormulaBegin(Formula *f);
 int  FormulaConstant(Formula *f, double value);
 int  FormulaVariable(Formula *f, int variable);
-int  FormulaParameter(Formula *f, int parameter);
-int  FormulaOperation(Formula *f, Operation op, int a, int b, int c);
+/* A variable of any number, whose `uses` tell only what kind it is. Such a formula cannot become passes. */
+int FormulaSymbol(Formula *f, int variable, VariableSet uses);
+int FormulaParameter(Formula *f, int parameter);
+int FormulaOperation(Formula *f, Operation op, int a, int b, int c);
+int FormulaLookUp(Formula *f, Operation op, const FormulaTable *table, int a);
 /* A node of another formula, whose operands have become the nodes copy[node->in[k]]. */
 int FormulaCopyNode(Formula *f, const FormulaNode *node, const int copy[]);
 /* All of a finished formula. */

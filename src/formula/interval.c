@@ -196,12 +196,19 @@ Interval IntervalApply(Operation op, Interval a, Interval b, Interval c)
   return With(range, OperationApply(op, NAN, NAN, 0));
 }
 
+static Interval LookUp(const FormulaNode *node, Interval a)
+{
+  if (!IsEmpty(a)) node->table->bound(node->table->data, node->op, a.lo, a.hi, &a.lo, &a.hi);
+  return a;
+}
+
 Interval IntervalOfNode(const FormulaNode *node, const Interval variables[], const Interval nodes[])
 {
   const int *in = node->in;
 
   if (node->op == OP_CONSTANT) return With(none, node->value);
   if (node->op == OP_VARIABLE) return variables[node->variable];
+  if (node->table) return LookUp(node, nodes[in[0]]);
   if (node->op == OP_MULTIPLY && in[0] == in[1]) {
     const Interval size = IntervalApply(OP_ABS, nodes[in[0]], none, none);
 
@@ -214,4 +221,10 @@ Interval IntervalOfFormula(const Formula *f, const Interval variables[], Interva
 {
   for (int i = 0; i < f->count; i++) nodes[i] = IntervalOfNode(&f->nodes[i], variables, nodes);
   return nodes[f->count - 1];
+}
+
+Interval IntervalOfPieces(const FormulaTable *table, Interval a)
+{
+  return IsEmpty(a) ? none
+                    : (Interval){table->next_corner(table->data, a.lo), table->next_corner(table->data, a.hi), false};
 }

@@ -25,6 +25,8 @@ Interval IntervalHull(Interval a, Interval b);
 Interval IntervalApply(Operation op, Interval a, Interval b, Interval c);
 /* The whole numbers q with mod(a, b) = a - q b. */
 Interval IntervalQuotient(Interval a, Interval b);
+/* The straight pieces of a table that a meets, each told by the corner at its end. */
+Interval IntervalOfPieces(const FormulaTable *table, Interval a);
 
 /* The range of a node, from those of the variables and of the nodes before it. */
 Interval IntervalOfNode(const FormulaNode *node, const Interval variables[], const Interval nodes[]);

@@ -6,10 +6,10 @@
 
 typedef struct {
   const char *name, *value; /* value is NULL once it is known */
-} Definition;
+} Assignment;
 
 /* Splits list in place. */
-static bool Split(char list[], int *count, Definition definitions[], Failure *failure)
+static bool Split(char list[], int *count, Assignment assignments[], Failure *failure)
 {
   for (char *item = list, *next; item; item = next) {
     const size_t length = TextItemLength(item);
@@ -27,40 +27,40 @@ static bool Split(char list[], int *count, Definition definitions[], Failure *fa
     if ((taken = FormulaNameIsTaken(item)))
       return Fail(failure, "'%s' %s; choose another name", TextExcerpt(item).text, taken);
     for (int i = 0; i < *count; i++)
-      if (!strcmp(item, definitions[i].name)) return Fail(failure, "%s is given twice; remove one", item);
+      if (!strcmp(item, assignments[i].name)) return Fail(failure, "%s is given twice; remove one", item);
     if (*count == PARAMETERS_MAX)
       return Fail(failure, "there are more parameters than the limit of %d", PARAMETERS_MAX);
-    definitions[(*count)++] = (Definition){item, TextTrim(sign + 1)};
+    assignments[(*count)++] = (Assignment){item, TextTrim(sign + 1)};
   }
   return true;
 }
 
 /* No value that is left can be found. With all names known, a fault in one of them shows; otherwise they are a circle.
  */
-static bool Explain(int n, const Definition definitions[], int count, Parameter parameters[], Failure *failure)
+static bool Explain(int n, const Assignment assignments[], int count, Parameter parameters[], Failure *failure)
 {
   const char *first = "";
   Failure     cause;
   double      value;
 
   for (int i = n - 1; i >= 0; i--) {
-    if (!definitions[i].value) continue;
-    first                   = definitions[i].name;
+    if (!assignments[i].value) continue;
+    first                   = assignments[i].name;
     parameters[count].value = 1;
     (void)snprintf(parameters[count++].name, FORMULA_MAX_NAME, "%s", first);
   }
   for (int i = 0; i < n; i++)
-    if (definitions[i].value && !FormulaParseConstant(definitions[i].value, count, parameters, &value, &cause))
-      return Fail(failure, "in the value of %s, %.900s", definitions[i].name, cause.text);
+    if (assignments[i].value && !FormulaParseConstant(assignments[i].value, count, parameters, &value, &cause))
+      return Fail(failure, "in the value of %s, %.900s", assignments[i].name, cause.text);
   return Fail(failure, "the value of %s rests on parameters that are defined by each other; give one a number", first);
 }
 
-static bool Resolve(int n, Definition definitions[], int *count, Parameter parameters[], Failure *failure)
+static bool Resolve(int n, Assignment assignments[], int *count, Parameter parameters[], Failure *failure)
 {
   while (*count < n) {
     const int before = *count;
 
-    for (Definition *d = definitions; d < definitions + n; d++) {
+    for (Assignment *d = assignments; d < assignments + n; d++) {
       double value;
 
       if (!d->value || !FormulaParseConstant(d->value, *count, parameters, &value, failure)) continue;
@@ -69,26 +69,26 @@ static bool Resolve(int n, Definition definitions[], int *count, Parameter param
       (void)snprintf(parameters[(*count)++].name, FORMULA_MAX_NAME, "%s", d->name);
       d->value = NULL;
     }
-    if (*count == before) return Explain(n, definitions, *count, parameters, failure);
+    if (*count == before) return Explain(n, assignments, *count, parameters, failure);
   }
   return true;
 }
 
 bool ParametersParse(const char list[], int *count, Parameter parameters[PARAMETERS_MAX], Failure *failure)
 {
-  Definition definitions[PARAMETERS_MAX];
+  Assignment assignments[PARAMETERS_MAX];
   char      *copy = strdup(list);
   int        n    = 0;
   bool       ok;
 
   *count = 0;
   if (!copy) return Fail(failure, "out of memory");
-  ok = Split(copy, &n, definitions, failure) && Resolve(n, definitions, count, parameters, failure);
+  ok = Split(copy, &n, assignments, failure) && Resolve(n, assignments, count, parameters, failure);
   for (int i = 0; ok && i < n; i++) {
     const Parameter displaced = parameters[i];
     int             k         = i;
 
-    while (strcmp(parameters[k].name, definitions[i].name) != 0) k++;
+    while (strcmp(parameters[k].name, assignments[i].name) != 0) k++;
     parameters[i] = parameters[k];
     parameters[k] = displaced;
   }
@@ -96,13 +96,22 @@ bool ParametersParse(const char list[], int *count, Parameter parameters[PARAMET
   return ok;
 }
 
+FormulaNames ParametersGetNames(const Parameters *parameters)
+{
+  if (!parameters) return (FormulaNames){0};
+  return (FormulaNames){.nparameters  = parameters->count,
+                        .parameters   = parameters->list,
+                        .hides_e      = parameters->hides_e,
+                        .ndefinitions = parameters->ndefinitions,
+                        .definitions  = parameters->definitions};
+}
+
 bool ParametersEvaluate(const Parameters *parameters, const char text[], double *value)
 {
-  const FormulaNames names = {
-      .nparameters = parameters->count, .parameters = parameters->list, .hides_e = parameters->hides_e};
-  Formula    formula;
-  Failure    ignored;
-  const bool ok = FormulaParse(text, &names, &formula, &ignored);
+  const FormulaNames names = ParametersGetNames(parameters);
+  Formula            formula;
+  Failure            ignored;
+  const bool         ok = FormulaParse(text, &names, &formula, &ignored);
 
   if (ok) *value = FormulaRoot(&formula)->value;
   FormulaDestroy(&formula);

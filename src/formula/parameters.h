@@ -8,8 +8,15 @@
 typedef struct {
   int       count;
   Parameter list[PARAMETERS_MAX];
-  bool      hides_e; /* as in FormulaNames */
+
+  /* As in FormulaNames. */
+  bool        hides_e;
+  int         ndefinitions;
+  Definition *definitions;
 } Parameters;
+
+/* The names of a formula that may use these, which may be NULL, and no variable. */
+FormulaNames ParametersGetNames(const Parameters *parameters);
 
 /* Whether text is a formula in numbers and parameters alone, such as 2*pi. */
 bool ParametersEvaluate(const Parameters *parameters, const char text[], double *value);

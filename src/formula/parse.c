@@ -48,7 +48,8 @@ typedef struct {
   int             depth;
   FormulaNames    names;
   Formula        *formula;
-  int             value; /* the node of what was parsed last */
+  int             value;   /* the node of what was parsed last */
+  int            *defined; /* 1 + the node of each definition, once the formula has it */
   Failure        *failure;
 } Parser;
 
@@ -131,6 +132,7 @@ static bool RefuseName(Parser *p, const char *start, const char name[])
   for (int i = 0; i < p->names.nvariables; i++)
     if (p->names.variables[i]) Append(list, sizeof(list), ", ", p->names.variables[i]);
   if (p->names.integrand_variables) Append(list, sizeof(list), ", ", "integral(EXPR)");
+  for (int i = 0; i < p->names.ndefinitions; i++) Append(list, sizeof(list), ", ", p->names.definitions[i].name);
   for (int i = 0; i < p->names.nparameters; i++) Append(list, sizeof(list), ", ", p->names.parameters[i].name);
   (void)snprintf(reason, sizeof(reason), "unknown name '%.80s'; this formula may use %s%spi and %s", name,
                  *list ? list + 2 : "",
@@ -200,12 +202,14 @@ static bool ParseCall(Parser *p, const Function *function, const char *start)
 static bool ParseIntegral(Parser *p, const char *start)
 {
   Formula integrand;
-  Parser  inner    = *p;
-  int     variable = 0;
+  Parser  inner                            = *p;
+  int     defined[FORMULA_MAX_DEFINITIONS] = {0};
+  int     variable                         = 0;
   bool    ok;
 
   if (!p->names.integrand_variables) return Refuse(p, start, "this formula may not use integral()");
   inner.formula                   = &integrand;
+  inner.defined                   = defined;
   inner.names.variables           = p->names.integrand_variables;
   inner.names.integrand_variables = NULL;
   ok = (FormulaBegin(&integrand) || Fail(p->failure, "out of memory")) && ParseCondition(&inner) && Close(&inner) &&
@@ -216,6 +220,59 @@ static bool ParseIntegral(Parser *p, const char *start)
   return ok && Yield(p, FormulaVariable(p->formula, variable));
 }
 
+/* What follows the opening parenthesis of a call that the caller makes a node for. */
+static bool ParseHostCall(Parser *p, const char function[], const char *start)
+{
+  const bool  of_field = !strcmp(function, "out") || !strcmp(function, "at");
+  FormulaCall call     = {.function = function};
+  Failure     reason;
+
+  if (of_field) {
+    p->at += strspn(p->at, " ");
+    (void)snprintf(call.field, sizeof(call.field), "%.*s", (int)NameLength(p->at), p->at);
+    p->at += NameLength(p->at);
+    p->at += strspn(p->at, " ");
+    if (!*call.field || !strchr(",)", *p->at)) return Refuse(p, p->at, "out() and at() take only the name of a field");
+  }
+  for (bool more = !of_field || Accept(p, ","); more; more = call.count < 3 && Accept(p, ",")) {
+    if (!ParseCondition(p)) return false;
+    call.argument[call.count++] = p->value;
+  }
+  return Close(p) && (p->names.call(p->names.ctx, &call, &p->value, &reason) || Refuse(p, start, reason.text));
+}
+
+static bool ParseAll(Parser *p, const char text[])
+{
+  Spelling *spelling = malloc(sizeof(*spelling));
+  bool      ok;
+
+  if (!spelling) return Fail(p->failure, "out of memory");
+  p->spelling = spelling;
+  p->at       = spelling->plain;
+  ok          = SpellingSimplify(text, spelling, p->failure) && ParseCondition(p) &&
+       (!*p->at || RefuseAfterValue(p, "this parenthesis closes nothing"));
+  free(spelling);
+  p->spelling = NULL;
+  return ok;
+}
+
+static bool ParseDefined(Parser *p, int k)
+{
+  const Definition *definition = &p->names.definitions[k];
+  Parser            inner      = *p;
+  Failure           cause;
+
+  if (definition->table) {
+    if (!Accept(p, "(")) return Refuse(p, p->at, "a table is a function; write it as u(t) or u(z)");
+    return ParseCondition(p) && Close(p) && Yield(p, FormulaLookUp(p->formula, OP_TABLE, definition->table, p->value));
+  }
+  if (p->defined[k]) return Yield(p, p->defined[k] - 1);
+  if (ParseAll(&inner, definition->text)) return Yield(p, (p->defined[k] = inner.value + 1) - 1);
+  cause = *p->failure;
+  return strncmp(cause.text, "in ", 3) != 0 &&
+         Fail(p->failure, "in the definition of %s, %.900s", definition->name, cause.text);
+}
+
 static bool ParseName(Parser *p)
 {
   const char *start = p->at;
@@ -223,6 +280,11 @@ static bool ParseName(Parser *p)
 
   p->at += NameLength(start);
   (void)snprintf(name, sizeof(name), "%.*s", (int)(p->at - start), start);
+  for (int k = 0; k < p->names.ndefinitions; k++)
+    if (!strcmp(name, p->names.definitions[k].name)) return ParseDefined(p, k);
+  if (p->names.call && FormulaIsSpelled("out at integral peak delay", name, strlen(name)) && Accept(p, "("))
+    return ParseHostCall(p, name, start);
+  if (p->names.find && (p->value = p->names.find(p->names.ctx, name)) >= 0) return true;
   if (!strcmp(name, "integral") && Accept(p, "(")) return ParseIntegral(p, start);
   if (!strcmp(name, "out") && Accept(p, "(")) {
     p->at += strspn(p->at, " ");
@@ -230,7 +292,7 @@ static bool ParseName(Parser *p)
     p->at += NameLength(p->at);
     if (!Accept(p, ")")) return Refuse(p, p->at, "out() takes only the name of a field");
   }
-  for (int i = 0; i < p->names.nvariables; i++)
+  for (int i = 0; i < p->names.nvariables && !p->names.find; i++)
     if (FormulaIsSpelled(p->names.variables[i], name, strlen(name))) return Yield(p, FormulaVariable(p->formula, i));
   for (const Parameter *k = p->names.parameters; k && k < p->names.parameters + p->names.nparameters; k++)
     if (!strcmp(name, k->name)) return Yield(p, FormulaParameter(p->formula, (int)(k - p->names.parameters)));
@@ -310,17 +372,26 @@ static bool ParseCondition(Parser *p)
 }
 // NOLINTEND(misc-no-recursion)
 
+bool FormulaParseInto(const char text[], const FormulaNames *names, Formula *f, int *root, Failure *failure)
+{
+  int    defined[FORMULA_MAX_DEFINITIONS] = {0};
+  Parser p = {.depth = -1, .names = *names, .formula = f, .defined = defined, .failure = failure};
+
+  if (!ParseAll(&p, text)) return false;
+  *root = p.value;
+  return !f->failed || Fail(failure, "out of memory");
+}
+
 bool FormulaParseTyped(const char text[], const FormulaNames *names, Formula *typed, Failure *failure)
 {
-  Spelling spelling;
-  Parser   p = {&spelling, spelling.plain, .depth = -1, .names = *names, .formula = typed, .failure = failure};
+  int root = 0;
 
   *typed = (Formula){0};
   if (names->nvariables > FORMULA_MAX_VARIABLES)
     return Fail(failure, "a formula has at most %d variables", FORMULA_MAX_VARIABLES);
-  return SpellingSimplify(text, &spelling, failure) && (FormulaBegin(typed) || Fail(failure, "out of memory")) &&
-         ParseCondition(&p) && (!*p.at || RefuseAfterValue(&p, "this parenthesis closes nothing")) &&
-         (FormulaFinish(typed, p.value) || Fail(failure, "out of memory"));
+  return (FormulaBegin(typed) || Fail(failure, "out of memory")) &&
+         FormulaParseInto(text, names, typed, &root, failure) &&
+         (FormulaFinish(typed, root) || Fail(failure, "out of memory"));
 }
 
 bool FormulaFold(const Formula *typed, const Parameter parameters[], Formula *formula)

@@ -7,10 +7,26 @@
 #define FORMULA_MAX_DEPTH 100 /* of parentheses, powers and conditions */
 #define FORMULA_MAX_NAME  64  /* bytes of a parameter's name, with its end */
 
+#define FORMULA_MAX_DEFINITIONS 1024
+
 typedef struct {
   char   name[FORMULA_MAX_NAME];
   double value;
 } Parameter;
+
+/* A name for a formula, which is parsed wherever the name is used; or for a table. */
+typedef struct {
+  char                name[FORMULA_MAX_NAME];
+  const char         *text;
+  const FormulaTable *table;
+} Definition;
+
+/* out(a), at(a, Z), integral(EXPR), peak(EXPR) or delay(EXPR, TAU). */
+typedef struct {
+  const char *function;
+  char        field[FORMULA_MAX_NAME];
+  int         count, argument[3]; /* the nodes of those that follow the field */
+} FormulaCall;
 
 /* What a formula may use. */
 typedef struct {
@@ -23,11 +39,21 @@ typedef struct {
   bool (*add_integral)(void *ctx, Formula *integrand, int *variable, Failure *failure);
   void *ctx;
   bool  hides_e; /* a field has this name, so it is not the constant even where the field may not be used */
+
+  int               ndefinitions; /* they outrank all other names, and may not form a circle */
+  const Definition *definitions;
+
+  /* A caller with these makes the nodes of its names and calls itself, and `variables` only tells a user what there is.
+     The first gives -1 for a name that it does not know. */
+  int (*find)(void *ctx, const char name[]);
+  bool (*call)(void *ctx, const FormulaCall *call, int *node, Failure *failure);
 } FormulaNames;
 
 /* Call FormulaDestroy() whatever the result. The reason for a failure shows the place, as SpellingFailAt() does. The
    formula, and each integrand, is as it was typed: the parameters are nodes. */
 bool FormulaParseTyped(const char text[], const FormulaNames *names, Formula *typed, Failure *failure);
+/* The same into a formula that is being built. */
+bool FormulaParseInto(const char text[], const FormulaNames *names, Formula *f, int *root, Failure *failure);
 /* Puts in the parameters' values, and folds the constants. False if memory is short. */
 bool FormulaFold(const Formula *typed, const Parameter parameters[], Formula *formula);
 /* Both in turn. */

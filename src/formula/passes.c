@@ -149,6 +149,14 @@ static bool HasExactInverse(double x)
   return fabs(frexp(x, &exponent)) == 0.5 && abs(exponent) < 1000;
 }
 
+static Operand LookUp(Compiler *c, const FormulaNode *node, Operand a)
+{
+  const Operand value = Unary(c, node->op, a);
+
+  if (!c->failed) c->passes->passes[c->passes->count - 1].table = node->table;
+  return value;
+}
+
 static Operand Translate(Compiler *c, const FormulaNode *node, const Operand in[])
 {
   switch (node->op) {
@@ -175,6 +183,9 @@ static Operand Translate(Compiler *c, const FormulaNode *node, const Operand in[
     break;
   case OP_POWER:
     return Power(c, in[0], in[1]);
+  case OP_TABLE:
+  case OP_TABLE_SLOPE:
+    return LookUp(c, node, in[0]);
   case OP_SELECT:
     return Emit(c, OP_SELECT, in[0], in[1], in[2]);
   default:

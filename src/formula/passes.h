@@ -25,6 +25,8 @@ typedef struct {
   Operand   in[3];
   int       out;
   double    scale, shift;
+
+  const FormulaTable *table;
 } Pass;
 
 typedef struct {

@@ -53,6 +53,12 @@ FORMULA_OTHER_FUNCTIONS(BY_LANE_1) BY_LANE_2(atan2)
 static inline double mod(double a, double b) { return OperationApply(OP_MOD, a, b, 0); }
 BY_LANE_2(mod)
 
+static inline Vector LookUp(const FormulaTable *table, Operation op, Vector a)
+{
+  for (int l = 0; l < WIDTH; l++) a[l] = table->evaluate(table->data, op, a[l]);
+  return a;
+}
+
 static inline Vector Select(Bits condition, Vector a, Vector b)
 {
   return (Vector)((condition & (Bits)a) | (~condition & (Bits)b));
@@ -112,6 +118,8 @@ static inline void RunPass(const Pass pass, size_t n, const double *const in[3],
   CASE(OP_AND, Truth((a != 0) & (b != 0)))
   CASE(OP_OR, Truth((a != 0) | (b != 0)))
   CASE(OP_SELECT, Select(a != 0, b, c))
+  case OP_TABLE_SLOPE:
+  CASE(OP_TABLE, LookUp(pass.table, pass.op, a))
   FORMULA_BASIC_FUNCTIONS(FUNCTION_CASE)
   FORMULA_OTHER_FUNCTIONS(FUNCTION_CASE)
   default: /* merged into operands */

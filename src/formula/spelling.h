@@ -3,7 +3,7 @@
 
 #include "text/text.h"
 
-#define FORMULA_MAX_LENGTH 4096 /* bytes */
+#define FORMULA_MAX_LENGTH 16384 /* bytes */
 
 typedef struct {
   const char *text;                               /* the user's */

@@ -71,6 +71,9 @@ static Interval Branches(const FormulaNode *node, const Interval ranges[])
     return IntervalApply(OP_LESS, b, a, zero);
   case OP_MAX:
     return IntervalApply(OP_LESS, a, b, zero);
+  case OP_TABLE:
+  case OP_TABLE_SLOPE:
+    return IntervalOfPieces(node->table, a);
   case OP_MOD:
     return IntervalQuotient(a, b);
   case OP_ATAN2:
@@ -101,7 +104,7 @@ static bool MayJump(const Survey *s, const FormulaNode *node, Interval range)
   if (OperationIsStep(node->op) || range.has_nan || isinf(IntervalLargest(range))) return true;
   if (node->op == OP_SELECT)
     return !IntervalIsPoint(s->over[node->in[0]]) && IntervalSmallest(s->over[node->in[0]]) == 0;
-  return (node->op == OP_MOD || node->op == OP_ATAN2) && branches.lo < branches.hi;
+  return (node->op == OP_MOD || node->op == OP_ATAN2 || node->op == OP_TABLE_SLOPE) && branches.lo < branches.hi;
 }
 
 /* The ranges of all nodes and slopes. Where a node is monotone its ends bound it, however often the time occurs in it.

@@ -44,7 +44,11 @@ PetscErrorCode SeriesLoad(MPI_Comm comm, const char option[], const char source[
                           PetscReal time_unit, Series *series);
 /* u(t); the nearest end's value outside the table. */
 PetscReal SeriesEvaluate(const Series *series, PetscReal t);
-/* The first time in (t, end) at which the slope changes, or end if there is none. */
+/* Its slope just after t. */
+PetscReal SeriesSlope(const Series *series, PetscReal t);
+/* The first time in (t, end) at which the slope changes, or end if there is none; and the first that is not t but for
+   rounding. */
+PetscReal SeriesNextCorner(const Series *series, PetscReal t, PetscReal end);
 PetscReal SeriesNextBreak(const Series *series, PetscReal t, PetscReal end);
 /* The exact integral of u, and its range, over [a, b]. */
 PetscReal      SeriesIntegrate(const Series *series, PetscReal a, PetscReal b);

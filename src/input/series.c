@@ -102,13 +102,26 @@ static const SeriesSpan *TakeSpan(const Series *series, PetscInt *row, PetscReal
   return found;
 }
 
-PetscReal SeriesNextBreak(const Series *series, PetscReal t, PetscReal end)
+PetscReal SeriesNextCorner(const Series *series, PetscReal t, PetscReal end)
 {
-  PetscInt row = RowAfter(series, t + 16 * PETSC_MACHINE_EPSILON * fabs(t));
+  PetscInt row = RowAfter(series, t);
 
   while (row < series->rows && series->t[row] < end && !IsCorner(series, row))
     if (!TakeSpan(series, &row, end, true)) row++;
   return row < series->rows ? fmin(series->t[row], end) : end;
+}
+
+PetscReal SeriesNextBreak(const Series *series, PetscReal t, PetscReal end)
+{
+  return SeriesNextCorner(series, t + 16 * PETSC_MACHINE_EPSILON * fabs(t), end);
+}
+
+PetscReal SeriesSlope(const Series *series, PetscReal t)
+{
+  const PetscInt row = RowAfter(series, t);
+
+  if (row == 0 || row == series->rows) return 0;
+  return (series->u[row] - series->u[row - 1]) / (series->t[row] - series->t[row - 1]);
 }
 
 PetscReal SeriesIntegrate(const Series *series, PetscReal a, PetscReal b)

@@ -136,7 +136,6 @@ PetscErrorCode CoefficientDestroy(Coefficient *c)
   PetscFunctionBegin;
   PetscCall(ExpressionDestroy(&c->formula));
   PetscCall(DestroyDerived(c));
-  PetscCall(SeriesDestroy(&c->table));
   *c = (Coefficient){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

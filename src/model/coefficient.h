@@ -8,6 +8,7 @@
 
 #define FIELD_NAME_SIZE  32
 #define OPTION_NAME_SIZE 48
+#define MAX_UNKNOWNS     256 /* fields and states together, without the hidden fields of the delays */
 
 /* What a field was given for one of its options. */
 typedef struct {
@@ -37,7 +38,7 @@ typedef struct {
   Expression formula;   /* t has one value for all points */
   Expression pointwise; /* each point has its own t; NULL for a formula with outlets or integrals */
   Expression derivative[VARIABLE_COUNT];
-  Series     table;
+  Series     table; /* borrowed */
   LyapTerm   term;
 } Coefficient;
 

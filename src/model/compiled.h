@@ -16,6 +16,8 @@ struct _n_Expression {
   Interval       *ranges;
 };
 
+/* The vector forms of exp() and the like round differently, so all ranks use the same. Collective. */
+PetscErrorCode ExpressionChooseTarget(MPI_Comm comm, EvaluatorTarget *target);
 /* An expression from a finished formula that was made if `ok`, and which it takes over. */
 PetscErrorCode ExpressionAdopt(bool ok, Formula *formula, VariableSet scalars, EvaluatorTarget target,
                                Expression *result);

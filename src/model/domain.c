@@ -1,17 +1,18 @@
 /* The box, from the options. */
 #include "model/model.h"
 
-/* With no -n, the lengths or the velocity's components tell the dimensions. */
+/* With no -n, the lengths or the components of a term tell the dimensions. */
 static PetscErrorCode GuessDimensions(LyapModel model, int lengths)
 {
-  Given given;
+  static const char *const hints[][2] = {{"c2", "c3"}, {"flux2", "flux3"}, {"diffusion2", "diffusion3"}};
+  Given                    given;
 
   PetscFunctionBegin;
   model->dimensions = PetscMax(lengths, 1);
   for (PetscInt i = 0; i < model->fields && lengths < 2; i++)
-    for (int d = 1; d < 3; d++) {
-      PetscCall(ModelGetForField(model, model->named ? model->names[i] : NULL, d == 1 ? "c2" : "c3", &given));
-      if (given.text) model->dimensions = PetscMax(model->dimensions, d + 1);
+    for (int k = 0; k < 2 * (int)PETSC_STATIC_ARRAY_LENGTH(hints); k++) {
+      PetscCall(ModelGetForField(model, ModelPrefix(model, i), hints[k / 2][k % 2], &given));
+      if (given.text) model->dimensions = PetscMax(model->dimensions, 2 + k % 2);
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

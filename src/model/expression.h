@@ -75,6 +75,8 @@ PetscErrorCode ExpressionBound(Expression e, const PetscReal low[], const PetscR
 /* Whether a comparison, floor, mod or the like may change its branch within the ranges of the last ExpressionBound().
  */
 PetscBool ExpressionMayHaveJumped(Expression e);
+/* Whether such an operation has the variable among its operands. */
+PetscBool ExpressionJumpsIn(Expression e, PetscInt variable);
 /* The first break in (t, end), or end if there is none. `variable` is the time, and each other variable v that is used
    lies in [low[v], high[v]], which may be infinite; both arrays may be NULL if there is no other.
 

@@ -59,6 +59,17 @@ PetscErrorCode ShapesCreate(LyapModel model, Shapes *shapes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ShapesCreateForRegion(const Flowsheet *sheet, const Region *region, Shapes *shapes)
+{
+  PetscFunctionBegin;
+  *shapes = (Shapes){0};
+  ModelGetRanges(sheet->model, 0, 0, &shapes->domain);
+  PetscCall(PetscArraycpy(shapes->domain.high + VARIABLE_Z, region->length, 3));
+  for (const Datum *datum = region->datum; datum < region->datum + region->data; datum++)
+    PetscCall(AddShapes(shapes, &datum->term, datum->initial, datum->rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ShapesDestroy(Shapes *shapes)
 {
   PetscFunctionBegin;

@@ -1,6 +1,7 @@
 /* Where a model's data jump or are narrow, by interval arithmetic, which no feature can hide from. Not collective. */
 #pragma once
 
+#include "model/flowsheet.h"
 #include "model/model.h"
 
 #define MOST_PLACES 4096 /* in a list; data with more are rough throughout */
@@ -30,6 +31,7 @@ PetscErrorCode PlacesAdd(Places *places, PetscReal z);
 PetscErrorCode PlacesTidy(Places *places, PetscReal length);
 
 PetscErrorCode ShapesCreate(LyapModel model, Shapes *shapes);
+PetscErrorCode ShapesCreateForRegion(const Flowsheet *sheet, const Region *region, Shapes *shapes);
 PetscErrorCode ShapesDestroy(Shapes *shapes);
 /* Adds the jumps and kinks along direction d. */
 PetscErrorCode ShapesFindJumps(const Shapes *shapes, int d, Places *jumps);

@@ -10,8 +10,7 @@
 
 #include <lyaptsmodel.h>
 #include "model/coefficient.h"
-
-#define MAX_UNKNOWNS 256 /* fields and states together, without the hidden fields of the delays */
+#include "range.h"
 
 /* A region's formulas number their variables as coefficient.h does, up to VARIABLE_T. Those after it are its inputs. */
 #define VARIABLE_INPUT    (VARIABLE_T + 1)
@@ -45,6 +44,13 @@ typedef struct {
   PetscInt rate, initial;
 } Unknown;
 
+/* A term that varies in space, for whoever places the faces. Its formula has one variable for all that is unknown. */
+typedef struct {
+  Coefficient term;
+  char       *text;
+  PetscBool   initial, rate; /* as in a Shape */
+} Datum;
+
 /* A line, or the box, with the fields that name one another. */
 typedef struct {
   PetscInt   dimensions;
@@ -56,6 +62,8 @@ typedef struct {
   PetscInt   fields, unknown[LYAP_MAX_FIELDS];
   PetscInt   inputs, input[MAX_REGION_INPUTS]; /* the signal that each variable from VARIABLE_INPUT on stands for */
   Expression area, entropy, wave_speed;
+  PetscInt   data;
+  Datum     *datum;
 } Region;
 
 typedef enum {
@@ -91,7 +99,7 @@ typedef struct {
   PetscInt  regions;
   Region   *region;
   PetscInt  signals, readings, parameters; /* the free parameters are the first readings, in the order asked for */
-  int       levels;
+  int       levels;                        /* one more than the highest */
   Reading  *reading;
   PetscInt  probes;
   Probe    *probe;
@@ -110,6 +118,11 @@ void FlowsheetEvaluate(const Flowsheet *sheet, PetscReal t, PetscReal signal[]);
 PetscInt FlowsheetSources(const Flowsheet *sheet, PetscInt signal, const PetscInt **reading);
 void     FlowsheetDifferentiate(const Flowsheet *sheet, PetscInt signal, PetscReal t, const PetscReal value[],
                                 PetscReal slope[]);
+/* FlowsheetEvaluate() and FlowsheetDifferentiate() in interval arithmetic. The slope by a reading in which the signal
+   may jump has no bound. */
+void FlowsheetBound(const Flowsheet *sheet, LyapRange t, LyapRange signal[]);
+void FlowsheetBoundSlopes(const Flowsheet *sheet, PetscInt signal, LyapRange t, const LyapRange value[],
+                          LyapRange slope[]);
 /* Whether a signal depends on t; and whether it is affine in the readings of unknowns. */
 PetscBool FlowsheetSignalUsesTime(const Flowsheet *sheet, PetscInt signal);
 PetscBool FlowsheetSignalIsAffine(const Flowsheet *sheet, PetscInt signal);

@@ -14,7 +14,6 @@ PetscErrorCode ModelForget(LyapModel model)
       PetscCall(CoefficientDestroy(&f->steady[d]));
       PetscCall(CoefficientDestroy(&f->factor[d]));
     }
-    PetscCall(PetscFree(f->polynomial));
   }
   for (; model->integrals; model->integrals--) {
     model->integrand[model->integrals - 1].formula = NULL;
@@ -22,6 +21,14 @@ PetscErrorCode ModelForget(LyapModel model)
   }
   PetscCall(IntegralsDestroy(&model->parsed));
   PetscCall(PetscFree(model->field));
+  for (ModelTable *table; (table = model->tables);) {
+    model->tables = table->next;
+    PetscCall(SeriesDestroy(&table->series));
+    PetscCall(PetscFree(table));
+  }
+  PetscCall(PetscFree(model->defined));
+  PetscCall(PetscFree(model->options.parameters.definitions));
+  model->options.parameters.ndefinitions = 0;
   model->current = model->ready = model->checked = PETSC_FALSE;
   model->options.parameters.hides_e              = false;
   PetscFunctionReturn(PETSC_SUCCESS);

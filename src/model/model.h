@@ -2,8 +2,11 @@
 #pragma once
 
 #include <lyaptsmodel.h>
-#include "model/coefficient.h"
+#include "model/choices.h"
 #include "options/options.h"
+
+/* A flowsheet also defines the parameters that rest on its free ones. */
+#define MAX_DEFINITIONS (FORMULA_MAX_DEFINITIONS - PARAMETERS_MAX)
 
 /* The value of an option whose term is a host's callback. */
 #define MODEL_CALLBACK "<callback>"
@@ -17,9 +20,9 @@ typedef struct {
   Given       profile_file, bounds;
   PetscReal   diffusion, low, high;
   PetscBool   dirichlet;
-  int         listed;                    /* the coefficients of -b_poly, or 0 */
-  PetscReal   list[LYAP_MAX_DEGREE + 1]; /* those */
-  char       *polynomial;                /* and as a formula */
+  int         listed;                      /* the coefficients of -b_poly, or 0 */
+  PetscReal   list[LYAP_MAX_DEGREE + 1];   /* those */
+  char        polynomial[POLYNOMIAL_SIZE]; /* and as a formula */
 } FieldTerms;
 
 typedef struct {
@@ -35,6 +38,15 @@ typedef struct ModelUser {
 
 /* Gives the table of an option, in place of its file. */
 typedef PetscErrorCode ModelTableFn(LyapModel model, const Given *given, Series *table, void *ctx);
+
+/* A table that the model has read: of an option such as -a_inflow_file, or of -tables, whose given.option is then
+   "-tables NAME". */
+typedef struct ModelTable {
+  Given              given;
+  Series             series;
+  FormulaTable       function;
+  struct ModelTable *next;
+} ModelTable;
 
 struct _p_LyapModel {
   LYAP_OBJECT_HEADER;
@@ -55,12 +67,15 @@ struct _p_LyapModel {
   /* What it has read. */
   Options     options;        /* the same, with the parameters' values and numbers as PETSc reads them */
   PetscBool   current, ready; /* the options; and all below, too */
-  PetscInt    dimensions, fields;
+  PetscInt    dimensions, fields, states;
   PetscReal   length[3], time_unit;
   PetscBool   periodic, conservative;
   PetscBool   named;  /* there is -fields */
   PetscBool   demo_b; /* b is the default's 1 - x^2 */
-  char        names[LYAP_MAX_FIELDS][FIELD_NAME_SIZE];
+  PetscBool   plant;  /* an Equation cannot hold it, so `field` is left as zeros, and only a Flowsheet has the terms */
+  char        names[MAX_UNKNOWNS][FIELD_NAME_SIZE]; /* of the fields, and then of the states */
+  char       *defined;                              /* the text that the definitions point into */
+  ModelTable *tables;
   FieldTerms *field;
   Integrals   parsed; /* the integrands' formulas, which the coefficients below borrow */
   PetscInt    integrals;
@@ -77,8 +92,23 @@ PetscErrorCode ModelAddOptions(LyapModel model, PetscOptions from);
 /* Tells PETSc's database which of its options have been read here. */
 PetscErrorCode ModelMarkUsed(LyapModel model);
 
-/* fields.c. Reads and checks the names of -fields. */
+/* tables.c. The table of an option, which is loaded once. A header may call its values `heading`. */
+PetscErrorCode ModelGetTable(LyapModel model, const Given *given, const char heading[], const ModelTable **table);
+
+/* definitions.c. Reads -define and -tables into options.parameters, once the unknowns have their names. */
+PetscErrorCode ModelReadDefinitions(LyapModel model);
+/* Takes the next item NAME=VALUE from a list, which it cuts in place. *value is NULL if there is no =. */
+bool ListNextPair(char **list, char **name, char **value);
+
+/* kind.c. Sets model->plant. */
+PetscErrorCode ModelFindKind(LyapModel model);
+
+/* fields.c. Reads and checks the names of -fields and -states. */
 PetscErrorCode ModelReadFields(LyapModel model);
+/* The place of a field or a state in model->names, or -1. */
+PetscInt ModelFindUnknown(LyapModel model, const char name[]);
+/* Whether the name x is free to stand for a formula's own field. */
+PetscBool ModelLeavesX(LyapModel model);
 /* -FIELD_name, or else -name. field is NULL in a model without -fields. */
 PetscErrorCode ModelGetForField(LyapModel model, const char field[], const char name[], Given *given);
 /* The same for two options that give one thing. At most one has text on return; the field's own outranks a default. */
@@ -92,8 +122,12 @@ PetscErrorCode ModelReadDomain(LyapModel model);
 /* The domain, all times from start to end, and no limit on the other variables. */
 void ModelGetRanges(LyapModel model, PetscReal start, PetscReal end, Ranges *ranges);
 
-/* terms.c. Reads and checks all, or with new parameters reads it again, but parses no formula and loads no table twice.
- */
+/* terms.c. Reads and checks the terms of a model that is no plant, or with new parameters reads them again, but parses
+   no formula twice. */
+PetscErrorCode ModelReadTerms(LyapModel model);
+
+/* read.c. All that comes before the terms; and all. */
+PetscErrorCode ModelReadNames(LyapModel model);
 PetscErrorCode ModelRead(LyapModel model);
 
 /* forget.c */
@@ -117,6 +151,12 @@ PetscErrorCode ModelInvariantRanges(LyapModel model, PetscReal start, PetscReal 
 static inline MPI_Comm ModelComm(LyapModel model)
 {
   return model->options.comm;
+}
+
+/* What the options of a field or a state start with; NULL in a model without -fields. */
+static inline const char *ModelPrefix(LyapModel model, PetscInt unknown)
+{
+  return model->named || unknown >= model->fields ? model->names[unknown] : NULL;
 }
 
 static inline PetscBool ModelHasOutlets(LyapModel model)

@@ -141,17 +141,20 @@ static PetscErrorCode AddIfRead(LyapModel model, int length, const char field[],
 
 PetscErrorCode LyapModelSetFromOptions(LyapModel model)
 {
-  const char *fields = NULL;
+  const char *owners[2] = {NULL, NULL};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(model, LYAP_MODEL_CLASSID, 1);
   PetscCall(ModelAddOptions(model, NULL));
-  PetscCall(PetscOptionsFindPair(NULL, NULL, "-fields", &fields, NULL));
+  PetscCall(PetscOptionsFindPair(NULL, NULL, "-fields", &owners[0], NULL));
+  PetscCall(PetscOptionsFindPair(NULL, NULL, "-states", &owners[1], NULL));
   for (const OptionDeclaration *row = CaseOptions; row->name; row++) {
-    const char *field = fields && row->per_field ? fields : "";
-
     PetscCall(AddIfRead(model, 0, "", row->name));
-    for (size_t n; (n = DeclaredNextField(&field)); field += n) PetscCall(AddIfRead(model, (int)n, field, row->name));
+    for (int k = 0; k < 2; k++) {
+      const char *name = owners[k] && row->per_field ? owners[k] : "";
+
+      for (size_t n; (n = DeclaredNextField(&name)); name += n) PetscCall(AddIfRead(model, (int)n, name, row->name));
+    }
   }
   model->from_options = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -292,6 +295,21 @@ PetscErrorCode LyapModelGetFieldName(LyapModel model, PetscInt k, const char **n
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ViewUnknown(LyapModel model, PetscInt i, PetscViewer viewer)
+{
+  Given given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%s %s\n", i < model->fields ? "field" : "state", model->names[i]));
+  for (const OptionDeclaration *row = CaseOptions; row->name; row++) {
+    if (!row->per_field) continue;
+    PetscCall(ModelGetForField(model, ModelPrefix(model, i), row->name, &given));
+    if (given.text && (given.own || i < model->fields))
+      PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %s\n", given.option, given.text));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode LyapModelView(LyapModel model, PetscViewer viewer)
 {
   PetscBool ascii;
@@ -303,7 +321,9 @@ PetscErrorCode LyapModelView(LyapModel model, PetscViewer viewer)
   for (int k = 0; ascii && k < model->options.parameters.count; k++)
     PetscCall(PetscViewerASCIIPrintf(viewer, "parameter %s = %.15g\n", model->options.parameters.list[k].name,
                                      model->options.parameters.list[k].value));
-  for (PetscInt i = 0; ascii && i < model->fields; i++) {
+  for (PetscInt i = 0; ascii && model->plant && i < model->fields + model->states; i++)
+    PetscCall(ViewUnknown(model, i, viewer));
+  for (PetscInt i = 0; ascii && !model->plant && i < model->fields; i++) {
     const FieldTerms  *f       = &model->field[i];
     const Given *const shown[] = {&f->speed[0].given, &f->speed[1].given, &f->speed[2].given,
                                   &f->growth.given,   &f->source.given,   &f->inflow.given,

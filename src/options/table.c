@@ -124,7 +124,7 @@ const OptionDeclaration CaseOptions[] = {
      .heading = "States and probes",
      .help = "names of unknown numbers, with -Y_rate and -Y_x0; any term may use them"},
     {"rate", TERM,
-     .help = "dY/dt, in t, states, out(A), at(A, Z), integral(EXPR) and delay(EXPR, TAU) (0)"},
+     .help = "dY/dt, in t, states, out(A), at(A, Z), integral(EXPR) and delay(EXPR, TAU)"},
     {"probes", OPTION_LIST, NEW, .value = "P=EXPR,..",
      .help = "numbers to record, as for -rate and with peak(EXPR) (the states and the outlets)"},
     {"probe_times", OPTION_FILE, NEW, .value = "N|F",

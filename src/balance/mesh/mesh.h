@@ -43,6 +43,9 @@ static inline double GridChoicePoints(const GridChoice *grid)
 PetscErrorCode MeshCreate(LyapModel model, const GridChoice *grid, Mesh *mesh);
 /* Into how many pieces the jumps of the data and the user's faces cut direction d. */
 PetscErrorCode MeshCountPieces(LyapModel model, int d, PetscInt *pieces);
+/* The same two for a region of a flowsheet, whose terms are only sampled. */
+PetscErrorCode MeshCreateForRegion(const Flowsheet *sheet, PetscInt region, const GridChoice *grid, Mesh *mesh);
+PetscErrorCode MeshCountPiecesOfRegion(const Flowsheet *sheet, PetscInt region, int d, PetscInt *pieces);
 /* Finds the edges between the faces anew, for new values of the parameters. */
 PetscErrorCode MeshAverage(LyapModel model, Mesh *mesh);
 PetscErrorCode MeshDestroy(Mesh *mesh);

@@ -8,7 +8,6 @@
 
 #define FIELD_NAME_SIZE  32
 #define OPTION_NAME_SIZE 48
-#define MAX_UNKNOWNS     256 /* fields and states together, without the hidden fields of the delays */
 
 /* What a field was given for one of its options. */
 typedef struct {

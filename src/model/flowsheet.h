@@ -9,7 +9,7 @@
 #pragma once
 
 #include <lyaptsmodel.h>
-#include "model/coefficient.h"
+#include "model/choices.h"
 #include "range.h"
 
 /* A region's formulas number their variables as coefficient.h does, up to VARIABLE_T. Those after it are its inputs. */

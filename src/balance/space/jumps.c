@@ -12,9 +12,6 @@
   1e-13                 /* of the length: the distance of the two sides from a face, beyond the rounding of either */
 #define WIDER      64   /* times that. Over it, a speed that is merely steep changes far more */
 #define LEAST_JUMP 1e-8 /* the relative height of a jump that counts */
-/* c H/(D order^2) up to which the speed of the high side is stable, by the eigenvalues at orders 1 to 8 for speeds that
-   fall by up to a factor 1e4. At 4 it is not. */
-#define STABLE_PECLET 2
 
 typedef struct {
   PetscInt  n, index[FACE_POINTS];

@@ -3,6 +3,10 @@
 
 #include "operatorimpl.h"
 
+/* c H/(D order^2) up to which the speed of the high side is stable, by the eigenvalues at orders 1 to 8 for speeds that
+   fall by up to a factor 1e4. At 4 it is not. */
+#define STABLE_PECLET 2
+
 /* Of some points, those on faces across a direction: the last `faces` of each `period`. */
 typedef struct {
   int direction, period, faces;

@@ -27,8 +27,8 @@ typedef struct {
   const LineKernels *lines;                                                        /* [order - 1] */
   void (*multiply_add)(PetscInt n, Values a, Values b, Values c, PetscReal out[]); /* a b + c; out may be any of them */
   void (*clip)(PetscInt n, const PetscReal x[], PetscReal low, PetscReal high, PetscReal out[]);
-  /* Sets to 0 what is not finite, and where x is not NULL, what has x < low or x > high. */
-  void (*screen)(PetscInt n, const PetscReal x[], PetscReal low, PetscReal high, PetscReal v[]);
+  /* Sets to 0 a NaN, and where x is not NULL, what has x < low or x > high. An infinity gets the size `large`. */
+  void (*screen)(PetscInt n, const PetscReal x[], PetscReal low, PetscReal high, PetscReal large, PetscReal v[]);
 } PointKernels;
 
 extern const PointKernels PatchKernels_portable, PatchKernels_avx2, PatchKernels_avx512;
@@ -37,7 +37,7 @@ TransportFn               PatchDiffuse_portable, PatchDiffuse_avx2, PatchDiffuse
 
 static inline const PointKernels *PatchKernels(const Patch *patch)
 {
-  return LYAP_FOR_TARGET(&PatchKernels, patch->work->target);
+  return LYAP_FOR_TARGET(&PatchKernels, patch->target);
 }
 
 static inline Values Each(const PetscReal v[])

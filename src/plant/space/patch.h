@@ -18,6 +18,8 @@ typedef struct {
   PetscInt   first[3], count[3]; /* with the layers, which wrap around a periodic direction: first may be negative */
   PetscInt   elements, points;   /* of the patch; points = elements nodes */
   PetscBool  edge[3][2];         /* that side of the patch is one of the region */
+  LyapTarget target;
+  PetscReal  low[LYAP_MAX_FIELDS]; /* the terms see no less of a field: its bound, unless the caller raises this */
   PatchWork *work;
 } Patch;
 

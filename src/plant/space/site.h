@@ -14,8 +14,9 @@ typedef struct {
 /* A formula at a site. It starts as zeros, which stand for no term, and must not move once it is added. */
 typedef struct {
   Expression formula;
-  uint64_t   fields;        /* bit k: it names the field in slot k */
-  PetscBool  fixed;         /* it uses z alone */
+  uint64_t   fields;    /* bit k: it names the field in slot k */
+  PetscBool  fixed;     /* it uses z alone */
+  PetscBool  continued; /* set after SiteAdd(): it keeps its slopes beyond the bounds, and an infinite one is large */
   Values     value, change; /* the second is set by SiteVary() */
 } Sampled;
 
@@ -23,8 +24,9 @@ typedef struct {
 typedef struct {
   Sampled  *of;
   int       variable;
-  PetscBool fixed;
-  Values    value;
+  PetscBool fixed; /* it is `constant` within the bounds */
+  PetscReal constant, *array;
+  Values    value; /* one of those two */
 } Slope;
 
 typedef enum {
@@ -40,7 +42,8 @@ typedef struct {
   SiteKind     kind;
   int          direction, side;
   PetscInt     n;
-  uint64_t     fields; /* that any formula names */
+  uint64_t     fields;  /* that any formula names */
+  PetscBool    borrows; /* if set before SiteSetUp(), the caller points value.at of the terms that are not fixed */
   PetscInt     terms, slopes;
   Sampled    **term;
   Slope       *slope; /* from the first SiteLinearize() on, in the order of the terms */
@@ -49,7 +52,7 @@ typedef struct {
   const PetscReal *variable[EXPRESSION_MAX_VARIABLES], *given;
   PetscReal       *z[3], *clipped[LYAP_MAX_FIELDS], **result, **slope_result;
   Batch           *batch, *slope_batch;
-  PetscInt         moving, margin;
+  PetscInt         moving, room;
   Sampled        **mover;
 } Site;
 

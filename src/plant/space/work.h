@@ -14,7 +14,7 @@ typedef struct {
   PetscInt  *end_at[2];                      /* their places among the ends */
   Site       ends[2], side[2], outside[2];   /* the last is the side with the values beyond it for fields */
   PetscReal *trace[2], *inner[2], *outer[2]; /* the fields of those three sites */
-} Axis;
+} PatchAxis;
 
 /* The terms of one field along one direction. Those of a side are set only if it is one of the region. */
 typedef struct {
@@ -23,25 +23,24 @@ typedef struct {
   Sampled       diffusion, diffusion_end[2], diffusion_outside[2]; /* the last two only if D names a field */
   Sampled       outside[2], influx[2]; /* the first is the side's value, or if it has neither, the inflow */
   Sampled       wave[2];               /* df/dx, where only that tells whether a dirichlet inflow enters */
-} FieldTerms;
+} LineTerms;
 
 typedef struct LineKernels LineKernels;
 typedef struct Shocks      Shocks;
 
 struct PatchWork {
-  LyapTarget         target;
   const LineKernels *kernels;
   LineStencil        stencil;
   int                lines;  /* of an element, along one direction */
   PetscInt           ends;   /* lines elements */
   PetscInt           margin; /* an array on the ends may be read and written this far before and after them */
-  Axis               axis[3];
+  PatchAxis          axis[3];
   PetscReal         *area, *per_area; /* A and 1/A at the nodes, or NULL */
   PetscReal         *stiffening;      /* of each element: the factor by which the area raises the rate of diffusion */
   PetscReal          t;
   Site               uniform, nodes, reactions;
   Sampled           *reaction;  /* [slot] */
-  FieldTerms (*terms)[3];       /* [slot][direction] */
+  LineTerms (*terms)[3];        /* [slot][direction] */
   PetscBool  pipes;             /* a line whose fields have no other transport than a uniform speed */
   PetscBool  on_faces;          /* some term is taken on the ends or the sides */
   PetscReal *nodal, *on_end[6]; /* scratch of any stage: one field, and arrays on the ends */

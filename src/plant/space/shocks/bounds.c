@@ -12,7 +12,7 @@ PetscErrorCode PatchLimit(Patch *patch, const PetscReal weight[], PetscReal x[])
     const BoundedField field = {&grid->basis, grid->dimensions, grid->nodes, grid->owned,
                                 weight,       u->low,           u->high,     speed};
 
-    if (u->low > -INFINITY || u->high < INFINITY) LYAP_FOR_TARGET(LimitField, patch->work->target)(&field, x);
+    if (u->low > -INFINITY || u->high < INFINITY) LYAP_FOR_TARGET(LimitField, patch->target)(&field, x);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

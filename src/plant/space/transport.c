@@ -1,0 +1,144 @@
+#include "transport.h"
+#include "sides.h"
+
+/* The fields of the sites on one side of a direction, apart from those outside. */
+static void FindTraces(const Patch *patch, int d, int side, const PetscReal x[], PetscReal trace[], PetscReal inner[])
+{
+  const PatchWork *work = patch->work;
+  const PatchAxis *axis = &work->axis[d];
+  const uint64_t   near = axis->side[side].fields | axis->outside[side].fields, all = near | axis->ends[side].fields;
+
+  for (int k = 0; all >> k; k++) {
+    PetscReal *own = trace ? trace + k * work->ends : work->on_end[1];
+
+    if (!(all >> k & 1)) continue;
+    work->kernels->traces(patch, d, x + k * patch->points, side ? work->on_end[0] : own, side ? own : work->on_end[0]);
+    for (PetscInt i = 0; near >> k & 1 && i < axis->on_side; i++)
+      inner[k * axis->on_side + i] = own[axis->end_at[side][i]];
+  }
+}
+
+static void FindOuter(const Patch *patch, int d, int side, PetscBool change, const PetscReal inner[], PetscReal outer[])
+{
+  const PatchAxis *axis = &patch->work->axis[d];
+
+  for (int k = 0; axis->outside[side].fields >> k; k++) {
+    const Values   given = ValueOrChange(&patch->work->terms[k][d].outside[side], change);
+    const PetscInt n     = axis->on_side;
+
+    for (PetscInt i = 0; i < n; i++)
+      outer[k * n + i] = SideIsSet(patch, k, d, side, i) ? ValueAt(given, i) : inner[k * n + i];
+  }
+}
+
+void TransportSetState(Patch *patch, PetscReal t, const PetscReal signal[], const PetscReal x[])
+{
+  PatchWork *work = patch->work;
+
+  work->t = t;
+  SiteEvaluate(&work->uniform, &work->t, signal, NULL);
+  SiteEvaluate(&work->nodes, &work->t, signal, x);
+  for (int k = 0; work->on_faces && k < 2 * patch->region->dimensions; k++) {
+    const int  d = k / 2, side = k % 2;
+    PatchAxis *axis = &work->axis[d];
+
+    FindTraces(patch, d, side, x, axis->trace[side], axis->inner[side]);
+    SiteEvaluate(&axis->ends[side], &work->t, signal, axis->trace[side]);
+    SiteEvaluate(&axis->side[side], &work->t, signal, axis->inner[side]);
+    FindOuter(patch, d, side, PETSC_FALSE, axis->inner[side], axis->outer[side]);
+    SiteEvaluate(&axis->outside[side], &work->t, signal, axis->outer[side]);
+  }
+}
+
+static void AddInflux(const Patch *patch, const Sampled *influx, int d, int side, PetscBool change, PetscReal f[])
+{
+  const PatchWork *work = patch->work;
+  const PatchAxis *axis = &work->axis[d];
+
+  for (PetscInt k = 0; k < axis->on_side; k++) {
+    const PetscInt  e = axis->end_at[side][k] % patch->elements, line = axis->end_at[side][k] / patch->elements;
+    const PetscReal amount =
+        (1 - 2 * side) * axis->scale[e] * SideArea(patch, d, side, k) * ValueAt(ValueOrChange(influx, change), k);
+
+    for (int j = 0; j < patch->grid->order; j++) {
+      const PetscInt i = LineNode(patch->grid, d, (int)line, j) * patch->elements + e;
+
+      f[i] += work->stencil.lift[side][j] * amount * ValueAt(EachOrOne(work->per_area), i);
+    }
+  }
+}
+
+static void AddField(const Patch *patch, PetscInt slot, int d, Variation vary, const PetscReal x[], PetscReal f[])
+{
+  const LineTerms *terms  = &patch->work->terms[slot][d];
+  const LyapTarget target = patch->target;
+
+  x += slot * patch->points, f += slot * patch->points;
+  if (vary == VARY_TERMS ? terms->speed.change.at && !terms->speed.fixed : terms->speed.formula != NULL)
+    LYAP_FOR_TARGET(PatchAdvect, target)(patch, slot, d, vary, x, f);
+  if (vary == VARY_TERMS ? terms->diffusion.change.at && !terms->diffusion.fixed : terms->diffusion.formula != NULL)
+    LYAP_FOR_TARGET(PatchDiffuse, target)(patch, slot, d, vary, x, f);
+  for (int side = 0; vary != VARY_TERMS && !PatchField(patch, slot)->flux[d] && side < 2; side++)
+    if (terms->influx[side].formula) AddInflux(patch, &terms->influx[side], d, side, vary == VARY_FIELDS, f);
+}
+
+PetscErrorCode TransportAdd(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscReal f[])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < patch->region->fields; k++)
+    for (int d = 0; d < patch->region->dimensions; d++) AddField(patch, k, d, VARY_NONE, x, f);
+  (void)signal;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TransportLinearize(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscBool *constant)
+{
+  PatchWork *work = patch->work;
+
+  PetscFunctionBegin;
+  *constant = !work->shocks;
+  PetscCall(SiteLinearize(&work->uniform));
+  PetscCall(SiteLinearize(&work->nodes));
+  for (int k = 0; k < 2 * patch->region->dimensions; k++) {
+    PatchAxis *axis = &work->axis[k / 2];
+    Site      *side = &axis->side[k % 2];
+
+    PetscCall(SiteLinearize(&axis->ends[k % 2]));
+    PetscCall(SiteLinearize(side));
+    PetscCall(SiteLinearize(&axis->outside[k % 2]));
+    for (const Slope *s = side->slope; s < side->slope + side->slopes; s++)
+      if (s->variable < VARIABLE_Z && s->value.at == s->array) *constant = PETSC_FALSE;
+  }
+  for (PetscInt k = 0; k < 3 * patch->region->fields; k++) {
+    const LineTerms *terms = &work->terms[k / 3][k % 3];
+
+    if ((terms->speed.formula && !terms->speed.fixed) || (terms->diffusion.formula && !terms->diffusion.fixed))
+      *constant = PETSC_FALSE;
+  }
+  (void)signal, (void)x;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sites keep no need of their fields once they are linearised, so the changes take those arrays. */
+PetscErrorCode TransportVary(Patch *patch, int d, const PetscReal x[], const PetscReal dx[], const PetscReal dinput[],
+                             PetscReal df[])
+{
+  PatchWork *work = patch->work;
+  PatchAxis *axis = &work->axis[d];
+
+  PetscFunctionBegin;
+  PetscCall(SiteVary(&work->uniform, NULL, dinput));
+  PetscCall(SiteVary(&work->nodes, dx, dinput));
+  for (int side = 0; work->on_faces && side < 2; side++) {
+    FindTraces(patch, d, side, dx, axis->trace[side], axis->inner[side]);
+    PetscCall(SiteVary(&axis->ends[side], axis->trace[side], dinput));
+    PetscCall(SiteVary(&axis->side[side], axis->inner[side], dinput));
+    FindOuter(patch, d, side, PETSC_TRUE, axis->inner[side], axis->outer[side]);
+    PetscCall(SiteVary(&axis->outside[side], axis->outer[side], dinput));
+  }
+  for (PetscInt k = 0; k < patch->region->fields; k++) {
+    AddField(patch, k, d, VARY_FIELDS, dx, df);
+    if (dinput || work->terms[k][d].diffusion.fields) AddField(patch, k, d, VARY_TERMS, x, df);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,14 @@
+/* All that joins the nodes of a patch: speeds, fluxes, diffusion and the sides. */
+#pragma once
+
+#include "lines.h"
+
+/* Evaluates the terms other than the reactions. The arguments must stay as they are while those are used. */
+void TransportSetState(Patch *patch, PetscReal t, const PetscReal signal[], const PetscReal x[]);
+/* f += the transport at that state. */
+PetscErrorCode TransportAdd(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscReal f[]);
+/* Takes the derivatives at that state. *constant says whether those by the fields are the same at every state. */
+PetscErrorCode TransportLinearize(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscBool *constant);
+/* df += the change of the transport along d. dinput is that of the region's inputs, or NULL. */
+PetscErrorCode TransportVary(Patch *patch, int d, const PetscReal x[], const PetscReal dx[], const PetscReal dinput[],
+                             PetscReal df[]);

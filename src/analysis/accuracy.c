@@ -75,6 +75,8 @@ PetscErrorCode AccuracyMeasure(const Simulation *sim, PetscInt field, const Refe
   PetscFunctionBegin;
   *accuracy = (Accuracy){.low = INFINITY, .high = -INFINITY, .min_probed = INFINITY, .max_probed = -INFINITY};
   PetscCall(LyapBalanceGetRange(sim->balance, field, &accuracy->min_x, &accuracy->max_x));
+  if (reference->kind == REFERENCE_NONE && sim->goal->check)
+    PetscFunctionReturn(PETSC_SUCCESS); /* the second run tells */
   PetscCall(Afford(sim->model, reference, t, frames, &points));
   PetscCall(SamplingCreate(sim->balance, field, points, &sampling));
   accuracy->max = estimate;

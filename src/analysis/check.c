@@ -29,8 +29,8 @@ static PetscErrorCode SetGrid(LyapCheck check)
     const PetscReal *faces;
 
     PetscCall(LyapBalanceGetFaces(check->leader, d, &n[d], &faces));
-    PetscCall(PlaceCoarser(mesh ? &mesh->jumps[d] : &(Places){0}, n[d], faces, CHECK_RATIO, &count[d], &coarse[d],
-                           &check->finer));
+    PetscCall(PlaceCoarser(mesh ? &mesh->jumps[d] : &(Places){0}, n[d], faces, CheckRatio(grid->dimensions), &count[d],
+                           &coarse[d], &check->finer));
     n[d] = count[d] * grid->order;
   }
   PetscCall(LyapBalanceSetGrid(check->follower, grid->dimensions, n, grid->length));
@@ -104,7 +104,7 @@ static PetscErrorCode Follow(LyapCheck check, PetscBool land)
   PetscFunctionBegin;
   if (check->failed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  code = BalanceFollow(check->follower, check->leader, CHECK_RATIO, land, check->unseen);
+  code = BalanceFollow(check->follower, check->leader, CheckRatio(check->leader->grid.dimensions), land, check->unseen);
   PetscCall(PetscPopErrorHandler());
   check->failed = code || LyapTSReason(check->follower->ts) < 0;
   if (check->failed) PetscCall(BalanceStopLeading(check->leader));

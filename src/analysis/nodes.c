@@ -1,6 +1,8 @@
 #include "nodes.h"
 #include <petscdt.h>
 
+#define FIRST_ROOM 256 /* points of a sampling; a power of 2 */
+
 PetscErrorCode NodesGet(LyapBalance b, Nodes *nodes)
 {
   LyapBalanceInfo info;
@@ -168,8 +170,8 @@ static PetscErrorCode Append(Sampling *sampling, const Nodes *nodes, PetscInt e,
   PetscReal         z[3];
 
   PetscFunctionBegin;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays) && !(i & (i - 1)); k++)
-    PetscCall(PetscRealloc(2 * (size_t)PetscMax(i, 1) * sizeof(PetscReal), arrays[k]));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays) && !(i & (i - 1)) && (!i || i >= FIRST_ROOM); k++)
+    PetscCall(PetscRealloc((size_t)PetscMax(2 * i, FIRST_ROOM) * sizeof(PetscReal), arrays[k]));
   sampling->weight[i] = NodesLocate(nodes, e, j, z) / share;
   sampling->x[i]      = x;
   for (int d = 0; d < 3; d++) sampling->z[d][i] = z[d];
@@ -216,7 +218,7 @@ PetscErrorCode SamplingCreate(LyapBalance b, PetscInt field, double wanted, Samp
     const PetscInt64 first = (PetscInt64)NodesGlobalElement(&nodes, e) * nodes.size;
 
     for (PetscInt j = 0; j < nodes.size; j++)
-      if (EvenSequence(1, 0, first + j) < share) PetscCall(Append(sampling, &nodes, e, j, x[j], share));
+      if (share == 1 || EvenSequence(1, 0, first + j) < share) PetscCall(Append(sampling, &nodes, e, j, x[j], share));
   }
   PetscCall(PetscFree(roughness));
   PetscCall(VecRestoreArrayRead(X, &all));

@@ -6,10 +6,16 @@
 #include <petscsys.h>
 
 #define CHECK_RATIO   (5.0 / 3) /* of the widths and of the steps. Its cost is 3/5 to the power of 1 + the dimensions */
-#define DOUBTED_SHARE (1.0 / 3) /* the least where the order may be halved though the top modes do not show it */
-#define KINK_SHARE    0.5       /* a third of that of first order */
-#define MODES_DOUBT   3         /* the error may fall that much less than the top modes */
-#define FLAT_MODES    1e-12     /* of a field's peak: they are only rounding */
+#define BOX_RATIO     (15.0 / 8) /* in a box, where the cost should be under a quarter; the shares do not count on it */
+#define DOUBTED_SHARE (1.0 / 3)  /* the least where the order may be halved though the top modes do not show it */
+#define KINK_SHARE    0.5        /* a third of that of first order */
+#define MODES_DOUBT   3          /* the error may fall that much less than the top modes */
+#define FLAT_MODES    1e-12      /* of a field's peak: they are only rounding */
+
+static inline PetscReal CheckRatio(PetscInt dimensions)
+{
+  return dimensions > 1 ? BOX_RATIO : CHECK_RATIO;
+}
 
 /* The largest top modes of a field in the two runs. */
 typedef struct {

@@ -47,7 +47,8 @@ static PetscErrorCode SetShape(Engine *engine)
   /* The second run, and two fields for comparing it. */
   if (own->goal.check && !ReferencesAreExpected(&own->sim))
     engine->bytes_per_point +=
-        engine->bytes_per_point * pow(CHECK_RATIO, -(double)own->model->dimensions) + 2 * sizeof(PetscReal);
+        engine->bytes_per_point * pow(CheckRatio(own->model->dimensions), -(double)own->model->dimensions) +
+        2 * sizeof(PetscReal);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -49,6 +49,7 @@ typedef struct {
   PetscInt         first;                   /* its place in the Vec */
   PetscReal       *signal;                  /* as the last call that took a state has left them, on every rank */
   PetscBool        stores, bounded, shocks; /* some field has a storage or is algebraic; has a bound; has a flux */
+  PetscBool        shocked[MAX_UNKNOWNS];   /* the field had a shock at the last PlantGetRates() */
   PetscInt64       evaluations;
   PlantWork       *work;
 } Plant;

@@ -1,4 +1,5 @@
 /* Bounds on the spectral radii of a patch's terms. Each is found for an element, so that the cut does not matter. */
+#include "shocks/shocks.h"
 #include "sides.h"
 #include "transport.h"
 
@@ -103,6 +104,7 @@ static PetscErrorCode RaiseTransport(const Patch *patch, PetscInt slot, FieldRat
     for (int side = 0; side < 2; side++)
       if (terms[d].influx[side].fields) PetscCall(AddInflux(patch, &terms[d], d, side, diffusion));
   }
+  if (patch->work->shocks) ShocksAddCourant(patch->work->shocks, slot, courant);
   rates->courant   = Larger(rates->courant, LargestOwned(patch, courant));
   rates->diffusion = Larger(rates->diffusion, LargestOwned(patch, diffusion));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,6 +139,7 @@ PetscErrorCode PatchGetRates(Patch *patch, PetscReal t, const PetscReal signal[]
 
   PetscFunctionBegin;
   TransportSetState(patch, t, signal, x);
+  if (work->shocks) PetscCall(ShocksSurvey(work->shocks, t, signal, x));
   if (with_reaction) {
     SiteSetState(&work->reactions, &work->t, signal, x);
     PetscCall(SiteLinearize(&work->reactions));

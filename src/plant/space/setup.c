@@ -1,4 +1,5 @@
 /* Lays out a patch, and gives each term its sites. */
+#include "shocks/shocks.h"
 #include "balance/space/element.h"
 #include "lines.h"
 
@@ -249,6 +250,7 @@ PetscErrorCode PatchCreate(const Flowsheet *sheet, PetscInt region, const Grid *
   PetscCall(PatchCreateArray(patch, patch->points, &work->nodal));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(work->on_end); k++)
     PetscCall(PatchCreateArray(patch, work->ends, &work->on_end[k]));
+  PetscCall(ShocksCreate(patch, &work->shocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,6 +282,7 @@ PetscErrorCode PatchDestroy(Patch *patch)
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(work->on_end); k++)
     PetscCall(PatchDestroyArray(patch, &work->on_end[k]));
   for (int d = 0; d < 3; d++) PetscCall(AxisDestroy(patch, &work->axis[d]));
+  PetscCall(ShocksDestroy(&work->shocks));
   PetscCall(SiteDestroy(&work->uniform));
   PetscCall(SiteDestroy(&work->nodes));
   PetscCall(SiteDestroy(&work->reactions));

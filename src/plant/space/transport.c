@@ -1,4 +1,5 @@
 #include "transport.h"
+#include "shocks/shocks.h"
 #include "sides.h"
 
 /* The fields of the sites on one side of a direction, apart from those outside. */
@@ -79,7 +80,8 @@ static void AddField(const Patch *patch, PetscInt slot, int d, Variation vary, c
   if (vary == VARY_TERMS ? terms->diffusion.change.at && !terms->diffusion.fixed : terms->diffusion.formula != NULL)
     LYAP_FOR_TARGET(PatchDiffuse, target)(patch, slot, d, vary, x, f);
   for (int side = 0; vary != VARY_TERMS && !PatchField(patch, slot)->flux[d] && side < 2; side++)
-    if (terms->influx[side].formula) AddInflux(patch, &terms->influx[side], d, side, vary == VARY_FIELDS, f);
+    if (terms->influx[side].formula && !PatchField(patch, slot)->flux[d])
+      AddInflux(patch, &terms->influx[side], d, side, vary == VARY_FIELDS, f);
 }
 
 PetscErrorCode TransportAdd(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscReal f[])
@@ -87,7 +89,7 @@ PetscErrorCode TransportAdd(Patch *patch, const PetscReal signal[], const PetscR
   PetscFunctionBegin;
   for (PetscInt k = 0; k < patch->region->fields; k++)
     for (int d = 0; d < patch->region->dimensions; d++) AddField(patch, k, d, VARY_NONE, x, f);
-  (void)signal;
+  if (patch->work->shocks) PetscCall(ShocksApply(patch->work->shocks, patch->work->t, signal, x, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,7 +117,7 @@ PetscErrorCode TransportLinearize(Patch *patch, const PetscReal signal[], const 
     if ((terms->speed.formula && !terms->speed.fixed) || (terms->diffusion.formula && !terms->diffusion.fixed))
       *constant = PETSC_FALSE;
   }
-  (void)signal, (void)x;
+  if (work->shocks) PetscCall(ShocksLinearize(work->shocks, work->t, signal, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,5 +142,6 @@ PetscErrorCode TransportVary(Patch *patch, int d, const PetscReal x[], const Pet
     AddField(patch, k, d, VARY_FIELDS, dx, df);
     if (dinput || work->terms[k][d].diffusion.fields) AddField(patch, k, d, VARY_TERMS, x, df);
   }
+  if (work->shocks) PetscCall(ShocksVary(work->shocks, d, dx, dinput, df));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

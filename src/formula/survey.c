@@ -272,21 +272,35 @@ static bool IsResolved(Survey *s, const FormulaNode *node, Scale scale)
 }
 // clang-format on
 
-/* Marks the operands that the node's value depends on here. */
-static void PassOn(Survey *s, const FormulaNode *node)
+/* Whether the node's value depends on operand k here. */
+static bool Counts(const Survey *s, const FormulaNode *node, int k)
 {
   const bool     chooses = node->op == OP_MIN || node->op == OP_MAX;
-  const Interval zero = {0}, first = s->over[node->in[0]];
-  const Interval choice = node->op == OP_SELECT ? IntervalApply(OP_OR, first, zero, zero)
-                          : chooses             ? Branches(node, s->over)
-                                                : zero;
+  const Interval zero    = {0};
+  Interval       choice; /* operand 1 counts if it is 1, and the other if it is 0 */
 
-  if (node->op == OP_SELECT || chooses) { /* operand 1 counts if the choice is 1, and the other if it is 0 */
-    s->notes[node->in[1]].matters |= choice.hi == 1;
-    s->notes[node->in[chooses ? 0 : 2]].matters |= choice.lo == 0;
-    s->notes[node->in[0]].matters |= choice.lo < choice.hi;
-  } else
-    for (int k = 0; k < OperationArity(node->op); k++) s->notes[node->in[k]].matters = true;
+  if (node->op != OP_SELECT && !chooses) return true;
+  choice = chooses ? Branches(node, s->over) : IntervalApply(OP_OR, s->over[node->in[0]], zero, zero);
+  return k == 1 ? choice.hi == 1 : k == 0 && !chooses ? choice.lo < choice.hi : choice.lo == 0;
+}
+
+static bool IsZero(Interval a)
+{
+  return a.lo == 0 && a.hi == 0;
+}
+
+/* Below a node that has one value on the whole stretch, only the kinks are sought. */
+static void FindKink(Survey *s, const FormulaNode *node, Finding *finding)
+{
+  Finding own = {0};
+
+  if (OperationIsStep(node->op)) return;
+  if (node->op != OP_MOD && node->op != OP_ATAN2) FindSwitch(s, node, true, &own);
+  if (own.does_switch) finding->may_switch = finding->does_switch = true;
+  for (int k = 0; k < OperationArity(node->op); k++)
+    if (Counts(s, node, k) &&
+        !(node->op == OP_MULTIPLY && IsZero(s->over[node->in[!k]]) && !IsZero(s->over[node->in[k]])))
+      s->notes[node->in[k]].may_bend = true;
 }
 
 Finding SurveyStretch(Survey *s, double a, double b, double step)
@@ -299,11 +313,15 @@ Finding SurveyStretch(Survey *s, double a, double b, double step)
   for (int i = f->count - 1; i >= 0; i--) {
     const FormulaNode *node = &f->nodes[i];
 
-    if (!s->notes[i].matters || !VariableSetHas(node->uses, s->time) || !(s->over[i].lo < s->over[i].hi)) continue;
+    if (!(s->notes[i].matters || s->notes[i].may_bend) || !VariableSetHas(node->uses, s->time)) continue;
+    if (!s->notes[i].matters || !(s->over[i].lo < s->over[i].hi)) {
+      FindKink(s, node, &finding);
+      continue;
+    }
     FindSwitch(s, node, b - a <= step, &finding);
     finding.has_room    = finding.has_room && IsResolved(s, node, (Scale){b - a, step, 4});
     finding.is_resolved = finding.has_room || (finding.is_resolved && IsResolved(s, node, (Scale){b - a, step, 1}));
-    PassOn(s, node);
+    for (int k = 0; k < OperationArity(node->op); k++) s->notes[node->in[k]].matters |= Counts(s, node, k);
   }
   return finding;
 }

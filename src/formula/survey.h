@@ -7,6 +7,7 @@
 typedef struct {
   bool may_jump; /* it, or anything in it */
   bool matters;  /* to the formula's value */
+  bool may_bend; /* it only seems not to, since rounding hides it, or since its kink is at an end of the stretch */
 } SurveyNote;
 
 typedef struct {

@@ -39,7 +39,8 @@ PetscErrorCode ProfileReadBox(MPI_Comm comm, const char option[], const char sou
 /* The seconds in the unit s, min, h or d, which is the value of `option`. */
 PetscErrorCode SeriesParseTimeUnit(MPI_Comm comm, const char option[], const char unit[], PetscReal *seconds);
 /* Reads a (t, u) table from FILE or FILE:COLUMN. A header or an HDF5 file may call the values `name`, such as u or c.
-   Dates and clock times count from the first row, in units of `time_unit` seconds; plain numbers stay as they are. */
+   Dates and clock times count from the first row, in units of `time_unit` seconds; plain numbers stay as they are.
+   If name is NULL, only the times are wanted, and the file may have one column or many. */
 PetscErrorCode SeriesLoad(MPI_Comm comm, const char option[], const char source[], const char name[],
                           PetscReal time_unit, Series *series);
 /* u(t); the nearest end's value outside the table. */

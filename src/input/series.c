@@ -155,7 +155,7 @@ void SeriesBound(const Series *series, PetscReal a, PetscReal b, PetscReal *min,
   }
 }
 
-static PetscErrorCode Share(MPI_Comm comm, Samples *samples, Series *series)
+static PetscErrorCode Share(MPI_Comm comm, const char option[], const char source[], Samples *samples, Series *series)
 {
   Failure failure;
   Sample  sample = {0};
@@ -171,20 +171,40 @@ static PetscErrorCode Share(MPI_Comm comm, Samples *samples, Series *series)
   PetscCall(PetscMalloc1(series->rows, &series->u));
   for (int64_t i = 0; ok && i < samples->rows; i++) {
     ok           = SamplesGet(samples, i, &sample, &failure);
-    series->t[i] = sample.position;
+    series->t[i] = samples->paired ? sample.position : sample.value;
     series->u[i] = sample.value;
+    if (ok && i && !(series->t[i] > series->t[i - 1]))
+      ok = Fail(&failure, "the time %.15g is out of order after %.15g; sort the times", series->t[i], series->t[i - 1]);
   }
-  PetscCall(AgreeOnInput(comm, ok, NULL, NULL, &failure));
+  PetscCall(AgreeOnInput(comm, ok, option, source, &failure));
   PetscCallMPI(MPI_Bcast(series->t, (int)series->rows, MPIU_REAL, 0, comm));
   PetscCallMPI(MPI_Bcast(series->u, (int)series->rows, MPIU_REAL, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Pairs; or one column, which is then taken for both; or the positions of the second of many columns. */
+static bool OpenTimes(const char source[], const TableRequest *request, Samples *samples, Failure *failure)
+{
+  TableRequest alone = *request;
+  char         second[PATH_MAX];
+  Failure      ignored;
+
+  if (SamplesOpen(source, request, samples, failure)) return true;
+  SamplesClose(samples);
+  alone.axis   = "position";
+  alone.value  = request->axis;
+  alone.length = 1;
+  if (SamplesOpen(source, &alone, samples, &ignored) && !samples->paired) return true;
+  SamplesClose(samples);
+  (void)snprintf(second, sizeof(second), "%s:2", source);
+  return SamplesOpen(second, request, samples, &ignored);
 }
 
 PetscErrorCode SeriesLoad(MPI_Comm comm, const char option[], const char source[], const char name[],
                           PetscReal time_unit, Series *series)
 {
   const TableRequest request = {
-      .axis = "t", .value = name, .max_rows = MAX_ROWS, .max_text_rows = MAX_ROWS, .time_unit = time_unit};
+      .axis = "t", .value = name ? name : "u", .max_rows = MAX_ROWS, .max_text_rows = MAX_ROWS, .time_unit = time_unit};
   Samples        samples = {0};
   Failure        failure;
   PetscMPIInt    rank;
@@ -193,8 +213,9 @@ PetscErrorCode SeriesLoad(MPI_Comm comm, const char option[], const char source[
   PetscFunctionBeginUser;
   *series = (Series){0};
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  code = AgreeOnInput(comm, rank != 0 || SamplesOpen(source, &request, &samples, &failure), option, source, &failure);
-  if (!code) code = Share(comm, &samples, series);
+  code = AgreeOnInput(comm, rank != 0 || (name ? SamplesOpen : OpenTimes)(source, &request, &samples, &failure), option,
+                      source, &failure);
+  if (!code) code = Share(comm, option, source, &samples, series);
   SamplesClose(&samples);
   if (code) PetscCall(SeriesDestroy(series));
   PetscCall(code);

@@ -94,6 +94,8 @@ PetscErrorCode ModelMarkUsed(LyapModel model);
 
 /* tables.c. The table of an option, which is loaded once. A header may call its values `heading`. */
 PetscErrorCode ModelGetTable(LyapModel model, const Given *given, const char heading[], const ModelTable **table);
+/* The table of -probe_times, of which only the times count; NULL if that option is absent or a number. */
+PetscErrorCode ModelGetProbeTimes(LyapModel model, const Series **times);
 
 /* definitions.c. Reads -define and -tables into options.parameters, once the unknowns have their names. */
 PetscErrorCode ModelReadDefinitions(LyapModel model);

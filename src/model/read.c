@@ -42,6 +42,7 @@ PetscErrorCode ModelRead(LyapModel model)
   PetscFunctionBegin;
   PetscCall(ModelReadNames(model));
   if (!model->plant) PetscCall(ModelReadTerms(model));
+  PetscCall(ModelGetProbeTimes(model, &(const Series *){NULL}));
   PetscCall(OptionsHave(&model->options, "-probes", &probes));
   if (model->plant || probes) PetscCall(FlowsheetBuild(model, 0, NULL, &sheet));
   PetscCall(FlowsheetDestroy(&sheet));

@@ -43,3 +43,19 @@ PetscErrorCode ModelGetTable(LyapModel model, const Given *given, const char hea
   else PetscCall(SeriesLoad(ModelComm(model), given->option, given->text, heading, model->time_unit, &table->series));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode ModelGetProbeTimes(LyapModel model, const Series **times)
+{
+  Given             given = {.option = "-probe_times"};
+  const ModelTable *table;
+  double            count;
+
+  PetscFunctionBegin;
+  *times = NULL;
+  PetscCall(OptionsGetText(&model->options, given.option, &given.text, NULL));
+  if (!given.text || ParametersEvaluate(&model->options.parameters, given.text, &count))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ModelGetTable(model, &given, NULL, &table));
+  *times = &table->series;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -61,6 +61,7 @@ static bool OpenAxis(Dataset *d, const TableRequest *request, Failure *failure)
   if (s->has_positions)
     return !*s->positions || ArrayOpen(s->file, s->positions, axis) ||
            Fail(failure, "there is no data set %s of positions", TextExcerpt(s->positions).text);
+  if (request->length > 0 && SourceOpenOwnLine(&d->source, value, axis)) return true;
   if (SourceOpenBeside(s, value, request->axis, axis)) return true;
   d->guessed = (ArrayFindScale(value, value->rank - 1, scale) && ArrayOpen(s->file, scale, axis)) ||
                SourceOpenBeside(s, value, AxisNames(request), axis);

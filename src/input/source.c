@@ -75,11 +75,12 @@ void SourceClose(Source *s)
 
 Elements SourceGetElements(const Source *s, int d, int64_t points, const double first[], double last)
 {
-  char   name[] = "length1";
+  char   name[sizeof(s->line) + 8];
   double order = 0, length = 0;
 
   if (s->version < 3) return ElementsRecognize(points, first, last);
-  name[6] = (char)('1' + d);
+  if (*s->line) (void)snprintf(name, sizeof(name), "length_%s", s->line);
+  else (void)snprintf(name, sizeof(name), "length%d", d + 1);
   QUIETLY((void)AttributeRead(s->file, "order", 1, &order); (void)AttributeRead(s->file, name, 1, &length));
   return ElementsDeclare(points, order, length);
 }
@@ -120,6 +121,16 @@ int SourceCount(const Source *s, SourceFitsFn *fits, const void *ctx, char last[
 static const char *BaseName(const Array *array)
 {
   return strrchr(array->name, '/') ? strrchr(array->name, '/') + 1 : array->name;
+}
+
+bool SourceOpenOwnLine(Source *s, const Array *field, Array *points)
+{
+  char name[sizeof(s->line) + 2];
+
+  (void)snprintf(name, sizeof(name), "/z_%.62s", BaseName(field));
+  if (!s->is_run || s->version < 3 || !ArrayOpen(s->file, name, points)) return false;
+  memcpy(s->line, name + 3, strlen(name + 3) + 1);
+  return true;
 }
 
 bool SourceIsNamed(const Array *array, const char names[])

@@ -13,6 +13,7 @@ typedef struct {
   char      positions[ARRAY_MAX_NAME];
   bool      has_positions, has_frame; /* were given; positions may be "" for none */
   long long frame;
+  char      line[64]; /* the field that has a line of its own, or "" */
 } Source;
 
 /* A name may hold colons, so the file is the longest start of the text that exists. Returns what follows it. */
@@ -21,6 +22,8 @@ bool        SourceIsHDF5(const char path[]);
 /* Call SourceClose() whatever the result. */
 bool SourceOpen(const char path[], const char selector[], Source *source, Failure *failure);
 void SourceClose(Source *source);
+/* Opens the points of a run's field, if that is on a line of its own. */
+bool SourceOpenOwnLine(Source *source, const Array *field, Array *points);
 
 /* The elements of an earlier run along direction d, from 0, given what ElementsRecognize() takes. */
 Elements SourceGetElements(const Source *source, int d, int64_t points, const double first[], double last);

@@ -1,10 +1,10 @@
 /* The times that a step must not pass over. */
 #include "model/model.h"
 
-#define MOST_TERMS (6 * LYAP_MAX_FIELDS + LYAP_MAX_INTEGRALS)
+#define MOST_TIMED (6 * LYAP_MAX_FIELDS + LYAP_MAX_INTEGRALS)
 
 /* Those of the equation that depend on t. */
-static int ListTimed(LyapModel model, const Coefficient *timed[MOST_TERMS])
+static int ListTimed(LyapModel model, const Coefficient *timed[MOST_TIMED])
 {
   int count = 0;
 
@@ -21,7 +21,7 @@ static int ListTimed(LyapModel model, const Coefficient *timed[MOST_TERMS])
 
 PetscBool ModelUsesTime(LyapModel model)
 {
-  const Coefficient *timed[MOST_TERMS];
+  const Coefficient *timed[MOST_TIMED];
 
   return ListTimed(model, timed) > 0;
 }
@@ -29,7 +29,7 @@ PetscBool ModelUsesTime(LyapModel model)
 PetscErrorCode ModelNextBreak(LyapModel model, PetscReal start, PetscReal end, PetscReal t, PetscReal spacing,
                               PetscReal *next)
 {
-  const Coefficient *timed[MOST_TERMS];
+  const Coefficient *timed[MOST_TIMED];
   const int          count = ListTimed(model, timed);
   Ranges             ranges;
 

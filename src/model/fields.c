@@ -145,7 +145,7 @@ static PetscErrorCode Get(LyapModel model, const char name[], Given *given)
 
   PetscFunctionBegin;
   if (OptionFind(name)->kind != OPTION_FLAG) {
-    PetscCall(OptionsGetText(&model->options, given->option, &given->text, NULL));
+    PetscCall(ModelGetText(model, given->option, &given->text));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(OptionsHave(&model->options, given->option, &found));

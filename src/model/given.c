@@ -18,17 +18,44 @@ static PetscErrorCode FindGiven(LyapModel model, const char name[], const char *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Appends an option to -terms, if it is -terms itself, or if it can go there and the database is nearly full. */
+static PetscErrorCode Pack(LyapModel model, const char name[], const char value[], PetscBool *packs)
+{
+  const PetscBool is_list = value && !strcasecmp(name, "terms");
+  const char     *earlier;
+  char          **names, **values, *joined;
+  PetscInt        n;
+
+  PetscFunctionBegin;
+  *packs = is_list || OptionCanBePacked(CaseOptions, name, value);
+  if (!*packs) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindGiven(model, "terms", &earlier));
+  PetscCall(PetscOptionsLeftGet(model->given, &n, &names, &values));
+  *packs = is_list ? earlier != NULL : earlier || n > MOST_TERMS + 64; /* with room for a run's other options */
+  PetscCall(PetscOptionsLeftRestore(model->given, &n, &names, &values));
+  if (!*packs) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!earlier) earlier = "";
+  PetscCall(PetscMalloc1(strlen(earlier) + strlen(name) + strlen(value) + 3, &joined));
+  (void)sprintf(joined, "%s;%s%s%s", earlier, is_list ? "" : name, is_list ? "" : "=", value);
+  PetscCall(PetscOptionsSetValue(model->given, "-terms", joined));
+  PetscCall(PetscFree(joined));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ModelAddOption(LyapModel model, const char name[], const char value[])
 {
   char      option[PETSC_MAX_OPTION_NAME + 1];
   Arguments merged = {0};
   Failure   failure;
+  PetscBool packed;
   bool      ok = true;
 
   PetscFunctionBegin;
   PetscCheck(!model->users && !model->runs, ModelComm(model), PETSC_ERR_ORDER,
              "-%s cannot be set: a LyapBalance or a run has the model. Set it before, or make it a parameter", name);
   PetscCall(ModelForget(model));
+  PetscCall(Pack(model, name, value, &packed));
+  if (packed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSNPrintf(option, sizeof(option), "-%s", name));
   if (value && !strcasecmp(name, "parameters")) {
     const char *earlier;

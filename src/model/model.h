@@ -48,6 +48,18 @@ typedef struct ModelTable {
   struct ModelTable *next;
 } ModelTable;
 
+typedef struct {
+  const char *name, *value;
+  bool        used;
+} PackedOption;
+
+/* The options in -terms, sorted by name. */
+typedef struct {
+  char         *text;
+  size_t        count;
+  PackedOption *option;
+} Packed;
+
 struct _p_LyapModel {
   LYAP_OBJECT_HEADER;
 
@@ -76,6 +88,7 @@ struct _p_LyapModel {
   char        names[MAX_UNKNOWNS][FIELD_NAME_SIZE]; /* of the fields, and then of the states */
   char       *defined;                              /* the text that the definitions point into */
   ModelTable *tables;
+  Packed      packed;
   FieldTerms *field;
   Integrals   parsed; /* the integrands' formulas, which the coefficients below borrow */
   PetscInt    integrals;
@@ -91,6 +104,12 @@ PetscErrorCode ModelAddOption(LyapModel model, const char name[], const char val
 PetscErrorCode ModelAddOptions(LyapModel model, PetscOptions from);
 /* Tells PETSc's database which of its options have been read here. */
 PetscErrorCode ModelMarkUsed(LyapModel model);
+
+/* packed.c. ModelGetText() is OptionsGetText() for an option that may be among those. */
+PetscErrorCode PackedRead(const Options *options, Packed *packed);
+PetscErrorCode ModelGetText(LyapModel model, const char option[], const char **text);
+PetscErrorCode PackedRefuseUnused(MPI_Comm comm, const Packed *packed);
+PetscErrorCode PackedDestroy(Packed *packed);
 
 /* tables.c. The table of an option, which is loaded once. A header may call its values `heading`. */
 PetscErrorCode ModelGetTable(LyapModel model, const Given *given, const char heading[], const ModelTable **table);

@@ -24,8 +24,11 @@ PetscErrorCode ModelReadNames(LyapModel model)
   PetscCall(OptionsGetFlag(&model->options, "-conservative", &model->conservative));
   PetscCall(OptionsGetText(&model->options, "-time_unit", &unit, NULL));
   PetscCall(SeriesParseTimeUnit(ModelComm(model), "-time_unit", unit, &model->time_unit));
-  if (!model->field) PetscCall(ModelReadFields(model));
-  if (!model->field) PetscCall(ModelReadDefinitions(model));
+  if (!model->field) {
+    PetscCall(PackedRead(&model->options, &model->packed));
+    PetscCall(ModelReadFields(model));
+    PetscCall(ModelReadDefinitions(model));
+  }
   PetscCall(ModelReadDomain(model));
   if (model->field) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindKind(model));
@@ -46,5 +49,6 @@ PetscErrorCode ModelRead(LyapModel model)
   PetscCall(OptionsHave(&model->options, "-probes", &probes));
   if (model->plant || probes) PetscCall(FlowsheetBuild(model, 0, NULL, &sheet));
   PetscCall(FlowsheetDestroy(&sheet));
+  PetscCall(PackedRefuseUnused(ModelComm(model), &model->packed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

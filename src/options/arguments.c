@@ -292,12 +292,62 @@ static bool AddWords(Expansion *x, int count, char *const words[]) // NOLINT(mis
   return true;
 }
 
+bool OptionCanBePacked(const OptionDeclaration options[], const char name[], const char value[])
+{
+  const OptionDeclaration *row = DeclaredFind(options, NULL, name);
+
+  return row && strcasecmp(name, row->name) != 0 && row->kind != OPTION_FLAG && row->kind != OPTION_FILE && value &&
+         !strchr(value, ';') && DeclaredFind(options, "", "terms");
+}
+
+/* The value that follows a word, if that is an option to pack; or NULL. */
+static const char *ValueToPack(const Expansion *x, const char word[])
+{
+  const Strings *words = &x->arguments->words;
+  const char    *next  = word + strlen(word) + 1, *ignored;
+  char           name[OPTION_MAX_NAME];
+
+  if (*word != '-' || next == words->text + words->size || SplitOption(next, name, &ignored)) return NULL;
+  return OptionCanBePacked(x->options, word + 1, next) ? next : NULL;
+}
+
+static bool Pack(const Expansion *x)
+{
+  Strings *words = &x->arguments->words, kept = {0}, packed = {0};
+  int      count = 0;
+  bool     ok    = true;
+
+  for (size_t at = 0; ok && at < words->size; at += strlen(words->text + at) + 1) {
+    const char *word = words->text + at, *value = ValueToPack(x, word);
+
+    if (!value) {
+      ok = Append(&kept, "", word, x->failure);
+      continue;
+    }
+    for (int k = 0; ok && k < 2; k++)
+      if ((ok = Append(&packed, "", k ? value : word + 1, x->failure))) packed.text[packed.size - 1] = "=;"[k];
+    at += strlen(word) + 1;
+    count++;
+  }
+  if (ok && count > MOST_TERMS) {
+    const Strings before = *words;
+
+    ok = Append(&packed, "", "", x->failure) && Append(&kept, "-", "terms", x->failure) &&
+         Append(&kept, "", packed.text, x->failure);
+    *words = kept;
+    kept   = before;
+  }
+  free(kept.text);
+  free(packed.text);
+  return ok;
+}
+
 bool ArgumentsAddCommand(Arguments *arguments, const OptionDeclaration options[], int argc, char *const argv[],
                          Failure *failure)
 {
   Expansion x = {.arguments = arguments, .options = options, .failure = failure};
 
-  return Append(&arguments->words, "", argv[0], failure) && AddWords(&x, argc - 1, argv + 1);
+  return Append(&arguments->words, "", argv[0], failure) && AddWords(&x, argc - 1, argv + 1) && Pack(&x);
 }
 
 bool ArgumentsAddOption(Arguments *arguments, const OptionDeclaration options[], const char name[], const char value[],
@@ -305,7 +355,7 @@ bool ArgumentsAddOption(Arguments *arguments, const OptionDeclaration options[],
 {
   Expansion x = {.arguments = arguments, .options = options, .failure = failure};
 
-  return AddFromYaml(&x, name, value, 0);
+  return AddFromYaml(&x, name, value, 0) && Pack(&x);
 }
 
 bool ArgumentsAddStream(Arguments *arguments, const OptionDeclaration options[], FILE *stream, Failure *failure)

@@ -29,3 +29,8 @@ bool ArgumentsAddStream(Arguments *arguments, const OptionDeclaration options[],
 /* Where the option whose name is the first `length` bytes of name was last given; NULL if nowhere. */
 const char *ArgumentsOrigin(const Arguments *arguments, const char name[], size_t length);
 void        ArgumentsDestroy(Arguments *arguments);
+
+/* PETSc 3.18 holds 512 options. So where the fields and states have more than MOST_TERMS of their own, those become
+   one, as -terms "a_c=1;a_length=2;". The functions above see to that. */
+#define MOST_TERMS 400
+bool OptionCanBePacked(const OptionDeclaration options[], const char name[], const char value[]);

@@ -90,6 +90,7 @@ const OptionDeclaration CaseOptions[] = {
      .help = "a known solution in z and t, for the reported error"},
     {"time_unit", OPTION_VALUE, .recent = true, .value = "UNIT",
      .help = "s, min, h or d, in which a table's dates and clock times count from its first row (s)"},
+    {"terms", OPTION_VALUE, NEW},
     {"balance_certify", OPTION_FLAG, .role = OPTION_FIXED},
     {"balance_assemble", OPTION_FLAG, .role = OPTION_KEPT},
     {"flux", TERM,

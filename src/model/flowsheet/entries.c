@@ -86,7 +86,7 @@ static PetscErrorCode GetForState(LyapModel model, PetscInt i, const char name[]
   PetscFunctionBegin;
   *given = (Given){.own = PETSC_TRUE};
   PetscCall(PetscSNPrintf(given->option, sizeof(given->option), "-%s_%s", model->names[i], name));
-  PetscCall(OptionsGetText(&model->options, given->option, &given->text, NULL));
+  PetscCall(ModelGetText(model, given->option, &given->text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

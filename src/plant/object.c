@@ -1,5 +1,6 @@
 /* Creating a plant, and its right-hand side. */
 #include "plantimpl.h"
+#include "plant/space/shocks/watch.h"
 
 static PetscErrorCode PlacePoints(Plant *plant, PetscInt r)
 {
@@ -149,6 +150,7 @@ PetscErrorCode PlantApply(Plant *plant, PetscReal t, const PetscReal x[], PetscR
   PetscFunctionBegin;
   PetscCall(PlantRead(plant, t, x, PETSC_FALSE));
   PetscCall(PlantFillLayers(plant, x));
+  PetscCall(PlantMeasureRanges(plant, x));
   for (Part *part = plant->part; part < plant->part + sheet->regions; part++) {
     if (!part->points) continue;
 
@@ -172,6 +174,7 @@ PetscErrorCode PlantGetRates(Plant *plant, PetscReal t, const PetscReal x[], Pet
   PetscFunctionBegin;
   PetscCall(PlantRead(plant, t, x, PETSC_FALSE));
   PetscCall(PlantFillLayers(plant, x));
+  PetscCall(PlantMeasureRanges(plant, x));
   PetscCall(PetscArrayzero(rates, sheet->unknowns));
   for (Part *part = plant->part; part < plant->part + sheet->regions; part++)
     if (part->points)
@@ -180,6 +183,7 @@ PetscErrorCode PlantGetRates(Plant *plant, PetscReal t, const PetscReal x[], Pet
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rates,
                                (int)(sizeof(FieldRates) / sizeof(PetscReal)) * (int)sheet->unknowns, MPIU_REAL, MPI_MAX,
                                plant->comm));
+  PetscCall(PlantWatchWaves(plant));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,22 @@
+/* A matrix as a list of entries, in which those at the same place add up. */
+#pragma once
+
+#include <petscmat.h>
+#include "linear.h"
+
+/* It starts as zeros. */
+typedef struct {
+  PetscCount count, room;
+  PetscInt  *row, *column;
+  PetscReal *value;
+  PetscBool  failed; /* memory was short */
+} Entries;
+
+void EntriesAdd(Entries *entries, PetscInt row, PetscInt column, PetscReal value);
+/* Adds of_m M + of_j J for a part, with its signals held fixed. The places do not depend on the state. */
+PetscErrorCode EntriesAddPart(Entries *entries, const Plant *plant, const Linear *linear, PetscReal of_m,
+                              PetscReal of_j);
+/* Creates *A with so many rows here, if it is NULL; otherwise the places must be the same again. It empties the list.
+   Collective. */
+PetscErrorCode EntriesAssemble(Entries *entries, MPI_Comm comm, PetscInt rows, Mat *A);
+PetscErrorCode EntriesDestroy(Entries *entries);

@@ -88,7 +88,7 @@ PetscErrorCode LineCreate(const Plant *plant, PetscInt region, const Linear *lin
   PetscCall(EliminationsCreate(vectors, lanes, line->moving * p + line->channels, line->moving * p, &line->elements));
   PetscCall(NumbersCreate((int64_t)(vectors * lanes) * (linear->fields * p + line->channels), &line->partial));
   if (line->channels)
-    PetscCall(ChainCreate(line->comm, grid->elements[0], grid->first[0], grid->owned, up, line->channels - up,
+    PetscCall(ChainCreate(line->comm, plant->target, grid->elements[0], grid->first[0], grid->owned, up, line->channels - up,
                           plant->sheet->region[region].periodic[0], &line->chain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

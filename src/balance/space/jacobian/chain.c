@@ -41,14 +41,14 @@ static PetscErrorCode Gather(const Chain *chain, int width, const PetscReal own[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ChainCreate(MPI_Comm comm, PetscInt links, PetscInt first, PetscInt count, int up, int down,
-                           PetscBool closed, Chain *chain)
+PetscErrorCode ChainCreate(MPI_Comm comm, LyapTarget target, PetscInt links, PetscInt first, PetscInt count, int up,
+                           int down, PetscBool closed, Chain *chain)
 {
   PetscMPIInt rank, size, pieces;
   PetscInt   *bounds, total;
 
   PetscFunctionBegin;
-  *chain = (Chain){.comm = comm, .up = up, .down = down, .closed = closed};
+  *chain = (Chain){.comm = comm, .target = target, .up = up, .down = down, .closed = closed};
   PetscCall(PetscMalloc1(count + 1, &bounds));
   for (PetscInt i = 0; i <= count; i++) bounds[i] = first + i;
   PetscCall(Plan(count, bounds, links, up + down, &chain->own));
@@ -89,70 +89,9 @@ PetscErrorCode ChainDestroy(Chain *chain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Write S = [T P; Q U], with T of up x up. What passes between links A and B is v = K [s_A up; s_B down] + W (what
-   enters the two), where K = [I -P_A; -Q_B I]^-1 and W = K diag(T_A, U_B). It leaves through E = diag(T_B, U_A). */
-static inline void Join(int r, int l, PetscReal A[], PetscReal B[], PetscReal joint[], const PetscReal size[])
-{
-  const int   m = r + l, corner = r * m + r;
-  PetscReal  *K = joint, *W = K + m * m, *E = W + m * m;
-  const Block P = {A + r, m}, Q = {B + r * m, m}, N = {K, m};
-
-  for (int i = 0; i < 3 * m * m; i++) joint[i] = 0;
-  DenseMultiplyAdd(r, l, r, P, Q, N);
-  for (int i = 0; i < m; i++)
-    for (int j = 0; j < m; j++) K[i * m + j] = (i == j) - K[i * m + j];
-  if (l) DenseInvert(r, N, size);
-  DenseMultiplyAdd(r, r, l, N, P, (Block){K + r, m});
-  DenseMultiplyAdd(l, r, m, Q, N, (Block){K + r * m, m});
-  DenseMultiplyAdd(m, r, r, N, (Block){A, m}, (Block){W, m});
-  DenseMultiplyAdd(m, l, l, (Block){K + r, m}, (Block){B + corner, m}, (Block){W + r, m});
-  for (int i = 0; i < m; i++) {
-    for (int j = 0; j < m; j++) {
-      const PetscReal *outer = i < r ? B : A;
-      const PetscBool  same  = (i < r) == (j < r);
-
-      E[i * m + j] = same ? outer[i * m + j] : 0;
-      A[i * m + j] = same ? 0 : outer[i * m + j];
-    }
-  }
-  DenseMultiplyAdd(m, m, m, (Block){E, m}, (Block){W, m}, (Block){A, m});
-}
-
-typedef enum {
-  FACTOR,
-  ASCEND, /* leaves the joined s in the left place, and v, as it is if nothing enters, in the right */
-  DESCEND /* from what enters the two, in the left place, finds what enters each */
-} ChainPass;
-
-static inline __attribute__((always_inline)) void Walk(Tree *tree, ChainPass pass, int r, int l, const PetscReal size[])
-{
-  const size_t m = (size_t)r + (size_t)l;
-  PetscReal    u[DENSE_MAX], v[DENSE_MAX];
-
-  for (PetscInt n = 0; n < tree->joins; n++) {
-    const PetscInt k = pass == DESCEND ? tree->joins - 1 - n : n;
-    PetscReal     *K = tree->joint + 3 * m * m * k, *W = K + m * m, *E = W + m * m;
-    PetscReal     *a = tree->s + m * tree->left[k], *b = tree->s + m * tree->right[k];
-
-    if (pass == FACTOR) Join(r, l, tree->S + m * m * tree->left[k], tree->S + m * m * tree->right[k], K, size);
-    else if (pass == ASCEND) {
-      for (int i = 0; i < r + l; i++) u[i] = i < r ? a[i] : b[i];
-      for (int i = 0; i < r + l; i++) v[i] = DenseDot(r + l, K + i * m, u);
-      for (int i = 0; i < r + l; i++) a[i] = (i < r ? b[i] : a[i]) + DenseDot(r + l, E + i * m, v);
-      for (int i = 0; i < r + l; i++) b[i] = v[i];
-    } else {
-      for (int i = 0; i < r + l; i++) b[i] += DenseDot(r + l, W + i * m, a);
-      for (int i = r; i < r + l; i++) u[i] = a[i], a[i] = b[i], b[i] = u[i];
-    }
-  }
-}
-
-/* The sizes for one field are constants, so that the compiler can remove the loops. */
 static void Traverse(const Chain *chain, Tree *tree, ChainPass pass, const PetscReal size[])
 {
-  if (chain->up == 1 && chain->down == 0) Walk(tree, pass, 1, 0, size);
-  else if (chain->up == 1 && chain->down == 1) Walk(tree, pass, 1, 1, size);
-  else Walk(tree, pass, chain->up, chain->down, size);
+  LYAP_FOR_TARGET(TreeTraverse, chain->target)(tree, pass, chain->up, chain->down, size);
 }
 
 PetscErrorCode ChainFactor(Chain *chain, const PetscReal size[])
@@ -161,9 +100,9 @@ PetscErrorCode ChainFactor(Chain *chain, const PetscReal size[])
   PetscReal *whole = chain->top.S;
 
   PetscFunctionBegin;
-  Traverse(chain, &chain->own, FACTOR, size);
+  Traverse(chain, &chain->own, CHAIN_FACTOR, size);
   PetscCall(Gather(chain, m * m, chain->own.S, chain->top.S));
-  Traverse(chain, &chain->top, FACTOR, size);
+  Traverse(chain, &chain->top, CHAIN_FACTOR, size);
   if (!chain->closed) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < m * m; i++) whole[i] = (i / m == i % m) - whole[i];
   DenseInvert(m, (Block){whole, m}, size);
@@ -176,14 +115,14 @@ PetscErrorCode ChainSolve(Chain *chain)
   PetscReal entering[DENSE_MAX];
 
   PetscFunctionBegin;
-  Traverse(chain, &chain->own, ASCEND, NULL);
+  Traverse(chain, &chain->own, CHAIN_ASCEND, NULL);
   PetscCall(Gather(chain, m, chain->own.s, chain->top.s));
-  Traverse(chain, &chain->top, ASCEND, NULL);
+  Traverse(chain, &chain->top, CHAIN_ASCEND, NULL);
   for (int i = 0; i < m; i++) entering[i] = chain->closed ? DenseDot(m, chain->top.S + i * m, chain->top.s) : 0;
   PetscCall(PetscArraycpy(chain->top.s, entering, m));
-  Traverse(chain, &chain->top, DESCEND, NULL);
+  Traverse(chain, &chain->top, CHAIN_DESCEND, NULL);
   for (PetscInt k = 0; k < chain->own.pieces; k++)
     PetscCall(PetscArraycpy(chain->own.s + (size_t)chain->own.piece[k] * m, chain->top.s + (chain->offset + k) * m, m));
-  Traverse(chain, &chain->own, DESCEND, NULL);
+  Traverse(chain, &chain->own, CHAIN_DESCEND, NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,7 @@
    the result has the same bits on any number of ranks. All functions are collective. */
 #pragma once
 
-#include "compat.h"
+#include "parallel/target.h"
 
 /* Links in order, and the joins among them. */
 typedef struct {
@@ -15,11 +15,21 @@ typedef struct {
   PetscInt  *left, *right; /* each join leaves its result in the left link's place */
   PetscInt  *piece;        /* the places of what is left after all joins */
   PetscReal *S, *s;        /* of each link */
-  PetscReal *joint;        /* three matrices for each join */
+  PetscReal *joint;        /* three matrices for each join, by columns */
 } Tree;
+
+typedef enum {
+  CHAIN_FACTOR,
+  CHAIN_ASCEND, /* leaves the joined s in the left place, and v, as it is if nothing enters, in the right */
+  CHAIN_DESCEND /* from what enters the two, in the left place, finds what enters each */
+} ChainPass;
+
+typedef void TraverseFn(Tree *tree, ChainPass pass, int up, int down, const PetscReal size[]);
+TraverseFn   TreeTraverse_portable, TreeTraverse_avx2, TreeTraverse_avx512;
 
 typedef struct {
   MPI_Comm     comm;
+  LyapTarget   target;
   int          up, down;
   PetscBool    closed;   /* the last link is joined to the first; otherwise nothing enters at the ends */
   Tree         own, top; /* this rank's links, and the pieces of all ranks */
@@ -28,8 +38,8 @@ typedef struct {
 } Chain;
 
 /* This rank has `count` links from `first` on, and the ranks are in order. */
-PetscErrorCode ChainCreate(MPI_Comm comm, PetscInt links, PetscInt first, PetscInt count, int up, int down,
-                           PetscBool closed, Chain *chain);
+PetscErrorCode ChainCreate(MPI_Comm comm, LyapTarget target, PetscInt links, PetscInt first, PetscInt count, int up,
+                           int down, PetscBool closed, Chain *chain);
 PetscErrorCode ChainDestroy(Chain *chain);
 /* Fill own.S first; it is overwritten. size gives the unit of each of the up + down numbers. */
 PetscErrorCode ChainFactor(Chain *chain, const PetscReal size[]);

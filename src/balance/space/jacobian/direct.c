@@ -16,6 +16,7 @@ enum {
 
 struct Direct {
   MPI_Comm        comm;
+  LyapTarget      target;
   const Grid     *grid;
   const Equation *equation;
   Counters       *counters;
@@ -70,7 +71,7 @@ static PetscErrorCode Allocate(Direct *d)
   PetscCall(PetscFree(d->elements));
   PetscCall(PetscMalloc1(d->stride * (size_t)grid->owned, &d->elements));
   PetscCall(ChainDestroy(&d->chain));
-  PetscCall(ChainCreate(d->comm, grid->elements[0], grid->first[0], grid->owned, count[UP], d->m - count[UP],
+  PetscCall(ChainCreate(d->comm, d->target, grid->elements[0], grid->first[0], grid->owned, count[UP], d->m - count[UP],
                         grid->periodic, &d->chain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -241,8 +242,9 @@ PetscErrorCode DirectFactor(Operator *op, PetscReal t, Vec X, PetscReal shift, c
   if (!d) {
     PetscCall(PetscNew(direct));
     d       = *direct;
-    d->comm = op->comm, d->grid = op->grid, d->equation = op->equation, d->counters = op->counters;
-    d->n = (int)op->equation->fields * op->grid->order;
+    d->comm = op->comm, d->target = op->target, d->grid = op->grid, d->equation = op->equation,
+    d->counters = op->counters;
+    d->n        = (int)op->equation->fields * op->grid->order;
     PetscCall(Allocate(d));
   }
   PetscCall(VecGetArrayRead(X, &x));

@@ -1,0 +1,100 @@
+/* The joins of a Chain. The loops run along the columns of the small matrices, which is where vectors help; no sum
+   changes its order, so that all targets give the same bits. */
+#include "chain.h"
+#include "dense.h"
+#include "parallel/simd.h"
+
+INLINE void Transpose(int m, PetscReal A[])
+{
+  for (int i = 0; i < m; i++)
+    for (int j = 0; j < i; j++) {
+      const PetscReal kept = A[i * m + j];
+
+      A[i * m + j] = A[j * m + i];
+      A[j * m + i] = kept;
+    }
+}
+
+/* y = A x, with A by columns. */
+INLINE void Multiply(int m, const PetscReal *restrict A, const PetscReal *restrict x, PetscReal *restrict y)
+{
+  for (int i = 0; i < m; i++) y[i] = A[i] * x[0];
+  for (int j = 1; j < m; j++)
+    for (int i = 0; i < m; i++) y[i] += A[j * m + i] * x[j];
+}
+
+/* Write S = [T P; Q U], with T of up x up. What passes between links A and B is v = K [s_A up; s_B down] + W (what
+   enters the two), where K = [I -P_A; -Q_B I]^-1 and W = K diag(T_A, U_B). It leaves through E = diag(T_B, U_A). */
+INLINE void Join(int r, int l, PetscReal *restrict A, const PetscReal *restrict B, PetscReal *restrict joint,
+                 const PetscReal size[])
+{
+  const int   m = r + l, corner = r * m + r;
+  PetscReal  *K = joint, *W = K + m * m, *E = W + m * m;
+  const Block P = {A + r, m}, Q = {(PetscReal *)B + r * m, m}, N = {K, m};
+
+  for (int i = 0; i < 3 * m * m; i++) joint[i] = 0;
+  DenseMultiplyAdd(r, l, r, P, Q, N);
+  for (int i = 0; i < m; i++)
+    for (int j = 0; j < m; j++) K[i * m + j] = (i == j) - K[i * m + j];
+  if (l) DenseInvert(r, N, size);
+  DenseMultiplyAdd(r, r, l, N, P, (Block){K + r, m});
+  DenseMultiplyAdd(l, r, m, Q, N, (Block){K + r * m, m});
+  DenseMultiplyAdd(m, r, r, N, (Block){A, m}, (Block){W, m});
+  DenseMultiplyAdd(m, l, l, (Block){K + r, m}, (Block){(PetscReal *)B + corner, m}, (Block){W + r, m});
+  for (int i = 0; i < m; i++) {
+    for (int j = 0; j < m; j++) {
+      const PetscReal *outer = i < r ? B : A;
+      const PetscBool  same  = (i < r) == (j < r);
+
+      E[i * m + j] = same ? outer[i * m + j] : 0;
+      A[i * m + j] = same ? 0 : outer[i * m + j];
+    }
+  }
+  DenseMultiplyAdd(m, m, m, (Block){E, m}, (Block){W, m}, (Block){A, m});
+  for (int k = 0; k < 3; k++) Transpose(m, joint + k * m * m);
+}
+
+INLINE void Ascend(int r, int m, const PetscReal *restrict joint, PetscReal *restrict a, PetscReal *restrict b)
+{
+  PetscReal u[DENSE_MAX], v[DENSE_MAX];
+
+  for (int i = 0; i < m; i++) u[i] = i < r ? a[i] : b[i];
+  Multiply(m, joint, u, v);
+  Multiply(m, joint + 2 * m * m, v, u);
+  for (int i = 0; i < m; i++) a[i] = (i < r ? b[i] : a[i]) + u[i];
+  for (int i = 0; i < m; i++) b[i] = v[i];
+}
+
+INLINE void Descend(int r, int m, const PetscReal *restrict joint, PetscReal *restrict a, PetscReal *restrict b)
+{
+  PetscReal v[DENSE_MAX];
+
+  Multiply(m, joint + m * m, a, v);
+  for (int i = 0; i < m; i++) v[i] += b[i];
+  for (int i = 0; i < m; i++) b[i] = i < r ? v[i] : a[i];
+  for (int i = r; i < m; i++) a[i] = v[i];
+}
+
+INLINE void Walk(Tree *tree, ChainPass pass, int r, int l, const PetscReal size[])
+{
+  const size_t    m    = (size_t)r + (size_t)l;
+  const PetscInt *left = tree->left, *right = tree->right;
+
+  for (PetscInt k = 0; pass == CHAIN_FACTOR && k < tree->joins; k++)
+    Join(r, l, tree->S + m * m * left[k], tree->S + m * m * right[k], tree->joint + 3 * m * m * k, size);
+  for (PetscInt k = 0; pass == CHAIN_ASCEND && k < tree->joins; k++)
+    Ascend(r, r + l, tree->joint + 3 * m * m * k, tree->s + m * left[k], tree->s + m * right[k]);
+  for (PetscInt k = tree->joins - 1; pass == CHAIN_DESCEND && k >= 0; k--)
+    Descend(r, r + l, tree->joint + 3 * m * m * k, tree->s + m * left[k], tree->s + m * right[k]);
+}
+
+/* The usual sizes are constants, so that the compiler can remove the loops. */
+void TARGETED(TreeTraverse)(Tree *tree, ChainPass pass, int up, int down, const PetscReal size[])
+{
+  if (up == 1 && down == 0) Walk(tree, pass, 1, 0, size);
+  else if (up == 1 && down == 1) Walk(tree, pass, 1, 1, size);
+  else if (up == 2 && down == 2) Walk(tree, pass, 2, 2, size);
+  else if (up == 3 && down == 3) Walk(tree, pass, 3, 3, size);
+  else if (up == 4 && down == 4) Walk(tree, pass, 4, 4, size);
+  else if (up + down > 0) Walk(tree, pass, up, down, size);
+}

@@ -67,7 +67,7 @@ def plant(rng, dimensions):
     signals = ["k", "y", "sin(w*t)", "(y*w)", "integral((a/Ua)^2)", "integral(y*a/Ua)"]
     if dimensions == 1:
         options.update(fields=options["fields"] + ",p", p_length=2, p_n=8, p_c="1 + y^2", p_x0="1 + z", p_source="-p^2")
-        options["p_inflow"] = "at(a, 0.41)/Ua"
+        options["p_source" if options.get("periodic") else "p_inflow"] = "at(a, 0.41)/Ua"
         signals += ["at(p, 1.3)", "(at(a, 0.77)/Ua)", "delay(y^2, 0.5)"]
         if rng.random() < 0.3 and not options.get("periodic"):
             options["a_area"] = rng.choice(["z^2", "1 + z"])

@@ -1,9 +1,10 @@
 /* J and M as matrices, in which the taps of fields that feed a rate are unknowns. */
-#include "entries.h"
+#include "triplets.h"
+#include "tangent.h"
 #include "tangentimpl.h"
 
 typedef struct {
-  Entries  list;
+  Triplets list;
   PetscInt states, first[2]; /* the rows of the first state, and of the first other tap */
   PetscInt row;              /* that AddTap() adds to */
 } Assembly;
@@ -17,7 +18,7 @@ static void AddTap(PetscInt tap, PetscReal slope, void *ctx)
 {
   Assembly *a = ctx;
 
-  EntriesAdd(&a->list, a->row, TapRow(a, tap), slope);
+  TripletsAdd(&a->list, a->row, TapRow(a, tap), slope);
 }
 
 static void AddColumns(const Tangent *tangent, const Linear *linear, const PetscReal columns[], Assembly *a)
@@ -41,14 +42,14 @@ static void AddReading(const Coupling *c, PetscInt tap, PetscBool with_j, Assemb
   const PetscBool last    = plant->rank == plant->ranks - 1;
 
   a->row = TapRow(a, tap);
-  if (last) EntriesAdd(&a->list, a->row, a->row, with_j ? -1 : 0);
+  if (last) TripletsAdd(&a->list, a->row, a->row, with_j ? -1 : 0);
   for (int j = 0; with_j && gauge->index >= 0 && j < part->grid.nodes; j++)
-    EntriesAdd(&a->list, a->row, plant->first + gauge->index + j * gauge->stride, gauge->weight[j]);
+    TripletsAdd(&a->list, a->row, plant->first + gauge->index + j * gauge->stride, gauge->weight[j]);
   if (!with_j || reading->kind != READING_INTEGRAL) return;
   const PetscReal *gradient = c->gains.value + c->integrand[k].gradient;
 
   for (PetscInt i = 0; i < region->fields * part->points; i++)
-    if (gradient[i] != 0) EntriesAdd(&a->list, a->row, plant->first + part->offset + i, gradient[i]);
+    if (gradient[i] != 0) TripletsAdd(&a->list, a->row, plant->first + part->offset + i, gradient[i]);
   for (PetscInt i = 0; last && i < region->inputs; i++)
     CouplingVisit(c, region->input[i], c->gains.value[c->integrand[k].by_input + i], AddTap, a);
 }
@@ -62,18 +63,18 @@ static PetscErrorCode Assemble(const Tangent *tangent, PetscBool with_j, Assembl
   PetscFunctionBegin;
   for (const Linear *linear = tangent->linear; linear < tangent->linear + sheet->regions; linear++) {
     if (!linear->part) continue;
-    PetscCall(EntriesAddPart(&a->list, plant, linear, !with_j, with_j));
+    PetscCall(TripletsAddPart(&a->list, plant, linear, !with_j, with_j));
     AddColumns(tangent, linear, linear->by_input[!with_j], a);
   }
   for (PetscInt k = 0; !plant->rank && k < sheet->states; k++) {
     a->row = TapRow(a, k);
-    EntriesAdd(&a->list, a->row, a->row, !with_j);
+    TripletsAdd(&a->list, a->row, a->row, !with_j);
     CouplingVisit(c, sheet->unknown[sheet->fields + k].rate, with_j, AddTap, a);
   }
   for (PetscInt tap = sheet->states; tap < c->feeding; tap++) AddReading(c, tap, with_j, a);
   *A = NULL;
-  PetscCall(EntriesAssemble(&a->list, plant->comm,
-                            plant->size + (plant->rank == plant->ranks - 1 ? c->feeding - sheet->states : 0), A));
+  PetscCall(TripletsAssemble(&a->list, plant->comm,
+                             plant->size + (plant->rank == plant->ranks - 1 ? c->feeding - sheet->states : 0), A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,6 +87,6 @@ PetscErrorCode TangentAssemble(Tangent *tangent, Mat *J, Mat *M)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, a.first, 2, MPIU_INT, MPI_SUM, plant->comm));
   if (J) PetscCall(Assemble(tangent, PETSC_TRUE, &a, J));
   if (M) PetscCall(Assemble(tangent, PETSC_FALSE, &a, M));
-  PetscCall(EntriesDestroy(&a.list));
+  PetscCall(TripletsDestroy(&a.list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

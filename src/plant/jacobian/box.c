@@ -2,13 +2,13 @@
    plant's Vec, and is the identity outside the box. */
 #include "box.h"
 #include <petscksp.h>
-#include "entries.h"
+#include "triplets.h"
 
 #define TOLERANCE 1e-10 /* a linearly implicit method has no Newton iteration that would mend a larger error */
 
 struct BoxSolver {
   PetscInt start, count; /* the box, in the array of a Vec */
-  Entries  list;
+  Triplets list;
   Mat      A;
   KSP      ksp;
   Vec      unit, weight, R, Y;
@@ -39,11 +39,11 @@ PetscErrorCode BoxFactor(const Plant *plant, const Linear *linear, PetscReal shi
   if (linear->part) {
     box->start = linear->part->offset;
     box->count = LinearSize(linear);
-    PetscCall(EntriesAddPart(&box->list, plant, linear, shift, -1));
+    PetscCall(TripletsAddPart(&box->list, plant, linear, shift, -1));
   }
   for (PetscInt i = 0; i < plant->size; i++)
-    if (i < box->start || i >= box->start + box->count) EntriesAdd(&box->list, plant->first + i, plant->first + i, 1);
-  PetscCall(EntriesAssemble(&box->list, plant->comm, plant->size, &box->A));
+    if (i < box->start || i >= box->start + box->count) TripletsAdd(&box->list, plant->first + i, plant->first + i, 1);
+  PetscCall(TripletsAssemble(&box->list, plant->comm, plant->size, &box->A));
   if (!box->ksp) PetscCall(Create(plant, box));
   PetscCall(VecGetArray(box->unit, &unit));
   for (PetscInt i = 0; i < box->count; i++) unit[box->start + i] = size[i / linear->part->points];
@@ -86,7 +86,7 @@ PetscErrorCode BoxDestroy(BoxSolver **handle)
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   PetscCall(KSPDestroy(&box->ksp));
   PetscCall(MatDestroy(&box->A));
-  PetscCall(EntriesDestroy(&box->list));
+  PetscCall(TripletsDestroy(&box->list));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,13 +10,13 @@ typedef struct {
   PetscInt          owned, e;
   int               count, p;
   const double     *size;
-} Group;
+} ElementGroup;
 
-INLINE Group GroupAt(const LineSolver *line, PetscInt owned, const double size[])
+INLINE ElementGroup GroupAt(const LineSolver *line, PetscInt owned, const double size[])
 {
   const Patch *patch = &line->linear->part->patch;
 
-  return (Group){line,
+  return (ElementGroup){line,
                  patch,
                  owned,
                  PatchOwnedRow(patch, 0) + owned,
@@ -25,19 +25,19 @@ INLINE Group GroupAt(const LineSolver *line, PetscInt owned, const double size[]
                  size};
 }
 
-INLINE int IndexOf(const Group *g, int slot, int node)
+INLINE int IndexOf(const ElementGroup *g, int slot, int node)
 {
   return node * g->line->moving + g->line->place[slot] - g->line->staying;
 }
 
 /* Entry (j, m) of a block, for the elements `shift` further. */
-INLINE Real BlockEntry(const Group *g, const double block[], int j, int m, int shift)
+INLINE Real BlockEntry(const ElementGroup *g, const double block[], int j, int m, int shift)
 {
   return LoadLanes(block + m * g->patch->points + j * g->patch->elements + g->e + shift, 0, g->count);
 }
 
 /* shift M - dr/dx at node j. The lanes past the last element get the identity. */
-INLINE void FillNode(const Group *g, double shift, int j, Elimination node)
+INLINE void FillNode(const ElementGroup *g, double shift, int j, Elimination node)
 {
   const Linear *linear = g->line->linear;
   const int    *place  = g->line->place;
@@ -57,13 +57,13 @@ INLINE void FillNode(const Group *g, double shift, int j, Elimination node)
 }
 
 /* The node that is nearest to a way's face. */
-INLINE int Nearest(const Group *g, Way way)
+INLINE int Nearest(const ElementGroup *g, Way way)
 {
   return way == WAY_LOW ? 0 : g->p - 1;
 }
 
 /* The rate at node j that a flux from that way gives, against that at the nearest node. */
-INLINE Real Lift(const Group *g, Way from, int j)
+INLINE Real Lift(const ElementGroup *g, Way from, int j)
 {
   const PatchWork *work  = g->patch->work;
   const double    *lift  = work->stencil.lift[from == WAY_HIGH];
@@ -76,12 +76,12 @@ INLINE Real Lift(const Group *g, Way from, int j)
 
 /* A flux is counted in its field's unit, so that the Chain can pivot. This is the rate at the nearest node that 1 of it
    gives, in the elements `shift` further. */
-INLINE Real FluxScale(const Group *g, const Channel *c, int shift)
+INLINE Real FluxScale(const ElementGroup *g, const Channel *c, int shift)
 {
   const Linear *linear  = g->line->linear;
   Real          largest = ZERO;
 
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int m = 0; pair->row == c->slot && pair->block[0][c->from] && m < g->p; m++)
       largest = Max(Abs(BlockEntry(g, pair->block[0][c->from], Nearest(g, c->from), m, shift)) *
                         (g->size[pair->column] / g->size[c->slot]),
@@ -90,20 +90,20 @@ INLINE Real FluxScale(const Group *g, const Channel *c, int shift)
 }
 
 /* The lanes whose element has a neighbour in the patch, `shift` further. */
-INLINE Mask HasNeighbour(const Group *g, int shift)
+INLINE Mask HasNeighbour(const ElementGroup *g, int shift)
 {
   return shift < 0 ? ~LanesBelow(g->e == 0) : LanesBelow((int)PetscMin(g->patch->elements - 1 - g->e, LANES));
 }
 
 /* The border of a flux. What leaves is read from the blocks of the element that it enters. */
-INLINE void BorderFlux(const Group *g, const Channel *c, Real enters[], Real leaves[], int size)
+INLINE void BorderFlux(const ElementGroup *g, const Channel *c, Real enters[], Real leaves[], int size)
 {
   const Linear *linear = g->line->linear;
   const int     shift  = WAY_OWN - (int)c->from;
   const Real    own = FluxScale(g, c, 0), per_scale = Only(HasNeighbour(g, shift), 1 / FluxScale(g, c, shift));
 
   for (int j = 0; j < g->p; j++) enters[IndexOf(g, c->slot, j)] = -own * Lift(g, c->from, j);
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int m = 0; pair->row == c->slot && pair->block[0][c->from] && m < g->p; m++)
       leaves[IndexOf(g, pair->column, m) * size] =
           per_scale * BlockEntry(g, pair->block[0][c->from], Nearest(g, c->from), m, shift);
@@ -117,14 +117,14 @@ INLINE bool HasFluxChannel(const LineSolver *line, int slot, Way from)
 }
 
 /* The border of a trace: that part of the blocks which no flux carries. */
-INLINE void BorderTrace(const Group *g, const Channel *c, Real enters[], Real leaves[], int size)
+INLINE void BorderTrace(const ElementGroup *g, const Channel *c, Real enters[], Real leaves[], int size)
 {
   const Linear *linear = g->line->linear;
   const double *end    = g->patch->work->stencil.end[c->from == WAY_LOW];
   const int     near = Nearest(g, c->from), far = g->p - 1 - near;
 
   for (int m = 0; m < g->p; m++) leaves[IndexOf(g, c->slot, m) * size] = Splat(end[m]);
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++) {
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++) {
     const double *block = pair->block[0][c->from];
 
     if (pair->column != c->slot || !block) continue;
@@ -136,12 +136,12 @@ INLINE void BorderTrace(const Group *g, const Channel *c, Real enters[], Real le
   }
 }
 
-INLINE void AddTransport(const Group *g, Elimination element)
+INLINE void AddTransport(const ElementGroup *g, Elimination element)
 {
   const LineSolver *line   = g->line;
   const Linear     *linear = line->linear;
 
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int m = 0; m < g->p; m++)
       for (int j = 0; j < g->p; j++)
         element.a[IndexOf(g, pair->column, m) * element.size + IndexOf(g, pair->row, j)] -=
@@ -163,7 +163,7 @@ static void Factor(LineSolver *line, double shift, const double size[])
   for (int k = 0; k < s + q; k++) node_unit[k] = size[line->slot[k]];
   for (int k = 0; k < q * p; k++) element_unit[k] = node_unit[s + k % q];
   for (PetscInt e = 0; e < grid->owned; e += LANES) {
-    const Group       g       = GroupAt(line, e, size);
+    const ElementGroup       g       = GroupAt(line, e, size);
     const Elimination element = EliminationAt(&line->elements, (size_t)(e / LANES));
     const int         n       = element.size;
 

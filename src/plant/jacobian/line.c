@@ -11,7 +11,7 @@ static void SortFields(LineSolver *line)
   const Linear *linear = line->linear;
   uint64_t      moves  = 0;
 
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     moves |= (uint64_t)1 << pair->row | (uint64_t)1 << pair->column;
   for (int k = 0; k < linear->fields; k++)
     if (!(moves >> k & 1)) line->slot[line->place[k] = line->staying++] = k;
@@ -33,7 +33,7 @@ static void FindChannels(LineSolver *line, Way from)
   const Linear *linear = line->linear;
   const Patch  *patch  = &linear->part->patch;
 
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++) {
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++) {
     const LineTerms *terms  = patch->work->terms[pair->row];
     const PetscBool  scaled = terms->form == FORM_SCALED && terms->speed.formula;
     const PetscBool  flux   = from == WAY_LOW
@@ -67,7 +67,7 @@ static PetscErrorCode EliminationsDestroy(Eliminations *all)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LineCreate(const Plant *plant, PetscInt region, const Linear *linear, LineSolver *line)
+PetscErrorCode LineSolverCreate(const Plant *plant, PetscInt region, const Linear *linear, LineSolver *line)
 {
   const Grid *grid = &plant->part[region].grid;
 
@@ -88,12 +88,12 @@ PetscErrorCode LineCreate(const Plant *plant, PetscInt region, const Linear *lin
   PetscCall(EliminationsCreate(vectors, lanes, line->moving * p + line->channels, line->moving * p, &line->elements));
   PetscCall(NumbersCreate((int64_t)(vectors * lanes) * (linear->fields * p + line->channels), &line->partial));
   if (line->channels)
-    PetscCall(ChainCreate(line->comm, plant->target, grid->elements[0], grid->first[0], grid->owned, up, line->channels - up,
-                          plant->sheet->region[region].periodic[0], &line->chain));
+    PetscCall(ChainCreate(line->comm, plant->target, grid->elements[0], grid->first[0], grid->owned, up,
+                          line->channels - up, plant->sheet->region[region].periodic[0], &line->chain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LineDestroy(LineSolver *line)
+PetscErrorCode LineSolverDestroy(LineSolver *line)
 {
   PetscFunctionBegin;
   if (!line->linear) PetscFunctionReturn(PETSC_SUCCESS);
@@ -105,7 +105,7 @@ PetscErrorCode LineDestroy(LineSolver *line)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LineFactor(LineSolver *line, PetscReal shift, const PetscReal size[])
+PetscErrorCode LineSolverFactor(LineSolver *line, PetscReal shift, const PetscReal size[])
 {
   PetscReal unit[DENSE_MAX];
 
@@ -117,7 +117,7 @@ PetscErrorCode LineFactor(LineSolver *line, PetscReal shift, const PetscReal siz
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LineSolve(LineSolver *line, const PetscReal r[], PetscReal y[])
+PetscErrorCode LineSolverApply(LineSolver *line, const PetscReal r[], PetscReal y[])
 {
   PetscFunctionBeginHot;
   if (!line->linear) PetscFunctionReturn(PETSC_SUCCESS);

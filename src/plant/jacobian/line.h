@@ -39,12 +39,12 @@ typedef struct {
 } LineSolver;
 
 /* Collective on the plant's ranks, as all that follow are on the line's. linear->part is NULL on one with no points. */
-PetscErrorCode LineCreate(const Plant *plant, PetscInt region, const Linear *linear, LineSolver *line);
-PetscErrorCode LineDestroy(LineSolver *line);
+PetscErrorCode LineSolverCreate(const Plant *plant, PetscInt region, const Linear *linear, LineSolver *line);
+PetscErrorCode LineSolverDestroy(LineSolver *line);
 /* size is by slot. */
-PetscErrorCode LineFactor(LineSolver *line, PetscReal shift, const PetscReal size[]);
+PetscErrorCode LineSolverFactor(LineSolver *line, PetscReal shift, const PetscReal size[]);
 /* On the part's values; y may be r. */
-PetscErrorCode LineSolve(LineSolver *line, const PetscReal r[], PetscReal y[]);
+PetscErrorCode LineSolverApply(LineSolver *line, const PetscReal r[], PetscReal y[]);
 
 /* The elements' share of those: the links' matrices; what they send if nothing enters; and y, from what does. */
 typedef struct {

@@ -25,13 +25,13 @@ static PetscErrorCode AnyUses(int count, const Expression terms[], int variable,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ColumnsFind(const Flowsheet *sheet, PetscInt r, Columns *columns, PetscBool *stored)
+PetscErrorCode ColumnsFind(const Flowsheet *sheet, PetscInt r, InputColumns *columns, PetscBool *stored)
 {
   const Region *region = &sheet->region[r];
   Expression    terms[TRANSPORT_TERMS];
 
   PetscFunctionBegin;
-  *columns = (Columns){0};
+  *columns = (InputColumns){0};
   for (int k = 0; k < region->inputs; k++) {
     const PetscInt *reading, sources = FlowsheetSources(sheet, region->input[k], &reading);
     PetscBool       used = PETSC_FALSE;
@@ -71,7 +71,7 @@ static PetscErrorCode AddPair(Linear *linear, int row, int column)
 {
   const Patch   *patch = &linear->part->patch;
   const Unknown *u     = PatchField(patch, row);
-  Pair           pair  = {.row = row, .column = column};
+  FieldPair           pair  = {.row = row, .column = column};
   PetscBool      reached[WAYS], any = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -147,7 +147,7 @@ PetscErrorCode LinearCreate(Part *part, Linear *linear)
 PetscErrorCode LinearDestroy(Linear *linear)
 {
   PetscFunctionBegin;
-  for (Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int k = 0; k < 3 * WAYS; k++)
       PetscCall(PatchDestroyArray(&linear->part->patch, &pair->block[k / WAYS][k % WAYS]));
   PetscCall(SiteDestroy(&linear->local));
@@ -182,7 +182,7 @@ static PetscErrorCode FindColumn(Linear *linear, const PetscReal x[], int d, int
       CopyColour(patch, d, colour, EachOrOne(NULL),
                  linear->dx + k * patch->points + LineNode(patch->grid, d, l, m) * n);
   PetscCall(TransportVary(patch, d, x, linear->dx, NULL, linear->df));
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int way = 0; (column < 0 || pair->column == column) && way < WAYS; way++)
       for (PetscInt row = 0; pair->block[d][way] && row < patch->points; row += n)
         CopyColour(patch, d, (colour + COLOURS + WAY_OWN - way) % COLOURS,
@@ -279,7 +279,7 @@ void LinearApply(const Linear *linear, const PetscReal dx[], const PetscReal pad
   const Patch *patch = &linear->part->patch;
 
   memset(linear->df, 0, (size_t)(linear->fields * patch->points) * sizeof(*df));
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int k = 0; k < 3 * WAYS; k++)
       if (pair->block[k / WAYS][k % WAYS])
         AddBlock(patch, k / WAYS, k % WAYS, pair->block[k / WAYS][k % WAYS], padded + pair->column * patch->points,

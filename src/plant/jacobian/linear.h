@@ -18,21 +18,21 @@ typedef enum {
 typedef struct {
   int        row, column; /* slots */
   PetscReal *block[3][WAYS];
-} Pair;
+} FieldPair;
 
 /* A region's inputs that its fields' terms use, and that can change. Every rank has them. */
 typedef struct {
   int count, coupled; /* the first `coupled` depend on unknowns, and the rest on parameters alone */
   int input[MAX_REGION_INPUTS];
-} Columns;
+} InputColumns;
 
 typedef struct {
   Part      *part;
-  Columns    columns;
+  InputColumns    columns;
   int        fields, pairs;
-  PetscBool  stores, uncoupled; /* some field has a storage; each Pair is of a field with itself */
+  PetscBool  stores, uncoupled; /* some field has a storage; each FieldPair is of a field with itself */
   PetscBool  constant;          /* the blocks are right at every state */
-  Pair      *pair;
+  FieldPair      *pair;
   Site       local;              /* on the owned elements: the slopes of the next two */
   Sampled   *reaction, *storage; /* [slot] */
   PetscReal *by_input[2];        /* [column][slot][owned point]: of the rates, and with a storage, of that */
@@ -40,7 +40,7 @@ typedef struct {
 } Linear;
 
 /* *stored is set if a storage uses one of them. */
-PetscErrorCode ColumnsFind(const Flowsheet *sheet, PetscInt region, Columns *columns, PetscBool *stored);
+PetscErrorCode ColumnsFind(const Flowsheet *sheet, PetscInt region, InputColumns *columns, PetscBool *stored);
 /* linear->columns must be set. */
 PetscErrorCode LinearCreate(Part *part, Linear *linear);
 PetscErrorCode LinearDestroy(Linear *linear);

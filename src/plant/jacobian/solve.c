@@ -6,6 +6,7 @@
 #include "box.h"
 #include "line.h"
 #include "sparse.h"
+#include "tangent.h"
 #include "tangentimpl.h"
 
 typedef struct {
@@ -14,7 +15,7 @@ typedef struct {
   PetscReal *response; /* Z, for the coupled columns */
 } RegionFactors;
 
-struct Factors {
+struct Woodbury {
   RegionFactors *region;
   PetscReal     *gains; /* as they were */
   PetscReal     *taps;  /* like Coupling.change */
@@ -26,11 +27,11 @@ static PetscInt ResponseSize(const Linear *linear)
   return linear->part ? LinearSize(linear) : 0;
 }
 
-static PetscErrorCode FactorsCreate(Tangent *tangent)
+static PetscErrorCode WoodburyCreate(Tangent *tangent)
 {
   const Flowsheet *sheet = tangent->plant->sheet;
   const Coupling  *c     = &tangent->coupling;
-  Factors         *f;
+  Woodbury         *f;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&f));
@@ -40,20 +41,20 @@ static PetscErrorCode FactorsCreate(Tangent *tangent)
   for (PetscInt r = 0; r < sheet->regions; r++) {
     const Linear *linear = &tangent->linear[r];
 
-    if (sheet->region[r].dimensions == 1) PetscCall(LineCreate(tangent->plant, r, linear, &f->region[r].line));
+    if (sheet->region[r].dimensions == 1) PetscCall(LineSolverCreate(tangent->plant, r, linear, &f->region[r].line));
     PetscCall(PetscMalloc1((size_t)linear->columns.coupled * (size_t)ResponseSize(linear) + 1, &f->region[r].response));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FactorsDestroy(const Plant *plant, Factors **handle)
+PetscErrorCode WoodburyDestroy(const Plant *plant, Woodbury **handle)
 {
-  Factors *f = *handle;
+  Woodbury *f = *handle;
 
   PetscFunctionBegin;
   if (!f) PetscFunctionReturn(PETSC_SUCCESS);
   for (RegionFactors *own = f->region; own < f->region + plant->sheet->regions; own++) {
-    PetscCall(LineDestroy(&own->line));
+    PetscCall(LineSolverDestroy(&own->line));
     PetscCall(BoxDestroy(&own->box));
     PetscCall(PetscFree(own->response));
   }
@@ -65,7 +66,7 @@ PetscErrorCode FactorsDestroy(const Plant *plant, Factors **handle)
 
 static PetscErrorCode RegionSolve(RegionFactors *own, const PetscReal r[], PetscReal y[])
 {
-  return own->box ? BoxSolve(own->box, r, y) : LineSolve(&own->line, r, y);
+  return own->box ? BoxSolve(own->box, r, y) : LineSolverApply(&own->line, r, y);
 }
 
 static PetscErrorCode RegionFactor(Tangent *tangent, PetscInt r, PetscReal shift, const PetscReal size[])
@@ -78,7 +79,7 @@ static PetscErrorCode RegionFactor(Tangent *tangent, PetscInt r, PetscReal shift
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < region->fields; k++) unit[k] = size[region->unknown[k]];
-  if (region->dimensions == 1) PetscCall(LineFactor(&own->line, shift, unit));
+  if (region->dimensions == 1) PetscCall(LineSolverFactor(&own->line, shift, unit));
   else PetscCall(BoxFactor(tangent->plant, linear, shift, unit, &own->box));
   PetscCall(PetscArraycpy(own->response, linear->by_input[0], n * (size_t)linear->columns.coupled));
   for (size_t i = 0; linear->by_input[1] && i < n * (size_t)linear->columns.coupled; i++)
@@ -98,7 +99,7 @@ static PetscErrorCode AddResponses(Tangent *tangent, int k, PetscBool *any)
 {
   const Flowsheet *sheet = tangent->plant->sheet;
   const Coupling  *c     = &tangent->coupling;
-  Factors         *f     = tangent->factors;
+  Woodbury         *f     = tangent->factors;
 
   PetscFunctionBegin;
   *any = PETSC_FALSE;
@@ -153,8 +154,8 @@ PetscErrorCode TangentFactor(Tangent *tangent, PetscReal shift, const PetscReal 
   PetscBool        more  = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (!tangent->factors) PetscCall(FactorsCreate(tangent));
-  Factors *f = tangent->factors;
+  if (!tangent->factors) PetscCall(WoodburyCreate(tangent));
+  Woodbury *f = tangent->factors;
 
   for (PetscInt r = 0; r < sheet->regions; r++) PetscCall(RegionFactor(tangent, r, shift, size));
   PetscCall(PetscArraycpy(f->gains, c->gains.value, c->gains.size));
@@ -179,7 +180,7 @@ PetscErrorCode TangentSolve(Tangent *tangent, const PetscReal r[], PetscReal y[]
   const Plant     *plant = tangent->plant;
   const Flowsheet *sheet = plant->sheet;
   const Coupling  *c     = &tangent->coupling;
-  Factors         *f     = tangent->factors;
+  Woodbury         *f     = tangent->factors;
 
   PetscFunctionBeginHot;
   for (PetscInt k = 0; k < sheet->regions; k++) {

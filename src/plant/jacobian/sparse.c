@@ -1,7 +1,8 @@
 #include "sparse.h"
 
-#define PIVOT_SLACK 10 /* the diagonal stays the pivot, which keeps the fill low, unless another is this much better   \
-                        */
+#define PIVOT_SLACK                                                                                                    \
+  10 /* the diagonal stays the pivot, which keeps the fill low, unless another is this much better                     \
+      */
 
 PetscErrorCode SparseCreate(PetscInt n, SparseLU *lu)
 {

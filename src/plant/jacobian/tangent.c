@@ -1,3 +1,4 @@
+#include "tangent.h"
 #include "tangentimpl.h"
 
 PetscErrorCode TangentCreate(Plant *plant, Tangent **out)
@@ -29,7 +30,7 @@ PetscErrorCode TangentDestroy(Tangent **handle)
 
   PetscFunctionBegin;
   if (!tangent) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FactorsDestroy(tangent->plant, &tangent->factors));
+  PetscCall(WoodburyDestroy(tangent->plant, &tangent->factors));
   for (PetscInt r = 0; r < tangent->plant->sheet->regions; r++) PetscCall(LinearDestroy(&tangent->linear[r]));
   PetscCall(CouplingDestroy(&tangent->coupling));
   PetscCall(PetscFree3(tangent->linear, tangent->part, tangent->x));

@@ -3,9 +3,9 @@
 
 #include "coupling.h"
 #include "linear.h"
-#include "tangent.h"
 
-typedef struct Factors Factors;
+
+typedef struct Woodbury Woodbury;
 
 struct Tangent {
   Plant            *plant;
@@ -15,8 +15,8 @@ struct Tangent {
   PetscReal         t, *x;          /* the state, from which the probes' gains are found at first need */
   PetscBool         has_probes;
   const PetscReal **part; /* scratch, for each region */
-  Factors          *factors;
+  Woodbury          *factors;
 };
 
 /* solve.c */
-PetscErrorCode FactorsDestroy(const Plant *plant, Factors **factors);
+PetscErrorCode WoodburyDestroy(const Plant *plant, Woodbury **factors);

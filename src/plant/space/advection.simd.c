@@ -18,7 +18,7 @@ typedef struct {
   double          *carried[2];            /* in FORM_FLUX, those of A c x */
   double          *face[2];               /* the a and b of each line */
   double          *lifted[2];             /* in FORM_ADVECTIVE, c (X - x) on its faces */
-} Flow;
+} Upwinding;
 
 /* The speed that decides the upwind side, at the ends from i on. node is the nearest. */
 INLINE Real EndSpeed(const LineTerms *terms, int side, PetscInt i, PetscInt node)
@@ -29,7 +29,7 @@ INLINE Real EndSpeed(const LineTerms *terms, int side, PetscInt i, PetscInt node
 }
 
 /* The faces above the ends from i on, which belong to the elements from e on. node[side] are nearest to those ends. */
-INLINE void MeetAt(const Flow *w, PetscInt i, PetscInt e, const PetscInt node[2], int count)
+INLINE void MeetAt(const Upwinding *w, PetscInt i, PetscInt e, const PetscInt node[2], int count)
 {
   const LineTerms *terms = w->terms;
   const PatchAxis *axis  = &w->patch->work->axis[w->d];
@@ -67,7 +67,7 @@ INLINE void MeetAt(const Flow *w, PetscInt i, PetscInt e, const PetscInt node[2]
   StoreLanes(w->face[1] + i, count, b);
 }
 
-static void Meet(const Flow *w)
+static void Meet(const Upwinding *w)
 {
   const PetscInt n = w->patch->elements, inner = n - w->patch->work->axis[w->d].next;
 
@@ -79,7 +79,7 @@ static void Meet(const Flow *w)
 }
 
 /* A side with an influx is closed here, since the whole flux is added later. */
-static void MeetSide(const Flow *w, int side)
+static void MeetSide(const Upwinding *w, int side)
 {
   const LineTerms *terms = w->terms;
   const PatchAxis *axis  = &w->patch->work->axis[w->d];
@@ -99,7 +99,7 @@ static void MeetSide(const Flow *w, int side)
 }
 
 /* So that the rates in a layer still depend rightly on the owned elements. */
-static void CloseLayer(const Flow *w, int side)
+static void CloseLayer(const Upwinding *w, int side)
 {
   const PatchAxis *axis = &w->patch->work->axis[w->d];
 
@@ -113,7 +113,7 @@ void TARGETED(PatchAdvect)(const Patch *patch, PetscInt slot, int d, Variation v
   const PetscBool  moves = vary == VARY_TERMS, carries = terms->form == FORM_CONSERVATIVE || terms->form == FORM_FLUX;
   const PetscBool  lifts =
       terms->form == FORM_ADVECTIVE || (!carries && (terms->influx[0].formula || terms->influx[1].formula));
-  Flow w = {patch, terms, d, .c = ValueOrChange(&terms->speed, moves)};
+  Upwinding w = {patch, terms, d, .c = ValueOrChange(&terms->speed, moves)};
 
   for (int side = 0; side < 2; side++) {
     w.end[side]     = ValueOrChange(&terms->speed_end[side], moves);

@@ -1,6 +1,6 @@
-#include "entries.h"
+#include "triplets.h"
 
-static PetscErrorCode Grow(Entries *list)
+static PetscErrorCode Grow(Triplets *list)
 {
   const size_t room = 2 * (size_t)list->room + 1024;
 
@@ -12,7 +12,7 @@ static PetscErrorCode Grow(Entries *list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void EntriesAdd(Entries *list, PetscInt row, PetscInt column, PetscReal value)
+void TripletsAdd(Triplets *list, PetscInt row, PetscInt column, PetscReal value)
 {
   if (list->count == list->room && (list->failed || Grow(list))) list->failed = PETSC_TRUE;
   if (list->failed) return;
@@ -22,7 +22,7 @@ void EntriesAdd(Entries *list, PetscInt row, PetscInt column, PetscReal value)
 }
 
 /* The transport between owned element e and the one that way along d. */
-static void AddBlocks(Entries *list, const Plant *plant, const Linear *linear, PetscInt e, int d, Way way,
+static void AddBlocks(Triplets *list, const Plant *plant, const Linear *linear, PetscInt e, int d, Way way,
                       PetscReal factor)
 {
   const Part    *part  = linear->part;
@@ -38,19 +38,19 @@ static void AddBlocks(Entries *list, const Plant *plant, const Linear *linear, P
   if (!patch->region->periodic[d] && (at[d] < 0 || at[d] == grid->elements[d])) return;
   const PetscInt column = PlantLocate(plant, (PetscInt)(part - plant->part), at, &stride);
 
-  for (const Pair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
+  for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int l = 0; pair->block[d][way] && l < patch->work->lines; l++) {
       const int first = LineNode(grid, d, l, 0), step = LineNode(grid, d, l, 1) - first;
 
       for (int j = first; j < first + p * step; j += step)
         for (int m = 0; m < p; m++)
-          EntriesAdd(list, row + (pair->row * grid->nodes + j) * grid->owned,
-                     column + (pair->column * grid->nodes + first + m * step) * stride,
-                     factor * pair->block[d][way][m * patch->points + j * patch->elements + here]);
+          TripletsAdd(list, row + (pair->row * grid->nodes + j) * grid->owned,
+                      column + (pair->column * grid->nodes + first + m * step) * stride,
+                      factor * pair->block[d][way][m * patch->points + j * patch->elements + here]);
     }
 }
 
-PetscErrorCode EntriesAddPart(Entries *list, const Plant *plant, const Linear *linear, PetscReal of_m, PetscReal of_j)
+PetscErrorCode TripletsAddPart(Triplets *list, const Plant *plant, const Linear *linear, PetscReal of_m, PetscReal of_j)
 {
   const Part    *part = linear->part;
   const PetscInt n = part->points, first = plant->first + part->offset;
@@ -59,21 +59,21 @@ PetscErrorCode EntriesAddPart(Entries *list, const Plant *plant, const Linear *l
   for (int k = 0; k < linear->fields; k++) {
     const PetscReal diagonal = StoresItself(PatchField(&part->patch, k)) ? of_m : 0;
 
-    for (PetscInt i = first + k * n; i < first + (k + 1) * n; i++) EntriesAdd(list, i, i, diagonal);
+    for (PetscInt i = first + k * n; i < first + (k + 1) * n; i++) TripletsAdd(list, i, i, diagonal);
   }
   for (const Slope *s = linear->local.slope; s < linear->local.slope + linear->local.slopes; s++) {
     const PetscBool stored = SlopeIsStored(linear, s);
 
     for (PetscInt i = 0; s->variable < VARIABLE_Z && (stored || of_j != 0) && i < n; i++)
-      EntriesAdd(list, first + SlopeRow(linear, s) * n + i, first + s->variable * n + i,
-                 (stored ? of_m : of_j) * ValueAt(s->value, i));
+      TripletsAdd(list, first + SlopeRow(linear, s) * n + i, first + s->variable * n + i,
+                  (stored ? of_m : of_j) * ValueAt(s->value, i));
   }
   for (PetscInt e = 0; of_j != 0 && e < part->grid.owned; e++)
     for (int k = 0; k < WAYS * part->grid.dimensions; k++) AddBlocks(list, plant, linear, e, k / WAYS, k % WAYS, of_j);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EntriesAssemble(Entries *list, MPI_Comm comm, PetscInt rows, Mat *A)
+PetscErrorCode TripletsAssemble(Triplets *list, MPI_Comm comm, PetscInt rows, Mat *A)
 {
   PetscFunctionBegin;
   PetscCheck(!list->failed, PETSC_COMM_SELF, PETSC_ERR_MEM, "for the Jacobian");
@@ -88,12 +88,12 @@ PetscErrorCode EntriesAssemble(Entries *list, MPI_Comm comm, PetscInt rows, Mat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EntriesDestroy(Entries *list)
+PetscErrorCode TripletsDestroy(Triplets *list)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(list->row));
   PetscCall(PetscFree(list->column));
   PetscCall(PetscFree(list->value));
-  *list = (Entries){0};
+  *list = (Triplets){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

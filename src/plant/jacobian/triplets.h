@@ -10,13 +10,13 @@ typedef struct {
   PetscInt  *row, *column;
   PetscReal *value;
   PetscBool  failed; /* memory was short */
-} Entries;
+} Triplets;
 
-void EntriesAdd(Entries *entries, PetscInt row, PetscInt column, PetscReal value);
+void TripletsAdd(Triplets *entries, PetscInt row, PetscInt column, PetscReal value);
 /* Adds of_m M + of_j J for a part, with its signals held fixed. The places do not depend on the state. */
-PetscErrorCode EntriesAddPart(Entries *entries, const Plant *plant, const Linear *linear, PetscReal of_m,
-                              PetscReal of_j);
+PetscErrorCode TripletsAddPart(Triplets *entries, const Plant *plant, const Linear *linear, PetscReal of_m,
+                               PetscReal of_j);
 /* Creates *A with so many rows here, if it is NULL; otherwise the places must be the same again. It empties the list.
    Collective. */
-PetscErrorCode EntriesAssemble(Entries *entries, MPI_Comm comm, PetscInt rows, Mat *A);
-PetscErrorCode EntriesDestroy(Entries *entries);
+PetscErrorCode TripletsAssemble(Triplets *entries, MPI_Comm comm, PetscInt rows, Mat *A);
+PetscErrorCode TripletsDestroy(Triplets *entries);

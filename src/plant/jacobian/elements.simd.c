@@ -17,12 +17,12 @@ INLINE ElementGroup GroupAt(const LineSolver *line, PetscInt owned, const double
   const Patch *patch = &line->linear->part->patch;
 
   return (ElementGroup){line,
-                 patch,
-                 owned,
-                 PatchOwnedRow(patch, 0) + owned,
-                 (int)PetscMin(patch->grid->owned - owned, LANES),
-                 patch->grid->order,
-                 size};
+                        patch,
+                        owned,
+                        PatchOwnedRow(patch, 0) + owned,
+                        (int)PetscMin(patch->grid->owned - owned, LANES),
+                        patch->grid->order,
+                        size};
 }
 
 INLINE int IndexOf(const ElementGroup *g, int slot, int node)
@@ -163,9 +163,9 @@ static void Factor(LineSolver *line, double shift, const double size[])
   for (int k = 0; k < s + q; k++) node_unit[k] = size[line->slot[k]];
   for (int k = 0; k < q * p; k++) element_unit[k] = node_unit[s + k % q];
   for (PetscInt e = 0; e < grid->owned; e += LANES) {
-    const ElementGroup       g       = GroupAt(line, e, size);
-    const Elimination element = EliminationAt(&line->elements, (size_t)(e / LANES));
-    const int         n       = element.size;
+    const ElementGroup g       = GroupAt(line, e, size);
+    const Elimination  element = EliminationAt(&line->elements, (size_t)(e / LANES));
+    const int          n       = element.size;
 
     for (int i = 0; i < n * n; i++) element.a[i] = ZERO;
     for (int j = 0; j < p; j++) {

@@ -67,11 +67,13 @@ static PetscErrorCode FindWays(const Unknown *u, int d, PetscBool reached[WAYS])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A field that only the sides name reaches no other element; but a high side's value enters the gradient, which the
+   element before it feels. */
 static PetscErrorCode AddPair(Linear *linear, int row, int column)
 {
   const Patch   *patch = &linear->part->patch;
   const Unknown *u     = PatchField(patch, row);
-  FieldPair           pair  = {.row = row, .column = column};
+  FieldPair      pair  = {.row = row, .column = column};
   PetscBool      reached[WAYS], any = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -81,7 +83,7 @@ static PetscErrorCode AddPair(Linear *linear, int row, int column)
     PetscCall(FindWays(u, d, reached));
     PetscCall(AnyUses(2, (Expression[]){u->flux[d], u->diffusion[d]}, VARIABLE_FIELD + column, &inner));
     for (Way way = 0; way < WAYS; way++)
-      if (reached[way] && (inner || way == WAY_OWN))
+      if (reached[way] && (inner || way == WAY_OWN || (way == WAY_HIGH && u->diffusion[d])))
         PetscCall(PatchCreateArray(patch, patch->grid->order * patch->points, &pair.block[d][way]));
     any = any || reached[WAY_OWN];
   }

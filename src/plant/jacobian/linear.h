@@ -27,16 +27,16 @@ typedef struct {
 } InputColumns;
 
 typedef struct {
-  Part      *part;
-  InputColumns    columns;
-  int        fields, pairs;
-  PetscBool  stores, uncoupled; /* some field has a storage; each FieldPair is of a field with itself */
-  PetscBool  constant;          /* the blocks are right at every state */
-  FieldPair      *pair;
-  Site       local;              /* on the owned elements: the slopes of the next two */
-  Sampled   *reaction, *storage; /* [slot] */
-  PetscReal *by_input[2];        /* [column][slot][owned point]: of the rates, and with a storage, of that */
-  PetscReal *dx, *df;            /* scratch on the patch */
+  Part        *part;
+  InputColumns columns;
+  int          fields, pairs;
+  PetscBool    stores, uncoupled; /* some field has a storage; each FieldPair is of a field with itself */
+  PetscBool    constant;          /* the blocks are right at every state */
+  FieldPair   *pair;
+  Site         local;              /* on the owned elements: the slopes of the next two */
+  Sampled     *reaction, *storage; /* [slot] */
+  PetscReal   *by_input[2];        /* [column][slot][owned point]: of the rates, and with a storage, of that */
+  PetscReal   *dx, *df;            /* scratch on the patch */
 } Linear;
 
 /* *stored is set if a storage uses one of them. */

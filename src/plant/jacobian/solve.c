@@ -31,7 +31,7 @@ static PetscErrorCode WoodburyCreate(Tangent *tangent)
 {
   const Flowsheet *sheet = tangent->plant->sheet;
   const Coupling  *c     = &tangent->coupling;
-  Woodbury         *f;
+  Woodbury        *f;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&f));
@@ -99,7 +99,7 @@ static PetscErrorCode AddResponses(Tangent *tangent, int k, PetscBool *any)
 {
   const Flowsheet *sheet = tangent->plant->sheet;
   const Coupling  *c     = &tangent->coupling;
-  Woodbury         *f     = tangent->factors;
+  Woodbury        *f     = tangent->factors;
 
   PetscFunctionBegin;
   *any = PETSC_FALSE;
@@ -180,7 +180,7 @@ PetscErrorCode TangentSolve(Tangent *tangent, const PetscReal r[], PetscReal y[]
   const Plant     *plant = tangent->plant;
   const Flowsheet *sheet = plant->sheet;
   const Coupling  *c     = &tangent->coupling;
-  Woodbury         *f     = tangent->factors;
+  Woodbury        *f     = tangent->factors;
 
   PetscFunctionBeginHot;
   for (PetscInt k = 0; k < sheet->regions; k++) {

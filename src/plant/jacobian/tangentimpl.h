@@ -4,7 +4,6 @@
 #include "coupling.h"
 #include "linear.h"
 
-
 typedef struct Woodbury Woodbury;
 
 struct Tangent {
@@ -15,7 +14,7 @@ struct Tangent {
   PetscReal         t, *x;          /* the state, from which the probes' gains are found at first need */
   PetscBool         has_probes;
   const PetscReal **part; /* scratch, for each region */
-  Woodbury          *factors;
+  Woodbury         *factors;
 };
 
 /* solve.c */

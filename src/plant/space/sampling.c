@@ -1,3 +1,4 @@
+/* The sites of site.h, and the arrays of a patch. */
 #include "lines.h"
 
 #define STEEP  1e150 /* stands for an infinite slope; its square is finite */

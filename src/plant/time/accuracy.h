@@ -1,0 +1,46 @@
+/* The error that a step may make in each unknown's m, under any method: a share of that unknown's size. The share is
+   the user's, or else follows the grid's error, so that the order in space is the order of the run. Only maxima enter,
+   so nothing depends on the ranks. Functions that return an error code are collective. */
+#pragma once
+
+#include "pace.h"
+
+/* Of one unknown; 0 for what is not known. */
+typedef struct {
+  PetscReal now, peak;  /* the largest |m|, and that so far */
+  PetscReal forecast;   /* of the peak, for one that starts at 0 */
+  PetscReal grid_error; /* over `now`, as it was last surveyed */
+  PetscReal roughness;  /* near 1 if that sits on a kink or a jump, and near 0 in a resolved field */
+} Magnitude;
+
+typedef struct {
+  Dynamics  *dynamics;
+  PetscReal  tolerance, rtol, atol; /* the user's, or 0 */
+  PetscReal  stretch;               /* as in StepWishes, but 1 by default */
+  Magnitude *unknown;
+  PetscReal *largest; /* |x| so far */
+  PetscReal *scale;   /* for the storage */
+  PetscReal *scratch; /* two for each unknown */
+} StepAccuracy;
+
+PetscErrorCode AccuracyCreate(Dynamics *dynamics, StepAccuracy *accuracy);
+PetscErrorCode AccuracyDestroy(StepAccuracy *accuracy);
+
+/* Notes an accepted state, with the largest |m| of each unknown in it. */
+PetscErrorCode AccuracyKeep(StepAccuracy *accuracy, const PetscReal x[], const PetscReal now[]);
+/* Hands the sizes on to the dynamics. */
+void AccuracyPublish(StepAccuracy *accuracy);
+/* Estimates the grid's error in the state that was last kept. */
+PetscErrorCode AccuracySurvey(StepAccuracy *accuracy, const PetscReal m[]);
+/* For the unknowns that have no size yet, from the terms at those times. It overwrites the instant. */
+PetscErrorCode AccuracyForecast(StepAccuracy *accuracy, const PlantPace *pace, int count, const PetscReal times[],
+                                PetscReal horizon, Instant scratch);
+/* The largest ratio of an unknown's error to what it may be. largest[] is |m| at the end of the step. */
+PetscReal AccuracyExcess(const StepAccuracy *accuracy, const TimeScheme *scheme, const PetscReal error[],
+                         const PetscReal largest[]);
+
+/* What an unknown has been, or is expected to be. */
+static inline PetscReal MagnitudeUnit(const Magnitude *m)
+{
+  return PetscMax(m->peak, m->forecast);
+}

@@ -1,0 +1,385 @@
+/* The integrator's set-up, and what a run asks of it between the steps. */
+#include "integratorimpl.h"
+#include <lyaptsadapt.h>
+#include "adapt/stable/fused.h"
+
+#define FIRST_STEP     1e-4 /* of the horizon */
+#define FIRST_PATIENCE 2
+
+/* Options of PETSc's that would have no effect here. */
+static PetscErrorCode RefuseOptions(TS ts)
+{
+  static const char *const names[] = {
+      "-ts_adapt_safety",        "-ts_adapt_reject_safety", "-ts_adapt_clip",      "-ts_adapt_wnormtype",
+      "-ts_adapt_always_accept", "-ts_adapt_max_ignore",    "-ts_adapt_monitor",   "-ts_adapt_scale_solve_failed",
+      "-ts_adapt_stable_base",   "-ts_adapt_lyapunov_base", "-ts_save_trajectory", "-ts_rk_multirate",
+      LYAP_MAX_REJECT_OPTION};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
+    PetscBool set;
+
+    PetscCall(LyapObjectHasOption(ts, names[k], &set));
+    PetscCheck(!set, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+               "%s does not apply to a plant, whose steps have their own controller: set them by "
+               "-balance_step_tolerance, -ts_rtol, -ts_atol, -ts_dt, -cfl or -ts_adapt_dt_max",
+               names[k]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The step and the tolerances start at 0, so that any other value is the user's. */
+static PetscErrorCode CreateTS(Integrator *s)
+{
+  TSAdapt adapt;
+
+  PetscFunctionBegin;
+  PetscCall(LyapTSInitializePackage());
+  PetscCall(TSCreate(s->plant->comm, &s->ts));
+  PetscCall(TSSetType(s->ts, TSBALANCE));
+  PetscCall(TSSetExactFinalTime(s->ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSGetAdapt(s->ts, &adapt));
+  PetscCall(TSAdaptSetType(adapt, TSADAPTSTABLE));
+  LyapTSTimeStep(s->ts) = LyapTSRtol(s->ts) = LyapTSAtol(s->ts) = 0;
+  LyapAdaptMinStep(adapt)                                       = 0;
+  LyapAdaptMaxStep(adapt)                                       = PETSC_MAX_REAL;
+  PetscCall(RefuseOptions(s->ts));
+  PetscCall(TSSetFromOptions(s->ts));
+  if (s->wishes.stretch > 0) PetscCall(TSMonitorCancel(s->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegratorCreate(Plant *plant, const StepWishes *wishes, Integrator **integrator)
+{
+  const Flowsheet *sheet = plant->sheet;
+  Integrator      *s;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(integrator));
+  s        = *integrator;
+  s->plant = plant;
+  if (wishes) s->wishes = *wishes;
+  s->scheme[SCHEME_SSP] = &scheme_ssp;
+  PetscCall(DynamicsCreate(plant, &s->dynamics));
+  PetscCall(PaceCreate(&s->dynamics, &s->pace));
+  PetscCall(AccuracyCreate(&s->dynamics, &s->accuracy));
+  PetscCall(SignsCreate(&s->accuracy, &s->signs));
+  PetscCall(InstantCreate(&s->dynamics, &s->step.start));
+  PetscCall(InstantCreate(&s->dynamics, &s->step.end));
+  PetscCall(PetscCalloc1(3 * sheet->unknowns, &s->error));
+  s->largest = s->error + sheet->unknowns;
+  s->volume  = s->largest + sheet->unknowns;
+  for (PetscInt u = 0; u < sheet->unknowns; u++)
+    s->volume[u] = sheet->unknown[u].region < 0 ? 1 : GridVolume(&plant->part[sheet->unknown[u].region].grid);
+  PetscCall(CreateTS(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegratorDestroy(Integrator **integrator)
+{
+  Integrator *s = *integrator;
+
+  PetscFunctionBegin;
+  if (!s) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(NamedMethodDestroy(&s->named));
+  PetscCall(TSDestroy(&s->ts));
+  PetscCall(PetscFree(s->error));
+  PetscCall(InstantDestroy(&s->between));
+  PetscCall(InstantDestroy(&s->step.start));
+  PetscCall(InstantDestroy(&s->step.end));
+  PetscCall(SignsDestroy(&s->signs));
+  PetscCall(AccuracyDestroy(&s->accuracy));
+  PetscCall(PaceDestroy(&s->pace));
+  PetscCall(DynamicsDestroy(&s->dynamics));
+  PetscCall(PetscFree(*integrator));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TS IntegratorGetTS(const Integrator *s)
+{
+  return s->ts;
+}
+
+static PetscErrorCode ReadControl(Integrator *s)
+{
+  const TSAdapt   adapt = LyapTSAdapt(s->ts);
+  const char     *type  = LyapObjectType(adapt);
+  const PetscBool none = !strcmp(type, TSADAPTNONE), basic = !strcmp(type, TSADAPTBASIC);
+
+  PetscFunctionBegin;
+  PetscCheck(none || basic || LyapIsStable(adapt) || !strcmp(type, TSADAPTLYAPUNOV), s->plant->comm, PETSC_ERR_SUP,
+             "A plant does not run with -ts_adapt_type %s: use stable, lyapunov, basic or none", type);
+  if (LyapTSTimeStep(s->ts) != s->left_dt) s->named_dt = s->left_dt = LyapTSTimeStep(s->ts);
+  s->least_dt           = LyapAdaptMinStep(adapt);
+  s->most_dt            = LyapAdaptMaxStep(adapt) < PETSC_MAX_REAL ? LyapAdaptMaxStep(adapt) : INFINITY;
+  s->accuracy.tolerance = s->wishes.tolerance;
+  s->accuracy.rtol      = LyapTSRtol(s->ts);
+  s->accuracy.atol      = LyapTSAtol(s->ts);
+  s->accuracy.stretch   = s->wishes.stretch > 0 ? s->wishes.stretch : 1;
+  s->tested             = !none && !basic;
+  s->controlled         = basic || (none ? s->named_dt == 0 && s->wishes.courant == 0
+                                         : s->named_dt == 0 || s->accuracy.rtol > 0 || s->accuracy.atol > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseSchemes(Integrator *s)
+{
+  const Plant *plant = s->plant;
+  PetscBool    own, named;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)s->ts, TSBALANCE, &own));
+  PetscCall(LyapObjectHasOption(s->ts, "-ts_type", &named));
+  PetscCall(NamedMethodDestroy(&s->named));
+  if (!own) PetscCall(NamedMethodCreate(s->ts, &s->accuracy, &s->named));
+  s->scheme[SCHEME_SSP]      = own ? &scheme_ssp : NamedMethodScheme(s->named);
+  s->scheme[SCHEME_ACCURATE] = own && s->controlled && !plant->bounded && !plant->shocks ? &scheme_accurate : NULL;
+  s->scheme[SCHEME_STIFF]    = own && !named && (s->controlled || s->tested) ? &scheme_rosenbrock : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes X the present state. */
+static PetscErrorCode LoadState(Integrator *s)
+{
+  const PetscReal *x;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(s->X, &x));
+  DynamicsCopy(&s->dynamics, x, s->step.start.x);
+  PetscCall(VecRestoreArrayRead(s->X, &x));
+  s->stepped = s->has_rate = s->dynamics.linearised = PETSC_FALSE;
+  s->next_break                                     = -INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckFinite(Integrator *s, const PetscReal values[], const char what[])
+{
+  const Flowsheet *sheet = s->plant->sheet;
+
+  PetscFunctionBegin;
+  PetscCall(PlantGetLargest(s->plant, values, s->largest));
+  for (PetscInt u = 0; u < sheet->unknowns; u++)
+    PetscCheck(isfinite(s->largest[u]), s->plant->comm, PETSC_ERR_FP,
+               "The %s of %s is not finite at t = %.9g. Check that its terms are defined there", what,
+               sheet->unknown[u].name, LyapTSTime(s->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindHorizon(Integrator *s)
+{
+  const TS ts = s->ts;
+
+  PetscFunctionBegin;
+  s->crossing = PaceCrossing(&s->pace);
+  if (LyapTSMaxTime(ts) == PETSC_MAX_REAL) {
+    PetscCheck(s->crossing > 0, s->plant->comm, PETSC_ERR_USER_INPUT,
+               "Nothing moves at the start, so the run has no natural end: give -ts_max_time");
+    PetscCall(TSSetMaxTime(ts, s->origin + s->crossing));
+  }
+  s->horizon = LyapTSMaxTime(ts) > s->origin ? LyapTSMaxTime(ts) - s->origin : s->crossing > 0 ? s->crossing : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ResetMemory(Integrator *s)
+{
+  s->memory = (StepMemory){
+      .ceiling = INFINITY, .landed = s->origin, .jumped = FlowsheetUsesTime(s->plant->sheet), .stall_time = s->origin};
+  for (int k = 0; k < SCHEMES; k++) s->memory.patience[k] = FIRST_PATIENCE;
+  if (!s->plant->sheet->regions && s->scheme[SCHEME_ACCURATE]) s->memory.scheme = SCHEME_ACCURATE;
+}
+
+static void ProposeFirstStep(Integrator *s)
+{
+  s->max_dt   = StepAllowed(s, IntegratorScheme(s));
+  s->memory.h = !s->controlled    ? INFINITY
+                : s->named_dt > 0 ? s->named_dt
+                                  : fmax(FIRST_STEP * s->horizon, 2 * s->least_dt);
+  StepAnnounce(s);
+}
+
+PetscErrorCode IntegratorStart(Integrator *s, Vec X)
+{
+  const PetscInt n     = s->plant->sheet->unknowns;
+  const Instant *start = &s->step.start;
+  PetscReal     *x;
+
+  PetscFunctionBegin;
+  s->X      = X;
+  s->origin = LyapTSTime(s->ts);
+  PetscCall(TSSetSolution(s->ts, X));
+  PetscCall(ReadControl(s));
+  PetscCall(ChooseSchemes(s));
+  ResetMemory(s);
+  const PetscReal t = s->origin + s->memory.jumped * TimeWidth(s->origin);
+
+  PetscCall(PetscArrayzero(s->accuracy.unknown, n));
+  PetscCall(PetscArrayzero(s->accuracy.largest, n));
+  PetscCall(PetscArrayzero(s->signs.unknown, n));
+  SignsPublish(&s->signs);
+  AccuracyPublish(&s->accuracy);
+  PetscCall(VecGetArray(X, &x));
+  const PetscErrorCode ierr = s->dynamics.storage ? StorageMakeConsistent(s->dynamics.storage, t, x) : PETSC_SUCCESS;
+
+  PetscCall(VecRestoreArray(X, &x));
+  PetscCall(ierr);
+  PetscCall(LoadState(s));
+  PetscCall(CheckFinite(s, start->x, "initial value"));
+  PetscCall(StepBegin(s));
+  PetscCall(CheckFinite(s, start->f, "rate"));
+  PetscCall(CheckFinite(s, start->m, "storage"));
+  PetscCall(AccuracyKeep(&s->accuracy, start->x, s->largest));
+  PetscCall(PaceUpdate(&s->pace, t, start->x, PETSC_TRUE));
+  PetscCall(FindHorizon(s));
+  PetscCall(JudgeForecast(s, t));
+  PetscCall(PlantRead(s->plant, t, start->x, PETSC_FALSE));
+  PetscCall(SignsChoose(&s->signs, t, start->x));
+  ProposeFirstStep(s);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegratorSetTest(Integrator *s, const char name[], StepTestFn *test, void *ctx)
+{
+  PetscBool named;
+
+  PetscFunctionBegin;
+  PetscCall(LyapObjectHasOption(s->ts, "-ts_adapt_type", &named));
+  s->test     = named && LyapIsStable(LyapTSAdapt(s->ts)) ? NULL : test;
+  s->test_ctx = ctx;
+  PetscCall(PetscStrncpy(s->rule, test ? name : "", sizeof(s->rule)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegratorInterpolate(Integrator *s, PetscReal t, PetscReal x[])
+{
+  Dynamics         *d      = &s->dynamics;
+  const TimeScheme *scheme = IntegratorScheme(s);
+  const StepTry    *step   = &s->step;
+
+  PetscFunctionBegin;
+  if (!s->stepped || t >= LyapTSTime(s->ts) || t <= step->t) {
+    DynamicsCopy(d, s->stepped && t > step->t ? step->end.x : step->start.x, x);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!s->between.m) PetscCall(InstantCreate(d, &s->between));
+  const PetscReal share = (t - step->t) / step->h;
+  const Instant   at    = {d->storage ? s->between.m : x, x, s->between.f};
+
+  PetscCall(scheme->interpolate(scheme, d, step, share, at.m));
+  if (d->storage) DynamicsCombine(d, &(Combination){step->start.x, 1, 1, {share}, {step->end.x}}, x);
+  PetscCall(DynamicsSettle(d, StepTryTime(step, share), PETSC_TRUE, at));
+  if (d->storage) PetscCall(StorageReportFailure(d->storage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+IntegratorInfo IntegratorGetInfo(const Integrator *s)
+{
+  const TimeScheme *scheme = IntegratorScheme(s);
+
+  return (IntegratorInfo){.method   = scheme->name,
+                          .rule     = !s->tested                            ? LyapObjectType(LyapTSAdapt(s->ts))
+                                      : s->test && s->memory.withdrawn == 0 ? s->rule
+                                                                            : TSADAPTSTABLE,
+                          .order    = scheme->order,
+                          .implicit = scheme->implicit,
+                          .max_dt   = s->max_dt,
+                          .crossing = s->crossing,
+                          .peak     = s->accuracy.largest};
+}
+
+PetscErrorCode IntegratorGetSquares(Integrator *s, PetscReal *V)
+{
+  const Plant     *plant = s->plant;
+  const PetscReal *m     = s->stepped ? s->step.end.m : s->step.start.m;
+
+  PetscFunctionBegin;
+  *V = 0;
+  for (PetscInt u = 0; u < plant->sheet->unknowns; u++) {
+    const PetscInt region = plant->sheet->unknown[u].region;
+
+    for (PetscInt i = 0; i < plant->own[u].count; i++)
+      *V += (region < 0 ? 1 : plant->part[region].weight[i]) * PetscSqr(m[plant->own[u].start + i]) / 2;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, V, 1, MPIU_REAL, MPI_SUM, plant->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The saved state: these numbers, and then the pieces. */
+enum {
+  SAVED_TIME,
+  SAVED_STEPS,
+  SAVED_REJECTIONS,
+  SAVED_HEAD
+};
+#define SAVED_PIECES 5
+
+typedef struct {
+  void  *data;
+  size_t bytes;
+} SavedPiece;
+
+static void ListPieces(const Integrator *s, SavedPiece piece[SAVED_PIECES])
+{
+  const size_t n = (size_t)s->plant->sheet->unknowns;
+
+  piece[0] = (SavedPiece){(void *)&s->memory, sizeof(s->memory)};
+  piece[1] = (SavedPiece){s->accuracy.unknown, n * sizeof(Magnitude)};
+  piece[2] = (SavedPiece){s->accuracy.largest, n * sizeof(PetscReal)};
+  piece[3] = (SavedPiece){s->pace.unknown, n * sizeof(UnknownPace)};
+  piece[4] = (SavedPiece){s->signs.unknown, n * sizeof(UnknownSign)};
+}
+
+PetscInt IntegratorStateSize(const Integrator *s)
+{
+  SavedPiece piece[SAVED_PIECES];
+  size_t     bytes = 0;
+
+  ListPieces(s, piece);
+  for (int k = 0; k < SAVED_PIECES; k++) bytes += piece[k].bytes;
+  return SAVED_HEAD + (PetscInt)(bytes / sizeof(PetscReal));
+}
+
+PetscErrorCode IntegratorGetState(Integrator *s, PetscReal state[])
+{
+  SavedPiece piece[SAVED_PIECES];
+
+  PetscFunctionBegin;
+  state[SAVED_TIME]       = LyapTSTime(s->ts);
+  state[SAVED_STEPS]      = (PetscReal)LyapTSSteps(s->ts);
+  state[SAVED_REJECTIONS] = (PetscReal)LyapTSRejections(s->ts);
+  ListPieces(s, piece);
+  state += SAVED_HEAD;
+  for (int k = 0; k < SAVED_PIECES; state += piece[k++].bytes / sizeof(PetscReal))
+    memcpy(state, piece[k].data, piece[k].bytes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegratorSetState(Integrator *s, const PetscReal state[], PetscBool new_step)
+{
+  SavedPiece piece[SAVED_PIECES];
+  StepMemory memory;
+  PetscBool  sound = isfinite(state[SAVED_TIME]);
+
+  PetscFunctionBegin;
+  memcpy(&memory, state + SAVED_HEAD, sizeof(memory));
+  for (PetscInt k = SAVED_STEPS; k < IntegratorStateSize(s); k++)
+    sound = sound && !isnan(state[k]) && (k >= SAVED_HEAD || (state[k] >= 0 && state[k] < (PetscReal)PETSC_INT_MAX));
+  PetscCheck(sound && memory.scheme >= 0 && memory.scheme < SCHEMES && memory.h > 0 && memory.ceiling > 0,
+             s->plant->comm, PETSC_ERR_ARG_WRONG, "The saved state is damaged: its steps make no sense");
+  LyapTSTime(s->ts)       = state[SAVED_TIME];
+  LyapTSSteps(s->ts)      = (PetscInt)state[SAVED_STEPS];
+  LyapTSRejections(s->ts) = (PetscInt)state[SAVED_REJECTIONS];
+  ListPieces(s, piece);
+  state += SAVED_HEAD;
+  for (int k = 0; k < SAVED_PIECES; state += piece[k++].bytes / sizeof(PetscReal))
+    memcpy(piece[k].data, state, piece[k].bytes);
+  if (!IntegratorScheme(s)) s->memory.scheme = SCHEME_SSP;
+  AccuracyPublish(&s->accuracy);
+  SignsPublish(&s->signs);
+  PetscCall(LoadState(s));
+  if (s->dynamics.storage)
+    PetscCall(StorageEvaluate(s->dynamics.storage, LyapTSTime(s->ts), s->step.start.x, s->step.start.m));
+  s->max_dt = StepAllowed(s, IntegratorScheme(s));
+  if (new_step) ProposeFirstStep(s);
+  else StepAnnounce(s);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

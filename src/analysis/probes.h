@@ -3,17 +3,37 @@
 
 #include "model/flowsheet.h"
 
+#define MAX_PROBE_VALUES 1e8 /* of all probes at all times */
+
 /* It starts as zeros. */
 typedef struct {
-  PetscInt   probes, times, taken; /* the first `taken` times have their values */
-  PetscReal *t, *value, *error;    /* [time], and [time][probe]; an error is NaN while it is unknown */
+  const Flowsheet *sheet;
+  PetscInt         probes, times, taken; /* the first `taken` times have their values */
+  PetscReal       *t, *value, *error;    /* [time], and [time][probe]; an error is NaN while it is unknown */
+  PetscReal        spacing;              /* of even times; 0 for others */
 } ProbeRecord;
 
 /* For the given ascending times; or with none, for those that -probe_times has from start to end. Collective. */
 PetscErrorCode ProbeRecordCreate(const Flowsheet *sheet, PetscReal start, PetscReal end, PetscInt times,
                                  const PetscReal t[], ProbeRecord *record);
+/* Gives it other times, and no values. */
+PetscErrorCode ProbeRecordSetTimes(ProbeRecord *record, PetscInt times, const PetscReal t[]);
 /* Takes the values of the next time from evaluated signals. */
 void ProbeRecordTake(ProbeRecord *record, const Flowsheet *sheet, const PetscReal signal[]);
+/* Sets a probe's errors from the time `from` on: that share of its difference from a second run's, the rounding of so
+   many steps, and what is carried. */
+void ProbeRecordCompare(ProbeRecord *record, const ProbeRecord *second, PetscInt probe, PetscInt from, PetscReal share,
+                        PetscReal steps, PetscReal carried);
 /* The largest |value| of a probe so far, and its largest error. */
 void           ProbeRecordGetLargest(const ProbeRecord *record, PetscInt probe, PetscReal *peak, PetscReal *error);
 PetscErrorCode ProbeRecordDestroy(ProbeRecord *record);
+
+static inline size_t ProbeIndex(const ProbeRecord *record, PetscInt time, PetscInt probe)
+{
+  return (size_t)time * (size_t)record->probes + (size_t)probe;
+}
+
+static inline PetscBool ProbeIsDue(const ProbeRecord *record, PetscReal t)
+{
+  return record->taken < record->times && record->t[record->taken] <= t;
+}

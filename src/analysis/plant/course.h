@@ -19,6 +19,8 @@ typedef struct {
 
 /* Builds the plant on the communicator, with its initial state at the TS's time. */
 PetscErrorCode CourseCreate(MPI_Comm comm, const PlantLayout *layout, Course *course);
+/* The same with a state of 0. */
+PetscErrorCode CourseBuild(MPI_Comm comm, const PlantLayout *layout, Course *course);
 /* Starts the integrator, finds the start and the end, and takes the probes of the start. Their times are as for
    ProbeRecordCreate(). */
 PetscErrorCode CourseStart(Course *course, PetscInt times, const PetscReal t[]);

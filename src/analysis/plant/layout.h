@@ -16,6 +16,8 @@ typedef struct {
 PetscErrorCode PlantLayoutCreate(const Flowsheet *sheet, const GridChoice choices[], PlantLayout *layout);
 /* With 1/ratio as many elements between the same jumps, as PlaceCoarser() makes them; a ratio under 1 refines. */
 PetscErrorCode PlantLayoutScale(const PlantLayout *layout, PetscReal ratio, PlantLayout *scaled, PetscBool *finer);
+/* Also of equal elements. The caller frees them. */
+PetscErrorCode PlantLayoutGetFaces(const PlantLayout *layout, PetscInt region, int d, PetscReal **faces);
 PetscErrorCode PlantLayoutDestroy(PlantLayout *layout);
 /* The values of all unknowns together. */
 double PlantLayoutCount(const PlantLayout *layout);

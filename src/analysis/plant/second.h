@@ -19,10 +19,15 @@ typedef struct {
   Course        course;        /* its plant is NULL if no second run was asked for */
   PetscBool     finer, failed; /* as in LyapCheck */
   UnknownError *unknown;
+  PetscReal     since, *carried; /* the time at which the two were the same; the error of each unknown then, its L1
+                                    error, and the error of each probe */
+  PetscInt measured;             /* the times of the probes that have their errors */
 } SecondRun;
 
 /* The first run has been started, and holds the initial state. With no `check`, only -exact tells errors. */
 PetscErrorCode SecondRunCreate(Course *first, PetscBool check, SecondRun *second);
 /* Advances to the first run's time, and finds the errors of its unknowns and of the probes that it has taken. */
 PetscErrorCode SecondRunMeasure(SecondRun *second);
+/* Starts anew from the first run's present state, and carries on with the errors that `unknown` and its probes have. */
+PetscErrorCode SecondRunRestart(SecondRun *second);
 PetscErrorCode SecondRunDestroy(SecondRun *second);

@@ -13,6 +13,8 @@ typedef struct {
   const Equation *equation;
   Grid            grid;
   MPI_Comm        comm;      /* MPI_COMM_NULL if every rank holds all of it */
+  PetscInt        paced;     /* a field whose speed ignores z, and may at any time be up to `pace` times as large */
+  PetscReal       pace;      /* at most 1 if there is none */
   PetscReal       run_width; /* of the widest element of the run's grid */
   LineValues      speed[LYAP_MAX_FIELDS], face_speed[LYAP_MAX_FIELDS];
   LineValues      speed_bound[LYAP_MAX_FIELDS]; /* over each element of a reference grid; no values if not known */

@@ -139,6 +139,21 @@ PetscErrorCode WeighingDestroy(Weighing *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The form is affine in a speed, so its extremes decide. The slopes of the links into that field's inflow have been
+   raised by the root of the pace, which makes their demand that of the highest speed. */
+static PetscErrorCode ConfirmAtPace(const LineModel *line, const Weights *weights, const PetscReal w[],
+                                    const LineLoad *load, PetscReal sigma, Confirmation *verdict)
+{
+  const PetscInt  i     = line->paced;
+  const PetscReal speed = line->pace * line->speed[i].constant.high;
+  LineModel       fast  = *line;
+  LineLoad        less  = load ? *load : (LineLoad){0};
+
+  fast.speed[i].constant = fast.face_speed[i].constant = (LyapRange){speed, speed};
+  for (int side = 0; side < 2; side++) fast.end_speed[i][side] = speed, less.inflow[i][side] /= line->pace;
+  return Confirm(&fast, weights, w, load ? &less : NULL, sigma, verdict);
+}
+
 PetscErrorCode NetworkConfirm(const Network *network, const Weights weights[], const Weighing *s, PetscReal sigma,
                               Confirmation *verdict)
 {
@@ -146,9 +161,14 @@ PetscErrorCode NetworkConfirm(const Network *network, const Weights weights[], c
   *verdict = (Confirmation){.holds = PETSC_TRUE};
   for (PetscInt k = 0; k < network->states; k++)
     if (!(s->demand[k] + sigma * s->w[s->first[network->lines] + k] < 0)) verdict->holds = PETSC_FALSE;
-  for (PetscInt k = 0; k < network->lines && verdict->holds; k++)
-    PetscCall(
-        Confirm(network->line[k], &weights[k], s->w + s->first[k], network->taps ? &s->load[k] : NULL, sigma, verdict));
+  for (PetscInt k = 0; k < network->lines && verdict->holds; k++) {
+    const LineModel *line = network->line[k];
+    const LineLoad  *load = network->taps ? &s->load[k] : NULL;
+
+    PetscCall(Confirm(line, &weights[k], s->w + s->first[k], load, sigma, verdict));
+    if (verdict->holds && line->pace > 1)
+      PetscCall(ConfirmAtPace(line, &weights[k], s->w + s->first[k], load, sigma, verdict));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,7 +9,7 @@
 #include "signs.h"
 #include <petscblaslapack.h>
 
-#define MAX_UNKNOWNS     (3 * LYAP_MAX_FIELDS)
+#define MAX_KNOT_VALUES  (3 * LYAP_MAX_FIELDS)
 #define SAMPLES_IN_PIECE 3 /* in each piece */
 
 typedef struct {
@@ -20,7 +20,7 @@ typedef struct {
   PetscReal        width;         /* of the elements whose loss is counted, or 0 */
   PetscReal        softness;      /* of the maximum */
   PetscReal        largest, gain; /* of the eigenvalues of N/unit and of B'B, at the last evaluation */
-  PetscReal        inverse[MAX_UNKNOWNS][MAX_UNKNOWNS]; /* BFGS's inverse Hessian */
+  PetscReal        inverse[MAX_KNOT_VALUES][MAX_KNOT_VALUES]; /* BFGS's inverse Hessian */
 } Signs;
 
 typedef struct {
@@ -185,7 +185,7 @@ static PetscReal Objective(Signs *s, const PetscReal theta[], PetscReal gradient
 
 static void UpdateInverse(Signs *s, const PetscReal step[], const PetscReal change[])
 {
-  PetscReal image[MAX_UNKNOWNS] = {0}, curvature = 0, form = 0;
+  PetscReal image[MAX_KNOT_VALUES] = {0}, curvature = 0, form = 0;
 
   for (int a = 0; a < s->unknowns; a++) {
     for (int b = 0; b < s->unknowns; b++) image[a] += s->inverse[a][b] * change[b];
@@ -199,10 +199,11 @@ static void UpdateInverse(Signs *s, const PetscReal step[], const PetscReal chan
 
 static void Minimize(Signs *s, PetscReal theta[])
 {
-  PetscReal gradient[MAX_UNKNOWNS] = {0}, value = Objective(s, theta, gradient);
+  PetscReal gradient[MAX_KNOT_VALUES] = {0}, value = Objective(s, theta, gradient);
 
   for (int iteration = 0; iteration < 80 && isfinite(value); iteration++) {
-    PetscReal step[MAX_UNKNOWNS] = {0}, trial[MAX_UNKNOWNS] = {0}, change[MAX_UNKNOWNS] = {0}, descent = 0, next;
+    PetscReal step[MAX_KNOT_VALUES] = {0}, trial[MAX_KNOT_VALUES] = {0}, change[MAX_KNOT_VALUES] = {0}, descent = 0,
+              next;
 
     for (int a = 0; a < s->unknowns; a++) {
       for (int b = 0; b < s->unknowns; b++) step[a] -= s->inverse[a][b] * gradient[b];
@@ -289,8 +290,8 @@ static PetscErrorCode Extract(const Signs *s, const PetscReal theta[], Weights *
 PetscErrorCode SignsSearch(const LineModel *model, const PetscReal size[], PetscBool on_grid, Weights *weights,
                            PetscReal *sigma)
 {
-  const int fields = (int)model->equation->fields, pieces = PetscMin(8, MAX_UNKNOWNS / fields - 1);
-  PetscReal theta[MAX_UNKNOWNS] = {0}, gradient[MAX_UNKNOWNS];
+  const int fields = (int)model->equation->fields, pieces = PetscMin(8, MAX_KNOT_VALUES / fields - 1);
+  PetscReal theta[MAX_KNOT_VALUES] = {0}, gradient[MAX_KNOT_VALUES];
   Signs    *s;
 
   PetscFunctionBegin;

@@ -1,20 +1,12 @@
 /* A' P + P A = -I by the method of Bartels and Stewart: with the real Schur form A = U T U', the matrix Y = U' P U
    solves the quasi-triangular equation T' Y + Y T = -I. */
 #include <lyaptslinear.h>
-#include <petscblaslapack.h>
 #include "compat.h"
+#include "schur.h"
 
 #define MAX_SIZE 46340 /* n^2 must fit an int, for LAPACK and MPI */
 
-/* PETSc declares neither. Fortran takes the length of each character argument at the end. */
-#define LAPACKgees_  PETSCBLAS(gees, GEES)
-#define LAPACKtrsyl_ PETSCBLAS(trsyl, TRSYL)
 typedef PetscBLASInt Int;
-extern void LAPACKgees_(const char *, const char *, Int (*)(const double *, const double *), const Int *, double *,
-                        const Int *, Int *, double *, double *, double *, const Int *, double *, const Int *, Int *,
-                        Int *, size_t, size_t);
-extern void LAPACKtrsyl_(const char *, const char *, const Int *, const Int *, const Int *, const double *, const Int *,
-                         const double *, const Int *, double *, const Int *, double *, Int *, size_t, size_t);
 
 /* What the first rank tells the others. */
 typedef struct {

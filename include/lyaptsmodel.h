@@ -47,3 +47,15 @@ LYAP_EXTERN PetscErrorCode LyapModelGetFieldName(LyapModel model, PetscInt k, co
    must not be fixed yet. Later calls on b, LyapBalanceSetFromOptions() too, may change any of these; a new value of a
    parameter sets the terms again, and leaves the grid and the solution alone. b keeps a reference. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetModel(LyapBalance b, LyapModel model);
+
+/* A model with states, delays, lines of their own, fluxes or a storage is a plant (docs/plants.md). Its grids, terms
+   and method are those of its own options, and of a LyapBalance it takes only these functions: SetFromOptions,
+   SetCertify, GetTS, SetUp, Advance, SetRecorder, SetPause, GetSolution, SetField, GetField, GetOutlet, GetInfo,
+   GetPoints, GetLyapunov, GetCertificate, ComputeRHS, View, and the three below. The TS has the time, the end, the
+   counts and the monitors, but takes no step itself. The solution holds the states too. */
+/* The present value of one of a plant's probes, on every rank. */
+LYAP_EXTERN PetscErrorCode LyapBalanceGetProbe(LyapBalance b, const char name[], PetscReal *value);
+/* LyapBalanceGetInfo() and LyapBalanceGetPoints() tell of the first field's grid, and these of any field's. */
+LYAP_EXTERN PetscErrorCode LyapBalanceGetFieldInfo(LyapBalance b, PetscInt field, LyapBalanceInfo *info);
+LYAP_EXTERN PetscErrorCode LyapBalanceGetFieldPoints(LyapBalance b, PetscInt field, PetscInt direction, PetscInt first,
+                                                     PetscInt count, PetscReal z[], PetscReal dz[]);

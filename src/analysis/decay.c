@@ -1,4 +1,6 @@
 #include "decay.h"
+#include "balance/balanceimpl.h"
+#include "certificate/certificate.h"
 
 PetscErrorCode DecayAdd(Decay *decay, PetscReal t, PetscReal V)
 {
@@ -18,6 +20,7 @@ PetscReal DecayRate(const Decay *decay)
   PetscReal largest = 0, mean = 0, spread = 0, slope = 0;
   PetscInt  end = 0;
 
+  if (!decay->centered) return NAN;
   for (PetscInt k = 0; k < decay->frames; k++) {
     largest = fmax(largest, decay->V[k]);
     if (decay->V[k] > fmax(1e-16 * largest, decay->noise)) end = k + 1;
@@ -43,6 +46,8 @@ PetscErrorCode DecayBegin(LyapBalance b, Decay *decay)
   decay->frames = 0;
   decay->noise  = 0;
   PetscCall(LyapBalanceGetCertificate(b, &certificate));
+  PetscCall(CertificateIsCentered(&b->run.certificate, b->run.op, (LyapRange){LyapTSTime(b->ts), LyapTSMaxTime(b->ts)},
+                                  &decay->centered));
   if (!certificate.found || !certificate.equilibrium) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(certificate.weights, &weighted));
   PetscCall(VecPointwiseMult(weighted, certificate.weights, certificate.equilibrium));

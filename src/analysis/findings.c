@@ -24,9 +24,44 @@ static PetscErrorCode WidenByProfile(const Simulation *sim, const Coefficient *p
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GaugeSecondRun(Findings *findings)
+{
+  const ProbeRecord *record = &findings->gauging.record;
+
+  PetscFunctionBegin;
+  PetscCall(GaugingDestroy(&findings->checked));
+  if (findings->check)
+    PetscCall(
+        GaugingCreate(findings->check->follower, findings->sheet, 0, record->times, record->t, &findings->checked));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FindingsResumeProbes(Findings *findings)
+{
+  findings->measured = findings->gauging.record.taken;
+  return GaugeSecondRun(findings);
+}
+
+/* A second run that began anew carries on with the largest error until then. */
+static void MeasureProbes(const Simulation *sim, Findings *findings)
+{
+  ProbeRecord    *record = &findings->gauging.record;
+  const LyapCheck check  = findings->check;
+
+  for (PetscInt k = 0; k < record->probes && check && !check->failed; k++) {
+    PetscReal carried = 0;
+
+    for (PetscInt i = 0; check->since > sim->start && i < findings->measured && record->t[i] <= check->since; i++)
+      carried = fmax(carried, record->error[ProbeIndex(record, i, k)]);
+    ProbeRecordCompare(record, &findings->checked.record, k, findings->measured, 1.0 / 3,
+                       (PetscReal)LyapTSSteps(sim->ts), carried);
+  }
+  findings->measured = record->taken;
+}
+
 PetscErrorCode FindingsCreate(const Simulation *sim, Findings *findings)
 {
-  PetscBool referenced = PETSC_TRUE, measurable;
+  PetscBool referenced = PETSC_TRUE, measurable, probed;
 
   PetscFunctionBegin;
   *findings = (Findings){.fields = sim->model->fields};
@@ -42,7 +77,12 @@ PetscErrorCode FindingsCreate(const Simulation *sim, Findings *findings)
     PetscCall(AccuracyCanBeMeasured(sim, &findings->reference[i], &measurable));
     referenced = referenced && measurable;
   }
-  if (!referenced && sim->goal->check) PetscCall(CheckCreate(sim->balance, sim->model, &findings->check));
+  PetscCall(ProbesAreWanted(sim->model, &probed));
+  if ((!referenced || probed) && sim->goal->check) PetscCall(CheckCreate(sim->balance, sim->model, &findings->check));
+  if (!probed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FlowsheetCreate(sim->model, 0, NULL, &findings->sheet));
+  PetscCall(GaugingCreate(sim->balance, findings->sheet, sim->end, 0, NULL, &findings->gauging));
+  PetscCall(GaugeSecondRun(findings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,6 +99,7 @@ PetscErrorCode FindingsAdd(const Simulation *sim, PetscReal t, double frames, Fi
   PetscFunctionBegin;
   PetscCall(LyapBalanceEstimateErrors(sim->balance, estimate, mode));
   if (findings->check) PetscCall(CheckGetErrors(findings->check, checked, checked_l1));
+  MeasureProbes(sim, findings);
   findings->max_error = findings->max_l1 = 0;
   for (PetscInt i = 0; i < findings->fields; i++) {
     FieldFindings *f = &findings->field[i];
@@ -93,6 +134,9 @@ PetscErrorCode FindingsDestroy(Findings *findings)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < findings->fields; i++) PetscCall(ReferenceDestroy(&findings->reference[i]));
+  PetscCall(GaugingDestroy(&findings->gauging));
+  PetscCall(GaugingDestroy(&findings->checked));
+  if (findings->sheet) PetscCall(FlowsheetDestroy(&findings->sheet));
   PetscCall(LyapCheckDestroy(&findings->check));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

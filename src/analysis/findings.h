@@ -3,6 +3,7 @@
 
 #include "accuracy.h"
 #include "check.h"
+#include "gauging.h"
 
 /* Of one field, over all frames. These are saved with the state, so all are reals. */
 typedef struct {
@@ -24,6 +25,11 @@ typedef struct {
   FieldFindings field[LYAP_MAX_FIELDS];
   PetscReal     peak[LYAP_MAX_FIELDS]; /* the largest |x| so far, between the frames too */
 
+  /* The probes, if any are wanted, of the run and of the second one. */
+  Flowsheet *sheet;
+  Gauging    gauging, checked;
+  PetscInt   measured; /* the times that have their errors */
+
   /* Of the latest frame. */
   PetscReal error[LYAP_MAX_FIELDS], max_error, max_l1; /* NaN if unknown */
 } Findings;
@@ -32,6 +38,8 @@ typedef struct {
 PetscErrorCode FindingsCreate(const Simulation *sim, Findings *findings);
 /* Measures the present fields, as one of about `frames` frames. */
 PetscErrorCode FindingsAdd(const Simulation *sim, PetscReal t, double frames, Findings *findings);
+/* For a run that is resumed, once gauging.record has what was taken before. */
+PetscErrorCode FindingsResumeProbes(Findings *findings);
 PetscErrorCode FindingsDestroy(Findings *findings);
 
 /* The largest |x| of the true field where that is known, or else of the computed one. */

@@ -36,6 +36,7 @@ PetscErrorCode BalanceStep(LyapBalance b, PetscReal target, PetscBool jump)
   if (LyapTSReason(ts) < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (b->run.leads)
     PetscCall(StepLogAdd(&b->log, &b->run, t, record.dt, b->stepper != NULL, jump && LyapTSTime(ts) == target));
+  if (b->see_step) PetscCall(b->see_step(b, t, b->see_ctx));
   if (b->recorder) PetscCall(b->recorder(&record, b->recorder_ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,10 +116,11 @@ PetscErrorCode LyapBalanceAdvance(LyapBalance b, PetscReal t)
              "LyapBalanceAdvance() handles no events, trajectory or time span: call TSSolve() on the object's TS");
   if (t == LyapTSTime(ts)) PetscFunctionReturn(PETSC_SUCCESS);
   b->advancing = PETSC_TRUE;
-  ierr         = Run(b, t);
+  ierr         = b->delegate ? b->delegate->advance(b, t) : Run(b, t);
   b->advancing = PETSC_FALSE;
   PetscCall(StepperStore(b->stepper));
   PetscCall(ierr);
+  if (b->delegate) PetscFunctionReturn(PETSC_SUCCESS);
   LyapTSSolveTime(ts) = LyapTSTime(ts);
   PetscCall(TSMonitor(ts, LyapTSSteps(ts), LyapTSTime(ts), b->X));
   PetscCall(TSViewFromOptions(ts, NULL, "-ts_view"));

@@ -35,7 +35,7 @@ static PetscErrorCode KeepFaces(LyapBalance b, const char kind[], PetscInt direc
 static PetscErrorCode CheckDirection(LyapBalance b, PetscInt direction)
 {
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  PetscCall(BalanceRefusePlant(b));
   PetscCheck(direction >= 0 && direction < b->grid.dimensions, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
              "There is no direction %" PetscInt_FMT " among the grid's %d; they count from 0", direction,
              b->grid.dimensions);

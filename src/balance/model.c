@@ -4,7 +4,7 @@
 PetscErrorCode LyapBalanceTermsChanged(LyapBalance b)
 {
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  PetscCall(BalanceRefusePlant(b));
   b->ready = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -42,6 +42,7 @@ PetscErrorCode LyapBalanceDestroy(LyapBalance *handle)
     *handle = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (b->delegate) PetscCall(b->delegate->destroy(b));
   PetscCall(MethodsDestroy(&b->methods));
   PetscCall(StepLogDestroy(&b->log));
   PetscCall(StepperDestroy(&b->stepper));
@@ -67,19 +68,10 @@ PetscErrorCode LyapBalanceSetOptionsPrefix(LyapBalance b, const char prefix[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckGridIsOpen(LyapBalance b)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
-  PetscCheck(!b->dm, BalanceComm(b), PETSC_ERR_ORDER,
-             "The grid is fixed: set it before asking for the DM, the solution or the points");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode LyapBalanceSetGrid(LyapBalance b, PetscInt dimensions, const PetscInt n[], const PetscReal length[])
 {
   PetscFunctionBegin;
-  PetscCall(CheckGridIsOpen(b));
+  PetscCall(BalanceCheckGridIsOpen(b));
   PetscCheck(dimensions >= 1 && dimensions <= 3, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
              "The grid has 1 to 3 dimensions, not %" PetscInt_FMT, dimensions);
   for (int d = 0; d < dimensions; d++)
@@ -97,7 +89,7 @@ PetscErrorCode LyapBalanceSetGrid(LyapBalance b, PetscInt dimensions, const Pets
 PetscErrorCode LyapBalanceSetOrder(LyapBalance b, PetscInt order)
 {
   PetscFunctionBegin;
-  PetscCall(CheckGridIsOpen(b));
+  PetscCall(BalanceCheckGridIsOpen(b));
   PetscCheck(order >= 1 && order <= LYAP_MAX_ORDER, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
              "The order must be 1 to %d, not %" PetscInt_FMT, LYAP_MAX_ORDER, order);
   b->grid.order = (int)order;
@@ -107,7 +99,7 @@ PetscErrorCode LyapBalanceSetOrder(LyapBalance b, PetscInt order)
 PetscErrorCode LyapBalanceSetFieldCount(LyapBalance b, PetscInt fields)
 {
   PetscFunctionBegin;
-  PetscCall(CheckGridIsOpen(b));
+  PetscCall(BalanceCheckGridIsOpen(b));
   PetscCheck(fields >= 1 && fields <= LYAP_MAX_FIELDS, BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
              "There may be 1 to %d fields, not %" PetscInt_FMT, LYAP_MAX_FIELDS, fields);
   b->equation.fields = fields;
@@ -117,7 +109,7 @@ PetscErrorCode LyapBalanceSetFieldCount(LyapBalance b, PetscInt fields)
 PetscErrorCode LyapBalanceSetPeriodic(LyapBalance b, PetscBool periodic)
 {
   PetscFunctionBegin;
-  PetscCall(CheckGridIsOpen(b));
+  PetscCall(BalanceCheckGridIsOpen(b));
   b->grid.periodic = periodic;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,7 +149,8 @@ PetscErrorCode LyapBalanceSetKernel(LyapBalance b, const char name[])
 PetscErrorCode LyapBalanceSetCertify(LyapBalance b, PetscBool certify)
 {
   PetscFunctionBegin;
-  PetscCall(LyapBalanceTermsChanged(b));
+  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  b->ready   = PETSC_FALSE;
   b->certify = certify;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -225,6 +218,8 @@ PetscErrorCode LyapBalanceSetFromOptions(LyapBalance b)
   char      kernel[64];
 
   PetscFunctionBegin;
+  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  if (b->delegate) PetscFunctionReturn(TSSetFromOptions(b->ts));
   PetscCall(LyapBalanceTermsChanged(b));
   PetscObjectOptionsBegin((PetscObject)b);
   PetscCall(SetGridFromOptions(b, PetscOptionsObject));
@@ -261,6 +256,8 @@ PetscErrorCode LyapBalanceView(LyapBalance b, PetscViewer viewer)
   if (!viewer) PetscCall(PetscViewerASCIIGetStdout(BalanceComm(b), &viewer));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  if (b->delegate)
+    PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "balance of a plant, at t = %.6g\n", LyapTSTime(b->ts)));
   PetscCall(BalancePlanGrid(b));
   PetscCall(PetscViewerASCIIPrintf(viewer, "balance of %" PetscInt_FMT " field%s at order %d%s%s\n", b->equation.fields,
                                    b->equation.fields > 1 ? "s" : "", grid->order, grid->periodic ? ", periodic" : "",

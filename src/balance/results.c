@@ -1,12 +1,13 @@
 /* What a host asks of the solution and the run. lyaptsbalance.h describes the functions. */
 #include "space/jacobian/jacobian.h"
 #include "setup.h"
+#include <lyaptsmodel.h>
 #include "space/operator.h"
 
 PetscErrorCode LyapBalanceSetUp(LyapBalance b)
 {
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  BalanceDelegateCall(b, set_up, b);
   PetscCall(BalanceSetUp(b, INFINITY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -25,6 +26,7 @@ PetscErrorCode LyapBalanceGetOutlet(LyapBalance b, PetscInt field, PetscReal *ou
   PetscReal all[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
+  BalanceDelegateCall(b, get_outlet, b, field, outlet);
   PetscCall(Prepare(b, field));
   PetscCheck(HasOutlets(&b->grid), BalanceComm(b), PETSC_ERR_ARG_WRONGSTATE, "Only a line with two ends has an outlet");
   PetscCall(OperatorObserveVec(b->run.op, LyapTSTime(b->ts), b->X, all, NULL, NULL));
@@ -111,6 +113,7 @@ PetscErrorCode LyapBalanceGetLyapunov(LyapBalance b, PetscReal *V)
   PetscInt           n;
 
   PetscFunctionBegin;
+  BalanceDelegateCall(b, get_certificate, b, NULL, V);
   PetscCall(Prepare(b, 0));
   *V = 0;
   if (!b->run.certificate.summary.found) {
@@ -136,30 +139,40 @@ PetscErrorCode LyapBalanceGetLyapunov(LyapBalance b, PetscReal *V)
 PetscErrorCode LyapBalanceGetCertificate(LyapBalance b, LyapCertificate *certificate)
 {
   PetscFunctionBegin;
+  BalanceDelegateCall(b, get_certificate, b, certificate, NULL);
   PetscCall(LyapBalanceSetUp(b));
   *certificate = b->run.certificate.summary;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapBalanceGetInfo(LyapBalance b, LyapBalanceInfo *info)
+PetscErrorCode LyapBalanceGetProbe(LyapBalance b, const char name[], PetscReal *value)
 {
-  const Grid *grid = &b->grid;
+  PetscFunctionBegin;
+  BalanceDelegateCall(b, get_probe, b, name, value);
+  SETERRQ(BalanceComm(b), PETSC_ERR_SUP,
+          "Only a plant has probes on a LyapBalance: use LyapBalanceGetOutlet(), or a LyapRun");
+}
+
+PetscErrorCode LyapBalanceGetFieldInfo(LyapBalance b, PetscInt field, LyapBalanceInfo *info)
+{
+  const Grid *grid;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
-  PetscCall(BalanceFixGrid(b));
-  *info = (LyapBalanceInfo){.dimensions   = grid->dimensions,
-                            .fields       = b->equation.fields,
-                            .order        = grid->order,
-                            .courant_rate = b->run.fastest,
-                            .max_dt       = b->run.max_dt,
-                            .method       = b->run.method,
-                            .rule         = LyapObjectType(LyapTSAdapt(b->ts)),
-                            .kernel       = b->run.op ? LyapTargetName(b->run.op->target) : "",
-                            .evaluations  = b->counters.evaluations,
-                            .messages     = b->counters.messages,
-                            .bytes        = b->counters.bytes,
-                            .reductions   = b->counters.reductions};
+  PetscCall(BalanceGetGrid(b, field, &grid));
+  if (b->delegate) PetscCall(b->delegate->get_info(b, info));
+  else
+    *info = (LyapBalanceInfo){.fields       = b->equation.fields,
+                              .courant_rate = b->run.fastest,
+                              .max_dt       = b->run.max_dt,
+                              .method       = b->run.method,
+                              .rule         = LyapObjectType(LyapTSAdapt(b->ts)),
+                              .kernel       = b->run.op ? LyapTargetName(b->run.op->target) : "",
+                              .evaluations  = b->counters.evaluations,
+                              .messages     = b->counters.messages,
+                              .bytes        = b->counters.bytes,
+                              .reductions   = b->counters.reductions};
+  info->dimensions = grid->dimensions;
+  info->order      = grid->order;
   for (int d = 0; d < 3; d++) {
     const PetscInt nodes = d < grid->dimensions ? grid->order : 1;
 
@@ -168,6 +181,15 @@ PetscErrorCode LyapBalanceGetInfo(LyapBalance b, LyapBalanceInfo *info)
     info->count[d]  = grid->count[d] * nodes;
     info->length[d] = grid->length[d];
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapBalanceGetInfo(LyapBalance b, LyapBalanceInfo *info)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  if (b->delegate) PetscCall(b->delegate->get_info(b, info));
+  if (!b->delegate || info->fields) PetscCall(LyapBalanceGetFieldInfo(b, 0, info));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -209,6 +231,7 @@ static PetscErrorCode ComputeAsGiven(LyapBalance b, PetscReal t, Vec X, Vec F, M
 PetscErrorCode LyapBalanceComputeRHS(LyapBalance b, PetscReal t, Vec X, Vec F)
 {
   PetscFunctionBegin;
+  BalanceDelegateCall(b, compute_rhs, b, t, X, F);
   PetscCall(BalanceSetUpOperator(b));
   PetscCall(ComputeAsGiven(b, t, X, F, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,16 +1,6 @@
 #include "setmodel.h"
 #include "compose.h"
-#include "options/numeric.h"
-#include "package.h"
 #include <float.h>
-
-/* What a host's LyapBalance keeps of its model. */
-typedef struct {
-  ModelUser   user;
-  LyapModel   model;
-  LyapBalance b;
-  PetscReal   length[3];
-} Binding;
 
 PetscBool GridChoiceSetSize(LyapModel model, PetscInt order, const double n[], GridChoice *grid)
 {
@@ -74,7 +64,7 @@ static PetscErrorCode SetField(LyapModel model, const Mesh *mesh, PetscInt i, Ly
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetTerms(LyapBalance b, LyapModel model, const Mesh *mesh)
+PetscErrorCode BalanceSetTerms(LyapBalance b, LyapModel model, const Mesh *mesh)
 {
   LyapTerm integrands[LYAP_MAX_INTEGRALS];
 
@@ -114,90 +104,6 @@ PetscErrorCode BalanceUseModel(LyapBalance b, LyapModel model, const GridChoice 
   if (grid->courant > 0) PetscCall(LyapBalanceSetCourant(b, grid->courant));
   if (grid->step_tolerance > 0) PetscCall(LyapBalanceSetStepTolerance(b, grid->step_tolerance));
   PetscCall(LyapBalanceSetCallbacksFlush(b, !model->callbacks));
-  PetscCall(SetTerms(b, model, mesh));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A host need not say when its run ends. The search then covers some steps, and its end counts as a break. */
-static PetscErrorCode NextBreak(PetscReal t, PetscReal *next, void *ctx)
-{
-  const Binding  *binding = ctx;
-  LyapBalanceInfo info;
-  PetscReal       end;
-  TS              ts;
-
-  PetscFunctionBegin;
-  PetscCall(LyapBalanceGetTS(binding->b, &ts));
-  PetscCall(LyapBalanceGetInfo(binding->b, &info));
-  PetscCall(TSGetMaxTime(ts, &end));
-
-  const PetscBool stepped = info.max_dt > 0 && info.max_dt < 1e-4 * PETSC_MAX_REAL;
-  const PetscReal span    = end < PETSC_MAX_REAL && end > t ? 2 * (end - t)
-                            : stepped                       ? 1024 * info.max_dt
-                                                            : fmax(fabs(t), 1);
-
-  PetscCall(ModelNextBreak(binding->model, t, t + span, t, stepped ? fmin(info.max_dt, span / 16) : span / 1024, next));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Refresh(ModelUser *user)
-{
-  const Binding *binding = (Binding *)user;
-  Mesh          *mesh;
-
-  PetscFunctionBegin;
-  PetscCall(BalanceGetMesh(binding->b, &mesh));
-  PetscCall(MeshAverage(binding->model, mesh));
-  PetscCall(SetTerms(binding->b, binding->model, mesh));
-  for (int d = 0; d < 3; d++)
-    PetscCheck(binding->length[d] == binding->model->length[d], ModelComm(binding->model), PETSC_ERR_ARG_INCOMP,
-               "This parameter would change -length from %.6g to %.6g, but a LyapBalance has the domain: set it before "
-               "LyapBalanceSetModel()",
-               binding->length[d], binding->model->length[d]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Unbind(void *ctx)
-{
-  Binding    *binding = LyapDestroyedContext(ctx);
-  ModelUser **link    = &binding->model->users;
-
-  PetscFunctionBegin;
-  while (*link != &binding->user) link = &(*link)->next;
-  *link = binding->user.next;
-  PetscCall(LyapModelDestroy(&binding->model));
-  PetscCall(PetscFree(binding));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode GridFixed(LyapBalance b)
-{
-  Binding *binding;
-
-  PetscFunctionBegin;
-  PetscCall(LyapQueryData((PetscObject)b, "LyapModel", (void **)&binding));
-  PetscCall(IN_C_LOCALE(BalanceLoadProfiles(b, binding->model)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LyapBalanceSetModel(LyapBalance b, LyapModel model)
-{
-  GridChoice grid;
-  Binding   *binding;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
-  PetscCall(LyapModelSetUp(model));
-  PetscCall(IN_C_LOCALE(GridChoiceRead(model, &grid)));
-  PetscCall(IN_C_LOCALE(BalanceUseModel(b, model, &grid)));
-  PetscCall(ModelMarkUsed(model));
-  PetscCall(PetscNew(&binding));
-  *binding     = (Binding){.user = {Refresh, model->users}, .model = model, .b = b};
-  model->users = &binding->user;
-  PetscCall(PetscArraycpy(binding->length, model->length, 3));
-  PetscCall(PetscObjectReference((PetscObject)model));
-  PetscCall(LyapComposeData((PetscObject)b, "LyapModel", binding, Unbind));
-  PetscCall(PetscObjectComposeFunction((PetscObject)b, "LyapBalanceGridFixed_C", GridFixed));
-  PetscCall(LyapBalanceSetBreaks(b, ModelUsesTime(model) ? NextBreak : NULL, binding));
+  PetscCall(BalanceSetTerms(b, model, mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,7 @@ PetscBool GridChoiceSetSize(LyapModel model, PetscInt order, const double n[], G
 
 /* Sets the grid and the terms, but not the breaks, and builds nothing large. The model must stay as it is. */
 PetscErrorCode BalanceUseModel(LyapBalance b, LyapModel model, const GridChoice *grid);
+PetscErrorCode BalanceSetTerms(LyapBalance b, LyapModel model, const Mesh *mesh);
 /* The mesh that BalanceUseModel() has made, which lives as long as b; NULL if there is none. */
 static inline PetscErrorCode BalanceGetMesh(LyapBalance b, Mesh **mesh)
 {

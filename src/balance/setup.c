@@ -20,6 +20,7 @@ PetscErrorCode BalancePlanGrid(LyapBalance b)
 
   PetscFunctionBegin;
   if (b->dm) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BalanceRefusePlant(b));
   for (int d = 0; d < grid->dimensions; d++) unknowns *= ceil((double)grid->n[d] / grid->order) * grid->order;
   PetscCheck(unknowns<PetscMin(0.99 * (double)PETSC_INT_MAX, 1e15), BalanceComm(b), PETSC_ERR_ARG_OUTOFRANGE,
                       "The grid has %.3g unknowns, too many for %s", unknowns, sizeof(PetscInt)> 4
@@ -42,6 +43,16 @@ PetscErrorCode BalanceFixGrid(LyapBalance b)
   PetscCall(LyapReductionCreate(BalanceComm(b), 12 * b->equation.fields, &b->reduction));
   b->run.X = b->X;
   PetscTryMethod(b, "LyapBalanceGridFixed_C", (LyapBalance), (b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BalanceGetGrid(LyapBalance b, PetscInt field, const Grid **grid)
+{
+  PetscFunctionBegin;
+  BalanceDelegateCall(b, get_grid, b, field, grid);
+  PetscCall(BalanceCheckField(b, field));
+  PetscCall(BalanceFixGrid(b));
+  *grid = &b->grid;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,6 +7,8 @@
 PetscErrorCode BalancePlanGrid(LyapBalance b);
 /* Creates the DM and the solution, once. */
 PetscErrorCode BalanceFixGrid(LyapBalance b);
+/* Fixes it, and gives the one that a field lives on. */
+PetscErrorCode BalanceGetGrid(LyapBalance b, PetscInt field, const Grid **grid);
 /* The operator alone, with no certificate and no method. */
 PetscErrorCode BalanceSetUpOperator(LyapBalance b);
 /* Sets up unless that is done; `end` is the time that the first advance is heading for, or INFINITY. */

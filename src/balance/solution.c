@@ -1,5 +1,6 @@
 /* The grid and the solution as the host sees them. lyaptsbalance.h describes the functions. */
 #include "setup.h"
+#include <lyaptsmodel.h>
 
 PetscErrorCode LyapBalanceGetDM(LyapBalance b, DM *dm)
 {
@@ -13,33 +14,33 @@ PetscErrorCode LyapBalanceGetDM(LyapBalance b, DM *dm)
 PetscErrorCode LyapBalanceGetSolution(LyapBalance b, Vec *X)
 {
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
+  BalanceDelegateCall(b, get_solution, b, X);
   PetscCall(BalanceFixGrid(b));
   PetscCall(StepperStore(b->stepper));
   *X = b->X;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LyapBalanceGetPoints(LyapBalance b, PetscInt direction, PetscInt first, PetscInt count, PetscReal z[],
-                                    PetscReal dz[])
+PetscErrorCode LyapBalanceGetFieldPoints(LyapBalance b, PetscInt field, PetscInt direction, PetscInt first,
+                                         PetscInt count, PetscReal z[], PetscReal dz[])
 {
-  const Grid *grid = &b->grid;
+  const Grid *grid;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(b, LYAP_BALANCE_CLASSID, 1);
-  PetscCall(BalanceFixGrid(b));
+  PetscCall(BalanceGetGrid(b, field, &grid));
   PetscCheck(direction >= 0 && direction < grid->dimensions && first >= 0 && count >= 0 &&
                  count <= grid->elements[direction] * grid->order - first,
              PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The grid has no %" PetscInt_FMT " points from %" PetscInt_FMT " on in direction %" PetscInt_FMT, count,
              first, direction);
-  for (PetscInt i = 0; i < count; i++) {
-    const int j = (int)((first + i) % grid->order);
-
-    if (z) z[i] = GridNode(grid, (int)direction, (first + i) / grid->order, j);
-    if (dz) dz[i] = GridWidth(grid, (int)direction, (first + i) / grid->order) / 2 * grid->basis.weight[j];
-  }
+  GridGetPoints(grid, (int)direction, first, count, z, dz);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LyapBalanceGetPoints(LyapBalance b, PetscInt direction, PetscInt first, PetscInt count, PetscReal z[],
+                                    PetscReal dz[])
+{
+  return LyapBalanceGetFieldPoints(b, 0, direction, first, count, z, dz);
 }
 
 /* The points of this rank's box along a direction, and its rows along the first. */
@@ -76,6 +77,7 @@ PetscErrorCode LyapBalanceSetField(LyapBalance b, PetscInt field, const PetscRea
   Vec          X;
 
   PetscFunctionBegin;
+  BalanceDelegateCall(b, copy_field, b, field, values, NULL);
   PetscCall(BalanceCheckField(b, field));
   PetscCall(LyapBalanceGetSolution(b, &X));
   PetscCall(VecGetArray(X, &x));
@@ -91,6 +93,7 @@ PetscErrorCode LyapBalanceGetField(LyapBalance b, PetscInt field, PetscReal valu
   Vec                X;
 
   PetscFunctionBegin;
+  BalanceDelegateCall(b, copy_field, b, field, NULL, values);
   PetscCall(BalanceCheckField(b, field));
   PetscCall(LyapBalanceGetSolution(b, &X));
   PetscCall(VecGetArrayRead(X, &x));

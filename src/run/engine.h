@@ -9,6 +9,7 @@
 #pragma once
 
 #include <petscts.h>
+#include "analysis/probes.h"
 #include "settings.h"
 #include "stop.h"
 
@@ -35,15 +36,16 @@ typedef struct {
   double   bytes_per_point; /* at the peak, for all fields together, with the chosen method */
 
   /* Set by start(). */
-  PetscReal   max_dt;     /* the largest step, or the usual one: it sizes the file, which grows if it must */
-  int         format;     /* the version of the file */
-  const char *kernel;     /* for the summary and the file */
-  PetscInt    state_size; /* numbers that a restart needs besides the fields */
-  PetscBool   supply;     /* whether the history keeps RunStep.supply */
-  PetscInt    columns;    /* further columns of the history, such as out_a: RunStep.extra */
-  const char *column_names[RUNFILE_MAX_COLUMNS];
-  PetscInt    series_count;
-  FrameSeries series[RUNFILE_MAX_SERIES];
+  PetscReal    max_dt;     /* the largest step, or the usual one: it sizes the file, which grows if it must */
+  int          format;     /* the version of the file */
+  const char  *kernel;     /* for the summary and the file */
+  PetscInt     state_size; /* numbers that a restart needs besides the fields */
+  PetscBool    supply;     /* whether the history keeps RunStep.supply */
+  PetscInt     columns;    /* further columns of the history, such as out_a: RunStep.extra */
+  const char  *column_names[RUNFILE_MAX_COLUMNS];
+  PetscInt     series_count;
+  FrameSeries  series[RUNFILE_MAX_SERIES];
+  ProbeRecord *probes; /* or NULL. measure() finds the errors of those taken, and set_state() resumes them */
 
   /* Set by measure(). */
   PetscReal V;     /* on all ranks. If it is not finite, the run ends with an error */
@@ -117,8 +119,11 @@ struct EngineType {
   PetscErrorCode (*summarize)(Engine *engine, const Outcome *outcome);
 };
 
-extern const EngineType BalanceEngine, TransportEngine;
+extern const EngineType BalanceEngine, PlantEngine, TransportEngine;
 
 /* Whether the model is x_t + c(z) x_z = b(x, z) x with c > 0, at order 1, and asks for nothing that TransportEngine
  * lacks. */
 PetscErrorCode FirstOrderSuffices(LyapModel model, PetscBool *suffices);
+
+/* Whether the model, or what is asked of it, needs PlantEngine. */
+PetscErrorCode PlantIsNeeded(LyapModel model, PetscBool *needed);

@@ -37,7 +37,8 @@ static void WriteXdmf(Output *out, PetscBool last)
   const char *path = out->engine->settings->output;
   int         failure;
 
-  if (!path || out->engine->settings->rank || (!last && MPI_Wtime() < out->described_at + 2)) return;
+  if (!path || !out->engine->shape.dim || out->engine->settings->rank || (!last && MPI_Wtime() < out->described_at + 2))
+    return;
   failure           = XdmfWrite(path, &out->engine->shape, out->written, out->times);
   out->described_at = MPI_Wtime();
   if (failure && last)
@@ -120,6 +121,7 @@ PetscErrorCode OutputAddFrame(Output *out, PetscReal t, PetscBool scheduled, Pet
     PetscCall(StoreKeepRow(out->store, s->name, s->width, s->values));
   PetscCall(StoreKeepFields(out->store, engine->settings->comm, &engine->shape, GetField, engine));
   if (!out->store->file) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProbeOutputAdd(&out->probes, out->store->file));
   PetscCall(RunFileAddFields(out->store->file, t, GetField, engine));
   if (engine->type->keep) PetscCall(engine->type->keep(engine, out->store));
   PetscCall(RunFileGetCounts(out->store->file, &out->written, NULL));
@@ -147,6 +149,7 @@ static PetscErrorCode PlanFile(Output *out, PetscBool replace_last, RunLayout *l
                         .series_count = engine->series_count + 2,
                         .column_names = engine->column_names,
                         .series       = out->series};
+  PetscCall(ProbeOutputPlan(engine->probes, &out->probes, layout));
   PetscCall(PetscCalloc1((size_t)frames + 4, &out->times));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -227,7 +230,7 @@ static PetscErrorCode LoadFrame(Output *out, PetscInt64 frame)
   PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(RunShapeCountBox(&engine->shape) + 1, &values));
+  PetscCall(PetscMalloc1(RunShapeLargestBox(&engine->shape) + 1, &values));
   for (PetscInt f = 0; f < engine->shape.fields; f++) {
     PetscCall(RunFileGetField(out->store->file, frame, &engine->shape, f, values));
     PetscCall(engine->type->set_field(engine, f, values));
@@ -326,6 +329,7 @@ static PetscErrorCode Resume(Output *out)
   PetscCall(LoadState(out));
   replace_last = out->state[engine->state_size + STATE_SCHEDULED] == 0;
   PetscCall(PlanFile(out, replace_last, &layout));
+  if (engine->probes) out->probes.written = engine->probes->taken;
   PetscCall(RunFileGetArray(out->store->file, "t", &n, &times));
   PetscCall(PetscArraycpy(out->times, times, PetscMin(n, out->written)));
   PetscCall(PetscFree(times));
@@ -335,6 +339,7 @@ static PetscErrorCode Resume(Output *out)
 
   if (engine->settings->changes) PetscCall(LogChanges(out, &log));
   const RunSequel sequel = {.rows         = (PetscInt64)out->state[engine->state_size + STATE_ROWS],
+                            .probe_times  = out->probes.written,
                             .replace_last = replace_last,
                             .texts        = log ? 2 : 0,
                             .names        = {"options", "option_changes"},
@@ -372,6 +377,7 @@ PetscErrorCode OutputConclude(Output *out)
   PetscCall(StoreUpdateReal(out->store, "max_error", out->outcome.max_error));
   if (engine->type->conclude) PetscCall(engine->type->conclude(engine, out->store));
   PetscCall(OutputCommit(out));
+  if (engine->probes) PetscCall(ProbesConclude(engine->settings, engine->probes, out->store));
   PetscCall(GetProgress(out, &progress));
   PetscCall(StoreConclude(out->store, engine->settings->comm, &progress));
   out->concluded = PETSC_TRUE;
@@ -398,6 +404,7 @@ PetscErrorCode OutputClose(Output *out)
   out->engine = NULL;
   PetscCall(PetscFree(out->times));
   PetscCall(PetscFree(out->state));
+  PetscCall(ProbeOutputDestroy(&out->probes));
   PetscCall(RunFileClose(&out->store->file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine.h"
+#include "probes.h"
 #include "schedule.h"
 
 typedef struct {
@@ -14,11 +15,12 @@ typedef struct {
   PetscInt  max_steps;
   PetscBool named, finished, concluded; /* the file has its name; the run has reached its end; or has ended well */
 
-  RunSeries  series[RUNFILE_MAX_SERIES + 2]; /* /state, /error and the engine's */
-  PetscReal *state;                          /* a row of /state */
-  PetscReal *times;                          /* of the frames in the file */
-  PetscInt64 written;
-  double     described_at; /* when the XDMF file was last written */
+  RunSeries   series[RUNFILE_MAX_SERIES + 2]; /* /state, /error and the engine's */
+  PetscReal  *state;                          /* a row of /state */
+  PetscReal  *times;                          /* of the frames in the file */
+  PetscInt64  written;
+  ProbeOutput probes;
+  double      described_at; /* when the XDMF file was last written */
 } Output;
 
 /* Starts the engine, and creates the file with its first frame or takes up the earlier one at its last. */

@@ -120,16 +120,21 @@ PetscErrorCode LyapRunSetMonitor(LyapRun run, LyapRunMonitorFn *monitor, void *c
 
 static PetscErrorCode ChooseEngine(const Settings *settings, const EngineType **type)
 {
-  PetscBool first_order;
+  PetscBool first_order, plant;
   PetscReal format;
 
   PetscFunctionBegin;
+  *type = &PlantEngine;
+  PetscCall(PlantIsNeeded(settings->model, &plant));
+  if (plant) PetscFunctionReturn(PETSC_SUCCESS);
   /* A restart asks too, so that an option which only this question reads, such as -order 1, counts as used. */
   PetscCall(FirstOrderSuffices(settings->model, &first_order));
   *type = first_order ? &TransportEngine : &BalanceEngine;
   if (!settings->earlier) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RunFileGetReal(settings->earlier, "format_version", &format));
   *type = format == 1 ? &TransportEngine : &BalanceEngine;
+  PetscCheck(format != 1 || !settings->csv, settings->comm, PETSC_ERR_ARG_INCOMP,
+             "-csv contradicts %s, whose run took no probes: leave it out", settings->restart);
   PetscCheck(format >= 1, settings->comm, PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: there is no format version %.6g",
              settings->restart, format);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,5 @@
 #include "settings.h"
+#include "csv.h"
 #include "options/table.h"
 #include <ctype.h>
 #include <strings.h>
@@ -170,32 +171,59 @@ PetscErrorCode SettingsRefuseNames(const Settings *settings, size_t count, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SettingsCheckOutput(const Settings *settings)
+/* Whether an option names this file, directly or in a list such as u=FILE:COLUMN,v=FILE. */
+static PetscBool OptionNamesFile(const char name[], char value[], const char path[])
+{
+  const OptionDeclaration *row  = OptionFind(name);
+  char                    *rest = NULL;
+
+  if (row && row->kind == OPTION_FILE) return NamesFile(value, path);
+  if (strcmp(name, "tables") != 0) return PETSC_FALSE;
+  for (char *item = strtok_r(value, ",", &rest); item; item = strtok_r(NULL, ",", &rest))
+    if (strchr(item, '=') && NamesFile(TextTrim(strchr(item, '=') + 1), path)) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+static PetscErrorCode RefuseInput(const Settings *settings, const char option[], const char path[])
 {
   char *copy, *rest = NULL;
   int   same = 0;
 
   PetscFunctionBegin;
-  if (!settings->earlier && settings->output && PromisesText(settings->output))
-    Warn(&settings->reporter,
-         "-o %s: the output is HDF5 whatever its name, so a spreadsheet cannot open it. End the name in .h5",
-         settings->output);
-  if (!settings->output || settings->earlier || settings->overwrite || !settings->options)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!path || settings->overwrite || !settings->options) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscStrallocpy(settings->options, &copy));
   for (char *line = strtok_r(copy, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
-    char *const              gap = line + strcspn(line, " ");
-    const OptionDeclaration *row;
+    char *const gap = line + strcspn(line, " ");
 
     *gap = 0;
-    row  = OptionFind(line + 1);
-    if (row && row->kind == OPTION_FILE) same |= NamesFile(gap + 1, settings->output);
+    same |= OptionNamesFile(line + 1, gap + 1, path);
   }
   PetscCall(PetscFree(copy));
   PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, settings->comm));
   PetscCheck(!same, settings->comm, PETSC_ERR_ARG_INCOMP,
-             "The output %s is also an input of this run: choose another name with -o, or replace it with -overwrite",
-             settings->output);
+             "The output %s is also an input of this run: choose another name with %s, or replace it with -overwrite",
+             path, option);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SettingsCheckOutput(const Settings *settings)
+{
+  int same = settings->csv && settings->output &&
+             (!strcmp(settings->csv, settings->output) || NamesFile(settings->csv, settings->output));
+
+  PetscFunctionBegin;
+  if (!settings->earlier && settings->output && PromisesText(settings->output))
+    Warn(&settings->reporter,
+         "-o %s: the output is HDF5 whatever its name, so a spreadsheet cannot open it. End the name in .h5, and give "
+         "-csv for the probes",
+         settings->output);
+  if (!settings->earlier) PetscCall(RefuseInput(settings, "-o", settings->output));
+  if (!settings->csv) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, settings->comm));
+  PetscCheck(!same, settings->comm, PETSC_ERR_ARG_INCOMP, "-csv %s is the run's HDF5 file: give it another name",
+             settings->csv);
+  PetscCall(RefuseInput(settings, "-csv", settings->csv));
+  PetscCall(CsvCheckPath(settings->comm, settings->csv));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -295,6 +323,7 @@ static PetscErrorCode ReadOwn(Settings *settings)
   PetscCall(OptionsGetFlag(options, "-overwrite", &settings->overwrite));
   PetscCall(OptionsGetFlag(options, "-quiet", &settings->reporter.quiet));
   PetscCall(OptionsGetFlag(options, "-warn", &settings->reporter.warns));
+  PetscCall(OptionsGetText(options, "-csv", &settings->csv, NULL));
   PetscCall(GetWallTime(settings, &settings->wall_time));
   PetscCall(CheckTimes(settings));
   PetscFunctionReturn(PETSC_SUCCESS);

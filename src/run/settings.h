@@ -1,6 +1,7 @@
 /* The options of the run itself, and those that decide its result: kept in its file, and given back to a restart. */
 #pragma once
 
+#include "analysis/goal.h"
 #include "analysis/report.h"
 #include "model/model.h"
 #include "tables.h"
@@ -13,6 +14,7 @@ typedef struct {
   PetscMPIInt rank, ranks;
   Reporter    reporter;
   char       *output, *restart; /* either may be NULL */
+  const char *csv;              /* and so may this */
   PetscInt64  frames, history_every;
   PetscReal   wall_time;
   PetscBool   overwrite;
@@ -32,6 +34,9 @@ PetscErrorCode SettingsDestroy(Settings *settings);
 PetscErrorCode SettingsCheckOutput(const Settings *settings);
 /* Refuses the library's names for options that the run has its own for, and must know. Each pair ends in that name. */
 PetscErrorCode SettingsRefuseNames(const Settings *settings, size_t count, const char *const pairs[][2]);
+
+/* -error and what goes with it, and the grid that was asked for. */
+PetscErrorCode SettingsReadGoal(const Settings *settings, Goal *goal);
 
 /* Whether the option, named without its dash, is among those to keep. */
 PetscBool SettingsHave(const Settings *settings, const char name[]);

@@ -113,7 +113,8 @@ static PetscErrorCode Summarize(const Solving *run, Engine *engine)
   const Output   *out      = run->output;
   const Settings *settings = engine->settings;
   const PetscReal seconds  = out->seconds - run->first_seconds,
-                  updates  = RunShapeCount(&engine->shape) * (PetscReal)(out->outcome.steps - run->first_step);
+                  points   = engine->shape.lines ? RunShapeCountValues(&engine->shape) : RunShapeCount(&engine->shape),
+                  updates  = points * (PetscReal)(out->outcome.steps - run->first_step);
 
   PetscFunctionBegin;
   PetscCall(engine->type->summarize(engine, &out->outcome));
@@ -123,6 +124,8 @@ static PetscErrorCode Summarize(const Solving *run, Engine *engine)
   else Say(&settings->reporter, "speed    the run was already complete; a later -ts_max_time extends it\n");
   if (settings->output)
     Say(&settings->reporter, "file     %s, %" PetscInt64_FMT " frames\n", settings->output, out->written);
+  if (settings->csv)
+    Say(&settings->reporter, "file     %s, %" PetscInt_FMT " times\n", settings->csv, engine->probes->taken);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

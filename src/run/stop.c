@@ -33,3 +33,15 @@ PetscErrorCode StopPoll(Stop *stop, const LyapRunProgress *progress)
   stop->polled = seen[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode StopPollTrial(const LyapRunProgress *progress, PetscBool *stopped, void *ctx)
+{
+  Stop *stop = ctx;
+
+  PetscFunctionBegin;
+  if (progress->share >= 1) StopBeginRun(stop);
+  PetscCall(StopPoll(stop, progress));
+  if (progress->share >= 1) StopBeginRun(stop);
+  *stopped = *stop->cause != 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -17,3 +17,6 @@ typedef struct {
 void StopBeginRun(Stop *stop);
 /* Collective, but communicates only some twenty times a second. */
 PetscErrorCode StopPoll(Stop *stop, const LyapRunProgress *progress);
+
+/* The same as a RefinementPollFn, whose context is the Stop. */
+PetscErrorCode StopPollTrial(const LyapRunProgress *progress, PetscBool *stopped, void *ctx);

@@ -5,31 +5,19 @@ static void NameTable(LyapModel model, const Given *given, char column, char nam
 {
   if (!model->named && !strcmp(given->option, "-inflow_file")) (void)snprintf(name, 80, "inflow/%c", column);
   else (void)snprintf(name, 80, "tables/%s_%c", given->option + 1, column);
-}
-
-/* Fields may share a table, which is written once. */
-static PetscErrorCode DescribeTable(LyapModel model, const Coefficient *c, PetscBool *shared, Store *store)
-{
-  char name[80];
-
-  PetscFunctionBegin;
-  if (!c->table.rows || (*shared && !c->given.own)) PetscFunctionReturn(PETSC_SUCCESS);
-  *shared = *shared || !c->given.own;
-  NameTable(model, &c->given, 't', name);
-  PetscCall(StoreSetArray(store, name, c->table.rows, c->table.t));
-  NameTable(model, &c->given, 'u', name);
-  PetscCall(StoreSetArray(store, name, c->table.rows, c->table.u));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (strchr(name, ' ')) *strchr(name, ' ') = '_';
 }
 
 PetscErrorCode TablesStore(LyapModel model, Store *store)
 {
-  PetscBool shared[2] = {PETSC_FALSE, PETSC_FALSE};
+  char name[80];
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < model->fields; i++) {
-    PetscCall(DescribeTable(model, &model->field[i].speed[0], &shared[0], store));
-    PetscCall(DescribeTable(model, &model->field[i].inflow, &shared[1], store));
+  for (const ModelTable *table = model->tables; table; table = table->next) {
+    NameTable(model, &table->given, 't', name);
+    PetscCall(StoreSetArray(store, name, table->series.rows, table->series.t));
+    NameTable(model, &table->given, 'u', name);
+    PetscCall(StoreSetArray(store, name, table->series.rows, table->series.u));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

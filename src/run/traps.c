@@ -1,13 +1,15 @@
 #include "traps.h"
 #include "options/table.h"
 
-static void WarnOfShortTable(const Reporter *reporter, const Coefficient *c, const Outcome *outcome)
+/* Those of -tables may be in z, unless they are dated. */
+static void WarnOfShortTable(const Reporter *reporter, const ModelTable *table, const Outcome *outcome)
 {
-  const Series *table = &c->table;
+  const PetscReal first = table->series.t[0], last = table->series.t[table->series.rows - 1];
 
-  if (table->rows && (table->t[0] > outcome->start || table->t[table->rows - 1] < outcome->end))
+  if ((strstr(table->given.option, "_file") || (table->series.dated && strchr(table->given.option, ' '))) &&
+      (first > outcome->start || last < outcome->end))
     Warn(reporter, "%s %s covers t = %g to %g of a run from %g to %g; its end values hold outside that",
-         c->given.option, c->given.text, table->t[0], table->t[table->rows - 1], outcome->start, outcome->end);
+         table->given.option, table->given.text, first, last, outcome->start, outcome->end);
 }
 
 /* An inflow that is given to all fields is meant for those that move, if any does. */
@@ -44,9 +46,7 @@ void WarnOfTraps(const Settings *settings, const Outcome *outcome)
   const LyapModel model = settings->model;
 
   WarnOfDemo(settings);
-  for (PetscInt i = 0; i < model->fields; i++) {
-    WarnOfShortTable(&settings->reporter, &model->field[i].inflow, outcome);
-    WarnOfShortTable(&settings->reporter, &model->field[i].speed[0], outcome);
-    WarnOfIdleInflow(&settings->reporter, model, i);
-  }
+  for (const ModelTable *table = model->tables; table; table = table->next)
+    WarnOfShortTable(&settings->reporter, table, outcome);
+  for (PetscInt i = 0; i < model->fields && !model->plant; i++) WarnOfIdleInflow(&settings->reporter, model, i);
 }

@@ -1,5 +1,4 @@
 #include "case.h"
-#include <float.h>
 
 static const char *const size_names[] = {"n1", "n2", "n3"}, *const length_names[] = {"length1", "length2", "length3"};
 
@@ -22,57 +21,6 @@ static PetscErrorCode ReadChoice(const Settings *settings, LyapModel model, Grid
                  GridChoiceSetSize(model, (PetscInt)order, n, grid),
              settings->comm, PETSC_ERR_FILE_UNEXPECTED, "%s is damaged: its order and grid make no sense",
              settings->restart);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* EPS, or a percentage of each field's peak. */
-static PetscErrorCode ReadTolerance(const Options *options, Goal *goal)
-{
-  const char *text = "";
-  char        number[256];
-
-  PetscFunctionBegin;
-  PetscCall(OptionsGetText(options, "-error", &text, NULL));
-  PetscCall(PetscStrncpy(number, text, sizeof(number)));
-  (void)TextTrim(number);
-  goal->relative = *number && number[strlen(number) - 1] == '%';
-  if (!goal->relative)
-    PetscFunctionReturn(OptionsGetReal(options, "-error", DBL_MIN, PETSC_MAX_REAL, &goal->tolerance, NULL));
-  number[strlen(number) - 1] = 0;
-  PetscCheck(ParametersEvaluate(&options->parameters, number, &goal->tolerance) && goal->tolerance > 1e-300 &&
-                 goal->tolerance <= 100,
-             options->comm, PETSC_ERR_USER_INPUT, "-error %s: give a percentage above 0 and up to 100, such as 0.1%%",
-             TextExcerpt(text).text);
-  goal->tolerance /= 100;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CaseReadGoal(const Settings *settings, Goal *goal)
-{
-  static const char *const names[][2] = {
-      {"-balance_n", "-n"}, {"-balance_length", "-length"}, {"-balance_order", "-order"}, {"-balance_cfl", "-cfl"}};
-  const LyapModel model  = settings->model;
-  const char     *fields = "";
-  PetscBool       stepped;
-
-  PetscFunctionBegin;
-  *goal = (Goal){.frames = settings->frames, .check = PETSC_TRUE};
-  PetscCall(SettingsRefuseNames(settings, PETSC_STATIC_ARRAY_LENGTH(names), names));
-  PetscCall(OptionsGetText(&model->options, "-fields", &fields, NULL));
-  for (PetscInt i = 0; i < model->fields; i++)
-    PetscCheck(!RunFileReservesName(model->names[i]), settings->comm, PETSC_ERR_USER_INPUT,
-               "-fields %s: the name '%s' is a data set of the output file; choose another", TextExcerpt(fields).text,
-               model->names[i]);
-  PetscCall(GridChoiceRead(model, &goal->grid));
-  PetscCall(ReadTolerance(&model->options, goal));
-  PetscCall(OptionsGetFlag(&model->options, "-check", &goal->check));
-  PetscCheck(goal->check || goal->tolerance == 0, settings->comm, PETSC_ERR_ARG_INCOMP,
-             "-check 0 contradicts -error, which rests on the second run: leave out one of them");
-  PetscCall(OptionsHave(&model->options, "-ts_max_steps", &goal->may_stop));
-  goal->may_stop = goal->may_stop || isfinite(settings->wall_time);
-  PetscCall(OptionsHave(&model->options, "-ts_dt", &stepped));
-  PetscCheck(!stepped || goal->tolerance == 0, settings->comm, PETSC_ERR_ARG_INCOMP,
-             "-ts_dt contradicts -error, which chooses the step: leave out one of them");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,17 +67,15 @@ static PetscErrorCode DescribeModel(LyapModel model, Settings *settings, Store *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CaseDescribe(const Simulation *sim, Settings *settings, Store *store)
+PetscErrorCode CaseDescribe(const Simulation *sim, int format, Settings *settings, Store *store)
 {
   const PetscReal *faces;
   PetscInt         elements;
-  Mesh            *mesh;
 
   PetscFunctionBegin;
   PetscCall(DescribeGrid(sim, settings, store));
   PetscCall(DescribeModel(sim->model, settings, store));
-  PetscCall(BalanceGetMesh(sim->balance, &mesh));
-  for (int d = 0; d < sim->model->dimensions && !MeshIsPlain(mesh); d++) {
+  for (int d = 0; d < sim->model->dimensions && format >= 3; d++) {
     PetscCall(LyapBalanceGetFaces(sim->balance, d, &elements, &faces));
     PetscCall(StoreSetArray(store, FacesName(sim->model, d), elements + 1, faces));
   }

@@ -4,8 +4,7 @@
 #include "analysis/simulation.h"
 #include "run/settings.h"
 
-PetscErrorCode CaseReadGoal(const Settings *settings, Goal *goal);
 /* The grid of the run that is resumed. The caller frees faces[d]. */
 PetscErrorCode CaseReadGrid(const Settings *settings, const Goal *goal, GridChoice *grid, PetscReal *faces[3]);
 /* Writes the grid and the equation to a new file, and keeps the defaults. */
-PetscErrorCode CaseDescribe(const Simulation *sim, Settings *settings, Store *store);
+PetscErrorCode CaseDescribe(const Simulation *sim, int format, Settings *settings, Store *store);

@@ -2,7 +2,8 @@
 #include "analysis/refinement.h"
 #include "case.h"
 #include "keep.h"
-#include "analysis/decay.h"
+#include "run/probes.h"
+#include "run/say.h"
 #include "summary.h"
 #include <lyaptsadapt.h>
 
@@ -61,24 +62,13 @@ static PetscErrorCode Create(Engine *engine)
   PetscCall(PetscNew(&own));
   engine->data = own;
   own->model   = engine->settings->model;
-  PetscCall(CaseReadGoal(engine->settings, &own->goal));
+  PetscCall(ProbesAreWanted(own->model, &(PetscBool){PETSC_FALSE}));
+  PetscCall(SettingsReadGoal(engine->settings, &own->goal));
   grid = own->goal.grid;
   if (engine->settings->earlier) PetscCall(CaseReadGrid(engine->settings, &own->goal, &grid, own->faces));
   PetscCall(SimulationCreate(own->model, &own->goal, &grid, &own->sim));
   engine->ts = own->sim.ts;
   PetscCall(SetShape(engine));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Poll(const LyapRunProgress *progress, PetscBool *stopped, void *ctx)
-{
-  Stop *stop = ctx;
-
-  PetscFunctionBegin;
-  if (progress->share >= 1) StopBeginRun(stop);
-  PetscCall(StopPoll(stop, progress));
-  if (progress->share >= 1) StopBeginRun(stop);
-  *stopped = *stop->cause != 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +81,8 @@ static PetscErrorCode ChooseGrid(Engine *engine)
   if (own->goal.tolerance == 0) PetscFunctionReturn(PETSC_SUCCESS);
   StopBeginRun(engine->stop);
   if (!own->search)
-    PetscCall(RefinementCreate(&engine->settings->reporter, own->model, &own->goal, Poll, engine->stop, &own->search));
+    PetscCall(RefinementCreate(&engine->settings->reporter, own->model, &own->goal, StopPollTrial, engine->stop,
+                               &own->search));
   PetscCall(FindingsDestroy(&own->findings));
   PetscCall(SimulationDestroy(&own->sim));
   PetscCall(RefinementChoose(own->search, &grid));
@@ -114,22 +105,6 @@ static PetscErrorCode Build(Engine *engine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadEarlierV(RunFile file, General *own)
-{
-  PetscReal *t, *V, written;
-  PetscInt   times, values;
-
-  PetscFunctionBegin;
-  PetscCall(RunFileGetReal(file, "frames_written", &written));
-  PetscCall(RunFileGetArray(file, "t", &times, &t));
-  PetscCall(RunFileGetArray(file, "lyapunov", &values, &V));
-  for (PetscInt k = 0; k < PetscMin(times, values) && (PetscReal)k < written; k++)
-    PetscCall(DecayAdd(&own->decay, t[k], V[k]));
-  PetscCall(PetscFree(t));
-  PetscCall(PetscFree(V));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Start(Engine *engine)
 {
   General        *own    = engine->data;
@@ -142,12 +117,14 @@ static PetscErrorCode Start(Engine *engine)
   PetscCall(SimulationSetUp(&own->sim));
   PetscCall(DecayBegin(own->sim.balance, &own->decay));
   PetscCall(FindingsCreate(&own->sim, &own->findings));
-  if (engine->settings->earlier) PetscCall(ReadEarlierV(engine->settings->earlier, own));
+  if (engine->settings->earlier) PetscCall(ReadEarlierDecay(engine->settings->earlier, &own->decay));
   if (engine->settings->earlier) own->certified = RunFileHasReal(engine->settings->earlier, "sigma");
   PetscCall(LyapBalanceGetInfo(own->sim.balance, &info));
   engine->max_dt = fmin(info.max_dt, own->sim.end - own->sim.start);
   PetscCall(BalanceGetMesh(own->sim.balance, &mesh));
-  engine->format     = MeshIsPlain(mesh) ? 2 : 3;
+  engine->format = MeshIsPlain(mesh) && !own->findings.sheet ? 2 : 3;
+  engine->probes = own->findings.sheet ? &own->findings.gauging.record : NULL;
+  if (engine->probes) PetscCall(ProbesCheckWanted(engine->settings, &own->goal, engine->probes));
   engine->kernel     = info.kernel;
   engine->state_size = LYAP_BALANCE_STATE_SIZE(fields) + 1 + fields * (PetscInt)FIELD_FINDINGS_SIZE;
   engine->columns    = ModelHasOutlets(own->model) ? fields : 0;
@@ -221,6 +198,9 @@ static PetscErrorCode SetState(Engine *engine, const PetscReal state[])
   else if (rest[0] > 0) own->sim.spacing = rest[0];
   PetscCall(PetscMemcpy(own->findings.field, rest + 1, (size_t)own->model->fields * sizeof(FieldFindings)));
   PetscCall(KeepResume(own->findings.check, engine->settings->earlier));
+  if (!engine->probes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProbesResume(engine->settings, LyapTSTime(engine->ts), engine->probes));
+  PetscCall(FindingsResumeProbes(&own->findings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -291,7 +271,8 @@ static PetscErrorCode Describe(Engine *engine, Store *store)
   TSAdapt         adapt;
 
   PetscFunctionBegin;
-  PetscCall(CaseDescribe(&own->sim, engine->settings, store));
+  PetscCall(CaseDescribe(&own->sim, engine->format, engine->settings, store));
+  if (engine->probes) PetscCall(SettingsKeepNumber(engine->settings, "probe_times", (double)engine->probes->times));
   PetscCall(KeepReserve(own->findings.check, store->file));
   PetscCall(LyapBalanceGetInfo(own->sim.balance, &info));
   PetscCall(StoreSetText(store, "method", info.method));
@@ -343,8 +324,7 @@ static PetscErrorCode Summarize(Engine *engine, const Outcome *outcome)
 {
   const General *own = engine->data;
 
-  return SummarySay(engine->settings, &own->sim, &own->findings, outcome, DecayRate(&own->decay),
-                    RefinementGaveUp(own->search));
+  return SummarySay(engine->settings, &own->sim, &own->findings, outcome, &own->decay, RefinementGaveUp(own->search));
 }
 
 const EngineType BalanceEngine = {.create      = Create,

@@ -1,37 +1,14 @@
 #include "summary.h"
 #include "analysis/refinement.h"
-#include "analysis/report.h"
+#include "run/probes.h"
+#include "run/say.h"
 #include <lyaptsstable.h>
 
-#define LARGE_ERROR  0.02 /* of the field's size */
 #define UNRESOLVED   0.1  /* the same, of the estimate from the top modes */
 #define OVERSHOOT    5e-3 /* of the field's range */
 #define UNBALANCED   1e-3 /* of the mass that was there or was moved */
 #define NEWTON_ERROR 1e-9 /* of a field, at most */
 #define CLIPPED      1e-6 /* of the mass that was moved */
-
-static PetscErrorCode WarnOfData(const Settings *settings, const Simulation *sim)
-{
-  Mesh *mesh;
-
-  PetscFunctionBegin;
-  PetscCall(BalanceGetMesh(sim->balance, &mesh));
-  if (mesh->narrow)
-    Warn(&settings->reporter,
-         "%s has a feature that is too narrow for this grid, so the run and its reported error may miss it: raise -n, "
-         "or use -error",
-         mesh->narrow->given.text ? mesh->narrow->given.option : "an integrand");
-  if (mesh->cut)
-    Warn(&settings->reporter,
-         "%s has an edge that no face follows%s, so near it the error is large, and may be above the reported one. %s",
-         mesh->cut->given.text ? mesh->cut->given.option : "an integrand",
-         mesh->samples_only           ? " on this file's grid"
-         : sim->model->dimensions > 1 ? ", being slanted or round, or one of too many"
-                                      : ", being one of too many for -n",
-         MeshTerm(mesh, mesh->cut) == &mesh->cut->term ? "The term is only sampled there, and its amount may be wrong"
-                                                       : "The term is averaged there, which keeps its amount");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode SummaryAnnounce(const Settings *settings, const Simulation *sim)
 {
@@ -40,8 +17,8 @@ PetscErrorCode SummaryAnnounce(const Settings *settings, const Simulation *sim)
   Mesh             *mesh;
 
   PetscFunctionBegin;
-  PetscCall(WarnOfData(settings, sim));
   PetscCall(BalanceGetMesh(sim->balance, &mesh));
+  WarnOfMesh(&settings->reporter, mesh, model->dimensions);
   Say(&settings->reporter, "advect: ");
   for (PetscInt d = 0; d < model->dimensions; d++)
     Say(&settings->reporter, "%s%" PetscInt_FMT, d ? " x " : "n = ", sim->grid.n[d]);
@@ -61,7 +38,7 @@ PetscErrorCode SummaryAnnounce(const Settings *settings, const Simulation *sim)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SaySteps(const Settings *settings, const Simulation *sim, const Outcome *outcome)
+static PetscErrorCode SayScheme(const Settings *settings, const Simulation *sim, const Outcome *outcome)
 {
   LyapBalanceInfo      info;
   LyapStableStatistics stable = {0};
@@ -78,31 +55,10 @@ static PetscErrorCode SaySteps(const Settings *settings, const Simulation *sim, 
   else if (!strcmp(info.rule, "lyapunov") || !strcmp(info.rule, "stable"))
     Say(&settings->reporter, "scheme   %s, every step tested by the rule %s\n", info.method, info.rule);
   else Say(&settings->reporter, "scheme   %s, no test of the steps (-ts_adapt_type %s)\n", info.method, info.rule);
-  Say(&settings->reporter, "steps    %" PetscInt64_FMT " accepted, %" PetscInt64_FMT " rejected, to t = %.6g\n",
-      outcome->steps, outcome->rejected, outcome->t);
+  SaySteps(&settings->reporter, outcome);
   if (outcome->steps && info.courant_rate > 0)
     Say(&settings->reporter, "Courant  %.3g to %.3g\n", info.courant_rate * outcome->min_dt,
         info.courant_rate * outcome->max_dt);
-  Say(&settings->reporter, "V        %s from %.4g to %.4g\n", outcome->V < outcome->first_V ? "fell" : "went",
-      outcome->first_V, outcome->V);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SayRates(const Settings *settings, const Simulation *sim, const Outcome *outcome, PetscReal decay)
-{
-  LyapCertificate certificate;
-
-  PetscFunctionBegin;
-  PetscCall(LyapBalanceGetCertificate(sim->balance, &certificate));
-  if (certificate.found)
-    Say(&settings->reporter, "sigma    %.6g, the %s decay rate of sqrt(V) on this grid: %s\n", certificate.sigma,
-        certificate.proven ? "certified" : "estimated", certificate.basis);
-  else Say(&settings->reporter, "sigma    none, no certificate: %s\n", certificate.basis);
-  if (fabs(decay) * (outcome->t - outcome->start) < 1e-4)
-    Say(&settings->reporter, "observed a steady V, over the later half of the frames\n");
-  else if (!isnan(decay))
-    Say(&settings->reporter, "observed %s of sqrt(V) at the rate %.6g, over the later half of the frames\n",
-        decay < 0 ? "growth" : "decay", fabs(decay));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -273,14 +229,16 @@ static void WarnOfOvershoot(const Settings *settings, LyapModel model, const Fin
 }
 
 PetscErrorCode SummarySay(const Settings *settings, const Simulation *sim, const Findings *findings,
-                          const Outcome *outcome, PetscReal decay, PetscBool gave_up)
+                          const Outcome *outcome, const Decay *decay, PetscBool gave_up)
 {
-  LyapModel model = sim->model;
-  PetscReal low[LYAP_MAX_FIELDS], high[LYAP_MAX_FIELDS];
+  LyapModel       model = sim->model;
+  PetscReal       low[LYAP_MAX_FIELDS], high[LYAP_MAX_FIELDS];
+  LyapCertificate certificate;
 
   PetscFunctionBegin;
-  PetscCall(SaySteps(settings, sim, outcome));
-  PetscCall(SayRates(settings, sim, outcome, decay));
+  PetscCall(SayScheme(settings, sim, outcome));
+  PetscCall(LyapBalanceGetCertificate(sim->balance, &certificate));
+  SayStability(&settings->reporter, outcome, &certificate, decay);
   for (PetscInt i = 0; i < model->fields; i++) {
     PetscCall(SayMass(settings, sim, findings, i));
     low[i]  = findings->field[i].first_min;
@@ -292,6 +250,7 @@ PetscErrorCode SummarySay(const Settings *settings, const Simulation *sim, const
     WarnOfError(settings, sim, findings, i);
     WarnOfOvershoot(settings, model, findings, i, low[i], high[i]);
   }
+  if (findings->sheet) ProbesSay(&settings->reporter, &findings->gauging.record, sim->goal->tolerance == 0);
   if (sim->goal->tolerance > 0 && !gave_up && GoalExcess(sim->goal, findings) > 1)
     Warn(&settings->reporter, "-error was not met: the error is %.3g times as large", GoalExcess(sim->goal, findings));
   PetscFunctionReturn(PETSC_SUCCESS);

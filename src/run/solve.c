@@ -121,6 +121,8 @@ static PetscErrorCode Summarize(const Solving *run, Engine *engine)
   if (updates > 0)
     Say(&settings->reporter, "speed    %.3g cell updates/s (%s): %.3f s solving, %.3f s checking and writing\n",
         updates / seconds, engine->kernel, seconds, run->output_seconds);
+  else if (out->outcome.steps > run->first_step)
+    Say(&settings->reporter, "speed    %.3f s solving, %.3f s checking and writing\n", seconds, run->output_seconds);
   else Say(&settings->reporter, "speed    the run was already complete; a later -ts_max_time extends it\n");
   if (settings->output)
     Say(&settings->reporter, "file     %s, %" PetscInt64_FMT " frames\n", settings->output, out->written);

@@ -1,6 +1,7 @@
 /* A plant on a host's LyapBalance: a tank y' = -k y feeds two pipes in series, so that the field in the second is
    exp(-k (t - 2 - z)) from the right start. Silent if all is well. */
 #include <lyapts.h>
+#include "compat.h"
 
 #define Expect(condition) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Failed: %s", #condition)
 

@@ -1,6 +1,7 @@
 /* What a reader of tables or data sets is asked for. Plain C. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #define TABLE_MAX_SELECTOR 512
@@ -10,4 +11,5 @@ typedef struct {
   double      length;       /* of the axis; 0 if it has no end, and then the table must hold pairs */
   int64_t     max_rows, max_text_rows;
   double      time_unit; /* in seconds, for dates and clock times */
+  bool        gaps;      /* a value may be missing, and is then NaN */
 } TableRequest;

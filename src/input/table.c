@@ -2,6 +2,7 @@
  */
 #include "input/table.h"
 #include "input/columns.h"
+#include "input/heading.h"
 
 #include <float.h>
 #include <math.h>
@@ -200,6 +201,13 @@ static bool HasColumns(const TableReader *r, const Cells *cells)
   return fits;
 }
 
+static bool IsGap(const char cell[])
+{
+  static const char *const marks[] = {"", "-", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", NULL};
+
+  return HeadingIsAnyOf(cell, marks, false);
+}
+
 static bool AddRow(TableReader *r, const TableLine *line)
 {
   const Columns *c        = &r->columns;
@@ -216,10 +224,13 @@ static bool AddRow(TableReader *r, const TableLine *line)
                      : c->axis >= 0 && c->axis < cells.count &&
                            !CellRead(cells.cell[c->axis], row.line, &r->mark, &position, r->failure))
     return false;
-  if ((c->value < cells.count || in_place || !cells.count || row.line == r->table->first_line) &&
-      !CellRead(c->value < cells.count ? cells.cell[c->value] : "", row.line, &r->mark, &row.value, r->failure))
+  const bool gap = r->preamble.request->gaps && (c->value < cells.count ? IsGap(cells.cell[c->value]) : in_place);
+
+  if (gap) row.value = NAN;
+  else if ((c->value < cells.count || in_place || !cells.count || row.line == r->table->first_line) &&
+           !CellRead(c->value < cells.count ? cells.cell[c->value] : "", row.line, &r->mark, &row.value, r->failure))
     return false;
-  if (!HasColumns(r, &cells))
+  if (!(gap && in_place) && !HasColumns(r, &cells))
     return Fail(
         r->failure,
         "line %lld does not have the columns of line %lld: in one of them a cell is empty, extra or not a number",

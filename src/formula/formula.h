@@ -38,6 +38,12 @@ static inline bool OperationIsStep(Operation op)
   return (op >= OP_SIGN && op <= OP_CEIL) || (op >= OP_LESS && op <= OP_OR);
 }
 
+/* Or looks up a table, which is as slow. */
+static inline bool OperationCallsLibm(Operation op)
+{
+  return (op > OP_SQRT && op < OP_ADD) || (op >= OP_MOD && op <= OP_ATAN2);
+}
+
 static inline bool OperationJumps(Operation op)
 {
   return OperationIsStep(op) || op == OP_MOD || op == OP_TABLE_SLOPE;

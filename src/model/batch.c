@@ -5,10 +5,19 @@
 struct Batch {
   Formula     formula; /* all of them; it is never finished */
   Evaluator   evaluator;
-  int         results;
-  int        *root, *place; /* of each result: its node, and its place in the caller's list */
+  int         results, apart; /* the second: the work of the formulas one by one */
+  int        *root, *place;   /* of each result: its node, and its place in the caller's list */
   PetscReal **result;
 };
+
+/* In passes of arithmetic, of which a function such as exp takes about 8. */
+static int Work(const Passes *passes)
+{
+  int work = 0;
+
+  for (int k = 0; k < passes->count; k++) work += OperationCallsLibm(passes->passes[k].op) ? 8 : 1;
+  return work;
+}
 
 static bool Compile(PetscInt count, const Expression formulas[], Batch *batch)
 {
@@ -19,7 +28,8 @@ static bool Compile(PetscInt count, const Expression formulas[], Batch *batch)
   for (int k = 0; k < count; k++) {
     if (!formulas[k]) continue;
     for (int word = 0; word < 2; word++) scalars.bits[word] &= formulas[k]->scalars.bits[word];
-    target                        = formulas[k]->target;
+    target = formulas[k]->target;
+    batch->apart += Work(&formulas[k]->evaluator.passes);
     batch->place[batch->results]  = k;
     batch->root[batch->results++] = FormulaInclude(&batch->formula, &formulas[k]->formula);
   }
@@ -44,6 +54,11 @@ void BatchEvaluate(Batch *batch, PetscInt n, const PetscReal *const variables[],
 {
   for (int k = 0; k < batch->results; k++) batch->result[k] = result[batch->place[k]];
   if (n > 0 && batch->results) EvaluatorRunAll(&batch->evaluator, (size_t)n, variables, batch->result);
+}
+
+PetscBool BatchSaves(const Batch *batch)
+{
+  return Work(&batch->evaluator.passes) < batch->apart;
 }
 
 PetscErrorCode BatchDestroy(Batch **batch)

@@ -222,7 +222,7 @@ PetscErrorCode ExpressionCallsLibm(Expression e, PetscBool *calls)
   PetscFunctionBeginUser;
   *calls = PETSC_FALSE;
   for (const Pass *pass = passes->passes; pass < passes->passes + passes->count; pass++)
-    if ((pass->op > OP_SQRT && pass->op < OP_ADD) || (pass->op >= OP_MOD && pass->op <= OP_ATAN2)) *calls = PETSC_TRUE;
+    if (OperationCallsLibm(pass->op)) *calls = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

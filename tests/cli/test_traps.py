@@ -14,7 +14,7 @@ def said(folder, options, fails=False):
     return run("bin/advect", *shlex.split(options), cwd=folder, fails=fails).stderr
 
 
-@pytest.mark.parametrize("use", ["-v_c e", "-v_x0 2*e", "-v_inflow e", "-v_diffusion e"])
+@pytest.mark.parametrize("use", ["-v_c e", "-v_x0 2*e", "-v_inflow e", "-v_bounds 0,e"])
 def test_field_e_hides_the_constant_everywhere(tmp_path, use):
     assert "error: " + use in said(tmp_path, "-fields e,v -e_x0 1 " + use, fails=True)
 

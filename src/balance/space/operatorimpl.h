@@ -102,6 +102,11 @@ typedef struct {
   double    *zero, *z[3], *value[2], *probe[3]; /* each as large as a tile */
   double    *clipped;                           /* a tile for each field, for Equation.clipped */
 
+  /* Typed sources that have parts in common, and a tile for each of those fields; or NULL. */
+  struct Batch *sources;
+  double       *shared[LYAP_MAX_FIELDS];
+  uint64_t      shared_use; /* their arguments */
+
   Ahead     ahead;
   PetscReal factor[SWEEP_STAGES][LYAP_MAX_FIELDS][3]; /* of the speeds, in each stage of the present sweep */
 

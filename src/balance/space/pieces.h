@@ -47,9 +47,12 @@ PetscErrorCode OperatorCallOnTile(Operator *op, const LyapTerm *term, PetscReal 
 PetscBool      TermIsStored(const LyapTerm *term);
 PetscErrorCode TermsCreate(Operator *op);
 PetscErrorCode TermsDestroy(Operator *op);
-/* out = base + scale (b x + s) on a tile, for a field that has either. Adds their integral to *produced. */
+/* Fills Operator.shared on a tile. */
+PetscErrorCode OperatorShareSources(Operator *op, PetscReal t, const Tile *tile, const TiledArray *x);
+/* out = base + scale (b x + s) on a tile, for a field that has either. Adds their integral to *produced. s is evaluated
+   unless it is given. */
 PetscErrorCode OperatorReact(Operator *op, PetscReal t, const Tile *tile, const TiledArray *x, PetscInt field,
-                             double scale, const double base[], double out[], PetscReal *produced);
+                             const double s[], double scale, const double base[], double out[], PetscReal *produced);
 
 /* Where a field's values for stage s start in a face's ghost or own. */
 static inline int64_t FaceOffset(const Face *face, PetscInt fields, int s, PetscInt field)

@@ -112,7 +112,7 @@ static PetscErrorCode FindSlopes(Operator *op, PetscReal t, const TiledArray *x,
     for (PetscInt i = 0; i < fields; i++) {
       const uint64_t uses = EquationReactionUses(op->equation, i);
 
-      if (uses & LYAP_FIELDS) PetscCall(OperatorReact(op, t, tile, scratch, i, 1, op->zero, r[0], &unused));
+      if (uses & LYAP_FIELDS) PetscCall(OperatorReact(op, t, tile, scratch, i, NULL, 1, op->zero, r[0], &unused));
       for (PetscInt j = 0; j < fields; j++) {
         const double change = 1e-3 * probe->size[j];
         double      *y = At(scratch, j, tile), largest = 0;
@@ -122,7 +122,7 @@ static PetscErrorCode FindSlopes(Operator *op, PetscReal t, const TiledArray *x,
           continue;
         PetscCall(PetscArraycpy(r[2], y, tile->size));
         for (int k = 0; k < tile->size; k++) y[k] += y[k] > probe->middle[j] ? -change : change;
-        PetscCall(OperatorReact(op, t, tile, scratch, i, 1, op->zero, r[1], &unused));
+        PetscCall(OperatorReact(op, t, tile, scratch, i, NULL, 1, op->zero, r[1], &unused));
         PetscCall(PetscArraycpy(y, r[2], tile->size));
         for (int k = 0; k < tile->size; k++) {
           const double rise = fabs(r[1][k] - r[0][k]) - 8 * PETSC_MACHINE_EPSILON * fabs(r[0][k]);

@@ -63,6 +63,8 @@ static PetscErrorCode AddTerms(Operator *op, const Sweep *sweep, int s, PetscInt
   const Tile  *tile  = &op->tiles.tile[index];
 
   PetscFunctionBegin;
+  if (op->sources && stage->x && sweep->parts & PART_REACTION)
+    PetscCall(OperatorShareSources(op, stage->t, tile, stage->x));
   for (PetscInt f = 0; f < op->equation->fields; f++) {
     const double *base = stage->base ? At(stage->base, f, tile) : op->zero, *blend[3];
     double       *out  = At(stage->out, f, tile);
@@ -78,7 +80,8 @@ static PetscErrorCode AddTerms(Operator *op, const Sweep *sweep, int s, PetscInt
       base = out;
     }
     if (sweep->parts & PART_REACTION && FieldReacts(&op->equation->field[f])) {
-      PetscCall(OperatorReact(op, stage->t, tile, stage->x, f, stage->scale, base, out, &rate[f].produced));
+      PetscCall(
+          OperatorReact(op, stage->t, tile, stage->x, f, op->shared[f], stage->scale, base, out, &rate[f].produced));
       base = out;
     }
     a.stencil = &op->stencil;

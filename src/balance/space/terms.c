@@ -1,5 +1,7 @@
 /* Growth and source on tiles. What depends on z alone is evaluated once. */
 #include "pieces.h"
+#include "model/batch.h"
+#include "model/coefficient.h"
 #include "parallel/fpmode.h"
 
 _Static_assert(LYAP_MAX_DEGREE <= KERNEL_MAX_DEGREE, "the kernel holds the coefficients");
@@ -61,6 +63,27 @@ static PetscErrorCode Store(Operator *op, const LyapTerm *term, TiledArray *arra
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A rate that several typed sources use is computed once. */
+static PetscErrorCode FindShared(Operator *op)
+{
+  const Equation *equation                 = op->equation;
+  Expression      formula[LYAP_MAX_FIELDS] = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < equation->fields; f++) {
+    const LyapTerm *source = &equation->field[f].source;
+
+    if (!CoefficientOfTerm(source) || !TermUses(source, LYAP_FIELDS)) continue;
+    formula[f] = CoefficientOfTerm(source)->formula;
+    op->shared_use |= ~source->ignores;
+  }
+  PetscCall(BatchCreate(equation->fields, formula, &op->sources));
+  if (!BatchSaves(op->sources)) PetscCall(BatchDestroy(&op->sources));
+  for (PetscInt f = 0; f < equation->fields && op->sources; f++)
+    if (formula[f]) PetscCall(NumbersCreate(op->tiles.capacity, &op->shared[f]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode TermsCreate(Operator *op)
 {
   PetscFunctionBegin;
@@ -69,6 +92,7 @@ PetscErrorCode TermsCreate(Operator *op)
     PetscCall(Store(op, &op->equation->field[f].growth, &op->growth[f]));
     PetscCall(Store(op, &op->equation->field[f].source, &op->source[f]));
   }
+  PetscCall(FindShared(op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,7 +100,9 @@ PetscErrorCode TermsDestroy(Operator *op)
 {
   PetscFunctionBegin;
   PetscCall(NumbersDestroy(&op->clipped));
+  PetscCall(BatchDestroy(&op->sources));
   for (PetscInt f = 0; f < op->equation->fields; f++) {
+    PetscCall(NumbersDestroy(&op->shared[f]));
     PetscCall(ArrayDestroy(&op->growth[f]));
     PetscCall(ArrayDestroy(&op->source[f]));
   }
@@ -97,12 +123,11 @@ static inline PetscErrorCode GetCoefficient(Operator *op, const LyapTerm *term, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The fields on a tile, as the reaction of one of them sees them. */
-static void SeeFields(const Operator *op, const Tile *tile, const TiledArray *x, PetscInt field,
-                      const PetscReal *seen[])
+/* The fields on a tile, as a reaction with these arguments sees them. */
+static void SeeFields(const Operator *op, const Tile *tile, const TiledArray *x, uint64_t uses, const PetscReal *seen[])
 {
   const Equation *equation = op->equation;
-  const uint64_t  clipped  = equation->clipped ? equation->clipped & EquationReactionUses(equation, field) : 0;
+  const uint64_t  clipped  = equation->clipped & uses;
 
   for (PetscInt f = 0; f < equation->fields; f++) {
     seen[f] = At(x, f, tile);
@@ -115,21 +140,43 @@ static void SeeFields(const Operator *op, const Tile *tile, const TiledArray *x,
   }
 }
 
+static PetscErrorCode EvaluateShared(const LyapPoints *points, PetscReal value[], void *ctx)
+{
+  const Operator  *op = ctx;
+  const PetscReal *variables[VARIABLE_OUTLET];
+
+  (void)value;
+  for (PetscInt f = 0; f < op->equation->fields; f++) variables[VARIABLE_FIELD + f] = points->x[f];
+  for (int d = 0; d < 3; d++) variables[VARIABLE_Z + d] = points->z[d];
+  variables[VARIABLE_T] = &points->t;
+  BatchEvaluate(op->sources, points->n, variables, op->shared);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OperatorShareSources(Operator *op, PetscReal t, const Tile *tile, const TiledArray *x)
+{
+  const LyapTerm   all = {.function = EvaluateShared, .ctx = op, .ignores = ~op->shared_use};
+  const PetscReal *seen[LYAP_MAX_FIELDS];
+
+  SeeFields(op, tile, x, op->shared_use, seen);
+  return CallOnFields(op, &all, t, tile, seen, NULL);
+}
+
 PetscErrorCode OperatorReact(Operator *op, PetscReal t, const Tile *tile, const TiledArray *x, PetscInt field,
-                             double scale, const double base[], double out[], PetscReal *produced)
+                             const double s[], double scale, const double base[], double out[], PetscReal *produced)
 {
   const Field     *f     = &op->equation->field[field];
   Ahead           *ahead = &op->ahead;
-  TileCoefficient  growth, source;
+  TileCoefficient  growth, source = {.array = s};
   const PetscReal *seen[LYAP_MAX_FIELDS];
 
   PetscFunctionBegin;
   seen[field] = At(x, field, tile);
-  if (op->equation->clipped || f->source.function || (f->growth.function && f->growth.ctx != f))
-    SeeFields(op, tile, x, field, seen);
+  if (op->equation->clipped || (f->source.function && !s) || (f->growth.function && f->growth.ctx != f))
+    SeeFields(op, tile, x, op->equation->clipped ? EquationReactionUses(op->equation, field) : 0, seen);
   if (f->growth.ctx == f) growth = (TileCoefficient){NULL, f->polynomial[0], (int)f->degree, f->polynomial + 1};
   else PetscCall(GetCoefficient(op, &f->growth, &op->growth[field], t, tile, seen, op->value[0], &growth));
-  PetscCall(GetCoefficient(op, &f->source, &op->source[field], t, tile, seen, op->value[1], &source));
+  if (!s) PetscCall(GetCoefficient(op, &f->source, &op->source[field], t, tile, seen, op->value[1], &source));
   *produced +=
       op->kernels->react(tile->shape, TileQuadrature(&op->tiles, tile), seen[field],
                          TermIsZero(&f->growth) ? NULL : &growth, TermIsZero(&f->source) ? NULL : &source, scale, base,

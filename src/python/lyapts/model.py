@@ -72,9 +72,9 @@ def _flatten(options: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         if not isinstance(value, Mapping):
             if value is not None:
                 yield name, _spell(name, value)
-        elif name == "parameters":
+        elif name in ("parameters", "define", "tables", "probes"):
             yield name, ",".join(f"{item}={_spell(item, value[item])}" for item in value)
-        elif name == "fields":
+        elif name in ("fields", "states"):
             yield name, ",".join(value)
             yield from _flatten(value)
         else:
@@ -127,7 +127,7 @@ class Model:
         return dict(self._defaults)
 
     def __repr__(self) -> str:
-        return f"<lyapts.Model of {', '.join(self.fields)}, with the parameters {self._defaults}>"
+        return f"<lyapts.Model of {', '.join(self.fields) or 'states alone'}, with the parameters {self._defaults}>"
 
     def _names(self, getter: Any) -> Iterator[str]:
         name = c_char_p()

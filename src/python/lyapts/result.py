@@ -19,7 +19,7 @@ class Certificate(NamedTuple):
 
 
 class Result(Mapping[str, Array]):
-    """result[NAME] is a field as frames x points, or another data set of the file, such as "history/out_a"."""
+    """result[NAME] is a field as frames x points, a probe, or another data set of the file, such as "history/out_a"."""
 
     def __init__(self, fields: Sequence[str], data: dict[str, Array], attrs: dict[str, Any],
                  parameters: dict[str, float], summary: str, warnings: list[str]) -> None:
@@ -29,9 +29,15 @@ class Result(Mapping[str, Array]):
         self.summary, self.warnings = summary, warnings  # what advect prints; on rank 0
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._data:
+        key = f"probes/{name}" if name != "t" and f"probes/{name}" in self._data else name
+        if key not in self._data:
             raise KeyError(f"the result has no {name}; it has {', '.join(self._data) or 'nothing'}")
-        return self._data[name]
+        return self._data[key]
+
+    def _group(self, group: str) -> dict[str, Array]:
+        start = group + "/"
+        return {key[len(start):]: value for key, value in self._data.items()
+                if key.startswith(start) and key != start + "t"}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._data)
@@ -52,8 +58,31 @@ class Result(Mapping[str, Array]):
         return self["t"]
 
     @property
+    def probes(self) -> dict[str, Array]:
+        """Each at probe_times."""
+        return self._group("probes")
+
+    @property
+    def probe_times(self) -> Array:
+        return self._data.get("probes/t", np.empty(0))
+
+    @property
+    def probe_error(self) -> dict[str, Array]:
+        """The reported error of each probe at probe_times."""
+        return self._group("probe_error")
+
+    @property
     def _axes(self) -> list[str]:
-        return ["z"] if "z" in self else [name for name in ("z1", "z2", "z3") if name in self]
+        return [name for name in ("z", "z1", "z2", "z3") if name in self._data]
+
+    def _axes_of(self, field: str) -> list[str]:
+        return [f"z_{field}"] if f"z_{field}" in self._data else self._axes
+
+    def points(self, field: str) -> Array:
+        """The same as z for one field, which may be on a line of its own."""
+        if field not in self._names:
+            raise KeyError(f"{field} is not a field; the result has {', '.join(self._names) or 'none'}")
+        return self._data.get(f"z_{field}", self.z)
 
     @property
     def z(self) -> Array:
@@ -63,12 +92,12 @@ class Result(Mapping[str, Array]):
     @property
     def error(self) -> Array:
         """The largest reported error in each frame; NaN where it is unknown."""
-        return self["error"]
+        return self._data["error"]
 
     @property
     def field_error(self) -> Array:
         """The same as frames x fields."""
-        return self["field_error"] if "field_error" in self else self.error[:, None]
+        return self._data.get("field_error", self.error[:, None][:, :len(self._names)])
 
     @property
     def certificate(self) -> Certificate:
@@ -77,18 +106,29 @@ class Result(Mapping[str, Array]):
                            self.get("history/t", np.empty(0)), self.get("history/V", np.empty(0)))
 
     def to_xarray(self) -> Any:
-        """The fields, their errors, masses and weights, and V, as an xarray.Dataset. It shares these arrays."""
+        """The fields, their errors, masses and weights, V and the probes, as an xarray.Dataset. It shares these arrays."""
         try:
             import xarray
         except ImportError:
             raise ImportError("to_xarray() needs xarray: install python3-xarray, or pip install xarray") from None
-        field = "field"
-        while field in self:  # a field may be called so
-            field += "_"
-        shapes = {**{name: ["t", *self._axes[::-1]] for name in self._names}, "error": ["t"], "error_l1": ["t"],
-                  "lyapunov": ["t"], "mass": ["t", field], **{f"d{axis}": [axis] for axis in self._axes}}
-        variables = {name: (shape, self[name]) for name, shape in shapes.items() if name in self}
-        variables["field_error"] = (["t", field], self.field_error)
-        coordinates = {**{name: self[name] for name in ("t", *self._axes)}, field: list(self._names)}
+        data = self._data
+
+        def unused(name: str) -> str:
+            """A field or a probe may have any name."""
+            return unused(name + "_") if name in self else name
+
+        field, probe_t = unused("field"), unused("probe_t")
+        axes = sorted({axis for name in self._names for axis in self._axes_of(name)})
+        shapes = {"error": ["t"], "error_l1": ["t"], "lyapunov": ["t"], "mass": ["t", field],
+                  **{f"d{axis}": [axis] for axis in axes},
+                  **{name: ["t", *self._axes_of(name)[::-1]] for name in self._names}}
+        variables = {unused(name) if name in self.probes else name: (shape, data[name])
+                     for name, shape in shapes.items() if name in data and (self._names or field not in shape)}
+        if self._names:
+            variables["field_error"] = (["t", field], self.field_error[:, :len(self._names)])
+        variables.update({name: ([probe_t], values) for name, values in self.probes.items()})
+        variables.update({unused(f"{name}_error"): ([probe_t], values) for name, values in self.probe_error.items()})
+        coordinates = {**{name: data[name] for name in ("t", *axes)}, field: list(self._names),
+                       **({probe_t: self.probe_times} if self.probes else {})}
         parameters = {f"parameter_{name}": value for name, value in self.parameters.items()}
         return xarray.Dataset(variables, coordinates, {**self.attrs, **parameters})

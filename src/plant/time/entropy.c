@@ -39,7 +39,7 @@ struct Entropy {
   RegionEntropy *region;
   PetscReal     *values, *rate; /* CHUNK for each formula; one for each element of a patch */
   EntropyBalance last;          /* at the start of the step, if its t is that */
-  PetscReal      dissipated;
+  PetscReal      dissipated, turnover;
 };
 
 static PetscBool Uses(Expression e, PetscInt first, PetscInt end)
@@ -224,13 +224,14 @@ PetscErrorCode EntropyTest(const TriedStep *step, LyapBalanceStep *record, Petsc
   if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
   /* D swings as a shock crosses the subcells, but the supply does not. */
   if (D != 0) e->dissipated += h * (a[SUM_LFV] + b[SUM_LFV] + D) / 2 - rise;
+  e->turnover += h * b[SUM_TURNOVER];
   e->last = end;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void EntropyForget(Entropy *entropy)
+PetscBool EntropyWasMade(const Entropy *entropy)
 {
-  entropy->last.t = NAN;
+  return entropy->dissipated < -1e-3 * entropy->turnover ? PETSC_TRUE : PETSC_FALSE;
 }
 
 PetscReal EntropyGetDissipated(const Entropy *entropy)

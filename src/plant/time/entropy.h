@@ -12,9 +12,9 @@ PetscErrorCode EntropyCreate(Plant *plant, Entropy **entropy, const char **why);
 PetscErrorCode EntropyDestroy(Entropy **entropy);
 /* Its context is the Entropy. */
 StepTestFn EntropyTest;
-/* Call it when the state or a parameter was changed between steps. */
-void EntropyForget(Entropy *entropy);
 
 /* What the shocks have dissipated in the steps that stood, which is all that a restart needs. */
 PetscReal EntropyGetDissipated(const Entropy *entropy);
 void      EntropySetDissipated(Entropy *entropy, PetscReal dissipated);
+/* Whether they have made it instead, by more than the error of that sum. */
+PetscBool EntropyWasMade(const Entropy *entropy);

@@ -4,6 +4,7 @@
 #include "analysis/decay.h"
 #include "analysis/plant/certify.h"
 #include "analysis/plant/refine.h"
+#include "plant/time/entropy.h"
 #include "run/engine.h"
 
 /* Engine.data */
@@ -15,6 +16,8 @@ typedef struct {
   Course            course;
   SecondRun         second;
   PlantCertificate *certificate;
+  Entropy          *entropy;    /* NULL unless there are fluxes that have one */
+  const char       *no_entropy; /* why they have none */
   PlantRefinement  *search; /* NULL unless this is a new run with -error */
   Decay             decay;
   PetscInt          common; /* the region whose grid is the file's, or -1 */

@@ -36,6 +36,7 @@ static PetscErrorCode DropCourse(PlantRun *run)
   PetscFunctionBegin;
   PetscCall(SecondRunDestroy(&run->second));
   if (run->certificate) PetscCall(PlantCertificateDestroy(&run->certificate));
+  PetscCall(EntropyDestroy(&run->entropy));
   PetscCall(CourseDestroy(&run->course));
   PetscCall(PlantLayoutDestroy(&run->layout));
   PetscCall(DecayDestroy(&run->decay));
@@ -142,6 +143,8 @@ static PetscErrorCode Start(Engine *engine)
   if (engine->settings->earlier) PetscCall(CompleteInitial(&run->course));
   PetscCall(CourseStart(&run->course, 0, NULL));
   PetscCall(ProbesCheckWanted(engine->settings, &run->goal, &run->course.probes));
+  PetscCall(EntropyCreate(run->course.plant, &run->entropy, &run->no_entropy));
+  if (run->entropy) PetscCall(IntegratorSetTest(run->course.integrator, "entropy", EntropyTest, run->entropy));
   PetscCall(CourseCertify(&run->course, run->certify, &run->certificate));
   run->decay.centered = PlantCertificateGet(run->certificate)->centered;
   PetscCall(SecondRunCreate(&run->course, run->goal.check, &run->second));

@@ -1,5 +1,5 @@
 /* A row of /state holds the states and the delays' hidden fields, in the flowsheet's order; then what is known of each
-   unknown's error; and then the integrator's numbers. */
+   unknown's error; the entropy that was dissipated, if there is one; and then the integrator's numbers. */
 #include "data.h"
 #include "run/probes.h"
 
@@ -7,7 +7,7 @@
 
 PetscInt PlantRunStateSize(const PlantRun *run)
 {
-  PetscInt size = ERROR_SIZE * run->sheet->unknowns + IntegratorStateSize(run->course.integrator);
+  PetscInt size = ERROR_SIZE * run->sheet->unknowns + (run->entropy != NULL) + IntegratorStateSize(run->course.integrator);
 
   for (PetscInt u = run->sheet->fields; u < run->sheet->unknowns; u++) size += PlantCountPoints(run->course.plant, u);
   return size;
@@ -26,6 +26,7 @@ PetscErrorCode PlantRunGetState(Engine *engine, PetscReal state[])
   PetscCall(VecRestoreArrayRead(run->course.X, &x));
   PetscCall(PetscMemcpy(state, run->second.unknown, (size_t)run->sheet->unknowns * sizeof(UnknownError)));
   state += ERROR_SIZE * run->sheet->unknowns;
+  if (run->entropy) *state++ = EntropyGetDissipated(run->entropy);
   PetscCall(IntegratorGetState(run->course.integrator, state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,6 +48,7 @@ PetscErrorCode PlantRunSetState(Engine *engine, const PetscReal state[])
   PetscCall(VecRestoreArray(run->course.X, &x));
   PetscCall(PetscMemcpy(run->second.unknown, state, (size_t)run->sheet->unknowns * sizeof(UnknownError)));
   state += ERROR_SIZE * run->sheet->unknowns;
+  if (run->entropy) EntropySetDissipated(run->entropy, *state++);
   PetscCall(IntegratorSetState(run->course.integrator, state, engine->settings->step_changed));
   PetscCall(ProbesResume(engine->settings, LyapTSTime(engine->ts), &run->course.probes));
   PetscCall(SecondRunRestart(&run->second));

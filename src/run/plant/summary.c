@@ -45,6 +45,15 @@ static void SayScheme(const Reporter *reporter, const IntegratorInfo *info)
   else Say(reporter, "scheme   %s, every step tested by the rule %s\n", info->method, info->rule);
 }
 
+static void SayEntropy(const Reporter *reporter, const PlantRun *run, const IntegratorInfo *info)
+{
+  if (run->no_entropy) Say(reporter, "entropy  not followed, since %s\n", run->no_entropy);
+  if (!run->entropy || strcmp(info->rule, "entropy")) return;
+  Say(reporter, "entropy  the shocks have dissipated %.6g\n", EntropyGetDissipated(run->entropy));
+  if (EntropyWasMade(run->entropy))
+    Warn(reporter, "the shocks have made entropy. Check that -entropy is convex, and that smooth flow conserves it");
+}
+
 static PetscReal Volume(const Flowsheet *sheet, const Unknown *unknown)
 {
   PetscReal volume = 1;
@@ -113,6 +122,7 @@ PetscErrorCode PlantRunSummarize(Engine *engine, const Outcome *outcome)
   PetscFunctionBegin;
   SayScheme(reporter, &info);
   SaySteps(reporter, outcome);
+  SayEntropy(reporter, run, &info);
   SayStability(reporter, outcome, &found->summary, &run->decay);
   if (found->summary.found && found->tight)
     Say(reporter, "M        %.4g: |x - x*| <= M exp(-sigma t) times its start, with each unknown in its own size\n",

@@ -97,7 +97,8 @@ struct EngineType {
   PetscErrorCode (*get_state)(Engine *engine, PetscReal state[]);
   PetscErrorCode (*set_state)(Engine *engine, const PetscReal state[]);
 
-  /* Advances towards `until` for as long as the observer wants, or until the TS stops with a reason of its own. */
+  /* Advances towards `until` for as long as the observer wants, or until the TS stops with a reason of its own. An
+     engine that takes no step has none, gives the TS its start as its end, and ends its own announcement. */
   PetscErrorCode (*advance)(Engine *engine, PetscReal until, const Observer *observer);
   /* Optional: work in a pause that does not count as solving; and what the file needs besides, after each frame. */
   PetscErrorCode (*attend)(Engine *engine);
@@ -119,7 +120,7 @@ struct EngineType {
   PetscErrorCode (*summarize)(Engine *engine, const Outcome *outcome);
 };
 
-extern const EngineType BalanceEngine, PlantEngine, TransportEngine;
+extern const EngineType BalanceEngine, PlantEngine, StudyEngine, TransportEngine;
 
 /* Whether the model is x_t + c(z) x_z = b(x, z) x with c > 0, at order 1, and asks for nothing that TransportEngine
  * lacks. */
@@ -127,3 +128,5 @@ PetscErrorCode FirstOrderSuffices(LyapModel model, PetscBool *suffices);
 
 /* Whether the model, or what is asked of it, needs PlantEngine. */
 PetscErrorCode PlantIsNeeded(LyapModel model, PetscBool *needed);
+/* Whether a steady state, a spectrum, a critical value or a response is asked for, which StudyEngine finds. */
+PetscErrorCode StudyIsAsked(LyapModel model, PetscBool *asked);

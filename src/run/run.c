@@ -120,10 +120,13 @@ PetscErrorCode LyapRunSetMonitor(LyapRun run, LyapRunMonitorFn *monitor, void *c
 
 static PetscErrorCode ChooseEngine(const Settings *settings, const EngineType **type)
 {
-  PetscBool first_order, plant;
+  PetscBool first_order, plant, study;
   PetscReal format;
 
   PetscFunctionBegin;
+  *type = &StudyEngine;
+  PetscCall(StudyIsAsked(settings->model, &study));
+  if (study) PetscFunctionReturn(PETSC_SUCCESS);
   *type = &PlantEngine;
   PetscCall(PlantIsNeeded(settings->model, &plant));
   if (plant) PetscFunctionReturn(PETSC_SUCCESS);

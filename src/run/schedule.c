@@ -6,7 +6,7 @@ PetscErrorCode ScheduleCreate(const Settings *settings, PetscReal start, PetscRe
 {
   PetscFunctionBegin;
   *s = (Schedule){start, end, end - start, (PetscReal)settings->frames};
-  PetscCheck(start == 0 || s->span / s->frames > 10 * SAME_TIME * end, settings->comm, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(start == 0 || end == start || s->span / s->frames > 10 * SAME_TIME * end, settings->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "-ts_init_time %.6g is so large that frames %.6g apart are lost in rounding: count from a later origin",
              start, s->span / s->frames);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -44,5 +44,6 @@ PetscReal ScheduleNext(const Schedule *s, PetscReal t)
 
 PetscReal ScheduleCount(const Schedule *s, PetscReal t)
 {
+  if (s->span == 0) return 0;
   return ceil((s->end - s->start) / s->span * s->frames - 1e-9) - floor((t - s->start) / s->span * s->frames + 1e-9);
 }

@@ -102,6 +102,7 @@ static PetscErrorCode Announce(Engine *engine, const Outcome *o)
   PetscFunctionBegin;
   WarnOfTraps(settings, o);
   PetscCall(engine->type->announce(engine));
+  if (!engine->type->advance) PetscFunctionReturn(PETSC_SUCCESS);
   if (settings->earlier) Say(&settings->reporter, "resumed at t = %g, ", o->t);
   else if (o->start > 0) Say(&settings->reporter, "from t = %g ", o->start);
   Say(&settings->reporter, "to t = %g\n", o->end);
@@ -123,7 +124,8 @@ static PetscErrorCode Summarize(const Solving *run, Engine *engine)
         updates / seconds, engine->kernel, seconds, run->output_seconds);
   else if (out->outcome.steps > run->first_step)
     Say(&settings->reporter, "speed    %.3f s solving, %.3f s checking and writing\n", seconds, run->output_seconds);
-  else Say(&settings->reporter, "speed    the run was already complete; a later -ts_max_time extends it\n");
+  else if (engine->type->advance)
+    Say(&settings->reporter, "speed    the run was already complete; a later -ts_max_time extends it\n");
   if (settings->output)
     Say(&settings->reporter, "file     %s, %" PetscInt64_FMT " frames\n", settings->output, out->written);
   if (settings->csv)

@@ -7,6 +7,8 @@
 #include "plant/time/entropy.h"
 #include "run/engine.h"
 
+typedef struct StabilityStudy StabilityStudy;
+
 /* Engine.data */
 typedef struct {
   Flowsheet        *sheet;
@@ -19,6 +21,7 @@ typedef struct {
   Entropy          *entropy;    /* NULL unless there are fluxes that have one */
   const char       *no_entropy; /* why they have none */
   PlantRefinement  *search; /* NULL unless this is a new run with -error */
+  StabilityStudy   *study;  /* NULL unless it is a study of a steady state, which takes no step */
   Decay             decay;
   PetscInt          common; /* the region whose grid is the file's, or -1 */
   OwnLine          *lines;
@@ -29,6 +32,12 @@ typedef struct {
   PetscReal *mass, *error, *first_mass;
   PetscReal  error_l1;
 } PlantRun;
+
+/* engine.c: two entries of the EngineType, and a new course with 1/ratio as many elements. */
+PetscErrorCode PlantRunGetPoints(Engine *engine, PetscInt direction, PetscInt first, PetscInt count, PetscReal z[],
+                                 PetscReal dz[]);
+PetscErrorCode PlantRunGetField(Engine *engine, PetscInt field, PetscReal values[]);
+PetscErrorCode PlantRunRescale(Engine *engine, PetscReal ratio);
 
 /* summary.c: EngineType.announce and summarize. */
 PetscErrorCode PlantRunAnnounce(Engine *engine);

@@ -44,6 +44,19 @@ static PetscErrorCode DropCourse(PlantRun *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PlantRunRescale(Engine *engine, PetscReal ratio)
+{
+  PlantRun   *run = engine->data;
+  PlantLayout scaled;
+
+  PetscFunctionBegin;
+  PetscCall(PlantLayoutScale(&run->layout, ratio, &scaled, NULL));
+  PetscCall(DropCourse(run));
+  run->layout = scaled;
+  PetscCall(BuildCourse(engine));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadOptions(const Settings *settings, PlantRun *run)
 {
   const Options *options = &settings->model->options;
@@ -178,8 +191,8 @@ static PetscErrorCode Destroy(Engine *engine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetPoints(Engine *engine, PetscInt direction, PetscInt first, PetscInt count, PetscReal z[],
-                                PetscReal dz[])
+PetscErrorCode PlantRunGetPoints(Engine *engine, PetscInt direction, PetscInt first, PetscInt count, PetscReal z[],
+                                 PetscReal dz[])
 {
   const PlantRun *run = engine->data;
 
@@ -187,7 +200,7 @@ static PetscErrorCode GetPoints(Engine *engine, PetscInt direction, PetscInt fir
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode GetField(Engine *engine, PetscInt field, PetscReal values[])
+PetscErrorCode PlantRunGetField(Engine *engine, PetscInt field, PetscReal values[])
 {
   const Course    *course = &((PlantRun *)engine->data)->course;
   const PetscReal *x;
@@ -315,8 +328,8 @@ const EngineType PlantEngine = {.create      = Create,
                                 .build       = Build,
                                 .start       = Start,
                                 .destroy     = Destroy,
-                                .get_points  = GetPoints,
-                                .get_field   = GetField,
+                                .get_points  = PlantRunGetPoints,
+                                .get_field   = PlantRunGetField,
                                 .set_field   = SetField,
                                 .get_state   = PlantRunGetState,
                                 .set_state   = PlantRunSetState,

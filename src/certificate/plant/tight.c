@@ -1,7 +1,7 @@
 /* The first rank gathers the Jacobian, in an order that does not depend on the ranks, and finds the form. */
 #include "impl.h"
 #include "package.h"
-#include "pencil.h"
+#include "descriptor.h"
 #include "plant/jacobian/tangent.h"
 
 /* The place of this rank's entry k of a field among all the points of its region, with z1 the fastest. */
@@ -40,7 +40,7 @@ static PetscErrorCode Collect(const Plant *plant, PetscInt count, PetscReal a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Gather(PlantCertificate *c, DensePencil *p)
+static PetscErrorCode Gather(PlantCertificate *c, Descriptor *p)
 {
   const PetscInt n = p->n, own = c->plant->size;
   PetscReal     *unit, *df, *dm;
@@ -66,8 +66,8 @@ static PetscErrorCode Gather(PlantCertificate *c, DensePencil *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes over the pencil's matrices. */
-static PetscErrorCode Adopt(PlantCertificate *c, DensePencil *p, const DenseOutcome *outcome, PetscBool rescaled)
+/* Takes over the descriptor's matrices. */
+static PetscErrorCode Adopt(PlantCertificate *c, Descriptor *p, const FormOutcome *outcome, PetscBool rescaled)
 {
   const Plant     *plant   = c->plant;
   LyapCertificate *summary = &c->finding.summary;
@@ -91,12 +91,12 @@ static PetscErrorCode Adopt(PlantCertificate *c, DensePencil *p, const DenseOutc
 static PetscErrorCode Seek(PlantCertificate *c, PetscInt n, PetscReal rate)
 {
   const Plant *plant = c->plant;
-  DensePencil  p     = {n, .unknowns = plant->sheet->unknowns};
+  Descriptor   p     = {n, .unknowns = plant->sheet->unknowns};
   PetscInt    *unknown;
   PetscBool   *algebraic;
   struct {
-    DenseOutcome outcome;
-    PetscBool    rescaled;
+    FormOutcome outcome;
+    PetscBool   rescaled;
   } found = {0};
 
   PetscFunctionBegin;
@@ -109,7 +109,7 @@ static PetscErrorCode Seek(PlantCertificate *c, PetscInt n, PetscReal rate)
   p.unknown = unknown, p.algebraic = algebraic;
   PetscCall(Gather(c, &p));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  if (plant->rank == 0) PetscCall(PencilFindForm(&p, rate, &found.outcome, &found.rescaled));
+  if (plant->rank == 0) PetscCall(DescriptorFindForm(&p, rate, &found.outcome, &found.rescaled));
   PetscCall(PetscFPTrapPop());
   PetscCallMPI(MPI_Bcast(&found, sizeof found, MPI_BYTE, 0, plant->comm));
   if (found.outcome.sigma > 0) PetscCall(Adopt(c, &p, &found.outcome, found.rescaled));

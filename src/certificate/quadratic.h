@@ -7,7 +7,7 @@ typedef struct {
   PetscReal rate;  /* minus the largest real part of an eigenvalue; NaN if LAPACK found none */
   PetscReal sigma; /* 0 if there is no form */
   PetscReal span;  /* the condition number of P */
-} DenseOutcome;
+} FormOutcome;
 
 /* Seeks a P, whose largest eigenvalue is 1, with (A + sigma)'P + P(A + sigma) < 0 and sigma under `most`. */
-PetscErrorCode DenseFindForm(PetscInt n, const PetscReal A[], PetscReal most, PetscReal P[], DenseOutcome *outcome);
+PetscErrorCode QuadraticFormFind(PetscInt n, const PetscReal A[], PetscReal most, PetscReal P[], FormOutcome *outcome);

@@ -1,7 +1,7 @@
 /* P solves (A + sigma)'P + P(A + sigma) = -Q, where Q is sigma plus the positive part of -(A + A'). What the grid damps
    quickly thus keeps a weight near 1, and the condition of P does not grow with the points; with Q = I it would. All is
    done in the basis of the real Schur form A = U T U'. */
-#include "dense.h"
+#include "quadratic.h"
 #include "schur.h"
 
 #define WORK_ROWS 64 /* LAPACK's work space, in rows: enough for its blocks */
@@ -81,7 +81,7 @@ static PetscBool Holds(SchurForm *s, const PetscReal A[], PetscReal sigma, const
   return info == 0;
 }
 
-PetscErrorCode DenseFindForm(PetscInt n, const PetscReal A[], PetscReal most, PetscReal P[], DenseOutcome *outcome)
+PetscErrorCode QuadraticFormFind(PetscInt n, const PetscReal A[], PetscReal most, PetscReal P[], FormOutcome *outcome)
 {
   static const PetscReal share[] = {0.95, 0.7, 0.35}; /* of the rate. The span grows without end as it nears 1 */
   SchurForm              s       = {(PetscBLASInt)n, .room = (PetscBLASInt)(WORK_ROWS * n)};
@@ -89,7 +89,7 @@ PetscErrorCode DenseFindForm(PetscInt n, const PetscReal A[], PetscReal most, Pe
   PetscFunctionBegin;
   PetscCall(PetscMalloc6(n * n, &s.T, n * n, &s.U, n * n, &s.damping, n * n, &s.W, n, &s.value, s.room, &s.work));
   PetscCall(PetscArraycpy(s.T, A, n * n));
-  *outcome = (DenseOutcome){.rate = Decompose(&s)};
+  *outcome = (FormOutcome){.rate = Decompose(&s)};
   if (outcome->rate > 0 && FindDamping(&s))
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(share) && outcome->sigma == 0; k++) {
       const PetscReal sigma = share[k] * PetscMin(outcome->rate, most);

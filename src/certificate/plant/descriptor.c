@@ -1,10 +1,10 @@
-#include "pencil.h"
+#include "descriptor.h"
 #include <petscblaslapack.h>
 
 #define ALIKE 100 /* units within this ratio count as the same */
 
 /* gain[u + v unknowns]: the most that a unit of v adds to the rate of u. stored[u]: and a unit of u to its storage. */
-static void FindGains(const DensePencil *p, PetscReal gain[], PetscReal stored[], PetscReal sum[])
+static void FindGains(const Descriptor *p, PetscReal gain[], PetscReal stored[], PetscReal sum[])
 {
   for (PetscInt i = 0; i < p->n; i++) {
     const PetscInt u = p->unknown[i];
@@ -18,7 +18,7 @@ static void FindGains(const DensePencil *p, PetscReal gain[], PetscReal stored[]
 
 /* The factor by which each row's value counts in the norm. All unknowns start with the unit 1, and one that another
    drives to far more takes that as its own. So the norm depends on neither the state nor, in plain cases, the grid. */
-static PetscErrorCode ChooseScales(const DensePencil *p, PetscReal rate, PetscReal scale[], PetscBool *rescaled)
+static PetscErrorCode ChooseScales(const Descriptor *p, PetscReal rate, PetscReal scale[], PetscBool *rescaled)
 {
   const PetscInt count = p->unknowns;
   PetscReal     *gain, *stored, *unit, *measure, least = INFINITY, largest = 0;
@@ -51,11 +51,11 @@ static PetscErrorCode ChooseScales(const DensePencil *p, PetscReal rate, PetscRe
 /* The scaled system, with the `dynamic` rows before the algebraic ones. Its matrices keep the stride n. */
 typedef struct {
   PetscBLASInt n, dynamic, *pivot;
-  PetscInt    *row; /* in the pencil */
+  PetscInt    *row; /* in the descriptor */
   PetscReal   *scale, *J, *M, *A, *P;
 } Reduced;
 
-static void Reorder(const DensePencil *p, Reduced *r)
+static void Reorder(const Descriptor *p, Reduced *r)
 {
   PetscInt count = 0;
 
@@ -89,7 +89,7 @@ static PetscBool Eliminate(Reduced *r)
   return info == 0;
 }
 
-/* A matrix on the dynamic rows, in the pencil's rows and units. */
+/* A matrix on the dynamic rows, in the descriptor's rows and units. */
 static void Expand(const Reduced *r, const PetscReal small[], PetscReal large[])
 {
   const PetscInt n = r->n, d = r->dynamic;
@@ -102,21 +102,21 @@ static void Expand(const Reduced *r, const PetscReal small[], PetscReal large[])
   }
 }
 
-PetscErrorCode PencilFindForm(DensePencil *p, PetscReal most, DenseOutcome *outcome, PetscBool *rescaled)
+PetscErrorCode DescriptorFindForm(Descriptor *p, PetscReal most, FormOutcome *outcome, PetscBool *rescaled)
 {
   const PetscInt n = p->n;
   Reduced        r = {.n = (PetscBLASInt)n};
   PetscBLASInt   info;
 
   PetscFunctionBegin;
-  *outcome = (DenseOutcome){.rate = NAN};
+  *outcome = (FormOutcome){.rate = NAN};
   PetscCall(
       PetscMalloc7(n, &r.pivot, n, &r.row, n, &r.scale, n * n, &r.J, p->M ? n * n : 0, &r.M, n * n, &r.A, n * n, &r.P));
   PetscCall(ChooseScales(p, most, r.scale, rescaled));
   Reorder(p, &r);
   if (r.dynamic && (!p->M || Eliminate(&r))) {
     for (PetscInt k = 0; k < r.dynamic * r.dynamic; k++) r.A[k] = r.J[k % r.dynamic + k / r.dynamic * n];
-    PetscCall(DenseFindForm(r.dynamic, r.A, most, r.P, outcome));
+    PetscCall(QuadraticFormFind(r.dynamic, r.A, most, r.P, outcome));
   }
   if (outcome->sigma > 0) Expand(&r, r.P, p->J);
   if (outcome->sigma > 0 && p->M) {

@@ -3,12 +3,19 @@
 
 #define PIECE (1 << 18) /* values at a time */
 
+/* Where each object was, and where the one of its name is in the new file. HDF5's own search for an object's name goes
+   through the whole file each time. */
 typedef struct {
-  RunFile     file;
-  hid_t       old;             /* the file */
-  hid_t       target;          /* the group or the object being filled */
-  const char *prefix;          /* of the names in that group */
-  PetscBool   only_references; /* which attributes to copy */
+  RunFile file;
+  size_t  count;
+  hobj_ref_t (*pair)[2];
+} Moves;
+
+typedef struct {
+  RunFile      file;
+  const Moves *moves;  /* NULL for all but references */
+  hid_t        target; /* the group or the object being filled */
+  const char  *prefix; /* of the names in that group */
 } Copy;
 
 /* Makes the references within one value lead to the objects of the same names in the new file. */
@@ -17,11 +24,10 @@ static void Redirect(const Copy *copy, hid_t type, char *value) // NOLINT(misc-n
   const H5T_class_t kind = H5Tget_class(type);
 
   if (H5Tequal(type, H5T_STD_REF_OBJ) > 0) {
-    char       name[4096];
     hobj_ref_t reference = 0;
 
-    if (H5Rget_name(copy->old, H5R_OBJECT, value, name, sizeof(name)) > 0)
-      reference = RunGetAddress(copy->file->draft, name);
+    for (size_t k = 0; k < copy->moves->count && !reference; k++)
+      if (!memcmp(value, &copy->moves->pair[k][0], sizeof(reference))) reference = copy->moves->pair[k][1];
     memcpy(value, &reference, sizeof(reference));
   } else if (kind == H5T_COMPOUND) {
     for (unsigned k = 0; k < (unsigned)H5Tget_nmembers(type); k++) {
@@ -56,7 +62,7 @@ static PetscBool CopyValues(const Copy *copy, hid_t from, hid_t to, hid_t type, 
 
   ok =
       ok && (attribute ? H5Aread(from, type, values) : H5Dread(from, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values)) >= 0;
-  for (size_t i = 0; ok && copy->only_references && i < count; i++) Redirect(copy, type, values + i * size);
+  for (size_t i = 0; ok && copy->moves && i < count; i++) Redirect(copy, type, values + i * size);
   ok = ok && (attribute ? H5Awrite(to, type, values) : H5Dwrite(to, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values)) >= 0;
 #if H5_VERSION_GE(1, 12, 0)
   if (values) H5Treclaim(type, space, H5P_DEFAULT, values);
@@ -74,7 +80,7 @@ static herr_t CopyAttribute(hid_t from, const char *name, PETSC_UNUSED const H5A
   const hid_t space = H5Aget_space(source);
   PetscBool   ok    = PETSC_TRUE;
 
-  if (HoldsReferences(type) == copy->only_references) {
+  if (HoldsReferences(type) == (copy->moves != NULL)) {
     hid_t target;
 
     if (H5Aexists(copy->target, name) > 0) H5Adelete(copy->target, name);
@@ -90,13 +96,13 @@ static herr_t CopyAttribute(hid_t from, const char *name, PETSC_UNUSED const H5A
 }
 
 /* The attributes of an object that hold references, with its values if they do; or its other attributes. */
-static PetscBool CopyDetails(RunFile file, hid_t old, const char name[], PetscBool references)
+static PetscBool CopyDetails(RunFile file, hid_t old, const char name[], const Moves *moves)
 {
   const hid_t from = H5Oopen(old, name, H5P_DEFAULT), to = H5Oopen(file->draft, name, H5P_DEFAULT);
-  Copy        copy = {.file = file, .old = old, .target = to, .only_references = references};
+  Copy        copy = {.file = file, .moves = moves, .target = to};
   PetscBool   ok   = H5Aiterate2(from, H5_INDEX_NAME, H5_ITER_INC, NULL, CopyAttribute, &copy) >= 0;
 
-  if (ok && references && H5Iget_type(from) == H5I_DATASET) {
+  if (ok && moves && H5Iget_type(from) == H5I_DATASET) {
     const hid_t type = H5Dget_type(from), space = H5Dget_space(from);
 
     if (HoldsReferences(type)) ok = CopyValues(&copy, from, to, type, space);
@@ -108,9 +114,25 @@ static PetscBool CopyDetails(RunFile file, hid_t old, const char name[], PetscBo
   return ok;
 }
 
-static herr_t CopyReferences(hid_t old, const char *name, const H5L_info_t *link, void *file)
+static herr_t CopyReferences(hid_t old, const char *name, const H5L_info_t *link, void *moves)
 {
-  return link->type != H5L_TYPE_HARD || CopyDetails(file, old, name, PETSC_TRUE) ? 0 : -1;
+  return link->type != H5L_TYPE_HARD || CopyDetails(((Moves *)moves)->file, old, name, moves) ? 0 : -1;
+}
+
+static herr_t NoteMove(hid_t old, const char *name, const H5L_info_t *link, void *ctx)
+{
+  Moves *moves = ctx;
+
+  if (link && link->type != H5L_TYPE_HARD) return 0;
+  if (!(moves->count & (moves->count - 1))) {
+    void *larger = realloc((void *)moves->pair, 2 * (moves->count + 1) * sizeof(*moves->pair));
+
+    if (!larger) return -1;
+    moves->pair = larger;
+  }
+  moves->pair[moves->count][0]   = RunGetAddress(old, name);
+  moves->pair[moves->count++][1] = RunGetAddress(moves->file->draft, name);
+  return 0;
 }
 
 /* A soft or external link stays one, whether or not it leads anywhere. */
@@ -143,8 +165,8 @@ static PetscBool CopyGroup(RunFile file, hid_t old, const char name[], const cha
   const hid_t from     = H5Gopen2(old, name, H5P_DEFAULT),
               to       = prefix[0] ? H5Gcreate2(file->draft, name, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT)
                                    : H5Gopen2(file->draft, name, H5P_DEFAULT);
-  Copy            copy = {.file = file, .old = old, .target = to, .prefix = prefix};
-  const PetscBool ok   = CopyDetails(file, old, name, PETSC_FALSE) &&
+  Copy            copy = {.file = file, .target = to, .prefix = prefix};
+  const PetscBool ok   = CopyDetails(file, old, name, NULL) &&
                        H5Literate(from, H5_INDEX_NAME, H5_ITER_INC, NULL, CopyUnlessItGrows, &copy) >= 0;
 
   H5Gclose(to);
@@ -187,10 +209,14 @@ PetscBool RunCopySets(RunFile file, hid_t old)
 {
   double   *values = malloc(PIECE * sizeof(*values));
   PetscBool ok     = values != NULL;
+  Moves     moves  = {.file = file};
 
   for (const RunSet *set = file->sets; ok && set < file->sets + file->set_count; set++)
-    ok = CopyDetails(file, old, set->name, PETSC_FALSE) && CopyRows(file, old, set, values);
+    ok = CopyDetails(file, old, set->name, NULL) && CopyRows(file, old, set, values);
   free(values);
-  return ok && CopyDetails(file, old, "/", PETSC_TRUE) &&
-         H5Lvisit(old, H5_INDEX_NAME, H5_ITER_INC, CopyReferences, file) >= 0;
+  ok = ok && !NoteMove(old, "/", NULL, &moves) && H5Lvisit(old, H5_INDEX_NAME, H5_ITER_INC, NoteMove, &moves) >= 0;
+  ok = ok && CopyDetails(file, old, "/", &moves) &&
+       H5Lvisit(old, H5_INDEX_NAME, H5_ITER_INC, CopyReferences, &moves) >= 0;
+  free((void *)moves.pair);
+  return ok;
 }

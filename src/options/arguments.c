@@ -163,14 +163,43 @@ static bool AddStream(Expansion *x, bool yaml, FILE *stream,
   return ok && !file.failed;
 }
 
+/* With or without a :COLUMN after its name. */
+static bool Exists(const char source[])
+{
+  char path[PATH_MAX], *colon;
+
+  (void)snprintf(path, sizeof(path), "%s", source);
+  while (access(path, F_OK) && (colon = strrchr(path, ':'))) *colon = 0;
+  return !access(path, F_OK);
+}
+
 /* A file that another names is sought in the current folder, and then beside that other. */
 static const char *Locate(const Expansion *x, const char path[], char beside[PATH_MAX])
 {
   const char *slash = x->path ? strrchr(x->path, '/') : NULL;
 
-  if (!slash || *path == '/' || !access(path, F_OK)) return path;
+  if (!slash || *path == '/' || *path == ':' || Exists(path)) return path;
   (void)snprintf(beside, PATH_MAX, "%.*s/%s", (int)(slash - x->path), x->path, path);
-  return access(beside, F_OK) ? path : beside;
+  return Exists(beside) ? beside : path;
+}
+
+/* Appends a list of NAME=FILE as one word, with each file located. */
+static bool AddTables(const Expansion *x, const char list[])
+{
+  Strings *words = &x->arguments->words;
+
+  for (const char *item = list, *end;; item = end + 1) {
+    const size_t length = TextItemLength(item), name = strcspn(item, "=,") + 1;
+    char         start[OPTION_MAX_NAME], file[PATH_MAX], beside[PATH_MAX];
+
+    end = item + length;
+    (void)snprintf(start, sizeof(start), "%.*s", (int)(name < length ? name : length), item);
+    (void)snprintf(file, sizeof(file), "%.*s", (int)(name < length ? length - name : 0),
+                   name < length ? item + name : "");
+    if (!Append(words, start, name < length ? Locate(x, TextTrim(file), beside) : "", x->failure)) return false;
+    if (!*end) return true;
+    words->text[words->size - 1] = ',';
+  }
 }
 
 static bool AddFile(Expansion *x, const char name[], const char path[]) // NOLINT(misc-no-recursion)
@@ -244,7 +273,8 @@ static bool AddOption(Expansion *x, const char name[], const char value[]) // NO
 {
   static const char *const files[]     = {"options_file", "options_file_yaml", NULL};
   Arguments               *to          = x->arguments;
-  char                     origin[256] = "";
+  const OptionDeclaration *option      = DeclaredFind(x->options, NULL, name);
+  char                     origin[256] = "", beside[PATH_MAX];
   size_t                   dashes;
 
   if (IsOneOf(name, files))
@@ -255,6 +285,9 @@ static bool AddOption(Expansion *x, const char name[], const char value[]) // NO
       !Append(&to->origins, "", origin, x->failure))
     return false;
   if (!value || !*value) return true;
+  if (!strcasecmp(name, "tables") && *value != '-') return AddTables(x, value);
+  if (option && option->kind == OPTION_FILE && option->value && option->role != OPTION_FREE)
+    value = Locate(x, value, beside);
   if (!strcasecmp(name, "parameters")) {
     if (!MergeParameters(x, value)) return false;
     value = to->parameters.text;

@@ -17,65 +17,66 @@ typedef struct {
   PetscInt         dimensions;
   const PetscReal *length;
   Shapes           shapes;
-} Site;
+} Ground;
 
-static PetscErrorCode SiteOfModel(LyapModel model, Site *site)
+static PetscErrorCode GroundOfModel(LyapModel model, Ground *ground)
 {
-  *site = (Site){.model = model, .dimensions = model->dimensions, .length = model->length};
-  return ShapesCreate(model, &site->shapes);
+  *ground = (Ground){.model = model, .dimensions = model->dimensions, .length = model->length};
+  return ShapesCreate(model, &ground->shapes);
 }
 
-static PetscErrorCode SiteOfRegion(const Flowsheet *sheet, const Region *region, Site *site)
+static PetscErrorCode GroundOfRegion(const Flowsheet *sheet, const Region *region, Ground *ground)
 {
-  *site = (Site){.model = sheet->model, .region = region, .dimensions = region->dimensions, .length = region->length};
-  return ShapesCreateForRegion(sheet, region, &site->shapes);
+  *ground =
+      (Ground){.model = sheet->model, .region = region, .dimensions = region->dimensions, .length = region->length};
+  return ShapesCreateForRegion(sheet, region, &ground->shapes);
 }
 
 /* -FIELD_NAME or -NAME on a line, or -NAME1 and so on. In a box, -NAME serves every direction that has none of its own.
  */
-static PetscErrorCode GetForDirection(const Site *site, const char name[], int d, Given *given)
+static PetscErrorCode GetForDirection(const Ground *ground, const char name[], int d, Given *given)
 {
   PetscFunctionBegin;
   *given = (Given){0};
-  if (site->region && site->region->delay > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0; site->region && site->region->own_line && k < site->region->fields; k++) {
-    PetscCall(ModelGetForField(site->model, ModelPrefix(site->model, site->region->unknown[k]), name, given));
+  if (ground->region && ground->region->delay > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; ground->region && ground->region->own_line && k < ground->region->fields; k++) {
+    PetscCall(ModelGetForField(ground->model, ModelPrefix(ground->model, ground->region->unknown[k]), name, given));
     if (given->text && given->own) PetscFunctionReturn(PETSC_SUCCESS);
   }
   *given = (Given){0};
   PetscCall(PetscSNPrintf(given->option, sizeof(given->option), "-%s%d", name, d + 1));
-  PetscCall(OptionsGetText(&site->model->options, given->option, &given->text, &given->own));
+  PetscCall(OptionsGetText(&ground->model->options, given->option, &given->text, &given->own));
   if (given->own) PetscFunctionReturn(PETSC_SUCCESS);
   given->option[strlen(name) + 1] = 0;
-  PetscCall(OptionsGetText(&site->model->options, given->option, &given->text, NULL));
+  PetscCall(OptionsGetText(&ground->model->options, given->option, &given->text, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadFaces(const Site *site, int d, Places *marks)
+static PetscErrorCode ReadFaces(const Ground *ground, int d, Places *marks)
 {
   double z[MOST_PLACES];
   Given  given;
   int    count;
 
   PetscFunctionBegin;
-  PetscCall(GetForDirection(site, "faces", d, &given));
-  PetscCall(OptionsParseNumbers(&site->model->options, given.option, given.text, MOST_PLACES, &count, z));
+  PetscCall(GetForDirection(ground, "faces", d, &given));
+  PetscCall(OptionsParseNumbers(&ground->model->options, given.option, given.text, MOST_PLACES, &count, z));
   for (int k = 0; k < count; k++) {
-    PetscCheck(z[k] >= 0 && (z[k] <= site->length[d] || (site->region && site->region->own_line && !given.own)),
-               ModelComm(site->model), PETSC_ERR_USER_INPUT,
+    PetscCheck(z[k] >= 0 && (z[k] <= ground->length[d] || (ground->region && ground->region->own_line && !given.own)),
+               ModelComm(ground->model), PETSC_ERR_USER_INPUT,
                "%s %s: %.6g lies outside the domain, which goes from 0 to %.6g", given.option,
-               TextExcerpt(given.text).text, z[k], site->length[d]);
+               TextExcerpt(given.text).text, z[k], ground->length[d]);
     PetscCall(PlacesAdd(marks, z[k]));
   }
-  PetscCall(PlacesTidy(marks, site->length[d]));
+  PetscCall(PlacesTidy(marks, ground->length[d]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Cells in which the grading varies little, and its integral over each. */
-static PetscErrorCode Tabulate(const Site *site, const Given *given, Expression grading, int d, Places *at,
+static PetscErrorCode Tabulate(const Ground *ground, const Given *given, Expression grading, int d, Places *at,
                                Places *weight)
 {
-  const PetscReal length = site->length[d];
+  const PetscReal length = ground->length[d];
   PetscReal       next = 0, end = 0;
 
   PetscFunctionBegin;
@@ -90,7 +91,7 @@ static PetscErrorCode Tabulate(const Site *site, const Given *given, Expression 
     for (int k = 0; k < 8; k++) {
       middle = z + (end - z) * (k + 0.5) / 8;
       PetscCall(ExpressionEvaluate(grading, 1, (const PetscReal *[]){&middle}, &density));
-      PetscCheck(density > 0 && isfinite(density), ModelComm(site->model), PETSC_ERR_USER_INPUT,
+      PetscCheck(density > 0 && isfinite(density), ModelComm(ground->model), PETSC_ERR_USER_INPUT,
                  "%s %s: the density of the elements must be positive and finite, but is %.6g at %.6g", given->option,
                  TextExcerpt(given->text).text, density, middle);
       PetscCall(PlacesAdd(at, k < 7 ? z + (end - z) * (k + 1) / 8 : end));
@@ -100,7 +101,7 @@ static PetscErrorCode Tabulate(const Site *site, const Given *given, Expression 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Grade(const Site *site, const Given *given, int d, Mesh *mesh)
+static PetscErrorCode Grade(const Ground *ground, const Given *given, int d, Mesh *mesh)
 {
   static const char *const names[] = {"z z1", "z z2", "z z3"};
   Places                   at = {0}, weight = {0};
@@ -109,9 +110,9 @@ static PetscErrorCode Grade(const Site *site, const Given *given, int d, Mesh *m
 
   PetscFunctionBegin;
   PetscCall(ExpressionCreateInScope(
-      ModelComm(site->model), given->option, given->text,
-      &(Scope){.nvariables = 1, .names = names + d, .parameters = &site->model->options.parameters}, &grading));
-  code = Tabulate(site, given, grading, d, &at, &weight);
+      ModelComm(ground->model), given->option, given->text,
+      &(Scope){.nvariables = 1, .names = names + d, .parameters = &ground->model->options.parameters}, &grading));
+  code = Tabulate(ground, given, grading, d, &at, &weight);
   if (!code)
     code = PlaceFaces(&mesh->marks[d], &(Density){weight.count, at.at, weight.at}, mesh->elements[d], mesh->faces[d]);
   PetscCall(ExpressionDestroy(&grading));
@@ -122,59 +123,59 @@ static PetscErrorCode Grade(const Site *site, const Given *given, int d, Mesh *m
 }
 
 /* Jumps that are too many for the elements get none of the faces, and count as edges between them. */
-static PetscErrorCode FindMarks(const Site *site, int d, Mesh *mesh)
+static PetscErrorCode FindMarks(const Ground *ground, int d, Mesh *mesh)
 {
   Places *jumps = &mesh->jumps[d], *marks = &mesh->marks[d];
 
   PetscFunctionBegin;
-  PetscCall(ReadFaces(site, d, marks));
-  if (!IsTooLong(mesh, d)) PetscCall(ShapesFindJumps(&site->shapes, d, jumps));
+  PetscCall(ReadFaces(ground, d, marks));
+  if (!IsTooLong(mesh, d)) PetscCall(ShapesFindJumps(&ground->shapes, d, jumps));
   if (marks->count + jumps->count >= mesh->elements[d]) jumps->count = 0;
   for (PetscInt k = 0; k < jumps->count; k++) PetscCall(PlacesAdd(marks, jumps->at[k]));
-  PetscCall(PlacesTidy(marks, site->length[d]));
+  PetscCall(PlacesTidy(marks, ground->length[d]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Place(const Site *site, const GridChoice *grid, int d, Mesh *mesh)
+static PetscErrorCode Place(const Ground *ground, const GridChoice *grid, int d, Mesh *mesh)
 {
   const PetscInt elements = mesh->elements[d];
   const Places  *marks    = &mesh->marks[d];
   Given          grading;
 
   PetscFunctionBegin;
-  PetscCall(FindMarks(site, d, mesh));
-  PetscCall(GetForDirection(site, "grading", d, &grading));
-  if (grid->source == FACES_BY_DATA ? !marks->count && !grading.text && (!site->shapes.count || IsTooLong(mesh, d))
+  PetscCall(FindMarks(ground, d, mesh));
+  PetscCall(GetForDirection(ground, "grading", d, &grading));
+  if (grid->source == FACES_BY_DATA ? !marks->count && !grading.text && (!ground->shapes.count || IsTooLong(mesh, d))
                                     : !grid->faces[d])
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(marks->count < elements, ModelComm(site->model), PETSC_ERR_USER_INPUT,
+  PetscCheck(marks->count < elements, ModelComm(ground->model), PETSC_ERR_USER_INPUT,
              "-faces makes %" PetscInt_FMT " pieces, but the grid has only %" PetscInt_FMT
              " elements along z%d: raise -n to %" PetscInt_FMT " or more",
              marks->count + 1, elements, d + 1, (marks->count + 1) * mesh->order);
   PetscCall(PetscMalloc1(elements + 1, &mesh->faces[d]));
   if (grid->faces[d]) PetscCall(PetscArraycpy(mesh->faces[d], grid->faces[d], elements + 1));
   else {
-    if (grading.text) PetscCall(Grade(site, &grading, d, mesh));
+    if (grading.text) PetscCall(Grade(ground, &grading, d, mesh));
     else
       PetscCall(
-          PlaceFaces(marks, &(Density){1, (const PetscReal[]){0, site->length[d]}, NULL}, elements, mesh->faces[d]));
-    PetscCall(NarrowResolve(&site->shapes, d, mesh->order, marks, elements, mesh->faces[d], &mesh->narrow));
+          PlaceFaces(marks, &(Density){1, (const PetscReal[]){0, ground->length[d]}, NULL}, elements, mesh->faces[d]));
+    PetscCall(NarrowResolve(&ground->shapes, d, mesh->order, marks, elements, mesh->faces[d], &mesh->narrow));
   }
   if (FacesAreEven(elements, mesh->faces[d])) PetscCall(PetscFree(mesh->faces[d]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MakeCells(const Site *site, Mesh *mesh)
+static PetscErrorCode MakeCells(const Ground *ground, Mesh *mesh)
 {
   NodeCells *cells = &mesh->cells;
   PetscReal  node[LYAP_MAX_ORDER], weight[LYAP_MAX_ORDER];
 
   PetscFunctionBegin;
-  *cells = (NodeCells){.dimensions = site->dimensions, .n = {1, 1, 1}};
+  *cells = (NodeCells){.dimensions = ground->dimensions, .n = {1, 1, 1}};
   PetscCall(PetscDTGaussQuadrature(mesh->order, 0, 1, node, weight));
-  for (int d = 0; d < site->dimensions; d++) {
+  for (int d = 0; d < ground->dimensions; d++) {
     const PetscInt   m     = mesh->elements[d];
-    const PetscReal *faces = mesh->faces[d], even = site->length[d] / (PetscReal)m;
+    const PetscReal *faces = mesh->faces[d], even = ground->length[d] / (PetscReal)m;
 
     cells->n[d] = m * mesh->order;
     PetscCall(PetscCalloc1(cells->n[d] + 1, &cells->side[d]));
@@ -204,28 +205,28 @@ static PetscBool CanBeAveraged(LyapModel model, const Coefficient *c)
   return PETSC_FALSE;
 }
 
-static PetscErrorCode Average(const Site *site, Mesh *mesh)
+static PetscErrorCode Average(const Ground *ground, Mesh *mesh)
 {
   PetscFunctionBegin;
   PetscCall(DropAverages(mesh));
   mesh->cut      = NULL;
   mesh->cut_rate = PETSC_FALSE;
-  for (int d = 0; d < site->dimensions; d++)
+  for (int d = 0; d < ground->dimensions; d++)
     if (IsTooLong(mesh, d)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(site->shapes.count, &mesh->averaged));
-  for (const Shape *shape = site->shapes.shape; shape < site->shapes.shape + site->shapes.count; shape++) {
+  PetscCall(PetscCalloc1(ground->shapes.count, &mesh->averaged));
+  for (const Shape *shape = ground->shapes.shape; shape < ground->shapes.shape + ground->shapes.count; shape++) {
     PetscReal min, max;
     PetscBool cut;
 
-    PetscCall(ExpressionBound(shape->formula, site->shapes.domain.low, site->shapes.domain.high, &min, &max));
+    PetscCall(ExpressionBound(shape->formula, ground->shapes.domain.low, ground->shapes.domain.high, &min, &max));
     if (!ExpressionMayHaveJumped(shape->formula)) continue;
-    if (!mesh->cells.side[0]) PetscCall(MakeCells(site, mesh));
-    PetscCall(ShapeIsCut(&site->shapes, shape, &mesh->cells, &cut));
+    if (!mesh->cells.side[0]) PetscCall(MakeCells(ground, mesh));
+    PetscCall(ShapeIsCut(&ground->shapes, shape, &mesh->cells, &cut));
     if (!cut) continue;
     mesh->cut      = shape->term;
     mesh->cut_rate = mesh->cut_rate || shape->rate;
-    if (!mesh->samples_only && CanBeAveraged(site->model, shape->term))
-      PetscCall(AveragedCreate(&site->shapes, shape, &mesh->cells, &mesh->averaged[mesh->averages++]));
+    if (!mesh->samples_only && CanBeAveraged(ground->model, shape->term))
+      PetscCall(AveragedCreate(&ground->shapes, shape, &mesh->cells, &mesh->averaged[mesh->averages++]));
   }
   if (!mesh->averages) PetscCall(DropAverages(mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -233,80 +234,80 @@ static PetscErrorCode Average(const Site *site, Mesh *mesh)
 
 PetscErrorCode MeshAverage(LyapModel model, Mesh *mesh)
 {
-  Site site;
+  Ground ground;
 
   PetscFunctionBegin;
-  PetscCall(SiteOfModel(model, &site));
-  PetscCall(Average(&site, mesh));
-  PetscCall(ShapesDestroy(&site.shapes));
+  PetscCall(GroundOfModel(model, &ground));
+  PetscCall(Average(&ground, mesh));
+  PetscCall(ShapesDestroy(&ground.shapes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* This and Create() use up the site. */
-static PetscErrorCode CountPieces(Site *site, int d, PetscInt *pieces)
+/* This and Create() use up the ground. */
+static PetscErrorCode CountPieces(Ground *ground, int d, PetscInt *pieces)
 {
   Mesh                 mesh = {.elements = {PETSC_INT_MAX, PETSC_INT_MAX, PETSC_INT_MAX}};
-  const PetscErrorCode code = FindMarks(site, d, &mesh);
+  const PetscErrorCode code = FindMarks(ground, d, &mesh);
 
   PetscFunctionBegin;
   *pieces = mesh.marks[d].count + 1;
-  PetscCall(ShapesDestroy(&site->shapes));
+  PetscCall(ShapesDestroy(&ground->shapes));
   PetscCall(MeshDestroy(&mesh));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(Site *site, const GridChoice *grid, Mesh *mesh)
+static PetscErrorCode Create(Ground *ground, const GridChoice *grid, Mesh *mesh)
 {
   PetscErrorCode code = PETSC_SUCCESS;
 
   PetscFunctionBegin;
-  *mesh = (Mesh){.order = grid->order, .samples_only = site->region || grid->source == FACES_RELEASED};
-  for (int d = 0; d < site->dimensions; d++) mesh->elements[d] = grid->n[d] / grid->order;
-  for (int d = 0; d < site->dimensions && !code; d++) code = Place(site, grid, d, mesh);
-  if (!code) code = Average(site, mesh);
-  PetscCall(ShapesDestroy(&site->shapes));
+  *mesh = (Mesh){.order = grid->order, .samples_only = ground->region || grid->source == FACES_RELEASED};
+  for (int d = 0; d < ground->dimensions; d++) mesh->elements[d] = grid->n[d] / grid->order;
+  for (int d = 0; d < ground->dimensions && !code; d++) code = Place(ground, grid, d, mesh);
+  if (!code) code = Average(ground, mesh);
+  PetscCall(ShapesDestroy(&ground->shapes));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MeshCountPieces(LyapModel model, int d, PetscInt *pieces)
 {
-  Site site;
+  Ground ground;
 
   PetscFunctionBegin;
-  PetscCall(SiteOfModel(model, &site));
-  PetscCall(CountPieces(&site, d, pieces));
+  PetscCall(GroundOfModel(model, &ground));
+  PetscCall(CountPieces(&ground, d, pieces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MeshCountPiecesOfRegion(const Flowsheet *sheet, PetscInt region, int d, PetscInt *pieces)
 {
-  Site site;
+  Ground ground;
 
   PetscFunctionBegin;
-  PetscCall(SiteOfRegion(sheet, &sheet->region[region], &site));
-  PetscCall(CountPieces(&site, d, pieces));
+  PetscCall(GroundOfRegion(sheet, &sheet->region[region], &ground));
+  PetscCall(CountPieces(&ground, d, pieces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MeshCreate(LyapModel model, const GridChoice *grid, Mesh *mesh)
 {
-  Site site;
+  Ground ground;
 
   PetscFunctionBegin;
-  PetscCall(SiteOfModel(model, &site));
-  PetscCall(Create(&site, grid, mesh));
+  PetscCall(GroundOfModel(model, &ground));
+  PetscCall(Create(&ground, grid, mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MeshCreateForRegion(const Flowsheet *sheet, PetscInt region, const GridChoice *grid, Mesh *mesh)
 {
-  Site site;
+  Ground ground;
 
   PetscFunctionBegin;
-  PetscCall(SiteOfRegion(sheet, &sheet->region[region], &site));
-  PetscCall(Create(&site, grid, mesh));
+  PetscCall(GroundOfRegion(sheet, &sheet->region[region], &ground));
+  PetscCall(Create(&ground, grid, mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,6 @@
 """Draws a run of advect. In one dimension: each field in space and time, its profiles and its outlet. In two: maps at
-four times. In three: the same on slices. Below them come V and the step sizes. With --animate, the fields as a film.
-For a run of lyapode it draws the components and the phase plane.
+four times. In three: the same on slices. Below them come the probes, V and the step sizes. With --animate, the
+fields as a film. For a run of lyapode it draws the components and the phase plane.
 The run may be unfinished or still going. Large runs are read thinned, to 2000 points and 2000 frames, to maps of
 500 by 500 points, and to films of 100 frames."""
 import argparse
@@ -13,7 +13,7 @@ import numpy as np
 from . import UserError, drawing
 from .runs import Array, Plane, Run, read
 
-PROFILES, COMPONENTS, ROWS, FILM_FRAMES = 5, 8, 9, 100
+PROFILES, COMPONENTS, ROWS, PROBES, FILM_FRAMES = 5, 8, 9, 12, 100
 
 
 def drawable(values: Array) -> Array:
@@ -47,7 +47,7 @@ def paint(axes: Any, across: Array, up: Array, values: Array, scale: Dict[str, A
 
 
 def draw_field(axes: Any, run: Run, name: str) -> None:
-    mesh = paint(axes, run.z, run.t, run.fields[name], colours(run.fields[name]))
+    mesh = paint(axes, run.points[name], run.t, run.fields[name], colours(run.fields[name]))
     axes.figure.colorbar(mesh, ax=axes, label=name)
     axes.set(title="Field" if name == "x" else f"Field {name}", xlabel="z", ylabel="t")
 
@@ -55,7 +55,7 @@ def draw_field(axes: Any, run: Run, name: str) -> None:
 def draw_profiles(axes: Any, run: Run, name: str) -> None:
     shown = np.unique(np.linspace(0, len(run.t) - 1, PROFILES).round().astype(int))
     for k, colour in zip(shown, drawing.COLOURS):
-        axes.plot(run.z, drawable(run.fields[name][k]), color=colour, linewidth=2.2, label=f"t = {run.t[k]:.3g}")
+        axes.plot(run.points[name], drawable(run.fields[name][k]), color=colour, linewidth=2.2, label=f"t = {run.t[k]:.3g}")
     if run.exact is not None and np.isfinite(run.exact[shown]).any():
         axes.plot(run.exact_z, drawable(run.exact[shown]).T, "k--", linewidth=0.8)[0].set_label("exact")
     known = run.error is not None and np.isfinite(run.error).any() and run.attrs["format_version"] == 1
@@ -63,12 +63,34 @@ def draw_profiles(axes: Any, run: Run, name: str) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
+def outlet(run: Run, name: str) -> Tuple[Array, Array]:
+    """At each step, or else at the times of the probes."""
+    if f"out_{name}" in run.history:
+        return run.history["t"], drawable(run.history[f"out_{name}"])
+    return run.probe_times, drawable(run.probes.get(f"out_{name}", np.empty(0)))
+
+
+def other_probes(run: Run) -> List[str]:
+    """Those that are not drawn beside their field."""
+    outlets = {f"out_{name}" for name in list(run.fields)[:ROWS]}
+    return [name for name in run.probes if name not in outlets]
+
+
+def draw_probes(figure: Any, area: Any, run: Run, names: List[str]) -> None:
+    rows = -(-len(names) // 3)
+    for cell, name in zip(area.subgridspec(rows, -(-len(names) // rows)), names):
+        axes = figure.add_subplot(cell)
+        axes.plot(run.probe_times, drawable(run.probes[name]), color=drawing.RED,
+                  marker="." if len(run.probe_times) < 50 else "")
+        axes.set(title=f"Probe {name}", xlabel="t", ylabel=name)
+
+
 def draw_outlet(axes: Any, run: Run, name: str) -> None:
-    values = drawable(run.history.get(f"out_{name}", np.empty(0)))
+    t, values = outlet(run, name)
     if not np.isfinite(values).any():
         drawing.remark(axes, f"no outlet of {name}")
         return
-    axes.plot(run.history["t"], values, color=drawing.BLUE)
+    axes.plot(t, values, color=drawing.BLUE)
     axes.set(title="Outlet", xlabel="t", ylabel=f"out({name})")
 
 
@@ -165,7 +187,7 @@ def count_rows(run: Run) -> int:
 
 def draw_lines(figure: Any, area: Any, run: Run) -> None:
     names = list(run.fields)[:ROWS]
-    kinds = [draw_field, draw_profiles] + [draw_outlet] * any(f"out_{name}" in run.history for name in names)
+    kinds = [draw_field, draw_profiles] + [draw_outlet] * any(outlet(run, name)[1].size for name in names)
     grid = area.subgridspec(len(names), len(kinds))
     for row, name in enumerate(names):
         for column, fill in enumerate(kinds):
@@ -186,15 +208,19 @@ def draw_maps(figure: Any, area: Any, run: Run) -> None:
 
 
 def draw(run: Run) -> Any:
-    rows = min(count_rows(run), ROWS)
-    wide = run.planes or any(name.startswith("out_") for name in run.history)
-    figure = drawing.blank(12.5 if wide else 10, 3.6 + 2.8 * rows)
-    top, bottom = figure.add_gridspec(2, 1, height_ratios=[rows, 1])
+    rows, probes = min(count_rows(run), ROWS), other_probes(run)[:PROBES]
+    heights = [rows, -(-len(probes) // 3), 1]
+    wide = run.planes or run.probes or any(name.startswith("out_") for name in run.history)
+    figure = drawing.blank(12.5 if wide else 10, 0.8 + 2.8 * sum(heights))
+    areas = iter(figure.add_gridspec(np.count_nonzero(heights), 1, height_ratios=[h for h in heights if h]))
+    top, middle, bottom = (next(areas) if height else None for height in heights)
+    if probes:
+        draw_probes(figure, middle, run, probes)
     if run.planes:
         draw_maps(figure, top, run)
     elif run.z is not None:
         draw_lines(figure, top, run)
-    else:
+    elif run.fields:
         for cell, fill in zip(top.subgridspec(1, 2), (draw_components, draw_phase_plane)):
             fill(figure.add_subplot(cell), run)
     for cell, fill in zip(bottom.subgridspec(1, 2), (draw_lyapunov, draw_steps)):
@@ -204,7 +230,7 @@ def draw(run: Run) -> Any:
 
 
 def moving_profile(axes: Any, run: Run, name: str) -> Callable[[int], None]:
-    line, = axes.plot(run.z, drawable(run.fields[name][0]), color=drawing.BLUE)
+    line, = axes.plot(run.points[name], drawable(run.fields[name][0]), color=drawing.BLUE)
     low, high = limits(run.fields[name])
     margin = 0.05 * (high - low or abs(high) or 1)
     axes.set(xlabel="z", ylabel=name, ylim=(low - margin, high + margin))
@@ -220,7 +246,7 @@ def moving_map(axes: Any, plane: Plane, name: str) -> Callable[[int], None]:
 def film(run: Run) -> Tuple[Any, Callable[[int], None]]:
     """A figure, and what makes it show a frame."""
     if run.z is None and not run.planes:
-        raise UserError("a run of lyapode has no field to animate; leave out --animate, and write a .png")
+        raise UserError("this run has no field to animate; leave out --animate, and write a .png")
     count = min(count_rows(run), ROWS)
     columns = min(count, 3)
     rows = -(-count // columns)
@@ -270,5 +296,7 @@ def main() -> int:
         else:
             drawing.save(draw(run), output)
     more = count_rows(run) > ROWS
-    print(f"Wrote {output}" + f", with the first {ROWS} of {count_rows(run)} views; choose with --fields" * more)
+    probes = 0 if animate else len(other_probes(run))
+    print(f"Wrote {output}" + f", with the first {ROWS} of {count_rows(run)} views; choose with --fields" * more
+          + f", with the first {PROBES} of {probes} probes" * (probes > PROBES))
     return 0

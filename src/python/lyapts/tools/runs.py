@@ -37,6 +37,9 @@ class Run:
     exact: Optional[Array]
     fields: Dict[str, Array] = field(default_factory=dict)  # in one dimension, each like x
     planes: List[Plane] = field(default_factory=list)       # in more
+    points: Dict[str, Array] = field(default_factory=dict)  # of each of `fields`, which may be on lines of their own
+    probe_times: Array = None
+    probes: Dict[str, Array] = field(default_factory=dict)
 
 
 def thinned(count: int, most: int) -> slice:
@@ -63,10 +66,10 @@ def read_attributes(file: Any) -> Dict[str, Any]:
 
 
 def choose_fields(file: Any, attrs: Dict[str, Any], wanted: Sequence[str]) -> List[str]:
-    names = attrs["fields"].split(",") if attrs["format_version"] > 1 else ["x"]
+    names = [name for name in attrs.get("fields", "").split(",") if name] if attrs["format_version"] > 1 else ["x"]
     for name in wanted:
         if name not in names:
-            raise UserError(f"{file.filename} has no field {name}, only {', '.join(names)}")
+            raise UserError(f"{file.filename} has no field {name}, only {', '.join(names) or 'states'}")
     return list(wanted or names)
 
 
@@ -80,6 +83,17 @@ def read_history(file: Any, rows: int) -> Dict[str, Array]:
     if count and sets["dt"][count - 1] == 0:  # the row that gives the outlets at the end is no step
         count -= 1
     return {name: values[thinned(count, rows)] if count else np.empty(0) for name, values in sets.items()}
+
+
+def read_probes(file: Any, attrs: Dict[str, Any], rows: int) -> Tuple[Array, Dict[str, Array]]:
+    """The times that the run has reached, and the probes in their order."""
+    if "probes/t" not in file:
+        return None, {}
+    order = str(attrs.get("probes", "")).split(",")
+    names = sorted((name for name in file["probes"] if name != "t"), key=lambda name: (order + [name]).index(name))
+    count = min(len(values) for values in file["probes"].values())
+    chosen = thinned(count, rows) if count else slice(0)
+    return file["probes/t"][chosen], {name: file["probes"][name][chosen] for name in names}
 
 
 def centre_slices(values: Any, frame: int, axes: List[Array]) -> List[Tuple[int, float]]:
@@ -140,7 +154,7 @@ def read(path: str, frames: int = 2000, points: int = 2000, rows: int = 20000, *
     with opened(path) as file:
         attrs = read_attributes(file)
         names = choose_fields(file, attrs, fields)
-        shape = file[names[0]].shape[1:]
+        shape = file[names[0]].shape[1:] if names else (1,)
         written = min(int(attrs["frames_written"]), *(len(file[name]) for name in ("t", *names)))
         if written < 1 or min(shape) < 1:
             raise UserError(f"{file.filename} holds no complete frame yet")
@@ -153,14 +167,20 @@ def read(path: str, frames: int = 2000, points: int = 2000, rows: int = 20000, *
             return np.array([file[name][(k, *more)] for k in chosen], float) if name in file else None
 
         run = Run(attrs, by_frame("t"), None, None, read_history(file, rows), by_frame("error"), None, None)
+        run.probe_times, run.probes = read_probes(file, attrs, rows)
         if len(shape) > 1:
             run.planes = read_planes(file, names, chosen, side, slices)
             return run
-        if "z" in file and file["z"].shape != shape:
-            raise ValueError(f"/z and /{names[0]} differ in length")
-        columns = thinned(shape[0], points) if "z" in file else slice(points)
-        run.fields = {name: by_frame(name, columns) for name in names}
-        run.x, run.z = run.fields[names[0]], file["z"][columns] if "z" in file else None
+        for name in names:
+            axis, count = f"z_{name}" if f"z_{name}" in file else "z", file[name].shape[1]
+            if axis in file and file[axis].shape != (count,):
+                raise ValueError(f"/{axis} and /{name} differ in length")
+            columns = thinned(count, points) if axis in file else slice(points)
+            run.fields[name] = by_frame(name, columns)
+            if axis in file:
+                run.points[name] = file[axis][columns]
+        if names:
+            run.x, run.z = run.fields[names[0]], run.points.get(names[0])
         if "exact_z" in file:
             run.exact_z, run.exact = file["exact_z"][:], by_frame("exact")
         return run

@@ -8,7 +8,7 @@ static double Values(const Region *region, const Grid *grid)
          (double)grid->elements[2];
 }
 
-static PetscErrorCode PlanGrid(MPI_Comm comm, const Region *region, const RegionGrid *given, Cutting *cutting,
+static PetscErrorCode PlanGrid(MPI_Comm comm, const Region *region, const RegionGrid *given, RegionCut *cutting,
                                Grid *grid)
 {
   PetscFunctionBegin;
@@ -25,7 +25,7 @@ static PetscErrorCode PlanGrid(MPI_Comm comm, const Region *region, const Region
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CutEvenly(const Grid *grid, int d, Cutting *cutting)
+static PetscErrorCode CutEvenly(const Grid *grid, int d, RegionCut *cutting)
 {
   const PetscInt elements = grid->elements[d], parts = grid->parts[d];
 
@@ -36,7 +36,7 @@ static PetscErrorCode CutEvenly(const Grid *grid, int d, Cutting *cutting)
 }
 
 /* The line holds the values from `before` to `after`, counted in ranks' shares. */
-static PetscErrorCode CutLine(const Plant *plant, double before, double after, Cutting *cutting, Grid *grid)
+static PetscErrorCode CutLine(const Plant *plant, double before, double after, RegionCut *cutting, Grid *grid)
 {
   const PetscInt elements = grid->elements[0];
   const int      first = PetscMin((int)before, plant->ranks - 1), last = PetscMin((int)after, plant->ranks - 1);
@@ -58,7 +58,7 @@ static PetscErrorCode CutLine(const Plant *plant, double before, double after, C
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt PieceElements(const Cutting *cutting, const Grid *grid, int piece)
+static PetscInt PieceElements(const RegionCut *cutting, const Grid *grid, int piece)
 {
   PetscInt elements = 1;
 
@@ -81,7 +81,7 @@ static PetscErrorCode LayOut(Plant *plant)
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(plant->ranks, &size, plant->ranks, &first));
   for (PetscInt r = 0; r < sheet->regions; r++) {
-    Cutting    *cutting = &plant->work->cutting[r];
+    RegionCut  *cutting = &plant->work->cutting[r];
     const Grid *grid    = &plant->part[r].grid;
 
     plant->part[r].offset = size[plant->rank];
@@ -129,7 +129,7 @@ PetscErrorCode PlantCut(Plant *plant, const RegionGrid grids[], PetscBool as_box
   PetscCheck(all < 0.5 * (double)PETSC_INT_MAX, plant->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The grids have %.3g values, more than this PETSc can index: lower -n, or use 64-bit indices", all);
   for (PetscInt r = 0; r < sheet->regions; r++) {
-    Cutting        *cutting = &plant->work->cutting[r];
+    RegionCut      *cutting = &plant->work->cutting[r];
     Grid           *grid    = &plant->part[r].grid;
     const PetscBool joined  = grid->dimensions == 1 && !as_boxes;
 
@@ -147,10 +147,10 @@ PetscErrorCode PlantCut(Plant *plant, const RegionGrid grids[], PetscBool as_box
 
 PetscInt PlantLocate(const Plant *plant, PetscInt region, const PetscInt element[3], PetscInt *stride)
 {
-  const Cutting *cutting = &plant->work->cutting[region];
-  const Grid    *grid    = &plant->part[region].grid;
-  PetscInt       within  = 0;
-  int            piece = 0, pieces = 1;
+  const RegionCut *cutting = &plant->work->cutting[region];
+  const Grid      *grid    = &plant->part[region].grid;
+  PetscInt         within  = 0;
+  int              piece = 0, pieces = 1;
 
   *stride = 1;
   for (int d = 0; d < grid->dimensions; pieces *= grid->parts[d++]) {

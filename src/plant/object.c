@@ -101,7 +101,7 @@ PetscErrorCode PlantCreateForReadings(MPI_Comm comm, const Flowsheet *sheet, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DestroyPart(Part *part, Cutting *cutting)
+static PetscErrorCode DestroyPart(Part *part, RegionCut *cutting)
 {
   PetscFunctionBegin;
   if (part->patch.work) PetscCall(PatchDestroy(&part->patch));

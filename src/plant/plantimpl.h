@@ -10,10 +10,10 @@ typedef struct {
   PetscInt   *cut[3]; /* Grid.parts + 1 elements; a piece may be empty */
   PetscInt   *start;  /* of each piece, in the Vec */
   PetscReal  *faces[3];
-} Cutting;
+} RegionCut;
 
 struct PlantWork {
-  Cutting   *cutting; /* for each region */
+  RegionCut *cutting; /* for each region */
   PetscSF    layers;  /* from a Vec to `padded`; NULL if no rank has any */
   PetscReal *padded;  /* holds every Part.padded */
   PetscReal *scratch; /* as large as the largest part, and one more field */

@@ -37,12 +37,29 @@ PetscErrorCode ProbeOutputDestroy(ProbeOutput *output)
   return PetscFree(output->names);
 }
 
+/* What a run with probes, or one of a plant, may add to its file. Other runs leave these names to their fields. */
+static PetscBool IsTaken(const Flowsheet *sheet, const char name[])
+{
+  static const char *const names[] = {"probes",      "probe_time", "probe_error", "weights",     "equilibrium",
+                                      "eigenvalues", "modes",      "response",    "sensitivity", "fit"};
+  const char              *axis    = name + (name[0] == 'd');
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++)
+    if (!strcmp(name, names[k])) return PETSC_TRUE;
+  for (PetscInt u = 0; u < sheet->fields && !strncmp(axis, "z_", 2); u++)
+    if (!strcmp(axis + 2, sheet->unknown[u].name)) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 PetscErrorCode ProbesCheckWanted(const Settings *settings, const Goal *goal, const ProbeRecord *record)
 {
   PetscReal *t;
   PetscInt   times;
 
   PetscFunctionBegin;
+  for (const Unknown *field = record->sheet->unknown; field < record->sheet->unknown + record->sheet->fields; field++)
+    PetscCheck(!IsTaken(record->sheet, field->name), settings->comm, PETSC_ERR_USER_INPUT,
+               "-fields: the name '%s' is a data set of the output file; choose another", field->name);
   PetscCheck(record->probes || (!settings->csv && !goal->of_probes), settings->comm, PETSC_ERR_ARG_INCOMP,
              "%s needs probes, and this model has neither a state nor an outlet: give some, as in -probes "
              "'amount=integral(%s)'",

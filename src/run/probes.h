@@ -17,7 +17,7 @@ PetscErrorCode ProbeOutputPlan(const ProbeRecord *record, ProbeOutput *output, R
 PetscErrorCode ProbeOutputAdd(ProbeOutput *output, RunFile file);
 PetscErrorCode ProbeOutputDestroy(ProbeOutput *output);
 
-/* Refuses options that need probes where the run has none. */
+/* Refuses options that need probes where the run has none, and fields whose names the file needs. */
 PetscErrorCode ProbesCheckWanted(const Settings *settings, const Goal *goal, const ProbeRecord *record);
 /* Puts in what the resumed run has taken up to time t. Even times go on at that run's spacing. */
 PetscErrorCode ProbesResume(const Settings *settings, PetscReal t, ProbeRecord *record);

@@ -10,10 +10,9 @@
 
 PetscBool RunFileReservesName(const char name[])
 {
-  static const char *const names[] = {"t",           "z",        "z1",       "z2",     "z3",         "dz",
-                                      "dz1",         "dz2",      "dz3",      "state",  "history",    "error",
-                                      "exact",       "exact_z",  "inflow",   "tables", "mass",       "error_l1",
-                                      "field_error", "lyapunov", "exact_l1", "probes", "probe_time", "probe_error"};
+  static const char *const names[] = {"t",      "z",      "z1",    "z2",       "z3",          "dz",       "dz1",
+                                      "dz2",    "dz3",    "state", "history",  "error",       "exact",    "exact_z",
+                                      "inflow", "tables", "mass",  "error_l1", "field_error", "lyapunov", "exact_l1"};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
     const size_t n = strlen(names[k]);

@@ -39,7 +39,7 @@ static PetscErrorCode CaseCreate(char line[], PetscInt parameters, Case *c)
   for (PetscInt r = 0; r < c->sheet->regions; r++) {
     c->grids[r] = (RegionGrid){.order = order, .elements = {1, 1, 1}};
     for (int d = 0; d < c->sheet->region[r].dimensions; d++) {
-      const PetscInt n = c->grids[r].elements[d] = elements + 2 * d;
+      const PetscInt n = c->grids[r].elements[d] = elements + (d == 1 ? 2 : 0);
 
       for (PetscInt e = 0; e <= n; e++)
         c->faces[r][d][e] =
@@ -222,7 +222,7 @@ static PetscErrorCode CheckTangent(Case *c)
   uint64_t  bits        = 0;
 
   PetscFunctionBegin;
-  PetscCall(SetState(c, 0.02));
+  PetscCall(SetState(c, c->plant->shocks ? 0 : 0.02)); /* a rough state would count as a shock */
   PetscCall(TangentCreate(c->plant, &tangent));
   PetscCall(TangentCompute(tangent, TIME, c->x));
   PetscCall(CheckDifferences(c, tangent, distance));

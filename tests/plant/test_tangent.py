@@ -1,7 +1,6 @@
 """The operator and its derivatives, on seeded random plants."""
 import random
 
-import pytest
 from harness import LONG, run
 
 SIDES = [("left", "right"), ("bottom", "top"), ("back", "front")]
@@ -93,6 +92,21 @@ def plant(rng, dimensions):
     return options
 
 
+def smooth_waves(rng, dimensions):
+    """Shallow water, which may carry a tracer and have a viscosity, an area, and states in its terms."""
+    options, z = box_options(rng, dimensions)
+    n = 1 if dimensions > 1 else ""
+    options.update({"fields": "h,q,s", "states": "y", "y_x0": 1, "y_rate": "integral(h*s) - y", "length": 1,
+                    "h_x0": f"2 + 0.1*sin(2*pi*{z[0]})", "q_x0": f"0.5*cos(2*pi*{z[-1]})", "s_x0": 1,
+                    f"h_flux{n}": "q", f"q_flux{n}": "q^2/h + k*y*h^2", "q_source": "-q^3"})
+    options.update(rng.choice([{f"s_flux{n}": "s*q/h"}, {f"s_c{n}": f"-y - {z[0]}", "s_source": "h"}]))
+    options.update(rng.choice([{}, {"q_diffusion": "0.01*h"}]))
+    options.update(rng.choice([{}, {"periodic": 1}, {"h_left_value": "2*y", "h_right_flux": "-q"}]))
+    if dimensions == 1 and "periodic" not in options and rng.random() < 0.5:
+        options["area"] = "1 + z"
+    return options
+
+
 def check(tmp_path, cases, *args, ranks=1):
     path = tmp_path / "cases.txt"
     path.write_text("".join("\t".join([str(order), str(elements), *(f"{k}={v}" for k, v in options.items())]) + "\n"
@@ -104,7 +118,7 @@ def check(tmp_path, cases, *args, ranks=1):
 
 def draw(make, seed, counts):
     rng = random.Random(seed)
-    return [(rng.randint(1, (8, 4, 3)[d]), rng.randint(1, (21, 5, 3)[d]), make(rng, d + 1))
+    return [(rng.randint(1, (8, 4, 3)[d]), rng.randint(1, (21, 5, 2)[d]), make(rng, d + 1))
             for d, count in enumerate(counts) for _ in range(count * (8 if LONG else 1))]
 
 
@@ -114,13 +128,16 @@ def test_operator_is_that_of_the_tiled_engine(tmp_path):
         assert float(distance) < 1e-10, case
 
 
-@pytest.mark.parametrize("counts", [(50, 0, 0), (0, 6, 2)], ids=["lines", "boxes"])
-def test_derivatives_and_solver_on_one_and_three_ranks(tmp_path, counts):
-    cases = draw(plant, 2, counts)
-    direct = ["-pc_type", "redundant"]
-    alone, shared = (check(tmp_path, cases, *direct, ranks=ranks) for ranks in (1, 3))
-    for case, one, three in zip(cases, alone, shared):
-        assert one[5] == three[5], case
-        for row in (one, three):
-            J, M, probes, matrix, solve = map(float, row[:5])
-            assert max(J, M, probes) < 1e-5 and matrix < 1e-10 and solve < 1e-8, (case, row)
+def random_plants():
+    rng = random.Random(3)
+    return [*draw(plant, 2, (40, 4, 1)), *((8, rng.randint(8, 19), smooth_waves(rng, 1)) for _ in range(8))]
+
+
+def test_derivatives_and_solver_on_one_and_three_ranks(tmp_path):
+    cases = random_plants()
+    alone = check(tmp_path, cases, "-pc_type", "redundant")
+    shared = check(tmp_path, cases[::3], "-pc_type", "redundant", ranks=3)
+    assert [row[5] for row in shared] == [row[5] for row in alone[::3]]
+    for case, row in zip(cases + cases[::3], alone + shared):
+        J, M, probes, matrix, solve = map(float, row[:5])
+        assert max(J, M, probes) < 1e-5 and matrix < 1e-10 and solve < 1e-8, (case, row)

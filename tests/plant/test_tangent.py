@@ -97,11 +97,11 @@ def smooth_waves(rng, dimensions):
     options, z = box_options(rng, dimensions)
     n = 1 if dimensions > 1 else ""
     options.update({"fields": "h,q,s", "states": "y", "y_x0": 1, "y_rate": "integral(h*s) - y", "length": 1,
-                    "h_x0": f"2 + 0.1*sin(2*pi*{z[0]})", "q_x0": f"0.5*cos(2*pi*{z[-1]})", "s_x0": 1,
+                    "h_x0": f"2 + 0.1*sin(2*pi*{z[0]})", "q_x0": f"0.5*cos(2*pi*{z[-1]})", "s_x0": "2 + cos(2*pi*z)",
                     f"h_flux{n}": "q", f"q_flux{n}": "q^2/h + k*y*h^2", "q_source": "-q^3"})
     options.update(rng.choice([{f"s_flux{n}": "s*q/h"}, {f"s_c{n}": f"-y - {z[0]}", "s_source": "h"}]))
     options.update(rng.choice([{}, {"q_diffusion": "0.01*h"}]))
-    options.update(rng.choice([{}, {"periodic": 1}, {"h_left_value": "2*y", "h_right_flux": "-q"}]))
+    options.update(rng.choice([{"periodic": 1}, {"h_left_value": "2*y", "h_right_flux": "-q"}]))
     if dimensions == 1 and "periodic" not in options and rng.random() < 0.5:
         options["area"] = "1 + z"
     return options

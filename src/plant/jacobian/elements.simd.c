@@ -1,5 +1,6 @@
 /* An element's matrix is [A -B; C 0]: A y = r + B (what enters), and C y leaves. Its unknowns are the moving fields,
    node after node, and then the channels. */
+#include <float.h>
 #include "eliminate.h"
 #include "plant/space/partial.h"
 
@@ -172,12 +173,12 @@ static void Factor(LineSolver *line, double shift, const double size[])
       const Elimination node = EliminationAt(&line->nodes, s ? (size_t)(e / LANES * p + j) : 0);
 
       FillNode(&g, shift, j, node);
-      Eliminate(node, node_unit);
+      if (s) TARGETED(Eliminate)(&node, node_unit);
       for (int k = 0; k < q; k++)
         for (int i = 0; i < q; i++) element.a[(j * q + k) * n + j * q + i] = node.a[(s + k) * (s + q) + s + i];
     }
     AddTransport(&g, element);
-    Eliminate(element, element_unit);
+    TARGETED(Eliminate)(&element, element_unit);
     for (int i = 0; i < m; i++)
       for (int k = 0; k < m; k++) {
         const double *corner = (double *)&element.a[(q * p + k) * n + q * p + i];
@@ -187,55 +188,80 @@ static void Factor(LineSolver *line, double shift, const double size[])
   }
 }
 
-/* A vector's share of `partial`: the element's right-hand side, and then those of the fields that stay. */
+/* A vector's share of `partial`: the element's right-hand side, and then those of its nodes. */
 INLINE Real *PartialAt(const LineSolver *line, PetscInt e, int p)
 {
-  return (Real *)line->partial + (size_t)(e / LANES) * (size_t)(line->elements.size + line->staying * p);
+  return (Real *)line->partial + (size_t)(e / LANES) * (size_t)(line->elements.size + line->nodes.size * p);
+}
+
+/* Between the lanes of m vectors and the links of the chain. */
+INLINE void Exchange(bool to_links, int m, int count, double *restrict lanes, double *restrict links)
+{
+  for (int k = 0; k < m; k++) {
+    UNROLLED
+    for (int l = 0; l < count; l++)
+      if (to_links) links[l * m + k] = -lanes[k * LANES + l];
+      else lanes[k * LANES + l] = links[l * m + k];
+  }
+}
+
+INLINE void ForwardAt(const LineSolver *line, const double r[], PetscInt e, int count)
+{
+  const Part *part = line->linear->part;
+  const int   s = line->staying, q = line->moving, m = line->channels, p = part->grid.order;
+  Real       *v = PartialAt(line, e, p), *node = v + line->elements.size;
+
+  for (int j = 0; j < p; j++, node += s + q) {
+    const double     *own         = r + j * part->grid.owned + e;
+    const Elimination elimination = EliminationAt(&line->nodes, s ? (size_t)(e / LANES * p + j) : 0);
+
+    for (int k = 0; k < s + q; k++) (s ? node : v + j * q)[k] = LoadLanes(own + line->slot[k] * part->points, 0, count);
+    if (!s) continue;
+    TARGETED(EliminateForward)(&elimination, node);
+    for (int k = 0; k < q; k++) v[j * q + k] = node[s + k];
+  }
+  const Elimination element = EliminationAt(&line->elements, (size_t)(e / LANES));
+
+  for (int k = 0; k < m; k++) v[q * p + k] = ZERO;
+  TARGETED(EliminateForward)(&element, v);
+  if (m) Exchange(true, m, count, (double *)(v + q * p), line->chain.own.s + (size_t)e * m);
+}
+
+INLINE void BackwardAt(const LineSolver *line, double y[], PetscInt e, int count)
+{
+  const Part       *part = line->linear->part;
+  const int         s = line->staying, q = line->moving, p = part->grid.order;
+  const Elimination element = EliminationAt(&line->elements, (size_t)(e / LANES));
+  Real             *v = PartialAt(line, e, p), *node = v + line->elements.size;
+
+  TARGETED(EliminateBackward)(&element, v);
+  for (int j = 0; j < p; j++, node += s + q) {
+    double           *own         = y + j * part->grid.owned + e;
+    const Elimination elimination = EliminationAt(&line->nodes, s ? (size_t)(e / LANES * p + j) : 0);
+
+    for (int k = 0; k < q; k++) StoreLanes(own + line->slot[s + k] * part->points, count, node[s + k] = v[j * q + k]);
+    if (s) TARGETED(EliminateBackward)(&elimination, node);
+    for (int k = 0; k < s; k++) StoreLanes(own + line->slot[k] * part->points, count, node[k]);
+  }
+}
+
+INLINE void EnterAt(const LineSolver *line, PetscInt e, int count)
+{
+  Real *v = PartialAt(line, e, line->linear->part->grid.order) + line->elements.steps;
+
+  Exchange(false, line->channels, count, (double *)v, line->chain.own.s + (size_t)e * line->channels);
 }
 
 static void SolveForward(LineSolver *line, const double r[])
 {
-  const Part *part = line->linear->part;
-  const int   s = line->staying, q = line->moving, m = line->channels, p = part->grid.order;
-  Real        node[LYAP_MAX_FIELDS];
-
-  for (PetscInt e = 0; e < part->grid.owned; e += LANES) {
-    const int count = (int)PetscMin(part->grid.owned - e, LANES);
-    Real     *v = PartialAt(line, e, p), *stay = v + line->elements.size;
-
-    for (int j = 0; j < p; j++) {
-      for (int k = 0; k < s + q; k++)
-        node[k] = LoadLanes(r + line->slot[k] * part->points + j * part->grid.owned + e, 0, count);
-      if (s) Forward(EliminationAt(&line->nodes, (size_t)(e / LANES * p + j)), node);
-      for (int k = 0; k < s + q; k++) *(k < s ? &stay[j * s + k] : &v[j * q + k - s]) = node[k];
-    }
-    for (int k = 0; k < m; k++) v[q * p + k] = ZERO;
-    Forward(EliminationAt(&line->elements, (size_t)(e / LANES)), v);
-    for (int k = 0; k < m; k++)
-      for (int l = 0; l < count; l++) line->chain.own.s[(size_t)(e + l) * m + k] = -((double *)&v[q * p + k])[l];
-  }
+  FOR_VECTORS(line->linear->part->grid.owned, ForwardAt, line, r);
 }
 
+/* The lanes are filled in a pass of their own, since a vector cannot be read while its parts are being stored. */
 static void SolveBackward(LineSolver *line, double y[])
 {
-  const Part *part = line->linear->part;
-  const int   s = line->staying, q = line->moving, m = line->channels, p = part->grid.order;
-  Real        node[LYAP_MAX_FIELDS];
-
-  for (PetscInt e = (part->grid.owned - 1) / LANES * LANES; e >= 0; e -= LANES) {
-    const int count = (int)PetscMin(part->grid.owned - e, LANES);
-    Real     *v = PartialAt(line, e, p), *stay = v + line->elements.size;
-
-    for (int k = 0; k < m; k++)
-      for (int l = 0; l < count; l++) ((double *)&v[q * p + k])[l] = line->chain.own.s[(size_t)(e + l) * m + k];
-    Backward(EliminationAt(&line->elements, (size_t)(e / LANES)), v);
-    for (int j = 0; j < p; j++) {
-      for (int k = 0; k < s + q; k++) node[k] = k < s ? stay[j * s + k] : v[j * q + k - s];
-      if (s) Backward(EliminationAt(&line->nodes, (size_t)(e / LANES * p + j)), node);
-      for (int k = 0; k < s + q; k++)
-        StoreLanes(y + line->slot[k] * part->points + j * part->grid.owned + e, count, node[k]);
-    }
-  }
+  if (line->channels) FOR_VECTORS(line->linear->part->grid.owned, EnterAt, line);
+  FOR_VECTORS(line->linear->part->grid.owned, BackwardAt, line, y);
 }
 
 const ElementKernels TARGETED(LineElements) = {LANES, Factor, SolveForward, SolveBackward};

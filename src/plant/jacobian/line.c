@@ -54,7 +54,7 @@ static PetscErrorCode EliminationsCreate(size_t vectors, size_t lanes, int size,
   *all = (Eliminations){.size = size, .steps = steps};
   PetscCall(NumbersCreate((int64_t)(vectors * lanes) * size * size, &all->matrix));
   PetscCall(NumbersCreate((int64_t)(vectors * lanes) * steps, &all->pivot));
-  PetscCall(PetscMalloc1(vectors * 2 * (size_t)steps, &all->swaps));
+  PetscCall(PetscMalloc1(vectors * (2 * (size_t)steps + 1), &all->swaps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,7 +86,7 @@ PetscErrorCode LineSolverCreate(const Plant *plant, PetscInt region, const Linea
   PetscCall(
       EliminationsCreate(line->staying ? vectors * (size_t)p : 1, lanes, linear->fields, line->staying, &line->nodes));
   PetscCall(EliminationsCreate(vectors, lanes, line->moving * p + line->channels, line->moving * p, &line->elements));
-  PetscCall(NumbersCreate((int64_t)(vectors * lanes) * (linear->fields * p + line->channels), &line->partial));
+  PetscCall(NumbersCreate((int64_t)(vectors * lanes) * (linear->fields * p + line->elements.size), &line->partial));
   if (line->channels)
     PetscCall(ChainCreate(line->comm, plant->target, grid->elements[0], grid->first[0], grid->owned, up,
                           line->channels - up, plant->sheet->region[region].periodic[0], &line->chain));

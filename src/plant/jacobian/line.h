@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
   int        size, steps;
   PetscReal *matrix, *pivot; /* the second has the row that each step swaps in */
-  short     *swaps;          /* for each step, the first and the last of those rows in any lane */
+  short     *swaps; /* whether there are any; then for each step, the first and the last of those rows in any lane */
 } Eliminations;
 
 typedef struct {

@@ -40,11 +40,11 @@ PetscErrorCode ColumnsFind(const Flowsheet *sheet, PetscInt r, InputColumns *col
       const Unknown *u = &sheet->unknown[region->unknown[slot]];
 
       ListTransport(u, terms);
-      PetscCall(AnyUses(TRANSPORT_TERMS, terms, VARIABLE_INPUT + k, &used));
+      PetscCall(AnyUses(TRANSPORT_TERMS, terms, VARIABLE_INPUT + k, &columns->transports[k]));
       PetscCall(AnyUses(2, (Expression[]){u->reaction, u->storage}, VARIABLE_INPUT + k, &used));
       PetscCall(AnyUses(1, &u->storage, VARIABLE_INPUT + k, stored));
     }
-    if (!used) continue;
+    if (!used && !columns->transports[k]) continue;
     columns->input[columns->count++] = k;
     if (reading[sources - 1] < sheet->parameters) continue;
     columns->input[columns->count - 1] = columns->input[columns->coupled];
@@ -142,13 +142,15 @@ PetscErrorCode LinearCreate(Part *part, Linear *linear)
   PetscCall(SiteSetUp(&linear->local));
   for (int k = 0; k < (linear->stores ? 2 : 1); k++)
     PetscCall(PetscCalloc1((size_t)linear->columns.count * (size_t)LinearSize(linear), &linear->by_input[k]));
-  PetscCall(PetscCalloc2(linear->fields * patch->points, &linear->dx, linear->fields * patch->points, &linear->df));
+  PetscCall(PatchCreateArray(patch, linear->fields * patch->points, &linear->dx));
+  PetscCall(PetscMalloc1(linear->fields * patch->points, &linear->df));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LinearDestroy(Linear *linear)
 {
   PetscFunctionBegin;
+  if (!linear->part) PetscFunctionReturn(PETSC_SUCCESS);
   for (FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int k = 0; k < 3 * WAYS; k++)
       PetscCall(PatchDestroyArray(&linear->part->patch, &pair->block[k / WAYS][k % WAYS]));
@@ -156,7 +158,8 @@ PetscErrorCode LinearDestroy(Linear *linear)
   PetscCall(PetscFree(linear->pair));
   PetscCall(PetscFree(linear->reaction));
   for (int k = 0; k < 2; k++) PetscCall(PetscFree(linear->by_input[k]));
-  PetscCall(PetscFree2(linear->dx, linear->df));
+  PetscCall(PatchDestroyArray(&linear->part->patch, &linear->dx));
+  PetscCall(PetscFree(linear->df));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,7 +221,7 @@ static PetscErrorCode FindByInput(Linear *linear, const PetscReal x[], int colum
   dinput[input] = 1;
   PetscCall(PetscArrayzero(linear->dx, linear->fields * patch->points));
   PetscCall(PetscArrayzero(linear->df, linear->fields * patch->points));
-  for (int d = 0; d < patch->region->dimensions; d++)
+  for (int d = 0; linear->columns.transports[input] && d < patch->region->dimensions; d++)
     PetscCall(TransportVary(patch, d, x, linear->dx, dinput, linear->df));
   PartCopy(linear->part, linear->fields, PETSC_FALSE, linear->df, linear->by_input[0] + start);
   for (const Slope *s = linear->local.slope; s < linear->local.slope + linear->local.slopes; s++) {
@@ -235,33 +238,15 @@ PetscErrorCode LinearCompute(Linear *linear, PetscReal t, const PetscReal signal
 {
   Patch           *patch  = &linear->part->patch;
   const PetscReal *padded = PartFields(linear->part, x);
-  const PetscBool  known  = linear->constant;
 
   PetscFunctionBegin;
   SiteSetState(&linear->local, &t, signal, x + linear->part->offset);
   PetscCall(SiteLinearize(&linear->local));
-  if (known && !linear->columns.count && !patch->work->on_faces) PetscFunctionReturn(PETSC_SUCCESS);
   TransportSetState(patch, t, signal, padded);
-  PetscCall(TransportLinearize(patch, signal, padded, &linear->constant));
-  if (!known || !linear->constant) PetscCall(FindBlocks(linear, padded));
+  PetscCall(TransportLinearize(patch, signal, padded));
+  if (!TransportIsAsBefore(patch, &linear->memo)) PetscCall(FindBlocks(linear, padded));
   for (int k = 0; k < linear->columns.count; k++) PetscCall(FindByInput(linear, padded, k));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void AddBlock(const Patch *patch, int d, Way way, const PetscReal block[], const PetscReal dx[], PetscReal df[])
-{
-  const PetscInt n = patch->elements, next = way == WAY_OWN ? 0 : patch->work->axis[d].next;
-  const PetscInt first = way == WAY_LOW ? next : 0;
-  const int      p     = patch->grid->order;
-
-  for (int l = 0; l < patch->work->lines; l++)
-    for (int k = 0; k < p * p; k++) {
-      const PetscInt row    = LineNode(patch->grid, d, l, k / p) * n + first;
-      const PetscInt column = LineNode(patch->grid, d, l, k % p) * n + next - first;
-
-      PatchKernels(patch)->multiply_add(n - next, Each(block + k % p * patch->points + row), Each(dx + column),
-                                        Each(df + row), df + row);
-    }
 }
 
 static void AddSlopes(const Linear *linear, PetscBool stored, const PetscReal dx[], PetscReal out[])
@@ -281,11 +266,12 @@ void LinearApply(const Linear *linear, const PetscReal dx[], const PetscReal pad
   const Patch *patch = &linear->part->patch;
 
   memset(linear->df, 0, (size_t)(linear->fields * patch->points) * sizeof(*df));
+  memcpy(linear->dx, padded, (size_t)(linear->fields * patch->points) * sizeof(*df));
   for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
-    for (int k = 0; k < 3 * WAYS; k++)
-      if (pair->block[k / WAYS][k % WAYS])
-        AddBlock(patch, k / WAYS, k % WAYS, pair->block[k / WAYS][k % WAYS], padded + pair->column * patch->points,
-                 linear->df + pair->row * patch->points);
+    for (int d = 0; d < patch->region->dimensions; d++)
+      if (pair->block[d][WAY_OWN])
+        patch->work->kernels->blocks(patch, d, pair->block[d], linear->dx + pair->column * patch->points,
+                                     linear->df + pair->row * patch->points);
   PartCopy(linear->part, linear->fields, PETSC_FALSE, linear->df, df);
   AddSlopes(linear, PETSC_FALSE, dx, df);
 }

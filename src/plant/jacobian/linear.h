@@ -22,21 +22,22 @@ typedef struct {
 
 /* A region's inputs that its fields' terms use, and that can change. Every rank has them. */
 typedef struct {
-  int count, coupled; /* the first `coupled` depend on unknowns, and the rest on parameters alone */
-  int input[MAX_REGION_INPUTS];
+  int       count, coupled; /* the first `coupled` depend on unknowns, and the rest on parameters alone */
+  int       input[MAX_REGION_INPUTS];
+  PetscBool transports[MAX_REGION_INPUTS]; /* of each input of the region: a term of the transport uses it */
 } InputColumns;
 
 typedef struct {
-  Part        *part;
-  InputColumns columns;
-  int          fields, pairs;
-  PetscBool    stores, uncoupled; /* some field has a storage; each FieldPair is of a field with itself */
-  PetscBool    constant;          /* the blocks are right at every state */
-  FieldPair   *pair;
-  Site         local;              /* on the owned elements: the slopes of the next two */
-  Sampled     *reaction, *storage; /* [slot] */
-  PetscReal   *by_input[2];        /* [column][slot][owned point]: of the rates, and with a storage, of that */
-  PetscReal   *dx, *df;            /* scratch on the patch */
+  Part         *part;
+  InputColumns  columns;
+  int           fields, pairs;
+  PetscBool     stores, uncoupled; /* some field has a storage; each FieldPair is of a field with itself */
+  TransportMemo memo;              /* of the blocks */
+  FieldPair    *pair;
+  Site          local;              /* on the owned elements: the slopes of the next two */
+  Sampled      *reaction, *storage; /* [slot] */
+  PetscReal    *by_input[2];        /* [column][slot][owned point]: of the rates, and with a storage, of that */
+  PetscReal    *dx, *df;            /* scratch on the patch */
 } Linear;
 
 /* *stored is set if a storage uses one of them. */

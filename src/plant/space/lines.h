@@ -21,6 +21,9 @@ struct LineKernels {
                Values base, PetscReal out[]);
   /* The same on a line, in one pass, for the speed c and upwind values; `inflow` is that of the first element. */
   void (*pipe)(const Patch *patch, PetscReal c, PetscReal inflow, const PetscReal x[], Values base, PetscReal out[]);
+  /* out += sum_m block[k][m][point] v(node m of the line in the low neighbour, the element and the high one, for k = 0,
+     1, 2). A block may be NULL, and v has PatchWork.margin. */
+  void (*blocks)(const Patch *patch, int d, PetscReal *const block[3], const PetscReal v[], PetscReal out[]);
 };
 
 typedef struct {
@@ -29,6 +32,10 @@ typedef struct {
   void (*clip)(PetscInt n, const PetscReal x[], PetscReal low, PetscReal high, PetscReal out[]);
   /* Sets to 0 a NaN, and where x is not NULL, what has x < low or x > high. An infinity gets the size `large`. */
   void (*screen)(PetscInt n, const PetscReal x[], PetscReal low, PetscReal high, PetscReal large, PetscReal v[]);
+  /* Raises largest[i] to |v[i]|, or to infinity for a NaN. */
+  void (*raise)(PetscInt n, Values v, PetscReal largest[]);
+  /* sum += sqrt|a b| */
+  void (*add_root)(PetscInt n, Values a, Values b, PetscReal sum[]);
 } PointKernels;
 
 extern const PointKernels PatchKernels_portable, PatchKernels_avx2, PatchKernels_avx512;

@@ -132,7 +132,31 @@ INLINE void PipeAt(int P, const LineStencil *restrict s, PipeLine p, PetscInt e,
     StoreLanes(p.out + j * p.n + e, count, Fma(scale, r[j], LoadValues(p.base, j * p.n + e, count)));
 }
 
+INLINE void BlocksAt(int P, const Patch *patch, int d, double *const block[3], const double v[], double out[],
+                     PetscInt begin, PetscInt e, int count)
+{
+  const PetscInt stride = NodeStride(P, patch, d), i = begin + e;
+  Real           sum[BASIS_MAX];
+
+  LoadLine(P, out + i, stride, 0, count, sum);
+  for (int k = 0; k < 3; k++)
+    for (int m = 0; block[k] && m < P; m++) {
+      const Real    x      = Load(v + i + m * stride + (k - 1) * patch->work->axis[d].next);
+      const double *column = block[k] + m * patch->points + i;
+
+      UNROLLED
+      for (int j = 0; j < P; j++) sum[j] = Fma(Load(column + j * stride), x, sum[j]);
+    }
+  UNROLLED
+  for (int j = 0; j < P; j++) StoreLanes(out + i + j * stride, count, sum[j]);
+}
+
 #define FOR_ORDER(P)                                                                                                   \
+  static void Blocks##P(const Patch *patch, int d, double *const block[3], const double v[], double out[])             \
+  {                                                                                                                    \
+    for (int l = 0; l < patch->work->lines; l++)                                                                       \
+      FOR_VECTORS(patch->elements, BlocksAt, P, patch, d, block, v, out, LineBegin(P, patch, d, l));                   \
+  }                                                                                                                    \
   static void Traces##P(const Patch *patch, int d, const double v[], double low[], double high[])                      \
   {                                                                                                                    \
     Traces(P, patch, d, v, low, high);                                                                                 \
@@ -192,11 +216,39 @@ static void Screen(PetscInt n, const double x[], double low, double high, double
   FOR_VECTORS(n, ScreenAt, x, low, high, large, v);
 }
 
+INLINE void RaiseAt(Values v, double largest[], PetscInt i, int count)
+{
+  const Real size = Min(Abs(LoadValues(v, i, count)), Splat(INFINITY));
+
+  StoreLanes(largest + i, count, Max(size, LoadLanes(largest + i, 0, count)));
+}
+
+static void Raise(PetscInt n, Values v, double largest[])
+{
+  FOR_VECTORS(n, RaiseAt, v, largest);
+}
+
+INLINE void AddRootAt(Values a, Values b, double sum[], PetscInt i, int count)
+{
+  Real v = Abs(LoadValues(a, i, count));
+
+  if (a.at != b.at) {
+    v *= Abs(LoadValues(b, i, count));
+    for (int l = 0; l < LANES; l++) v[l] = sqrt(v[l]);
+  }
+  StoreLanes(sum + i, count, v + LoadLanes(sum + i, 0, count));
+}
+
+static void AddRoot(PetscInt n, Values a, Values b, double sum[])
+{
+  FOR_VECTORS(n, AddRootAt, a, b, sum);
+}
+
 #define OF_ORDER(P)                                                                                                    \
   {                                                                                                                    \
-    Traces##P, Weak##P, Pipe##P                                                                                        \
+    Traces##P, Weak##P, Pipe##P, Blocks##P                                                                             \
   }
 static const LineKernels lines[BASIS_MAX] = {OF_ORDER(1), OF_ORDER(2), OF_ORDER(3), OF_ORDER(4),
                                              OF_ORDER(5), OF_ORDER(6), OF_ORDER(7), OF_ORDER(8)};
 
-const PointKernels TARGETED(PatchKernels) = {lines, MultiplyAdd, Clip, Screen};
+const PointKernels TARGETED(PatchKernels) = {lines, MultiplyAdd, Clip, Screen, Raise, AddRoot};

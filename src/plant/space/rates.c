@@ -13,7 +13,7 @@ static inline PetscReal Larger(PetscReal largest, PetscReal v)
 static void RaiseToRows(const Patch *patch, Values v, int rows, PetscReal largest[])
 {
   for (int j = 0; v.at && j < (v.step ? rows : 1); j++)
-    for (PetscInt e = 0; e < patch->elements; e++) largest[e] = Larger(largest[e], ValueAt(v, j * patch->elements + e));
+    PatchKernels(patch)->raise(patch->elements, (Values){v.at + j * patch->elements, v.step}, largest);
 }
 
 static PetscReal LargestOwned(const Patch *patch, const PetscReal v[])
@@ -57,8 +57,7 @@ static void AddDiffusion(const Patch *patch, const LineTerms *terms, int d, Pets
     }
   }
   for (PetscInt e = 0; e < patch->elements; e++) {
-    const PetscBool first = e / axis->next % patch->count[d] == 0;
-    const PetscReal scale = PetscMax(axis->scale[e], first ? 0 : axis->scale[e - axis->next]);
+    const PetscReal scale = PetscMax(axis->scale[e], axis->scale_below[e]);
 
     rate[e] +=
         D[e] * PetscSqr(scale / 2) * patch->grid->basis.diffusion_radius * (work->area ? work->stiffening[e] : 1);
@@ -90,7 +89,7 @@ static PetscErrorCode AddInflux(const Patch *patch, const LineTerms *terms, int 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RaiseTransport(const Patch *patch, PetscInt slot, FieldRates *rates)
+static PetscErrorCode RateTransport(const Patch *patch, PetscInt slot, FieldRates *rates)
 {
   const LineTerms *terms   = patch->work->terms[slot];
   PetscReal       *courant = patch->work->on_end[1], *diffusion = patch->work->on_end[2];
@@ -105,8 +104,7 @@ static PetscErrorCode RaiseTransport(const Patch *patch, PetscInt slot, FieldRat
       if (terms[d].influx[side].fields) PetscCall(AddInflux(patch, &terms[d], d, side, diffusion));
   }
   if (patch->work->shocks) ShocksAddCourant(patch->work->shocks, slot, courant);
-  rates->courant   = Larger(rates->courant, LargestOwned(patch, courant));
-  rates->diffusion = Larger(rates->diffusion, LargestOwned(patch, diffusion));
+  *rates = (FieldRates){.courant = LargestOwned(patch, courant), .diffusion = LargestOwned(patch, diffusion)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,11 +120,7 @@ static PetscReal ReactionRate(const Patch *patch, PetscInt slot)
   for (const Slope *to = first; to < end; to++)
     for (const Slope *back = first; to->of == &work->reaction[slot] && back < end; back++) {
       if (back->variable != slot || back->of - work->reaction != to->variable) continue;
-      for (PetscInt i = 0; i < patch->points; i++) {
-        const PetscReal a = fabs(ValueAt(to->value, i));
-
-        sum[i] += to == back ? a : sqrt(a * fabs(ValueAt(back->value, i)));
-      }
+      PatchKernels(patch)->add_root(patch->points, to->value, back->value, sum);
     }
   RaiseToRows(patch, Each(sum), patch->grid->nodes, largest);
   return LargestOwned(patch, largest);
@@ -144,10 +138,14 @@ PetscErrorCode PatchGetRates(Patch *patch, PetscReal t, const PetscReal signal[]
     SiteSetState(&work->reactions, &work->t, signal, x);
     PetscCall(SiteLinearize(&work->reactions));
   }
+  const PetscBool known = TransportIsAsBefore(patch, &work->rated);
+
   for (PetscInt k = 0; k < patch->region->fields; k++) {
     FieldRates *own = &rates[patch->region->unknown[k]];
 
-    PetscCall(RaiseTransport(patch, k, own));
+    if (!known) PetscCall(RateTransport(patch, k, &work->rates[k]));
+    own->courant   = Larger(own->courant, work->rates[k].courant);
+    own->diffusion = Larger(own->diffusion, work->rates[k].diffusion);
     if (with_reaction && work->reaction[k].fields) own->reaction = Larger(own->reaction, ReactionRate(patch, k));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

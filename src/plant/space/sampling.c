@@ -1,4 +1,5 @@
 /* The sites of site.h, and the arrays of a patch. */
+#include "balance/space/tiles.h"
 #include "lines.h"
 
 #define STEEP  1e150 /* stands for an infinite slope; its square is finite */
@@ -7,7 +8,7 @@
 PetscErrorCode PatchCreateArray(const Patch *patch, PetscInt n, PetscReal **array)
 {
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1((size_t)n + 2 * (size_t)patch->work->margin, array));
+  PetscCall(NumbersCreate((int64_t)n + 2 * patch->work->margin, array));
   *array += patch->work->margin;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -16,7 +17,7 @@ PetscErrorCode PatchDestroyArray(const Patch *patch, PetscReal **array)
 {
   PetscFunctionBegin;
   if (*array) *array -= patch->work->margin;
-  PetscCall(PetscFree(*array));
+  PetscCall(NumbersDestroy(array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

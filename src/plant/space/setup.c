@@ -43,6 +43,9 @@ static PetscErrorCode AxisCreate(Patch *patch, int d, PatchAxis *axis)
   PetscCall(PatchCreateArray(patch, patch->elements, &axis->scale));
   for (PetscInt e = 0; e < patch->elements; e++)
     axis->scale[e] = 2 / GridWidth(patch->grid, d, PatchElement(patch, d, e / axis->next % patch->count[d]));
+  PetscCall(PatchCreateArray(patch, patch->elements, &axis->scale_below));
+  for (PetscInt e = 0; e < patch->elements; e++)
+    if (e / axis->next % patch->count[d]) axis->scale_below[e] = axis->scale[e - axis->next];
   for (int side = 0; side < 2; side++) {
     PetscCall(PetscMalloc1(axis->on_side, &axis->end_at[side]));
     for (PetscInt k = 0; k < axis->on_side; k++)
@@ -199,7 +202,7 @@ static PetscErrorCode TermsCreate(Patch *patch)
   PatchWork    *work   = patch->work;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(region->fields, &work->terms, region->fields, &work->reaction));
+  PetscCall(PetscCalloc3(region->fields, &work->terms, region->fields, &work->reaction, region->fields, &work->rates));
   PetscCall(SiteCreate(patch, SITE_UNIFORM, 0, 0, &work->uniform));
   PetscCall(SiteCreate(patch, SITE_NODES, 0, 0, &work->nodes));
   PetscCall(SiteCreate(patch, SITE_NODES, 0, 0, &work->reactions));
@@ -258,6 +261,7 @@ static PetscErrorCode AxisDestroy(Patch *patch, PatchAxis *axis)
 {
   PetscFunctionBegin;
   PetscCall(PatchDestroyArray(patch, &axis->scale));
+  PetscCall(PatchDestroyArray(patch, &axis->scale_below));
   for (int side = 0; side < 2; side++) {
     PetscReal **arrays[] = {&axis->area[side], &axis->trace[side], &axis->inner[side], &axis->outer[side]};
 
@@ -288,7 +292,7 @@ PetscErrorCode PatchDestroy(Patch *patch)
   PetscCall(SiteDestroy(&work->reactions));
   for (PetscInt k = 0; work->terms && k < 6 * patch->region->fields; k++)
     PetscCall(ExpressionDestroy(&work->terms[k / 6][k / 2 % 3].wave[k % 2].formula));
-  PetscCall(PetscFree2(work->terms, work->reaction));
+  PetscCall(PetscFree3(work->terms, work->reaction, work->rates));
   PetscCall(PetscFree(patch->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

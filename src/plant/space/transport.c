@@ -93,32 +93,47 @@ PetscErrorCode TransportAdd(Patch *patch, const PetscReal signal[], const PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TransportLinearize(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscBool *constant)
+PetscErrorCode TransportLinearize(Patch *patch, const PetscReal signal[], const PetscReal x[])
 {
   PatchWork *work = patch->work;
 
   PetscFunctionBegin;
-  *constant = !work->shocks;
   PetscCall(SiteLinearize(&work->uniform));
   PetscCall(SiteLinearize(&work->nodes));
   for (int k = 0; k < 2 * patch->region->dimensions; k++) {
-    PatchAxis *axis = &work->axis[k / 2];
-    Site      *side = &axis->side[k % 2];
-
-    PetscCall(SiteLinearize(&axis->ends[k % 2]));
-    PetscCall(SiteLinearize(side));
-    PetscCall(SiteLinearize(&axis->outside[k % 2]));
-    for (const Slope *s = side->slope; s < side->slope + side->slopes; s++)
-      if (s->variable < VARIABLE_Z && s->value.at == s->array) *constant = PETSC_FALSE;
-  }
-  for (PetscInt k = 0; k < 3 * patch->region->fields; k++) {
-    const LineTerms *terms = &work->terms[k / 3][k % 3];
-
-    if ((terms->speed.formula && !terms->speed.fixed) || (terms->diffusion.formula && !terms->diffusion.fixed))
-      *constant = PETSC_FALSE;
+    PetscCall(SiteLinearize(&work->axis[k / 2].ends[k % 2]));
+    PetscCall(SiteLinearize(&work->axis[k / 2].side[k % 2]));
+    PetscCall(SiteLinearize(&work->axis[k / 2].outside[k % 2]));
   }
   if (work->shocks) PetscCall(ShocksLinearize(work->shocks, work->t, signal, x));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool SideIsAffine(const Site *side)
+{
+  for (const Slope *s = side->slope; s < side->slope + side->slopes; s++)
+    if (s->variable < VARIABLE_Z && s->value.at == s->array) return PETSC_FALSE;
+  return side->slope || !side->fields;
+}
+
+PetscBool TransportIsAsBefore(const Patch *patch, TransportMemo *memo)
+{
+  const PatchWork *work = patch->work;
+  const PetscBool  was  = memo->known;
+  PetscBool        same = PETSC_TRUE;
+
+  memo->known = !work->shocks && !work->nodes.moving;
+  for (int d = 0; d < patch->region->dimensions; d++) {
+    memo->known = memo->known && SideIsAffine(&work->axis[d].side[0]) && SideIsAffine(&work->axis[d].side[1]);
+    for (PetscInt k = 0; k < patch->region->fields; k++) {
+      const PetscReal now[2] = {*ValueOrChange(&work->terms[k][d].speed, PETSC_FALSE).at,
+                                *ValueOrChange(&work->terms[k][d].diffusion, PETSC_FALSE).at};
+
+      same = same && now[0] == memo->value[k][d][0] && now[1] == memo->value[k][d][1];
+      memcpy(memo->value[k][d], now, sizeof(now));
+    }
+  }
+  return was && memo->known && same;
 }
 
 /* The sites keep no need of their fields once they are linearised, so the changes take those arrays. */

@@ -7,8 +7,10 @@
 void TransportSetState(Patch *patch, PetscReal t, const PetscReal signal[], const PetscReal x[]);
 /* f += the transport at that state. */
 PetscErrorCode TransportAdd(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscReal f[]);
-/* Takes the derivatives at that state. *constant says whether those by the fields are the same at every state. */
-PetscErrorCode TransportLinearize(Patch *patch, const PetscReal signal[], const PetscReal x[], PetscBool *constant);
+/* Takes the derivatives at that state. */
+PetscErrorCode TransportLinearize(Patch *patch, const PetscReal signal[], const PetscReal x[]);
+/* Whether those by the fields are known to be as they were at the last call with this memo. */
+PetscBool TransportIsAsBefore(const Patch *patch, TransportMemo *memo);
 /* df += the change of the transport along d. dinput is that of the region's inputs, or NULL. */
 PetscErrorCode TransportVary(Patch *patch, int d, const PetscReal x[], const PetscReal dx[], const PetscReal dinput[],
                              PetscReal df[]);

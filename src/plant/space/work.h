@@ -9,6 +9,7 @@
 typedef struct {
   PetscInt   next;
   PetscReal *scale;                          /* 2/H of each element of the patch */
+  PetscReal *scale_below;                    /* that of its low neighbour, or 0 */
   PetscReal *area[2];                        /* on the low and the high ends, just inside; NULL without an area */
   PetscInt   on_side;                        /* the lines that end on one side of the patch */
   PetscInt  *end_at[2];                      /* their places among the ends */
@@ -25,6 +26,12 @@ typedef struct {
   Sampled       wave[2];               /* df/dx, where only that tells whether a dirichlet inflow enters */
 } LineTerms;
 
+/* The uniform speeds and D of an earlier state. It starts as zeros. */
+typedef struct {
+  PetscBool known;
+  PetscReal value[LYAP_MAX_FIELDS][3][2];
+} TransportMemo;
+
 typedef struct LineKernels LineKernels;
 typedef struct Shocks      Shocks;
 
@@ -39,12 +46,14 @@ struct PatchWork {
   PetscReal         *stiffening;      /* of each element: the factor by which the area raises the rate of diffusion */
   PetscReal          t;
   Site               uniform, nodes, reactions;
-  Sampled           *reaction;  /* [slot] */
-  LineTerms (*terms)[3];        /* [slot][direction] */
-  PetscBool  pipes;             /* a line whose fields have no other transport than a uniform speed */
-  PetscBool  on_faces;          /* some term is taken on the ends or the sides */
-  PetscReal *nodal, *on_end[6]; /* scratch of any stage: one field, and arrays on the ends */
-  Shocks    *shocks;            /* NULL unless a field has a flux */
+  Sampled           *reaction; /* [slot] */
+  LineTerms (*terms)[3];       /* [slot][direction] */
+  PetscBool     pipes;         /* a line whose fields have no other transport than a uniform speed */
+  TransportMemo rated;         /* the transport that has these rates, by slot */
+  FieldRates   *rates;
+  PetscBool     on_faces;          /* some term is taken on the ends or the sides */
+  PetscReal    *nodal, *on_end[6]; /* scratch of any stage: one field, and arrays on the ends */
+  Shocks       *shocks;            /* NULL unless a field has a flux */
 };
 
 /* Zeros, with PatchWork.margin more at both ends. */

@@ -15,12 +15,39 @@ INLINE void Transpose(int m, PetscReal A[])
     }
 }
 
-/* y = A x, with A by columns. */
-INLINE void Multiply(int m, const PetscReal *restrict A, const PetscReal *restrict x, PetscReal *restrict y)
+typedef PetscReal Quad __attribute__((vector_size(32), aligned(8), may_alias));
+
+/* y = A x, with A by columns. The first r entries of x are those of `low`, and the rest those of `high`. */
+INLINE void Multiply(int r, int m, const PetscReal *restrict A, const PetscReal low[], const PetscReal high[],
+                     PetscReal *restrict y)
 {
-  for (int i = 0; i < m; i++) y[i] = A[i] * x[0];
-  for (int j = 1; j < m; j++)
-    for (int i = 0; i < m; i++) y[i] += A[j * m + i] * x[j];
+  for (int i = 0; m % 4 == 0 && i < m; i += 4) {
+    Quad sum = *(const Quad *)(A + i) * (r ? low : high)[0];
+
+    for (int j = 1; j < m; j++) sum += *(const Quad *)(A + j * m + i) * (j < r ? low : high)[j];
+    *(Quad *)(y + i) = sum;
+  }
+  for (int i = 0; m % 4 != 0 && i < m; i++) {
+    PetscReal sum = A[i] * (r ? low : high)[0];
+
+    for (int j = 1; j < m; j++) sum += A[j * m + i] * (j < r ? low : high)[j];
+    y[i] = sum;
+  }
+}
+
+/* y = add + the first r entries of `low` and the rest of `high`; add may be NULL. */
+INLINE void Splice(int r, int m, const PetscReal low[], const PetscReal high[], const PetscReal add[], PetscReal y[])
+{
+  typedef int64_t Lanes __attribute__((vector_size(32)));
+
+  for (int i = 0; m % 4 == 0 && i < m; i += 4) {
+    const Lanes first = (Lanes){0, 1, 2, 3} < r - i;
+    Quad        v = (Quad)((first & (Lanes) * (const Quad *)(low + i)) | (~first & (Lanes) * (const Quad *)(high + i)));
+
+    if (add) v += *(const Quad *)(add + i);
+    *(Quad *)(y + i) = v;
+  }
+  for (int i = 0; m % 4 != 0 && i < m; i++) y[i] = add ? (i < r ? low : high)[i] + add[i] : (i < r ? low : high)[i];
 }
 
 /* Write S = [T P; Q U], with T of up x up. What passes between links A and B is v = K [s_A up; s_B down] + W (what
@@ -56,23 +83,22 @@ INLINE void Join(int r, int l, PetscReal *restrict A, const PetscReal *restrict 
 
 INLINE void Ascend(int r, int m, const PetscReal *restrict joint, PetscReal *restrict a, PetscReal *restrict b)
 {
-  PetscReal u[DENSE_MAX], v[DENSE_MAX];
+  PetscReal v[DENSE_MAX], leaving[DENSE_MAX];
 
-  for (int i = 0; i < m; i++) u[i] = i < r ? a[i] : b[i];
-  Multiply(m, joint, u, v);
-  Multiply(m, joint + 2 * m * m, v, u);
-  for (int i = 0; i < m; i++) a[i] = (i < r ? b[i] : a[i]) + u[i];
-  for (int i = 0; i < m; i++) b[i] = v[i];
+  Multiply(r, m, joint, a, b, v);
+  Multiply(r, m, joint + 2 * m * m, v, v, leaving);
+  Splice(r, m, b, a, leaving, a);
+  Splice(r, m, v, v, NULL, b);
 }
 
 INLINE void Descend(int r, int m, const PetscReal *restrict joint, PetscReal *restrict a, PetscReal *restrict b)
 {
   PetscReal v[DENSE_MAX];
 
-  Multiply(m, joint + m * m, a, v);
-  for (int i = 0; i < m; i++) v[i] += b[i];
-  for (int i = 0; i < m; i++) b[i] = i < r ? v[i] : a[i];
-  for (int i = r; i < m; i++) a[i] = v[i];
+  Multiply(r, m, joint + m * m, a, a, v);
+  Splice(r, m, b, b, v, v);
+  Splice(r, m, v, a, NULL, b);
+  Splice(r, m, a, v, NULL, a);
 }
 
 INLINE void Walk(Tree *tree, ChainPass pass, int r, int l, const PetscReal size[])

@@ -183,7 +183,7 @@ static void Factor(LineSolver *line, double shift, const double size[])
       for (int k = 0; k < m; k++) {
         const double *corner = (double *)&element.a[(q * p + k) * n + q * p + i];
 
-        for (int l = 0; l < g.count; l++) line->chain.own.S[((size_t)(e + l) * m + i) * m + k] = corner[l];
+        for (int l = 0; l < g.count; l++) line->chain.own.S[((size_t)(e + l) * m + k) * m + i] = corner[l];
       }
   }
 }

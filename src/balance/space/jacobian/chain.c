@@ -105,6 +105,7 @@ PetscErrorCode ChainFactor(Chain *chain, const PetscReal size[])
   Traverse(chain, &chain->top, CHAIN_FACTOR, size);
   if (!chain->closed) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < m * m; i++) whole[i] = (i / m == i % m) - whole[i];
+  DenseTranspose(m, whole);
   DenseInvert(m, (Block){whole, m}, size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

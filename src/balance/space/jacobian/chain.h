@@ -14,8 +14,8 @@ typedef struct {
   PetscInt   links, joins, pieces;
   PetscInt  *left, *right; /* each join leaves its result in the left link's place */
   PetscInt  *piece;        /* the places of what is left after all joins */
-  PetscReal *S, *s;        /* of each link */
-  PetscReal *joint;        /* three matrices for each join, by columns */
+  PetscReal *S, *s;        /* of each link; matrices are stored by columns */
+  PetscReal *joint;        /* three matrices for each join */
 } Tree;
 
 typedef enum {

@@ -19,6 +19,17 @@ static inline void DenseMultiplyAdd(int m, int k, int n, Block A, Block B, Block
       for (int j = 0; j < n; j++) C.a[i * C.stride + j] += A.a[i * A.stride + l] * B.a[l * B.stride + j];
 }
 
+static inline void DenseTranspose(int n, PetscReal A[])
+{
+  for (int i = 0; i < n; i++)
+    for (int j = 0; j < i; j++) {
+      const PetscReal kept = A[i * n + j];
+
+      A[i * n + j] = A[j * n + i];
+      A[j * n + i] = kept;
+    }
+}
+
 static inline PetscReal DenseDot(int n, const PetscReal a[], const PetscReal x[])
 {
   PetscReal sum = 0;

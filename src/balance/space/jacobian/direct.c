@@ -261,6 +261,7 @@ PetscErrorCode DirectFactor(Operator *op, PetscReal t, Vec X, PetscReal shift, c
   PetscCall(LinearizationDestroy(&lin));
   PetscCall(VecRestoreArrayRead(X, &x));
   for (int k = 0; k < d->m; k++) link_size[k] = size[d->field[k]];
+  for (PetscInt e = 0; e < d->grid->owned; e++) DenseTranspose(d->m, d->chain.own.S + (size_t)e * d->m * d->m);
   PetscCall(ChainFactor(&d->chain, link_size));
   d->counters->reductions += 2;
   PetscCall(FeedbackCompute(op, t, X, PART_ALL, &d->feedback));

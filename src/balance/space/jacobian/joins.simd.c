@@ -1,36 +1,25 @@
-/* The joins of a Chain. The loops run along the columns of the small matrices, which is where vectors help; no sum
-   changes its order, so that all targets give the same bits. */
+/* The joins of a Chain. The vectors run along the columns of the small matrices, so that no sum changes its order, and
+   all targets give the same bits. */
 #include "chain.h"
 #include "dense.h"
-#include "parallel/simd.h"
-
-INLINE void Transpose(int m, PetscReal A[])
-{
-  for (int i = 0; i < m; i++)
-    for (int j = 0; j < i; j++) {
-      const PetscReal kept = A[i * m + j];
-
-      A[i * m + j] = A[j * m + i];
-      A[j * m + i] = kept;
-    }
-}
+#include "balance/space/lanes.h"
 
 typedef PetscReal Quad __attribute__((vector_size(32), aligned(8), may_alias));
 
-/* y = A x, with A by columns. The first r entries of x are those of `low`, and the rest those of `high`. */
-INLINE void Multiply(int r, int m, const PetscReal *restrict A, const PetscReal low[], const PetscReal high[],
+/* y = A x, with A of m x n. The first r entries of x are those of `low`, and the rest those of `high`. */
+INLINE void Multiply(int m, int n, int r, const PetscReal *restrict A, const PetscReal low[], const PetscReal high[],
                      PetscReal *restrict y)
 {
   for (int i = 0; m % 4 == 0 && i < m; i += 4) {
     Quad sum = *(const Quad *)(A + i) * (r ? low : high)[0];
 
-    for (int j = 1; j < m; j++) sum += *(const Quad *)(A + j * m + i) * (j < r ? low : high)[j];
+    for (int j = 1; j < n; j++) sum += *(const Quad *)(A + j * m + i) * (j < r ? low : high)[j];
     *(Quad *)(y + i) = sum;
   }
   for (int i = 0; m % 4 != 0 && i < m; i++) {
     PetscReal sum = A[i] * (r ? low : high)[0];
 
-    for (int j = 1; j < m; j++) sum += A[j * m + i] * (j < r ? low : high)[j];
+    for (int j = 1; j < n; j++) sum += A[j * m + i] * (j < r ? low : high)[j];
     y[i] = sum;
   }
 }
@@ -55,38 +44,44 @@ INLINE void Splice(int r, int m, const PetscReal low[], const PetscReal high[], 
 INLINE void Join(int r, int l, PetscReal *restrict A, const PetscReal *restrict B, PetscReal *restrict joint,
                  const PetscReal size[])
 {
-  const int   m = r + l, corner = r * m + r;
-  PetscReal  *K = joint, *W = K + m * m, *E = W + m * m;
-  const Block P = {A + r, m}, Q = {(PetscReal *)B + r * m, m}, N = {K, m};
+  static const PetscReal zeros[DENSE_MAX] = {0};
+  const int              m                = r + l;
+  PetscReal             *K = joint, *W = K + m * m, *E = W + m * m, *N = W, v[DENSE_MAX], outer[DENSE_MAX];
 
-  for (int i = 0; i < 3 * m * m; i++) joint[i] = 0;
-  DenseMultiplyAdd(r, l, r, P, Q, N);
-  for (int i = 0; i < m; i++)
-    for (int j = 0; j < m; j++) K[i * m + j] = (i == j) - K[i * m + j];
-  if (l) DenseInvert(r, N, size);
-  DenseMultiplyAdd(r, r, l, N, P, (Block){K + r, m});
-  DenseMultiplyAdd(l, r, m, Q, N, (Block){K + r * m, m});
-  DenseMultiplyAdd(m, r, r, N, (Block){A, m}, (Block){W, m});
-  DenseMultiplyAdd(m, l, l, (Block){K + r, m}, (Block){(PetscReal *)B + corner, m}, (Block){W + r, m});
-  for (int i = 0; i < m; i++) {
-    for (int j = 0; j < m; j++) {
-      const PetscReal *outer = i < r ? B : A;
-      const PetscBool  same  = (i < r) == (j < r);
-
-      E[i * m + j] = same ? outer[i * m + j] : 0;
-      A[i * m + j] = same ? 0 : outer[i * m + j];
-    }
+  /* The first r columns of K are [I; Q] N, with N = (I - P Q)^-1; the rest are those times P, plus [0; I]. */
+  UNROLLED
+  for (int j = 0; j < r; j++) {
+    for (int i = 0; i < m; i++) E[j * m + i] = i < r ? i == j : B[j * m + i];
+    if (l) Multiply(m, l, 0, A + r * m, NULL, B + j * m + r, v);
+    for (int i = 0; i < r; i++) N[i * r + j] = (i == j) - (l ? v[i] : 0);
   }
-  DenseMultiplyAdd(m, m, m, (Block){E, m}, (Block){W, m}, (Block){A, m});
-  for (int k = 0; k < 3; k++) Transpose(m, joint + k * m * m);
+  if (l) DenseInvert(r, (Block){N, r}, size);
+  UNROLLED
+  for (int j = 0; j < m; j++) {
+    for (int i = 0; j < r && i < r; i++) v[i] = N[i * r + j];
+    for (int i = 0; j >= r && i < m; i++) outer[i] = i == j;
+    if (r) Multiply(m, r, 0, j < r ? E : K, NULL, j < r ? v : A + j * m, K + j * m);
+    if (j >= r) Splice(0, m, outer, outer, r ? K + j * m : NULL, K + j * m);
+  }
+  UNROLLED
+  for (int j = 0; j < m; j++) {
+    if (j < r) Multiply(m, r, 0, K, NULL, A + j * m, W + j * m);
+    else Multiply(m, l, 0, K + r * m, NULL, B + j * m + r, W + j * m);
+    Splice(r, m, j < r ? B + j * m : zeros, j < r ? zeros : A + j * m, NULL, E + j * m);
+  }
+  UNROLLED
+  for (int j = 0; j < m; j++) {
+    Multiply(m, m, 0, E, NULL, W + j * m, v);
+    Splice(r, m, j < r ? zeros : B + j * m, j < r ? A + j * m : zeros, v, A + j * m);
+  }
 }
 
 INLINE void Ascend(int r, int m, const PetscReal *restrict joint, PetscReal *restrict a, PetscReal *restrict b)
 {
   PetscReal v[DENSE_MAX], leaving[DENSE_MAX];
 
-  Multiply(r, m, joint, a, b, v);
-  Multiply(r, m, joint + 2 * m * m, v, v, leaving);
+  Multiply(m, m, r, joint, a, b, v);
+  Multiply(m, m, r, joint + 2 * m * m, v, v, leaving);
   Splice(r, m, b, a, leaving, a);
   Splice(r, m, v, v, NULL, b);
 }
@@ -95,7 +90,7 @@ INLINE void Descend(int r, int m, const PetscReal *restrict joint, PetscReal *re
 {
   PetscReal v[DENSE_MAX];
 
-  Multiply(r, m, joint + m * m, a, a, v);
+  Multiply(m, m, r, joint + m * m, a, a, v);
   Splice(r, m, b, b, v, v);
   Splice(r, m, v, a, NULL, b);
   Splice(r, m, a, v, NULL, a);

@@ -4,9 +4,10 @@
 #include "tangentimpl.h"
 
 typedef struct {
-  Triplets list;
-  PetscInt states, first[2]; /* the rows of the first state, and of the first other tap */
-  PetscInt row;              /* that AddTap() adds to */
+  Triplets   list;
+  PetscReal *rows;             /* of the values of a Vec */
+  PetscInt   states, first[2]; /* the rows of the first state, and of the first other tap */
+  PetscInt   row;              /* that AddTap() adds to */
 } Assembly;
 
 static PetscInt TapRow(const Assembly *a, PetscInt tap)
@@ -63,7 +64,11 @@ static PetscErrorCode Assemble(const Tangent *tangent, PetscBool with_j, Assembl
   PetscFunctionBegin;
   for (const Linear *linear = tangent->linear; linear < tangent->linear + sheet->regions; linear++) {
     if (!linear->part) continue;
-    PetscCall(TripletsAddPart(&a->list, plant, linear, !with_j, with_j));
+    PetscInt *number;
+
+    PetscCall(TripletsNumber(linear->part, a->rows, &number));
+    TripletsAddPart(&a->list, linear, number, !with_j, with_j);
+    PetscCall(PetscFree(number));
     AddColumns(tangent, linear, linear->by_input[!with_j], a);
   }
   for (PetscInt k = 0; !plant->rank && k < sheet->states; k++) {
@@ -85,8 +90,12 @@ PetscErrorCode TangentAssemble(Tangent *tangent, Mat *J, Mat *M)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, a.first, 2, MPIU_INT, MPI_SUM, plant->comm));
+  PetscCall(PetscMalloc1(plant->size, &a.rows));
+  for (PetscInt i = 0; i < plant->size; i++) a.rows[i] = (PetscReal)(plant->first + i);
+  PetscCall(PlantFillLayers(plant, a.rows));
   if (J) PetscCall(Assemble(tangent, PETSC_TRUE, &a, J));
   if (M) PetscCall(Assemble(tangent, PETSC_FALSE, &a, M));
+  PetscCall(PetscFree(a.rows));
   PetscCall(TripletsDestroy(&a.list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

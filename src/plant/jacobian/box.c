@@ -1,77 +1,74 @@
-/* The KSP sees each field in its own unit, and each row divided by its largest entry. The matrix has the rows of the
-   plant's Vec, and is the identity outside the box. */
+/* The KSP sees the values as [element][node][slot], each field in its own unit, and each row times its quadrature
+   weight. Unless the user names a preconditioner, it is incomplete LU, which suits a flow and short steps, or
+   multigrid, which suits diffusion: whichever has lately been the cheaper. */
 #include "box.h"
-#include <petscksp.h>
+#include "multigrid.h"
 #include "triplets.h"
 
-#define TOLERANCE 1e-10 /* a linearly implicit method has no Newton iteration that would mend a larger error */
+#define TOLERANCE       1e-10 /* a linearly implicit method has no Newton iteration that would mend a larger error */
+#define CYCLE_COST      3     /* iterations with incomplete LU: a cycle has two of them, and the coarse levels */
+#define FEWEST_CYCLES   8     /* that multigrid may be hoped to take */
+#define MOST_CYCLES     100
+#define MOST_ITERATIONS 2000
 
-struct BoxSolver {
-  PetscInt start, count; /* the box, in the array of a Vec */
-  Triplets list;
-  Mat      A;
-  KSP      ksp;
-  Vec      unit, weight, R, Y;
+enum {
+  BY_INCOMPLETE_LU,
+  BY_MULTIGRID
 };
 
-static PetscErrorCode Create(const Plant *plant, BoxSolver *box)
-{
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(box->A, &box->unit, &box->weight));
-  PetscCall(MatCreateVecs(box->A, &box->Y, &box->R));
-  PetscCall(VecSet(box->unit, 1));
-  PetscCall(KSPCreate(plant->comm, &box->ksp));
-  PetscCall(KSPSetOperators(box->ksp, box->A, box->A));
-  PetscCall(KSPSetTolerances(box->ksp, TOLERANCE, 0, PETSC_DEFAULT, PETSC_DEFAULT));
-  PetscCall(KSPSetFromOptions(box->ksp));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+struct BoxSolver {
+  const Plant  *plant;
+  PetscInt      region, fields;
+  const Linear *linear;
+  PetscInt     *number; /* of each value on the patch */
+  Triplets      list;
+  Mat           A;
+  Vec           unit, weight, R, Y;
+  KSP           ksp[2];
+  int           by;
+  PetscReal     cost[2]; /* of the last solve by each, in iterations with incomplete LU */
+};
 
-PetscErrorCode BoxFactor(const Plant *plant, const Linear *linear, PetscReal shift, const PetscReal size[],
-                         BoxSolver **handle)
+static PetscErrorCode Number(BoxSolver *box)
 {
-  BoxSolver *box;
-  PetscReal *unit;
+  const Plant *plant = box->plant;
+  const Part  *part  = &plant->part[box->region];
+  PetscInt     rows  = box->fields * part->points, end;
+  PetscReal   *number;
 
   PetscFunctionBegin;
-  if (!*handle) PetscCall(PetscNew(handle));
-  box = *handle;
-  if (linear->part) {
-    box->start = linear->part->offset;
-    box->count = LinearSize(linear);
-    PetscCall(TripletsAddPart(&box->list, plant, linear, shift, -1));
+  PetscCallMPI(MPI_Scan(&rows, &end, 1, MPIU_INT, MPI_SUM, plant->comm));
+  PetscCall(PetscCalloc1(plant->size, &number));
+  for (PetscInt i = 0; i < rows; i++) {
+    const PetscInt e = i % part->grid.owned, node = i % part->points / part->grid.owned, slot = i / part->points;
+
+    number[part->offset + i] = (PetscReal)(end - rows + (e * part->grid.nodes + node) * box->fields + slot);
   }
-  for (PetscInt i = 0; i < plant->size; i++)
-    if (i < box->start || i >= box->start + box->count) TripletsAdd(&box->list, plant->first + i, plant->first + i, 1);
-  PetscCall(TripletsAssemble(&box->list, plant->comm, plant->size, &box->A));
-  if (!box->ksp) PetscCall(Create(plant, box));
-  PetscCall(VecGetArray(box->unit, &unit));
-  for (PetscInt i = 0; i < box->count; i++) unit[box->start + i] = size[i / linear->part->points];
-  PetscCall(VecRestoreArray(box->unit, &unit));
-  PetscCall(MatDiagonalScale(box->A, NULL, box->unit));
-  PetscCall(MatGetRowMaxAbs(box->A, box->weight, NULL));
-  PetscCall(VecReciprocal(box->weight));
-  PetscCall(MatDiagonalScale(box->A, box->weight, NULL));
+  PetscCall(PlantFillLayers(plant, number));
+  if (rows) PetscCall(TripletsNumber(part, number, &box->number));
+  PetscCall(PetscFree(number));
+  PetscCall(VecCreate(plant->comm, &box->R));
+  PetscCall(VecSetSizes(box->R, rows, PETSC_DETERMINE));
+  PetscCall(VecSetType(box->R, VECSTANDARD));
+  PetscCall(VecDuplicate(box->R, &box->Y));
+  PetscCall(VecDuplicate(box->R, &box->unit));
+  PetscCall(VecDuplicate(box->R, &box->weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BoxSolve(BoxSolver *box, const PetscReal r[], PetscReal y[])
+PetscErrorCode BoxCreate(const Plant *plant, PetscInt r, const Linear *linear, BoxSolver **box)
 {
-  KSPConvergedReason reason;
-  PetscReal         *v;
+  const Region *region = &plant->sheet->region[r];
+  PetscBool     named;
 
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(box->R));
-  PetscCall(VecGetArray(box->R, &v));
-  PetscCall(PetscArraycpy(v + box->start, r, box->count));
-  PetscCall(VecRestoreArray(box->R, &v));
-  PetscCall(VecPointwiseMult(box->R, box->weight, box->R));
-  PetscCall(KSPSolve(box->ksp, box->R, box->Y));
-  PetscCall(KSPGetConvergedReason(box->ksp, &reason));
-  PetscCall(VecPointwiseMult(box->Y, box->unit, box->Y));
-  PetscCall(VecGetArray(box->Y, &v));
-  for (PetscInt i = 0; i < box->count; i++) y[i] = reason > 0 ? v[box->start + i] : NAN;
-  PetscCall(VecRestoreArray(box->Y, &v));
+  PetscCall(PetscNew(box));
+  **box = (BoxSolver){plant, r, region->fields, linear, .cost = {0, INFINITY}};
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-pc_type", &named));
+  for (PetscInt k = 0; !named && k < 3 * region->fields; k++)
+    if (plant->sheet->unknown[region->unknown[k / 3]].diffusion[k % 3])
+      (*box)->cost[BY_MULTIGRID] = CYCLE_COST * FEWEST_CYCLES;
+  PetscCall(Number(*box));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,9 +81,115 @@ PetscErrorCode BoxDestroy(BoxSolver **handle)
   Vec *vectors[] = {&box->unit, &box->weight, &box->R, &box->Y};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
-  PetscCall(KSPDestroy(&box->ksp));
+  for (int by = 0; by < 2; by++) PetscCall(KSPDestroy(&box->ksp[by]));
   PetscCall(MatDestroy(&box->A));
   PetscCall(TripletsDestroy(&box->list));
+  PetscCall(PetscFree(box->number));
   PetscCall(PetscFree(*handle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The weight of a row is its quadrature weight, over the largest entry that this leaves in its field's rows. */
+static PetscErrorCode WeighRows(BoxSolver *box)
+{
+  const Part *part                     = &box->plant->part[box->region];
+  PetscReal   largest[LYAP_MAX_FIELDS] = {0}, *weight;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetRowMaxAbs(box->A, box->weight, NULL));
+  PetscCall(VecGetArray(box->weight, &weight));
+  for (PetscInt i = 0; i < part->points; i++)
+    for (PetscInt k = 0; k < box->fields; k++) {
+      PetscReal *row = &weight[i * box->fields + k],
+                w    = part->weight[i % part->grid.nodes * part->grid.owned + i / part->grid.nodes];
+
+      largest[k] = fmax(largest[k], *row * w);
+      *row       = w;
+    }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, (int)box->fields, MPIU_REAL, MPI_MAX, box->plant->comm));
+  for (PetscInt i = 0; i < part->points * box->fields; i++) weight[i] /= largest[i % box->fields];
+  PetscCall(VecRestoreArray(box->weight, &weight));
+  PetscCall(MatDiagonalScale(box->A, box->weight, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BoxFactor(BoxSolver *box, PetscReal shift, const PetscReal size[])
+{
+  const PetscInt rows = box->fields * box->plant->part[box->region].points;
+  PetscReal     *unit;
+
+  PetscFunctionBegin;
+  if (rows) TripletsAddPart(&box->list, box->linear, box->number, shift, -1);
+  PetscCall(TripletsAssemble(&box->list, box->plant->comm, rows, &box->A));
+  PetscCall(VecGetArray(box->unit, &unit));
+  for (PetscInt i = 0; i < rows; i++) unit[i] = size[i % box->fields];
+  PetscCall(VecRestoreArray(box->unit, &unit));
+  PetscCall(MatDiagonalScale(box->A, NULL, box->unit));
+  PetscCall(WeighRows(box));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateKSP(BoxSolver *box, int by, KSP *ksp)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(box->plant->comm, ksp));
+  PetscCall(KSPSetOperators(*ksp, box->A, box->A));
+  PetscCall(KSPSetTolerances(*ksp, TOLERANCE, 0, PETSC_DEFAULT, by == BY_MULTIGRID ? MOST_CYCLES : MOST_ITERATIONS));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  if (by == BY_MULTIGRID) PetscCall(MultigridSetUp(box->plant, box->region, pc));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Iterate(BoxSolver *box, PetscBool *solved)
+{
+  const int          by = box->by;
+  KSPConvergedReason reason;
+  PetscInt           iterations;
+
+  PetscFunctionBegin;
+  if (!box->ksp[by]) PetscCall(CreateKSP(box, by, &box->ksp[by]));
+  PetscCall(KSPSolve(box->ksp[by], box->R, box->Y));
+  PetscCall(KSPGetConvergedReason(box->ksp[by], &reason));
+  PetscCall(KSPGetIterationNumber(box->ksp[by], &iterations));
+  *solved       = reason > 0;
+  box->cost[by] = *solved ? (PetscReal)iterations * (by == BY_MULTIGRID ? CYCLE_COST : 1) : MOST_ITERATIONS;
+  if (box->cost[!by] < box->cost[by] || (!*solved && isfinite(box->cost[!by]))) box->by = !by;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Between the part's values and a Vec of the KSP; either `from` or `to` is NULL. */
+static PetscErrorCode Reorder(const BoxSolver *box, const PetscReal from[], Vec V, PetscReal to[])
+{
+  const Grid    *grid = &box->plant->part[box->region].grid;
+  const PetscInt n    = grid->owned;
+  PetscReal     *v;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(V, &v));
+  for (PetscInt e = 0, row = 0; e < n; e++)
+    for (int j = 0; j < grid->nodes; j++)
+      for (PetscInt k = 0; k < box->fields; k++, row++)
+        if (from) v[row] = from[(k * grid->nodes + j) * n + e];
+        else to[(k * grid->nodes + j) * n + e] = v[row];
+  PetscCall(VecRestoreArray(V, &v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BoxSolve(BoxSolver *box, const PetscReal r[], PetscReal y[])
+{
+  const int first = box->by;
+  PetscBool solved;
+
+  PetscFunctionBegin;
+  PetscCall(Reorder(box, r, box->R, NULL));
+  PetscCall(VecPointwiseMult(box->R, box->weight, box->R));
+  PetscCall(Iterate(box, &solved));
+  if (!solved && box->by != first) PetscCall(Iterate(box, &solved));
+  PetscCall(VecPointwiseMult(box->Y, box->unit, box->Y));
+  PetscCall(Reorder(box, NULL, box->Y, y));
+  for (PetscInt i = 0; !solved && i < box->fields * box->plant->part[box->region].points; i++) y[i] = NAN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,9 +6,10 @@
 
 typedef struct BoxSolver BoxSolver;
 
-/* Creates *box if it is NULL. linear->part is NULL on a rank with no points. size is by slot. */
-PetscErrorCode BoxFactor(const Plant *plant, const Linear *linear, PetscReal shift, const PetscReal size[],
-                         BoxSolver **box);
+/* linear->part is NULL on a rank with no points. */
+PetscErrorCode BoxCreate(const Plant *plant, PetscInt region, const Linear *linear, BoxSolver **box);
+PetscErrorCode BoxDestroy(BoxSolver **box);
+/* size is by slot. */
+PetscErrorCode BoxFactor(BoxSolver *box, PetscReal shift, const PetscReal size[]);
 /* On the part's values; y may be r. It is not finite if the KSP fails. */
 PetscErrorCode BoxSolve(BoxSolver *box, const PetscReal r[], PetscReal y[]);
-PetscErrorCode BoxDestroy(BoxSolver **box);

@@ -42,6 +42,7 @@ static PetscErrorCode WoodburyCreate(Tangent *tangent)
     const Linear *linear = &tangent->linear[r];
 
     if (sheet->region[r].dimensions == 1) PetscCall(LineSolverCreate(tangent->plant, r, linear, &f->region[r].line));
+    else PetscCall(BoxCreate(tangent->plant, r, linear, &f->region[r].box));
     PetscCall(PetscMalloc1((size_t)linear->columns.coupled * (size_t)ResponseSize(linear) + 1, &f->region[r].response));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,7 +81,7 @@ static PetscErrorCode RegionFactor(Tangent *tangent, PetscInt r, PetscReal shift
   PetscFunctionBegin;
   for (PetscInt k = 0; k < region->fields; k++) unit[k] = size[region->unknown[k]];
   if (region->dimensions == 1) PetscCall(LineSolverFactor(&own->line, shift, unit));
-  else PetscCall(BoxFactor(tangent->plant, linear, shift, unit, &own->box));
+  else PetscCall(BoxFactor(own->box, shift, unit));
   PetscCall(PetscArraycpy(own->response, linear->by_input[0], n * (size_t)linear->columns.coupled));
   for (size_t i = 0; linear->by_input[1] && i < n * (size_t)linear->columns.coupled; i++)
     own->response[i] -= shift * linear->by_input[1][i];

@@ -21,56 +21,70 @@ void TripletsAdd(Triplets *list, PetscInt row, PetscInt column, PetscReal value)
   list->value[list->count++] = value;
 }
 
-/* The transport between owned element e and the one that way along d. */
-static void AddBlocks(Triplets *list, const Plant *plant, const Linear *linear, PetscInt e, int d, Way way,
+PetscErrorCode TripletsNumber(const Part *part, const PetscReal rows[], PetscInt **number)
+{
+  const PetscInt n = part->patch.region->fields * part->patch.points;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(n, number));
+  for (PetscInt i = 0; i < n; i++) (*number)[i] = (PetscInt)PartFields(part, rows)[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The transport into the patch's element e, from the one that way along d. */
+static void AddBlocks(Triplets *list, const Linear *linear, const PetscInt number[], PetscInt e, int d, Way way,
                       PetscReal factor)
 {
-  const Part    *part  = linear->part;
-  const Grid    *grid  = &part->grid;
-  const Patch   *patch = &part->patch;
-  const PetscInt here  = PatchOwnedRow(patch, e / grid->count[0]) + e % grid->count[0],
-                 row   = plant->first + part->offset + e;
-  const int p          = grid->order;
-  PetscInt  at[3], stride;
+  const Patch   *patch = &linear->part->patch;
+  const Grid    *grid  = patch->grid;
+  const PetscInt next = patch->work->axis[d].next, shift = (PetscInt)way - WAY_OWN,
+                 place = e / next % patch->count[d] + shift;
+  const PetscInt step  = LineNode(grid, d, 0, 1) * patch->elements;
 
-  ElementPosition(grid, e, at);
-  at[d] += (PetscInt)way - WAY_OWN;
-  if (!patch->region->periodic[d] && (at[d] < 0 || at[d] == grid->elements[d])) return;
-  const PetscInt column = PlantLocate(plant, (PetscInt)(part - plant->part), at, &stride);
-
+  if (place < 0 || place == patch->count[d]) return;
   for (const FieldPair *pair = linear->pair; pair < linear->pair + linear->pairs; pair++)
     for (int l = 0; pair->block[d][way] && l < patch->work->lines; l++) {
-      const int first = LineNode(grid, d, l, 0), step = LineNode(grid, d, l, 1) - first;
+      const PetscInt  first  = LineNode(grid, d, l, 0) * patch->elements + e;
+      const PetscInt *column = number + pair->column * patch->points + first + shift * next;
 
-      for (int j = first; j < first + p * step; j += step)
-        for (int m = 0; m < p; m++)
-          TripletsAdd(list, row + (pair->row * grid->nodes + j) * grid->owned,
-                      column + (pair->column * grid->nodes + first + m * step) * stride,
-                      factor * pair->block[d][way][m * patch->points + j * patch->elements + here]);
+      for (PetscInt i = first; i < first + grid->order * step; i += step)
+        for (int m = 0; m < grid->order; m++)
+          TripletsAdd(list, number[pair->row * patch->points + i], column[m * step],
+                      factor * pair->block[d][way][m * patch->points + i]);
     }
 }
 
-PetscErrorCode TripletsAddPart(Triplets *list, const Plant *plant, const Linear *linear, PetscReal of_m, PetscReal of_j)
+/* At one node, which is `own` among the part's points and i among the patch's. */
+static void AddNode(Triplets *list, const Linear *linear, const PetscInt number[], PetscInt own, PetscInt i,
+                    PetscReal of_m, PetscReal of_j)
 {
-  const Part    *part = linear->part;
-  const PetscInt n = part->points, first = plant->first + part->offset;
+  const Patch   *patch = &linear->part->patch;
+  const PetscInt n     = patch->points;
 
-  PetscFunctionBegin;
-  for (int k = 0; k < linear->fields; k++) {
-    const PetscReal diagonal = StoresItself(PatchField(&part->patch, k)) ? of_m : 0;
-
-    for (PetscInt i = first + k * n; i < first + (k + 1) * n; i++) TripletsAdd(list, i, i, diagonal);
-  }
+  for (int k = 0; k < linear->fields; k++)
+    TripletsAdd(list, number[k * n + i], number[k * n + i], StoresItself(PatchField(patch, k)) ? of_m : 0);
   for (const Slope *s = linear->local.slope; s < linear->local.slope + linear->local.slopes; s++) {
     const PetscBool stored = SlopeIsStored(linear, s);
 
-    for (PetscInt i = 0; s->variable < VARIABLE_Z && (stored || of_j != 0) && i < n; i++)
-      TripletsAdd(list, first + SlopeRow(linear, s) * n + i, first + s->variable * n + i,
-                  (stored ? of_m : of_j) * ValueAt(s->value, i));
+    if (s->variable < VARIABLE_Z && (stored || of_j != 0))
+      TripletsAdd(list, number[SlopeRow(linear, s) * n + i], number[s->variable * n + i],
+                  (stored ? of_m : of_j) * ValueAt(s->value, own));
   }
-  for (PetscInt e = 0; of_j != 0 && e < part->grid.owned; e++)
-    for (int k = 0; k < WAYS * part->grid.dimensions; k++) AddBlocks(list, plant, linear, e, k / WAYS, k % WAYS, of_j);
-  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void TripletsAddPart(Triplets *list, const Linear *linear, const PetscInt number[], PetscReal of_m, PetscReal of_j)
+{
+  const Patch *patch = &linear->part->patch;
+  const Grid  *grid  = patch->grid;
+
+  for (PetscInt own = 0; own < grid->owned; own++) {
+    const PetscInt e = PatchOwnedRow(patch, own / grid->count[0]) + own % grid->count[0];
+
+    for (int j = 0; j < grid->nodes; j++)
+      AddNode(list, linear, number, j * grid->owned + own, j * patch->elements + e, of_m, of_j);
+    for (int k = 0; of_j != 0 && k < WAYS * grid->dimensions; k++)
+      AddBlocks(list, linear, number, e, k / WAYS, k % WAYS, of_j);
+  }
 }
 
 PetscErrorCode TripletsAssemble(Triplets *list, MPI_Comm comm, PetscInt rows, Mat *A)

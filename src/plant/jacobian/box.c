@@ -5,9 +5,8 @@
 #include "multigrid.h"
 #include "triplets.h"
 
-#define TOLERANCE       1e-10 /* a linearly implicit method has no Newton iteration that would mend a larger error */
-#define CYCLE_COST      3     /* iterations with incomplete LU: a cycle has two of them, and the coarse levels */
-#define FEWEST_CYCLES   8     /* that multigrid may be hoped to take */
+#define CYCLE_COST      3 /* iterations with incomplete LU: a cycle has two of them, and the coarse levels */
+#define FEWEST_CYCLES   8 /* that multigrid may be hoped to take */
 #define MOST_CYCLES     100
 #define MOST_ITERATIONS 2000
 
@@ -25,8 +24,8 @@ struct BoxSolver {
   Mat           A;
   Vec           unit, weight, R, Y;
   KSP           ksp[2];
-  int           by;
-  PetscReal     cost[2]; /* of the last solve by each, in iterations with incomplete LU */
+  PetscBool     own_tolerance; /* the user has named one */
+  PetscReal     cost[2];       /* of the last solve by each, in iterations with incomplete LU */
 };
 
 static PetscErrorCode Number(BoxSolver *box)
@@ -68,6 +67,7 @@ PetscErrorCode BoxCreate(const Plant *plant, PetscInt r, const Linear *linear, B
   for (PetscInt k = 0; !named && k < 3 * region->fields; k++)
     if (plant->sheet->unknown[region->unknown[k / 3]].diffusion[k % 3])
       (*box)->cost[BY_MULTIGRID] = CYCLE_COST * FEWEST_CYCLES;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_rtol", &(*box)->own_tolerance));
   PetscCall(Number(*box));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,27 +136,28 @@ static PetscErrorCode CreateKSP(BoxSolver *box, int by, KSP *ksp)
   PetscFunctionBegin;
   PetscCall(KSPCreate(box->plant->comm, ksp));
   PetscCall(KSPSetOperators(*ksp, box->A, box->A));
-  PetscCall(KSPSetTolerances(*ksp, TOLERANCE, 0, PETSC_DEFAULT, by == BY_MULTIGRID ? MOST_CYCLES : MOST_ITERATIONS));
+  PetscCall(
+      KSPSetTolerances(*ksp, PETSC_DEFAULT, 0, PETSC_DEFAULT, by == BY_MULTIGRID ? MOST_CYCLES : MOST_ITERATIONS));
   PetscCall(KSPGetPC(*ksp, &pc));
   if (by == BY_MULTIGRID) PetscCall(MultigridSetUp(box->plant, box->region, pc));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Iterate(BoxSolver *box, PetscBool *solved)
+static PetscErrorCode Iterate(BoxSolver *box, int by, PetscReal tolerance, PetscBool *solved)
 {
-  const int          by = box->by;
   KSPConvergedReason reason;
   PetscInt           iterations;
 
   PetscFunctionBegin;
   if (!box->ksp[by]) PetscCall(CreateKSP(box, by, &box->ksp[by]));
+  if (!box->own_tolerance)
+    PetscCall(KSPSetTolerances(box->ksp[by], tolerance, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSolve(box->ksp[by], box->R, box->Y));
   PetscCall(KSPGetConvergedReason(box->ksp[by], &reason));
   PetscCall(KSPGetIterationNumber(box->ksp[by], &iterations));
-  *solved       = reason > 0;
-  box->cost[by] = *solved ? (PetscReal)iterations * (by == BY_MULTIGRID ? CYCLE_COST : 1) : MOST_ITERATIONS;
-  if (box->cost[!by] < box->cost[by] || (!*solved && isfinite(box->cost[!by]))) box->by = !by;
+  *solved = reason > 0;
+  if (*solved) box->cost[by] = (PetscReal)iterations * (by == BY_MULTIGRID ? CYCLE_COST : 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -178,16 +179,19 @@ static PetscErrorCode Reorder(const BoxSolver *box, const PetscReal from[], Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BoxSolve(BoxSolver *box, const PetscReal r[], PetscReal y[])
+PetscErrorCode BoxSolve(BoxSolver *box, PetscReal tolerance, const PetscReal r[], PetscReal y[])
 {
-  const int first = box->by;
+  const int by = box->cost[BY_MULTIGRID] < box->cost[BY_INCOMPLETE_LU] ? BY_MULTIGRID : BY_INCOMPLETE_LU;
   PetscBool solved;
 
   PetscFunctionBegin;
   PetscCall(Reorder(box, r, box->R, NULL));
   PetscCall(VecPointwiseMult(box->R, box->weight, box->R));
-  PetscCall(Iterate(box, &solved));
-  if (!solved && box->by != first) PetscCall(Iterate(box, &solved));
+  PetscCall(Iterate(box, by, tolerance, &solved));
+  if (!solved && isfinite(box->cost[!by])) {
+    PetscCall(Iterate(box, !by, tolerance, &solved));
+    if (solved) box->cost[by] = 2 * box->cost[!by] + 1; /* it is tried again once the other has become that dear */
+  }
   PetscCall(VecPointwiseMult(box->Y, box->unit, box->Y));
   PetscCall(Reorder(box, NULL, box->Y, y));
   for (PetscInt i = 0; !solved && i < box->fields * box->plant->part[box->region].points; i++) y[i] = NAN;

@@ -12,4 +12,4 @@ PetscErrorCode BoxDestroy(BoxSolver **box);
 /* size is by slot. */
 PetscErrorCode BoxFactor(BoxSolver *box, PetscReal shift, const PetscReal size[]);
 /* On the part's values; y may be r. It is not finite if the KSP fails. */
-PetscErrorCode BoxSolve(BoxSolver *box, const PetscReal r[], PetscReal y[]);
+PetscErrorCode BoxSolve(BoxSolver *box, PetscReal tolerance, const PetscReal r[], PetscReal y[]);

@@ -65,9 +65,9 @@ PetscErrorCode WoodburyDestroy(const Plant *plant, Woodbury **handle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RegionSolve(RegionFactors *own, const PetscReal r[], PetscReal y[])
+static PetscErrorCode RegionSolve(const Tangent *tangent, RegionFactors *own, const PetscReal r[], PetscReal y[])
 {
-  return own->box ? BoxSolve(own->box, r, y) : LineSolverApply(&own->line, r, y);
+  return own->box ? BoxSolve(own->box, tangent->tolerance, r, y) : LineSolverApply(&own->line, r, y);
 }
 
 static PetscErrorCode RegionFactor(Tangent *tangent, PetscInt r, PetscReal shift, const PetscReal size[])
@@ -86,7 +86,7 @@ static PetscErrorCode RegionFactor(Tangent *tangent, PetscInt r, PetscReal shift
   for (size_t i = 0; linear->by_input[1] && i < n * (size_t)linear->columns.coupled; i++)
     own->response[i] -= shift * linear->by_input[1][i];
   for (int k = 0; k < linear->columns.coupled; k++)
-    PetscCall(RegionSolve(own, own->response + k * n, own->response + k * n));
+    PetscCall(RegionSolve(tangent, own, own->response + k * n, own->response + k * n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,7 +186,7 @@ PetscErrorCode TangentSolve(Tangent *tangent, const PetscReal r[], PetscReal y[]
   PetscFunctionBeginHot;
   for (PetscInt k = 0; k < sheet->regions; k++) {
     tangent->part[k] = y + plant->part[k].offset;
-    PetscCall(RegionSolve(&f->region[k], r + plant->part[k].offset, y + plant->part[k].offset));
+    PetscCall(RegionSolve(tangent, &f->region[k], r + plant->part[k].offset, y + plant->part[k].offset));
   }
   if (!c->feeding) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CouplingMeasure(c, f->gains, c->feeding, tangent->part, r + StatesStart(plant), f->taps));

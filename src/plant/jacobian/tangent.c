@@ -8,8 +8,9 @@ PetscErrorCode TangentCreate(Plant *plant, Tangent **out)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(out));
-  tangent        = *out;
-  tangent->plant = plant;
+  tangent            = *out;
+  tangent->plant     = plant;
+  tangent->tolerance = 1e-10;
   PetscCall(PetscCalloc3(sheet->regions, &tangent->linear, sheet->regions, &tangent->part, plant->size, &tangent->x));
   PetscCall(CouplingCreate(plant, &tangent->coupling));
   for (PetscInt r = 0; r < sheet->regions; r++) {
@@ -36,6 +37,11 @@ PetscErrorCode TangentDestroy(Tangent **handle)
   PetscCall(PetscFree3(tangent->linear, tangent->part, tangent->x));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void TangentSetTolerance(Tangent *tangent, PetscReal tolerance)
+{
+  tangent->tolerance = tolerance;
 }
 
 PetscErrorCode TangentCompute(Tangent *tangent, PetscReal t, const PetscReal x[])

@@ -24,6 +24,8 @@ PetscErrorCode TangentProbes(Tangent *tangent, const PetscReal dx[], const Petsc
    later TangentCompute(). A singular matrix, or a KSP that fails, gives a y that is not finite. */
 PetscErrorCode TangentFactor(Tangent *tangent, PetscReal shift, const PetscReal size[]);
 PetscErrorCode TangentSolve(Tangent *tangent, const PetscReal r[], PetscReal y[]);
+/* The error of a KSP's y, relative to y; by default 1e-10. Its work is in proportion to the digits. */
+void TangentSetTolerance(Tangent *tangent, PetscReal tolerance);
 
 /* New AIJ matrices that stay sparse, because each reading of fields that feeds a rate is one more unknown after those
    of the Vec, on the last rank. Its row of J says that it equals its gradient times x, and its row of M is 0. */

@@ -13,6 +13,7 @@ struct Tangent {
   PetscBool         stores_signals; /* a storage uses a signal that can change */
   PetscReal         t, *x;          /* the state, from which the probes' gains are found at first need */
   PetscBool         has_probes;
+  PetscReal         tolerance;
   const PetscReal **part; /* scratch, for each region */
   Woodbury         *factors;
 };

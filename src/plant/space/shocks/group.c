@@ -192,6 +192,7 @@ static size_t CarveTables(FluxGroup *g)
     g->faces[s] = Carve(g, &used, fluxes, all);
     g->rough[s] = Carve(g, &used, 1, all).at;
   }
+  g->per_scale = Carve(g, &used, g->members, all);
   g->blend     = Carve(g, &used, 1, all).at;
   g->fastest   = Carve(g, &used, 1, all).at;
   g->blended   = Carve(g, &used, 1, all).at;

@@ -79,6 +79,7 @@ typedef struct {
   /* Of one line in each element. A table of fluxes has a row for each member, and then the largest |speed|. */
   StateTable ends[2];      /* the states on the low and the high face */
   StateTable faces[2];     /* the fluxes there */
+  StateTable per_scale;    /* of each member: 1 over what its jumps are measured against */
   PetscReal *rough[2];     /* the roughness of the same faces */
   PetscReal *blend;        /* at first, the roughness of the line itself */
   StateTable inside, beyond, through; /* the same of the region's sides, the low one first */
@@ -89,7 +90,17 @@ typedef struct {
   PetscReal *fastest, *blended;
 } FluxGroup;
 
+/* In an element from -1 to 1. Cell j + 1 is node j, and the first and last cells are the neighbours' nearest nodes. */
+typedef struct {
+  double place[BASIS_MAX + 2];            /* of the cells */
+  double face[BASIS_MAX + 1];             /* the low one of each subcell, and 1 */
+  double value[BASIS_MAX + 1][BASIS_MAX]; /* on those, from the nodes: the values whose differences are w_j (D x)_j */
+  double slope[BASIS_MAX][2];             /* from a node to its two faces, over the distance between its neighbours */
+  double curve[BASIS_MAX][2];             /* the weights of the changes below and above it in the second derivative */
+} SubcellStencil;
+
 struct Shocks {
+  SubcellStencil subcells;
   const Patch *patch;
   int          groups;
   FluxGroup   *group;
@@ -161,14 +172,4 @@ static inline PetscReal FieldRange(const Shocks *s, PetscInt slot)
   const PetscReal *extreme = s->extreme[slot];
 
   return PetscMax(extreme[0] + extreme[1], 1e-6 * PetscMax(extreme[0], extreme[1]));
-}
-
-/* The face between subcells j - 1 and j, in [-1, 1]. */
-static inline double SubcellFace(const Basis *basis, int j)
-{
-  double face = -1;
-
-  if (j == basis->order) return 1;
-  while (j--) face += basis->weight[j];
-  return face;
 }

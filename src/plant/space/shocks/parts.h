@@ -38,9 +38,24 @@ RoughLinesFn SweepSubcells, AddDissipation;
 /* A field that a flux divides by may change by this factor along a line that is not blended. */
 #define THINNING 4
 
+/* Calls body(order, ...) with a constant order. */
+// clang-format off
+#define BY_ORDER(order, body, ...) \
+  switch (order) { \
+  case 1: body(1, __VA_ARGS__); break; case 2: body(2, __VA_ARGS__); break; case 3: body(3, __VA_ARGS__); break; \
+  case 4: body(4, __VA_ARGS__); break; case 5: body(5, __VA_ARGS__); break; case 6: body(6, __VA_ARGS__); break; \
+  case 7: body(7, __VA_ARGS__); break; default: body(8, __VA_ARGS__); break; \
+  }
+// clang-format on
+
+INLINE Real Between(Real v, Real low, Real high)
+{
+  return Min(Max(v, low), high);
+}
+
 INLINE Real Clamp(Real v, double low, double high)
 {
-  return Min(Max(v, Splat(low)), Splat(high));
+  return Between(v, Splat(low), Splat(high));
 }
 
 INLINE Real Finite(Real v)
@@ -89,6 +104,3 @@ INLINE void CopyColumn(int first, int end, StateTable from, PetscInt i, StateTab
 {
   for (int row = first; row < end; row++) TableRow(to, row)[j] = TableRow(from, row)[i];
 }
-
-#include <stdlib.h>
-#define TUNE(name, value) ({ static double v_ = -1; if (v_ < 0) v_ = getenv(#name) ? atof(getenv(#name)) : value; v_; })

@@ -25,7 +25,7 @@ PetscErrorCode ShocksVary(Shocks *shocks, int d, const PetscReal dx[], const Pet
 /* For watch.c, which joins the ranks. extreme[slot] has minus the least value of a field, and its largest. */
 void ShocksWidenExtremes(const Shocks *shocks, const PetscReal owned[], PetscReal extreme[][2]);
 void ShocksSetExtremes(Shocks *shocks, PetscReal extreme[][2]);
-/* As of the last survey: whether the field is blended in an owned element; and false if some speeds were complex. */
+/* As of the last survey: whether the field is mostly on subcells in an owned element; and false if some speeds were complex. */
 PetscBool ShocksHas(const Shocks *shocks, PetscInt slot);
 bool      ShocksAreHyperbolic(const Shocks *shocks, Failure *failure);
 

@@ -4,6 +4,10 @@
    two. FluxGroup.subfaces holds the states on the low faces of its subcells, and then those on the high faces. */
 #include "parts.h"
 
+/* The factor by which a slope may differ from the central one. More lets a contact steepen but a fan grow stairs; this
+   was best on Sod's and Lax's tubes and the dam break. */
+#define LEEWAY 1.3
+
 typedef struct {
   FluxGroup       *g;
   const GroupPass *pass;
@@ -46,16 +50,12 @@ static void GatherNeighbours(const RoughLines *r, int side)
   }
 }
 
-static double NodePlace(const Basis *basis, int j)
-{
-  return j < 0 ? -2 - basis->node[0] : j < basis->order ? basis->node[j] : 2 + basis->node[0];
-}
-
 static void GatherCells(const RoughLines *r)
 {
   FluxGroup     *g    = r->g;
   const int      p    = r->basis->order;
   const PetscInt step = NodeStep(g);
+  const double  *place = g->shocks->subcells.place;
 
   for (int k = 0; k < g->fields; k++) {
     const PetscReal *x = r->pass->x + NodeStart(g, r->pass, k, 0);
@@ -71,7 +71,7 @@ static void GatherCells(const RoughLines *r)
     for (int s = 0; s < (j < p ? g->samples : 1); s++) {
       const StateTable sample = TableFrom(Cell(r, j), s * r->padded);
       const double     share  = (double)s / g->samples;
-      const double     xi     = NodePlace(r->basis, j) + share * (NodePlace(r->basis, j + 1) - NodePlace(r->basis, j));
+      const double     xi     = place[j + 1] + share * (place[j + 2] - place[j + 1]);
 
       if (g->uses_z) PlaceColumns(g, r->pass->line, fmin(fmax(xi, -1), 1), 0, r->element, r->n, sample);
       for (int k = 0; s && k < g->fields; k++)
@@ -110,28 +110,55 @@ INLINE Real SlopeShare(const RoughLines *r, int j, int i)
     change = Max(change, Max(Abs(Load(slow + s) - Load(slow + w)), Abs(Load(fast + s) - Load(fast + w))));
     gap    = Min(gap, Load(fast + s) - Load(slow + s));
   }
-  return Select(gap > 0, Clamp(2 - TUNE(DAMP, 2) * change / gap, 0, 1), Splat(0));
+  return Select(gap > 0, Clamp(2 - change / gap, 0, 1), Splat(0));
 }
 
-/* Van Leer's monotonised central slopes: on neither face does a subcell change by more than to either neighbour. */
-static void Reconstruct(const RoughLines *r, int j)
+/* 1 at a smooth extremum, where three curvatures in a row agree within a factor 2, and 0 from a factor 3 on. */
+INLINE Real Smoothness(const Real curvature[3])
 {
-  const FluxGroup *g    = r->g;
-  const Basis     *b    = r->basis;
-  const double     span = b->order > 1 ? NodePlace(b, j + 1) - NodePlace(b, j - 1) : INFINITY;
-  const double     to[2] = {(b->node[j] - SubcellFace(b, j)) / span * TUNE(STEEP, 1), (SubcellFace(b, j + 1) - b->node[j]) / span* TUNE(STEEP, 1)};
+  const Real least = Min(curvature[0], Min(curvature[1], curvature[2]));
+  const Real largest = Max(curvature[0], Max(curvature[1], curvature[2]));
 
-  for (int i = 0; i < r->n; i += LANES) {
-    const Real share = SlopeShare(r, j, i);
+  return Clamp(6 * Max(least, -largest) / (Max(largest, -least) + 1e-300) - 2, 0, 1);
+}
 
-    for (int k = 0; k < g->fields; k++) {
-      const Real x     = Load(TableRow(Cell(r, j), k) + i);
-      const Real below = x - Load(TableRow(Cell(r, j - 1), k) + i), above = Load(TableRow(Cell(r, j + 1), k) + i) - x;
-      const Real rise = Max(Min(below, above), Splat(0)), fall = Min(Max(below, above), Splat(0));
+/* A subcell changes toward each face as the polynomial's scheme has it, so that smooth flow is hardly touched; but it
+   stays near the central slope, and except at a smooth extremum changes by no more than toward either neighbour. */
+INLINE void ReconstructField(int p, const RoughLines *r, int k, int i, const Real share[])
+{
+  const SubcellStencil *s = &r->g->shocks->subcells;
+  Real                  x[BASIS_MAX + 2], change[BASIS_MAX + 1], curvature[BASIS_MAX], face[BASIS_MAX + 1];
 
-      Store(TableRow(Subface(r, 0, j), k) + i, x - share * Min(Max(to[0] * (below + above), fall), rise));
-      Store(TableRow(Subface(r, 1, j), k) + i, x + share * Min(Max(to[1] * (below + above), fall), rise));
+  for (int j = 0; j < p + 2; j++) x[j] = Load(TableRow(Cell(r, j - 1), k) + i);
+  for (int j = 0; j <= p; j++) {
+    change[j] = x[j + 1] - x[j];
+    face[j]   = Splat(0);
+    for (int l = 1; l < p; l++) face[j] = Fma(Splat(s->value[j][l]), x[l + 1] - x[1], face[j]);
+  }
+  for (int j = 0; j < p; j++) curvature[j] = s->curve[j][1] * change[j + 1] - s->curve[j][0] * change[j];
+  for (int j = 0; j < p; j++) {
+    const Real smooth = p < 3 ? Splat(0) : Smoothness(curvature + PetscMax(0, PetscMin(j - 1, p - 3)));
+    const Real rise = Max(Min(change[j], change[j + 1]), Splat(0)), fall = Min(Max(change[j], change[j + 1]), Splat(0));
+
+    for (int side = 0; side < 2; side++) {
+      const double out = 2 * side - 1;
+      const Real   own = out * (face[j + side] - (x[j + 1] - x[1]));
+      const Real   central = s->slope[j][side] * (change[j] + change[j + 1]);
+      const Real   gentle = central * (1 / LEEWAY), steep = central * LEEWAY;
+      const Real   limited = Between(Between(own, Min(gentle, steep), Max(gentle, steep)), fall, rise);
+
+      Store(TableRow(Subface(r, side, j), k) + i, x[j + 1] + out * share[j] * (limited + smooth * (own - limited)));
     }
+  }
+}
+
+INLINE void Reconstruct(int p, const RoughLines *r)
+{
+  for (int i = 0; i < r->n; i += LANES) {
+    Real share[BASIS_MAX];
+
+    for (int j = 0; j < p; j++) share[j] = p > 1 ? SlopeShare(r, j, i) : Splat(0);
+    for (int k = 0; k < r->g->fields; k++) ReconstructField(p, r, k, i, share);
   }
 }
 
@@ -211,12 +238,12 @@ static RoughLines SolveSubcells(FluxGroup *g, const GroupPass *pass, int n, cons
   const int        p = r.basis->order;
 
   GatherCells(&r);
-  for (int j = 0; j < p; j++) Reconstruct(&r, j);
+  BY_ORDER(p, Reconstruct, &r)
   for (int j = 0; j <= p; j++) SpanSpeeds(&r, j);
   for (int side = 0; side < 2; side++) {
     BlendEnd(&r, side);
     for (int j = 0; g->uses_z && j < p; j++)
-      PlaceColumns(g, pass->line, SubcellFace(r.basis, j + side), 0, element, n, Subface(&r, side, j));
+      PlaceColumns(g, pass->line, g->shocks->subcells.face[j + side], 0, element, n, Subface(&r, side, j));
   }
   EvaluateFluxes(g, g->subfaces, 2 * p * r.padded);
   SolveRiemann(g, Subface(&r, 1, 0), Subface(&r, 0, 1), (p - 1) * r.padded, g->subfluxes);

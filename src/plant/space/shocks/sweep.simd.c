@@ -3,31 +3,28 @@
 
 #define UNROLLED _Pragma("GCC unroll 8")
 
-/* A line's roughness is the largest of its jumps on the faces and of its top mode, against the field's scale. The blend
-   rises from 0 to 1 between these two. */
-#define SMOOTH TUNE(SMOOTH, 1e-3)
-#define ROUGH  TUNE(ROUGH, 1e-2)
-/* The weight of the top mode, by order. Below 3 it is the slope. */
-static const double TOP_WEIGHT[BASIS_MAX] = {0, 0, 0.1, 0.3, 0.6, 1, 1, 1};
-/* In a system that can thin out, that of the jumps of the speeds against the gap between them. */
-#define SPEED_WEIGHT TUNE(SPEEDW, 0.1)
-
-/* Calls body(order, ...) with a constant order. */
-// clang-format off
-#define BY_ORDER(order, body, ...) \
-  switch (order) { \
-  case 1: body(1, __VA_ARGS__); break; case 2: body(2, __VA_ARGS__); break; case 3: body(3, __VA_ARGS__); break; \
-  case 4: body(4, __VA_ARGS__); break; case 5: body(5, __VA_ARGS__); break; case 6: body(6, __VA_ARGS__); break; \
-  case 7: body(7, __VA_ARGS__); break; default: body(8, __VA_ARGS__); break; \
-  }
-// clang-format on
+/* A line's roughness is the largest of its jumps on the faces and of its weighted top mode. It is measured against the
+   field's scale, or if that is less, against `calm` of it and LOCAL times the line's own range: the ripples that a shock
+   sheds are small, but all of their size is rough. The blend rises from 0 to 1 from `smooth` to RAMP times that. All were
+   tuned on a dam break, two tubes, five scalar Riemann problems, a sine and a pulse, and are tested on random fluxes. */
+#define LOCAL 10
+#define RAMP  10
+/* Smooth flow has smaller jumps at a higher order, and a shock sheds more there, since the subcells are less alike.
+   Below order 3 the top mode is the slope. */
+static const struct {
+  double smooth, calm, top;
+} THRESHOLD[BASIS_MAX] = {{1e-3, 0.01, 0},    {1e-3, 0.1, 0},     {1e-3, 0.03, 0.03}, {1e-3, 0.01, 0.15},
+                          {4e-4, 0.01, 0.15}, {2e-4, 0.01, 0.15}, {1e-4, 0.01, 0.15}, {5e-5, 0.01, 0.15}};
+/* In a system that can thin out, the speeds' jumps against the gap between them count too, with this weight. */
+#define SPEED_WEIGHT 0.1
 
 /* One field on the way to its ends. */
 typedef struct {
   double        end[2][BASIS_MAX], top[BASIS_MAX];
   const double *x;
   PetscInt      step;
-  double       *out[2], *rough;
+  double       *out[2], *rough, *per_scale;
+  double        scale, calm;
   bool          thins;
 } EndKernel;
 
@@ -51,7 +48,11 @@ INLINE void TraceLines(int p, const EndKernel *k, PetscInt e, int count)
   Store(k->out[0] + e, low);
   Store(k->out[1] + e, high);
   if (!k->rough) return;
-  top = Max(Abs(top), Load(k->rough + e));
+
+  const Real per_scale = 1 / Min(k->calm + LOCAL * (largest - least), Splat(k->scale));
+
+  Store(k->per_scale + e, per_scale);
+  top = Max(Abs(top) * per_scale, Load(k->rough + e));
   if (k->thins) top = Select((largest > THINNING * Min(least, Min(low, high))) & (largest > 0), Splat(1), top);
   Store(k->rough + e, top);
 }
@@ -59,11 +60,6 @@ INLINE void TraceLines(int p, const EndKernel *k, PetscInt e, int count)
 INLINE void TraceField(int p, EndKernel k, PetscInt n)
 {
   FOR_VECTORS(n, TraceLines, p, &k);
-}
-
-INLINE double PerScale(const FluxGroup *g, int k)
-{
-  return 1 / PetscMax(g->shocks->scale[g->slot[k]], 1e-200);
 }
 
 /* Fills the rows from `row` on, and for the fields themselves, the roughness of the lines. */
@@ -75,7 +71,7 @@ static void FindEnds(FluxGroup *g, const GroupPass *pass, const PetscReal x[], i
 
   memcpy(k.end, basis->end, sizeof(k.end));
   for (int i = 0; i < g->fields; i++) {
-    const double weight = TUNE(TOPW, 1) * TOP_WEIGHT[basis->order - 1] * PerScale(g, i);
+    const double weight = THRESHOLD[basis->order - 1].top;
 
     for (int side = 0; side < 2; side++) k.out[side] = TableRow(g->ends[side], row + i);
     for (int side = 0; !x && side < 2; side++) memset(k.out[side], 0, (size_t)patch->elements * sizeof(double));
@@ -83,6 +79,9 @@ static void FindEnds(FluxGroup *g, const GroupPass *pass, const PetscReal x[], i
     for (int j = 0; j < basis->order; j++) k.top[j] = basis->top[j] * weight;
     k.x     = x + NodeStart(g, pass, i, 0);
     k.rough = i < g->members && pass->kind != PASS_VARY ? g->blend : NULL;
+    k.per_scale = TableRow(g->per_scale, i);
+    k.scale = PetscMax(g->shocks->scale[g->slot[i]], 1e-200);
+    k.calm = k.scale * THRESHOLD[basis->order - 1].calm;
     k.thins = g->thins >> i & 1;
     BY_ORDER(basis->order, TraceField, k, patch->elements)
   }
@@ -97,28 +96,30 @@ static void MeasureJumps(FluxGroup *g, PetscInt next, PetscInt n)
   const double    *fast[2] = {TableRow(left, g->row.fast), TableRow(right, g->row.fast)};
   double *const    above = g->rough[1], *const below = g->rough[0] + next;
   const double     weight = g->thins ? SPEED_WEIGHT : 0;
-  double           per_scale[LYAP_MAX_FIELDS];
+  const StateTable per_scale = g->per_scale;
 
-  for (int k = 0; k < m; k++) per_scale[k] = PerScale(g, k);
   for (PetscInt e = 0; e < n; e += LANES) {
-    Real rough = {0};
+    Real rough[2] = {{0}, {0}};
 
-    for (int k = 0; k < m; k++)
-      rough = Max(rough, Abs(Load(TableRow(right, k) + e) - Load(TableRow(left, k) + e)) * per_scale[k]);
+    for (int k = 0; k < m; k++) {
+      const Real jump = Abs(Load(TableRow(right, k) + e) - Load(TableRow(left, k) + e));
+
+      for (int s = 0; s < 2; s++) rough[s] = Max(rough[s], jump * Load(TableRow(per_scale, k) + e + s * next));
+    }
     if (weight > 0) {
       const Real gap  = Min(Load(fast[0] + e) - Load(slow[0] + e), Load(fast[1] + e) - Load(slow[1] + e));
       const Real jump = Max(Abs(Load(slow[1] + e) - Load(slow[0] + e)), Abs(Load(fast[1] + e) - Load(fast[0] + e)));
 
-      rough = Max(weight * jump / (gap + 1e-300), rough);
+      for (int s = 0; s < 2; s++) rough[s] = Max(weight * jump / (gap + 1e-300), rough[s]);
     }
-    Store(above + e, rough);
-    Store(below + e, rough);
+    Store(above + e, rough[0]);
+    Store(below + e, rough[1]);
   }
 }
 
 static void SetBlends(FluxGroup *g)
 {
-  const double smooth = SMOOTH, slope = 1 / (ROUGH - SMOOTH);
+  const double smooth = THRESHOLD[g->shocks->patch->grid->order - 1].smooth, slope = 1 / ((RAMP - 1) * smooth);
 
   for (PetscInt e = 0, n = g->shocks->patch->elements; e < n; e += LANES) {
     const Real rough = Max(Load(g->blend + e), Max(Load(g->rough[0] + e), Load(g->rough[1] + e)));

@@ -6,6 +6,27 @@
 #define THINNEST     1e-30
 #define THINNEST_ALL 1e-120
 
+static void PlaceSubcells(const Basis *basis, SubcellStencil *s)
+{
+  const int p = basis->order;
+
+  s->place[0]     = -2 - basis->node[0];
+  s->place[p + 1] = 2 + basis->node[0];
+  s->face[0]      = -1;
+  memcpy(s->place + 1, basis->node, (size_t)p * sizeof(double));
+  memcpy(s->value[0], basis->end[0], sizeof(s->value[0]));
+  for (int j = 0; j < p; j++) {
+    const double *place = s->place + j, span = place[2] - place[0];
+
+    s->face[j + 1] = j + 1 < p ? s->face[j] + basis->weight[j] : 1;
+    for (int l = 0; l < p; l++) s->value[j + 1][l] = s->value[j][l] + basis->weight[j] * basis->D[j][l];
+    for (int side = 0; side < 2; side++) {
+      s->slope[j][side] = fabs(s->face[j + side] - place[1]) / span;
+      s->curve[j][side] = 2 / ((place[side + 1] - place[side]) * span);
+    }
+  }
+}
+
 static PetscErrorCode PlaceElements(Shocks *s, int d)
 {
   const Patch   *patch = s->patch;
@@ -42,7 +63,7 @@ static PetscErrorCode FindNarrowing(Shocks *s)
     PetscReal ratio = 1;
 
     for (int j = 0; j <= basis->order; j++)
-      z[j] = s->corner[0][e] + s->width[0][e] * (1 + 0.999 * SubcellFace(basis, j)) / 2;
+      z[j] = s->corner[0][e] + s->width[0][e] * (1 + 0.999 * s->subcells.face[j]) / 2;
     PetscCall(ExpressionEvaluate(patch->region->area, basis->order + 1, s->variable, area));
     for (int j = 0; j < basis->order; j++)
       ratio = PetscMax(ratio, PetscMax(area[j], area[j + 1]) * patch->work->per_area[j * patch->elements + e]);
@@ -63,6 +84,7 @@ PetscErrorCode ShocksCreate(const Patch *patch, Shocks **shocks)
   if (!fluxes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(shocks));
   **shocks = (Shocks){.patch = patch, .hyperbolic = true};
+  PlaceSubcells(&patch->grid->basis, &(*shocks)->subcells);
   PetscCall(PetscCalloc1(fluxes * region->dimensions, &(*shocks)->group));
   for (int d = 0; d < region->dimensions; d++) {
     PetscCall(PlaceElements(*shocks, d));
@@ -186,7 +208,7 @@ PetscBool ShocksHas(const Shocks *s, PetscInt slot)
   for (const FluxGroup *g = s->group; g < s->group + s->groups; g++)
     for (PetscInt row = 0; IsMember(g, slot) && row < grid->owned / grid->count[0]; row++)
       for (PetscInt e = PatchOwnedRow(s->patch, row), end = e + grid->count[0]; e < end; e++)
-        if (g->blended[e] > 0) return PETSC_TRUE;
+        if (g->blended[e] > 0.5) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 

@@ -23,11 +23,12 @@ typedef struct {
   PetscReal        largest; /* kept by the driver on rank 0 for width 0, across restarts; NaN once a value was NaN */
 } FrameSeries;
 
-/* It starts as zeros, but for the first three entries. */
+/* It starts as zeros, but for the first four entries. */
 typedef struct {
   const EngineType *type;
   Settings         *settings;
   Stop             *stop;
+  const struct Fit *fit; /* that has given the parameters their values, or NULL */
 
   /* Set by create(). choose_grid() may change all but the first. */
   void    *data;

@@ -1,4 +1,5 @@
 /* The LyapRun object. lyaptsrun.h describes the functions. */
+#include "fit/fitting.h"
 #include "options/numeric.h"
 #include "options/table.h"
 #include "package.h"
@@ -17,6 +18,7 @@ struct _p_LyapRun {
   PetscBool holding, ready; /* it holds the model, and what is below; and that is complete */
   Settings  settings;
   Engine    engine;
+  Fit       fit;
   Output    output;
 
   /* These outlast a solve. */
@@ -61,6 +63,7 @@ static PetscErrorCode Release(LyapRun run)
   PetscCall(OutputClose(&run->output));
   if (run->engine.data) PetscCall(run->engine.type->destroy(&run->engine));
   PetscCall(SettingsDestroy(&run->settings));
+  PetscCall(FitDestroy(&run->fit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,7 +152,8 @@ static PetscErrorCode CreateEngine(LyapRun run)
   const LyapModel model = run->settings.model;
 
   PetscFunctionBegin;
-  run->engine = (Engine){.settings = &run->settings, .stop = &run->stop};
+  run->engine = (Engine){.settings = &run->settings, .stop = &run->stop, .fit = run->fit.column ? &run->fit : NULL};
+  if (!run->engine.fit) PetscCall(FittingRead(&run->settings, &run->fit));
   PetscCall(ChooseEngine(&run->settings, &run->engine.type));
   PetscCall(run->engine.type->create(&run->engine));
   if (!model->from_options && !model->checked) PetscCall(OptionsRefuseUnknown(&model->options, CaseOptions));
@@ -189,15 +193,21 @@ PetscErrorCode LyapRunSetUp(LyapRun run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The engine is made anew afterwards, for the fitted model. */
+static PetscErrorCode FitFirst(LyapRun run)
+{
+  PetscFunctionBegin;
+  PetscCall(run->engine.type->destroy(&run->engine));
+  PetscCall(FittingSolve(&run->settings, &run->stop, &run->fit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(LyapRun run)
 {
   Settings *settings = &run->settings;
   Engine   *engine   = &run->engine;
 
   PetscFunctionBegin;
-  run->stop.comm       = settings->comm;
-  run->stop.limit      = settings->wall_time;
-  run->stop.cause[0]   = 0;
   run->store.in_memory = run->keep && !settings->earlier;
   PetscCall(SettingsCheckOutput(settings));
   for (PetscBool again = PETSC_TRUE; again;) {
@@ -222,6 +232,13 @@ PetscErrorCode LyapRunSolve(LyapRun run)
   PetscCall(LyapRunSetUp(run));
   run->ready = PETSC_FALSE;
   PetscCall(PetscFree(run->stopped_in));
+  run->stop.comm     = run->settings.comm;
+  run->stop.limit    = run->settings.wall_time;
+  run->stop.cause[0] = 0;
+  if (run->fit.problem.parameters) {
+    PetscCall(WithOptions(run, FitFirst));
+    PetscCall(WithOptions(run, CreateEngine));
+  }
   PetscCall(WithOptions(run, Solve));
   PetscCall(Release(run));
   PetscFunctionReturn(PETSC_SUCCESS);

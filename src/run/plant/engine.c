@@ -1,6 +1,7 @@
 /* The engine for plants. */
 #include "data.h"
 #include "plant/time/storage.h"
+#include "run/fit/fitting.h"
 #include "run/probes.h"
 #include "run/refusals.h"
 #include "run/say.h"
@@ -12,6 +13,7 @@ PetscErrorCode PlantIsNeeded(LyapModel model, PetscBool *needed)
 {
   PetscFunctionBegin;
   PetscCall(ModelIsPlant(model, needed));
+  if (!*needed) PetscCall(FittingIsAsked(model, needed));
   if (!*needed) PetscCall(OptionsGetFlag(&model->options, "-certify_tight", needed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -304,6 +306,8 @@ static PetscErrorCode Describe(Engine *engine, Store *store)
   PetscCall(StoreSetText(store, "method", info.method));
   PetscCall(StoreSetText(store, "rule", info.rule));
   PetscCall(DescribeCertificate(run, store));
+  if (engine->fit) PetscCall(FittingDescribe(engine->fit, store));
+  PetscCall(SensitivityDescribe(engine, &run->course, store));
   PetscCall(StoreSetReal(store, "observed_decay", NAN));
   PetscCall(StoreSetReal(store, "error_estimated", run->second.course.plant || !run->goal.check));
   PetscFunctionReturn(PETSC_SUCCESS);

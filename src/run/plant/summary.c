@@ -1,5 +1,6 @@
 /* What advect says before and after a run of a plant. */
 #include "data.h"
+#include "run/fit/fitting.h"
 #include "run/probes.h"
 #include "run/say.h"
 
@@ -138,5 +139,6 @@ PetscErrorCode PlantRunSummarize(Engine *engine, const Outcome *outcome)
     Say(reporter, "         which is the largest of %" PetscInt_FMT ", each against its peak\n", named);
   WarnOfError(reporter, run, worst);
   ProbesSay(reporter, &run->course.probes, run->goal.tolerance == 0 && !(RelativeError(run, worst) > LARGE_ERROR));
+  if (engine->fit) FittingSummarize(engine->fit, reporter);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,20 @@
+/* Gauss-Newton steps in a trust region, within bounds: TAO's BNTR with J'J for the Hessian. Every rank takes the same
+   steps, and all is collective. */
+#pragma once
+
+#include "normal.h"
+
+typedef struct {
+  FitTrials      *trials;
+  const Reporter *reporter;
+  FitScales       scales;
+  FitPoint        best, trial; /* the first has its slopes */
+  NormalEquations normal;      /* at the best */
+  PetscInt        iterations;
+  PetscBool       started; /* TAO has asked for its first point */
+} Descent;
+
+/* Moves the best point on until nothing is left to gain, the iterations are used up, or the job must stop. */
+PetscErrorCode DescentSolve(Descent *d);
+/* A line of progress, on the best point. Not collective. */
+void DescentSay(const Descent *d);

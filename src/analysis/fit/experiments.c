@@ -1,4 +1,5 @@
-#include "experiments.h"
+/* The list of -fit_data, in which an item is FILE[:COLUMN][(NAME=VALUE,..)]. */
+#include "problem.h"
 #include "input/dates.h"
 #include "input/measured.h"
 #include "input/source.h"

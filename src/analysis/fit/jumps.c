@@ -33,13 +33,13 @@ PetscErrorCode JumpsCheck(const Flowsheet *sheet, const char option[], const cha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal *ValueOf(const Variation *v, PetscInt k)
+static PetscReal *ValueOf(const VariationWork *v, PetscInt k)
 {
   return &v->course->plant->sheet->reading[k].value;
 }
 
 /* m with parameter k changed by dp, the state by dp s, and the algebraic fields solved for. */
-static PetscErrorCode StoredNearby(Variation *v, PetscInt k, PetscReal dp, PetscReal m[])
+static PetscErrorCode StoredNearby(VariationWork *v, PetscInt k, PetscReal dp, PetscReal m[])
 {
   const PetscReal p = *ValueOf(v, k), *s = VariationPart(v, v->s, k);
   PetscReal      *x = v->error;
@@ -54,7 +54,7 @@ static PetscErrorCode StoredNearby(Variation *v, PetscInt k, PetscReal dp, Petsc
 }
 
 /* What a field stores may rest on algebraic ones, whose typed values are only guesses. So w is a difference here. */
-static PetscErrorCode StartWithAlgebraic(Variation *v)
+static PetscErrorCode StartWithAlgebraic(VariationWork *v)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < v->parameters; k++) {
@@ -69,7 +69,7 @@ static PetscErrorCode StartWithAlgebraic(Variation *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode JumpAtStart(Variation *v)
+PetscErrorCode JumpAtStart(VariationWork *v)
 {
   const Flowsheet *sheet     = v->course->plant->sheet;
   PetscBool        algebraic = PETSC_FALSE;
@@ -88,7 +88,7 @@ PetscErrorCode JumpAtStart(Variation *v)
 }
 
 /* The rate at time t, of the state in x, whose m is in next. */
-static PetscErrorCode RateOfStored(Variation *v, PetscReal t, PetscReal f[])
+static PetscErrorCode RateOfStored(VariationWork *v, PetscReal t, PetscReal f[])
 {
   Plant     *plant = v->course->plant;
   PetscReal *x     = v->error;
@@ -103,7 +103,7 @@ static PetscErrorCode RateOfStored(Variation *v, PetscReal t, PetscReal f[])
 }
 
 /* Between a and b the rates are constant, and differ by the jump if that has moved across them. */
-static PetscErrorCode AddPiece(Variation *v, PetscInt k, PetscReal dp, PetscReal a, PetscReal b)
+static PetscErrorCode AddPiece(VariationWork *v, PetscInt k, PetscReal dp, PetscReal a, PetscReal b)
 {
   const PetscReal p = *ValueOf(v, k);
   PetscReal      *w = VariationPart(v, v->w, k);
@@ -120,7 +120,7 @@ static PetscErrorCode AddPiece(Variation *v, PetscInt k, PetscReal dp, PetscReal
 }
 
 /* The first break in (t, end), or end, with parameter k changed by dp. */
-static PetscErrorCode NextBreak(const Variation *v, PetscInt k, PetscReal dp, PetscReal t, PetscReal end,
+static PetscErrorCode NextBreak(const VariationWork *v, PetscInt k, PetscReal dp, PetscReal t, PetscReal end,
                                 PetscReal *next)
 {
   const Course   *course = v->course;
@@ -134,7 +134,7 @@ static PetscErrorCode NextBreak(const Variation *v, PetscInt k, PetscReal dp, Pe
 }
 
 /* Widens a window from t to the times that are nearer to that break than to any other. */
-static PetscErrorCode FindWindow(const Variation *v, PetscReal t, PetscReal width, LyapRange *window)
+static PetscErrorCode FindWindow(const VariationWork *v, PetscReal t, PetscReal width, LyapRange *window)
 {
   const PetscReal reach = WINDOW * (v->course->end - v->course->start);
   PetscReal       next  = fmax(t - reach, v->course->start);
@@ -151,7 +151,7 @@ static PetscErrorCode FindWindow(const Variation *v, PetscReal t, PetscReal widt
 
 /* m goes on across a jump at tau(p), so w gains (F before - F after) dtau/dp. The breaks are found to rounding, and so
    show that slope, also where a jump that moves meets one that does not. */
-PetscErrorCode JumpInTime(Variation *v, PetscInt k)
+PetscErrorCode JumpInTime(VariationWork *v, PetscInt k)
 {
   const Course   *course = v->course;
   const PetscReal t = LyapTSTime(course->ts), width = 2 * EXPRESSION_BREAK_MARGIN * fabs(t) + 1e-290;

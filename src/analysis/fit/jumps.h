@@ -9,6 +9,6 @@
 PetscErrorCode JumpsCheck(const Flowsheet *sheet, const char option[], const char *const names[],
                           const Reporter *reporter);
 /* Sets w and s at the start of the course. */
-PetscErrorCode JumpAtStart(Variation *v);
+PetscErrorCode JumpAtStart(VariationWork *v);
 /* Adds to the w of parameter k what it gains by moving a jump of the terms at the course's present time, if any. */
-PetscErrorCode JumpInTime(Variation *v, PetscInt k);
+PetscErrorCode JumpInTime(VariationWork *v, PetscInt k);

@@ -1,4 +1,4 @@
-#include "experiments.h"
+#include "problem.h"
 #include "jumps.h"
 
 #define USUAL_ITERATIONS 100

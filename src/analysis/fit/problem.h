@@ -51,6 +51,9 @@ PetscErrorCode FitProblemDestroy(FitProblem *problem);
 /* Gives a copy of the model these values of the fitted parameters. */
 PetscErrorCode FitProblemSetValues(const FitProblem *problem, const PetscReal p[], LyapModel copy);
 
+/* experiments.c: the part of FitProblemRead() that fills the experiments and the columns. */
+PetscErrorCode ExperimentsRead(const char list[], const Reporter *reporter, FitProblem *problem);
+
 static inline const char *FitProbeName(const FitProblem *problem, const FitColumn *column)
 {
   return problem->sheet->probe[column->probe].name;

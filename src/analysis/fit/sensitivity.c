@@ -13,7 +13,7 @@
 #define NEGLIGIBLE 1e-3 /* of an unknown's peak: the least size of p dx/dp */
 
 typedef struct {
-  Variation     variation;
+  VariationWork variation;
   CourseStepFn *step;
   void         *ctx;
   PetscReal    *slope;
@@ -32,7 +32,7 @@ static PetscReal Margin(PetscReal t)
 
 static PetscErrorCode TakeProbes(Sensitivity *s)
 {
-  Variation         *v      = &s->variation;
+  VariationWork     *v      = &s->variation;
   const ProbeRecord *record = &v->course->probes;
 
   PetscFunctionBegin;
@@ -54,7 +54,7 @@ static PetscErrorCode TakeProbes(Sensitivity *s)
 /* The largest error of the last try over what it may be. */
 static PetscErrorCode Judge(Sensitivity *s, PetscReal *excess)
 {
-  Variation       *v     = &s->variation;
+  VariationWork   *v     = &s->variation;
   const Plant     *plant = v->course->plant;
   const PetscInt   n     = plant->sheet->unknowns;
   const PetscReal *peak  = IntegratorGetInfo(v->course->integrator).peak;
@@ -76,7 +76,7 @@ static PetscErrorCode Judge(Sensitivity *s, PetscReal *excess)
 
 static PetscErrorCode AdvanceTo(Sensitivity *s, PetscReal target)
 {
-  Variation      *v      = &s->variation;
+  VariationWork  *v      = &s->variation;
   const Plant    *plant  = v->course->plant;
   const PetscBool judged = target - s->t > s->finest;
 
@@ -107,7 +107,7 @@ static PetscErrorCode PassJumps(Sensitivity *s)
 
 static PetscErrorCode Follow(Sensitivity *s, PetscReal end)
 {
-  Variation         *v      = &s->variation;
+  VariationWork     *v      = &s->variation;
   const ProbeRecord *record = &v->course->probes;
 
   PetscFunctionBegin;

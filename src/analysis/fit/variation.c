@@ -31,13 +31,13 @@ static const VariationMethod implicit_method = {
   {59.0 / 48, -17.0 / 96, 225.0 / 32, -85.0 / 12, 0}};
 // clang-format on
 
-PetscErrorCode VariationCreate(Course *course, Variation *v)
+PetscErrorCode VariationCreate(Course *course, VariationWork *v)
 {
   const Flowsheet *sheet = course->plant->sheet;
   const size_t     one = (size_t)course->plant->size + 1, all = one * (size_t)sheet->parameters;
 
   PetscFunctionBegin;
-  *v = (Variation){.course = course, .parameters = sheet->parameters};
+  *v = (VariationWork){.course = course, .parameters = sheet->parameters};
   PetscCall(PetscCalloc4(one, &v->x, one, &v->work[0], one, &v->work[1], sheet->unknowns, &v->unit));
   PetscCall(PetscCalloc4(all, &v->w, all, &v->next, all, &v->s, all, &v->error));
   for (int i = 0; i < VARIATION_STAGES; i++) PetscCall(PetscCalloc1(all, &v->rate[i]));
@@ -46,7 +46,7 @@ PetscErrorCode VariationCreate(Course *course, Variation *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VariationDestroy(Variation *v)
+PetscErrorCode VariationDestroy(VariationWork *v)
 {
   PetscFunctionBegin;
   PetscCall(StorageDestroy(&v->storage));
@@ -58,7 +58,7 @@ PetscErrorCode VariationDestroy(Variation *v)
 }
 
 /* Of the arrays of so many parameters. */
-static void Combine(const Variation *v, PetscInt parameters, const Combination *sum, PetscReal out[])
+static void Combine(const VariationWork *v, PetscInt parameters, const Combination *sum, PetscReal out[])
 {
   const Plant *plant = v->course->plant;
 
@@ -66,7 +66,7 @@ static void Combine(const Variation *v, PetscInt parameters, const Combination *
 }
 
 /* out = base + h sum_j weight[j] rate[j] */
-static void AddRates(const Variation *v, const PetscReal base[], PetscReal h, int stages, const PetscReal weight[],
+static void AddRates(const VariationWork *v, const PetscReal base[], PetscReal h, int stages, const PetscReal weight[],
                      PetscReal out[])
 {
   Combination sum = {.base = base};
@@ -75,7 +75,7 @@ static void AddRates(const Variation *v, const PetscReal base[], PetscReal h, in
   Combine(v, v->parameters, &sum, out);
 }
 
-PetscErrorCode VariationMoveTo(Variation *v, PetscReal t)
+PetscErrorCode VariationMoveTo(VariationWork *v, PetscReal t)
 {
   PetscFunctionBegin;
   PetscCall(IntegratorInterpolate(v->course->integrator, t, v->x));
@@ -84,7 +84,7 @@ PetscErrorCode VariationMoveTo(Variation *v, PetscReal t)
 }
 
 /* A state that is pushed against its bound stays there, whatever the parameters are. */
-static void ClearPinned(const Variation *v, PetscReal array[])
+static void ClearPinned(const VariationWork *v, PetscReal array[])
 {
   const Plant     *plant = v->course->plant;
   const Flowsheet *sheet = plant->sheet;
@@ -100,7 +100,7 @@ static void ClearPinned(const Variation *v, PetscReal array[])
   }
 }
 
-static PetscErrorCode ExplicitStage(Variation *v, PetscReal w[], PetscReal rate[])
+static PetscErrorCode ExplicitStage(VariationWork *v, PetscReal w[], PetscReal rate[])
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < v->parameters; k++)
@@ -110,7 +110,7 @@ static PetscErrorCode ExplicitStage(Variation *v, PetscReal w[], PetscReal rate[
 }
 
 /* Solves M s + dm/dp = w + rate/shift for s and its rate. */
-static PetscErrorCode ImplicitStage(Variation *v, PetscReal shift, PetscReal w[], PetscReal rate[])
+static PetscErrorCode ImplicitStage(VariationWork *v, PetscReal shift, PetscReal w[], PetscReal rate[])
 {
   const PetscReal *peak = IntegratorGetInfo(v->course->integrator).peak;
   PetscReal       *f = v->work[0], *m = v->work[1];
@@ -131,13 +131,13 @@ static PetscErrorCode ImplicitStage(Variation *v, PetscReal shift, PetscReal w[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VariationRelax(Variation *v, PetscReal h)
+PetscErrorCode VariationRelax(VariationWork *v, PetscReal h)
 {
   return ImplicitStage(v, 1 / h, v->w, v->rate[0]);
 }
 
 /* The last factors turn an error of w into one of s, and damp what is stiff in it. */
-static PetscErrorCode Estimate(Variation *v, const VariationMethod *method, PetscReal h)
+static PetscErrorCode Estimate(VariationWork *v, const VariationMethod *method, PetscReal h)
 {
   PetscReal weight[VARIATION_STAGES];
 
@@ -151,7 +151,7 @@ static PetscErrorCode Estimate(Variation *v, const VariationMethod *method, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VariationStep(Variation *v, PetscReal t, PetscReal h, PetscBool estimate)
+PetscErrorCode VariationStep(VariationWork *v, PetscReal t, PetscReal h, PetscBool estimate)
 {
   const Plant           *plant    = v->course->plant;
   const PetscBool        implicit = plant->stores || IntegratorGetInfo(v->course->integrator).implicit;

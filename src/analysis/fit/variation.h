@@ -26,24 +26,24 @@ typedef struct {
   PetscReal *x, *work[2]; /* each for one parameter */
   PetscReal *unit;        /* of each unknown */
   PetscReal  dp[MAX_REGION_INPUTS];
-} Variation;
+} VariationWork;
 
-PetscErrorCode VariationCreate(Course *course, Variation *v);
-PetscErrorCode VariationDestroy(Variation *v);
+PetscErrorCode VariationCreate(Course *course, VariationWork *v);
+PetscErrorCode VariationDestroy(VariationWork *v);
 /* Takes the tangent at a time of the course's last step, and leaves that state in x. */
-PetscErrorCode VariationMoveTo(Variation *v, PetscReal t);
+PetscErrorCode VariationMoveTo(VariationWork *v, PetscReal t);
 /* Sets s from w there, as an implicit Euler step of h does. */
-PetscErrorCode VariationRelax(Variation *v, PetscReal h);
+PetscErrorCode VariationRelax(VariationWork *v, PetscReal h);
 /* Fills next and s, and if it is asked to, the error, which is of the fourth power of h. */
-PetscErrorCode VariationStep(Variation *v, PetscReal t, PetscReal h, PetscBool estimate);
+PetscErrorCode VariationStep(VariationWork *v, PetscReal t, PetscReal h, PetscBool estimate);
 
 /* Parameter k's part of an array; and the change of that parameter alone. */
-static inline PetscReal *VariationPart(const Variation *v, PetscReal array[], PetscInt k)
+static inline PetscReal *VariationPart(const VariationWork *v, PetscReal array[], PetscInt k)
 {
   return array + (size_t)k * (size_t)v->course->plant->size;
 }
 
-static inline const PetscReal *VariationDirection(Variation *v, PetscInt k)
+static inline const PetscReal *VariationDirection(VariationWork *v, PetscInt k)
 {
   for (PetscInt j = 0; j < v->parameters; j++) v->dp[j] = j == k;
   return v->dp;

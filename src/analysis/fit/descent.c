@@ -3,10 +3,9 @@
 
 #define FIRST_RADIUS 0.5 /* a parameter moves by no more than half its guess at first */
 
-/* What is left to gain, in standard errors: at the end; and where a failed step is put down to the runs' own noise. */
-#define SETTLED 1e-3
-#define NOISY   0.1
+#define NOISY   0.1  /* standard errors left to gain, below which a failed step is put down to the runs' own noise */
 #define ROUNDED 1e-9 /* a relative change of the parameters that the runs cannot show */
+#define NEARBY  1e-3 /* and one that leaves the slopes as they are, if it is within a standard error too */
 
 static PetscReal ToVariable(const Descent *d, PetscInt k, PetscReal p)
 {
@@ -56,19 +55,50 @@ static PetscReal Propose(Descent *d, const PetscReal u[], PetscBool *moves)
   return fall;
 }
 
-/* The sensitivities cost many runs, so only a trial that is better gets them. It then becomes the best. */
-static PetscErrorCode Try(Descent *d, PetscBool *better)
+static void TakeTrial(Descent *d)
 {
   const FitPoint best = d->best;
+
+  d->best  = d->trial;
+  d->trial = best;
+}
+
+static PetscErrorCode FindSlopes(Descent *d, PetscBool *passed)
+{
+  PetscFunctionBegin;
+  PetscCall(TrialRun(d->trials, TRIAL_SLOPES, &d->trial, passed));
+  if ((passed && !*passed) || d->trials->stopped) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscArraycpy(d->sloped, d->trial.p, MAX_FITTED));
+  TakeTrial(d);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DescentRenew(Descent *d, PetscBool *passed)
+{
+  PetscFunctionBegin;
+  d->trials->runs++;
+  PetscCall(PetscArraycpy(d->trial.p, d->best.p, MAX_FITTED));
+  PetscCall(FindSlopes(d, passed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A trial that is better becomes the best. The slopes cost many runs, so only such a one gets them. */
+static PetscErrorCode Try(Descent *d, PetscBool *better)
+{
+  const FitProblem *problem = d->scales.problem;
+  PetscBool         nearby  = d->normal.offset < d->normal.deviation;
 
   PetscFunctionBegin;
   d->trials->runs++;
   PetscCall(TrialRun(d->trials, TRIAL_VALUES, &d->trial, better));
   *better = *better && FitSquares(&d->scales, &d->trial) < d->normal.squares;
-  if (*better) PetscCall(TrialRun(d->trials, TRIAL_SLOPES, &d->trial, better));
+  for (PetscInt k = 0; k < problem->parameters; k++)
+    nearby = nearby && fabs(d->trial.p[k] - d->sloped[k]) <= NEARBY * fabs(d->sloped[k]);
+  if (*better && nearby) {
+    PetscCall(PetscArraycpy(d->trial.slope, d->best.slope, (size_t)problem->values * (size_t)problem->parameters));
+    TakeTrial(d);
+  } else if (*better) PetscCall(FindSlopes(d, better));
   if (!*better) PetscFunctionReturn(PETSC_SUCCESS);
-  d->best  = d->trial;
-  d->trial = best;
   d->iterations++;
   PetscCall(NormalEquationsCompute(&d->scales, &d->best, &d->normal));
   DescentSay(d);
@@ -94,7 +124,7 @@ static PetscErrorCode Objective(Tao tao, Vec U, PetscReal *f, void *ctx)
   }
   if (moves && fall > 0) PetscCall(Try(d, &better));
   *f = better ? d->normal.squares / 2 : before;
-  if (better ? before - d->normal.squares < PetscSqr(SETTLED * d->normal.deviation)
+  if (better ? before - d->normal.squares < PetscSqr(d->goal * d->normal.deviation)
              : !moves || d->trials->stopped || d->normal.offset < NOISY * d->normal.deviation)
     PetscCall(TaoSetConvergedReason(tao, TAO_CONVERGED_USER));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -132,7 +162,8 @@ static PetscErrorCode TestConvergence(Tao tao, void *ctx)
   const Descent *d = ctx;
 
   PetscFunctionBegin;
-  if (d->normal.offset <= SETTLED * d->normal.deviation || d->iterations >= d->scales.problem->iterations)
+  if (d->normal.offset <= d->goal * d->normal.deviation || d->iterations >= d->scales.problem->iterations ||
+      d->trials->stopped)
     PetscCall(TaoSetConvergedReason(tao, TAO_CONVERGED_USER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

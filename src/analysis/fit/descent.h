@@ -8,13 +8,17 @@ typedef struct {
   FitTrials      *trials;
   const Reporter *reporter;
   FitScales       scales;
-  FitPoint        best, trial; /* the first has its slopes */
-  NormalEquations normal;      /* at the best */
+  FitPoint        best, trial;        /* the first has its slopes */
+  NormalEquations normal;             /* at the best */
+  PetscReal       sloped[MAX_FITTED]; /* the parameters at which those were taken */
+  PetscReal       goal;               /* what may be left to gain, in standard errors */
   PetscInt        iterations;
   PetscBool       started; /* TAO has asked for its first point */
 } Descent;
 
-/* Moves the best point on until nothing is left to gain, the iterations are used up, or the job must stop. */
+/* Takes the values and slopes of the best point anew, as TrialRun() does. */
+PetscErrorCode DescentRenew(Descent *d, PetscBool *passed);
+/* Moves the best point on until the goal is met, the iterations are used up, or the job must stop. */
 PetscErrorCode DescentSolve(Descent *d);
 /* A line of progress, on the best point. Not collective. */
 void DescentSay(const Descent *d);

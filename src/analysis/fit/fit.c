@@ -6,14 +6,19 @@
 #define LEAST_VALUES 10   /* beyond the parameters, for a column to tell its own noise */
 #define LEAST_NOISE  1e-7 /* of its peak: what is left below that is the runs' own error */
 #define SAME_NOISE   0.05
-#define NEAR_ENOUGH  0.3 /* standard errors from the least squares */
+#define COARSER      2 /* which is a quarter of the work on a line */
+
+/* What is left to gain, in standard errors: on the coarser grids, at the end, and at most in a fit that has converged.
+ */
+#define ROUGHLY     1
+#define SETTLED     1e-3
+#define NEAR_ENOUGH 0.3
 
 /* A guess of 0 has no size, so its unit is the change that would account for the residual. */
-static PetscErrorCode ChooseUnits(Descent *d)
+static void ChooseUnits(Descent *d)
 {
   const FitProblem *problem = d->scales.problem;
 
-  PetscFunctionBegin;
   for (PetscInt k = 0; k < problem->parameters; k++) {
     const FitParameter *parameter = &problem->parameter[k];
     PetscReal           steepest  = 0;
@@ -24,7 +29,6 @@ static PetscErrorCode ChooseUnits(Descent *d)
     d->scales.unit[k] = parameter->guess != 0 ? fabs(parameter->guess)
                                               : fmin(steepest > 0 ? 1 / steepest : 1, parameter->high - parameter->low);
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Each column's noise is its own residual, which is the most likely one. A short column keeps the average share of its
@@ -49,32 +53,50 @@ static PetscBool WeighColumns(Descent *d)
   return most > (1 + SAME_NOISE) * least;
 }
 
-static PetscErrorCode Descend(Fit *fit)
+static PetscErrorCode Begin(Descent *d)
 {
-  Descent  *d = &fit->descent;
+  PetscFunctionBegin;
+  PetscCheck(!d->trials->stopped, d->scales.problem->comm, PETSC_ERR_NOT_CONVERGED,
+             "The fit was stopped before its first trial had ended");
+  ChooseUnits(d);
+  DescentSay(d);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Most of the way from the guess is covered on coarser grids, unless they fail there. */
+static PetscErrorCode Approach(Descent *d, PetscBool *begun)
+{
   PetscBool moved;
 
   PetscFunctionBegin;
-  for (int round = 0; round < MAX_ROUNDS && !fit->trials.stopped; round++) {
-    PetscCall(TrialsLayOut(&fit->trials, d->best.p, &moved));
-    if (moved) {
-      const FitPoint best = d->best;
+  *begun = d->scales.problem->sheet->regions && d->scales.problem->iterations;
+  if (!*begun) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TrialsLayOut(d->trials, d->best.p, &moved));
+  PetscCall(TrialsCoarsen(d->trials, COARSER));
+  PetscCall(DescentRenew(d, begun));
+  if (!*begun) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Begin(d));
+  d->goal = ROUGHLY;
+  PetscCall(NormalEquationsCompute(&d->scales, &d->best, &d->normal));
+  PetscCall(DescentSolve(d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-      fit->trials.runs++;
-      PetscCall(PetscArraycpy(d->trial.p, d->best.p, MAX_FITTED));
-      PetscCall(TrialRun(&fit->trials, TRIAL_SLOPES, &d->trial, NULL));
-      PetscCheck(round || !fit->trials.stopped, fit->problem.comm, PETSC_ERR_NOT_CONVERGED,
-                 "The fit was stopped before its first trial had ended");
-      if (fit->trials.stopped) break;
-      d->best  = d->trial;
-      d->trial = best;
-    }
-    const PetscBool weighed = round && WeighColumns(d);
+static PetscErrorCode Descend(Descent *d)
+{
+  PetscBool begun, moved;
 
-    if (!round) PetscCall(ChooseUnits(d));
-    if (!round) DescentSay(d);
+  PetscFunctionBegin;
+  PetscCall(Approach(d, &begun));
+  d->goal = SETTLED;
+  for (int round = 0; round < MAX_ROUNDS && !(begun && d->trials->stopped); round++, begun = PETSC_TRUE) {
+    PetscCall(TrialsLayOut(d->trials, d->best.p, &moved));
+    if (moved || !begun) PetscCall(DescentRenew(d, NULL));
+    if (!begun) PetscCall(Begin(d));
+    const PetscBool weighed = begun && WeighColumns(d);
+
     PetscCall(NormalEquationsCompute(&d->scales, &d->best, &d->normal));
-    if (!moved && !weighed) break;
+    if (round && !moved && !weighed) break;
     PetscCall(DescentSolve(d));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -133,7 +155,7 @@ PetscErrorCode FitSolve(Fit *fit, const Goal *goal, const Reporter *reporter, Re
   PetscCall(FitPointCreate(problem, &d->trial));
   for (PetscInt k = 0; k < problem->columns; k++) d->scales.noise[k] = problem->column[k].peak;
   for (PetscInt k = 0; k < problem->parameters; k++) d->best.p[k] = problem->parameter[k].guess;
-  PetscCall(Descend(fit));
+  PetscCall(Descend(d));
   PetscCall(Judge(fit, goal->check));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -82,6 +82,22 @@ PetscErrorCode TrialsLayOut(FitTrials *trials, const PetscReal p[], PetscBool *m
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode TrialsCoarsen(FitTrials *trials, PetscReal ratio)
+{
+  PetscFunctionBegin;
+  for (Experiment *e = trials->problem->experiment; e < trials->problem->experiment + trials->problem->experiments;
+       e++) {
+    PlantLayout fine = e->layout;
+
+    e->layout                 = (PlantLayout){0};
+    const PetscErrorCode code = PlantLayoutScale(&fine, ratio, &e->layout, NULL);
+
+    PetscCall(PlantLayoutDestroy(&fine));
+    PetscCall(code);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The run of one experiment. */
 typedef struct {
   FitTrials  *trials;

@@ -32,5 +32,7 @@ PetscErrorCode FitPointDestroy(FitPoint *point);
 
 /* Gives each experiment the layout that a run at these values would have. *moved is set if one is a new one. */
 PetscErrorCode TrialsLayOut(FitTrials *trials, const PetscReal p[], PetscBool *moved);
+/* Gives each 1/ratio of its elements. */
+PetscErrorCode TrialsCoarsen(FitTrials *trials, PetscReal ratio);
 /* Fills the point for its parameters. With `passed`, a failure is no error. A stop leaves it unfinished. */
 PetscErrorCode TrialRun(FitTrials *trials, TrialKind kind, FitPoint *point, PetscBool *passed);

@@ -2,10 +2,9 @@
    weight. Unless the user names a preconditioner, it is incomplete LU, which suits a flow and short steps, or
    multigrid, which suits diffusion: whichever has lately been the cheaper. */
 #include "box.h"
-#include "multigrid.h"
+#include "balance/space/jacobian/multigrid.h"
 #include "triplets.h"
 
-#define CYCLE_COST      3 /* iterations with incomplete LU: a cycle has two of them, and the coarse levels */
 #define FEWEST_CYCLES   8 /* that multigrid may be hoped to take */
 #define MOST_CYCLES     100
 #define MOST_ITERATIONS 2000
@@ -129,9 +128,30 @@ PetscErrorCode BoxFactor(BoxSolver *box, PetscReal shift, const PetscReal size[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static MultigridRows DescribeRows(const BoxSolver *box)
+{
+  const Region *region = &box->plant->sheet->region[box->region];
+  MultigridRows rows   = {box->plant->comm, &box->plant->part[box->region].grid, .fields = box->fields,
+                          .weak = PETSC_TRUE};
+
+  memcpy(rows.periodic, region->periodic, sizeof(rows.periodic));
+  for (PetscInt k = 0; k < box->fields; k++) {
+    const Unknown *u     = &box->plant->sheet->unknown[region->unknown[k]];
+    PetscBool      flows = PETSC_FALSE, diffuses = PETSC_FALSE;
+
+    for (int d = 0; d < 3; d++) {
+      flows    = flows || u->speed[d] || u->flux[d];
+      diffuses = diffuses || u->diffusion[d];
+    }
+    if (diffuses || !flows) rows.smooth |= (uint64_t)1 << k;
+  }
+  return rows;
+}
+
 static PetscErrorCode CreateKSP(BoxSolver *box, int by, KSP *ksp)
 {
-  PC pc;
+  const MultigridRows rows = DescribeRows(box);
+  PC                  pc;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(box->plant->comm, ksp));
@@ -139,7 +159,7 @@ static PetscErrorCode CreateKSP(BoxSolver *box, int by, KSP *ksp)
   PetscCall(
       KSPSetTolerances(*ksp, PETSC_DEFAULT, 0, PETSC_DEFAULT, by == BY_MULTIGRID ? MOST_CYCLES : MOST_ITERATIONS));
   PetscCall(KSPGetPC(*ksp, &pc));
-  if (by == BY_MULTIGRID) PetscCall(MultigridSetUp(box->plant, box->region, pc));
+  if (by == BY_MULTIGRID) PetscCall(MultigridSetUp(&rows, pc));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -120,6 +120,7 @@ static PetscErrorCode SetLevel(const Corners *fine, const Corners *c, PetscInt l
   PetscFunctionBegin;
   for (int weighted = 0; weighted <= (!fine && !c->of->weak); weighted++) {
     PetscCall(CreateInterpolation(fine, c, weighted, &P));
+    if (weighted) PetscCall(MatTranspose(P, MAT_INPLACE_MATRIX, &P));
     PetscCall(weighted ? PCMGSetRestriction(pc, level, P) : PCMGSetInterpolation(pc, level, P));
     PetscCall(MatDestroy(&P));
   }

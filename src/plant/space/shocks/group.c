@@ -75,6 +75,18 @@ static void ListFields(FluxGroup *g, uint64_t members, uint64_t reach)
   g->uses_z = reach >> VARIABLE_Z != 0;
 }
 
+static PetscBool IsPartial(const FluxGroup *g, const GroupSide *side)
+{
+  int given = 0, fixed = 0;
+
+  for (int k = 0; k < g->members; k++) {
+    if (Names(side->value.formula[k]) & BIT(g->slot[k])) return PETSC_FALSE;
+    fixed += side->value.formula[k] || side->influx.formula[k];
+    given += side->value.formula[k] || side->influx.formula[k] || side->inflow.formula[k];
+  }
+  return g->members > 1 && given && fixed < g->members;
+}
+
 /* The terms of the sides, and the flux. */
 #define GROUP_TERMS 7
 static MemberTerms *Terms(FluxGroup *g, int k)
@@ -197,6 +209,7 @@ static size_t CarveTables(FluxGroup *g)
   g->fastest   = Carve(g, &used, 1, all).at;
   g->blended   = Carve(g, &used, 1, all).at;
   g->through   = Carve(g, &used, fluxes + g->members, sides);
+  g->dropped = Carve(g, &used, 1, sides).at;
   g->cells     = Carve(g, &used, rows, PetscMax(p * SMOOTH_LINES, ((p + 1) * g->samples + 1) * ROUGH_LINES));
   g->subfaces  = Carve(g, &used, rows, 2 * p * ROUGH_LINES);
   g->subfluxes = Carve(g, &used, fluxes, p * ROUGH_LINES);
@@ -216,6 +229,7 @@ static PetscErrorCode CreateGroup(FluxGroup *g, uint64_t members, uint64_t reach
     for (int i = 0; i < g->members && !terms->batch; i++)
       if (terms->formula[i]) PetscCall(BatchCreate(g->members, terms->formula, &terms->batch));
   }
+  for (int s = 0; s < 2; s++) g->side[s].partial = IsPartial(g, &g->side[s]);
   PetscCall(CompileWaves(g));
   PetscCall(CompileEntropy(g));
   PetscCall(FindThinning(g));
@@ -226,7 +240,8 @@ static PetscErrorCode CreateGroup(FluxGroup *g, uint64_t members, uint64_t reach
   row->area    = row->fast + 1;
   row->storage = row->area + 1;
   row->change  = row->storage + (g->stores ? g->members * g->members : 0);
-  row->count   = row->change + g->fields;
+  row->flux_change = row->change + g->fields;
+  row->count   = row->flux_change + g->members;
   PetscCall(PetscCalloc1(CarveTables(g), &g->memory));
   (void)CarveTables(g);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -31,7 +31,7 @@ typedef struct {
   int slow, fast; /* bounds on the speeds */
   int area;
   int storage; /* dm/dx among the members, by rows, if the group stores */
-  int change;  /* of each field, in ShocksVary() */
+  int change, flux_change; /* of each field and each flux, in ShocksVary() */
   int count;
 } TableRows;
 
@@ -51,6 +51,7 @@ typedef struct {
 
 typedef struct {
   MemberTerms value, inflow, influx;
+  PetscBool   partial; /* of a system: some members are given, some are not, and none is mirrored */
 } GroupSide;
 
 typedef struct {
@@ -83,6 +84,7 @@ typedef struct {
   PetscReal *rough[2];     /* the roughness of the same faces */
   PetscReal *blend;        /* at first, the roughness of the line itself */
   StateTable inside, beyond, through; /* the same of the region's sides, the low one first */
+  PetscReal *dropped;                 /* 1 on those where the inflow does not enter */
   StateTable cells, subfaces, subfluxes;
   PetscReal *memory;
 

@@ -22,11 +22,12 @@ void VaryTerms(FluxGroup *g, const MemberTerms *terms, StateTable at, PetscInt n
 /* These clip the fields, and set the fluxes and the area; the second also the speeds and dm/dx. */
 void EvaluateFluxes(FluxGroup *g, StateTable table, PetscInt n);
 void EvaluateWaves(FluxGroup *g, StateTable table, PetscInt n);
-/* After one of those, replaces the members and their fluxes by their changes. */
+/* After one of those, sets the changes of the fluxes. */
 void VaryFluxes(FluxGroup *g, StateTable table, PetscInt n, const PetscReal dinput[]);
 /* Notes in Shocks a column whose speeds are complex. n is at most GROUP_CHUNK. */
 void CheckHyperbolic(FluxGroup *g, StateTable table, PetscInt n);
-void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscInt n, StateTable fluxes);
+/* The flux between two states, or its change. */
+void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscInt n, bool change, StateTable fluxes);
 
 /* sides.simd.c. Sets FluxGroup.through, and the roughness of the sides of the patch. */
 void SolveSides(FluxGroup *g, const GroupPass *pass);

@@ -3,6 +3,9 @@
    node. The state on the face itself would leave the waves that enter to the polynomial's extrapolation, which grows. */
 #include "parts.h"
 
+/* Each brings the waves that enter nearer to what a partly given side asks for, by about half. */
+#define SETTLINGS 4
+
 /* One side's columns. */
 typedef struct {
   int              side;
@@ -10,6 +13,7 @@ typedef struct {
   const PetscInt  *element;
   const GroupSide *terms;
   StateTable       inside, beyond, through;
+  double          *dropped;
 } SideColumns;
 
 static SideColumns ColumnsOf(const FluxGroup *g, int side)
@@ -22,7 +26,7 @@ static SideColumns ColumnsOf(const FluxGroup *g, int side)
                        &g->side[side],
                        TableFrom(g->inside, first),
                        TableFrom(g->beyond, first),
-                       TableFrom(g->through, first)};
+                       TableFrom(g->through, first), g->dropped + first};
 }
 
 static bool IsEdge(const FluxGroup *g, int side)
@@ -30,16 +34,21 @@ static bool IsEdge(const FluxGroup *g, int side)
   return g->shocks->patch->edge[g->direction][side];
 }
 
+static PetscReal NearestValue(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, const PetscReal x[], int k,
+                              PetscInt i)
+{
+  return x ? x[NodeStart(g, pass, k, c->side * (g->shocks->patch->grid->order - 1)) + c->element[i]] : 0;
+}
+
 /* Sets what lies beyond column i for the members that have no value: rows from 0 on by x, or from `change` on by dx. */
 static void LeaveOpen(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, PetscInt i, int row,
                       const PetscReal x[])
 {
   const bool     open = !c->terms->value.batch && !c->terms->influx.batch;
-  const PetscInt node = c->side * (g->shocks->patch->grid->order - 1) * NodeStep(g) + c->element[i];
 
   for (int k = 0; k < g->members; k++)
     if (!c->terms->value.formula[k])
-      TableRow(c->beyond, row + k)[i] = open && x ? x[NodeStart(g, pass, k, 0) + node] : TableRow(c->inside, row + k)[i];
+      TableRow(c->beyond, row + k)[i] = open ? NearestValue(g, pass, c, x, k, i) : TableRow(c->inside, row + k)[i];
 }
 
 static void SetBeyond(FluxGroup *g, const GroupPass *pass, const SideColumns *c)
@@ -63,35 +72,15 @@ static bool Leaves(const FluxGroup *g, const SideColumns *c, PetscInt i)
   return inner >= 0 && beyond >= 0 && inner + beyond > 0;
 }
 
-/* The row of speeds in FluxGroup.through notes where it did, until the fluxes are found. */
 static void DropInflow(FluxGroup *g, const GroupPass *pass, const SideColumns *c)
 {
-  double *dropped = TableRow(c->through, g->members);
-  bool    any     = false;
+  bool any = false;
 
-  for (PetscInt i = 0; i < c->n; i++) {
-    dropped[i] = c->terms->inflow.batch && Leaves(g, c, i);
-    if (dropped[i] != 0) LeaveOpen(g, pass, c, i, 0, pass->x), any = true;
+  for (PetscInt i = 0; c->terms->inflow.batch && i < c->n; i++) {
+    c->dropped[i] = Leaves(g, c, i);
+    if (c->dropped[i] != 0) LeaveOpen(g, pass, c, i, 0, pass->x), any = true;
   }
   if (any) EvaluateWaves(g, c->beyond, c->n);
-}
-
-/* The side's fluxes go to the rows after the speeds. */
-static void VarySide(FluxGroup *g, const GroupPass *pass, const SideColumns *c)
-{
-  const int change = g->row.change;
-
-  for (PetscInt i = 0; i < c->n; i++) {
-    CopyColumn(change, g->row.count, g->ends[c->side], c->element[i], c->inside, i);
-    CopyColumn(change, g->row.count, c->inside, i, c->beyond, i);
-  }
-  VaryTerms(g, &c->terms->value, c->inside, c->n, pass->dinput, c->beyond, change);
-  VaryTerms(g, &c->terms->inflow, c->inside, c->n, pass->dinput, c->beyond, change);
-  VaryTerms(g, &c->terms->influx, c->inside, c->n, pass->dinput, c->through, g->members + 1);
-  for (PetscInt i = 0; i < c->n; i++)
-    if (!c->terms->inflow.batch || TableRow(c->through, g->members)[i] != 0) LeaveOpen(g, pass, c, i, change, pass->dx);
-  VaryFluxes(g, c->inside, c->n, pass->dinput);
-  VaryFluxes(g, c->beyond, c->n, pass->dinput);
 }
 
 /* One field may be faster between two states than at either, which the subcells have seen. A system keeps the speeds of
@@ -136,17 +125,89 @@ static double Roughness(const FluxGroup *g, const SideColumns *c, PetscInt i)
   return rough;
 }
 
+/* The influxes, or their changes, wait in the rows of FluxGroup.through after the speed. */
+static void Solve(FluxGroup *g, const SideColumns *c, bool change)
+{
+  SolveRiemann(g, c->side ? c->inside : c->beyond, c->side ? c->beyond : c->inside, c->n, change, c->through);
+  ImposeInflux(g, c);
+}
+
+static bool IsFree(const FluxGroup *g, const SideColumns *c, int k, PetscInt i)
+{
+  const GroupSide *terms = c->terms;
+
+  if (c->dropped[i] != 0 && !terms->value.batch && !terms->influx.batch) return false;
+  if (terms->influx.formula[k]) return !PatchField(g->shocks->patch, g->slot[k])->diffusion[g->direction];
+  return !terms->value.formula[k] && (!terms->inflow.formula[k] || c->dropped[i] != 0);
+}
+
+/* With the free members copied, only about half of what is given would enter, and less than half is unstable. So they
+   take the values between the waves, inside + (F - f)/a with the speed a that enters. As the last wave ceases to leave,
+   nothing tells their values, and they become open. */
+static void Settle(FluxGroup *g, const GroupPass *pass, const SideColumns *c, bool change)
+{
+  const int x = change ? g->row.change : 0, f = change ? g->row.flux_change : g->row.flux;
+  const int entering = c->side ? g->row.slow : g->row.fast, in = 1 - 2 * c->side;
+
+  for (PetscInt i = 0; i < c->n; i++) {
+    const double area = g->shocks->patch->region->area ? TableRow(c->inside, g->row.area)[i] : 1;
+    const double a    = fmax(fmax(in * TableRow(c->inside, entering)[i], in * TableRow(c->beyond, entering)[i]),
+                             0.1 * TableRow(c->through, g->members)[i]);
+    const double out  = -in * TableRow(c->inside, c->side ? g->row.fast : g->row.slow)[i];
+    const double open = fmin(fmax(1 - 10 * out / a, 0), 1);
+
+    for (int k = 0; k < g->members; k++) {
+      const double stored = g->stores ? TableRow(c->inside, g->row.storage + k * (g->members + 1))[i] : 1;
+      const double own    = TableRow(c->inside, x + k)[i];
+      double between = own + in * (TableRow(c->through, k)[i] - TableRow(c->inside, f + k)[i]) / (a * area * stored);
+
+      if (!c->terms->influx.formula[k])
+        between += open * (NearestValue(g, pass, c, change ? pass->dx : pass->x, k, i) - between);
+      if (!change && g->thins >> k & 1 && own > 0) between = fmin(fmax(between, own / THINNING), own * THINNING);
+      if (IsFree(g, c, k, i) && isfinite(between)) TableRow(c->beyond, x + k)[i] = between;
+    }
+  }
+  if (change) VaryFluxes(g, c->beyond, c->n, pass->dinput);
+  else EvaluateWaves(g, c->beyond, c->n);
+}
+
+static void SolveSettled(FluxGroup *g, const GroupPass *pass, const SideColumns *c, bool change)
+{
+  Solve(g, c, change);
+  for (int k = 0; c->terms->partial && k < SETTLINGS; k++) {
+    Settle(g, pass, c, change);
+    Solve(g, c, change);
+  }
+}
+
+static void VaryEdge(FluxGroup *g, const GroupPass *pass, const SideColumns *c)
+{
+  const int change = g->row.change;
+
+  for (PetscInt i = 0; i < c->n; i++) {
+    CopyColumn(change, g->row.flux_change, g->ends[c->side], c->element[i], c->inside, i);
+    CopyColumn(change, g->row.flux_change, c->inside, i, c->beyond, i);
+  }
+  VaryTerms(g, &c->terms->value, c->inside, c->n, pass->dinput, c->beyond, change);
+  VaryTerms(g, &c->terms->inflow, c->inside, c->n, pass->dinput, c->beyond, change);
+  VaryTerms(g, &c->terms->influx, c->inside, c->n, pass->dinput, c->through, g->members + 1);
+  for (PetscInt i = 0; i < c->n; i++)
+    if (!c->terms->inflow.batch || c->dropped[i] != 0) LeaveOpen(g, pass, c, i, change, pass->dx);
+  VaryFluxes(g, c->inside, c->n, pass->dinput);
+  VaryFluxes(g, c->beyond, c->n, pass->dinput);
+  SolveSettled(g, pass, c, true);
+}
+
 static void SolveEdge(FluxGroup *g, const GroupPass *pass, const SideColumns *c)
 {
   const bool given = c->terms->value.batch || c->terms->inflow.batch || c->terms->influx.batch;
 
   DropInflow(g, pass, c);
-  if (pass->kind == PASS_VARY) VarySide(g, pass, c);
-  else EvaluateTerms(g, &c->terms->influx, c->inside, c->n, c->through, g->members + 1);
+  EvaluateTerms(g, &c->terms->influx, c->inside, c->n, c->through, g->members + 1);
   if (g->members == 1) WidenSpeeds(g, c);
-  SolveRiemann(g, c->side ? c->inside : c->beyond, c->side ? c->beyond : c->inside, c->n, c->through);
-  ImposeInflux(g, c);
+  SolveSettled(g, pass, c, false);
   for (PetscInt i = 0; i < c->n; i++) g->rough[c->side][c->element[i]] = given ? Roughness(g, c, i) : 0;
+  if (pass->kind == PASS_VARY) VaryEdge(g, pass, c);
 }
 
 void SolveSides(FluxGroup *g, const GroupPass *pass)

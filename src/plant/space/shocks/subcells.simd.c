@@ -7,6 +7,9 @@
 /* The factor by which a slope may differ from the central one. More lets a contact steepen but a fan grow stairs; this
    was best on Sod's and Lax's tubes and the dam break. */
 #define LEEWAY 1.3
+/* The share of its slope that one field keeps where its speed turns: less than the minmod slope. With more, a flux that
+   is not convex gives a wrong weak solution. */
+#define TURNING 0.4
 
 typedef struct {
   FluxGroup       *g;
@@ -27,7 +30,8 @@ INLINE StateTable Subface(const RoughLines *r, int side, int j)
   return TableFrom(r->g->subfaces, (side * r->basis->order + j) * r->padded);
 }
 
-/* Beyond a side of the patch a line repeats its own node; but one field takes what lies beyond the region. */
+/* Beyond a side of the patch a line goes on as far as it is smooth. Otherwise it repeats its own node, or one field takes
+   what lies beyond the region. */
 static void GatherNeighbours(const RoughLines *r, int side)
 {
   const FluxGroup *g     = r->g;
@@ -46,6 +50,8 @@ static void GatherNeighbours(const RoughLines *r, int side)
       CopyColumn(0, g->fields, own, i, beyond, i);
       if (g->members == 1 && patch->edge[d][side])
         beyond.at[i] = g->beyond.at[side * Padded(g->shocks->on_side[d]) + e / row * next + place];
+      for (int k = 0; k < g->fields; k++)
+        TableRow(beyond, k)[i] += (1 - g->blend[e]) * (2 * TableRow(g->ends[side], k)[e] - TableRow(own, k)[i] - TableRow(beyond, k)[i]);
     }
   }
 }
@@ -84,9 +90,8 @@ static void GatherCells(const RoughLines *r)
   EvaluateWaves(g, g->cells, ((p + 1) * g->samples + 1) * r->padded);
 }
 
-/* The share of its slope that subcell j keeps. One field has none where its speed turns between the neighbours: with a
-   slope there, a flux that is not convex gives a wrong weak solution. A system that can thin out loses its slopes as the
-   speeds change by more than lies between them, which is so near a vacuum and in the strongest shocks. */
+/* The share of its slope that subcell j keeps. A system that can thin out loses its slopes as the speeds change by more
+   than lies between them, which is so near a vacuum and in the strongest shocks. */
 INLINE Real SlopeShare(const RoughLines *r, int j, int i)
 {
   const FluxGroup *g    = r->g;
@@ -100,7 +105,7 @@ INLINE Real SlopeShare(const RoughLines *r, int j, int i)
       up   = Max(up, Load(fast + (s + 1) * w) - Load(fast + s * w));
       down = Max(down, Load(fast + s * w) - Load(fast + (s + 1) * w));
     }
-    return Select(Min(up, down) > 1e-12 * Abs(Load(fast)), Splat(0), Splat(1));
+    return Select(Min(up, down) > 1e-12 * Abs(Load(fast)), Splat(TURNING), Splat(1));
   }
   if (!g->thins) return Splat(1);
 
@@ -246,7 +251,7 @@ static RoughLines SolveSubcells(FluxGroup *g, const GroupPass *pass, int n, cons
       PlaceColumns(g, pass->line, g->shocks->subcells.face[j + side], 0, element, n, Subface(&r, side, j));
   }
   EvaluateFluxes(g, g->subfaces, 2 * p * r.padded);
-  SolveRiemann(g, Subface(&r, 1, 0), Subface(&r, 0, 1), (p - 1) * r.padded, g->subfluxes);
+  SolveRiemann(g, Subface(&r, 1, 0), Subface(&r, 0, 1), (p - 1) * r.padded, false, g->subfluxes);
   return r;
 }
 

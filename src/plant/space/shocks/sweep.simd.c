@@ -155,12 +155,12 @@ static void ForRoughLines(FluxGroup *g, const GroupPass *pass, RoughLinesFn *tak
   if (count) take(g, pass, count, element);
 }
 
-static void SolveFaces(FluxGroup *g, PetscInt next, PetscInt n)
+static void SolveFaces(FluxGroup *g, const GroupPass *pass, PetscInt next, PetscInt n)
 {
   const Shocks  *s       = g->shocks;
   const PetscInt on_side = s->on_side[g->direction];
 
-  SolveRiemann(g, g->ends[1], TableFrom(g->ends[0], next), n, g->faces[1]);
+  SolveRiemann(g, g->ends[1], TableFrom(g->ends[0], next), n, pass->kind == PASS_VARY, g->faces[1]);
   for (int k = 0; k <= g->members; k++)
     memcpy(TableRow(g->faces[0], k) + next, TableRow(g->faces[1], k), (size_t)n * sizeof(double));
   for (int side = 0; side < 2; side++)
@@ -257,7 +257,7 @@ static void AddVolumes(FluxGroup *g, const GroupPass *pass)
     k.scale    = patch->work->axis[g->direction].scale + first;
     k.per_area = patch->work->per_area ? patch->work->per_area + first : NULL;
     for (int i = 0; i < g->members; i++) {
-      k.flux = TableRow(g->cells, g->row.flux + i);
+      k.flux = TableRow(g->cells, (pass->kind == PASS_VARY ? g->row.flux_change : g->row.flux) + i);
       k.low  = TableRow(g->faces[0], i) + first;
       k.high = TableRow(g->faces[1], i) + first;
       k.f    = pass->f + NodeStart(g, pass, i, 0) + first;
@@ -306,7 +306,7 @@ void TARGETED(GroupSweep)(FluxGroup *g, GroupPass pass)
     ForRoughLines(g, &pass, SweepSubcells);
     if (IsRoughOnEdge(g)) SolveSides(g, &pass);
   }
-  SolveFaces(g, next, n - next);
+  SolveFaces(g, &pass, next, n - next);
   if (pass.kind == PASS_SURVEY) Survey(g, &pass);
   else if (pass.kind == PASS_DISSIPATION) ForRoughLines(g, &pass, AddDissipation);
   else AddVolumes(g, &pass);

@@ -59,7 +59,7 @@ void VaryTerms(FluxGroup *g, const MemberTerms *terms, StateTable at, PetscInt n
   }
 }
 
-static void MultiplyByArea(FluxGroup *g, StateTable table, PetscInt n)
+static void MultiplyByArea(FluxGroup *g, StateTable table, PetscInt n, int row)
 {
   const Expression formula = g->shocks->patch->region->area;
   double          *area    = TableRow(table, g->row.area);
@@ -68,7 +68,7 @@ static void MultiplyByArea(FluxGroup *g, StateTable table, PetscInt n)
   Bind(g, table);
   (void)ExpressionEvaluate(formula, Padded(n), g->shocks->variable, area);
   for (int k = 0; k < g->members; k++) {
-    double *f = TableRow(table, g->row.flux + k);
+    double *f = TableRow(table, row + k);
 
     for (PetscInt i = 0; i < n; i += LANES) Store(f + i, Load(f + i) * Load(area + i));
   }
@@ -78,15 +78,13 @@ void EvaluateFluxes(FluxGroup *g, StateTable table, PetscInt n)
 {
   ClipFields(g, table, n);
   EvaluateTerms(g, &g->flux, table, n, table, g->row.flux);
-  MultiplyByArea(g, table, n);
+  MultiplyByArea(g, table, n, g->row.flux);
 }
 
 void VaryFluxes(FluxGroup *g, StateTable table, PetscInt n, const PetscReal dinput[])
 {
-  VaryTerms(g, &g->flux, table, n, dinput, table, g->row.flux);
-  MultiplyByArea(g, table, n);
-  for (int k = 0; k < g->members; k++)
-    memcpy(TableRow(table, k), TableRow(table, g->row.change + k), (size_t)n * sizeof(double));
+  VaryTerms(g, &g->flux, table, n, dinput, table, g->row.flux_change);
+  MultiplyByArea(g, table, n, g->row.flux_change);
 }
 
 /* Makes a[k][column] the largest of the rows from k to before `rows`. The matrix has `width` columns. */
@@ -236,7 +234,7 @@ void EvaluateWaves(FluxGroup *g, StateTable table, PetscInt n)
     else StoreSpeeds(g, g->members, chunk, count);
     if (g->wave_speed) TakeTypedSpeed(g, chunk, count);
   }
-  MultiplyByArea(g, table, n);
+  MultiplyByArea(g, table, n, g->row.flux);
 }
 
 /* The eigenvalues are real if no polynomial in the matrix has a square of negative trace (Hermite). This takes the
@@ -333,20 +331,20 @@ void TARGETED(GroupScale)(FluxGroup *g)
 }
 
 /* m_R - m_L of member k. A storage is differenced along x, so that its own jumps in z do not count. */
-INLINE Real StoredJump(const FluxGroup *g, StateTable left, StateTable right, int k)
+INLINE Real StoredJump(const FluxGroup *g, StateTable left, StateTable right, int x, int k)
 {
   Real jump = {0};
 
   for (int j = 0, row = g->row.storage + k * g->members; j < g->members; j++, row++)
     jump += 0.5 * (Load(TableRow(left, row)) + Load(TableRow(right, row))) *
-            (Load(TableRow(right, j)) - Load(TableRow(left, j)));
+            (Load(TableRow(right, x + j)) - Load(TableRow(left, x + j)));
   return jump;
 }
 
 /* It starts from the upwind flux, so that equal states and waves that all go one way give that exactly. */
-void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscInt n, StateTable fluxes)
+void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscInt n, bool change, StateTable fluxes)
 {
-  const int       m    = g->members;
+  const int       m    = g->members, x = change ? g->row.change : 0, f = change ? g->row.flux_change : g->row.flux;
   const bool      stores = g->stores;
   const TableRows row  = g->row;
   const bool      area = g->shocks->patch->region->area != NULL;
@@ -360,9 +358,9 @@ void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscIn
 
     if (area) viscosity *= Min(Load(TableRow(L, row.area)), Load(TableRow(R, row.area)));
     for (int k = 0; k < m; k++) {
-      const Real f_L = Load(TableRow(L, row.flux + k)), f_R = Load(TableRow(R, row.flux + k));
+      const Real f_L = Load(TableRow(L, f + k)), f_R = Load(TableRow(R, f + k));
       const Real mixed = Select(back > ahead, f_R + share * (f_L - f_R), f_L + share * (f_R - f_L));
-      const Real jump = stores ? StoredJump(g, L, R, k) : Load(TableRow(R, k)) - Load(TableRow(L, k));
+      const Real jump = stores ? StoredJump(g, L, R, x, k) : Load(TableRow(R, x + k)) - Load(TableRow(L, x + k));
 
       Store(TableRow(fluxes, k) + i, mixed - viscosity * jump);
     }

@@ -1,21 +1,27 @@
 #include "accuracy.h"
-#include <float.h>
 
 /* Below these shares of its peak and of its forecast, an unknown is not followed in relative terms. */
 #define FADED_SHARE    1e-6
 #define FORECAST_SHARE 1e-4
+#define EXTINCT_SHARE  1e-100 /* of one that breeds */
 
 /* The errors of the steps add up over some tens of the solution's own times. So one step gets this share of the user's
    tolerance or of the grid's error. */
-#define STEP_SHARE 0.03
+#define STEP_SHARE  0.03
+#define STIFF_SHARE 0.1 /* the same for the stiff default, whose estimate is cautious. Tuned on the columns */
+
+#define INVERSION_SHARE 1e-3 /* and the inversion of a storage within a step this one */
 
 /* Errors of one step, relative to the size. */
 #define TIGHT         1e-10 /* where no grid has an error */
 #define LEAST         1e-14 /* above the rounding of an estimate */
-#define LEAST_STIFF   1e-12 /* and above that of a solve */
+#define LEAST_STIFF   1e-13 /* and above that of a solve */
 #define MOST_ROUGH    0.1   /* of explicit steps, which are short, at a jump */
 #define MOST          1e-3
-#define MOST_GRIDLESS 1e-5  /* of a state, however rough the fields are */
+#define MOST_GRIDLESS 1e-5 /* of a state, however rough the fields are */
+#define FADED_BREEDER 1e-8
+#define MOST_ROUNDING 1e-8
+#define AT_A_SHOCK    0.25  /* which no step resolves; the error in the mean is the grid's */
 #define EXACT_GRID    1e-14 /* a grid's error that is only rounding */
 
 PetscErrorCode AccuracyCreate(Dynamics *d, StepAccuracy *a)
@@ -24,14 +30,14 @@ PetscErrorCode AccuracyCreate(Dynamics *d, StepAccuracy *a)
 
   PetscFunctionBegin;
   *a = (StepAccuracy){.dynamics = d, .stretch = 1};
-  PetscCall(PetscCalloc4(n, &a->unknown, n, &a->largest, n, &a->scale, 2 * n, &a->scratch));
+  PetscCall(PetscCalloc5(n, &a->unit, n, &a->unknown, n, &a->largest, n, &a->scale, 2 * n, &a->scratch));
   if (d->storage) StorageSetScales(d->storage, a->scale);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode AccuracyDestroy(StepAccuracy *a)
 {
-  return PetscFree4(a->unknown, a->largest, a->scale, a->scratch);
+  return PetscFree5(a->unit, a->unknown, a->largest, a->scale, a->scratch);
 }
 
 static PetscReal SizeAt(const Magnitude *m, PetscReal now)
@@ -48,6 +54,9 @@ void AccuracyPublish(StepAccuracy *a)
     const PetscReal x = PetscMax(a->largest[u], FORECAST_SHARE * a->unknown[u].forecast);
     int             exponent;
 
+    a->unit[u]  = a->unknown[u].peak > 0 && sheet->unknown[u].storage
+                      ? a->largest[u] * (MagnitudeUnit(&a->unknown[u]) / a->unknown[u].peak)
+                      : PetscMax(a->largest[u], a->unknown[u].forecast);
     a->scale[u] = sheet->unknown[u].algebraic ? x : SizeAt(&a->unknown[u], 0);
     if (x >= d->typical[u] && x < 256 * d->typical[u]) continue;
     /* In rungs, so that factors which are kept are those that a restart would make. */
@@ -59,19 +68,14 @@ void AccuracyPublish(StepAccuracy *a)
   }
 }
 
-PetscErrorCode AccuracyKeep(StepAccuracy *a, const PetscReal x[], const PetscReal now[])
+void AccuracyKeep(StepAccuracy *a, const PetscReal now[], const PetscReal x_now[])
 {
-  const Plant *plant = a->dynamics->plant;
-
-  PetscFunctionBegin;
-  if (plant->stores) PetscCall(PlantGetLargest(plant, x, a->scratch));
-  for (PetscInt u = 0; u < plant->sheet->unknowns; u++) {
+  for (PetscInt u = 0; u < a->dynamics->plant->sheet->unknowns; u++) {
     a->unknown[u].now  = now[u];
     a->unknown[u].peak = PetscMax(a->unknown[u].peak, now[u]);
-    a->largest[u]      = PetscMax(a->largest[u], plant->stores ? a->scratch[u] : now[u]);
+    a->largest[u]      = PetscMax(a->largest[u], x_now[u]);
   }
   AccuracyPublish(a);
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The largest jump of one field across the faces along d within a patch. */
@@ -123,59 +127,11 @@ PetscErrorCode AccuracySurvey(StepAccuracy *a, const PetscReal m[])
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, jump, (PetscMPIInt)sheet->unknowns, MPIU_REAL, MPI_MAX, plant->comm));
   for (PetscInt u = 0; u < sheet->unknowns; u++) {
     Magnitude      *own   = &a->unknown[u];
-    const PetscReal error = sheet->unknown[u].flux[0] ? jump[u] : fmin(jump[u], top[u]);
+    const PetscReal error = plant->shocks && plant->shocked[u] ? jump[u] : fmin(jump[u], top[u]);
 
     own->grid_error = own->now > 0 && error > EXACT_GRID * own->now ? error / own->now : 0;
     own->roughness  = own->grid_error > 0 ? error / fmax(top[u], error) : 0;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sets each unknown to its size, and gives those with none the value at which their rate would balance their turnover.
- */
-static PetscErrorCode ForecastAt(StepAccuracy *a, const PlantPace *pace, PetscReal t, PetscReal horizon, Instant at,
-                                 PetscReal found[])
-{
-  Plant         *plant = a->dynamics->plant;
-  const PetscInt n     = plant->sheet->unknowns;
-
-  PetscFunctionBegin;
-  for (PetscInt u = 0; u < n; u++) {
-    const PetscReal x = fmax(a->largest[u], a->unknown[u].forecast * pace->unknown[u].gain);
-
-    for (PetscInt i = 0; i < plant->own[u].count; i++) at.x[plant->own[u].start + i] = x;
-  }
-  PetscCall(DynamicsApply(a->dynamics, t, at.x, at.f));
-  PetscCall(PlantGetLargest(plant, at.f, a->scratch));
-  for (PetscInt u = 0; u < n; u++)
-    if (isfinite(a->scratch[u]))
-      found[u] = fmax(found[u], a->scratch[u] / (1 / horizon + PaceTurnover(&pace->unknown[u])));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An unknown that leaves 0 does so like a high power of t, or as the tail of a front, and no step keeps its relative
-   error small. So it needs a size ahead of time. Sizes spread from unknown to unknown, at the first time as far as they
-   will, and only then are the other times tried. */
-PetscErrorCode AccuracyForecast(StepAccuracy *a, const PlantPace *pace, int count, const PetscReal times[],
-                                PetscReal horizon, Instant scratch)
-{
-  const Flowsheet *sheet = a->dynamics->plant->sheet;
-  PetscReal       *found = a->scratch + sheet->unknowns;
-
-  PetscFunctionBegin;
-  for (int used = count;;) {
-    PetscInt lacking = 0, gained = 0;
-
-    for (PetscInt u = 0; u < sheet->unknowns; u++)
-      lacking += MagnitudeUnit(&a->unknown[u]) == 0 && !sheet->unknown[u].algebraic;
-    for (PetscInt u = 0; u < sheet->unknowns; u++) found[u] = 0;
-    for (int k = 0; lacking && k < used; k++) PetscCall(ForecastAt(a, pace, times[k], horizon, scratch, found));
-    for (PetscInt u = 0; u < sheet->unknowns; u++)
-      if (MagnitudeUnit(&a->unknown[u]) == 0 && found[u] > 0) a->unknown[u].forecast = found[u], gained++;
-    if (!gained && used == count) break;
-    used = gained ? 1 : count;
-  }
-  AccuracyPublish(a);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,40 +141,71 @@ static PetscReal Least(const TimeScheme *scheme)
   return scheme->order < 4 ? pow(2e-3, scheme->estimate_order) / 10 : scheme->implicit ? LEAST_STIFF : LEAST;
 }
 
+static PetscReal GridShare(const TimeScheme *scheme)
+{
+  return scheme == &scheme_rosenbrock ? STIFF_SHARE : STEP_SHARE;
+}
+
 /* The grid damps what it barely resolves, and with it the error that an explicit step makes there. */
 static PetscReal RoughShare(const Magnitude *m, const TimeScheme *scheme)
 {
   return scheme->implicit ? 0 : PetscMin(0.5 * PetscSqr(m->roughness) * m->grid_error, MOST_ROUGH);
 }
 
-PetscReal AccuracyExcess(const StepAccuracy *a, const TimeScheme *scheme, const PetscReal error[],
+static PetscReal FinestGridError(const StepAccuracy *a)
+{
+  PetscReal finest = INFINITY;
+
+  for (const Magnitude *m = a->unknown; m < a->unknown + a->dynamics->plant->sheet->unknowns; m++)
+    if (m->grid_error > 0) finest = PetscMin(finest, m->grid_error);
+  return finest;
+}
+
+/* Newton's method leaves the square of its tolerance. */
+PetscReal AccuracyLooseness(const StepAccuracy *a)
+{
+  const PetscReal asked = a->rtol > 0 || a->atol > 0 ? a->rtol : a->tolerance > 0 ? a->tolerance : FinestGridError(a);
+
+  return PetscClipInterval(sqrt(INVERSION_SHARE * (isfinite(asked) ? fmin(asked, MOST) : TIGHT)), STORAGE_TO_ROUNDING,
+                           1);
+}
+
+/* The share of its size that a step may be wrong by, if the user does not say. `gridless` is that of a state. */
+static PetscReal DefaultShare(const Magnitude *m, const TimeScheme *scheme, PetscReal wider, PetscReal gridless)
+{
+  return m->grid_error > 0 ? PetscMax(RoughShare(m, scheme), PetscMin(GridShare(scheme) * m->grid_error, wider * MOST))
+                           : gridless;
+}
+
+PetscReal AccuracyExcess(const StepAccuracy *a, const TimeScheme *scheme, PetscReal stiffness, const PetscReal error[],
                          const PetscReal largest[])
 {
-  const Flowsheet *sheet  = a->dynamics->plant->sheet;
-  const PetscReal  wider  = a->stretch == 1 ? 1 : pow(a->stretch, scheme->estimate_order);
-  const PetscReal  least  = wider * Least(scheme);
-  PetscReal        finest = INFINITY, excess = 0;
-
-  for (const Magnitude *m = a->unknown; m < a->unknown + sheet->unknowns; m++)
-    if (m->grid_error > 0) finest = PetscMin(finest, STEP_SHARE * m->grid_error);
+  const Plant     *plant = a->dynamics->plant;
+  const Flowsheet *sheet = plant->sheet;
+  const PetscReal  wider = a->stretch == 1 ? 1 : pow(a->stretch, scheme->estimate_order);
+  const PetscBool  by_ts = a->rtol > 0 || a->atol > 0;
+  const PetscReal  least =
+      wider * fmax(by_ts ? LEAST : Least(scheme), fmin(PETSC_MACHINE_EPSILON * stiffness, MOST_ROUNDING));
+  const PetscReal finest   = GridShare(scheme) * FinestGridError(a);
   const PetscReal gridless = isfinite(finest) ? PetscMin(finest, wider * MOST_GRIDLESS) : wider * TIGHT;
+  PetscReal       excess   = 0;
 
   for (PetscInt u = 0; u < sheet->unknowns; u++) {
     const Magnitude *m    = &a->unknown[u];
-    const PetscReal  size = SizeAt(m, largest[u]), rough = size * RoughShare(m, scheme);
-    PetscReal        allowed;
+    const PetscReal  now  = PetscMax(m->now, largest[u]);
+    PetscReal        size = SizeAt(m, now), share;
 
-    if (a->rtol > 0 || a->atol > 0)
-      allowed = wider * PetscMax(a->rtol * size + a->atol * (m->peak > 0 ? m->peak / a->largest[u] : 1), LEAST * size);
+    if (error[u] == 0) continue;
+    if (by_ts) share = wider * (a->rtol + a->atol * (m->peak > 0 ? m->peak / a->largest[u] : 1) / size);
     else if (a->tolerance > 0)
-      allowed =
-          PetscMax(wider * PetscMin(STEP_SHARE * a->tolerance * PetscMax(size, m->peak), MOST * size), least * size);
-    else if (m->grid_error > 0)
-      allowed = PetscMax(rough, size * PetscMax(PetscMin(STEP_SHARE * m->grid_error, wider * MOST), least));
-    else allowed = size * PetscMax(gridless, least);
-    /* No step is short enough for a shock. */
-    if (sheet->unknown[u].flux[0]) allowed = PetscMax(allowed, rough);
-    excess = PetscMax(excess, error[u] / (allowed + 1e-280));
+      share = wider * PetscMin(STEP_SHARE * a->tolerance * (m->breeds != 0 ? 1 : PetscMax(m->peak / size, 1)), MOST);
+    else share = DefaultShare(m, scheme, wider, gridless);
+    if (plant->shocks && plant->shocked[u] && !scheme->implicit) share = AT_A_SHOCK;
+    const PetscReal rounding = m->breeds != 0 ? 0 : (scheme->implicit ? LEAST_STIFF : LEAST) * m->peak;
+
+    if (m->breeds != 0 && now < FADED_SHARE * m->peak && !by_ts)
+      size = PetscMax(now, EXTINCT_SHARE * m->peak), share = PetscMax(share, wider * FADED_BREEDER);
+    excess = PetscMax(excess, error[u] / (PetscMax(share, least) * size + rounding + 1e-280));
   }
   return excess;
 }

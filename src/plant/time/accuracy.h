@@ -11,6 +11,8 @@ typedef struct {
   PetscReal forecast;   /* of the peak, for one that starts at 0 */
   PetscReal grid_error; /* over `now`, as it was last surveyed */
   PetscReal roughness;  /* near 1 if that sits on a kink or a jump, and near 0 in a resolved field */
+  PetscReal
+      breeds; /* 1 if its rate is a multiple of itself that may be positive, so that it may return from any depth */
 } Magnitude;
 
 typedef struct {
@@ -19,6 +21,7 @@ typedef struct {
   PetscReal  stretch;               /* as in StepWishes, but 1 by default */
   Magnitude *unknown;
   PetscReal *largest; /* |x| so far */
+  PetscReal *unit;    /* as in IntegratorInfo */
   PetscReal *scale;   /* for the storage */
   PetscReal *scratch; /* two for each unknown */
 } StepAccuracy;
@@ -26,8 +29,8 @@ typedef struct {
 PetscErrorCode AccuracyCreate(Dynamics *dynamics, StepAccuracy *accuracy);
 PetscErrorCode AccuracyDestroy(StepAccuracy *accuracy);
 
-/* Notes an accepted state, with the largest |m| of each unknown in it. */
-PetscErrorCode AccuracyKeep(StepAccuracy *accuracy, const PetscReal x[], const PetscReal now[]);
+/* Notes an accepted state, by the largest |m| and |x| of each unknown in it. */
+void AccuracyKeep(StepAccuracy *accuracy, const PetscReal now[], const PetscReal x_now[]);
 /* Hands the sizes on to the dynamics. */
 void AccuracyPublish(StepAccuracy *accuracy);
 /* Estimates the grid's error in the state that was last kept. */
@@ -35,9 +38,14 @@ PetscErrorCode AccuracySurvey(StepAccuracy *accuracy, const PetscReal m[]);
 /* For the unknowns that have no size yet, from the terms at those times. It overwrites the instant. */
 PetscErrorCode AccuracyForecast(StepAccuracy *accuracy, const PlantPace *pace, int count, const PetscReal times[],
                                 PetscReal horizon, Instant scratch);
-/* The largest ratio of an unknown's error to what it may be. largest[] is |m| at the end of the step. */
-PetscReal AccuracyExcess(const StepAccuracy *accuracy, const TimeScheme *scheme, const PetscReal error[],
-                         const PetscReal largest[]);
+/* For a run over those times. Not collective. */
+PetscErrorCode AccuracyFindBreeders(StepAccuracy *accuracy, LyapRange times);
+/* For Dynamics.looseness. */
+PetscReal AccuracyLooseness(const StepAccuracy *accuracy);
+/* The largest ratio of an unknown's error to what it may be. largest[] is |m| at the end of the step. The rounding of F
+ * grows with `stiffness`, which is h times the rate of diffusion. */
+PetscReal AccuracyExcess(const StepAccuracy *accuracy, const TimeScheme *scheme, PetscReal stiffness,
+                         const PetscReal error[], const PetscReal largest[]);
 
 /* What an unknown has been, or is expected to be. */
 static inline PetscReal MagnitudeUnit(const Magnitude *m)

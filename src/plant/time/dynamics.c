@@ -71,6 +71,17 @@ static void HoldStates(Dynamics *d, PetscReal x[], PetscBool hold)
   }
 }
 
+/* A state that pushes against its bound stays there. */
+static void PinStates(const Plant *plant, const PetscReal x[], PetscReal f[])
+{
+  for (PetscInt u = plant->sheet->fields; u < plant->sheet->fields + plant->sheet->states; u++) {
+    const Unknown *state = &plant->sheet->unknown[u];
+    const PetscInt i     = plant->own[u].start;
+
+    if (plant->own[u].count && ((x[i] <= state->low && f[i] < 0) || (x[i] >= state->high && f[i] > 0))) f[i] = 0;
+  }
+}
+
 PetscErrorCode DynamicsApply(Dynamics *d, PetscReal t, PetscReal x[], PetscReal f[])
 {
   const Plant *plant = d->plant;
@@ -79,6 +90,7 @@ PetscErrorCode DynamicsApply(Dynamics *d, PetscReal t, PetscReal x[], PetscReal 
   if (d->floors) HoldStates(d, x, PETSC_TRUE);
   PetscCall(PlantApply(d->plant, t, x, f));
   if (d->floors) HoldStates(d, x, PETSC_FALSE);
+  if (plant->bounded) PinStates(plant, x, f);
   for (PetscInt u = 0; d->storage && u < plant->sheet->fields; u++)
     if (plant->sheet->unknown[u].algebraic) PetscCall(PetscArrayzero(f + plant->own[u].start, plant->own[u].count));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,7 @@
 #include "plant/jacobian/tangent.h"
 #include "storage.h"
 
-#define MAX_WORK_ARRAYS 12
+#define MAX_WORK_ARRAYS 18
 
 /* With no storage, x is m. The m and the f of an algebraic field are 0. */
 typedef struct {
@@ -64,6 +64,11 @@ static inline void DynamicsCombine(const Dynamics *dynamics, const Combination *
 static inline void DynamicsCopy(const Dynamics *dynamics, const PetscReal from[], PetscReal to[])
 {
   if (from != to && dynamics->plant->size) memcpy(to, from, (size_t)dynamics->plant->size * sizeof(*to));
+}
+
+static inline PetscBool ReadingIsOfUnknown(const Reading *reading)
+{
+  return reading->kind == READING_STATE || reading->kind == READING_POINT;
 }
 
 /* The time of the terms at that share of a step. */

@@ -3,6 +3,10 @@
 #include "scheme.h"
 
 #define MAX_STAGES 10
+#define RK4_LIMITS                                                                                                     \
+  {                                                                                                                    \
+    1.392, 0.928, 0.705, 0.581, 0.5, 0.442, 0.396, 0.362                                                               \
+  }
 
 /* The arrays that a table may name: the states first, and then the rates. NONE ends a list. */
 enum {
@@ -39,6 +43,63 @@ typedef struct {
   Addend        error[MAX_ADDENDS];
   Addend        quartic[MAX_ADDENDS]; /* the dense output is Hermite's cubic, and s^2 (1 - s)^2 times this */
 } ExplicitTable;
+
+/* Kutta's 3/8 rule. It is as stable as the classical method, and unlike that has an estimate which sees a rate in t. */
+static const ExplicitTable classical = {
+    .stages = 4,
+    .arrays = 4,
+    .stage  = {{1.0 / 3, M1, K1, M0, {{F0, 1.0 / 3}}},
+               {2.0 / 3, M1, K2, M0, {{F0, -1.0 / 3}, {K1, 1}}},
+               {1, M1, K3, M0, {{F0, 1}, {K1, -1}, {K2, 1}}},
+               {1, M1, F1, M0, {{F0, 1.0 / 8}, {K1, 3.0 / 8}, {K2, 3.0 / 8}, {K3, 1.0 / 8}}}},
+    .error  = {{F0, 1.0 / 24}, {K1, -1.0 / 8}, {K2, 1.0 / 8}, {K3, 1.0 / 8}, {F1, -1.0 / 6}}};
+
+/* Under an inflow that depends on t, the stages of other methods do not match it, and their order falls to 2 beside it.
+   This one has the weak stage order 3: b A^k (A c^(j-1) - c^j/j) = 0 for j <= 3 and all k, and likewise its estimate.
+   So it keeps the order 4. On linear equations it is the classical method. Among the solutions of those conditions, the
+   coefficients were chosen to be small, and to make the terms of order 5 small. */
+static const ExplicitTable forced = {
+    .stages = 6,
+    .arrays = 6,
+    .stage =
+        {{0.96069282417621427, M1, K1, M0, {{F0, 0.96069282417621427}}},
+         {0.39671349877261364, M1, K2, M0, {{F0, 0.201268004621528}, {K1, 0.19544549415108561}}},
+         {0.88625155441250936,
+          M1,
+          K3,
+          M0,
+          {{F0, 0.75750479263047621}, {K1, 0.12874676178203309}, {K2, 5.4234187233944562e-31}}},
+         {0.9872308969413085,
+          M1,
+          K4,
+          M0,
+          {{F0, 1.0824951738169168}, {K1, -0.43127454836127677}, {K2, -0.64859155253382128}, {K3, 0.9846018240194897}}},
+         {0.81551673983286421,
+          M1,
+          K5,
+          M0,
+          {{F0, 0.45608647522695073},
+           {K1, -0.20234551838198822},
+           {K2, 0.61368565094314587},
+           {K3, 0.62505370375482594},
+           {K4, -0.67696357171006993}}},
+         {1,
+          M1,
+          F1,
+          M0,
+          {{F0, 0.14242761432726697},
+           {K1, -0.84262719934412189},
+           {K2, 0.47145144070650347},
+           {K3, -0.35736474558925629},
+           {K4, 0.84843442187718165},
+           {K5, 0.73767846802242609}}}},
+    .error = {{F0, -0.12320358504188025},
+              {K1, 0.70582870136551368},
+              {K2, 0.3804258117893749},
+              {K3, -1.0740387884397133},
+              {K4, 0.1172441618244822},
+              {K5, -0.072489855625548938},
+              {F1, 0.066233554127771641}}};
 
 /* Ketcheson's SSP RK(10,4): every stage is a mean of Euler steps of h/6. For its work it takes longer stable steps than
    the classical method, by a quarter in advection and twice in diffusion. The estimate is a third difference of rates,
@@ -148,6 +209,26 @@ static PetscErrorCode InterpolateExplicit(const TimeScheme *scheme, Dynamics *d,
   if (quartic.count) DynamicsCombine(d, &quartic, m);
   return PETSC_SUCCESS;
 }
+
+const TimeScheme scheme_classical = {.name           = "RK4",
+                                     .order          = 4,
+                                     .estimate_order = 4,
+                                     .evaluations    = 5,
+                                     .advection      = RK4_LIMITS,
+                                     .real           = 2.785,
+                                     .attempt        = TryExplicit,
+                                     .interpolate    = InterpolateExplicit,
+                                     .data           = &classical};
+
+const TimeScheme scheme_forced = {.name           = "RK4 with 6 stages",
+                                  .order          = 4,
+                                  .estimate_order = 4,
+                                  .evaluations    = 7,
+                                  .advection      = RK4_LIMITS,
+                                  .real           = 2.785,
+                                  .attempt        = TryExplicit,
+                                  .interpolate    = InterpolateExplicit,
+                                  .data           = &forced};
 
 const TimeScheme scheme_ssp = {.name           = "SSP RK(10,4)",
                                .order          = 4,

@@ -30,6 +30,7 @@ typedef struct {
   PetscReal        max_dt;   /* the usual or the largest step; finite */
   PetscReal        crossing; /* the time in which the slowest moving field crosses its region at the start, or 0 */
   const PetscReal *peak;     /* the largest |x| of each unknown so far */
+  const PetscReal *unit;     /* the same, or what the terms foretell for one that starts at 0 */
 } IntegratorInfo;
 
 /* The TS has the time, the end, the limits, the counts and the reason, and has read its options. */

@@ -3,11 +3,14 @@
 
 #include "integrator.h"
 #include "signs.h"
+#include "spikes.h"
 
 /* The default methods, among which a run changes by their cost. */
 enum {
+  SCHEME_CLASSICAL,
   SCHEME_SSP,
   SCHEME_ACCURATE,
+  SCHEME_FORCED,
   SCHEME_STIFF,
   SCHEMES
 };
@@ -18,6 +21,7 @@ typedef struct {
   PetscReal h;                                  /* that the error allows next */
   PetscReal ceiling;                            /* that the test of the steps does */
   PetscReal landed;                             /* the last time that a step had to land on */
+  PetscReal broke;                              /* the last that was a break, or the start */
   PetscReal jumped;                             /* 1 if the present time is a break */
   PetscReal settled;                            /* 1 unless the step is growing as fast as it may */
   PetscReal withdrawn;                          /* 1 if the host's test has given way to "stable" */
@@ -37,6 +41,7 @@ struct Integrator {
   PlantPace    pace;
   StepAccuracy accuracy;
   PlantSigns   signs;
+  PlantSpikes  spikes;
   StepMemory   memory;
 
   /* From the TS, at the start. */
@@ -53,9 +58,11 @@ struct Integrator {
   StepTry    step;
   PetscBool  stepped; /* the present state is the end of the step, and not its start */
   PetscBool  has_rate;
+  PetscReal  lenience; /* the excess with which the try passes: 1, more in a trial, and infinite in a leap */
   PetscReal  next_break, max_dt;
   Instant    between;
   PetscReal *error, *largest; /* of the last try, for each unknown; in one array */
+  PetscReal *largest_x;       /* the same array if nothing is stored */
   PetscReal *volume;          /* of each unknown's region */
 };
 

@@ -135,7 +135,8 @@ INLINE Real IterateLanes(Inversion *v, int n, int p, int iteration)
   Factor(v, n, A);
   Solve(v, n, A, d);
   for (int i = 0; i < n; i++) regular &= Abs(d[i]) <= DBL_MAX;
-  for (int i = v->algebraic; i < n; i++) falls |= A[i][i] < 0;
+  /* A negative determinant tells a false root. With algebraic fields, an undershoot alone can give it that sign. */
+  for (int i = 0; !v->algebraic && i < n; i++) falls ^= A[i][i] < 0;
   if (v->exact) converged |= defined & regular;
   const Mask failed = (converged & falls) | (iteration ? (Mask){0} : ~defined);
 
@@ -174,9 +175,17 @@ INLINE InversionOutcome IterateAll(Inversion *v, int n, int iteration)
 
 static InversionOutcome Iterate(Inversion *v, int iteration)
 {
-  if (v->solved == 1) return IterateAll(v, 1, iteration);
-  if (v->solved == 2) return IterateAll(v, 2, iteration);
-  return IterateAll(v, v->solved, iteration);
+  switch (v->solved) {
+  case 1:
+    return IterateAll(v, 1, iteration);
+  case 2:
+    return IterateAll(v, 2, iteration);
+  case 3:
+    return IterateAll(v, 3, iteration);
+
+  default:
+    return IterateAll(v, v->solved, iteration);
+  }
 }
 
 static void Gains(const Inversion *v, double gain[])

@@ -91,8 +91,9 @@ static PetscErrorCode FindExcess(Integrator *s, const TimeScheme *scheme, PetscR
 
   PetscFunctionBegin;
   *excess = INFINITY;
+  if (s->plant->stores) PetscCall(PlantGetLargest(s->plant, s->step.end.x, s->largest_x));
   for (PetscInt u = 0; u < n; u++)
-    if (isinf(s->error[u])) PetscFunctionReturn(PETSC_SUCCESS);
+    if (isinf(s->error[u] + s->largest_x[u])) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt u = 0; u < n; u++) {
     Magnitude *own = &s->accuracy.unknown[u];
 
@@ -101,7 +102,9 @@ static PetscErrorCode FindExcess(Integrator *s, const TimeScheme *scheme, PetscR
     own->forecast = fmax(own->forecast, 1e-300); /* so that it is not asked again */
     if (s->step.h <= FIRST_STEP * s->horizon && own->forecast == 1e-300) s->error[u] = 0;
   }
-  *excess = fmin(AccuracyExcess(&s->accuracy, scheme, s->error, s->largest), 1e300);
+  *excess = fmin(AccuracyExcess(&s->accuracy, scheme, scheme->implicit ? s->step.h * PaceDiffusion(&s->pace) : 0,
+                                s->error, s->largest),
+                 1e300);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +152,22 @@ static PetscErrorCode TestSpeed(Integrator *s, const TimeScheme *scheme, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A move that is too long counts as the error that would shorten the step as much. */
+static PetscErrorCode MindSpikes(Integrator *s, const TimeScheme *scheme, PetscReal *excess, TryVerdict *verdict)
+{
+  PetscReal move;
+
+  PetscFunctionBegin;
+  for (PetscInt u = 0; u < s->plant->sheet->unknowns; u++) /* the tail of a front is not worth a search */
+    s->error[u] = s->largest_x[u] > s->spikes.searched[u]
+                      ? fmax(s->largest_x[u], s->accuracy.unknown[u].forecast * s->pace.unknown[u].gain / 16)
+                      : 0;
+  PetscCall(SpikesExcess(&s->spikes, s->step.to, s->step.start.x, s->step.end.x, s->error, &move));
+  if (move > 0) *excess = fmax(*excess, pow(move, scheme->estimate_order));
+  if (move > 1) *verdict = TRY_INACCURATE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode JudgeTry(Integrator *s, const TimeScheme *scheme, LyapBalanceStep *record, PetscReal *excess,
                         TryVerdict *verdict)
 {
@@ -160,8 +179,10 @@ PetscErrorCode JudgeTry(Integrator *s, const TimeScheme *scheme, LyapBalanceStep
   PetscCall(MeasureTry(s, sums));
   PetscCall(FindExcess(s, scheme, excess));
   *record = (LyapBalanceStep){.t = step->t, .dt = step->h, .V = sums[SUM_V], .LfV = sums[SUM_LFV]};
-  if (isfinite(*excess) && !s->controlled && !(scheme->implicit && !s->named)) *excess = 0;
-  *verdict = isinf(*excess) ? TRY_NOT_FINITE : *excess > 1 ? TRY_INACCURATE : TRY_PASSED;
+  if (isfinite(*excess) && (isinf(s->lenience) || (!s->controlled && !(scheme->implicit && !s->named)))) *excess = 0;
+  *verdict = isinf(*excess) ? TRY_NOT_FINITE : *excess > s->lenience ? TRY_INACCURATE : TRY_PASSED;
+  if (*verdict == TRY_PASSED && s->controlled && isfinite(s->lenience))
+    PetscCall(MindSpikes(s, scheme, excess, verdict));
   if (*verdict != TRY_PASSED) PetscFunctionReturn(PETSC_SUCCESS);
   if (s->test && s->memory.withdrawn == 0) {
     const TriedStep tried = {step->t, step->h, {step->start.x, step->end.x}, {step->start.f, step->end.f}};

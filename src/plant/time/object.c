@@ -5,6 +5,8 @@
 
 #define FIRST_STEP     1e-4 /* of the horizon */
 #define FIRST_PATIENCE 2
+#define PASSING_STEP                                                                                                   \
+  1e-7 /* of the horizon: an explicit step so short says nothing of the run, which will turn implicit */
 
 /* Options of PETSc's that would have no effect here. */
 static PetscErrorCode RefuseOptions(TS ts)
@@ -59,16 +61,18 @@ PetscErrorCode IntegratorCreate(Plant *plant, const StepWishes *wishes, Integrat
   s        = *integrator;
   s->plant = plant;
   if (wishes) s->wishes = *wishes;
-  s->scheme[SCHEME_SSP] = &scheme_ssp;
+  s->scheme[0] = &scheme_classical;
   PetscCall(DynamicsCreate(plant, &s->dynamics));
   PetscCall(PaceCreate(&s->dynamics, &s->pace));
   PetscCall(AccuracyCreate(&s->dynamics, &s->accuracy));
   PetscCall(SignsCreate(&s->accuracy, &s->signs));
+  PetscCall(SpikesCreate(plant, &s->spikes));
   PetscCall(InstantCreate(&s->dynamics, &s->step.start));
   PetscCall(InstantCreate(&s->dynamics, &s->step.end));
-  PetscCall(PetscCalloc1(3 * sheet->unknowns, &s->error));
-  s->largest = s->error + sheet->unknowns;
-  s->volume  = s->largest + sheet->unknowns;
+  PetscCall(PetscCalloc1(4 * sheet->unknowns, &s->error));
+  s->largest   = s->error + sheet->unknowns;
+  s->volume    = s->largest + sheet->unknowns;
+  s->largest_x = plant->stores ? s->volume + sheet->unknowns : s->largest;
   for (PetscInt u = 0; u < sheet->unknowns; u++)
     s->volume[u] = sheet->unknown[u].region < 0 ? 1 : GridVolume(&plant->part[sheet->unknown[u].region].grid);
   PetscCall(CreateTS(s));
@@ -87,6 +91,7 @@ PetscErrorCode IntegratorDestroy(Integrator **integrator)
   PetscCall(InstantDestroy(&s->between));
   PetscCall(InstantDestroy(&s->step.start));
   PetscCall(InstantDestroy(&s->step.end));
+  PetscCall(SpikesDestroy(&s->spikes));
   PetscCall(SignsDestroy(&s->signs));
   PetscCall(AccuracyDestroy(&s->accuracy));
   PetscCall(PaceDestroy(&s->pace));
@@ -132,9 +137,12 @@ static PetscErrorCode ChooseSchemes(Integrator *s)
   PetscCall(LyapObjectHasOption(s->ts, "-ts_type", &named));
   PetscCall(NamedMethodDestroy(&s->named));
   if (!own) PetscCall(NamedMethodCreate(s->ts, &s->accuracy, &s->named));
-  s->scheme[SCHEME_SSP]      = own ? &scheme_ssp : NamedMethodScheme(s->named);
-  s->scheme[SCHEME_ACCURATE] = own && s->controlled && !plant->bounded && !plant->shocks ? &scheme_accurate : NULL;
-  s->scheme[SCHEME_STIFF]    = own && !named && (s->controlled || s->tested) ? &scheme_rosenbrock : NULL;
+  s->scheme[SCHEME_SSP]       = own ? &scheme_ssp : NamedMethodScheme(s->named);
+  s->scheme[SCHEME_CLASSICAL] = own && !plant->bounded && !plant->shocks ? &scheme_classical : NULL;
+  s->scheme[SCHEME_ACCURATE]  = s->scheme[SCHEME_CLASSICAL] && s->controlled ? &scheme_accurate : NULL;
+  s->scheme[SCHEME_FORCED] =
+      s->scheme[SCHEME_ACCURATE] && plant->sheet->regions && FlowsheetUsesTime(plant->sheet) ? &scheme_forced : NULL;
+  s->scheme[SCHEME_STIFF] = own && !named && (s->controlled || s->tested) ? &scheme_rosenbrock : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,14 +160,14 @@ static PetscErrorCode LoadState(Integrator *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckFinite(Integrator *s, const PetscReal values[], const char what[])
+static PetscErrorCode CheckFinite(Integrator *s, const PetscReal values[], const char what[], PetscReal largest[])
 {
   const Flowsheet *sheet = s->plant->sheet;
 
   PetscFunctionBegin;
-  PetscCall(PlantGetLargest(s->plant, values, s->largest));
+  PetscCall(PlantGetLargest(s->plant, values, largest));
   for (PetscInt u = 0; u < sheet->unknowns; u++)
-    PetscCheck(isfinite(s->largest[u]), s->plant->comm, PETSC_ERR_FP,
+    PetscCheck(isfinite(largest[u]), s->plant->comm, PETSC_ERR_FP,
                "The %s of %s is not finite at t = %.9g. Check that its terms are defined there", what,
                sheet->unknown[u].name, LyapTSTime(s->ts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -180,20 +188,30 @@ static PetscErrorCode FindHorizon(Integrator *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static int FirstScheme(const Integrator *s)
+{
+  if (!s->plant->sheet->regions && s->scheme[SCHEME_ACCURATE]) return SCHEME_ACCURATE;
+  return s->scheme[SCHEME_CLASSICAL] ? SCHEME_CLASSICAL : SCHEME_SSP;
+}
+
 static void ResetMemory(Integrator *s)
 {
-  s->memory = (StepMemory){
-      .ceiling = INFINITY, .landed = s->origin, .jumped = FlowsheetUsesTime(s->plant->sheet), .stall_time = s->origin};
+  s->memory = (StepMemory){.scheme     = FirstScheme(s),
+                           .ceiling    = INFINITY,
+                           .landed     = s->origin,
+                           .broke      = s->origin,
+                           .jumped     = FlowsheetUsesTime(s->plant->sheet),
+                           .stall_time = s->origin};
   for (int k = 0; k < SCHEMES; k++) s->memory.patience[k] = FIRST_PATIENCE;
-  if (!s->plant->sheet->regions && s->scheme[SCHEME_ACCURATE]) s->memory.scheme = SCHEME_ACCURATE;
 }
 
 static void ProposeFirstStep(Integrator *s)
 {
   s->max_dt   = StepAllowed(s, IntegratorScheme(s));
-  s->memory.h = !s->controlled    ? INFINITY
-                : s->named_dt > 0 ? s->named_dt
-                                  : fmax(FIRST_STEP * s->horizon, 2 * s->least_dt);
+  s->memory.h = !s->controlled     ? INFINITY
+                : s->named_dt > 0  ? s->named_dt
+                : s->plant->shocks ? s->max_dt
+                                   : fmax(FIRST_STEP * s->horizon, 2 * s->least_dt);
   StepAnnounce(s);
 }
 
@@ -215,6 +233,8 @@ PetscErrorCode IntegratorStart(Integrator *s, Vec X)
   PetscCall(PetscArrayzero(s->accuracy.unknown, n));
   PetscCall(PetscArrayzero(s->accuracy.largest, n));
   PetscCall(PetscArrayzero(s->signs.unknown, n));
+  PetscCall(PetscArrayzero(s->spikes.searched, n));
+  s->spikes.list.count = 0;
   SignsPublish(&s->signs);
   AccuracyPublish(&s->accuracy);
   PetscCall(VecGetArray(X, &x));
@@ -223,14 +243,15 @@ PetscErrorCode IntegratorStart(Integrator *s, Vec X)
   PetscCall(VecRestoreArray(X, &x));
   PetscCall(ierr);
   PetscCall(LoadState(s));
-  PetscCall(CheckFinite(s, start->x, "initial value"));
+  PetscCall(CheckFinite(s, start->x, "initial value", s->largest_x));
   PetscCall(StepBegin(s));
-  PetscCall(CheckFinite(s, start->f, "rate"));
-  PetscCall(CheckFinite(s, start->m, "storage"));
-  PetscCall(AccuracyKeep(&s->accuracy, start->x, s->largest));
+  PetscCall(CheckFinite(s, start->f, "rate", s->error));
+  PetscCall(CheckFinite(s, start->m, "storage", s->largest));
+  AccuracyKeep(&s->accuracy, s->largest, s->largest_x);
   PetscCall(PaceUpdate(&s->pace, t, start->x, PETSC_TRUE));
   PetscCall(FindHorizon(s));
   PetscCall(JudgeForecast(s, t));
+  PetscCall(AccuracyFindBreeders(&s->accuracy, (LyapRange){t, t + s->horizon}));
   PetscCall(PlantRead(s->plant, t, start->x, PETSC_FALSE));
   PetscCall(SignsChoose(&s->signs, t, start->x));
   ProposeFirstStep(s);
@@ -273,7 +294,8 @@ PetscErrorCode IntegratorInterpolate(Integrator *s, PetscReal t, PetscReal x[])
 
 IntegratorInfo IntegratorGetInfo(const Integrator *s)
 {
-  const TimeScheme *scheme = IntegratorScheme(s);
+  const TimeScheme *scheme = IntegratorScheme(s), *stiff = s->scheme[SCHEME_STIFF];
+  const PetscBool   passing = stiff && s->max_dt < PASSING_STEP * s->horizon;
 
   return (IntegratorInfo){.method   = scheme->name,
                           .rule     = !s->tested                            ? LyapObjectType(LyapTSAdapt(s->ts))
@@ -281,9 +303,10 @@ IntegratorInfo IntegratorGetInfo(const Integrator *s)
                                                                             : TSADAPTSTABLE,
                           .order    = scheme->order,
                           .implicit = scheme->implicit,
-                          .max_dt   = s->max_dt,
+                          .max_dt   = passing ? StepAllowed(s, stiff) : s->max_dt,
                           .crossing = s->crossing,
-                          .peak     = s->accuracy.largest};
+                          .peak     = s->accuracy.largest,
+                          .unit     = s->accuracy.unit};
 }
 
 PetscErrorCode IntegratorGetSquares(Integrator *s, PetscReal *V)
@@ -310,7 +333,7 @@ enum {
   SAVED_REJECTIONS,
   SAVED_HEAD
 };
-#define SAVED_PIECES 5
+#define SAVED_PIECES 7
 
 typedef struct {
   void  *data;
@@ -326,6 +349,8 @@ static void ListPieces(const Integrator *s, SavedPiece piece[SAVED_PIECES])
   piece[2] = (SavedPiece){s->accuracy.largest, n * sizeof(PetscReal)};
   piece[3] = (SavedPiece){s->pace.unknown, n * sizeof(UnknownPace)};
   piece[4] = (SavedPiece){s->signs.unknown, n * sizeof(UnknownSign)};
+  piece[5] = (SavedPiece){s->spikes.searched, n * sizeof(PetscReal)};
+  piece[6] = (SavedPiece){(void *)&s->spikes.list, sizeof(SpikeList)};
 }
 
 PetscInt IntegratorStateSize(const Integrator *s)
@@ -372,7 +397,12 @@ PetscErrorCode IntegratorSetState(Integrator *s, const PetscReal state[], PetscB
   state += SAVED_HEAD;
   for (int k = 0; k < SAVED_PIECES; state += piece[k++].bytes / sizeof(PetscReal))
     memcpy(piece[k].data, state, piece[k].bytes);
-  if (!IntegratorScheme(s)) s->memory.scheme = SCHEME_SSP;
+  if (!IntegratorScheme(s)) s->memory.scheme = FirstScheme(s);
+  for (int k = 0; sound && k < s->spikes.list.count; k++)
+    sound = k < MAX_SPIKES && s->spikes.list.spike[k].unknown >= 0 &&
+            s->spikes.list.spike[k].unknown < (PetscReal)s->plant->sheet->unknowns;
+  PetscCheck(sound, s->plant->comm, PETSC_ERR_ARG_WRONG,
+             "The saved state is damaged: it names an unknown that there is not");
   AccuracyPublish(&s->accuracy);
   SignsPublish(&s->signs);
   PetscCall(LoadState(s));

@@ -100,6 +100,15 @@ PetscReal PaceCourantStep(const PlantPace *pace)
   return fastest > 0 ? 1 / fastest : INFINITY;
 }
 
+PetscReal PaceDiffusion(const PlantPace *pace)
+{
+  PetscReal fastest = 0;
+
+  for (const UnknownPace *p = pace->unknown; p < pace->unknown + pace->plant->sheet->fields; p++)
+    fastest = PetscMax(p->gain * p->rates.diffusion, fastest);
+  return fastest;
+}
+
 /* 0 if it does not move. */
 static PetscReal FieldCrossing(const PlantPace *pace, PetscInt u)
 {

@@ -29,6 +29,8 @@ PetscReal PaceStableStep(const PlantPace *pace, const TimeScheme *scheme);
 PetscReal PaceCourantStep(const PlantPace *pace);
 /* The longest stable step that the flow alone would give any of the user's fields, on elements of the mean width. */
 PetscReal PaceFlowStep(const PlantPace *pace, const TimeScheme *scheme);
+/* The largest rate of diffusion. */
+PetscReal PaceDiffusion(const PlantPace *pace);
 /* As IntegratorInfo.crossing. */
 PetscReal PaceCrossing(const PlantPace *pace);
 

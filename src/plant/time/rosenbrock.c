@@ -13,9 +13,8 @@
 enum {
   RIGHT_SIDE = STAGES,
   DRIFT,
-  CHANGE,
-  ARRAYS
-}; /* work arrays, after those of u */
+  CHANGES
+}; /* work arrays, after those of u. The last are the changes of x that go with u */
 
 static const PetscReal times[STAGES] = {
     0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1, 1, 1};
@@ -53,31 +52,72 @@ static const PetscReal dense[3][STAGES] = {
     {11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643, -52.072871366152654,
      -59.78993625266729, -0.15582684282751913, 4.883087185713722}};
 
-/* h dF/dt, by a difference that balances its own error against the rounding of t. */
+/* h dF/dt, from the parabola through three times. Their distance balances its error against the rounding of F and t. */
 static PetscErrorCode FindDrift(Dynamics *d, const StepTry *step)
 {
-  const PetscReal wanted = 4 * sqrt(PETSC_MACHINE_EPSILON * step->h * fmax(fabs(step->t), step->h));
-  const PetscReal later  = fmin(step->from + wanted, step->to),
-                  weight = later > step->from ? step->h / (later - step->from) : 0;
-  const Instant at       = {step->start.m, d->storage ? step->end.x : step->start.x, d->work[DRIFT]};
+  const PetscReal wanted = 50 * step->h * cbrt(PETSC_MACHINE_EPSILON * fmax(fabs(step->t) / step->h, 1));
+  const PetscReal far    = fmin(step->from + 2 * wanted, step->to) - step->from,
+                  near   = (step->from + far / 2) - step->from;
+  Combination sum        = {.base = step->start.f, .relative = 2};
 
   PetscFunctionBegin;
-  PetscCall(DynamicsRecover(d, later, PETSC_TRUE, at));
-  PetscCall(DynamicsApply(d, later, at.x, at.f));
-  DynamicsCombine(d, &(Combination){at.f, 1, 0, {-1}, {step->start.f}}, at.f);
-  DynamicsCombine(d, &(Combination){NULL, 1, 0, {weight}, {at.f}}, at.f);
+  for (int k = 0; k < 2; k++) {
+    const PetscReal own = k ? far : near, other = k ? near : far;
+    const Instant   at = {step->start.m, d->storage ? step->end.x : step->start.x, d->work[k]};
+
+    if (StorageUsesTime(d->storage)) PetscCall(DynamicsRecover(d, step->from + own, PETSC_TRUE, at));
+    PetscCall(DynamicsApply(d, step->from + own, at.x, at.f));
+    CombinationAdd(&sum, near > 0 && far > near ? step->h * other / (own * (other - own)) : 0, at.f);
+  }
+  DynamicsCombine(d, &sum, d->work[DRIFT]);
+  DynamicsCombine(d, &(Combination){d->work[DRIFT], 1, 0, {-1}, {step->start.f}}, d->work[DRIFT]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves the end of the step to the state of stage i, which for i = STAGES is the result. */
-static void MoveTo(Dynamics *d, StepTry *step, int i)
+/* The state of stage i, which for i = STAGES is the result. `out` holds that of the stage before. */
+static void FormStage(const Dynamics *d, int i, const PetscReal start[], PetscReal *const u[], PetscReal out[])
 {
-  Combination sum = {.base = i < FULL_ROWS ? step->start.m : step->end.m};
+  Combination sum = {.base = i < FULL_ROWS ? start : out};
 
-  for (int j = i < FULL_ROWS ? 0 : i - 1; j < i; j++) CombinationAdd(&sum, i < FULL_ROWS ? a[i][j] : 1, d->work[j]);
-  DynamicsCombine(d, &sum, step->end.m);
-  if (d->storage && i >= FULL_ROWS)
-    DynamicsCombine(d, &(Combination){step->end.x, 1, 0, {1}, {d->work[CHANGE]}}, step->end.x);
+  for (int j = i < FULL_ROWS ? 0 : i - 1; j < i; j++) CombinationAdd(&sum, i < FULL_ROWS ? a[i][j] : 1, u[j]);
+  DynamicsCombine(d, &sum, out);
+}
+
+/* With a storage, x gets a first guess. */
+static void MoveTo(const Dynamics *d, StepTry *step, int i)
+{
+  FormStage(d, i, step->start.m, d->work, step->end.m);
+  if (d->storage) FormStage(d, i, step->start.x, d->work + CHANGES, step->end.x);
+}
+
+static PetscErrorCode InterpolateRosenbrock(PETSC_UNUSED const TimeScheme *scheme, Dynamics *d, const StepTry *step,
+                                            PetscReal s, PetscReal m[])
+{
+  Combination sum = {step->start.m, 1, 1, {s}, {step->end.m}};
+
+  for (int j = 0; j < STAGES; j++)
+    CombinationAdd(&sum, s * (1 - s) * (dense[0][j] + s * (dense[1][j] + s * dense[2][j])), d->work[j]);
+  DynamicsCombine(d, &sum, m);
+  return PETSC_SUCCESS;
+}
+
+/* The estimate is blind to a transient that has died out by the end of the step, but the dense output p is not. So its
+   defect F(p) - p' in the middle, as the change of m that it would cause, counts as an error too. */
+static PetscErrorCode FindDefect(Dynamics *d, const StepTry *step)
+{
+  const PetscReal t = StepTryTime(step, 0.5), h = step->h;
+  const Instant   at  = {d->work[DRIFT], d->work[d->storage ? CHANGES : DRIFT], d->work[RIGHT_SIDE]};
+  Combination     sum = {at.f, 2, 0, {-1 / h, 1 / h}, {step->end.m, step->start.m}};
+
+  PetscFunctionBegin;
+  PetscCall(InterpolateRosenbrock(NULL, d, step, 0.5, at.m));
+  if (d->storage) DynamicsCombine(d, &(Combination){step->start.x, 1, 1, {0.5}, {step->end.x}}, at.x);
+  PetscCall(DynamicsRecover(d, t, PETSC_FALSE, at));
+  PetscCall(DynamicsApply(d, t, at.x, at.f));
+  for (int j = 0; j < STAGES; j++) CombinationAdd(&sum, -(dense[1][j] + dense[2][j]) / (4 * h), d->work[j]);
+  DynamicsCombine(d, &sum, at.f);
+  PetscCall(DynamicsSolve(d, 1 / (GAMMA * h), at.f, d->work[DRIFT], d->work[CHANGES]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TryRosenbrock(PETSC_UNUSED const TimeScheme *scheme, Dynamics *d, StepTry *step)
@@ -85,7 +125,7 @@ static PetscErrorCode TryRosenbrock(PETSC_UNUSED const TimeScheme *scheme, Dynam
   const PetscBool timed = FlowsheetUsesTime(d->plant->sheet);
 
   PetscFunctionBegin;
-  PetscCall(DynamicsReserve(d, ARRAYS));
+  PetscCall(DynamicsReserve(d, CHANGES + (d->storage ? STAGES : 0)));
   PetscCall(DynamicsLinearise(d, step->from, step->start.x));
   if (d->storage) DynamicsCopy(d, step->start.x, step->end.x);
   if (timed) PetscCall(FindDrift(d, step));
@@ -100,24 +140,14 @@ static PetscErrorCode TryRosenbrock(PETSC_UNUSED const TimeScheme *scheme, Dynam
     for (int j = 0; j < i; j++) CombinationAdd(&right, c[i][j] / step->h, d->work[j]);
     if (timed && drift[i] != 0) CombinationAdd(&right, drift[i], d->work[DRIFT]);
     DynamicsCombine(d, &right, d->work[RIGHT_SIDE]);
-    PetscCall(DynamicsSolve(d, 1 / (GAMMA * step->h), d->work[RIGHT_SIDE], d->work[i], d->work[CHANGE]));
+    PetscCall(DynamicsSolve(d, 1 / (GAMMA * step->h), d->work[RIGHT_SIDE], d->work[i], d->work[CHANGES + i]));
   }
   MoveTo(d, step, STAGES);
+  PetscCall(FindDefect(d, step));
   PetscCall(DynamicsSettle(d, step->to, PETSC_TRUE, step->end));
   PetscCall(DynamicsApply(d, step->to, step->end.x, step->end.f));
-  step->error = (Combination){NULL, 1, 0, {1}, {d->work[STAGES - 1]}};
+  step->error = (Combination){NULL, 2, 0, {1, -1}, {d->work[STAGES - 1], d->work[DRIFT]}};
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode InterpolateRosenbrock(PETSC_UNUSED const TimeScheme *scheme, Dynamics *d, const StepTry *step,
-                                            PetscReal s, PetscReal m[])
-{
-  Combination sum = {step->start.m, 1, 1, {s}, {step->end.m}};
-
-  for (int j = 0; j < STAGES; j++)
-    CombinationAdd(&sum, s * (1 - s) * (dense[0][j] + s * (dense[1][j] + s * dense[2][j])), d->work[j]);
-  DynamicsCombine(d, &sum, m);
-  return PETSC_SUCCESS;
 }
 
 const TimeScheme scheme_rosenbrock = {.name           = "Rodas5P",

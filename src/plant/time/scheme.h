@@ -22,7 +22,7 @@ struct TimeScheme {
 };
 
 /* explicit.c and rosenbrock.c */
-extern const TimeScheme scheme_ssp, scheme_accurate, scheme_rosenbrock;
+extern const TimeScheme scheme_classical, scheme_forced, scheme_ssp, scheme_accurate, scheme_rosenbrock;
 
 /* The cubic through the ends of a step, with their slopes. */
 static inline Combination HermiteCubic(const StepTry *step, PetscReal s)

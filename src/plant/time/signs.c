@@ -138,11 +138,6 @@ static PetscErrorCode FieldFalls(const PlantSigns *signs, const Unknown *field, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool ReadsAnUnknown(const Reading *reading)
-{
-  return reading->kind == READING_STATE || reading->kind == READING_POINT;
-}
-
 /* The signals as they would be with no undershoot. */
 static void FloorSignals(PlantSigns *signs, PetscReal t)
 {
@@ -150,7 +145,8 @@ static void FloorSignals(PlantSigns *signs, PetscReal t)
   const Flowsheet *sheet = plant->sheet;
 
   for (PetscInt r = 0; r < sheet->readings; r++) {
-    const PetscBool kept = ReadsAnUnknown(&sheet->reading[r]) && signs->unknown[sheet->reading[r].unknown].kept != 0;
+    const PetscBool kept =
+        ReadingIsOfUnknown(&sheet->reading[r]) && signs->unknown[sheet->reading[r].unknown].kept != 0;
 
     signs->signal[r] = kept ? fmax(plant->signal[r], 0) : plant->signal[r];
   }

@@ -9,14 +9,19 @@
 #define MAX_FACTOR     5    /* by which a step differs from the last */
 #define KEPT_FACTORS   1.5  /* a step that could grow by less stays, if its factors then do */
 
-#define TRIAL_GAIN   1.25 /* by which another method must be cheaper */
-#define MAX_PATIENCE 64   /* so that the trials of a method cost 1/64 of the run */
-#define STIFFNESS    16   /* explicit steps in one of the flow, before an implicit method is tried */
-#define KRYLOV_COST  10   /* of an implicit step in a box, over that on a line */
-#define STORAGE_COST 0.6  /* of an implicit step, in evaluations that invert a storage */
+#define TRIAL_GAIN 1.5 /* by which another method must be cheaper */
+/* Explicit steps leave an error of their own tolerance in the stiff parts, which an implicit trial takes for its own.
+   So it is this many times longer, and may have the excess that goes with that. */
+#define BOLDNESS     2
+#define MAX_PATIENCE 64  /* so that the trials of a method cost 1/64 of the run */
+#define STIFFNESS    16  /* explicit steps in one of the flow, before an implicit method is tried */
+#define KRYLOV_COST  10  /* of an implicit step in a box, over that on a line */
+#define STORAGE_COST 0.6 /* of an implicit step, in evaluations that invert a storage */
 
 #define STALL_REJECTIONS 20000 /* within STALL_SHARE of the horizon, at which a run is given up */
 #define STALL_SHARE      1e-4
+#define LEAP             1e5 /* least steps */
+#define MAX_LEAPS        16
 #define HOPELESS_TEST    1e-3 /* of the step, at which the host's test is withdrawn */
 
 /* Where the step must end at the latest. */
@@ -139,6 +144,7 @@ static PetscErrorCode Try(Integrator *s, const TimeScheme *scheme, PetscReal h, 
 
   PetscFunctionBegin;
   Fit(s, h, landing, &tried->end);
+  if (s->dynamics.storage) s->dynamics.looseness = AccuracyLooseness(&s->accuracy);
   for (PetscBool freed = PETSC_TRUE; freed;) {
     if (s->dynamics.storage) StorageForgetFailure(s->dynamics.storage);
     PetscCall(scheme->attempt(scheme, &s->dynamics, &s->step));
@@ -170,7 +176,8 @@ static PetscReal TrialStep(const Integrator *s, int k, PetscReal h, Landing land
     return 0;
   if (other->implicit && !(s->plant->stores && !s->plant->shocks) && STIFFNESS * h > PaceFlowStep(&s->pace, present))
     return 0;
-  const PetscReal trial = TRIAL_GAIN * fmin(h, landing.time - s->memory.landed) * Cost(s, other) / Cost(s, present);
+  const PetscReal trial = TRIAL_GAIN * (other->implicit ? BOLDNESS : 1) * fmin(h, landing.time - s->memory.landed) *
+                          Cost(s, other) / Cost(s, present);
 
   const PetscReal room = landing.time - LyapTSTime(s->ts);
 
@@ -191,7 +198,9 @@ static PetscErrorCode TryOthers(Integrator *s, PetscReal h, Landing landing, Lya
     if (IntegratorScheme(s)->implicit) PetscCall(PaceUpdate(&s->pace, InsideTime(s), s->step.start.x, PETSC_TRUE));
     const PetscBool possible = trial <= StepAllowed(s, s->scheme[k]);
 
+    s->lenience = s->scheme[k]->implicit ? pow(BOLDNESS, s->scheme[k]->estimate_order) : 1;
     if (possible) PetscCall(Try(s, s->scheme[k], trial, landing, record, tried));
+    s->lenience         = 1;
     memory->credit[k]   = 0;
     memory->patience[k] = fmin(2 * memory->patience[k], MAX_PATIENCE);
     if (!possible || tried->verdict != TRY_PASSED) continue;
@@ -264,21 +273,28 @@ static PetscErrorCode Reject(Integrator *s, const Tried *tried, PetscReal wanted
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Tries smaller and smaller steps. Where explicit ones are lost in the rounding of t, an implicit one may still do. */
+/* Tries smaller and smaller steps. Where explicit ones are lost in the rounding of t, an implicit one may still do, and
+ * leap over what a jump in the terms has set off. */
 static PetscErrorCode TryUntilPassed(Integrator *s, Landing landing, LyapBalanceStep *record, Tried *tried)
 {
   StepMemory *memory = &s->memory;
   PetscReal   wanted = 0;
 
   PetscFunctionBegin;
+  s->lenience = 1;
   for (int tries = 0;; tries++) {
     s->max_dt         = StepAllowed(s, IntegratorScheme(s));
     const PetscReal h = fmin(s->max_dt, fmin(memory->h, memory->ceiling));
 
     if (!(h > LeastStep(s))) {
-      if (IntegratorScheme(s)->implicit || !s->scheme[SCHEME_STIFF]) PetscCall(GiveUp(s, tried->verdict));
+      const PetscBool after_jump =
+          LyapTSTime(s->ts) - memory->broke < MAX_LEAPS * LEAP * LeastStep(s) && s->least_dt == 0;
+
+      if (!s->scheme[SCHEME_STIFF] || isinf(s->lenience) || (IntegratorScheme(s)->implicit && !after_jump))
+        PetscCall(GiveUp(s, tried->verdict));
+      if (IntegratorScheme(s)->implicit) s->lenience = INFINITY;
       memory->scheme  = SCHEME_STIFF;
-      memory->h       = 1e6 * LeastStep(s);
+      memory->h       = LEAP * LeastStep(s);
       memory->ceiling = INFINITY;
       continue;
     }
@@ -324,7 +340,7 @@ static PetscErrorCode Finish(Integrator *s, PetscReal end)
   LyapTSPrevTime(s->ts) = s->step.t;
   LyapTSTime(s->ts)     = end;
   LyapTSSteps(s->ts)++;
-  PetscCall(AccuracyKeep(&s->accuracy, s->step.end.x, s->largest));
+  AccuracyKeep(&s->accuracy, s->largest, s->largest_x);
   PetscCall(VecGetArrayWrite(s->X, &x));
   DynamicsCopy(&s->dynamics, s->step.end.x, x);
   PetscCall(VecRestoreArrayWrite(s->X, &x));
@@ -346,6 +362,7 @@ static PetscErrorCode Advance(Integrator *s, PetscReal target, LyapBalanceStep *
   StepAnnounce(s);
   if (tried.end == landing.time) s->memory.landed = tried.end;
   s->memory.jumped = tried.end == landing.time && landing.jump;
+  if (s->memory.jumped != 0) s->memory.broke = tried.end;
   PetscCall(Finish(s, tried.end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,8 +22,8 @@ typedef struct {
 struct Storage {
   Plant                  *plant;
   const InversionKernels *kernels;
-  StoredFields           *store; /* for each region; it has no fields on a rank with no part of it */
-  PetscBool               reads; /* some formula uses a signal */
+  StoredFields           *store;        /* for each region; it has no fields on a rank with no part of it */
+  PetscBool               reads, timed; /* some formula uses a signal; one uses t */
   const PetscReal        *scale;
   char                    failure[FAILURE_LENGTH];
 };
@@ -38,17 +38,26 @@ static PetscBool IsStored(const Unknown *u)
   return u->algebraic || u->storage;
 }
 
-PetscErrorCode FormulaNeedsPositive(Expression formula, PetscInt slot, PetscBool *needs)
+/* Raises Patch.low to 0 for each field at whose negative values a formula has none. `signal` bounds the signals. */
+static PetscErrorCode FindDomain(const Flowsheet *sheet, const StoredFields *s, const LyapRange signal[], Patch *patch)
 {
   PetscReal low[EXPRESSION_MAX_VARIABLES], high[EXPRESSION_MAX_VARIABLES], min, max;
 
   PetscFunctionBegin;
-  *needs = PETSC_FALSE;
-  if (!formula) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int v = 0; v < EXPRESSION_MAX_VARIABLES; v++) low[v] = -INFINITY, high[v] = INFINITY;
-  high[slot] = -1e-100;
-  PetscCall(ExpressionBound(formula, low, high, &min, &max));
-  *needs = min > max;
+  for (int v = 0; v < VARIABLE_INPUT; v++) low[v] = -INFINITY, high[v] = INFINITY;
+  for (PetscInt k = 0; k < s->region->inputs; k++) {
+    low[VARIABLE_INPUT + k]  = signal[s->region->input[k]].low;
+    high[VARIABLE_INPUT + k] = signal[s->region->input[k]].high;
+  }
+  for (PetscInt k = 0; k < s->region->fields; high[k++] = INFINITY)
+    for (int i = 0; i < s->inversion.fields; i++) {
+      const Expression formula = FormulaOf(&sheet->unknown[s->region->unknown[s->slot[i]]]);
+
+      if (!formula) continue;
+      high[k] = -1e-100;
+      PetscCall(ExpressionBound(formula, low, high, &min, &max));
+      if (min > max) patch->low[k] = fmax(patch->low[k], 0);
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +100,7 @@ static PetscErrorCode CompileStore(const Flowsheet *sheet, StoredFields *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateStore(const Flowsheet *sheet, const Region *region, Part *part, StoredFields *s)
+static PetscErrorCode CreateStore(const Flowsheet *sheet, const Region *region, const Part *part, StoredFields *s)
 {
   Inversion *v = &s->inversion;
 
@@ -115,19 +124,14 @@ static PetscErrorCode CreateStore(const Flowsheet *sheet, const Region *region, 
   s->clipped = v->reach + n;
   PetscCall(PetscMalloc1(n + n * n, &s->result));
   for (int k = 0; k < n + n * n; k++) s->result[k] = v->value[k];
-  for (int i = 0; i < n; i++)
-    for (PetscInt k = 0; k < region->fields; k++) {
-      PetscBool needs;
-
-      PetscCall(FormulaNeedsPositive(FormulaOf(&sheet->unknown[region->unknown[s->slot[i]]]), k, &needs));
-      if (needs) part->patch.low[k] = fmax(part->patch.low[k], 0);
-    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StorageCreate(Plant *plant, Storage **storage)
 {
   const Flowsheet *sheet = plant->sheet;
+  const LyapRange  all   = {-INFINITY, INFINITY};
+  LyapRange       *signal;
   Storage         *s;
 
   PetscFunctionBegin;
@@ -136,11 +140,21 @@ PetscErrorCode StorageCreate(Plant *plant, Storage **storage)
   s->plant   = plant;
   s->kernels = LYAP_FOR_TARGET(&inversion, plant->target);
   PetscCall(PetscCalloc1(sheet->regions, &s->store));
-  for (PetscInt r = 0; r < sheet->regions; r++)
-    if (plant->part[r].grid.owned) PetscCall(CreateStore(sheet, &sheet->region[r], &plant->part[r], &s->store[r]));
-  for (const Unknown *u = sheet->unknown; u < sheet->unknown + sheet->unknowns; u++)
+  PetscCall(PetscMalloc1(sheet->signals, &signal));
+  for (PetscInt r = 0; r < sheet->readings; r++)
+    signal[r] = r < sheet->parameters ? (LyapRange){sheet->reading[r].value, sheet->reading[r].value} : all;
+  FlowsheetBound(sheet, all, signal);
+  for (PetscInt r = 0; r < sheet->regions; r++) {
+    if (!plant->part[r].grid.owned) continue;
+    PetscCall(CreateStore(sheet, &sheet->region[r], &plant->part[r], &s->store[r]));
+    PetscCall(FindDomain(sheet, &s->store[r], signal, &plant->part[r].patch));
+  }
+  PetscCall(PetscFree(signal));
+  for (const Unknown *u = sheet->unknown; u < sheet->unknown + sheet->unknowns; u++) {
+    if (FormulaOf(u) && !s->timed) PetscCall(ExpressionUses(FormulaOf(u), VARIABLE_T, &s->timed));
     for (PetscInt k = 0; FormulaOf(u) && !s->reads && k < sheet->region[u->region].inputs; k++)
       PetscCall(ExpressionUses(FormulaOf(u), VARIABLE_INPUT + k, &s->reads));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,6 +175,11 @@ PetscErrorCode StorageDestroy(Storage **storage)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool StorageUsesTime(const Storage *storage)
+{
+  return storage && (storage->timed || storage->reads);
+}
+
 void StorageSetScales(Storage *storage, const PetscReal scale[])
 {
   storage->scale = scale;
@@ -172,7 +191,8 @@ typedef struct {
   StoredFields    *store;
   PetscReal        t;
   const PetscReal *x;
-  PetscInt         first; /* among the points of one field */
+  PetscInt         first;      /* among the points of one field */
+  PetscReal        negligible; /* the share of a scale that is */
 } Chunk;
 
 static PetscInt ChunkIndex(const Chunk *c, PetscInt slot)
@@ -194,11 +214,10 @@ static void EnterStore(const Chunk *c)
   for (int i = 0; i < v->fields; i++) {
     const PetscInt slot = s->slot[i];
 
-    v->low[i]  = s->part->patch.low[slot];
-    v->high[i] = ChunkUnknown(c, slot)->high;
-    v->negligible[i] =
-        1e-290 + (c->storage->scale ? NEGLIGIBLE_SHARE * c->storage->scale[s->region->unknown[slot]] : 0);
-    v->clips = v->clips || isfinite(v->low[i]) || isfinite(v->high[i]);
+    v->low[i]        = s->part->patch.low[slot];
+    v->high[i]       = ChunkUnknown(c, slot)->high;
+    v->negligible[i] = 1e-290 + (c->storage->scale ? c->negligible * c->storage->scale[s->region->unknown[slot]] : 0);
+    v->clips         = v->clips || isfinite(v->low[i]) || isfinite(v->high[i]);
   }
 }
 
@@ -305,7 +324,7 @@ static void SpoilFailures(const Chunk *c)
 /* With no m, only the algebraic fields are solved for. */
 static void Invert(Storage *storage, PetscReal t, const PetscReal m[], PetscReal tolerance, PetscReal x[])
 {
-  for (Chunk c = {.storage = storage, .t = t, .x = x}; NextChunk(&c);) {
+  for (Chunk c = {storage, NULL, t, x, 0, fmax(tolerance * tolerance, NEGLIGIBLE_SHARE)}; NextChunk(&c);) {
     const StoredFields *s       = c.store;
     Inversion          *v       = &c.store->inversion;
     InversionOutcome    outcome = INVERSION_OPEN;

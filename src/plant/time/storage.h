@@ -12,6 +12,8 @@ typedef struct Storage Storage;
 /* Where a storage has no value below 0, as x^0.7 has none, it raises Patch.low to 0. */
 PetscErrorCode StorageCreate(Plant *plant, Storage **storage);
 PetscErrorCode StorageDestroy(Storage **storage);
+/* Whether m(x) may change with t. Not collective; false for NULL. */
+PetscBool StorageUsesTime(const Storage *storage);
 /* A typical |m| of each unknown, or |x| of an algebraic one: errors far below it do not count. It is borrowed. */
 void StorageSetScales(Storage *storage, const PetscReal scale[]);
 
@@ -28,6 +30,3 @@ PetscErrorCode StorageReportFailure(Storage *storage);
 
 /* For each unknown, a bound on the factor by which the storage speeds up its rates: the largest dx/dm. */
 PetscErrorCode StorageGetGains(Storage *storage, PetscReal t, const PetscReal x[], PetscReal gain[]);
-
-/* Whether the formula has no value wherever that field is negative. Not collective. */
-PetscErrorCode FormulaNeedsPositive(Expression formula, PetscInt slot, PetscBool *needs);

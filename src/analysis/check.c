@@ -182,10 +182,11 @@ static PetscErrorCode Weigh(LyapCheck check, PetscReal *share, PetscReal least[]
 static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[])
 {
   const LyapBalance b     = check->leader;
-  PetscReal         share = 1, least[LYAP_MAX_FIELDS], peak;
+  PetscReal         share = 1, least[LYAP_MAX_FIELDS], peak[LYAP_MAX_FIELDS], missed = 0;
 
   PetscFunctionBegin;
   PetscCall(Weigh(check, &share, least));
+  check->share = share;
   PetscCall(TransferFetch(&check->down));
   if (share >= 1 && !check->up.from) PetscCall(TransferCreate(check->follower, b, &check->up));
   if (share >= 1) PetscCall(TransferFetch(&check->up));
@@ -193,10 +194,14 @@ static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[]
     PetscCall(Compare(&check->down, check->follower, i, &error[i], &l1[i]));
     if (share >= 1) PetscCall(Compare(&check->up, b, i, &error[i], &l1[i]));
     if (!isfinite(l1[i])) check->failed = PETSC_TRUE;
-    PetscCall(LyapBalanceGetPeak(b, i, &peak));
-    error[i] = fmax(share * error[i] + (PetscReal)LyapTSSteps(b->ts) * PETSC_MACHINE_EPSILON * peak, least[i]);
+    PetscCall(LyapBalanceGetPeak(b, i, &peak[i]));
+    if (least[i] > share * error[i] && peak[i] > 0) missed = fmax(missed, least[i] / peak[i]);
     l1[i] *= share;
   }
+  /* What both runs miss of a field passes on to the others, about as if it were at one point. */
+  missed =
+      missed / (PetscReal)(b->grid.elements[0] * b->grid.order) + (PetscReal)LyapTSSteps(b->ts) * PETSC_MACHINE_EPSILON;
+  for (PetscInt i = 0; i < b->equation.fields; i++) error[i] = fmax(share * error[i] + missed * peak[i], least[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,6 +217,7 @@ static PetscErrorCode SpreadUnseen(LyapCheck check, PetscReal unseen[])
     PetscCall(LyapBalanceGetPeak(check->leader, i, &peak[i]));
     if (peak[i] > 0) share = fmax(share, fmin(check->unseen[i] / peak[i], 1));
   }
+  check->unseen_share = share;
   for (PetscInt i = 0; i < fields; i++) unseen[i] = PetscMax(share * peak[i], check->unseen[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

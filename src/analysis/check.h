@@ -11,8 +11,9 @@ struct _n_LyapCheck {
   Transfer    down, up; /* to the follower's nodes, and once it is needed, to the leader's */
   PetscBool   finer;    /* somewhere the follower has more elements, for the leader has only one */
   PetscBool   failed;
-  PetscReal   since;    /* the time at which the two were the same */
-  PetscReal   roughest; /* for ShareIfNonlinear() */
+  PetscReal   since;               /* the time at which the two were the same */
+  PetscReal   share, unseen_share; /* of the difference, and of each peak, that counted as error when last measured */
+  PetscReal   roughest;            /* for ShareIfNonlinear() */
   /* Errors that their difference does not show: of steps that are as long in both, and from before that time. */
   PetscReal unseen[LYAP_MAX_FIELDS];
 };

@@ -42,7 +42,8 @@ PetscErrorCode FindingsResumeProbes(Findings *findings)
   return GaugeSecondRun(findings);
 }
 
-/* A second run that began anew carries on with the largest error until then. */
+/* They lie between the frames, where the order is not known. A second run that began anew carries on with the largest
+ * error until then. */
 static void MeasureProbes(const Simulation *sim, Findings *findings)
 {
   ProbeRecord    *record = &findings->gauging.record;
@@ -53,8 +54,9 @@ static void MeasureProbes(const Simulation *sim, Findings *findings)
 
     for (PetscInt i = 0; check->since > sim->start && i < findings->measured && record->t[i] <= check->since; i++)
       carried = fmax(carried, record->error[ProbeIndex(record, i, k)]);
-    ProbeRecordCompare(record, &findings->checked.record, k, findings->measured, 1.0 / 3,
-                       (PetscReal)LyapTSSteps(sim->ts), carried);
+    ProbeRecordCompare(record, &findings->checked.record, k, findings->measured,
+                       fmax(check->share, ShareIfNonlinear(check->roughest)),
+                       check->unseen_share + (PetscReal)LyapTSSteps(sim->ts) * PETSC_MACHINE_EPSILON, carried);
   }
   findings->measured = record->taken;
 }

@@ -5,6 +5,8 @@
 #include "check.h"
 #include "gauging.h"
 
+#define UNRESOLVED 0.1 /* of a field: the error that its top modes suggest */
+
 /* Of one field, over all frames. These are saved with the state, so all are reals. */
 typedef struct {
   PetscReal error, l1, estimate;    /* the largest of each; the last is from the top modes */
@@ -49,4 +51,13 @@ static inline PetscReal FindingsSize(const Findings *findings, PetscInt i)
   const PetscReal      known = fmax(-f->low, f->high), seen = fmax(-f->min, f->max);
 
   return known > 0 && f->estimated == 0 && findings->peak[i] <= 2 * seen ? known : fmax(seen, findings->peak[i]);
+}
+
+/* A nonlinear reaction may take two runs that do not resolve a field to the same wrong state. */
+static inline PetscBool FindingsMayAgreeByChance(const Findings *findings, PetscInt i)
+{
+  const FieldFindings *f = &findings->field[i];
+
+  return f->estimated > 0 && findings->check && CheckIsNonlinear(findings->check) &&
+         f->estimate > UNRESOLVED * FindingsSize(findings, i);
 }

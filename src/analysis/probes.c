@@ -81,13 +81,15 @@ void ProbeRecordTake(ProbeRecord *record, const Flowsheet *sheet, const PetscRea
 }
 
 void ProbeRecordCompare(ProbeRecord *record, const ProbeRecord *second, PetscInt probe, PetscInt from, PetscReal share,
-                        PetscReal steps, PetscReal carried)
+                        PetscReal unseen, PetscReal carried)
 {
-  for (PetscInt k = from; k < record->taken; k++) {
-    const size_t    at    = ProbeIndex(record, k, probe);
-    const PetscReal value = record->value[at];
+  PetscReal peak, error;
 
-    record->error[at] = share * fabs(value - second->value[at]) + steps * PETSC_MACHINE_EPSILON * fabs(value) + carried;
+  ProbeRecordGetLargest(record, probe, &peak, &error);
+  for (PetscInt k = from; k < record->taken; k++) {
+    const size_t at = ProbeIndex(record, k, probe);
+
+    record->error[at] = share * fabs(record->value[at] - second->value[at]) + unseen * peak + carried;
   }
 }
 
@@ -110,4 +112,13 @@ PetscErrorCode ProbeRecordDestroy(ProbeRecord *record)
   PetscCall(PetscFree(record->t));
   PetscCall(PetscFree2(record->value, record->error));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt ProbeOutletOf(const Flowsheet *sheet, PetscInt probe)
+{
+  const char *name = sheet->probe[probe].name;
+
+  for (PetscInt u = 0; u < sheet->fields && !strncmp(name, "out_", 4); u++)
+    if (!strcmp(name + 4, sheet->unknown[u].name)) return u;
+  return -1;
 }

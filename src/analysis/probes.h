@@ -20,13 +20,16 @@ PetscErrorCode ProbeRecordCreate(const Flowsheet *sheet, PetscReal start, PetscR
 PetscErrorCode ProbeRecordSetTimes(ProbeRecord *record, PetscInt times, const PetscReal t[]);
 /* Takes the values of the next time from evaluated signals. */
 void ProbeRecordTake(ProbeRecord *record, const Flowsheet *sheet, const PetscReal signal[]);
-/* Sets a probe's errors from the time `from` on: that share of its difference from a second run's, the rounding of so
-   many steps, and what is carried. */
+/* Sets a probe's errors from the time `from` on: that share of its difference from a second run's, the share `unseen`
+   of its peak, and what is carried. */
 void ProbeRecordCompare(ProbeRecord *record, const ProbeRecord *second, PetscInt probe, PetscInt from, PetscReal share,
-                        PetscReal steps, PetscReal carried);
+                        PetscReal unseen, PetscReal carried);
 /* The largest |value| of a probe so far, and its largest error. */
 void           ProbeRecordGetLargest(const ProbeRecord *record, PetscInt probe, PetscReal *peak, PetscReal *error);
 PetscErrorCode ProbeRecordDestroy(ProbeRecord *record);
+
+/* The field NAME of a probe that is called out_NAME, or else -1. */
+PetscInt ProbeOutletOf(const Flowsheet *sheet, PetscInt probe);
 
 static inline size_t ProbeIndex(const ProbeRecord *record, PetscInt time, PetscInt probe)
 {

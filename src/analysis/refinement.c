@@ -18,8 +18,12 @@ static Attempt Tally(const Goal *goal, const Findings *findings)
   for (PetscInt i = 0; i < findings->fields; i++) {
     const FieldFindings *f = &findings->field[i];
 
-    AttemptAdd(&attempt, goal, (Quantity){f->error, FindingsSize(findings, i), f->estimate, f->estimated > 0});
+    if (FindingsMayAgreeByChance(findings, i))
+      attempt.share = fmax(attempt.share, f->estimate / FindingsSize(findings, i));
+    if (!goal->of_probes)
+      AttemptAdd(&attempt, goal, (Quantity){f->error, FindingsSize(findings, i), f->estimate, f->estimated > 0});
   }
+  if (findings->sheet) AttemptAddProbes(&attempt, goal, &findings->gauging.record, findings->peak);
   return attempt;
 }
 
@@ -94,7 +98,7 @@ PetscErrorCode RefinementSeeFrame(Refinement *r, const Simulation *sim)
     PetscCall(LyapBalanceGetPeak(sim->balance, i, &peak));
     PetscCall(NodesGetTopModes(sim->balance, i, &largest, r->roughness.modes));
     r->peak[i] = fmax(r->peak[i], peak);
-    RoughnessAdd(&r->roughness, GoalTolerance(r->search.goal, r->peak[i]));
+    RoughnessAdd(&r->roughness, r->search.goal->of_probes ? r->peak[i] : GoalTolerance(r->search.goal, r->peak[i]));
   }
   RoughnessEndLook(&r->roughness);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,12 +115,13 @@ static PetscErrorCode Conclude(Refinement *r, const Simulation *sim, const Findi
 
   PetscFunctionBegin;
   PetscCall(Meet(r, sim, &mesh));
-  attempt.explained = fmax(attempt.explained, SEARCH_MAGNIFIED * r->roughness.largest);
+  attempt.explained =
+      fmax(attempt.explained, SEARCH_MAGNIFIED * r->roughness.largest * (s->goal->of_probes ? attempt.leeway : 1));
   if (!findings || mesh->narrow) AttemptVoid(&attempt);
   if (!(attempt.share < 1)) PetscCall(PetscArrayzero(r->peak, LYAP_MAX_FIELDS));
   PetscCall(TSGetStepNumber(sim->ts, &steps));
   PetscCall(PetscObjectTypeCompare((PetscObject)sim->ts, TSBALANCE, &own_method));
-  AttemptSetCost(&attempt, steps, GridChoicePoints(&sim->grid) * (double)r->model->fields, !own_method);
+  AttemptSetCost(&attempt, (double)steps, GridChoicePoints(&sim->grid) * (double)r->model->fields, !own_method);
   PetscCall(ModelCarriesJump(r->model, sim->start, sim->end, &attempt.jumps));
   if (SearchLearn(s, &attempt)) {
     SearchPlan(s, mesh->narrow ? INFINITY : RoughnessGetGrowth(&r->roughness, SearchLocalRate(s), SEARCH_LEAP));

@@ -8,7 +8,7 @@
 #define ROUNDING    2e-12 /* of the field */
 #define STEPS_SHARE 0.1   /* of the error */
 #define FINEST      1e-14 /* tolerance of the steps */
-#define MOST_RUNS   40
+#define TELLING     1.5 /* a smaller refinement tells no rate, for the error at a kink depends on where the faces lie */
 
 /* Costs, in updates of a value by an explicit step, of which a core makes some 1e8 in a second. */
 #define STEP_COST     100 /* besides its values */
@@ -38,10 +38,23 @@ void AttemptAdd(Attempt *a, const Goal *goal, Quantity q)
   }
 }
 
-void AttemptSetCost(Attempt *a, PetscInt steps, double values, PetscBool implicit)
+/* An outlet that nothing has reached yet has no size of its own. */
+void AttemptAddProbes(Attempt *attempt, const Goal *goal, const ProbeRecord *record, const PetscReal peak[])
+{
+  for (PetscInt k = 0; k < record->probes; k++) {
+    const PetscInt outlet = ProbeOutletOf(record->sheet, k);
+    Quantity       q      = {.estimated = PETSC_TRUE};
+
+    ProbeRecordGetLargest(record, k, &q.size, &q.error);
+    if (outlet >= 0 && !goal->of_probes) q.size = fmax(q.size, peak[outlet]);
+    AttemptAdd(attempt, goal, q);
+  }
+}
+
+void AttemptSetCost(Attempt *a, double steps, double values, PetscBool implicit)
 {
   a->values = values;
-  a->cost   = (PetscReal)steps * (values + STEP_COST) * (implicit ? IMPLICIT_COST : 1);
+  a->cost   = steps * (values + STEP_COST) * (implicit ? IMPLICIT_COST : 1);
 }
 
 /* The highest order needs the least work for nearly any error, but a limiter spoils those above 4. */
@@ -110,7 +123,7 @@ static const char *Obstacle(const ErrorSearch *s)
       (a->share / a->wary_excess < ROUNDING / 100 || (s->before.share < 100 * ROUNDING && s->rate < 1)))
     return "rounding errors are larger";
   if (!s->dimensions && s->step_tolerance <= FINEST) return "the equation magnifies rounding errors to more";
-  if (s->runs >= MOST_RUNS) return "it does not fall as the grid and the steps are refined";
+  if (s->runs >= SEARCH_RUNS) return "it does not fall as the grid and the steps are refined";
   if (COST_GROWTH * a->values > (double)PETSC_INT_MAX) return "the grid would be too large";
   if (a->cost < dear || (cost < MOST_COST && a->cost < MOST_COST)) return NULL;
   if (a->jumps && rate < 0.7 && a->share > 0.01)
@@ -124,17 +137,26 @@ static const char *Obstacle(const ErrorSearch *s)
   return rate < 3 ? "the error falls too slowly as the grid is refined, as at a kink" : "the run would take too long";
 }
 
+/* Against the latest run that was clearly coarser, or else the first of those that could tell. */
+static PetscReal ObservedRate(const ErrorSearch *s)
+{
+  const int last = s->runs - 1;
+  int       k    = last;
+
+  while (k > 0 && isfinite(s->excess[k] + s->excess[k - 1]) && s->fineness[last] < TELLING * s->fineness[k]) k--;
+  if (s->fineness[k] == s->fineness[last]) return NAN;
+  return fmax(log(s->excess[k] / s->excess[last]) / log(s->fineness[last] / s->fineness[k]), 0);
+}
+
 PetscBool SearchLearn(ErrorSearch *s, const Attempt *attempt)
 {
-  const PetscBool refined = s->runs && !IsMet(s) && s->growth > 1; /* else it has repeated a trial */
-
-  s->before = s->last;
-  s->last   = *attempt;
-  s->runs++;
+  /* A trial that was met has been repeated. */
+  s->fineness[s->runs] = !s->runs ? 1 : s->fineness[s->runs - 1] * (IsMet(s) ? 1 : s->growth);
+  s->excess[s->runs++] = attempt->wary_excess;
+  s->before            = s->last;
+  s->last              = *attempt;
   s->cost += attempt->cost;
-  s->rate     = refined && isfinite(s->before.wary_excess + attempt->wary_excess)
-                    ? fmax(log(s->before.wary_excess / attempt->wary_excess) / log(s->growth), 0)
-                    : NAN;
+  s->rate     = ObservedRate(s);
   s->expected = attempt->error;
   s->for_real = PETSC_TRUE;
   s->obstacle = IsMet(s) ? NULL : Obstacle(s);
@@ -212,11 +234,10 @@ void SearchSayChoice(const ErrorSearch *s, const char options[], PetscBool grade
   if (s->obstacle) WarnOfObstacle(s);
   Spell(s->goal, asked);
   Say(s->reporter,
-      "advect: %s chose%s -balance_step_tolerance %g%s, and expects %.1e (%d trial%s, %.3g cell updates)\n", asked,
-      options, s->step_tolerance, graded ? " on unequal elements" : "", s->expected, s->runs, s->runs > 1 ? "s" : "",
+      "advect: %s chose%s -balance_step_tolerance %g%s, and expects %.1e%s (%d trial%s, %.3g cell updates)\n", asked,
+      options, s->step_tolerance, graded ? " on unequal elements" : "", s->expected,
+      s->last.shocks ? " in L1, which is the error that it meets at a shock" : "", s->runs, s->runs > 1 ? "s" : "",
       s->cost);
-  if (s->last.shocks)
-    Say(s->reporter, "shock    its largest error cannot fall, so %s is asked of the L1 error of each field\n", asked);
 }
 
 PetscBool SearchSayReview(const ErrorSearch *s)

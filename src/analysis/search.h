@@ -3,8 +3,10 @@
 #pragma once
 
 #include "goal.h"
+#include "probes.h"
 #include "report.h"
 
+#define SEARCH_RUNS      40  /* at most, and then the last once more */
 #define SEARCH_LOOKS     16  /* at the modes in a trial, at least */
 #define SEARCH_FRAMES    100 /* of a trial, at most */
 #define SEARCH_MAGNIFIED 30  /* times the top modes: the largest error that they explain */
@@ -37,7 +39,8 @@ typedef struct {
   PetscInt        order, dimensions; /* the most of any grid, and 0 if there is none */
   Attempt         last, before;
   int             runs;
-  PetscReal       cost, rate; /* of all runs; and the q of error = C h^q between the last two, or NaN */
+  PetscReal       fineness[SEARCH_RUNS + 1], excess[SEARCH_RUNS + 1]; /* of each, against the first; and its wary one */
+  PetscReal       cost, rate; /* of all runs; and the q of error = C h^q of late, or NaN */
   PetscBool       stopped;    /* by the poll */
 
   /* What comes next. */
@@ -48,9 +51,11 @@ typedef struct {
 } ErrorSearch;
 
 void AttemptAdd(Attempt *attempt, const Goal *goal, Quantity quantity);
+/* peak is that of each field. */
+void AttemptAddProbes(Attempt *attempt, const Goal *goal, const ProbeRecord *record, const PetscReal peak[]);
 /* For a run that failed, or whose grid misses a feature of the data and so may see no error at all. */
 void AttemptVoid(Attempt *attempt);
-void AttemptSetCost(Attempt *attempt, PetscInt steps, double values, PetscBool implicit);
+void AttemptSetCost(Attempt *attempt, double steps, double values, PetscBool implicit);
 
 /* limited: a limiter acts on some field. */
 ErrorSearch SearchBegin(const Reporter *reporter, const Goal *goal, PetscInt dimensions, PetscBool limited);

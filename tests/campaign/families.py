@@ -6,8 +6,10 @@ from typing import Callable, NamedTuple
 import numpy as np
 
 from held_out import column, exchanger, fronts, stirred, tides
+from nonlinear import isotherms, pellets, shocks, walls
+from plants import control, delays, gauges, network, recycle, tanks
 from problems import ROUNDING, Feature, Problem, closed_form, put
-from references import Layers, Orbit
+from references import Layers, mechanism
 
 TURN = 2 * math.pi
 
@@ -82,28 +84,6 @@ def pulses(draw):
     terms = {"c": c, "diffusion": D, "x0": x0, key: f"{c}+{term}" if key == "c" else term}
     # A time has a rounding error of 1e-16, and the narrowest pulse does its work in 1e-6.
     return Problem({"x": terms}, end, closed_form(exact), accuracy=1e-10, flags=("periodic",))
-
-
-def mechanism(draw):
-    """The orbit of a stiff or nonlinear reaction."""
-    kind = draw.choice(["robertson", "enzyme", "ignition", "brusselator", "van der pol", "latent heat"])
-    if kind == "robertson":
-        back, fast = f"{draw.log(1e2, 1e4)}*v*w", f"{draw.log(1e4, 3e7)}*v^2"
-        return Orbit({"u": f"-0.04*u+{back}", "v": f"0.04*u-{back}-{fast}", "w": fast}, [1, 0, 0], draw.log(1, 100))
-    if kind == "enzyme":
-        binding = f"{draw.log(10, 1e5)}*(u*({draw.real(0.1, 0.5)}-v)-{draw.log(0.03, 1)}*v)"
-        return Orbit({"u": f"-{binding}", "v": f"{binding}-v", "w": "v"}, [1, 0, 0], draw.log(1, 20))
-    if kind == "ignition":
-        burning = f"u*exp({draw.real(2, 8)}*v)"
-        return Orbit({"u": f"-{burning}", "v": f"{burning}-{draw.real(0, 2)}*v"}, [1, 0], draw.log(0.2, 2))
-    if kind == "brusselator":
-        b = draw.real(1.5, 3.5)
-        return Orbit({"u": f"1+u^2*v-{b}*u-u", "v": f"{b}*u-u^2*v"}, [draw.real(0.5, 2), 2], draw.log(2, 20))
-    if kind == "van der pol":
-        mu = draw.log(0.5, 20)
-        return Orbit({"u": "v", "v": f"{mu}*(1-u^2)*v-u"}, [2, 0], draw.real(2, 6 + mu))
-    peak = Feature(draw, ["bell"], (0.01, 0.5), span=0.6)
-    return Orbit({"u": "1", "v": peak.density(1, "u")}, [0, 0], 1, longest_step=peak.radius)
 
 
 def reacting(orbit, c, activity):
@@ -303,7 +283,7 @@ def boxes(draw):
 
 class Family(NamedTuple):
     problem: Callable
-    held_out: bool = False  # written after the design of the error was frozen, and scored apart
+    group: str = "first"  # the constants were set on these; each other group was written later, and is scored apart
 
 
 FAMILIES = {family.problem.__name__: family for family in [
@@ -317,9 +297,12 @@ FAMILIES = {family.problem.__name__: family for family in [
     Family(renewal),
     Family(exchange),
     Family(boxes),
-    Family(exchanger, held_out=True),
-    Family(column, held_out=True),
-    Family(fronts, held_out=True),
-    Family(tides, held_out=True),
-    Family(stirred, held_out=True),
+    Family(exchanger, "held-out"),
+    Family(column, "held-out"),
+    Family(fronts, "held-out"),
+    Family(tides, "held-out"),
+    Family(stirred, "held-out"),
+    *(Family(problem, "plants") for problem in [tanks, control, recycle, delays, network, gauges]),
+    *(Family(problem, "nonlinear") for problem in [shocks, isotherms, walls, pellets]),
 ]}
+GROUPS = list(dict.fromkeys(family.group for family in FAMILIES.values()))

@@ -7,7 +7,7 @@ import math
 import random
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Callable, Optional
 
 import numpy as np
@@ -18,11 +18,11 @@ ROUNDING = 1e-12  # of a field's peak
 
 @dataclass
 class Problem:
-    # {name: {option: number or formula}}, with c, c1..c3, b, source, diffusion, x0 and inflow. A lone field is x.
+    # {name: {option: number or formula}}, with the options in Case.factors(). A lone field is x.
     fields: dict
     end: float
-    # solution(t, z) or solution(t, z1, z2[, z3]) gives a list with an array for each field. Each argument varies along
-    # its own axis of frames x n3 x n2 x n1, and the results need only broadcast to that shape.
+    # solution(t, z) or solution(t, z1, z2[, z3]) gives a list with an array for each field, state and probe. Each
+    # argument varies along its own axis of frames x n3 x n2 x n1, and the results need only broadcast to that shape.
     solution: Callable
     continuous: bool = True  # in z and t, the start included
     accuracy: float = ROUNDING  # of the solution, against each field's peak
@@ -31,6 +31,12 @@ class Problem:
     directions: int = 1
     # The error at a kink that moves falls only about as 1/n, so a tight -error would cost more than any time limit.
     moving_kink: bool = False
+    finest: float = 0  # the least -error that is asked for, where something else makes the error fall slowly
+    states: dict = field(default_factory=dict)  # as the fields, with rate and x0. A delay is typed as delay(y,#TAU)
+    lengths: dict = field(default_factory=dict)  # of the fields on their own lines; solution() gets shares of them
+    probes: dict = field(default_factory=dict)  # {name: formula}
+    of_probes: bool = False  # -error asks of them alone
+    shock: bool = False  # the errors are the L1 ones
 
 
 class Draw(random.Random):
@@ -113,10 +119,11 @@ class Case:
     def __init__(self, family, seed, number):
         draw = Draw(f"{seed} {family.__name__} {number}")
         self.problem = problem = family(draw)
+        names = [*problem.fields, *problem.states, *problem.probes]
         plain, alike = draw.chance(0.3), draw.chance(0.5)
         self.length, self.time, *units = (1 if plain else float(f"{draw.log(1e-12, 1e20):.2g}")
-                                          for _ in range(2 + len(problem.fields)))
-        self.units = {name: units[0 if alike else k] for k, name in enumerate(problem.fields)}
+                                          for _ in range(2 + len(names)))
+        self.units = {name: units[0 if alike else k] for k, name in enumerate(names)}
 
         directions = problem.directions
         order = draw.randint(2, 5 if directions == 3 else 8)
@@ -126,8 +133,11 @@ class Case:
 
         self.peaks = self.sampled_peaks()
         finest = 1e-3 if problem.moving_kink else {1: 1e-7, 2: 1e-5, 3: 1e-4}[directions]
-        self.tolerance = float(f"{draw.log(max(finest, 100 * problem.accuracy), 1e-2):.1g}")
-        self.absolute = float(f"{self.tolerance * self.peaks.max():.2g}") if draw.chance(0.5) else None
+        self.tolerance = float(f"{draw.log(max(finest, problem.finest, 100 * problem.accuracy), 1e-2):.1g}")
+        self.asked = np.array([name in problem.probes or not problem.of_probes for name in names])
+        scale = self.peaks[self.asked].max() * (self.length if problem.shock else 1)
+        self.absolute = float(f"{self.tolerance * scale:.2g}") if draw.chance(0.5) else None
+        self.own_n = {name: order * round(draw.log(4, most / order)) for name in problem.lengths}
 
     def solution(self, t, axes):
         """In the case's units, as fields x frames x n3 x n2 x n1."""
@@ -151,32 +161,43 @@ class Case:
         units = {**self.units, "t": self.time, **dict.fromkeys(["z", "z1", "z2", "z3"], self.length)}
 
         def divide(found):
-            unit = units.get(found[1] or found[0], 1)
-            return found[0] if unit == 1 else f"({found[0]}/{unit:g})"
+            unit = units.get(found[1] or found[2] or found[0], 1)
+            text = f"at({found[2]},{float(found[3]) * self.length!r})" if found[2] else found[0]
+            return text if unit == 1 else f"({text}/{unit:g})"
 
-        text = re.sub(r"\bout\((\w+)\)|\b[a-z]\w*", divide, value)
+        text = re.sub(r"\bout\((\w+)\)|\bat\((\w+),([\d.]+)\)|\b[a-z]\w*", divide, value)
+        text = re.sub(r"#([\d.]+)", lambda found: repr(float(found[1]) * self.time), text)
         if self.length != 1:
             for start in [found.start() for found in re.finditer(r"\bintegral\(", text)][::-1]:
                 stop = closing(text, start + len("integral")) + 1
                 text = f"{text[:start]}({text[start:stop]}/{self.length ** self.problem.directions}){text[stop:]}"
         return text if factor == 1 else f"{factor}*({text})"
 
+    def factors(self, name):
+        """The unit of each option of a field or state."""
+        unit, speed = self.units[name], self.length / self.time
+        return {"b": 1 / self.time, "diffusion": self.length ** 2 / self.time, "area": 1,
+                **dict.fromkeys(["source", "rate"], unit / self.time), **dict.fromkeys(["c", "c1", "c2", "c3"], speed),
+                **dict.fromkeys(["x0", "inflow", "storage", "left_value"], unit),
+                **dict.fromkeys(["flux", "right_flux"], unit * speed)}
+
     def options(self, mode):
         """For lyapts.load(), in the mode "grid" or "error". A flag has the value True."""
-        problem, length, time = self.problem, self.length, self.time
-        named = list(problem.fields) != ["x"]
-        options = {**self.grid, "length": f"{length:g}", "ts_max_time": repr(problem.end * time),
-                   **dict.fromkeys(problem.flags, True)}
+        problem, lone = self.problem, list(self.problem.fields) == ["x"]
+        options = {**self.grid, "length": f"{self.length:g}"} if problem.fields else {"frames": self.grid["frames"]}
+        options.update(ts_max_time=repr(problem.end * self.time), **dict.fromkeys(problem.flags, True))
         if mode == "error":
             options["error"] = f"{self.absolute:g}" if self.absolute else f"{100 * self.tolerance:g}%"
-        if named:
-            options["fields"] = ",".join(problem.fields)
-        for name, terms in problem.fields.items():
-            unit = self.units[name]
-            factors = {"b": 1 / time, "source": unit / time, "diffusion": length ** 2 / time, "x0": unit,
-                       "inflow": unit, **dict.fromkeys(["c", "c1", "c2", "c3"], length / time)}
-            for key, value in {**({} if named else {"b": 0}), "x0": 0, **terms}.items():
-                options[f"{name}_{key}" if named else key] = self.in_units(value, factors[key])
+            options.update({"error_of": "probes"} if problem.of_probes else {})
+        lists = {"fields": [] if lone else problem.fields, "states": problem.states,
+                 "probes": [f"{name}={self.in_units(text, self.units[name])}" for name, text in problem.probes.items()]}
+        options.update({key: ",".join(items) for key, items in lists.items() if items})
+        for name, terms in {**problem.fields, **problem.states}.items():
+            bare = lone and name == "x"
+            for key, value in {**({"b": 0} if bare else {}), "x0": 0, **terms}.items():
+                options[key if bare else f"{name}_{key}"] = self.in_units(value, self.factors(name)[key])
+        for name, length in problem.lengths.items():
+            options.update({f"{name}_length": repr(length * self.length), f"{name}_n": self.own_n[name]})
         return options
 
     def command(self, mode):

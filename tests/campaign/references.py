@@ -3,9 +3,9 @@ import cmath
 import warnings
 
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 
-from problems import function, largest
+from problems import Feature, function, largest
 
 
 def accuracy(values, others):
@@ -29,6 +29,68 @@ class Orbit:
             y = odeint(lambda y, _: self.derivative(*y.tolist()), self.start, times, rtol=tolerance,
                        atol=1e-5 * tolerance, h0=1e-12 * self.end, hmax=self.longest_step, mxstep=10 ** 6)
         return [column[index[1:]].reshape(np.shape(s)) for column in y.T]
+
+
+def mechanism(draw):
+    """The orbit of a stiff or nonlinear reaction."""
+    kind = draw.choice(["robertson", "enzyme", "ignition", "brusselator", "van der pol", "latent heat"])
+    if kind == "robertson":
+        back, fast = f"{draw.log(1e2, 1e4)}*v*w", f"{draw.log(1e4, 3e7)}*v^2"
+        return Orbit({"u": f"-0.04*u+{back}", "v": f"0.04*u-{back}-{fast}", "w": fast}, [1, 0, 0], draw.log(1, 100))
+    if kind == "enzyme":
+        binding = f"{draw.log(10, 1e5)}*(u*({draw.real(0.1, 0.5)}-v)-{draw.log(0.03, 1)}*v)"
+        return Orbit({"u": f"-{binding}", "v": f"{binding}-v", "w": "v"}, [1, 0, 0], draw.log(1, 20))
+    if kind == "ignition":
+        burning = f"u*exp({draw.real(2, 8)}*v)"
+        return Orbit({"u": f"-{burning}", "v": f"{burning}-{draw.real(0, 2)}*v"}, [1, 0], draw.log(0.2, 2))
+    if kind == "brusselator":
+        b = draw.real(1.5, 3.5)
+        return Orbit({"u": f"1+u^2*v-{b}*u-u", "v": f"{b}*u-u^2*v"}, [draw.real(0.5, 2), 2], draw.log(2, 20))
+    if kind == "van der pol":
+        mu = draw.log(0.5, 20)
+        return Orbit({"u": "v", "v": f"{mu}*(1-u^2)*v-u"}, [2, 0], draw.real(2, 6 + mu))
+    peak = Feature(draw, ["bell"], (0.01, 0.5), span=0.6)
+    return Orbit({"u": "1", "v": peak.density(1, "u")}, [0, 0], 1, longest_step=peak.radius)
+
+
+class Retarded:
+    """y(t) for y' = rate(t, y, y(t - tau)) with a constant history, by the method of steps. `breaks` are the times
+    within each delay at which the rate is not smooth."""
+
+    def __init__(self, rate, history, tau, end, breaks=()):
+        self.history, t = history, np.linspace(0, end, 200)
+        self.solve(rate, tau, end, breaks, 1e-11)
+        rough = self(t)
+        self.solve(rate, tau, end, breaks, 1e-13)
+        self.accuracy = accuracy([self(t)], [rough])
+
+    def solve(self, rate, tau, end, breaks, tolerance):
+        within = [0, *breaks]
+        self.starts = [k * tau + s for k in range(int(end / tau) + 1) for s in within]
+        self.pieces, y = [], [self.history]
+        for start, stop in zip(self.starts, [*self.starts[1:], len(self.starts) // len(within) * tau]):
+            late = self.pieces[-len(within)] if len(self.pieces) >= len(within) else lambda t: self.history
+            near = 1e-14 * stop
+            piece = solve_ivp(lambda t, y: rate(min(max(t, start + near), stop - near), y, late(t - tau)),
+                              (start, stop), y, "DOP853", dense_output=True, rtol=tolerance, atol=tolerance / 100,
+                              max_step=(stop - start) / 4)
+            self.pieces.append(piece.sol)
+            y = piece.y[:, -1]
+
+    def __call__(self, t):
+        y, index = np.full(np.shape(t), float(self.history)), np.searchsorted(self.starts, t) - 1
+        for k in np.unique(index[index >= 0]):
+            y[index == k] = self.pieces[k](t[index == k])[0]
+        return y
+
+
+def bisect(rising, low, high):
+    """Where the function turns positive, for arrays of brackets."""
+    for _ in range(56):
+        middle = (low + high) / 2
+        above = rising(middle) > 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return (low + high) / 2
 
 
 class Layers:

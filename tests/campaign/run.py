@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy is loaded
 sys.path.insert(1, str(Path(__file__).resolve().parents[1]))
 
 import score  # noqa: E402
-from families import FAMILIES  # noqa: E402
+from families import FAMILIES, GROUPS  # noqa: E402
 from workers import run_all  # noqa: E402
 
 
@@ -23,18 +23,15 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--family", choices=FAMILIES, action="append", help="only this one; may be repeated")
     parser.add_argument("--mode", choices=["grid", "error"], help="only this one")
-    parser.add_argument("--held-out", action="store_true", help="the held-out families, in place of the others")
+    parser.add_argument("--group", choices=GROUPS, action="append", help="only its families; may be repeated")
     parser.add_argument("--jobs", type=int, default=1, help="processes (1)")
     parser.add_argument("--limit", type=float, default=2, help="seconds of processor time for a run (2)")
     parser.add_argument("--only-report", action="store_true", help="exit with 0 whatever the score")
     args = parser.parse_args()
     if min(args.count, args.jobs, args.limit) <= 0:
         parser.error("--count, --jobs and --limit must be positive")
-    names = list(dict.fromkeys(args.family or [name for name in FAMILIES if FAMILIES[name].held_out == args.held_out]))
-    if not names:
-        parser.error("no family is held out")
-    if any(FAMILIES[name].held_out != args.held_out for name in names):
-        parser.error("held-out families are scored apart: they need --held-out, and the others refuse it")
+    names = [name for name, family in FAMILIES.items()
+             if name in (args.family or []) or family.group in (args.group or ([] if args.family else GROUPS))]
 
     tasks = [(names[k % len(names)], k // len(names), mode) for k in range(args.count)
              for mode in ([args.mode] if args.mode else ["grid", "error"])]
@@ -44,7 +41,7 @@ def main():
         if sys.stderr.isatty():
             print(f"{len(runs)}/{len(tasks)}", end="\r", file=sys.stderr)
     runs.sort(key=lambda run: (names.index(run.family), run.number, run.mode))
-    print(f"{args.count} {'held-out ' * args.held_out}problems, seed {args.seed}", *score.table(runs),
+    print(f"{args.count} problems, seed {args.seed}", *score.table(runs),
           *score.offenders(runs), sep="\n")
     return 0 if args.only_report or score.all_reached(runs) else 1
 

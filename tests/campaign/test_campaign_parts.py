@@ -85,7 +85,7 @@ def residual(problem, point, h):
     return np.abs(sum(terms)).max() / (np.abs(terms).sum() + 1e-2)
 
 
-@pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.held_out])
+@pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.group == "held-out"])
 def test_held_out_solutions_solve_their_problems(name):
     for seed in range(40 if LONG else 8):
         draw = Draw(seed)

@@ -12,7 +12,7 @@ import numpy as np
 
 from families import FAMILIES
 from harness import BUILD, ENV, ROOT, SESSIONS
-from problems import ROUNDING, Case, largest
+from problems import ROUNDING, Case
 from score import Outcome
 
 sys.path.insert(0, str(ROOT / "src/python"))
@@ -46,13 +46,34 @@ def solve(case, outcome, limit, errors):
         measure(case, result, outcome)
 
 
+def compare(case, result):
+    """Yields the computed and the true values of each field, state and probe, and its reported errors."""
+    problem, fields = case.problem, None
+    for k, name in enumerate(problem.fields):
+        if name in problem.lengths:
+            fields = case.solution(result.t, [result[f"z_{name}"] / problem.lengths[name]])
+        elif fields is None:
+            fields = case.solution(result.t, result.z if problem.directions > 1 else [result.z])
+        frames = slice(-1 if problem.shock else 0, None)  # before a shock forms, the largest error is reported
+        yield result[name][frames], fields[k][frames], result.field_error[frames, k]
+    for k, name in enumerate([*problem.states, *problem.probes], len(problem.fields)):
+        exact = case.solution(result["probes/t"], [np.zeros(1)])[k, :, 0]
+        yield result[f"probes/{name}"], exact, result[f"probe_error/{name}"]
+
+
 def measure(case, result, outcome):
-    exact = case.solution(result.t, result.z if case.problem.directions > 1 else [result.z])
-    outcome.peak = np.maximum(case.peaks, largest(exact))
-    outcome.true = np.nan_to_num(largest(np.array([result[name] for name in case.units]) - exact), nan=np.inf)
-    outcome.reported = result.field_error.max(axis=0)
+    """A fan is continuous, and the run may say of it that it has no shock."""
+    in_l1 = case.problem.shock and "in L1" in result.summary
+
+    def norm(gap):
+        return (np.abs(gap) @ result["dz"] if in_l1 else np.abs(gap)).max()
+
+    true, outcome.reported, peak = np.transpose([(norm(values - exact), reported.max(), np.abs(exact).max())
+                                                 for values, exact, reported in compare(case, result)])
+    outcome.true, outcome.peak = np.nan_to_num(true, nan=np.inf), np.maximum(case.peaks, peak)
+    outcome.peak *= case.length if in_l1 else 1
     outcome.floor = max(case.problem.accuracy, ROUNDING) * outcome.peak
-    outcome.allowed = case.absolute or case.tolerance * outcome.peak
+    outcome.allowed = np.where(case.asked, case.absolute or case.tolerance * outcome.peak, np.inf)
     if case.problem.rate is not None:
         outcome.rate, outcome.sigma = case.problem.rate / case.time, result.certificate.sigma
         outcome.rate_floor = 1e-9 * (abs(outcome.rate) + 1 / case.time)

@@ -2,9 +2,10 @@
 #include "refine.h"
 #include "analysis/roughness.h"
 
-#define LISTED_REGIONS 6 /* in a message */
-#define POLL_STEPS     16
-#define JUMP_MODES     0.003 /* of a field's peak: a jump leaves larger top modes on any grid */
+#define LISTED_REGIONS  6   /* in a message */
+#define STEPS_OF_A_RATE 0.5 /* an evaluation costs about half a step of RK4 on the tiled engine */
+#define POLL_STEPS      16
+#define JUMP_MODES      0.003 /* of a field's peak: a jump leaves larger top modes on any grid */
 
 struct PlantRefinement {
   ErrorSearch       search;
@@ -24,17 +25,7 @@ static PetscBool HasShock(const Flowsheet *sheet, const SecondRun *second)
   return PETSC_FALSE;
 }
 
-static void AttemptAddProbes(Attempt *attempt, const Goal *goal, const ProbeRecord *record)
-{
-  for (PetscInt k = 0; k < record->probes; k++) {
-    Quantity q = {.estimated = PETSC_TRUE};
-
-    ProbeRecordGetLargest(record, k, &q.size, &q.error);
-    AttemptAdd(attempt, goal, q);
-  }
-}
-
-/* A shock passes its jump on to other fields and to the probes, whose largest errors then cannot fall either. */
+/* The jump of a shock passes the probes too, so their errors cannot fall. */
 static Attempt Tally(const Goal *goal, const SecondRun *second)
 {
   const Flowsheet *sheet   = second->first->layout->sheet;
@@ -51,7 +42,8 @@ static Attempt Tally(const Goal *goal, const SecondRun *second)
     }
     AttemptAdd(&attempt, goal, q);
   }
-  if (!attempt.shocks) AttemptAddProbes(&attempt, goal, &second->first->probes);
+  if (!attempt.shocks)
+    AttemptAddProbes(&attempt, goal, &second->first->probes, IntegratorGetInfo(second->first->integrator).peak);
   return attempt;
 }
 
@@ -201,7 +193,6 @@ static PetscErrorCode Conclude(PlantRefinement *r, const Course *course, const S
   const PlantLayout *layout  = course->layout;
   Attempt            attempt = second ? Tally(r->search.goal, second) : (Attempt){0};
   PetscReal          largest = 0;
-  PetscInt           steps;
 
   PetscFunctionBegin;
   PetscCall(Meet(r, layout));
@@ -212,8 +203,7 @@ static PetscErrorCode Conclude(PlantRefinement *r, const Course *course, const S
   if (!second) AttemptVoid(&attempt);
   attempt.explained = SEARCH_MAGNIFIED * largest * attempt.leeway;
   if (second && !attempt.shocks && largest > JUMP_MODES) PetscCall(DataMayJump(course, &attempt.jumps));
-  PetscCall(TSGetStepNumber(course->ts, &steps));
-  AttemptSetCost(&attempt, steps, PlantLayoutCount(layout), IntegratorGetInfo(course->integrator).implicit);
+  AttemptSetCost(&attempt, STEPS_OF_A_RATE * (double)course->plant->evaluations, PlantLayoutCount(layout), PETSC_FALSE);
   if (SearchLearn(&r->search, &attempt)) PetscCall(Refine(r, layout, largest));
   for (PetscInt k = 0; k < r->sheet->regions; k++) PetscCall(RoughnessDestroy(&r->roughness[k]));
   for (PetscInt u = 0; u < r->sheet->unknowns; u++)

@@ -15,7 +15,8 @@ PetscErrorCode PlantRefinementDestroy(PlantRefinement **handle);
 PetscErrorCode PlantRefinementChoose(PlantRefinement *r, PlantLayout *layout);
 /* The run, at its first frame and each later one. */
 PetscErrorCode PlantRefinementSeeFrame(PlantRefinement *r, const Course *course);
-/* After the last frame has been measured. *again, unless the tolerance is met, or a warning has said why it cannot be. */
+/* After the last frame has been measured. *again, unless the tolerance is met, or a warning has said why it cannot be.
+ */
 PetscErrorCode PlantRefinementReview(PlantRefinement *r, const SecondRun *second, PetscBool *again);
 /* Whether it has warned so. r may be NULL. */
 PetscBool PlantRefinementGaveUp(const PlantRefinement *r);

@@ -1,11 +1,9 @@
-/* Where errors fall as the k-th power of the width and the step, the runs differ by r^k - 1 times the first one's
-   error, for r = CHECK_RATIO. The difference is scaled down by no more than the fall of the top modes confirms. */
 #include "second.h"
-#include "analysis/check.h"
+#include "analysis/share.h"
+#include "plant/space/shocks/watch.h"
 
-#define LEAST_SHARE (1.0 / 3) /* the order may be halved though the top modes do not show it */
-#define MODES_DOUBT 3         /* the error may fall that much less than the top modes */
-#define FLAT        1e-12     /* of a field's peak: top modes that are only rounding */
+#define BLIND_STRETCH   1.1   /* the first run's steps over the second's */
+#define USUAL_TOLERANCE 1e-10 /* of the steps of a plant with no grid */
 
 static PetscBool HasExact(const Flowsheet *sheet)
 {
@@ -33,6 +31,7 @@ static PetscErrorCode Begin(SecondRun *second, PetscBool typed)
   if (typed) PetscCall(PlantSetInitial(course->plant, second->since, course->X));
   else PetscCall(PlantTransfer(first->plant, first->X, course->plant, course->X));
   PetscCall(CourseStart(course, first->probes.times, first->probes.t));
+  second->steps = LyapTSSteps(first->ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,8 +56,11 @@ PetscErrorCode SecondRunCreate(Course *first, PetscBool check, SecondRun *second
   *second = (SecondRun){.first = first, .since = first->start};
   PetscCall(PetscCalloc2(sheet->unknowns, &second->unknown, 2 * sheet->unknowns + sheet->probes, &second->carried));
   if (!check || HasExact(sheet)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PlantLayoutScale(first->layout, CHECK_RATIO, &second->layout, &second->finer));
-  second->layout.wishes.stretch = CHECK_RATIO;
+
+  const PetscReal ratio = CheckRatio(sheet->regions ? sheet->region[0].dimensions : 0);
+
+  PetscCall(PlantLayoutScale(first->layout, ratio, &second->layout, &second->finer));
+  second->layout.wishes.stretch = ratio;
   PetscCall(Try(second, PETSC_TRUE, PETSC_TRUE, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,6 +80,7 @@ PetscErrorCode SecondRunRestart(SecondRun *second)
   for (PetscInt k = 0; k < probes->probes; k++)
     ProbeRecordGetLargest(probes, k, &peak, &second->carried[2 * unknowns + k]);
   second->measured = probes->taken;
+  second->unseen   = 0;
   if (second->course.plant) PetscCall(Try(second, PETSC_TRUE, second->since == second->first->start, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,35 +124,84 @@ static PetscErrorCode GetModes(const Course *course, PetscReal mode[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* work has room for four numbers of each unknown. Errors pass from one unknown to another, so the roughest counts. */
-static PetscErrorCode MeasureDifference(SecondRun *second, PetscReal work[])
+/* Errors pass from one unknown to another, so the roughest counts. The two runs choose their own steps and methods, and
+   the probes are not taken at the frames, so the order is always in doubt. It leaves the least errors in own[]. */
+static PetscErrorCode Weigh(SecondRun *second, PetscReal own[], PetscReal other[], PetscReal *share)
 {
-  const Course    *first    = second->first;
-  const PetscInt   unknowns = first->plant->sheet->unknowns;
-  const PetscReal *peak     = IntegratorGetInfo(first->integrator).peak;
-  const PetscReal  rounding = (PetscReal)LyapTSSteps(first->ts) * PETSC_MACHINE_EPSILON;
-  PetscReal       *own = work, *other = own + unknowns, *max = other + unknowns, *l1 = max + unknowns;
-  PetscReal        share =
-      second->finer || (first->plant->sheet->regions && first->layout->grids[0].order == 1) ? 1 : LEAST_SHARE;
-  ProbeRecord *probes = &second->first->probes;
+  const Course    *first = second->first;
+  const Flowsheet *sheet = first->plant->sheet;
+  const PetscReal *peak  = IntegratorGetInfo(first->integrator).peak;
 
   PetscFunctionBegin;
+  *share = second->finer ? 1 : ShareIfNonlinear(second->roughest);
+  if (sheet->regions) *share = fmax(*share, ShareByOrder(first->layout->grids[0].order));
   PetscCall(GetModes(first, own));
   PetscCall(GetModes(&second->course, other));
-  for (PetscInt u = 0; u < unknowns; u++)
-    if (own[u] > FLAT * peak[u])
-      share = fmax(share, MODES_DOUBT * own[u] < other[u] ? MODES_DOUBT * own[u] / other[u] : 1);
+  for (PetscInt u = 0; u < sheet->unknowns; u++) {
+    const ModePair m = {own[u], other[u], peak[u]};
+
+    *share           = fmax(*share, second->unknown[u].shock != 0 ? 1 : ShareByModes(m));
+    second->roughest = fmax(second->roughest, ShareByModes(m));
+    own[u]           = ErrorByModes(m, m.own);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where both runs must land on every frame or row of a table, their steps are the same, and the difference is blind to
+   them. They then count with what their tolerance allows, unless that follows the grid's error. */
+static PetscErrorCode CatchUp(SecondRun *second)
+{
+  const Course   *first = second->first;
+  const TS        ts    = second->course.ts;
+  const PetscReal from = LyapTSTime(ts), t = LyapTSTime(first->ts), asked = first->layout->wishes.tolerance;
+  const PetscInt  before = LyapTSSteps(ts);
+
+  PetscFunctionBegin;
+  PetscCall(Try(second, PETSC_FALSE, PETSC_FALSE, t));
+  if ((PetscReal)(LyapTSSteps(first->ts) - second->steps) < BLIND_STRETCH * (PetscReal)(LyapTSSteps(ts) - before))
+    second->unseen += (asked > 0                      ? asked
+                       : first->plant->sheet->regions ? 0
+                                                      : USUAL_TOLERANCE) *
+                      (t - from) / (first->end - first->start);
+  second->steps = LyapTSSteps(first->ts);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* work has room for five numbers of each unknown. Where the fields are rough, the coarser nodes may miss a difference.
+ */
+static PetscErrorCode MeasureDifference(SecondRun *second, PetscReal work[])
+{
+  Course          *first    = second->first;
+  const Flowsheet *sheet    = first->plant->sheet;
+  const PetscInt   unknowns = sheet->unknowns;
+  const PetscReal *peak = IntegratorGetInfo(first->integrator).peak, *carried = second->carried;
+  const PetscReal  unseen = second->unseen + (PetscReal)LyapTSSteps(first->ts) * PETSC_MACHINE_EPSILON;
+  PetscReal *least = work, *max = least + unknowns, *l1 = max + unknowns, *up = l1 + unknowns, *up_l1 = up + unknowns;
+  PetscReal  share = 1;
+
+  PetscFunctionBegin;
+  PetscCall(Weigh(second, least, max, &share));
   PetscCall(Compare(first, &second->course, max, l1));
+  if (share >= 1) PetscCall(Compare(&second->course, first, up, up_l1));
   for (PetscInt u = 0; u < unknowns; u++) {
-    second->unknown[u].error = share * max[u] + rounding * peak[u] + second->carried[u];
-    second->unknown[u].l1    = share * l1[u] + second->carried[unknowns + u];
+    UnknownError *e = &second->unknown[u];
+
+    e->error = fmax(share * fmax(max[u], up[u]) + unseen * peak[u], least[u]) + carried[u];
+    e->l1    = sheet->unknown[u].region < 0 ? e->error : share * fmax(l1[u], up_l1[u]) + carried[unknowns + u];
     if (!isfinite(l1[u])) second->failed = PETSC_TRUE;
   }
-  for (size_t i = ProbeIndex(probes, second->measured, 0); i < ProbeIndex(probes, probes->taken, 0); i++)
-    probes->error[i] = share * fabs(probes->value[i] - second->course.probes.value[i]) +
-                       rounding * fabs(probes->value[i]) +
-                       second->carried[2 * unknowns + (PetscInt)(i % (size_t)probes->probes)];
+  for (PetscInt k = 0; k < sheet->probes; k++)
+    ProbeRecordCompare(&first->probes, &second->course.probes, k, second->measured, share, unseen,
+                       carried[2 * unknowns + k]);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A shock passes its jump on to other fields, whose largest errors then cannot fall either. */
+static void NoteShocks(SecondRun *second)
+{
+  const Plant *plant = second->first->plant;
+
+  for (PetscInt u = 0; u < plant->sheet->fields && PlantHasShocks(plant); u++) second->unknown[u].shock = 1;
 }
 
 /* A field with -exact has its true error, wherever that formula is finite. */
@@ -199,8 +251,9 @@ PetscErrorCode SecondRunMeasure(SecondRun *second)
   PetscReal      *work;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(4 * unknowns, &work));
-  if (second->course.plant && !second->failed) PetscCall(Try(second, PETSC_FALSE, PETSC_FALSE, t));
+  PetscCall(PetscCalloc1(5 * unknowns, &work));
+  NoteShocks(second);
+  if (second->course.plant && !second->failed) PetscCall(CatchUp(second));
   if (second->course.plant && !second->failed) PetscCall(MeasureDifference(second, work));
   for (PetscInt u = 0; u < unknowns; u++) {
     if (!second->course.plant || second->failed) second->unknown[u].error = second->unknown[u].l1 = NAN;
@@ -211,6 +264,7 @@ PetscErrorCode SecondRunMeasure(SecondRun *second)
   second->measured = second->first->probes.taken;
   for (PetscInt u = 0; u < unknowns; u++) {
     second->unknown[u].peak = IntegratorGetInfo(second->first->integrator).peak[u];
+    if (second->unknown[u].shock != 0) second->unknown[u].error = second->unknown[u].l1;
     Raise(&second->unknown[u].largest_error, second->unknown[u].error);
     Raise(&second->unknown[u].largest_l1, second->unknown[u].l1);
   }

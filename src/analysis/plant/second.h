@@ -9,7 +9,7 @@ typedef struct {
   PetscReal error, l1;                 /* at the latest frame, NaN if unknown; for a state both are the same */
   PetscReal largest_error, largest_l1; /* over all frames */
   PetscReal peak;
-  PetscReal shock; /* 1 once it has had a shock, so that only l1 can fall */
+  PetscReal shock; /* 1 once it has had a shock, so that only l1 can fall, and is the error */
 } UnknownError;
 
 /* It must not move. */
@@ -21,7 +21,10 @@ typedef struct {
   UnknownError *unknown;
   PetscReal     since, *carried; /* the time at which the two were the same; the error of each unknown then, its L1
                                     error, and the error of each probe */
-  PetscInt measured;             /* the times of the probes that have their errors */
+  PetscReal roughest;            /* for ShareIfNonlinear() */
+  PetscReal unseen;              /* errors of steps that are the same in both runs, as a share of each peak */
+  PetscInt  steps;               /* of the first run, at the latest frame */
+  PetscInt  measured;            /* the times of the probes that have their errors */
 } SecondRun;
 
 /* The first run has been started, and holds the initial state. With no `check`, only -exact tells errors. */

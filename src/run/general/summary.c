@@ -4,7 +4,6 @@
 #include "run/say.h"
 #include <lyaptsstable.h>
 
-#define UNRESOLVED   0.1  /* the same, of the estimate from the top modes */
 #define OVERSHOOT    5e-3 /* of the field's range */
 #define UNBALANCED   1e-3 /* of the mass that was there or was moved */
 #define NEWTON_ERROR 1e-9 /* of a field, at most */
@@ -190,7 +189,7 @@ static void WarnOfError(const Settings *settings, const Simulation *sim, const F
          : terms->exact.given.text
              ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
              : "it has gathered on the way, or comes from the steps. Raise -n, shorten the steps, or use -error");
-  else if (f->estimated > 0 && findings->check && CheckIsNonlinear(findings->check) && f->estimate > UNRESOLVED * size)
+  else if (FindingsMayAgreeByChance(findings, i))
     Warn(reporter,
          "the grid did not resolve %s in every frame: its top modes suggest an error of %.3g. A nonlinear reaction may "
          "then take both runs to the same wrong state. Raise -n",

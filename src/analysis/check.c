@@ -177,6 +177,23 @@ static PetscErrorCode Weigh(LyapCheck check, PetscReal *share, PetscReal least[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What the flow carries through a narrow peak of the reaction gains its whole area, but nodes beside it gain nothing.
+ */
+static PetscErrorCode FindSkippedPeaks(LyapCheck check)
+{
+  const Integration *run = &check->leader->run;
+  PetscBool          skip;
+
+  PetscFunctionBegin;
+  for (const NarrowPeak *p = run->peaks.peak; p < run->peaks.peak + run->peaks.count && run->fastest > 0; p++) {
+    const PetscReal middle = (p->low + p->high) / 2;
+
+    PetscCall(NodesSkipValues(check->leader, p->field, middle - p->width, middle + p->width, &skip));
+    if (skip) check->skipped |= LYAP_FIELD(p->field);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Values at the nodes are often better than those between, so the finer run is the one that is interpolated. Only
    where the fields are rough may the coarser nodes miss a difference. */
 static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[])
@@ -187,6 +204,7 @@ static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[]
   PetscFunctionBegin;
   PetscCall(Weigh(check, &share, least));
   check->share = share;
+  PetscCall(FindSkippedPeaks(check));
   PetscCall(TransferFetch(&check->down));
   if (share >= 1 && !check->up.from) PetscCall(TransferCreate(check->follower, b, &check->up));
   if (share >= 1) PetscCall(TransferFetch(&check->up));

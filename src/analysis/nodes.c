@@ -162,6 +162,30 @@ PetscErrorCode NodesGetTopModes(LyapBalance b, PetscInt field, PetscReal *larges
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode NodesSkipValues(LyapBalance b, PetscInt field, PetscReal low, PetscReal high, PetscBool *skip)
+{
+  const PetscScalar *all;
+  Nodes              nodes;
+  int                any = 0;
+  Vec                X;
+
+  PetscFunctionBegin;
+  PetscCall(NodesGet(b, &nodes));
+  PetscCall(LyapBalanceGetSolution(b, &X));
+  PetscCall(VecGetArrayRead(X, &all));
+  for (PetscInt e = 0; e < nodes.owned && !any; e++) {
+    const PetscReal *x     = all + (size_t)(e * nodes.fields + field) * (size_t)nodes.size;
+    PetscInt         below = 0, above = 0;
+
+    for (PetscInt j = 0; j < nodes.size; j++) below += x[j]<low, above += x[j]> high;
+    any = below && above && below + above == nodes.size;
+  }
+  PetscCall(VecRestoreArrayRead(X, &all));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)b)));
+  *skip = any ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Append(Sampling *sampling, const Nodes *nodes, PetscInt e, PetscInt j, PetscReal x,
                              PetscReal share)
 {

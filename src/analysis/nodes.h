@@ -38,6 +38,8 @@ PetscInt NodesWeigh(const Nodes *nodes, int d, PetscReal z, PetscReal weights[LY
 /* The size of the field's highest Legendre modes: the largest of all; and, if profile is not NULL, for each direction d
    the largest along d among the elements whose index along d is e, in profile[d][e]. Collective. */
 PetscErrorCode NodesGetTopModes(LyapBalance b, PetscInt field, PetscReal *largest, PetscReal *const profile[3]);
+/* Collective. Whether some element has values of the field on both sides of that range, and none in it. */
+PetscErrorCode NodesSkipValues(LyapBalance b, PetscInt field, PetscReal low, PetscReal high, PetscBool *skip);
 
 /* All nodes if there are at most `wanted`. Otherwise about as many: half evenly spread, and half where the field is
    rough, since the largest error is likely there. The choice does not depend on the number of ranks. Collective. */

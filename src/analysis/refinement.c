@@ -23,6 +23,7 @@ static Attempt Tally(const Goal *goal, const Findings *findings)
     if (!goal->of_probes)
       AttemptAdd(&attempt, goal, (Quantity){f->error, FindingsSize(findings, i), f->estimate, f->estimated > 0});
   }
+  if (findings->check && findings->check->skipped) attempt.share = fmax(attempt.share, 1);
   if (findings->sheet) AttemptAddProbes(&attempt, goal, &findings->gauging.record, findings->peak);
   return attempt;
 }

@@ -27,6 +27,7 @@ class Outcome:
     peak: Any = None
     floor: Any = None  # rounding, or the accuracy of the solution
     allowed: Any = None  # by -error
+    outlets_off: bool = False  # by over 0.1%
     sigma: float = math.nan
     rate: float = math.nan
     rate_floor: float = 0
@@ -52,7 +53,8 @@ def sharp(run):
 
 def calm(run):
     """Under -error, a warning that a tolerance was missed is right at any error."""
-    return not run.warnings if run.mode == "grid" and not run.failure and run.within(1e-3 * run.peak) else None
+    accurate = not run.failure and run.within(1e-3 * run.peak) and not run.outlets_off
+    return not run.warnings if accurate and run.mode == "grid" else None
 
 
 def candid(run):

@@ -61,6 +61,16 @@ def compare(case, result):
         yield result[f"probes/{name}"], exact, result[f"probe_error/{name}"]
 
 
+def outlets_are_off(case, result):
+    """A pulse may pass between two frames, so that only the probe of an outlet shows its error."""
+    for k, name in enumerate(case.problem.fields):
+        if f"probes/out_{name}" in result and not case.problem.shock:
+            exact = case.solution(result["probes/t"], [np.full(1, case.length)])[k, :, 0]
+            if np.abs(result[f"probes/out_{name}"] - exact).max() > 1e-3 * np.abs(exact).max():
+                return True
+    return False
+
+
 def measure(case, result, outcome):
     """A fan is continuous, and the run may say of it that it has no shock."""
     in_l1 = case.problem.shock and "in L1" in result.summary
@@ -72,6 +82,7 @@ def measure(case, result, outcome):
                                                  for values, exact, reported in compare(case, result)])
     outcome.true, outcome.peak = np.nan_to_num(true, nan=np.inf), np.maximum(case.peaks, peak)
     outcome.peak *= case.length if in_l1 else 1
+    outcome.outlets_off = outlets_are_off(case, result)
     outcome.floor = max(case.problem.accuracy, ROUNDING) * outcome.peak
     outcome.allowed = np.where(case.asked, case.absolute or case.tolerance * outcome.peak, np.inf)
     if case.problem.rate is not None:

@@ -125,7 +125,8 @@ static PetscErrorCode GetModes(const Course *course, PetscReal mode[])
 }
 
 /* Errors pass from one unknown to another, so the roughest counts. The two runs choose their own steps and methods, and
-   the probes are not taken at the frames, so the order is always in doubt. It leaves the least errors in own[]. */
+   the probes are not taken at the frames, so the order is always in doubt; and a state has no modes to confirm it. It
+   leaves the least errors in own[]. */
 static PetscErrorCode Weigh(SecondRun *second, PetscReal own[], PetscReal other[], PetscReal *share)
 {
   const Course    *first = second->first;
@@ -133,8 +134,9 @@ static PetscErrorCode Weigh(SecondRun *second, PetscReal own[], PetscReal other[
   const PetscReal *peak  = IntegratorGetInfo(first->integrator).peak;
 
   PetscFunctionBegin;
-  *share = second->finer ? 1 : ShareIfNonlinear(second->roughest);
-  if (sheet->regions) *share = fmax(*share, ShareByOrder(first->layout->grids[0].order));
+  *share = sheet->states ? KINK_SHARE : ShareIfNonlinear(second->roughest);
+  *share = fmax(*share, sheet->regions ? ShareByOrder(first->layout->grids[0].order) : 1);
+  if (second->finer) *share = fmax(*share, 1);
   PetscCall(GetModes(first, own));
   PetscCall(GetModes(&second->course, other));
   for (PetscInt u = 0; u < sheet->unknowns; u++) {

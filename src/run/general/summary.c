@@ -189,6 +189,12 @@ static void WarnOfError(const Settings *settings, const Simulation *sim, const F
          : terms->exact.given.text
              ? "check the exact solution, or raise -n, or shorten the steps with -cfl"
              : "it has gathered on the way, or comes from the steps. Raise -n, shorten the steps, or use -error");
+  else if (findings->check && findings->check->skipped & LYAP_FIELD(i))
+    Warn(reporter,
+         "a reaction has a narrow peak as a function of %s, which fell between two nodes, so the errors may be far "
+         "above "
+         "the reported ones. Raise -n",
+         name);
   else if (FindingsMayAgreeByChance(findings, i))
     Warn(reporter,
          "the grid did not resolve %s in every frame: its top modes suggest an error of %.3g. A nonlinear reaction may "

@@ -216,6 +216,7 @@ static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[]
     if (least[i] > share * error[i] && peak[i] > 0) missed = fmax(missed, least[i] / peak[i]);
     l1[i] *= share;
   }
+  check->missed_share = missed;
   /* What both runs miss of a field passes on to the others, about as if it were at one point. */
   missed =
       missed / (PetscReal)(b->grid.elements[0] * b->grid.order) + (PetscReal)LyapTSSteps(b->ts) * PETSC_MACHINE_EPSILON;

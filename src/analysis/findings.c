@@ -54,9 +54,9 @@ static void MeasureProbes(const Simulation *sim, Findings *findings)
 
     for (PetscInt i = 0; check->since > sim->start && i < findings->measured && record->t[i] <= check->since; i++)
       carried = fmax(carried, record->error[ProbeIndex(record, i, k)]);
-    ProbeRecordCompare(record, &findings->checked.record, k, findings->measured,
-                       fmax(check->share, ShareIfNonlinear(check->roughest)),
-                       check->unseen_share + (PetscReal)LyapTSSteps(sim->ts) * PETSC_MACHINE_EPSILON, carried);
+    ProbeRecordCompare(
+        record, &findings->checked.record, k, findings->measured, fmax(check->share, ShareIfNonlinear(check->roughest)),
+        check->unseen_share + check->missed_share + (PetscReal)LyapTSSteps(sim->ts) * PETSC_MACHINE_EPSILON, carried);
   }
   findings->measured = record->taken;
 }
@@ -129,6 +129,7 @@ PetscErrorCode FindingsAdd(const Simulation *sim, PetscReal t, double frames, Fi
     f->min_probed = fmin(f->min_probed, now.min_probed);
     f->max_probed = fmax(f->max_probed, now.max_probed);
   }
+  if (findings->sheet) ProbeRecordSetUnits(&findings->gauging.record, findings->peak);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

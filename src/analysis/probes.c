@@ -16,7 +16,7 @@ PetscErrorCode ProbeRecordSetTimes(ProbeRecord *record, PetscInt times, const Pe
   PetscCall(PetscCalloc1(times + 1, &copy));
   if (t) PetscCall(PetscArraycpy(copy, t, times));
   PetscCall(ProbeRecordDestroy(record));
-  PetscCall(PetscMalloc2(values + 1, &record->value, values + 1, &record->error));
+  PetscCall(PetscCalloc3(values + 1, &record->value, values + 1, &record->error, record->probes + 1, &record->unit));
   for (size_t i = 0; i < values; i++) record->value[i] = record->error[i] = NAN;
   record->t     = copy;
   record->times = times;
@@ -110,15 +110,27 @@ PetscErrorCode ProbeRecordDestroy(ProbeRecord *record)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(record->t));
-  PetscCall(PetscFree2(record->value, record->error));
+  PetscCall(PetscFree3(record->value, record->error, record->unit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscInt ProbeOutletOf(const Flowsheet *sheet, PetscInt probe)
+void ProbeRecordSetUnits(ProbeRecord *record, const PetscReal size[])
 {
-  const char *name = sheet->probe[probe].name;
+  const Flowsheet *sheet = record->sheet;
 
-  for (PetscInt u = 0; u < sheet->fields && !strncmp(name, "out_", 4); u++)
-    if (!strcmp(name + 4, sheet->unknown[u].name)) return u;
-  return -1;
+  for (PetscInt k = 0; k < record->probes; k++) {
+    const char     *name   = sheet->probe[k].name;
+    const PetscBool outlet = !strncmp(name, "out_", 4);
+
+    for (PetscInt u = outlet ? 0 : sheet->fields; u < sheet->fields + (outlet ? 0 : sheet->states); u++)
+      if (!strcmp(outlet ? name + 4 : name, sheet->unknown[u].name)) record->unit[k] = size[u];
+  }
+}
+
+PetscReal ProbeRecordGetSize(const ProbeRecord *record, PetscInt probe)
+{
+  PetscReal peak, error;
+
+  ProbeRecordGetLargest(record, probe, &peak, &error);
+  return error > peak / 2 ? fmax(peak, record->unit[probe]) : peak;
 }

@@ -10,6 +10,7 @@ typedef struct {
   const Flowsheet *sheet;
   PetscInt         probes, times, taken; /* the first `taken` times have their values */
   PetscReal       *t, *value, *error;    /* [time], and [time][probe]; an error is NaN while it is unknown */
+  PetscReal       *unit;                 /* [probe]: of a state or an outlet, the size of its unknown; else 0 */
   PetscReal        spacing;              /* of even times; 0 for others */
 } ProbeRecord;
 
@@ -28,8 +29,10 @@ void ProbeRecordCompare(ProbeRecord *record, const ProbeRecord *second, PetscInt
 void           ProbeRecordGetLargest(const ProbeRecord *record, PetscInt probe, PetscReal *peak, PetscReal *error);
 PetscErrorCode ProbeRecordDestroy(ProbeRecord *record);
 
-/* The field NAME of a probe that is called out_NAME, or else -1. */
-PetscInt ProbeOutletOf(const Flowsheet *sheet, PetscInt probe);
+/* From the size of each field and state. */
+void ProbeRecordSetUnits(ProbeRecord *record, const PetscReal size[]);
+/* What a probe's error is judged against: its peak; or its unit if it shows only noise, as before a front arrives. */
+PetscReal ProbeRecordGetSize(const ProbeRecord *record, PetscInt probe);
 
 static inline size_t ProbeIndex(const ProbeRecord *record, PetscInt time, PetscInt probe)
 {

@@ -21,10 +21,10 @@ static Attempt Tally(const Goal *goal, const Findings *findings)
     if (FindingsMayAgreeByChance(findings, i))
       attempt.share = fmax(attempt.share, f->estimate / FindingsSize(findings, i));
     if (!goal->of_probes)
-      AttemptAdd(&attempt, goal, (Quantity){f->error, FindingsSize(findings, i), f->estimate, f->estimated > 0});
+      AttemptAdd(&attempt, goal, (Assessment){f->error, FindingsSize(findings, i), f->estimate, f->estimated > 0});
   }
   if (findings->check && findings->check->skipped) attempt.share = fmax(attempt.share, 1);
-  if (findings->sheet) AttemptAddProbes(&attempt, goal, &findings->gauging.record, findings->peak);
+  if (findings->sheet) AttemptAddProbes(&attempt, goal, &findings->gauging.record);
   return attempt;
 }
 

@@ -21,7 +21,7 @@ void AttemptVoid(Attempt *a)
   a->excess = a->wary_excess = a->error = a->share = INFINITY;
 }
 
-void AttemptAdd(Attempt *a, const Goal *goal, Quantity q)
+void AttemptAdd(Attempt *a, const Goal *goal, Assessment q)
 {
   const PetscReal tolerance = GoalTolerance(goal, q.size);
 
@@ -38,15 +38,14 @@ void AttemptAdd(Attempt *a, const Goal *goal, Quantity q)
   }
 }
 
-/* An outlet that nothing has reached yet has no size of its own. */
-void AttemptAddProbes(Attempt *attempt, const Goal *goal, const ProbeRecord *record, const PetscReal peak[])
+/* Unless the probes are all that is asked of, an outlet needs no more than its field. */
+void AttemptAddProbes(Attempt *attempt, const Goal *goal, const ProbeRecord *record)
 {
   for (PetscInt k = 0; k < record->probes; k++) {
-    const PetscInt outlet = ProbeOutletOf(record->sheet, k);
-    Quantity       q      = {.estimated = PETSC_TRUE};
+    Assessment q = {.estimated = PETSC_TRUE};
 
     ProbeRecordGetLargest(record, k, &q.size, &q.error);
-    if (outlet >= 0 && !goal->of_probes) q.size = fmax(q.size, peak[outlet]);
+    q.size = goal->of_probes ? q.size : fmax(q.size, record->unit[k]);
     AttemptAdd(attempt, goal, q);
   }
 }

@@ -20,7 +20,7 @@ typedef struct {
   PetscReal error, size; /* the first is NaN if unknown */
   PetscReal modes;       /* the error that the grid's top modes explain */
   PetscBool estimated;   /* by a second run */
-} Quantity;
+} Assessment;
 
 /* What a run has shown. It starts as zeros. */
 typedef struct {
@@ -50,9 +50,8 @@ typedef struct {
   const char *obstacle; /* why the tolerance cannot be met, or NULL */
 } ErrorSearch;
 
-void AttemptAdd(Attempt *attempt, const Goal *goal, Quantity quantity);
-/* peak is that of each field. */
-void AttemptAddProbes(Attempt *attempt, const Goal *goal, const ProbeRecord *record, const PetscReal peak[]);
+void AttemptAdd(Attempt *attempt, const Goal *goal, Assessment q);
+void AttemptAddProbes(Attempt *attempt, const Goal *goal, const ProbeRecord *record);
 /* For a run that failed, or whose grid misses a feature of the data and so may see no error at all. */
 void AttemptVoid(Attempt *attempt);
 void AttemptSetCost(Attempt *attempt, double steps, double values, PetscBool implicit);

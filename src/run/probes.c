@@ -164,7 +164,7 @@ void ProbesSay(const Reporter *reporter, const ProbeRecord *record, PetscBool wa
 
   for (PetscInt k = 0; k < record->probes && record->taken; k++) {
     ProbeRecordGetLargest(record, k, &peak, &error);
-    if (error > worst * peak) worst = error / peak, which = k;
+    if (error > worst * ProbeRecordGetSize(record, k)) worst = error / ProbeRecordGetSize(record, k), which = k;
     if (k >= MOST_LINES) continue;
     Say(reporter, "probe    %s: %.9g at t = %g, largest size %.6g, ", record->sheet->probe[k].name,
         record->value[ProbeIndex(record, record->taken - 1, k)], record->t[record->taken - 1], peak);

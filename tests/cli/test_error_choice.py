@@ -164,3 +164,9 @@ def test_first_step_of_uniform_fields_is_accurate_and_checked(tmp_path):
 def test_error_of_a_stiff_transient_fades(tmp_path):
     r = advect(tmp_path, "-order 3 -n 6 -c 0 -x0 0 -source '-(1+1e9*(t>1))*(x-cos(t))' -ts_max_time 1.5 -frames 1")
     assert np.abs(r.x[-1] - np.cos(1.5 - 1e-9)).max() < 3 * r.error[-1] + 1e-12 < 1e-4 and not r.stderr
+
+
+def test_peak_of_a_reaction_between_two_nodes(tmp_path):
+    """v gains 1 where u = z passes 0.5, which is midway between two nodes of both runs."""
+    pipe = "-fields u,v -u_x0 z -u_source 1 -v_x0 0 -v_source 'exp(-((u-0.5)/0.002)^2)/(0.002*sqrt(pi))' -ts_max_time 1"
+    assert "narrow peak as a function of u" in advect(tmp_path, f"{pipe} -order 4 -n 20").stderr

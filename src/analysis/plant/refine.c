@@ -33,17 +33,16 @@ static Attempt Tally(const Goal *goal, const SecondRun *second)
 
   for (PetscInt u = 0; u < sheet->fields + sheet->states && !goal->of_probes; u++) {
     const UnknownError *e = &second->unknown[u];
-    Quantity            q = {e->largest_error, e->peak, 0, !sheet->unknown[u].exact};
+    Assessment          q = {e->largest_error, e->peak, 0, !sheet->unknown[u].exact};
 
     if (attempt.shocks && u < sheet->fields) {
       const PetscReal volume = GridVolume(&second->first->plant->part[sheet->unknown[u].region].grid);
 
-      q = (Quantity){e->largest_l1, volume * q.size, 0, q.estimated};
+      q = (Assessment){e->largest_l1, volume * q.size, 0, q.estimated};
     }
     AttemptAdd(&attempt, goal, q);
   }
-  if (!attempt.shocks)
-    AttemptAddProbes(&attempt, goal, &second->first->probes, IntegratorGetInfo(second->first->integrator).peak);
+  if (!attempt.shocks) AttemptAddProbes(&attempt, goal, &second->first->probes);
   return attempt;
 }
 

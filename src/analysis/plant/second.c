@@ -3,6 +3,7 @@
 #include "plant/space/shocks/watch.h"
 
 #define BLIND_STRETCH   1.1   /* the first run's steps over the second's */
+#define NOT_REACHED     1e-6  /* of what feeds an unknown */
 #define USUAL_TOLERANCE 1e-10 /* of the steps of a plant with no grid */
 
 static PetscBool HasExact(const Flowsheet *sheet)
@@ -179,7 +180,7 @@ static PetscErrorCode MeasureDifference(SecondRun *second, PetscReal work[])
   const PetscReal *peak = IntegratorGetInfo(first->integrator).peak, *carried = second->carried;
   const PetscReal  unseen = second->unseen + (PetscReal)LyapTSSteps(first->ts) * PETSC_MACHINE_EPSILON;
   PetscReal *least = work, *max = least + unknowns, *l1 = max + unknowns, *up = l1 + unknowns, *up_l1 = up + unknowns;
-  PetscReal  share = 1;
+  PetscReal  share = 1, missed = 0; /* by both runs, which a probe may read */
 
   PetscFunctionBegin;
   PetscCall(Weigh(second, least, max, &share));
@@ -190,10 +191,12 @@ static PetscErrorCode MeasureDifference(SecondRun *second, PetscReal work[])
 
     e->error = fmax(share * fmax(max[u], up[u]) + unseen * peak[u], least[u]) + carried[u];
     e->l1    = sheet->unknown[u].region < 0 ? e->error : share * fmax(l1[u], up_l1[u]) + carried[unknowns + u];
+    if (least[u] > share * fmax(max[u], up[u]) && u < sheet->fields && e->shock == 0)
+      missed = fmax(missed, least[u] / peak[u]);
     if (!isfinite(l1[u])) second->failed = PETSC_TRUE;
   }
   for (PetscInt k = 0; k < sheet->probes; k++)
-    ProbeRecordCompare(&first->probes, &second->course.probes, k, second->measured, share, unseen,
+    ProbeRecordCompare(&first->probes, &second->course.probes, k, second->measured, share, unseen + missed,
                        carried[2 * unknowns + k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -240,6 +243,16 @@ static PetscErrorCode MeasureExact(SecondRun *second, PetscReal t, PetscReal wor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Ahead of a front there is only noise, whose error is as large as itself. It is judged against what feeds it. */
+static PetscReal Size(const SecondRun *second, PetscInt u)
+{
+  const IntegratorInfo info = IntegratorGetInfo(second->first->integrator);
+
+  return second->unknown[u].largest_error > info.peak[u] / 2 && info.peak[u] < NOT_REACHED * info.unit[u]
+             ? info.unit[u]
+             : info.peak[u];
+}
+
 /* NaN stays. */
 static void Raise(PetscReal *largest, PetscReal value)
 {
@@ -262,14 +275,17 @@ PetscErrorCode SecondRunMeasure(SecondRun *second)
     else if (t == second->first->start) second->unknown[u].error = second->unknown[u].l1 = 0;
   }
   PetscCall(MeasureExact(second, t, work));
-  PetscCall(PetscFree(work));
   second->measured = second->first->probes.taken;
   for (PetscInt u = 0; u < unknowns; u++) {
-    second->unknown[u].peak = IntegratorGetInfo(second->first->integrator).peak[u];
-    if (second->unknown[u].shock != 0) second->unknown[u].error = second->unknown[u].l1;
-    Raise(&second->unknown[u].largest_error, second->unknown[u].error);
-    Raise(&second->unknown[u].largest_l1, second->unknown[u].l1);
+    UnknownError *e = &second->unknown[u];
+
+    if (e->shock != 0) e->error = e->l1;
+    Raise(&e->largest_error, e->error);
+    Raise(&e->largest_l1, e->l1);
+    work[u] = e->peak = Size(second, u);
   }
+  ProbeRecordSetUnits(&second->first->probes, work);
+  PetscCall(PetscFree(work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

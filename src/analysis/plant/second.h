@@ -8,8 +8,8 @@
 typedef struct {
   PetscReal error, l1;                 /* at the latest frame, NaN if unknown; for a state both are the same */
   PetscReal largest_error, largest_l1; /* over all frames */
-  PetscReal peak;
-  PetscReal shock; /* 1 once it has had a shock, so that only l1 can fall, and is the error */
+  PetscReal peak;                      /* or while nothing has reached it, the size of what feeds it */
+  PetscReal shock;                     /* 1 once it has had a shock, so that only l1 can fall, and is the error */
 } UnknownError;
 
 /* It must not move. */

@@ -1,50 +1,16 @@
 /* The largest steps of a method on this grid. */
 #include "methodsimpl.h"
-#include <complex.h>
-
+#include "adapt/galerkin.h"
 #include "balance/time/rule.h"
 
 #define STABLE_SHARE   0.9
 #define STEPS_AT_LEAST 64   /* in a run that depends on t */
 #define BLIND_STEPS    1000 /* of an implicit method with no error estimate, in a run or two crossings */
-#define TESTED_MODES   128  /* eigenvalues at which stability is tested */
 
-/* The eigenvalues of upwind DG with p nodes at unit speed and point spacing. They are -z/p, where the Pade approximant
-   P/Q of exp(z) with degrees p - 1 and p equals exp(i theta). Newton's method follows z from theta = 0 to p pi. */
-static void FindSpectrum(int p, LyapMode modes[])
-{
-  double         P[BASIS_MAX + 1] = {1}, Q[BASIS_MAX + 1] = {1};
-  double complex z = 0;
-
-  for (int k = 0; k < p; k++) {
-    P[k + 1] = P[k] * (p - 1 - k) / ((2 * p - 1 - k) * (k + 1));
-    Q[k + 1] = -Q[k] * (p - k) / ((2 * p - 1 - k) * (k + 1));
-  }
-  for (int mode = 0; mode < TESTED_MODES; mode++) {
-    const double complex phase = cexp(I * PETSC_PI * p * (mode + 1) / TESTED_MODES);
-
-    for (int iteration = 0; iteration < 12; iteration++) {
-      double complex value = 0, slope = 0;
-
-      for (int k = p; k >= 0; k--) slope = slope * z + value, value = value * z + P[k] - phase * Q[k];
-      z -= value / slope;
-    }
-    modes[mode] = (LyapMode){creal(-z / p), cimag(-z / p), 0};
-  }
-}
-
-/* Euler's and some other methods let a few modes grow at any step. They may, by a factor e while they are inside. */
 PetscErrorCode LimitsFind(TS ts, int order, PetscReal crossing_steps, StabilityLimits *limits)
 {
-  LyapMode modes[TESTED_MODES];
-
-  PetscFunctionBegin;
-  FindSpectrum(order, modes);
   limits->crossing_steps = crossing_steps;
-  PetscCall(LyapFindStableStep(ts, TESTED_MODES, modes, 1 / fmax(crossing_steps, 100), &limits->advection));
-  for (int k = 0; k < TESTED_MODES; k++) modes[k] = (LyapMode){.re = -(k + 1.0) / TESTED_MODES};
-  PetscCall(LyapFindStableStep(ts, TESTED_MODES, modes, 0, &limits->decay));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return LyapFindGalerkinLimits(ts, order, crossing_steps, &limits->advection, &limits->decay);
 }
 
 PetscReal LimitsBlindStep(const Integration *run)

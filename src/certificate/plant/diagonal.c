@@ -71,6 +71,8 @@ PetscErrorCode PlantCertificateFind(PlantCertificate *c)
   if (c->plant->rank == 0) PetscCall(Search(c, summary->weights, &outcome));
   PetscCallMPI(MPI_Bcast(&outcome, sizeof outcome, MPI_BYTE, 0, c->plant->comm));
   PetscCall(PlantCertificateSay(c, outcome.basis));
+  if (outcome.sigma == 0 && ScopeReadsInside(c->plant->sheet))
+    PetscCall(PlantCertificateRemark(c, "; an energy bounds at() poorly, so cut the line there and use out()"));
   if (outcome.sigma > 0) {
     summary->found = summary->proven = PETSC_TRUE;
     summary->sigma = outcome.sigma, summary->span = outcome.span, c->finding.overshoot = sqrt(outcome.span);

@@ -63,6 +63,14 @@ const char *ScopeObstacle(const Flowsheet *sheet)
   return NULL;
 }
 
+PetscBool ScopeReadsInside(const Flowsheet *sheet)
+{
+  for (const Reading *r = sheet->reading; r < sheet->reading + sheet->readings; r++)
+    if (r->feeds && r->kind == READING_POINT && r->z[0] > 0 && r->z[0] < sheet->region[r->region].length[0])
+      return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 void ScopeBoundSignals(const Flowsheet *sheet, PetscReal t, LyapRange signal[])
 {
   for (PetscInt k = 0; k < sheet->readings; k++) {

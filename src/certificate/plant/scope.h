@@ -6,6 +6,8 @@
 
 /* Why the small-gain condition does not apply, in words; or NULL if it does. */
 const char *ScopeObstacle(const Flowsheet *sheet);
+/* Whether a rate depends on at() between the ends of a line. */
+PetscBool ScopeReadsInside(const Flowsheet *sheet);
 /* A range for each signal that holds in all states from the time t on. */
 void ScopeBoundSignals(const Flowsheet *sheet, PetscReal t, LyapRange signal[]);
 /* Whether a region's input changes with the unknowns. */

@@ -9,9 +9,9 @@
 struct Comparison {
   const Network *model;
   Upwind         upwind;
-  PetscReal     *r, *l;          /* for each row */
-  PetscReal     *size, *l_floor; /* the least r and l of each unknown */
-  PetscReal     *mean;           /* work space, for each unknown */
+  PetscReal     *r, *l, *product; /* for each row */
+  PetscReal     *size, *l_floor;  /* the least r and l of each unknown */
+  PetscReal     *mean;            /* work space, for each unknown */
 };
 
 /* After PositiveFactor(): r or l. */
@@ -22,6 +22,11 @@ static void Dominate(Comparison *c, PetscReal sigma, PetscBool transposed)
 
   for (PetscInt k = 0; k < c->upwind.system.rows; k++)
     x[k] = c->upwind.unknown[k] == NO_UNKNOWN ? 0 : floor[c->upwind.unknown[k]];
+  if (c->model->taps > c->model->states) { /* a reading starts from its value at those floors */
+    PositiveMultiply(&c->upwind.system, sigma, transposed, x, c->product);
+    for (PetscInt k = c->upwind.first[c->model->lines] + c->model->states; k < c->upwind.system.rows; k++)
+      x[k] = c->product[k];
+  }
   PositiveDominate(&c->upwind.system, sigma, transposed, x);
 }
 
@@ -186,8 +191,8 @@ PetscErrorCode ComparisonCreate(const Network *model, PetscReal size[], Comparis
   *comparison = c;
   c->model = model, c->size = size;
   PetscCall(UpwindCreate(model, &c->upwind));
-  PetscCall(PetscCalloc4(c->upwind.system.rows, &c->r, c->upwind.system.rows, &c->l, c->upwind.unknowns, &c->l_floor,
-                         c->upwind.unknowns, &c->mean));
+  PetscCall(PetscCalloc5(c->upwind.system.rows, &c->product, c->upwind.system.rows, &c->r, c->upwind.system.rows, &c->l,
+                         c->upwind.unknowns, &c->l_floor, c->upwind.unknowns, &c->mean));
   if (NetworkIsLine(model)) SizesSpread(model->line[0], size);
   if (PositiveFactor(&c->upwind.system, 0)) {
     ChooseFloors(c);
@@ -202,7 +207,7 @@ PetscErrorCode ComparisonDestroy(Comparison **comparison)
 
   PetscFunctionBegin;
   if (!c) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree4(c->r, c->l, c->l_floor, c->mean));
+  PetscCall(PetscFree5(c->product, c->r, c->l, c->l_floor, c->mean));
   PetscCall(UpwindDestroy(&c->upwind));
   PetscCall(PetscFree(*comparison));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -133,48 +133,53 @@ PetscBool PositiveClosesLoop(const Positive *p, PetscReal sigma, PetscInt row)
   return p->LU[p->diagonal[row]] != 1 / (-p->A[p->diagonal[row]] - Shift(p, sigma, row));
 }
 
-static void Dominate(const Positive *p, PetscReal sigma, PetscReal x[restrict], PetscReal y[restrict])
+void PositiveMultiply(const Positive *p, PetscReal sigma, PetscBool transposed, const PetscReal x[], PetscReal y[])
 {
-  const PetscInt *start = p->start, *diagonal = p->diagonal, *column = p->column;
+  const PetscInt *start = p->start, *column = p->column;
 
   for (PetscInt i = 0; i < p->rows; i++) {
     PetscReal sum = Shift(p, sigma, i) * x[i];
 
-    for (PetscInt q = start[i]; q < start[i + 1]; q++) sum += p->A[q] * x[column[q]];
-    sum = sum < 0 ? 0 : sum;
-    for (PetscInt q = start[i]; q < diagonal[i]; q++) sum -= p->LU[q] * y[column[q]];
+    for (PetscInt q = start[i]; !transposed && q < start[i + 1]; q++) sum += p->A[q] * x[column[q]];
     y[i] = sum;
   }
+  for (PetscInt i = 0; transposed && i < p->rows; i++)
+    for (PetscInt q = start[i]; q < start[i + 1]; q++) y[column[q]] += p->A[q] * x[i];
+}
+
+static void Solve(const Positive *p, PetscReal y[restrict])
+{
+  const PetscInt *start = p->start, *diagonal = p->diagonal, *column = p->column;
+
+  for (PetscInt i = 0; i < p->rows; i++)
+    for (PetscInt q = start[i]; q < diagonal[i]; q++) y[i] -= p->LU[q] * y[column[q]];
   for (PetscInt i = p->rows - 1; i >= 0; i--) {
     PetscReal sum = y[i];
 
     for (PetscInt q = diagonal[i] + 1; q < start[i + 1]; q++) sum -= p->LU[q] * y[column[q]];
-    x[i] += y[i] = sum * p->LU[diagonal[i]];
+    y[i] = sum * p->LU[diagonal[i]];
   }
 }
 
-static void DominateTransposed(const Positive *p, PetscReal sigma, PetscReal x[restrict], PetscReal y[restrict])
+static void SolveTransposed(const Positive *p, PetscReal y[restrict])
 {
   const PetscInt *start = p->start, *diagonal = p->diagonal, *column = p->column;
 
-  for (PetscInt i = 0; i < p->rows; i++) y[i] = Shift(p, sigma, i) * x[i];
-  for (PetscInt i = 0; i < p->rows; i++)
-    for (PetscInt q = start[i]; q < start[i + 1]; q++) y[column[q]] += p->A[q] * x[i];
-  for (PetscInt i = 0; i < p->rows; i++) y[i] = y[i] < 0 ? 0 : y[i];
   for (PetscInt i = 0; i < p->rows; i++) {
     const PetscReal known = y[i] *= p->LU[diagonal[i]];
 
     for (PetscInt q = diagonal[i] + 1; q < start[i + 1]; q++) y[column[q]] -= p->LU[q] * known;
   }
-  for (PetscInt i = p->rows - 1; i >= 0; i--) {
-    const PetscReal known = y[i];
-
-    for (PetscInt q = start[i]; q < diagonal[i]; q++) y[column[q]] -= p->LU[q] * known;
-    x[i] += known;
-  }
+  for (PetscInt i = p->rows - 1; i >= 0; i--)
+    for (PetscInt q = start[i]; q < diagonal[i]; q++) y[column[q]] -= p->LU[q] * y[i];
 }
 
 void PositiveDominate(const Positive *p, PetscReal sigma, PetscBool transposed, PetscReal x[])
 {
-  (transposed ? DominateTransposed : Dominate)(p, sigma, x, p->work);
+  PetscReal *y = p->work;
+
+  PositiveMultiply(p, sigma, transposed, x, y);
+  for (PetscInt i = 0; i < p->rows; i++) y[i] = y[i] < 0 ? 0 : y[i];
+  (transposed ? SolveTransposed : Solve)(p, y);
+  for (PetscInt i = 0; i < p->rows; i++) x[i] += y[i];
 }

@@ -30,6 +30,8 @@ PetscReal PositiveRateLimit(const Positive *p);
 PetscBool PositiveFactor(Positive *p, PetscReal sigma);
 /* After that: whether a loop of couplings leads from this row through earlier ones and back. */
 PetscBool PositiveClosesLoop(const Positive *p, PetscReal sigma, PetscInt row);
-/* After that: raises x >= 0 only as far as it must for (A + sigma m) x <= 0, or for the same with the transpose. That
+/* y = (A + sigma m) x, or the same with the transpose. */
+void PositiveMultiply(const Positive *p, PetscReal sigma, PetscBool transposed, const PetscReal x[], PetscReal y[]);
+/* After PositiveFactor(): raises x >= 0 only as far as it must for (A + sigma m) x <= 0, or for the same with the transpose. That
    is x -= (A + sigma m)^-1 max((A + sigma m) x, 0). */
 void PositiveDominate(const Positive *p, PetscReal sigma, PetscBool transposed, PetscReal x[]);

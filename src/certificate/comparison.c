@@ -279,32 +279,6 @@ static PetscReal Exchange(const Comparison *c, PetscInt k, PetscInt cell, PetscI
   return (up * ratio + down / ratio) / 2;
 }
 
-/* The same between field i and the taps: those that drive it, and the integrals that read it. */
-static PetscReal TapExchange(const Comparison *c, PetscInt k, PetscInt cell, PetscInt i)
-{
-  const Network  *model = c->model;
-  const PetscInt  a = UpwindRow(&c->upwind, k, cell, i), first = c->upwind.first[model->lines];
-  const PetscReal length = model->line[k]->grid.length[0];
-  PetscReal       sum    = 0;
-
-  for (const TapLink *link = model->link; link < model->link + model->links; link++)
-    if (link->line == k && link->field == i && link->side == INSIDE)
-      sum += RangeMagnitude(ValueAt(&link->slope, cell)) * (c->r[first + link->tap] / c->r[a]);
-  for (PetscInt m = model->states; m < model->taps; m++)
-    if (model->tap[m].line == k && model->tap[m].integrand)
-      sum += RangeMagnitude(ValueAt(&model->tap[m].integrand[i], cell)) * length * (c->l[first + m] / c->l[a]);
-  return sum / 2;
-}
-
-static PetscBool MeetsTaps(const Network *model, PetscInt k)
-{
-  for (const TapLink *link = model->link; link < model->link + model->links; link++)
-    if (link->line == k && link->side == INSIDE) return PETSC_TRUE;
-  for (PetscInt m = model->states; m < model->taps; m++)
-    if (model->tap[m].line == k && model->tap[m].integrand) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
 /* Steep weights lose some of their rate: as much as the exchanges vary over a cell, and |c| mu^2 H/2 on a grid. Raises
    the slack of a line to cover that for the present r and l, and returns its largest value. */
 static PetscReal RaiseSlack(Comparison *c, PetscInt k)
@@ -312,7 +286,6 @@ static PetscReal RaiseSlack(Comparison *c, PetscInt k)
   const LineModel *line   = c->model->line[k];
   const PetscInt   fields = line->equation->fields;
   const PetscReal  width  = PetscMax(line->run_width, line->grid.width[0]);
-  const PetscBool  tapped = MeetsTaps(c->model, k);
   PetscReal       *slack = c->upwind.system.slack, largest = 0;
 
   for (PetscInt cell = 0; cell + 1 < line->grid.owned; cell++)
@@ -323,7 +296,6 @@ static PetscReal RaiseSlack(Comparison *c, PetscInt k)
 
       for (PetscInt j = 0; j < fields; j++)
         if (j != i) loss += fabs(Exchange(c, k, cell + 1, i, j) - Exchange(c, k, cell, i, j));
-      if (tapped) loss += fabs(TapExchange(c, k, cell + 1, i) - TapExchange(c, k, cell, i));
       slack[a] = PetscMax(slack[a], loss);
       slack[b] = PetscMax(slack[b], loss);
       largest  = PetscMax(largest, loss);

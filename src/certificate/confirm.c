@@ -24,6 +24,7 @@ typedef struct {
   PetscReal        sigma;
   PetscInt         fields, order, n; /* n unknowns in an element */
   PetscInt         links, columns;   /* the columns are U and then Z */
+  PetscInt         first_sum;        /* the columns of the load's sums are the last */
   PetscInt         link[LYAP_MAX_FIELDS][LINK_KINDS], owner[LINK_KINDS * LYAP_MAX_FIELDS];
   PetscInt         effect[LYAP_MAX_FIELDS][2], inflow[LYAP_MAX_FIELDS][2]; /* the columns a and u at each end */
   PetscBool        uncertain;                                              /* some coupling is not a single number */
@@ -145,6 +146,9 @@ static void AddLoad(Cholesky *s, PetscInt e)
   const PetscInt p = s->order;
 
   for (PetscInt a = 0; a < s->n; a++) s->S[a * s->n + a] -= s->load->drain[e * s->n + a];
+  for (PetscInt k = 0; k < s->load->sums; k++)
+    for (PetscInt a = 0; a < s->n; a++)
+      s->Y[a * s->columns + s->first_sum + k] = s->load->sum[(k * s->line->grid.owned + e) * s->n + a];
   for (const PointLoad *point = s->load->point; point < s->load->point + s->load->points; point++)
     for (PetscInt a = 0; point->element == e && a < p; a++)
       for (PetscInt b = 0; b <= a; b++)
@@ -264,6 +268,7 @@ static PetscBool CloseLoops(Cholesky *s)
 
     if (doubt != 0) holds = holds && Update(s, -1, a, sqrt(doubt), a, 0);
   }
+  for (PetscInt z = s->first_sum; z < s->columns; z++) holds = holds && Update(s, -1, z, 1, z, 0);
   return holds;
 }
 
@@ -303,6 +308,8 @@ static PetscBool Plan(Cholesky *s)
       s->inflow[i][side]  = line->fed_back[i][side] ? s->columns++ : NO_COLUMN;
       s->inlet_l[i][side] = WeightsEndFlux(s->weights, line, i, side);
     }
+  s->first_sum = s->columns;
+  if (s->load) s->columns += s->load->sums;
   return PETSC_TRUE;
 }
 

@@ -19,7 +19,9 @@ typedef struct {
 /* What other lines and states add to L_f V. */
 typedef struct {
   PetscReal        inflow[LYAP_MAX_FIELDS][2]; /* times the square of an inflow's effect on V */
-  const PetscReal *drain;                      /* times the square of each value; laid out as w */
+  PetscReal       *drain;                      /* times the square of each value; laid out as w */
+  PetscInt         sums;
+  PetscReal       *sum; /* the square of v'x for each of these vectors v, which are laid out as w */
   PetscInt         points;
   const PointLoad *point;
 } LineLoad;

@@ -8,7 +8,7 @@ static PetscInt LineSize(const LineModel *line)
   return line->grid.owned * line->grid.order * line->equation->fields;
 }
 
-PetscInt NetworkSize(const Network *network)
+static PetscInt NetworkSize(const Network *network)
 {
   PetscInt size = network->states;
 
@@ -45,57 +45,103 @@ static void LoadState(const Network *network, const Weights *taps, const TapLink
   }
 }
 
-static void LoadLine(const Network *network, const Weights weights[], const TapLink *link, Weighing *s)
+static void LoadInflow(const Network *network, const Weights weights[], const TapLink *link, Weighing *s)
 {
-  const LineModel *line = network->line[link->line];
-  const PetscReal  r    = exp(weights[network->lines].log_shape[link->tap]);
+  const PetscReal gain = RangeMagnitude(link->slope.constant), r = exp(weights[network->lines].log_shape[link->tap]);
+  const PetscReal l = WeightsEndFlux(&weights[link->line], network->line[link->line], link->field, link->side);
 
-  if (link->side != INSIDE) {
-    const PetscReal gain = RangeMagnitude(link->slope.constant);
-    const PetscReal l    = WeightsEndFlux(&weights[link->line], line, link->field, link->side);
-
-    s->load[link->line].inflow[link->field][link->side] += gain * r / l / 2;
-    s->demand[link->tap] += gain * l / r / 2;
-  }
-  for (PetscInt k = 0; link->side == INSIDE && k < line->grid.owned * line->grid.order; k++) {
-    const FieldNode node = NodeOf(line, &weights[link->line], link->field, k);
-    const PetscInt  a    = s->first[link->line] + node.index;
-    const PetscReal push = s->w[a] * RangeMagnitude(ValueAt(&link->slope, k));
-
-    s->drain[a] += push * (r / node.r) / 2;
-    s->demand[link->tap] += push * (node.r / r) / 2;
-  }
+  s->load[link->line].inflow[link->field][link->side] += gain * r / l / 2;
+  s->demand[link->tap] += gain * l / r / 2;
 }
 
-/* (sum of k x)^2 <= (sum of |k| r) (sum of |k| x^2/r) */
-static void LoadIntegral(const LineModel *line, const Weights *weights, const LineValues integrand[], PetscReal demand,
-                         PetscReal drain[])
+/* The sum of k x over some of a line's fields. k is a slope times the weight w, or with no w the quadrature weight. */
+typedef struct {
+  const LineModel  *line;
+  const Weights    *weights;
+  const PetscReal  *w;
+  PetscInt          first, fields;
+  const LineValues *slope; /* for each of those */
+} LineSum;
+
+static PetscInt TermCount(const LineSum *sum)
+{
+  return sum->fields * sum->line->grid.owned * sum->line->grid.order;
+}
+
+static LyapRange TermOf(const LineSum *sum, PetscInt term, FieldNode *node)
+{
+  const PetscInt  i = term % sum->fields, k = term / sum->fields;
+  const LyapRange slope = ValueAt(&sum->slope[i], k);
+
+  *node                  = NodeOf(sum->line, sum->weights, sum->first + i, k);
+  const PetscReal factor = sum->w ? sum->w[node->index] : node->mass;
+
+  return (LyapRange){factor * slope.low, factor * slope.high};
+}
+
+/* The sum at x = r, with the magnitude of each k; *certain is the part that the centers of their ranges make. */
+static PetscReal SumOfShape(const LineSum *sum, PetscReal *certain)
 {
   PetscReal total = 0;
+  FieldNode node;
 
-  for (int pass = 0; pass < 2; pass++)
-    for (PetscInt i = 0; i < line->equation->fields; i++)
-      for (PetscInt k = 0; !ValuesAreZero(&integrand[i]) && k < line->grid.owned * line->grid.order; k++) {
-        const FieldNode node   = NodeOf(line, weights, i, k);
-        const PetscReal kernel = node.mass * RangeMagnitude(ValueAt(&integrand[i], k));
+  *certain = 0;
+  for (PetscInt term = 0; term < TermCount(sum); term++) {
+    const LyapRange k = TermOf(sum, term, &node);
 
-        if (pass == 0) total += kernel * node.r;
-        else drain[node.index] += demand * total * (kernel / node.r);
-      }
+    total += RangeMagnitude(k) * node.r, *certain += fabs(RangeCenter(k)) * node.r;
+  }
+  return total;
 }
 
+/* Adds the load price (sum of k x)^2/total. By Cauchy and Schwarz that is at most
+   price ((sum of center x)^2/certain + sum of radius x^2/r). */
+static void LoadSum(const LineSum *sum, PetscReal price, PetscReal certain, LineLoad *load)
+{
+  PetscReal *v = load->sum + load->sums++ * LineSize(sum->line);
+  FieldNode  node;
+
+  for (PetscInt term = 0; term < TermCount(sum); term++) {
+    const LyapRange k = TermOf(sum, term, &node);
+
+    v[node.index] = certain == 0 ? 0 : RangeCenter(k) * (sqrt(price) / sqrt(certain));
+    load->drain[node.index] += price * (RangeRadius(k) / node.r);
+  }
+}
+
+static void LoadReaction(const Network *network, const Weights weights[], const TapLink *link, Weighing *s)
+{
+  const PetscInt  k   = link->line;
+  const LineSum   sum = {network->line[k], &weights[k], s->w + s->first[k], link->field, 1, &link->slope};
+  PetscReal       certain;
+  const PetscReal r = exp(weights[network->lines].log_shape[link->tap]), total = SumOfShape(&sum, &certain);
+
+  LoadSum(&sum, r / 2, certain, &s->load[k]);
+  s->demand[link->tap] += total / r / 2;
+}
+
+static void LoadIntegral(const LineModel *line, const Weights *weights, const Tap *tap, PetscReal demand,
+                         LineLoad *load)
+{
+  const LineSum   sum = {line, weights, NULL, 0, line->equation->fields, tap->integrand};
+  PetscReal       certain;
+  const PetscReal total = SumOfShape(&sum, &certain);
+
+  LoadSum(&sum, demand * total, certain, load);
+}
+
+/* Passes the demands on to the lines that the taps read. */
 static void LoadTaps(const Network *network, const Weights weights[], Weighing *s)
 {
   PointLoad *next = s->points;
 
   for (PetscInt k = 0; k < network->lines; k++) {
-    s->load[k].drain = s->drain + s->first[k], s->load[k].point = next;
+    s->load[k].point = next;
     for (PetscInt m = network->states; m < network->taps; m++) {
       const Tap *tap = &network->tap[m];
 
       if (tap->line != k) continue;
-      if (tap->integrand)
-        LoadIntegral(network->line[k], &weights[k], tap->integrand, s->demand[m], s->drain + s->first[k]);
+      if (tap->integrand) LoadIntegral(network->line[k], &weights[k], tap, s->demand[m], &s->load[k]);
       else {
         *next         = (PointLoad){.field = tap->field, .demand = s->demand[m]};
         next->element = GridWeigh(&network->line[k]->grid, 0, tap->z, next->v);
@@ -105,27 +151,49 @@ static void LoadTaps(const Network *network, const Weights weights[], Weighing *
   }
 }
 
-PetscErrorCode NetworkWeigh(const Network *network, const Weights weights[], Weighing *s)
+/* Gives each line an empty load, with room for its drain and its sums. */
+static PetscErrorCode ClearLoads(const Network *network, Weighing *s)
 {
-  const PetscInt lines = network->lines, size = NetworkSize(network), loaded = network->taps > 0;
+  size_t room = 0;
 
   PetscFunctionBegin;
-  if (!s->w) PetscCall(PetscMalloc1(size, &s->w));
+  PetscCall(PetscArrayzero(s->demand, network->taps));
+  PetscCall(PetscArrayzero(s->load, network->lines));
+  for (const TapLink *link = network->link; link < network->link + network->links; link++)
+    if (link->line != NO_LINE && link->side == INSIDE) s->load[link->line].sums++;
+  for (const Tap *tap = network->tap; tap < network->tap + network->taps; tap++)
+    if (tap->integrand) s->load[tap->line].sums++;
+  for (PetscInt k = 0; k < network->lines; k++)
+    room += (size_t)(1 + s->load[k].sums) * (size_t)LineSize(network->line[k]);
+  PetscCall(PetscFree(s->vectors));
+  PetscCall(PetscCalloc1(room, &s->vectors));
+  for (PetscInt k = network->lines - 1; k >= 0; k--) {
+    room -= (size_t)(1 + s->load[k].sums) * (size_t)LineSize(network->line[k]);
+    s->load[k] = (LineLoad){.drain = s->vectors + room, .sum = s->vectors + room + LineSize(network->line[k])};
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NetworkWeigh(const Network *network, const Weights weights[], Weighing *s)
+{
+  const PetscInt lines = network->lines;
+
+  PetscFunctionBegin;
+  if (!s->w) PetscCall(PetscMalloc1(NetworkSize(network), &s->w));
   if (!s->first)
-    PetscCall(PetscCalloc5(lines + 1, &s->first, network->taps, &s->demand, loaded * lines, &s->load, loaded * size,
-                           &s->drain, network->taps, &s->points));
+    PetscCall(
+        PetscCalloc4(lines + 1, &s->first, network->taps, &s->demand, lines, &s->load, network->taps, &s->points));
   for (PetscInt k = 0; k < lines; k++) {
     WeightsOnLine(&weights[k], network->line[k], s->w + s->first[k]);
     s->first[k + 1] = s->first[k] + LineSize(network->line[k]);
   }
-  if (!loaded) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!network->taps) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < network->states; k++) s->w[s->first[lines] + k] = exp(weights[lines].log_weight[k]);
-  PetscCall(PetscArrayzero(s->demand, network->taps));
-  PetscCall(PetscArrayzero(s->load, lines));
-  PetscCall(PetscArrayzero(s->drain, size));
+  PetscCall(ClearLoads(network, s));
   for (const TapLink *link = network->link; link < network->link + network->links; link++) {
     if (link->line == NO_LINE) LoadState(network, &weights[lines], link, s);
-    else LoadLine(network, weights, link, s);
+    else if (link->side == INSIDE) LoadReaction(network, weights, link, s);
+    else LoadInflow(network, weights, link, s);
   }
   LoadTaps(network, weights, s);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,7 +203,8 @@ PetscErrorCode WeighingDestroy(Weighing *s)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(s->w));
-  PetscCall(PetscFree5(s->first, s->demand, s->load, s->drain, s->points));
+  PetscCall(PetscFree(s->vectors));
+  PetscCall(PetscFree4(s->first, s->demand, s->load, s->points));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

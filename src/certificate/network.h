@@ -41,11 +41,10 @@ typedef struct {
   PetscInt  *first;  /* where each line begins in it, and the states */
   PetscReal *demand; /* L_f V has at most this times the square of each tap */
   LineLoad  *load;
-  PetscReal *drain;
+  PetscReal *vectors; /* of the loads */
   PointLoad *points;
 } Weighing;
 
-PetscInt NetworkSize(const Network *network);
 /* There are weights for each line, and last those of the taps, as the fields of a single knot. */
 PetscErrorCode NetworkWeigh(const Network *network, const Weights weights[], Weighing *weighing);
 PetscErrorCode WeighingDestroy(Weighing *weighing);

@@ -32,6 +32,6 @@ PetscBool PositiveFactor(Positive *p, PetscReal sigma);
 PetscBool PositiveClosesLoop(const Positive *p, PetscReal sigma, PetscInt row);
 /* y = (A + sigma m) x, or the same with the transpose. */
 void PositiveMultiply(const Positive *p, PetscReal sigma, PetscBool transposed, const PetscReal x[], PetscReal y[]);
-/* After PositiveFactor(): raises x >= 0 only as far as it must for (A + sigma m) x <= 0, or for the same with the transpose. That
-   is x -= (A + sigma m)^-1 max((A + sigma m) x, 0). */
+/* After PositiveFactor(): raises x >= 0 only as far as it must for (A + sigma m) x <= 0, or for the same with the
+   transpose. That is x -= (A + sigma m)^-1 max((A + sigma m) x, 0). */
 void PositiveDominate(const Positive *p, PetscReal sigma, PetscBool transposed, PetscReal x[]);

@@ -186,6 +186,15 @@ def test_known_rates(tmp_path):
         assert share * true <= r.sigma <= true and r.proven == ("cubic" not in r.case), (r, true)
 
 
+def test_a_high_order_keeps_the_rate_of_its_elements(tmp_path):
+    """A stiff exchanger. With the weight exp(2 mu z) it decays at mu/9 - mu^2/180, and elements of the width H take
+    at most mu^2 H/2 of that."""
+    grids = [(order, order * elements) for order in (2, 3, 4, 6, 8) for elements in (6, 12, 50)]
+    cases = [dict(fields=2, c=[1, -1], J=[[-100, 100], [80, -80]], order=order, n=n) for order, n in grids]
+    for r, (order, n) in zip(certify(tmp_path, cases), grids):
+        assert 1 / 324 / (1 / 180 + order / n / 2) <= r.sigma <= 0.611256397, r
+
+
 def test_units_do_not_matter(tmp_path):
     rng = np.random.default_rng(4)
     systems = [waves(0.5, 0.7), dict(fields=2, c=[1, 1], J=[[-1, 0], [1, -2]], inflow=[1, 0]),

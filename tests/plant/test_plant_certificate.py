@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 from harness import LONG, run
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 
 
 @dataclass
@@ -250,9 +250,23 @@ def test_the_file_keeps_the_tight_v(tmp_path):
     assert np.all(size <= M * np.exp(-sigma * t) * size[0])
 
 
-def true_rate(c, J, K):
+def chain_rate(c, J, K):
+    """At high frequency each field only passes through its line, and unrelated speeds give them any phases."""
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((300, len(c))))
+
+    def excess(s, phase):
+        return abs(np.linalg.eigvals(K * (phase * np.exp((np.diag(J) + s) / abs(c)))[..., None, :])).max(-1) - 1
+
+    if excess(12, phases).max() < 0:
+        return np.inf
+    rate = brentq(lambda s: excess(s, phases).max(), -12, 12, xtol=1e-3)
+    best = minimize(lambda angle: -excess(rate, np.exp(1j * angle)), np.angle(phases[excess(rate, phases).argmax()]))
+    return brentq(excess, -12, rate + 0.01, args=(np.exp(1j * best.x),))
+
+
+def root_rate(c, J, K):
     """Of x_t + c x_z = J x with the inflows K out(x), from the roots of its characteristic equation that Newton's
-    method finds from a lattice. Roots of a higher frequency can only lower it."""
+    method finds from a lattice."""
     enters = (c < 0).astype(int)
 
     def characteristic(s):
@@ -260,7 +274,7 @@ def true_rate(c, J, K):
         inlet, outlet = (vectors * np.exp(values[:, None, :] * z[:, None]) for z in (enters, 1 - enters))
         return np.linalg.det(inlet - K @ outlet) / np.linalg.det(vectors)
 
-    s, rightmost = (np.array([[-2], [0.5]]) + 1j * np.arange(0.1, 60, 0.5)).ravel(), -np.inf
+    s, rightmost = (np.array([[-2], [0.5]]) + 1j * np.arange(0.1, 150, 0.6)).ravel(), -np.inf
     for _ in range(25):
         value = characteristic(s)
         step = value * 1e-7 / (characteristic(s + 1e-7) - value + 1e-300)
@@ -284,7 +298,7 @@ def random_systems(count):
             case.update({f"u{i}_c": c[i], f"u{i}_source": "+".join(f"({a})*u{j}" for j, a in enumerate(J[i])),
                          f"u{i}_inflow": "+".join(f"({a})*out(u{j})" for j, a in enumerate(K[i]))})
         cases.append(case)
-        rates.append(true_rate(c, J, K))
+        rates.append(min(root_rate(c, J, K), chain_rate(c, J, K)))
     return cases, rates
 
 

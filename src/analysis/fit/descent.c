@@ -3,9 +3,10 @@
 
 #define FIRST_RADIUS 0.5 /* a parameter moves by no more than half its guess at first */
 
-#define NOISY   0.1  /* standard errors left to gain, below which a failed step is put down to the runs' own noise */
-#define ROUNDED 1e-9 /* a relative change of the parameters that the runs cannot show */
-#define NEARBY  1e-3 /* and one that leaves the slopes as they are, if it is within a standard error too */
+#define NOISY      0.1  /* standard errors left to gain, below which a failed step is put down to the runs' own noise */
+#define ROUNDED    1e-9 /* a relative change of the parameters that the runs cannot show */
+#define JUST_BELOW 1e-3 /* of a negative value that has failed, to tell whether its sign is the cause */
+#define NEARBY     1e-3 /* and one that leaves the slopes as they are, if it is within a standard error too */
 
 static PetscReal ToVariable(const Descent *d, PetscInt k, PetscReal p)
 {
@@ -48,7 +49,8 @@ static PetscReal Propose(Descent *d, const PetscReal u[], PetscBool *moves)
   for (PetscInt k = 0; k < n; k++) {
     d->trial.p[k] = FromVariable(d, k, u[k]);
     step[k]       = u[k] - ToVariable(d, k, d->best.p[k]);
-    *moves        = *moves || fabs(d->trial.p[k] - d->best.p[k]) > ROUNDED * fabs(d->best.p[k]);
+    *moves        = *moves || fabs(d->trial.p[k] - d->best.p[k]) >
+                           ROUNDED * (d->best.p[k] != 0 ? fabs(d->best.p[k]) : d->scales.unit[k]);
     fall -= 2 * d->normal.gradient[k] * step[k];
   }
   for (PetscInt k = 0; k < n * n; k++) fall -= step[k / n] * d->normal.matrix[k] * step[k % n];
@@ -82,6 +84,29 @@ PetscErrorCode DescentRenew(Descent *d, PetscBool *passed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A parameter that fails a trial by being negative, as a diffusion coefficient does, gets the bound 0. The others can
+   then move along it. */
+static PetscErrorCode LearnBounds(Descent *d)
+{
+  FitProblem *problem = d->trials->problem;
+  PetscReal   failed[MAX_FITTED];
+  PetscBool   passed;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(failed, d->trial.p, MAX_FITTED));
+  for (PetscInt k = 0; k < problem->parameters && !d->trials->stopped; k++) {
+    if (!(failed[k] < 0 && d->best.p[k] >= 0)) continue;
+    PetscCall(PetscArraycpy(d->trial.p, d->best.p, MAX_FITTED));
+    d->trial.p[k] = JUST_BELOW * failed[k];
+    d->trials->runs++;
+    PetscCall(TrialRun(d->trials, TRIAL_VALUES, &d->trial, &passed));
+    if (passed) continue;
+    problem->parameter[k].low = 0;
+    d->narrowed               = PETSC_TRUE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A trial that is better becomes the best. The slopes cost many runs, so only such a one gets them. */
 static PetscErrorCode Try(Descent *d, PetscBool *better)
 {
@@ -91,7 +116,8 @@ static PetscErrorCode Try(Descent *d, PetscBool *better)
   PetscFunctionBegin;
   d->trials->runs++;
   PetscCall(TrialRun(d->trials, TRIAL_VALUES, &d->trial, better));
-  *better = *better && FitSquares(&d->scales, &d->trial) < d->normal.squares;
+  if (!*better) PetscFunctionReturn(LearnBounds(d));
+  *better = FitSquares(&d->scales, &d->trial) < d->normal.squares;
   for (PetscInt k = 0; k < problem->parameters; k++)
     nearby = nearby && fabs(d->trial.p[k] - d->sloped[k]) <= NEARBY * fabs(d->sloped[k]);
   if (*better && nearby) {
@@ -124,8 +150,9 @@ static PetscErrorCode Objective(Tao tao, Vec U, PetscReal *f, void *ctx)
   }
   if (moves && fall > 0) PetscCall(Try(d, &better));
   *f = better ? d->normal.squares / 2 : before;
-  if (better ? before - d->normal.squares < PetscSqr(d->goal * d->normal.deviation)
-             : !moves || d->trials->stopped || d->normal.offset < NOISY * d->normal.deviation)
+  /* A small gain that was foreseen shows only that the region is still small. */
+  if (better ? before - d->normal.squares < fmin(PetscSqr(d->goal * d->normal.deviation), fall / 2)
+             : !moves || d->narrowed || d->trials->stopped || d->normal.offset < NOISY * d->normal.deviation)
     PetscCall(TaoSetConvergedReason(tao, TAO_CONVERGED_USER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -205,7 +232,7 @@ static PetscErrorCode SetUp(Descent *d, Tao tao, Vec vectors[3], Mat H)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DescentSolve(Descent *d)
+static PetscErrorCode Minimize(Descent *d)
 {
   const PetscInt n = d->scales.problem->parameters;
   Vec            vectors[3]; /* u and its bounds */
@@ -216,13 +243,23 @@ PetscErrorCode DescentSolve(Descent *d)
   for (int j = 0; j < 3; j++) PetscCall(VecCreateSeq(PETSC_COMM_SELF, n, &vectors[j]));
   PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, n, n, NULL, &H));
   PetscCall(TaoCreate(PETSC_COMM_SELF, &tao));
-  d->started          = PETSC_FALSE;
-  PetscErrorCode code = SetUp(d, tao, vectors, H);
+  d->started = d->narrowed = PETSC_FALSE;
+  PetscErrorCode code      = SetUp(d, tao, vectors, H);
 
   if (!code) code = TaoSolve(tao);
   PetscCall(TaoDestroy(&tao));
   PetscCall(MatDestroy(&H));
   for (int j = 0; j < 3; j++) PetscCall(VecDestroy(&vectors[j]));
   PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DescentSolve(Descent *d)
+{
+  PetscFunctionBegin;
+  do {
+    PetscCall(NormalEquationsCompute(&d->scales, &d->best, &d->normal));
+    PetscCall(Minimize(d));
+  } while (d->narrowed);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

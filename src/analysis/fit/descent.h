@@ -13,7 +13,8 @@ typedef struct {
   PetscReal       sloped[MAX_FITTED]; /* the parameters at which those were taken */
   PetscReal       goal;               /* what may be left to gain, in standard errors */
   PetscInt        iterations;
-  PetscBool       started; /* TAO has asked for its first point */
+  PetscBool       started;  /* TAO has asked for its first point */
+  PetscBool       narrowed; /* the bounds are no longer those that TAO has */
 } Descent;
 
 /* Takes the values and slopes of the best point anew, as TrialRun() does. */

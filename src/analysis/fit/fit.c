@@ -77,7 +77,6 @@ static PetscErrorCode Approach(Descent *d, PetscBool *begun)
   if (!*begun) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Begin(d));
   d->goal = ROUGHLY;
-  PetscCall(NormalEquationsCompute(&d->scales, &d->best, &d->normal));
   PetscCall(DescentSolve(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,7 @@
 
 #define FINEST_CUT 5e-4 /* of the span: a sensitivity that leaves 0, or has a jump, meets no relative tolerance */
 #define NEGLIGIBLE 1e-3 /* of an unknown's peak: the least size of p dx/dp */
+#define UNSTABLE   0.1  /* an error of one step, against the size */
 
 typedef struct {
   VariationWork variation;
@@ -51,8 +52,8 @@ static PetscErrorCode TakeProbes(Sensitivity *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The largest error of the last try over what it may be. */
-static PetscErrorCode Judge(Sensitivity *s, PetscReal *excess)
+/* The largest error of the last try against the size of its sensitivity. */
+static PetscErrorCode Judge(Sensitivity *s, PetscReal *error)
 {
   VariationWork   *v     = &s->variation;
   const Plant     *plant = v->course->plant;
@@ -60,6 +61,7 @@ static PetscErrorCode Judge(Sensitivity *s, PetscReal *excess)
   const PetscReal *peak  = IntegratorGetInfo(v->course->integrator).peak;
 
   PetscFunctionBegin;
+  *error = 0;
   for (PetscInt k = 0; k < v->parameters; k++) {
     const PetscReal p = fabs(plant->sheet->reading[k].value);
 
@@ -68,28 +70,42 @@ static PetscErrorCode Judge(Sensitivity *s, PetscReal *excess)
     for (PetscInt u = 0; u < n; u++) {
       const PetscReal size = fmax(fmax(s->peak[k * n + u], s->now[k * n + u]), p > 0 ? NEGLIGIBLE * peak[u] / p : 0);
 
-      if (s->error[u] > 0) *excess = isfinite(size) ? fmax(*excess, s->error[u] / size / s->tolerance) : INFINITY;
+      if (s->error[u] > 0) *error = isfinite(size) ? fmax(*error, s->error[u] / size) : INFINITY;
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The slopes may be stiffer than the course is, as that of sqrt(x) near 0. Where no cut is left to cure that, an
+   explicit step is taken again as an implicit one. */
+static PetscErrorCode TryStep(Sensitivity *s, PetscReal h, PetscBool finest, PetscReal *error)
+{
+  const Course   *course   = s->variation.course;
+  const PetscBool implicit = course->plant->stores || IntegratorGetInfo(course->integrator).implicit;
+
+  PetscFunctionBegin;
+  PetscCall(VariationStep(&s->variation, s->t, h, implicit));
+  PetscCall(Judge(s, error));
+  if (implicit || !finest || *error < UNSTABLE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VariationStep(&s->variation, s->t, h, PETSC_TRUE));
+  PetscCall(Judge(s, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AdvanceTo(Sensitivity *s, PetscReal target)
 {
-  VariationWork  *v      = &s->variation;
-  const Plant    *plant  = v->course->plant;
-  const PetscBool judged = target - s->t > s->finest;
+  VariationWork *v     = &s->variation;
+  const Plant   *plant = v->course->plant;
 
   PetscFunctionBegin;
   while (s->t < target) {
     const PetscReal pieces = fmax(ceil((target - s->t) / s->h), 1), h = (target - s->t) / pieces;
     const PetscBool finest = s->h == s->finest || h <= s->finest;
-    PetscReal       excess = 0;
+    PetscReal       error;
 
-    PetscCall(VariationStep(v, s->t, h, judged));
-    if (judged) PetscCall(Judge(s, &excess));
-    if (judged) s->h = fmax(s->finest, h * PetscClipInterval(0.9 * pow(excess + 1e-8, -0.25), 0.2, 20));
-    if (excess > 1 && !finest) continue;
+    PetscCall(TryStep(s, h, finest, &error));
+    s->h = fmax(s->finest, h * fmax(0.9 * pow(error / s->tolerance + 1e-8, -0.25), 0.2));
+    if (error > s->tolerance && !finest) continue;
     for (PetscInt i = 0; i < v->parameters * plant->sheet->unknowns; i++) s->peak[i] = fmax(s->peak[i], s->now[i]);
     PetscCall(PetscArraycpy(v->w, v->next, (size_t)v->parameters * (size_t)plant->size));
     s->t = pieces > 1 ? s->t + h : target;

@@ -151,11 +151,10 @@ static PetscErrorCode Estimate(VariationWork *v, const VariationMethod *method, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VariationStep(VariationWork *v, PetscReal t, PetscReal h, PetscBool estimate)
+PetscErrorCode VariationStep(VariationWork *v, PetscReal t, PetscReal h, PetscBool implicit)
 {
-  const Plant           *plant    = v->course->plant;
-  const PetscBool        implicit = plant->stores || IntegratorGetInfo(v->course->integrator).implicit;
-  const VariationMethod *method   = implicit ? &implicit_method : &explicit_method;
+  const Plant           *plant  = v->course->plant;
+  const VariationMethod *method = implicit ? &implicit_method : &explicit_method;
 
   PetscFunctionBegin;
   for (int i = 0; i < method->stages; i++) {
@@ -170,6 +169,6 @@ PetscErrorCode VariationStep(VariationWork *v, PetscReal t, PetscReal h, PetscBo
   ClearPinned(v, v->next);
   if (implicit) ClearPinned(v, v->s);
   else PetscCall(PetscArraycpy(v->s, v->next, (size_t)v->parameters * (size_t)plant->size));
-  if (estimate) PetscCall(Estimate(v, method, h));
+  PetscCall(Estimate(v, method, h));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

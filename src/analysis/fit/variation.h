@@ -34,8 +34,8 @@ PetscErrorCode VariationDestroy(VariationWork *v);
 PetscErrorCode VariationMoveTo(VariationWork *v, PetscReal t);
 /* Sets s from w there, as an implicit Euler step of h does. */
 PetscErrorCode VariationRelax(VariationWork *v, PetscReal h);
-/* Fills next and s, and if it is asked to, the error, which is of the fourth power of h. */
-PetscErrorCode VariationStep(VariationWork *v, PetscReal t, PetscReal h, PetscBool estimate);
+/* Fills next and s, and the error, which is of the fourth power of h. A storage needs `implicit`. */
+PetscErrorCode VariationStep(VariationWork *v, PetscReal t, PetscReal h, PetscBool implicit);
 
 /* Parameter k's part of an array; and the change of that parameter alone. */
 static inline PetscReal *VariationPart(const VariationWork *v, PetscReal array[], PetscInt k)

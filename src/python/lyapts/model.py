@@ -14,6 +14,7 @@ import itertools
 import numbers
 import os
 import signal
+import tempfile
 import threading
 import warnings
 import weakref
@@ -22,6 +23,7 @@ from typing import Any, Iterable, Iterator, Mapping
 
 import numpy as np
 
+from .fitting import spell_data
 from .library import Error, RunWarning, check, decode, is_running, session, world
 from .result import Result
 
@@ -108,14 +110,14 @@ class Model:
     """A LyapModel. load() makes one."""
 
     def __init__(self, options: Iterable[tuple[str, Any]], comm: Any = None) -> None:
-        self._handle = c_void_p()
+        self._handle, self._options, self._comm = c_void_p(), list(options), comm
         if comm is not None:
             from .petsc import communicator
             comm = communicator(comm)
         with session() as lib:
             check(lib.LyapModelCreate(world() if comm is None else comm, byref(self._handle)))
             weakref.finalize(self, _destroy, self._handle)
-            for name, value in options:
+            for name, value in self._options:
                 check(lib.LyapModelSetOption(self._handle, _encode(name), _encode(value)))
             check(lib.LyapModelSetUp(self._handle))
             self.fields = tuple(self._names(lib.LyapModelGetFieldName))
@@ -168,6 +170,14 @@ class Model:
             for text in messages[1]:
                 warnings.warn(text, RunWarning, stacklevel=2)
         return Result(self.fields, data, attributes, used, "".join(messages[0]), messages[1])
+
+    def fit(self, names: str | Iterable[str], data: Any, /, *, output: str | os.PathLike[str] | None = None,
+            **values: float) -> Result:
+        """Fits parameters, named as for -fit, and returns the run with them; result.fit has the rest. `data` is a file, a
+        dictionary of "t" and probes, or a list of such experiments. The keywords are parameters, and so first guesses."""
+        with tempfile.TemporaryDirectory() as folder:
+            asked = [("fit", names if isinstance(names, str) else ",".join(names)), ("fit_data", spell_data(data, folder))]
+            return Model(self._options + asked, self._comm).run(values, output=output)
 
     def _solve(self, lib: Any, output: Any, messages: tuple[list[str], list[str]],
                interrupts: list[int]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -6,6 +6,8 @@ from typing import Any, Iterator, Mapping, NamedTuple, Sequence
 
 import numpy as np
 
+from .fitting import fit_of
+
 Array = Any
 
 
@@ -25,7 +27,8 @@ class Result(Mapping[str, Array]):
                  parameters: dict[str, float], summary: str, warnings: list[str]) -> None:
         self._names, self._data = fields, data
         self.attrs = attrs  # the file's root attributes
-        self.parameters = parameters  # as this run had them
+        self.fit = fit_of(attrs, data)  # None unless the run made one
+        self.parameters = {**parameters, **(self.fit.values if self.fit else {})}  # as this run had them
         self.summary, self.warnings = summary, warnings  # what advect prints; on rank 0
 
     def __getitem__(self, name: str) -> Array:

@@ -110,23 +110,25 @@ static void WarnOfParameters(const Fit *fit, const Reporter *reporter)
 
 static void SayColumn(const Fit *fit, PetscInt k, const Reporter *reporter)
 {
-  const FitColumn *column = &fit->problem.column[k];
-  const ColumnFit *c      = &fit->column[k];
-  const char     *probe = FitProbeName(&fit->problem, column), *path = fit->problem.experiment[column->experiment].path;
-  const PetscBool persists = c->persistence > PERSISTENT && c->residual > NO_ERROR * column->peak;
+  const FitColumn *column   = &fit->problem.column[k];
+  const ColumnFit *c        = &fit->column[k];
+  const PetscBool  persists = c->persistence > PERSISTENT && c->residual > NO_ERROR * column->peak;
+  char             name[sizeof(Probe) + 32];
 
-  Say(reporter, "residual %s in %s: %.3e in root mean square, %.2g%% of its peak, over %" PetscInt_FMT " values\n",
-      probe, path, c->residual, 100 * c->residual / column->peak, column->data.rows);
+  (void)snprintf(name, sizeof(name), fit->problem.experiments > 1 ? "%s of experiment %" PetscInt_FMT : "%s",
+                 FitProbeName(&fit->problem, column), column->experiment + 1);
+  Say(reporter, "residual %s: %.3e in root mean square, %.2g%% of its peak, over %" PetscInt_FMT " values\n", name,
+      c->residual, 100 * c->residual / column->peak, column->data.rows);
   if (persists)
     Say(reporter, "         it is not noise (neighbours correlate by %.2f), so the standard errors are too small\n",
         c->persistence);
   if (persists && c->residual > UNEXPLAINED * c->spread)
-    Warn(reporter, "the fit does not follow %s in %s: try another first guess, or check the model", probe, path);
+    Warn(reporter, "the fit does not follow %s: try another first guess, or check the model", name);
   if (c->error > fmax(LARGE_SHARE * c->residual, NO_ERROR * column->peak))
     Warn(reporter,
-         "the grid's error in %s, %.2g, is not small against its residual in %s, %.2g, and shifts the fit: "
-         "raise -n, or use -error",
-         probe, c->error, path, c->residual);
+         "the grid's error in %s, %.2g, is not small against the residual, %.2g, and shifts the fit: raise -n, or use "
+         "-error",
+         name, c->error, c->residual);
 }
 
 void FittingSummarize(const Fit *fit, const Reporter *reporter)

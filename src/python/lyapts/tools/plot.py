@@ -1,6 +1,7 @@
 """Draws a run of advect. In one dimension: each field in space and time, its profiles and its outlet. In two: maps at
 four times. In three: the same on slices. Below them come the probes, V and the step sizes. With --animate, the
-fields as a film. For a run of lyapode it draws the components and the phase plane.
+fields as a film. Of a fit it draws the data, the model and the residual, or with --fields the run.
+For a run of lyapode it draws the components and the phase plane.
 The run may be unfinished or still going. Large runs are read thinned, to 2000 points and 2000 frames, to maps of
 500 by 500 points, and to films of 100 frames."""
 import argparse
@@ -10,7 +11,7 @@ from typing import Any, Callable, Dict, List, Tuple
 
 import numpy as np
 
-from . import UserError, drawing
+from . import UserError, drawing, fitplot
 from .runs import Array, Plane, Run, read
 
 PROFILES, COMPONENTS, ROWS, PROBES, FILM_FRAMES = 5, 8, 9, 12, 100
@@ -294,7 +295,7 @@ def main() -> int:
         if animate:
             drawing.save_film(*film(run), len(run.t), output)
         else:
-            drawing.save(draw(run), output)
+            drawing.save((not args.fields and fitplot.draw(args.file)) or draw(run), output)
     more = count_rows(run) > ROWS
     probes = 0 if animate else len(other_probes(run))
     print(f"Wrote {output}" + f", with the first {ROWS} of {count_rows(run)} views; choose with --fields" * more

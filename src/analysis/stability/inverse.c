@@ -3,6 +3,8 @@
 
 /* Each gains the distance to the eigenvalue over that to the next, twice. */
 #define MOST_ITERATIONS 12
+/* Of the shift, over the gap: far enough that the matrix is regular, and near enough that two iterations suffice. */
+#define OFFSET 1e-8
 
 /* A complex vector of the pencil, as two real ones. */
 typedef struct {
@@ -15,14 +17,14 @@ static PetscErrorCode Iterate(Pencil *p, PetscBool adjoint, Vec work, ComplexVec
   PetscReal length;
 
   PetscFunctionBegin;
-  for (int k = 0; k < 2; k++) {
+  for (int k = 0; k < p->width; k++) {
     PetscCall(adjoint ? MatMultTranspose(p->M, v->part[k], work) : MatMult(p->M, v->part[k], work));
     PetscCall(VecStrideScatter(work, k, p->b, INSERT_VALUES));
   }
   PetscCall(adjoint ? KSPSolveTranspose(p->ksp, p->b, p->y) : KSPSolve(p->ksp, p->b, p->y));
   PetscCall(VecNorm(p->y, NORM_INFINITY, &length));
   PetscCall(VecScale(p->y, length > 0 && isfinite(length) ? 1 / length : 0));
-  for (int k = 0; k < 2; k++) PetscCall(VecStrideGather(p->y, k, v->part[k], INSERT_VALUES));
+  for (int k = 0; k < p->width; k++) PetscCall(VecStrideGather(p->y, k, v->part[k], INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,17 +79,18 @@ static PetscErrorCode GetMode(const Pencil *p, Vec part, PetscReal mode[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EigenRefine(Pencil *p, PetscReal offset, PetscInt seed, double complex *value, PetscReal *error,
+PetscErrorCode EigenRefine(Pencil *p, PetscReal gap, PetscInt seed, double complex *value, PetscReal *error,
                            PetscReal re[], PetscReal im[])
 {
-  const PetscBool real = cimag(*value) == 0;
+  const PetscReal offset = OFFSET * gap;
+  const PetscBool real   = cimag(*value) == 0;
   double complex  rate, mass = 0;
   PetscReal       change = INFINITY, terms;
   ComplexVec      x, y;
   Vec             work;
 
   PetscFunctionBegin;
-  PetscCall(PencilFactorComplex(p, *value + offset));
+  PetscCall(real ? PencilFactor(p, creal(*value) + offset) : PencilFactorComplex(p, *value + offset));
   PetscCall(CreateScattered(p, seed, &x));
   PetscCall(CreateScattered(p, seed, &y));
   PetscCall(VecDuplicate(x.part[0], &work));

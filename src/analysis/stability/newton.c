@@ -1,11 +1,14 @@
 #include "newton.h"
 #include "plant/time/storage.h"
 
-#define MOST_NEWTON_STEPS 60
+#define MOST_NEWTON_STEPS 80
 #define MOST_RELAXATIONS  400
 #define LEAST_DAMPING     1e-3
-/* Over the slowest rate. It is the factor by which that mode converges, and rounding moves a mass by eps over it. */
-#define FIRST_SHIFT 1e-4
+/* The first shift over the slowest rate, which is the factor by which that mode converges. Rounding moves a conserved
+   mass by eps times the fastest rate over the shift, so between these two it is chosen to keep that to MASS_DRIFT. */
+#define FIRST_SHIFT   1e-4
+#define LARGEST_SHIFT 0.05
+#define MASS_DRIFT    1e-8
 /* Relative steps: one that ends the iteration, and one that does so if the next is no smaller. */
 #define TOLERANCE  1e-12
 #define STAGNATION 1e-7
@@ -94,8 +97,7 @@ static PetscErrorCode Try(Newton *n, PetscReal damping, PetscReal *contraction)
   for (PetscInt i = 0; i < plant->size; i++) n->trial[i] = point->x[i] + damping * n->step[i];
   PetscCall(PlantApply(plant, point->t, n->trial, n->correction));
   PetscCall(StorageEvaluate(n->storage, point->t, n->trial, n->trial_m));
-  for (PetscInt i = 0; i < plant->size; i++)
-    n->correction[i] += n->shift * (n->m[i] + (1 - damping) * n->defect[i] - n->trial_m[i]);
+  for (PetscInt i = 0; i < plant->size; i++) n->correction[i] += n->shift * (n->m[i] + n->defect[i] - n->trial_m[i]);
   PetscCall(PencilSolve(&point->pencil, n->correction, n->correction));
   PetscCall(OperatingPointDot(point, n->size, n->correction, n->correction, contraction));
   *contraction = sqrt(*contraction) / n->norm;
@@ -140,6 +142,9 @@ static PetscErrorCode Iterate(Newton *n, PetscInt *iterations, PetscBool *conver
     PetscReal damping = 1, contraction;
 
     PetscCall(Linearize(n));
+    if (!k)
+      share = PetscClipInterval(PETSC_MACHINE_EPSILON * n->point->fastest / (MASS_DRIFT * n->point->slowest),
+                                FIRST_SHIFT, LARGEST_SHIFT);
     n->shift = share * n->point->slowest;
     PetscCall(FindStep(n));
     if (!isfinite(n->norm)) break;
@@ -150,10 +155,12 @@ static PetscErrorCode Iterate(Newton *n, PetscInt *iterations, PetscBool *conver
     }
     if (damping < LEAST_DAMPING) break;
     PetscCall(Accept(n, damping));
+    PetscCall(PetscInfo(NULL, "Newton step of %g, damped by %g, at the shift %g\n", (double)n->norm, (double)damping,
+                        (double)n->shift));
     /* If the nonlinearity did not hold the last step back, the shift did: there is a slower mode. */
-    if (n->norm > last / 10 && (contraction < 0.01 || n->norm < STAGNATION))
+    if (damping == 1 && n->norm > last / 10 && (contraction < 0.01 || n->norm < STAGNATION))
       share = fmax(share / 100, PETSC_MACHINE_EPSILON);
-    last = n->norm;
+    last = damping == 1 ? n->norm : INFINITY;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

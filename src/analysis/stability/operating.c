@@ -1,7 +1,5 @@
 #include "operating.h"
 
-#define MOST_TIMES 200 /* at which J is compared */
-
 PetscBool FlowsheetHasOnlyLines(const Flowsheet *sheet)
 {
   for (PetscInt r = 0; r < sheet->regions; r++)
@@ -132,39 +130,16 @@ PetscErrorCode OperatingPointReadProbes(OperatingPoint *point, PetscReal values[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* J v and M v, one after the other. */
-static PetscErrorCode ApplyAt(OperatingPoint *point, PetscReal t, const PetscReal v[], PetscReal products[])
+PetscErrorCode OperatingPointGetSizes(const OperatingPoint *point, PetscReal share, PetscReal size[])
 {
-  PetscFunctionBegin;
-  PetscCall(TangentCompute(point->tangent, t, point->x));
-  PetscCall(TangentApply(point->tangent, v, NULL, products, products + point->plant->size));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode OperatingPointIsAutonomous(OperatingPoint *point, PetscReal end, PetscBool *autonomous)
-{
-  const Plant    *plant   = point->plant;
-  const PetscReal spacing = (end - point->t) / (4 * PETSC_PI);
-  PetscReal      *v, *first, *later, t = point->t, next;
-  int             same = 1;
+  const PetscInt   unknowns = point->plant->sheet->unknowns;
+  const PetscReal *scale    = point->pencil.scale;
+  PetscReal        overall  = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc3(plant->size, &v, 2 * plant->size, &first, 2 * plant->size, &later));
-  for (PetscInt u = 0; u < plant->sheet->unknowns; u++)
-    for (PetscInt i = plant->own[u].start; i < plant->own[u].start + plant->own[u].count; i++)
-      v[i] = point->pencil.scale[u] * Scattered(plant->first + i);
-  PetscCall(ApplyAt(point, t, v, first));
-  for (int k = 0; k < MOST_TIMES && t < end; k++, t = next) {
-    PetscCall(FlowsheetNextBreak(plant->sheet, point->t, end, t, spacing, &next));
-    next = fmin(next, t + spacing);
-    PetscCall(ApplyAt(point, t + (next - t) / PETSC_SQRT2, v, later));
-    for (PetscInt i = 0; i < 2 * plant->size; i++)
-      same = same && fabs(later[i] - first[i]) <= PETSC_SMALL * fabs(first[i]);
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, plant->comm));
-  *autonomous = same;
-  PetscCall(TangentCompute(point->tangent, point->t, point->x));
-  PetscCall(PetscFree3(v, first, later));
+  PetscCall(PlantGetLargest(point->plant, point->x, size));
+  for (PetscInt u = 0; u < unknowns; u++) overall = fmax(overall, size[u] / scale[u]);
+  for (PetscInt u = 0; u < unknowns; u++) size[u] = fmax(size[u], share * overall * scale[u]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -35,9 +35,10 @@ PetscErrorCode OperatingPointCreateUniform(const OperatingPoint *from, PetscInt 
 PetscErrorCode OperatingPointDestroy(OperatingPoint *point);
 PetscErrorCode OperatingPointLinearize(OperatingPoint *point);
 PetscErrorCode OperatingPointReadProbes(OperatingPoint *point, PetscReal values[]);
-/* Whether J and M are the same at all times up to `end`, as far as samples between the breaks of the terms show. */
-PetscErrorCode OperatingPointIsAutonomous(OperatingPoint *point, PetscReal end, PetscBool *autonomous);
 
+/* The largest |x| of each unknown. One that is 0 but for the errors of the others gets this share of their size, in the
+   units of the balanced pencil. */
+PetscErrorCode OperatingPointGetSizes(const OperatingPoint *point, PetscReal share, PetscReal size[]);
 /* For each unknown: the largest change that the rounding of F can make in a solve with the present real factors. */
 PetscErrorCode OperatingPointGetNoise(OperatingPoint *point, PetscReal noise[]);
 /* The largest difference in each unknown from another's state, at this one's nodes; and its integral, unless NULL. */

@@ -79,7 +79,7 @@ static PetscErrorCode Reduce(PetscInt n, PetscReal J[], PetscReal M[], PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EigenFindAll(const Pencil *p, GridSpectrum *spectrum)
+PetscErrorCode EigenFindAll(const Pencil *p, const PetscReal envelope[], GridSpectrum *spectrum)
 {
   const PetscInt n = p->size;
   PetscReal     *J, *M;
@@ -90,6 +90,10 @@ PetscErrorCode EigenFindAll(const Pencil *p, GridSpectrum *spectrum)
   PetscCall(PetscCalloc1(n, &spectrum->value));
   PetscCall(Gather(p, p->J, J));
   PetscCall(Gather(p, p->M, M));
+  for (PetscInt k = 0; k < n * n && envelope; k++) {
+    if (J[k] != 0) J[k] *= exp(envelope[k % n] - envelope[k / n]);
+    if (M[k] != 0) M[k] *= exp(envelope[k % n] - envelope[k / n]);
+  }
   if (!p->plant->rank) {
     PetscCall(Reduce(n, J, M, &spectrum->count));
     PetscCall(DenseEigenvalues(spectrum->count, J, spectrum->value, NULL));

@@ -27,7 +27,8 @@ PetscErrorCode RestGetGrowth(const PlantLayout *layout, PetscReal t, PetscReal *
   PetscCall(outcome.found ? OperatingPointLinearize(&point) : SteadyFind(&point, &outcome));
   if (outcome.found) PetscCall(StabilityCreate(&point, 1, &stability));
   *growth = stability.verdict == VERDICT_UNDECIDED ? NAN : stability.growth;
-  *error  = stability.error;
+  if (isfinite(*growth)) *growth = fmax(*growth, stability.unconfirmed);
+  *error = stability.error;
   PetscCall(StabilityDestroy(&stability));
   PetscCall(OperatingPointDestroy(&point));
   PetscFunctionReturn(PETSC_SUCCESS);

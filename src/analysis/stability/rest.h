@@ -8,5 +8,5 @@
 PetscErrorCode RestFind(const PlantLayout *layout, const Plant *plant, PetscReal t, Vec X, PetscBool *found);
 /* The largest real part among the equation's eigenvalues and their limit at high frequency, about the steady state
    that the initial profiles lead to; an affine plant needs none. It is -infinity if there is neither, as in a plain
-   pipe, and NaN if the stability is undecided. */
+   pipe, and NaN if the stability is undecided. Modes that have not converged count if they lie further right. */
 PetscErrorCode RestGetGrowth(const PlantLayout *layout, PetscReal t, PetscReal *growth, PetscReal *error);

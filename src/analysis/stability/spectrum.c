@@ -1,26 +1,25 @@
 #include "spectrum.h"
 #include "census.h"
+#include "validity.h"
 
-/* Blurs, which are drifts over gaps. Two grids agree to the first by chance once in a million times, even on the real
-   axis. The second confirms an eigenvalue that three grids track, and the third is worth a finer grid. */
-#define SHARP     1e-6
-#define TRACKED   1e-2
-#define PROMISING 0.05
 /* The relative difference of two grids' steady states, up to which their spectra are trusted. */
 #define SAME_STATE 1e-2
 /* The unknowns of the last grid: for a longer or sharper list, which would only be nice; and for a verdict in any case.
    A run's own grid may allow more. */
 #define MOST_FOR_LIST    600
-#define MOST_FOR_VERDICT 5000
+#define MOST_FOR_VERDICT 1e4
+/* Two and three elements can have the same error, where a mode is symmetric about the face between the two. */
+#define FEW_ELEMENTS 3
+
+/* What the coarser grids have shown. */
+typedef struct {
+  PetscBool covered; /* nothing grows beyond one of them */
+  PetscReal stray;   /* the largest modulus of a growing mode on the last for which all eigenvalues were found */
+} Evidence;
 
 const char *VerdictName(Verdict verdict)
 {
   return verdict == VERDICT_STABLE ? "stable" : verdict == VERDICT_UNSTABLE ? "unstable" : "undecided";
-}
-
-static PetscBool IsConfirmed(const Sighting *c)
-{
-  return SightingBlur(c) <= (c->tracked ? TRACKED : SHARP);
 }
 
 /* Moves the first of a list to its front: the lowest frequency among those that may be rightmost. */
@@ -53,7 +52,12 @@ static PetscErrorCode List(const CensusGrid *grid, PetscInt wanted, Stability *s
   PetscCall(PetscMalloc1(grid->count, &s->eigenvalue));
   s->unconfirmed = -INFINITY;
   for (const Sighting *c = grid->sighting; c < grid->sighting + grid->count; c++) {
-    if (IsConfirmed(c)) s->eigenvalue[confirmed++] = (Eigenvalue){c->value, 2 * c->drift, c->gap};
+    /* A field that stays in place has its rate at each node, which settles where that rate has a peak. */
+    const PetscBool sampled =
+        s->limit.standing && SightingBlur(c) > SHARP && creal(c->value) <= s->limit.rate + c->drift;
+
+    if (SightingIsConfirmed(c) && !sampled) s->eigenvalue[confirmed++] = (Eigenvalue){c->value, 2 * c->drift, c->gap};
+    else if (c->artifact) s->artifact = PETSC_TRUE;
     else s->unconfirmed = fmax(s->unconfirmed, creal(c->value));
   }
   for (s->count = *rows = 0; s->count < confirmed && *rows < wanted; s->count++) {
@@ -61,12 +65,6 @@ static PetscErrorCode List(const CensusGrid *grid, PetscInt wanted, Stability *s
     *rows += cimag(s->eigenvalue[s->count].value) == 0 ? 1 : 2;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Far enough from an eigenvalue that the matrix is regular, and near enough that two iterations find it. */
-static PetscReal Offset(const Eigenvalue *e)
-{
-  return 1e-8 * e->gap;
 }
 
 /* The rounding of the QR algorithm is that of the largest eigenvalue. Inverse iteration leaves only an eigenvalue's
@@ -78,11 +76,13 @@ static PetscErrorCode Polish(Census *census, Stability *s)
     double complex value[2] = {e->value, e->value};
     PetscReal      error[2], total;
 
-    PetscCall(EigenRefine(&census->fine->point.pencil, Offset(e), 0, &value[0], &error[0], NULL, NULL));
-    PetscCall(EigenRefine(&census->coarse->point.pencil, Offset(e), 0, &value[1], &error[1], NULL, NULL));
+    if (e->error > 1e3 * census->fine->spectrum.rounding) continue;
+    PetscCall(EigenRefine(&census->fine->point.pencil, e->gap, 0, &value[0], &error[0], NULL, NULL));
+    PetscCall(EigenRefine(&census->coarse->point.pencil, e->gap, 0, &value[1], &error[1], NULL, NULL));
     total = 2 * cabs(value[0] - value[1]) + error[0];
-    if (cabs(value[0] - e->value) <= e->error + error[0] && total <= 100 * e->error)
-      *e = (Eigenvalue){value[0], total, e->gap};
+    if (!isfinite(total)) continue;
+    if (cabs(value[0] - e->value) <= e->error) *e = (Eigenvalue){value[0], total, e->gap};
+    else e->error = fmax(total, 2 * cabs(value[0] - e->value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,19 +109,28 @@ static PetscReal Abscissa(const GridSpectrum *spectrum)
   return largest;
 }
 
+static PetscReal FarthestGrowing(const CensusGrid *grid)
+{
+  PetscReal farthest = 0;
+
+  for (const Sighting *c = grid->sighting; c < grid->sighting + grid->count; c++)
+    if (creal(c->value) >= 0 && !c->artifact) farthest = fmax(farthest, cabs(c->value));
+  return farthest;
+}
+
 static PetscBool SurelyGrows(const Census *census, const Stability *s)
 {
   if (s->limit.rate - s->limit.error - s->limit.slack > 0 && census->state_drift <= SAME_STATE) return PETSC_TRUE;
   for (const Eigenvalue *e = s->eigenvalue; e < s->eigenvalue + s->count; e++)
     if (creal(e->value) > e->error) return PETSC_TRUE;
   for (const Sighting *c = census->fine->sighting; c < census->fine->sighting + census->fine->count; c++)
-    if (IsConfirmed(c) && creal(c->value) > 4 * c->drift) return PETSC_TRUE;
+    if (SightingIsConfirmed(c) && creal(c->value) > 4 * c->drift) return PETSC_TRUE;
   return PETSC_FALSE;
 }
 
 /* Why the grids do not show that all decays, whether their eigenvalues have converged or not; or NULL. One that still
    moves to the right is allowed four more such moves. */
-static const char *DoubtGrids(const Census *census, const Stability *s)
+static const char *DoubtGrids(const Census *census, const Evidence *evidence, const Stability *s)
 {
   const CensusGrid *fine  = census->fine;
   const PetscReal   right = Abscissa(&fine->spectrum), moved = fmax(0, right - Abscissa(&census->coarse->spectrum));
@@ -130,18 +139,20 @@ static const char *DoubtGrids(const Census *census, const Stability *s)
   if (!(census->state_drift <= SAME_STATE)) return "two grids do not agree on the steady state";
   for (PetscInt r = 0; r < fine->point.layout.sheet->regions; r++)
     if (fine->point.layout.mesh[r].cut_rate) return "a rate has a feature that the elements do not resolve";
-  if (s->unconfirmed + fine->spectrum.rounding >= 0 || (s->unconfirmed == right && right + 4 * moved >= 0))
+  if (s->unconfirmed + fine->spectrum.rounding >= 0 || (s->unconfirmed == right && right + 4 * moved >= 0) ||
+      evidence->stray > fine->spectrum.radius)
     return "the grids have modes that grow or hardly decay, but do not agree on them";
   return NULL;
 }
 
 /* *final is set if no finer grid would change the verdict. */
-static PetscErrorCode Judge(const Census *census, Stability *s, PetscBool *final)
+static PetscErrorCode Judge(const Census *census, Evidence *evidence, Stability *s, PetscBool *final)
 {
   const Eigenvalue *first = s->count ? s->eigenvalue : NULL;
 
   PetscFunctionBegin;
   FindGrowth(s);
+  if (isinf(census->fine->spectrum.radius)) evidence->stray = FarthestGrowing(census->fine);
   s->verdict = VERDICT_UNSTABLE;
   s->doubt   = NULL;
   *final     = PETSC_TRUE;
@@ -155,10 +166,12 @@ static PetscErrorCode Judge(const Census *census, Stability *s, PetscBool *final
                                               : "short waves neither grow nor decay, to within the error of their rate";
     *final   = s->limit.rate <= s->limit.error && s->unconfirmed < s->limit.error;
   } else {
-    s->doubt = DoubtGrids(census, s);
-    if (!s->doubt) PetscCall(TailDoubt(&census->fine->point, census->fine->spectrum.radius, &s->doubt));
+    s->doubt = DoubtGrids(census, evidence, s);
+    if (!s->doubt && !evidence->covered)
+      PetscCall(
+          TailDoubt(&census->fine->point, census->fine->spectrum.radius, fmax(s->growth, s->unconfirmed), &s->doubt));
     if (!s->doubt) s->verdict = VERDICT_STABLE;
-    *final = !s->doubt;
+    *final = evidence->covered = !s->doubt;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,15 +182,18 @@ static PetscBool MayImprove(const CensusGrid *grid, const Stability *s, PetscBoo
 {
   const PetscReal last = full ? creal(s->eigenvalue[s->count - 1].value) : -INFINITY;
 
+  if (!s->count && (isfinite(s->limit.rate) || (grid->spread > 0 && grid->spread <= CENSUS_MOST_SPREAD)))
+    return PETSC_TRUE;
   for (const Eigenvalue *e = s->eigenvalue; e < s->eigenvalue + s->count; e++)
     if (e->error > 2 * SHARP * e->gap) return PETSC_TRUE;
   for (const Sighting *c = grid->sighting; c < grid->sighting + grid->count; c++) {
     const PetscReal surely = creal(c->value) - 2 * c->drift;
 
-    if (IsConfirmed(c)) continue;
+    if (SightingIsConfirmed(c) || c->artifact) continue;
     if (SightingBlur(c) <= PROMISING && (!full || surely > fmax(last, s->limit.rate + s->limit.error)))
       return PETSC_TRUE;
-    if (s->count && creal(c->value) > fmax(s->growth, s->limit.rate) + fabs(s->growth) / 10 + s->error)
+    if ((s->count || creal(c->value) > 0) &&
+        creal(c->value) > fmax(s->growth, s->limit.rate) + fabs(s->growth) / 10 + s->error)
       return PETSC_TRUE;
   }
   return PETSC_FALSE;
@@ -207,7 +223,8 @@ static PetscErrorCode Find(const OperatingPoint *point, PetscInt wanted, double 
 {
   Census    census;
   PetscInt  rows = 0;
-  PetscBool final, more = PETSC_TRUE, has_limit = PETSC_FALSE;
+  PetscBool final, more = PETSC_TRUE, has_limit = PETSC_FALSE, smooth = PETSC_TRUE;
+  Evidence  evidence = {0};
 
   PetscFunctionBegin;
   *s = (Stability){0};
@@ -216,14 +233,25 @@ static PetscErrorCode Find(const OperatingPoint *point, PetscInt wanted, double 
     if (!has_limit) PetscCall(FindLimit(&census, &s->limit));
     has_limit = census.state_drift <= SHARP;
     PetscCall(List(census.fine, wanted, s, &rows));
-    PetscCall(Polish(&census, s));
-    PetscCall(Judge(&census, s, &final));
+    PetscCall(CensusSharpen(&census, rows < wanted ? -INFINITY : creal(s->eigenvalue[s->count - 1].value)));
+    PetscCall(List(census.fine, wanted, s, &rows));
+    if (isinf(census.fine->spectrum.radius) || FlowsheetHasOnlyLines(point->plant->sheet))
+      PetscCall(Polish(&census, s));
+    PetscCall(Judge(&census, &evidence, s, &final));
+    PetscCall(PetscInfo(NULL, "%" PetscInt_FMT " elements: largest real part %g, of the unconfirmed %g; %s\n",
+                        census.elements, (double)s->growth, (double)s->unconfirmed,
+                        s->doubt ? s->doubt : VerdictName(s->verdict)));
     more = (!final && CensusNextSize(&census) <= most) ||
-           (IsAffordable(&census, wanted, most) && MayImprove(census.fine, s, rows >= wanted));
+           (IsAffordable(&census, wanted, most) &&
+            (census.elements <= FEW_ELEMENTS || MayImprove(census.fine, s, rows >= wanted)));
     if (more) PetscCall(CensusRefine(&census));
   }
-  s->order    = census.order;
-  s->elements = census.elements;
+
+  if (s->verdict == VERDICT_STABLE) PetscCall(OperatingPointIsSmooth(&census.fine->point, &smooth));
+  if (!smooth) {
+    s->verdict = VERDICT_UNDECIDED;
+    s->doubt   = "a term has a kink or a jump at the steady state, so that the spectrum does not tell";
+  }
   PetscCall(CensusDestroy(&census));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -278,10 +306,10 @@ PetscErrorCode StabilityGetMode(const Stability *s, PetscInt k, OperatingPoint *
 
   PetscFunctionBegin;
   *value = e->value;
-  PetscCall(EigenRefine(&point->pencil, Offset(e), k, value, &error, re, im));
+  PetscCall(EigenRefine(&point->pencil, e->gap, k, value, &error, re, im));
   /* On a coarse grid it has moved far, and the iteration is slow until the shift follows. */
   if (error > SHARP * e->gap && isfinite(error))
-    PetscCall(EigenRefine(&point->pencil, Offset(e), k, value, &error, re, im));
+    PetscCall(EigenRefine(&point->pencil, e->gap, k, value, &error, re, im));
   if (cabs(*value - e->value) + error <= e->gap / 2) PetscFunctionReturn(NormalizeMode(point->plant, re, im));
   *value = CMPLX(NAN, NAN);
   for (PetscInt i = 0; i < point->plant->size; i++) re[i] = im[i] = NAN;

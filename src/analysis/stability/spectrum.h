@@ -21,11 +21,11 @@ typedef struct {
   TailLimit   limit;
 
   Verdict     verdict;
-  const char *doubt;           /* why it is undecided */
-  PetscReal   growth, error;   /* the largest real part, that of the limit too; -infinity if there is none */
-  PetscReal   frequency;       /* there; infinite if it is the limit's */
-  PetscReal   unconfirmed;     /* the largest real part among the last grid's other eigenvalues */
-  PetscInt    order, elements; /* of that grid */
+  const char *doubt;         /* why it is undecided */
+  PetscReal   growth, error; /* the largest real part, that of the limit too; -infinity if there is none */
+  PetscReal   frequency;     /* there; infinite if it is the limit's */
+  PetscReal   unconfirmed;   /* the largest real part among the last grid's other eigenvalues */
+  PetscBool   artifact;      /* it has a growing mode that is the scheme's, and is not among those */
 } Stability;
 
 /* For a linearised point: enough eigenvalues for `wanted`, with a pair as two, if there are so many. */

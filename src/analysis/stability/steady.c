@@ -24,8 +24,8 @@ static PetscErrorCode Continue(OperatingPoint *point, PetscInt *iterations, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first unknown that lies outside its bounds, or -1. */
-static PetscErrorCode FindStray(const OperatingPoint *point, PetscInt *stray)
+/* Finds the first unknown that lies outside its bounds, or -1; and puts all within them, since J is 0 beyond. */
+static PetscErrorCode Confine(OperatingPoint *point, PetscInt *stray)
 {
   const Plant     *plant = point->plant;
   const Flowsheet *sheet = plant->sheet;
@@ -34,10 +34,14 @@ static PetscErrorCode FindStray(const OperatingPoint *point, PetscInt *stray)
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(plant->size, &excess, sheet->unknowns, &beyond, sheet->unknowns, &size));
   for (PetscInt u = 0; u < sheet->unknowns; u++)
-    for (PetscInt i = plant->own[u].start; i < plant->own[u].start + plant->own[u].count; i++)
-      excess[i] = fmax(0, fmax(sheet->unknown[u].low - point->x[i], point->x[i] - sheet->unknown[u].high));
+    for (PetscInt i = plant->own[u].start; i < plant->own[u].start + plant->own[u].count; i++) {
+      const PetscReal within = PetscClipInterval(point->x[i], sheet->unknown[u].low, sheet->unknown[u].high);
+
+      excess[i]   = point->x[i] - within;
+      point->x[i] = within;
+    }
   PetscCall(PlantGetLargest(plant, excess, beyond));
-  PetscCall(PlantGetLargest(plant, point->x, size));
+  PetscCall(OperatingPointGetSizes(point, PETSC_SMALL, size));
   *stray = -1;
   for (PetscInt u = sheet->unknowns - 1; u >= 0; u--)
     if (beyond[u] > OVERSHOOT * size[u]) *stray = u;
@@ -88,7 +92,7 @@ static PetscErrorCode Seek(OperatingPoint *point, size_t count, SteadyOutcome *o
   for (size_t k = 0; k < count && !outcome->found; k++) {
     outcome->method = methods[k].name;
     PetscCall(methods[k].solve(point, &outcome->iterations, &outcome->found));
-    if (outcome->found) PetscCall(FindStray(point, &u));
+    if (outcome->found) PetscCall(Confine(point, &u));
     if (outcome->found && u >= 0) {
       (void)snprintf(outcome->failure, sizeof(outcome->failure), "the rates vanish only where %s is outside its bounds",
                      unknown[u].name);
@@ -125,10 +129,11 @@ PetscErrorCode SteadyErrorsCreate(OperatingPoint *point, PetscBool solve, Steady
 
   PetscFunctionBegin;
   e->factor = SECOND_GRID_FACTOR;
-  PetscCall(PetscCalloc5(n, &e->largest, n, &e->integral, n, &e->peak, sheet->probes, &e->probe, sheet->probes,
-                         &e->probe_error));
+  PetscCall(PetscCalloc6(n, &e->size, n, &e->largest, n, &e->integral, n, &e->peak, sheet->probes, &e->probe,
+                         sheet->probes, &e->probe_error));
   PetscCall(OperatingPointCreateSecond(point, &e->second));
   PetscCall(PlantGetLargest(point->plant, point->x, e->peak));
+  PetscCall(OperatingPointGetSizes(point, PETSC_SQRT_MACHINE_EPSILON, e->size));
   PetscCall(OperatingPointReadProbes(point, e->probe));
   if (!solve) PetscFunctionReturn(OperatingPointLinearize(&e->second));
   PetscCall(Seek(&e->second, 2, &outcome));
@@ -149,6 +154,6 @@ PetscErrorCode SteadyErrorsDestroy(SteadyErrors *e)
 {
   PetscFunctionBegin;
   PetscCall(OperatingPointDestroy(&e->second));
-  PetscCall(PetscFree5(e->largest, e->integral, e->peak, e->probe, e->probe_error));
+  PetscCall(PetscFree6(e->size, e->largest, e->integral, e->peak, e->probe, e->probe_error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,6 +15,7 @@ typedef struct {
   OperatingPoint second; /* the same state on another grid */
   PetscReal      factor; /* an error is this times the difference from it; NaN if there is no state on that grid */
   PetscReal     *largest, *integral, *peak; /* of each unknown: of its error, and of its value */
+  PetscReal     *size;                      /* the peak, or more if that is only rounding */
   PetscReal     *probe, *probe_error;
 } SteadyErrors;
 

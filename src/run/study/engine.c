@@ -1,5 +1,6 @@
 /* The engine for studies. The plant's engine gives it the file's grids and the certificate. */
 #include "study.h"
+#include "analysis/stability/validity.h"
 
 /* In a box without -n: direct solvers cost far more than steps, so there are fewer elements by this, for each
  * dimension.
@@ -97,8 +98,8 @@ static PetscReal Excess(const StabilityStudy *study)
   PetscReal           excess = isnan(e->factor) ? NAN : 0;
 
   for (PetscInt u = 0; u < study->sheet->fields + study->sheet->states && !study->goal.of_probes; u++)
-    if (e->largest[u] > excess * GoalTolerance(&study->goal, e->peak[u]))
-      excess = e->largest[u] / GoalTolerance(&study->goal, e->peak[u]);
+    if (e->largest[u] > excess * GoalTolerance(&study->goal, e->size[u]))
+      excess = e->largest[u] / GoalTolerance(&study->goal, e->size[u]);
   for (PetscInt k = 0; k < study->sheet->probes; k++)
     if (e->probe_error[k] > excess * GoalTolerance(&study->goal, fabs(e->probe[k])))
       excess = e->probe_error[k] / GoalTolerance(&study->goal, fabs(e->probe[k]));

@@ -12,7 +12,7 @@ static void SaySteady(const Reporter *reporter, const StabilityStudy *study)
 
   Say(reporter, "steady   found by %s, in %" PetscInt_FMT " steps\n", study->outcome.method, study->outcome.iterations);
   for (PetscInt u = 0; u < sheet->fields + sheet->states; u++) {
-    if (e->largest[u] * e->peak[worst] > e->largest[worst] * e->peak[u]) worst = u;
+    if (e->largest[u] * e->size[worst] > e->largest[worst] * e->size[u]) worst = u;
     if (u < MOST_LINES)
       Say(reporter, "error    %s: %.3e as an estimate from a second grid, with values up to %.6g\n",
           sheet->unknown[u].name, e->largest[u], e->peak[u]);
@@ -22,9 +22,9 @@ static void SaySteady(const Reporter *reporter, const StabilityStudy *study)
   if (isnan(e->factor))
     Warn(reporter, "the error is unknown, since a second grid has no such steady state. The equation may have none "
                    "either: raise -n");
-  else if (study->goal.tolerance == 0 && e->largest[worst] > LARGE_ERROR * e->peak[worst])
+  else if (study->goal.tolerance == 0 && e->largest[worst] > LARGE_ERROR * e->size[worst])
     Warn(reporter, "the estimated error of %s is %.3g%% of its largest value: raise -n, or use -error",
-         sheet->unknown[worst].name, 100 * e->largest[worst] / e->peak[worst]);
+         sheet->unknown[worst].name, 100 * e->largest[worst] / e->size[worst]);
 }
 
 static void SayEigenvalues(const Reporter *reporter, const StabilityStudy *study)
@@ -69,6 +69,8 @@ static void SayVerdict(const Reporter *reporter, const Stability *s)
       s->unconfirmed > s->growth + fabs(s->growth) / 10 + s->error)
     Say(reporter, "         that rate is in doubt: modes that have not converged reach the real part %.3g\n",
         s->unconfirmed);
+  if (s->artifact)
+    Say(reporter, "         the scheme has a growing mode of its own at a side, which a run in time would show\n");
 }
 
 static void SayCritical(const Reporter *reporter, const StabilityStudy *study)

@@ -145,7 +145,7 @@ static PetscErrorCode FindLimit(const OperatingPoint *point, TailLimit *limit)
     PetscCall(EchoesGetRate(&circuit.echoes, &limit->rate, &limit->slack));
     PetscCall(CircuitDestroy(&circuit));
     for (PetscInt r = 0; r < point->plant->sheet->regions; r++)
-      if (o.rays[r].growth > limit->rate) *limit = (TailLimit){.rate = o.rays[r].growth};
+      if (o.rays[r].growth > limit->rate) *limit = (TailLimit){.rate = o.rays[r].growth, .standing = PETSC_TRUE};
   } else if (o.kind == RAYS_OBSCURE) {
     PetscCall(Learn(&o, facts, &dispersion));
     limit->rate = facts[FACT_STAYS] || facts[FACT_REFLECTS] ? NAN : -INFINITY;
@@ -226,7 +226,9 @@ static PetscErrorCode DoubtRays(const Optics *o, PetscReal radius, const char **
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TailDoubt(const OperatingPoint *point, PetscReal radius, const char **doubt)
+/* Without rays, waves that stay must be damped where they are. A side with a flux may amplify them even if it only
+   holds a value, so the resolved modes must show that no side takes back half of that damping. */
+PetscErrorCode TailDoubt(const OperatingPoint *point, PetscReal radius, PetscReal rightmost, const char **doubt)
 {
   Optics     o;
   Dispersion dispersion;
@@ -240,7 +242,8 @@ PetscErrorCode TailDoubt(const OperatingPoint *point, PetscReal radius, const ch
   else if (dispersion.reach > radius && (o.kind != RAYS_TRACED || dispersion.shortest < 0))
     *doubt = "there may be growing modes beyond those that were sought";
   else if (o.kind == RAYS_TRACED) PetscCall(DoubtRays(&o, radius, doubt));
-  else if (facts[FACT_REFLECTS] || (facts[FACT_STAYS] && dispersion.unresolved >= 0))
+  else if (facts[FACT_REFLECTS] || (facts[FACT_STAYS] && dispersion.unresolved >= 0) ||
+           (facts[FACT_STAYS] && point->plant->shocks && rightmost > dispersion.unresolved / 2))
     *doubt = "short waves stay or come back, and cannot be followed in a box, past a jump that reflects, or where a "
              "speed vanishes";
   PetscCall(OpticsDestroy(&o));

@@ -29,6 +29,8 @@ typedef struct {
   PetscReal     last_update, failing_since;
   PetscBool     careful;          /* Newton's method has failed before */
   PetscInt      failures, solves; /* solves: since they were last asked for */
+  KSP           own_pc;           /* the KSP, if its preconditioner is ours to change */
+  PetscBool     multigrid;        /* and it has been changed */
 } StageSolver;
 
 typedef struct {

@@ -1,6 +1,7 @@
 /* Newton's method and the linear solver for the stages of an implicit method. Neither assumes a scale. */
 #include "methodsimpl.h"
 #include "balance/space/jacobian/jacobian.h"
+#include "balance/space/jacobian/multigrid.h"
 
 #define NEWTON_ITERATIONS 20
 #define STALE_ITERATIONS  2  /* of a solve, that may use the Jacobian of an earlier stage */
@@ -96,6 +97,7 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec X, PETSC_UNUSED Vec Xdot
     s->step_start      = LyapTSTime(ts);
     s->current         = PETSC_TRUE;
     s->product_current = PETSC_FALSE;
+    if (s->own_pc && !s->multigrid) PetscCall(MultigridTakeOver(m->run->op, s->own_pc, &s->multigrid));
     if (s->scan) PetscCall(VecCopy(X, s->X));
     else PetscCall(JacobianComputeShifted(m->run->op, s->t, X, PART_ALL, shift, -1, s->J));
     if (s->scan) PetscCall(PetscObjectStateIncrease((PetscObject)s->J));
@@ -258,8 +260,9 @@ static PetscErrorCode Configure(Methods *m)
 
   PetscCall(HasOption(run->ts, "-pc_type", &named));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCBJACOBI, ""));
-  named   = named || (LyapObjectType(pc) && !(usual && run->from_options)); /* reading options sets a type */
-  s->scan = !run->assemble && !named && DirectApplies(run->grid, run->equation);
+  named     = named || (LyapObjectType(pc) && !(usual && run->from_options)); /* reading options sets a type */
+  s->scan   = !run->assemble && !named && DirectApplies(run->grid, run->equation);
+  s->own_pc = named || s->scan ? NULL : ksp;
   if (s->scan) {
     PetscCall(KSPSetType(ksp, KSPPREONLY));
     PetscCall(PCSetType(pc, PCSHELL));
@@ -350,7 +353,7 @@ PetscErrorCode SolverDestroy(Methods *m)
     PetscCall(SNESGetLineSearch(snes, &search));
     PetscCall(SNESLineSearchGetPreCheck(search, &check, NULL));
     if (check == StopShortOfZero) PetscCall(SNESLineSearchSetPreCheck(search, NULL, NULL));
-    if (s->scan) {
+    if (s->scan || s->multigrid) {
       PetscCall(PCCreate(run->comm, &pc));
       PetscCall(PetscObjectSetOptionsPrefix((PetscObject)pc, LyapObjectPrefix(ksp)));
       PetscCall(KSPSetPC(ksp, pc));

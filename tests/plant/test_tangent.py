@@ -4,6 +4,7 @@ import random
 from harness import LONG, run
 
 SIDES = [("left", "right"), ("bottom", "top"), ("back", "front")]
+JUMPS = ["1 + 2*(z > 0.5)", "-3 + 2*(z > 0.5)", "1 - 2*(z > 0.5)", "z", "(z - 0.5)^2"]
 
 
 def box_options(rng, dimensions):
@@ -22,7 +23,7 @@ def tiled_model(rng, dimensions):
             wave = f"sin(2*pi*({z[d]} + {z[0]}) + 1)"
             options[f"{name}_c{d + 1 if dimensions > 1 else ''}"] = rng.choice(
                 ["1.5", "-0.7", "0", "1 + t", f"1 + 0.6*{wave}", f"-1 - t*{wave}", f"0.2 + {wave}",
-                 f"2 + sin(2*pi*{z[-1]})"])
+                 f"2 + sin(2*pi*{z[-1]})", *(JUMPS if dimensions == 1 and options["length"] == "1" else [])])
         options[f"{name}_x0"] = f"1 + 0.3*sin(3*{z[0]})"
         options[f"{name}_source"] = rng.choice(["k*a*b", f"cos({z[-1]})", "t", "-a"])
         options[f"{name}_diffusion"] = rng.choice([0, 0, 0.05])

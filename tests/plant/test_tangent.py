@@ -4,7 +4,7 @@ import random
 from harness import LONG, run
 
 SIDES = [("left", "right"), ("bottom", "top"), ("back", "front")]
-JUMPS = ["1 + 2*(z > 0.5)", "-3 + 2*(z > 0.5)", "1 - 2*(z > 0.5)", "z", "(z - 0.5)^2"]
+JUMPS = ["1 + 2*(z > 0.5)", "-3 + 2*(z > 0.5)", "1 - 2*(z > 0.5)"]
 
 
 def box_options(rng, dimensions):

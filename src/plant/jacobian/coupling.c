@@ -22,6 +22,7 @@ static PetscErrorCode IntegrandCreate(Coupling *c, PetscInt k)
   }
   if (!part->points) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SiteCreate(&part->patch, SITE_OWNED, 0, 0, &own->site));
+  own->site.reads   = PETSC_TRUE;
   own->site.borrows = reading->kind == READING_INTEGRAL;
   PetscCall(SiteAdd(&own->site, NULL, reading->formula, &own->formula));
   PetscCall(SiteSetUp(&own->site));

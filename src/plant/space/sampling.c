@@ -163,13 +163,18 @@ PetscErrorCode SiteDestroy(Site *site)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal Low(const Site *site, int slot)
+{
+  return site->reads ? PatchField(site->patch, slot)->low : site->patch->low[slot];
+}
+
 void SiteSetState(Site *site, const PetscReal *t, const PetscReal signal[], const PetscReal x[])
 {
   if (!site->moving) return;
   site->given = x;
   RegionSetInputs(site->patch->region, t, signal, site->variable);
   for (int k = 0; site->fields >> k; k++) {
-    const PetscReal low = site->patch->low[k], high = PatchField(site->patch, k)->high;
+    const PetscReal low = Low(site, k), high = PatchField(site->patch, k)->high;
 
     site->variable[k] = x + k * site->n;
     if (!site->clipped[k] || (isinf(low) && isinf(high))) continue;
@@ -260,8 +265,7 @@ PetscErrorCode SiteLinearize(Site *site)
     if (s->fixed) s->value = clipped ? Each(s->array) : Same(&s->constant);
     if (s->fixed && clipped) kernels->multiply_add(site->n, Zeros(), Zeros(), Same(&s->constant), s->array);
     if (clipped)
-      kernels->screen(site->n, site->given + k * site->n, site->patch->low[k], PatchField(site->patch, k)->high, 0,
-                      s->array);
+      kernels->screen(site->n, site->given + k * site->n, Low(site, k), PatchField(site->patch, k)->high, 0, s->array);
     else if (!s->fixed) kernels->screen(site->n, NULL, 0, 0, s->of->continued ? STEEP : 0, s->array);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -44,6 +44,7 @@ typedef struct {
   PetscInt     n;
   uint64_t     fields;  /* that any formula names */
   PetscBool    borrows; /* if set before SiteSetUp(), the caller points value.at of the terms that are not fixed */
+  PetscBool    reads;   /* it clips the fields as a reading does, to their bounds and not to Patch.low */
   PetscInt     terms, slopes;
   Sampled    **term;
   Slope       *slope; /* from the first SiteLinearize() on, in the order of the terms */

@@ -22,7 +22,8 @@ def load(path):
         frames = f.attrs["frames_written"]
         data = {k: v[:] if k.lstrip("d").startswith("z") else v[:frames]
                 for k, v in f.items() if isinstance(v, h5py.Dataset)}
-        return SimpleNamespace(attrs=dict(f.attrs), history={k: v[:] for k, v in f["history"].items()}, **data)
+        groups = {name: {k: v[:] for k, v in f.get(name, {}).items()} for name in ("history", "probes", "probe_error")}
+        return SimpleNamespace(attrs=dict(f.attrs), **groups, **data)
 
 
 def advect(folder, options, ranks=1, name="run.h5"):

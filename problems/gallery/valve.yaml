@@ -1,7 +1,7 @@
 # A counter-current exchanger under PI control. A valve sets the hot stream's speed, so as to hold the cold stream's
 # outlet at a set point, which rises from 40 to 42 degrees. The sensor reads 8 s late. Units: m, s, degrees C.
 #   hot_t + v hot_z = k (cold - hot),   cold_t - w cold_z = k (hot - cold),   lag v' = v0 + Kp miss + Ki total - v
-# The run starts in the steady state with v = w. Expected: a damped swing, and v settles at 0.92977 m/s.
+# The run starts in the steady state with v = w. Expected: one overshoot, and v settles at 0.92977 m/s.
 parameters: {L: 10, w: 0.5, k: 0.025, lag: 4, Kp: 0.05, Ki: 0.008, late: 8}
 length: L
 define:

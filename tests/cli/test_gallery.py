@@ -5,11 +5,12 @@ import shlex
 import numpy as np
 import pytest
 from numpy import exp, pi, sqrt
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 from scipy.special import erf, erfc
 
 from balance_runs import advect, largest_error
+from delays import by_steps
 from harness import ROOT
 from laplace import from_laplace
 
@@ -34,8 +35,9 @@ def outlet(r, field, rows=150):
 
 def test_each_case_has_a_test_and_a_picture():
     page = (ROOT / "docs/gallery.md").read_text()
+    tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*/test_*.py"))
     for path in GALLERY.glob("*.yaml"):
-        assert f"test_{path.stem}" in globals() and f"img/gallery-{path.stem}.png" in page
+        assert re.search(rf"test_{path.stem}\b|\b{path.stem}\.yaml", tests) and f"img/gallery-{path.stem}.png" in page
         assert (ROOT / f"docs/img/gallery-{path.stem}.png").exists()
 
 
@@ -150,3 +152,65 @@ def test_puff(r):
         return 50 * 16**3 / (v * sqrt(along)) * exp(-exponent / 2 - 2e-3 * t)
 
     assert largest_error(r, puff) == pytest.approx(r.attrs["max_error"], rel=1e-6) and r.attrs["max_error"] < 0.1
+
+
+def test_recycle(r):
+    def eluted(s):
+        """Danckwerts' column at a Peclet number of 1000/3, in a loop with the tank."""
+        peclet = 1000 / 3
+        a = sqrt(1 + 4 * 30 / peclet * s * (1 + 2 / 3 / (1 + s)))
+        column = 4 * a * exp(peclet / 2 * (1 - a)) / ((1 + a) ** 2 - (1 - a) ** 2 * exp(-peclet * a))
+        return (1 - exp(-10 * s)) / s * column / (2 - column / (1 + 10 * s))
+
+    t = r.probes["t"]
+    assert abs(r.probes["out_c"] - from_laplace(eluted, t, 0.5)).max() < 1e-6
+    assert abs(r.probes["y"] - from_laplace(lambda s: eluted(s) / (1 + 10 * s), t, 0.5)).max() < 1e-6
+    assert r.attrs["method"].startswith("SSP RK")
+
+
+def test_valve(r):
+    """Against Chebyshev collocation, with the delay by the method of steps."""
+    n = 14
+    z = 5 * (1 - np.cos(pi * np.arange(n + 1) / n))
+    basis = np.polynomial.chebyshev.chebvander(z / 5 - 1, n)
+    slopes = np.polynomial.chebyshev.chebval(z / 5 - 1, np.polynomial.chebyshev.chebder(np.eye(n + 1))).T / 5
+    d = slopes @ np.linalg.inv(basis)
+
+    def rate(t, x, late):
+        hot, cold, (total, v) = np.r_[90, x[:n]], np.r_[x[n:2 * n], 15], x[2 * n:]
+        miss, heat = 41 + erf((t - 50) / 10) - late[n], 0.025 * (hot - cold)
+        return np.r_[(-v * d @ hot - heat)[1:], (0.5 * d @ cold + heat)[:-1], miss,
+                     (0.5 + 0.05 * miss + 0.008 * total - v) / 4]
+
+    t = r.probes["t"][r.probes["t"] <= 200]
+    x = by_steps(rate, np.r_[90 - 2.5 * z[1:], 40 - 2.5 * z[:-1], 0, 0.5], 8, t, 1e-9)
+    for name, k in ("supplied", n), ("returned", n - 1), ("valve", -1):
+        assert abs(r.probes[name][:len(t)] - x[k]).max() < 1e-5
+
+    def supplied(v):
+        loss = exp(-0.5 * (1 - 0.5 / v))
+        return 15 + 75 * (1 - loss) / (1 - 0.5 / v * loss)
+
+    v = brentq(lambda v: supplied(v) - 42, 0.6, 5)
+    assert abs(r.probes["valve"][-1] - v) < 1e-6 and f"{v:.5f}" in r.comment
+
+
+def test_network(r):
+    def pipe(inflow, passage):
+        return lambda t: 8 + np.where(t < passage, 62 * exp(-t / 30), (inflow(t - passage) - 8) * exp(-passage / 30))
+
+    main = pipe(lambda t: np.interp(t, [0, 0.5, 1, 3, 3.25, 5.5, 6, 8], [70, 70, 88, 90, 78, 75, 82, 80]), 0.5)
+    east, west = pipe(main, 0.25), pipe(main, 0.5)
+    trunk = pipe(lambda t: 0.6 * east(t) + 0.4 * west(t), 0.2)
+    tank = solve_ivp(lambda t, y: 2 * (trunk(t) - y), (0, 8), [70], rtol=1e-8, max_step=0.05, dense_output=True).sol
+    t = r.probes["t"]
+    for name, exact, tolerance in (("out_east", east, 0.1), ("out_west", west, 0.1), ("out_trunk", trunk, 0.1),
+                                   ("tank", lambda t: tank(t)[0], 1e-3),
+                                   ("out_spur", pipe(lambda t: tank(np.maximum(t, 0))[0], 0.3), 1e-3)):
+        assert abs(r.probes[name] - exact(t)).max() < tolerance, name
+    assert r.attrs["sigma"] > 0
+
+
+def test_mackey_glass(r):
+    x = by_steps(lambda t, x, late: 0.2 * late / (1 + late**10) - 0.1 * x, [1.2], 17, r.probes["t"], 1e-11)
+    assert abs(r.probes["x"] - x[0]).max() < 1e-4

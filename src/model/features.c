@@ -42,6 +42,19 @@ static PetscErrorCode AddShapes(Shapes *shapes, const Coefficient *term, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Their terms last only until a parameter changes, so the shapes name one that stays. */
+static PetscErrorCode AddProbed(LyapModel model, Shapes *shapes)
+{
+  const Region  *region = model->probed->region;
+  const PetscInt first  = shapes->count;
+
+  PetscFunctionBegin;
+  for (const Datum *datum = region->datum; datum < region->datum + region->data; datum++)
+    if (datum->probed) PetscCall(AddShapes(shapes, &datum->term, PETSC_FALSE, PETSC_FALSE));
+  for (PetscInt k = first; k < shapes->count; k++) shapes->shape[k].term = &model->probes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ShapesCreate(LyapModel model, Shapes *shapes)
 {
   PetscFunctionBegin;
@@ -56,6 +69,7 @@ PetscErrorCode ShapesCreate(LyapModel model, Shapes *shapes)
   }
   for (PetscInt k = 0; k < model->integrals; k++)
     PetscCall(AddShapes(shapes, &model->integrand[k], PETSC_FALSE, PETSC_FALSE));
+  if (model->probed) PetscCall(AddProbed(model, shapes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -49,6 +49,7 @@ typedef struct {
   Coefficient term;
   char       *text;
   PetscBool   initial, rate; /* as in a Shape */
+  PetscBool   probed;        /* only a probe reads it */
 } Datum;
 
 /* A line, or the box, with the fields that name one another. */

@@ -26,6 +26,7 @@ PetscErrorCode ModelForget(LyapModel model)
     PetscCall(SeriesDestroy(&table->series));
     PetscCall(PetscFree(table));
   }
+  PetscCall(FlowsheetDestroy(&model->probed));
   PetscCall(PackedDestroy(&model->packed));
   PetscCall(PetscFree(model->defined));
   PetscCall(PetscFree(model->options.parameters.definitions));

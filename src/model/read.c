@@ -36,19 +36,19 @@ PetscErrorCode ModelReadNames(LyapModel model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A flowsheet is made only to check the terms and the probes, and to load their tables. */
+/* A plant's flowsheet is made only to check the terms and to load their tables. */
 PetscErrorCode ModelRead(LyapModel model)
 {
-  Flowsheet *sheet = NULL;
-  PetscBool  probes;
+  Given *probes = &model->probes.given;
 
   PetscFunctionBegin;
+  PetscCall(FlowsheetDestroy(&model->probed));
   PetscCall(ModelReadNames(model));
   if (!model->plant) PetscCall(ModelReadTerms(model));
   PetscCall(ModelGetProbeTimes(model, &(const Series *){NULL}));
-  PetscCall(OptionsHave(&model->options, "-probes", &probes));
-  if (model->plant || probes) PetscCall(FlowsheetBuild(model, 0, NULL, &sheet));
-  PetscCall(FlowsheetDestroy(&sheet));
+  PetscCall(ModelGetForField(model, NULL, "probes", probes));
+  if (model->plant || probes->text) PetscCall(FlowsheetBuild(model, 0, NULL, &model->probed));
+  if (model->plant) PetscCall(FlowsheetDestroy(&model->probed));
   PetscCall(PackedRefuseUnused(ModelComm(model), &model->packed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

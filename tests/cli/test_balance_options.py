@@ -41,7 +41,7 @@ REFUSALS = cases([
     ("-fields a,A", "ignore case"), ("-fields a,,b", "start with a letter"), ("-fields t", "formulas"),
     ("-fields sin", "function"), ("-fields history", "data set"), ("-fields order", "is an option"),
     ("-fields ts", "PETSc"), ("-fields a/b", "only letters"), ("-fields k -parameters k=1", "parameter"),
-    ("-fields " + ",".join(f"f{k}" for k in range(33)), "32 fields"),
+    ("-fields " + ",".join(f"f{k}" for k in range(257)), "256 fields"),
     ("-fields a -a_inflow 'out(b)'", "out"), ("-source 'integral(x)'", "integral"), ("-a_c 1", "-a_c"),
     ("-order 4 -balance_step_tolerance 2", "below 1"), ("-error 0", "positive"),
     ("-error 1e-6 -ts_dt 0.1", "contradicts -error"),

@@ -170,7 +170,7 @@ def test_recycle(r):
 
 def test_valve(r):
     """Against Chebyshev collocation, with the delay by the method of steps."""
-    n = 14
+    n = 18
     z = 5 * (1 - np.cos(pi * np.arange(n + 1) / n))
     basis = np.polynomial.chebyshev.chebvander(z / 5 - 1, n)
     slopes = np.polynomial.chebyshev.chebval(z / 5 - 1, np.polynomial.chebyshev.chebder(np.eye(n + 1))).T / 5
@@ -183,7 +183,7 @@ def test_valve(r):
                      (0.5 + 0.05 * miss + 0.008 * total - v) / 4]
 
     t = r.probes["t"][r.probes["t"] <= 200]
-    x = by_steps(rate, np.r_[90 - 2.5 * z[1:], 40 - 2.5 * z[:-1], 0, 0.5], 8, t, 1e-9)
+    x = by_steps(rate, np.r_[90 - 2.5 * z[1:], 40 - 2.5 * z[:-1], 0, 0.5], 8, t, 1e-11)
     for name, k in ("supplied", n), ("returned", n - 1), ("valve", -1):
         assert abs(r.probes[name][:len(t)] - x[k]).max() < 1e-5
 

@@ -70,6 +70,6 @@ def test_limits():
     longest, long, deep, far, crowded = describe(["x" + "+1" * 2047, "x" + "+1" * 2048, "(" * 200 + "x",
                                                   "x+" * 300 + "y" + "+x" * 99, crowded])
     assert longest.split()[0] == "2047.5" and crowded == "5.5"
-    assert "limit is 4096" in long and "limit of 100" in deep
+    assert "limit is 16384" in long and "limit of 100" in deep
     message, shown, mark = far.split("\n")
     assert "position 601" in message and len(shown) < 120 and shown[mark.index("^")] == "y"

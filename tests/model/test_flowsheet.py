@@ -56,7 +56,7 @@ def test_lines_signals_and_levels(tmp_path):
 
 def test_breaks(tmp_path):
     known = {"u(t)": [1, 3, 4], "y*u(t-5)": [5, 6, 8, 9], "sqrt(9+u(2*t))": [0.5, 1.5, 2], "max(t-1,0)": [1],
-             "sqrt(100+abs(t-1.3))": [1.3], "delay(t>2,3)": [3, 5], "integral(x*(t>7))": [7], "t<free": [2.5], "y": []}
+             "sqrt(100+abs(t-1.3))": [1.3], "delay(t>2,3)": [5], "integral(x*(t>7))": [7], "t<free": [2.5], "y": []}
     models = [f"-tables u=u.csv -parameters free=2.5 -states y -y_rate {rate} -c 1 -probes p=t>4" for rate in known]
     for sheet, breaks in zip(read(tmp_path, *models), known.values()):
         assert sheet["breaks"] == pytest.approx([*breaks, 10], rel=1e-14) and sheet["timed"] == bool(breaks)

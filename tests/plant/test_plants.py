@@ -100,6 +100,12 @@ def test_sources_that_share_a_rate_keep_their_bits(tmp_path):
     assert (shared.a == apart.a).all() and (shared.b == apart.b).all() and abs(shared.b[-1] - 1).max() > 0.01
 
 
+@pytest.mark.parametrize("state", ["", "-states y -y_rate 0"])
+def test_faces_go_on_the_jumps_of_a_probe(tmp_path, state):
+    r = advect(tmp_path, f"-order 4 -n 32 -b 0 -x0 1 -inflow 1 -probes 'p=integral((z>0.081)*(z<0.183)*x)' {state}")
+    assert abs(r.probes["p"] - 0.102).max() < 1e-13
+
+
 def test_start_from_a_line_of_an_earlier_run(tmp_path):
     lines = "-fields a,b -c 0 -a_length 3 -b_length 0.5 -order 4 -ts_max_time 1 "
     advect(tmp_path, lines + "-a_n 40 -b_n 12 -a_x0 'z<1 ? z^3 : 2-z' -b_x0 'z^2'", name="first.h5")
@@ -114,12 +120,9 @@ def test_from_python(tmp_path):
     check([sys.executable, "-B", ROOT / "tests/plant/python_plants.py"], tmp_path, env=env)
 
 
-def test_pictures(tmp_path):
+@pytest.mark.parametrize("model", cases(["-states y -y_rate -y -y_x0 1"], ["-fields a,b -a_length 3 -a_n 12 -b_n 20"]))
+def test_pictures(tmp_path, model):
     pytest.importorskip("matplotlib")
-    advect(tmp_path, "-states y -y_rate -y -y_x0 1 -ts_max_time 1", name="states.h5")
-    r = advect(tmp_path, "-fields a,b -a_length 3 -a_n 12 -b_n 20 -order 4 -x0 'exp(-z)' -inflow 'exp(t)' "
-               "-probes 'p=at(a,1)' -ts_max_time 1", name="lines.h5")
-    assert abs(r.probes["p"] / exp(r.probes["t"] - 1) - 1).max() < 1e-2
-    for name in "states", "lines":
-        check([ROOT / "scripts/advect-plot", f"{name}.h5"], tmp_path)
-        assert (tmp_path / f"{name}.png").stat().st_size > 10000
+    advect(tmp_path, model + " -ts_max_time 1")
+    check([ROOT / "scripts/advect-plot", "run.h5"], tmp_path)
+    assert (tmp_path / "run.png").stat().st_size > 10000

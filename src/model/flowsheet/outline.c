@@ -125,6 +125,7 @@ static PetscErrorCode ListData(const Draft *draft)
     if (count) PetscCall(PetscCalloc1(count, &region->datum));
     datum             = &region->datum[region->data++];
     datum->term.given = entry->given;
+    datum->probed     = !strncmp(entry->given.option, "-probes ", 8);
     datum->initial    = entry->role == ROLE_PROFILE;
     datum->rate =
         entry->role == ROLE_GROWTH || (entry->role == ROLE_SOURCE && DraftUses(draft, entry->node) & USES_FIELD);

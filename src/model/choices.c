@@ -1,3 +1,4 @@
+#include "model/choices.h"
 #include "model/model.h"
 
 #define PULSE(z) "abs((" z "-0.2)/0.15)<1 ? cos(_pi*((" z "-0.2)/0.15)/2)^4 : 0"

@@ -4,9 +4,6 @@
 #include <lyaptsmodel.h>
 #include "model/coefficient.h"
 
-#define MAX_UNKNOWNS    256 /* fields and states together, without the hidden fields of the delays */
-#define POLYNOMIAL_SIZE ((LYAP_MAX_DEGREE + 1) * (32 + FIELD_NAME_SIZE))
-
 /* A term without text is absent. It must not move. */
 typedef struct {
   Given     speed[3], speed_file, flux[3], diffusion[3];

@@ -8,6 +8,8 @@
 
 #define FIELD_NAME_SIZE  32
 #define OPTION_NAME_SIZE 48
+#define MAX_UNKNOWNS     256 /* fields and states together, without the hidden fields of the delays */
+#define POLYNOMIAL_SIZE  ((LYAP_MAX_DEGREE + 1) * (32 + FIELD_NAME_SIZE))
 
 /* What a field was given for one of its options. */
 typedef struct {

@@ -9,7 +9,7 @@
 #pragma once
 
 #include <lyaptsmodel.h>
-#include "model/choices.h"
+#include "model/coefficient.h"
 #include "range.h"
 
 /* A region's formulas number their variables as coefficient.h does, up to VARIABLE_T. Those after it are its inputs. */
@@ -91,20 +91,20 @@ typedef struct {
   PetscInt signal;
 } Probe;
 
-typedef struct Signals Signals; /* the formulas of the signals */
+typedef struct SignalProgram SignalProgram; /* the formulas of the signals */
 
-typedef struct {
-  LyapModel model;                    /* borrowed */
-  PetscInt  unknowns, fields, states; /* the user's fields come first, then the states, then the delays */
-  Unknown  *unknown;
-  PetscInt  regions;
-  Region   *region;
-  PetscInt  signals, readings, parameters; /* the free parameters are the first readings, in the order asked for */
-  int       levels;                        /* one more than the highest */
-  Reading  *reading;
-  PetscInt  probes;
-  Probe    *probe;
-  Signals  *formulas;
+typedef struct Flowsheet {
+  LyapModel      model;                    /* borrowed */
+  PetscInt       unknowns, fields, states; /* the user's fields come first, then the states, then the delays */
+  Unknown       *unknown;
+  PetscInt       regions;
+  Region        *region;
+  PetscInt       signals, readings, parameters; /* the free parameters are the first readings, in the order asked for */
+  int            levels;                        /* one more than the highest */
+  Reading       *reading;
+  PetscInt       probes;
+  Probe         *probe;
+  SignalProgram *formulas;
 } Flowsheet;
 
 /* Whether the model has anything that an Equation cannot hold. It reads the options, but no term. */

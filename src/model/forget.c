@@ -1,4 +1,5 @@
 /* Dropping what a model has read, so that it can take other options. */
+#include "model/flowsheet.h"
 #include "model/model.h"
 
 PetscErrorCode ModelForget(LyapModel model)

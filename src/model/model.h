@@ -2,7 +2,7 @@
 #pragma once
 
 #include <lyaptsmodel.h>
-#include "model/flowsheet.h"
+#include "model/coefficient.h"
 #include "options/options.h"
 
 /* A flowsheet also defines the parameters that rest on its free ones. */
@@ -93,8 +93,8 @@ struct _p_LyapModel {
   Integrals   parsed; /* the integrands' formulas, which the coefficients below borrow */
   PetscInt    integrals;
   Coefficient integrand[LYAP_MAX_INTEGRALS];
-  Flowsheet  *probed; /* of a model that has -probes and is no plant, since their integrands need faces too */
-  Coefficient probes; /* names those in a warning */
+  struct Flowsheet *probed; /* of a model that has -probes and is no plant, since their integrands need faces too */
+  Coefficient       probes; /* names those in a warning */
 };
 
 /* given.c. Brings model->options up to date, but reads no term. */

@@ -1,4 +1,5 @@
 /* From the options to the terms of each field, for a model that is no plant. */
+#include "model/choices.h"
 #include "model/model.h"
 #include <strings.h>
 

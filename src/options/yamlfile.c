@@ -10,6 +10,7 @@
 #define MAX_BRACKETS 10000   /* libyaml's time grows as the square of their depth */
 #define MAX_VISITS   1000000 /* aliases can multiply a short text without bound */
 #define MAX_MERGED   2000    /* keys of one map with <<, which are compared in pairs */
+#define MAX_JOINED   16384   /* bytes of a formula that commas have cut */
 
 typedef struct {
   yaml_document_t          document;
@@ -254,6 +255,44 @@ static bool RefuseSyntax(const yaml_parser_t *parser, const char text[], Failure
               line, parser->problem, parser->context ? " " : "", parser->context ? parser->context : "");
 }
 
+static bool IsPlain(const yaml_node_t *node)
+{
+  return node->type == YAML_SCALAR_NODE && node->data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
+}
+
+static bool LeavesOpen(const char text[])
+{
+  int depth = 0;
+
+  for (; *text; text++) depth += (*text == '(') - (*text == ')');
+  return depth > 0;
+}
+
+/* YAML cuts {rate: max(a, b)} into the value "max(a" and a key "b)" with no value. This joins them again. */
+static bool Rejoin(Reader *r, yaml_node_t *map)
+{
+  yaml_node_pair_t *kept = map->data.mapping.pairs.start;
+
+  for (const yaml_node_pair_t *p = kept + 1; p < map->data.mapping.pairs.top; p++) {
+    yaml_node_t       *start = yaml_document_get_node(&r->document, kept->value);
+    const yaml_node_t *key   = yaml_document_get_node(&r->document, p->key),
+                      *value = yaml_document_get_node(&r->document, p->value);
+    char *joined;
+
+    if (!IsPlain(start) || !IsPlain(key) || !IsPlain(value) || *Text(value) ||
+        start->data.scalar.length + key->data.scalar.length > MAX_JOINED || !LeavesOpen(Text(start))) {
+      *++kept = *p;
+      continue;
+    }
+    if (asprintf(&joined, "%s, %s", Text(start), Text(key)) < 0) return Fail(r->failure, "out of memory");
+    free(start->data.scalar.value);
+    start->data.scalar.value  = (yaml_char_t *)joined;
+    start->data.scalar.length = strlen(joined);
+  }
+  if (kept < map->data.mapping.pairs.top) map->data.mapping.pairs.top = kept + 1;
+  return true;
+}
+
 static bool ReadDocuments(Reader *r, const char text[], size_t size)
 {
   yaml_parser_t parser;
@@ -270,7 +309,9 @@ static bool ReadDocuments(Reader *r, const char text[], size_t size)
     }
     root = yaml_document_get_root_node(&r->document);
     more = root;
-    ok   = !root || ReadMap(r, "", root);
+    for (yaml_node_t *node = r->document.nodes.start; ok && node < r->document.nodes.top; node++)
+      if (node->type == YAML_MAPPING_NODE && node->data.mapping.style == YAML_FLOW_MAPPING_STYLE) ok = Rejoin(r, node);
+    ok = ok && (!root || ReadMap(r, "", root));
     yaml_document_delete(&r->document);
   }
   yaml_parser_delete(&parser);

@@ -67,9 +67,9 @@ def test_errors_show_their_place():
 
 def test_limits():
     crowded = "".join(f"(x+{k})*z+(" for k in range(40)) + "x-195" + ")" * 40  # forty values held at once
-    longest, long, deep, far, crowded = describe(["x" + "+1" * 2047, "x" + "+1" * 2048, "(" * 200 + "x",
+    longest, long, deep, far, crowded = describe(["x" + "+1" * 8191, "x" + "+1" * 8192, "(" * 200 + "x",
                                                   "x+" * 300 + "y" + "+x" * 99, crowded])
-    assert longest.split()[0] == "2047.5" and crowded == "5.5"
+    assert longest.split()[0] == "8191.5" and crowded == "5.5"
     assert "limit is 16384" in long and "limit of 100" in deep
     message, shown, mark = far.split("\n")
     assert "position 601" in message and len(shown) < 120 and shown[mark.index("^")] == "y"

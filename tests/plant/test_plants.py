@@ -19,11 +19,14 @@ def test_delay_equation_to_the_error_asked(tmp_path):
 
 def test_nested_delays_and_those_of_probes(tmp_path):
     """Before the start, each has the value that it has there."""
+    def exact(times):
+        return by_steps(lambda t, x, late: -late, [1], 0.75, times, 1e-11)[0]
+
     r = advect(tmp_path, "-states x -x_rate 'delay(delay(-x, 0.25) + x, 0.5) - delay(x, 0.5)' -x_x0 1 -error 1e-6 "
-               "-probes 'x,old=delay(x^2, 1),clock=delay(cos(t), 2),now=delay(x, 0)' -ts_max_time 4")
+               "-probes 'x,old=delay((1-x)^6, 1),clock=delay(cos(t), 2),now=delay(x, 0)' -ts_max_time 2")
     t, p = r.probes["t"], r.probes
-    assert abs(p["x"] - by_steps(lambda t, x, late: -late, [1], 0.75, t, 1e-11)[0]).max() < 1e-6
-    assert abs(p["old"] - by_steps(lambda t, x, late: -late, [1], 0.75, np.maximum(t - 1, 0), 1e-11)[0] ** 2).max() < 1e-6
+    assert abs(p["x"] - exact(t)).max() < 1e-6
+    assert abs(p["old"] - (1 - exact(np.maximum(t - 1, 0))) ** 6).max() < 1e-6
     assert abs(p["clock"] - cos(np.maximum(t - 2, 0))).max() < 1e-14 and (p["now"] == p["x"]).all()
 
 

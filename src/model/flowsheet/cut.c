@@ -45,7 +45,7 @@ static int InRegion(void *ctx, int i, Formula *to)
   return FormulaVariable(to, VARIABLE_INPUT + k);
 }
 
-static PetscErrorCode CutTerm(Cutter *c, const Entry *entry, Expression *result)
+static PetscErrorCode CutTerm(Cutter *c, const DraftEntry *entry, Expression *result)
 {
   Formula     typed, formula = {0};
   VariableSet scalars = {0};
@@ -66,16 +66,16 @@ static PetscErrorCode CutTerm(Cutter *c, const Entry *entry, Expression *result)
 }
 
 /* The fields of a line may each give its area, entropy and wave speed. A field's own outranks a default. */
-static PetscErrorCode FindRival(const Draft *draft, const Entry *entry, PetscBool *yields)
+static PetscErrorCode FindRival(const Draft *draft, const DraftEntry *entry, PetscBool *yields)
 {
   const Unknown *unknown = draft->sheet->unknown;
 
   PetscFunctionBegin;
   *yields = PETSC_FALSE;
-  for (const Entry *other = draft->entry; other < draft->entry + draft->entries; other++)
+  for (const DraftEntry *other = draft->entry; other < draft->entry + draft->entries; other++)
     if (other->role == entry->role && unknown[other->unknown].region == unknown[entry->unknown].region)
       *yields = *yields || (other->given.own && !entry->given.own);
-  for (const Entry *other = draft->entry; other < entry && !*yields; other++) {
+  for (const DraftEntry *other = draft->entry; other < entry && !*yields; other++) {
     if (other->role != entry->role || unknown[other->unknown].region != unknown[entry->unknown].region) continue;
     *yields = other->given.own == entry->given.own;
     PetscCheck(!*yields || other->node == entry->node, ModelComm(draft->model), PETSC_ERR_ARG_INCOMP,
@@ -85,7 +85,7 @@ static PetscErrorCode FindRival(const Draft *draft, const Entry *entry, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckArea(const Draft *draft, const Entry *entry, const Region *region)
+static PetscErrorCode CheckArea(const Draft *draft, const DraftEntry *entry, const Region *region)
 {
   PetscReal z[AREA_SAMPLES], area[AREA_SAMPLES];
 
@@ -99,7 +99,7 @@ static PetscErrorCode CheckArea(const Draft *draft, const Entry *entry, const Re
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CutOfLine(Cutter *c, const Entry *entry)
+static PetscErrorCode CutOfLine(Cutter *c, const DraftEntry *entry)
 {
   Expression *const place[] = {&c->region->area, &c->region->entropy, &c->region->wave_speed};
   PetscBool         yields;
@@ -113,7 +113,7 @@ static PetscErrorCode CutOfLine(Cutter *c, const Entry *entry)
 }
 
 /* Whether the equation is the same without the term. */
-static PetscBool IsIdle(const Draft *draft, const Entry *entry)
+static PetscBool IsIdle(const Draft *draft, const DraftEntry *entry)
 {
   const FormulaNode *node = &draft->graph.nodes[entry->node];
 
@@ -121,7 +121,7 @@ static PetscBool IsIdle(const Draft *draft, const Entry *entry)
   return entry->role <= ROLE_SOURCE && FormulaNodeIs(&draft->graph, entry->node, 0);
 }
 
-static PetscErrorCode CutEntry(Cutter *c, const Entry *entry)
+static PetscErrorCode CutEntry(Cutter *c, const DraftEntry *entry)
 {
   const Draft *draft = c->draft;
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "formula/interval.h"
+#include "model/choices.h"
 #include "model/flowsheet.h"
 #include "model/model.h"
 
@@ -58,7 +59,7 @@ typedef struct {
   PetscInt   *signal;  /* or there, if it is a signal */
   int         node;
   PetscBool   begun, parsed;
-} Entry;
+} DraftEntry;
 
 /* Fields that share a line. All but `parent` is kept at the root of their tree. */
 typedef struct {
@@ -83,11 +84,11 @@ typedef struct {
   const char        *known[MAX_UNKNOWNS + 3]; /* for messages */
   const char *const *free;                    /* the names of the free parameters */
 
-  Formula   graph;
-  PetscBool has_lines;
-  PetscInt  entries, current;
-  Entry    *entry;
-  int      *leaf, *argument; /* of each reading: its node; and its integrand's, or what a delay's line takes in */
+  Formula     graph;
+  PetscBool   has_lines;
+  PetscInt    entries, current;
+  DraftEntry *entry;
+  int        *leaf, *argument; /* of each reading: its node; and its integrand's, or what a delay's line takes in */
 } Draft;
 
 static inline uint64_t DraftUses(const Draft *draft, int node)
@@ -101,9 +102,10 @@ static inline int NodeReading(const FormulaNode *node)
   return node->op == OP_VARIABLE ? node->variable - FIRST_READING : -1;
 }
 
-static inline Entry *DraftAdd(Draft *draft, const Given *given, EntryRole role, PetscInt unknown, Expression *formula)
+static inline DraftEntry *DraftAdd(Draft *draft, const Given *given, EntryRole role, PetscInt unknown,
+                                   Expression *formula)
 {
-  draft->entry[draft->entries] = (Entry){.given = *given, .role = role, .unknown = unknown, .formula = formula};
+  draft->entry[draft->entries] = (DraftEntry){.given = *given, .role = role, .unknown = unknown, .formula = formula};
   return &draft->entry[draft->entries++];
 }
 

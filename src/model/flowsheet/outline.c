@@ -44,7 +44,7 @@ static PetscBool AddsNoBreak(const Draft *draft, const FormulaNode *node)
 /* From the terms down to the leaves, and on through the integrands. */
 static PetscErrorCode PassMarks(const Draft *draft, char mark[])
 {
-  Signals *all = draft->sheet->formulas;
+  SignalProgram *all = draft->sheet->formulas;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(draft->graph.count, &all->part));
@@ -65,7 +65,7 @@ static PetscErrorCode PassMarks(const Draft *draft, char mark[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckAffine(const Draft *draft, const Entry *entry, PetscBool *affine)
+static PetscErrorCode CheckAffine(const Draft *draft, const DraftEntry *entry, PetscBool *affine)
 {
   const Formula term       = {.count = entry->node + 1, .nodes = draft->graph.nodes};
   const bool    multiplies = entry->role <= ROLE_GROWTH ||
@@ -88,21 +88,21 @@ static PetscErrorCode TraceRates(const Draft *draft)
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(draft->graph.count, &mark));
-  for (const Entry *entry = draft->entry; entry < draft->entry + draft->entries; entry++)
+  for (const DraftEntry *entry = draft->entry; entry < draft->entry + draft->entries; entry++)
     if (entry->role <= ROLE_RATE || entry->role == ROLE_WAVE_SPEED) mark[entry->node] = FEEDS | TIMED;
   PetscCall(PassMarks(draft, mark));
   PetscCall(PetscFree(mark));
   *affine = PETSC_TRUE;
-  for (const Entry *entry = draft->entry; entry < draft->entry + draft->entries && *affine; entry++)
+  for (const DraftEntry *entry = draft->entry; entry < draft->entry + draft->entries && *affine; entry++)
     if (entry->role <= ROLE_RATE) PetscCall(CheckAffine(draft, entry, affine));
   for (PetscInt k = 0; k < sheet->readings && *affine; k++)
     if (sheet->reading[k].feeds && sheet->reading[k].formula)
-      PetscCall(CheckAffine(draft, &(Entry){.role = ROLE_INTEGRAND, .node = draft->argument[k]}, affine));
+      PetscCall(CheckAffine(draft, &(DraftEntry){.role = ROLE_INTEGRAND, .node = draft->argument[k]}, affine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The region whose elements must resolve a term, or NULL. */
-static Region *Resolver(const Draft *draft, const Entry *entry)
+static Region *Resolver(const Draft *draft, const DraftEntry *entry)
 {
   if (!(DraftUses(draft, entry->node) & USES_Z) || entry->role == ROLE_EXACT) return NULL;
   if ((entry->role == ROLE_INFLOW || entry->role == ROLE_SIDE) && draft->model->dimensions == 1) return NULL;
@@ -111,17 +111,18 @@ static Region *Resolver(const Draft *draft, const Entry *entry)
 
 static PetscErrorCode ListData(const Draft *draft)
 {
-  const Entry *end = draft->entry + draft->entries;
-  Region      *region;
+  const DraftEntry *end = draft->entry + draft->entries;
+  Region           *region;
 
   PetscFunctionBegin;
-  for (const Entry *entry = draft->entry; entry < end; entry++) {
+  for (const DraftEntry *entry = draft->entry; entry < end; entry++) {
     PetscInt   count = 0;
     Datum     *datum;
     Expression sketch;
 
     if (!(region = Resolver(draft, entry))) continue;
-    for (const Entry *later = entry; later < end && !region->datum; later++) count += Resolver(draft, later) == region;
+    for (const DraftEntry *later = entry; later < end && !region->datum; later++)
+      count += Resolver(draft, later) == region;
     if (count) PetscCall(PetscCalloc1(count, &region->datum));
     datum             = &region->datum[region->data++];
     datum->term.given = entry->given;

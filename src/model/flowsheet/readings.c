@@ -164,7 +164,7 @@ static int Undelay(void *ctx, int node, Formula *graph) // NOLINT(misc-no-recurs
 /* The hidden field that carries `argument` at this speed, or the number of unknowns. */
 static PetscInt FindDelay(const Draft *draft, int argument, int speed)
 {
-  for (const Entry *entry = draft->entry; entry < draft->entry + draft->entries; entry++)
+  for (const DraftEntry *entry = draft->entry; entry < draft->entry + draft->entries; entry++)
     if (entry->role == ROLE_SPEED && entry->unknown >= draft->sheet->fields && entry->node == speed &&
         entry[1].node == argument)
       return entry->unknown;

@@ -104,7 +104,7 @@ static int Find(void *ctx, const char name[])
   return k < 0 ? -1 : FormulaConstant(&draft->graph, parameters->list[k].value);
 }
 
-static const FormulaTable *TableOf(const Draft *draft, const Entry *entry)
+static const FormulaTable *TableOf(const Draft *draft, const DraftEntry *entry)
 {
   const ModelTable *table = draft->model->tables;
 
@@ -114,9 +114,9 @@ static const FormulaTable *TableOf(const Draft *draft, const Entry *entry)
 
 static bool ParseEntry(Draft *draft, PetscInt k, Failure *failure)
 {
-  Entry *const   entry = &draft->entry[k];
-  const PetscInt outer = draft->current;
-  bool           ok    = true;
+  DraftEntry *const entry = &draft->entry[k];
+  const PetscInt    outer = draft->current;
+  bool              ok    = true;
 
   if (entry->parsed) return true;
   if (entry->begun)
@@ -221,7 +221,7 @@ PetscErrorCode DraftParse(Draft *draft)
 
   PetscFunctionBegin;
   PetscCheck(StartGraph(draft, &failure), PETSC_COMM_SELF, PETSC_ERR_MEM, "for a formula");
-  for (Entry *entry = draft->entry; entry < draft->entry + typed; entry++) {
+  for (DraftEntry *entry = draft->entry; entry < draft->entry + typed; entry++) {
     entry->begun = entry->parsed = PETSC_FALSE;
     PetscCheck(strcmp(entry->given.text, MODEL_CALLBACK) != 0, comm, PETSC_ERR_SUP,
                "%s is a callback, but this model needs all its terms as formulas", entry->given.option);

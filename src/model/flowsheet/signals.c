@@ -45,8 +45,8 @@ static PetscErrorCode CompileOne(const Formula *graph, int node, SignalFormula *
 
 PetscErrorCode SignalsCompile(Flowsheet *sheet, const Formula *graph, const int node[])
 {
-  Signals *all     = sheet->formulas;
-  int      longest = 0;
+  SignalProgram *all     = sheet->formulas;
+  int            longest = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(sheet->signals, &all->root, sheet->signals, &all->of));
@@ -64,7 +64,7 @@ PetscErrorCode SignalsCompile(Flowsheet *sheet, const Formula *graph, const int 
 
 PetscErrorCode SignalsDestroy(Flowsheet *sheet)
 {
-  Signals *all = sheet->formulas;
+  SignalProgram *all = sheet->formulas;
 
   PetscFunctionBegin;
   if (!all) PetscFunctionReturn(PETSC_SUCCESS);
@@ -96,7 +96,7 @@ static void Run(const Formula *f, PetscReal t, const PetscReal reading[], double
 
 void FlowsheetEvaluate(const Flowsheet *sheet, PetscReal t, PetscReal signal[])
 {
-  const Signals *all = sheet->formulas;
+  const SignalProgram *all = sheet->formulas;
 
   Run(&all->program, t, signal, all->value);
   for (PetscInt s = sheet->readings; s < sheet->signals; s++) signal[s] = all->value[all->root[s]];
@@ -134,7 +134,7 @@ static void Enclose(const Formula *f, LyapRange t, const LyapRange reading[], In
 
 void FlowsheetBound(const Flowsheet *sheet, LyapRange t, LyapRange signal[])
 {
-  const Signals *all = sheet->formulas;
+  const SignalProgram *all = sheet->formulas;
 
   Enclose(&all->program, t, signal, all->ranges);
   for (PetscInt s = sheet->readings; s < sheet->signals; s++)

@@ -12,7 +12,7 @@ typedef struct {
   PetscBool affine;
 } SignalFormula;
 
-struct Signals {
+struct SignalProgram {
   Formula        program; /* all of them, with what they share only once */
   int           *root;    /* in it, of each signal */
   double        *value;   /* of its nodes */

@@ -237,13 +237,40 @@ void EvaluateWaves(FluxGroup *g, StateTable table, PetscInt n)
   MultiplyByArea(g, table, n, g->row.flux);
 }
 
+INLINE void Multiply(int m, const Real a[], const Real b[], Real product[])
+{
+  for (int k = 0; k < m * m; k++) {
+    product[k] = Splat(0);
+    for (int l = 0; l < m; l++) product[k] = Fma(a[k / m * m + l], b[l * m + k % m], product[k]);
+  }
+}
+
+/* Real numbers have no higher power sum than their squares allow. That fails where those cancel, as for roots of 1. */
+INLINE Mask HasHigherPowers(int m, const Real a[], Real mean)
+{
+  Real       size[m * m], power[2][m * m], next[m * m], most = Abs(TraceOf(m, a, a)), shift = mean * mean;
+  const Real root  = Sqrt(most);
+  Mask       found = {0};
+
+  for (int k = 0; k < m * m; k++) power[0][k] = a[k], power[1][k] = size[k] = Abs(a[k]);
+  for (int degree = 3; degree <= PetscMin(m, MAX_DISTINCT); degree++) {
+    for (int s = 0; s < 2; s++) {
+      Multiply(m, s ? size : a, power[s], next);
+      memcpy(power[s], next, sizeof(next));
+    }
+    most *= root, shift *= Abs(mean);
+    found |= Abs(TraceOf(m, a, power[0])) > most + ELLIPTIC * (most + shift + TraceOf(m, size, power[1]));
+  }
+  return found;
+}
+
 /* The eigenvalues are real if no polynomial in the matrix has a square of negative trace (Hermite). This takes the
    orthogonal ones, by their recurrence, until one vanishes. */
 INLINE Mask HasComplexSpeeds(int m, Real a[])
 {
   const Real mean = Centre(m, a);
   Real       before[m * m], now[m * m], next[m * m], size = mean * mean, norm = Splat(m);
-  Mask       alive = size == size, found = {0};
+  Mask       alive = size >= 0, found = HasHigherPowers(m, a, mean);
 
   for (int k = 0; k < m * m; k++) size += Abs(a[k] * a[k % m * m + k / m]);
   size = 1 / Sqrt(size);
@@ -254,10 +281,7 @@ INLINE Mask HasComplexSpeeds(int m, Real a[])
     found |= alive & (square < -ELLIPTIC);
     alive &= square > ELLIPTIC;
     if (degree + 1 == PetscMin(m, MAX_DISTINCT)) return found;
-    for (int k = 0; k < m * m; k++) {
-      next[k] = Splat(0);
-      for (int l = 0; l < m; l++) next[k] += a[k / m * m + l] * now[l * m + k % m];
-    }
+    Multiply(m, a, now, next);
 
     const Real alpha = TraceOf(m, next, now) / square, beta = square / norm;
 

@@ -49,7 +49,7 @@ LANGMUIR = Column(("-options_file", GALLERY / "langmuir.yaml"), ("out_a", "out_b
                   "MULTI_COMPONENT_LANGMUIR",
                   {"IS_KINETIC": 0, "MCL_KA": [0.1, 0.05], "MCL_KD": [1.0, 1.0], "MCL_QMAX": [10.0, 10.0]},
                   pulse(10, 10, until=12, end=40))
-SHARP = replace(LANGMUIR, options=(*LANGMUIR.options, "-D", 1e-5), dispersion=1e-5)
+SHARP = replace(LANGMUIR, options=(*LANGMUIR.options, "-parameters", "D=1e-5"), dispersion=1e-5)
 KINETIC = replace(SHARP, isotherm={**LANGMUIR.isotherm, "IS_KINETIC": 1}, options=(
     "-fields", "a,b,p,q", "-a_c", 0.1, "-b_c", 0.1, "-p_c", 0, "-q_c", 0, "-b", 0, "-x0", 0, "-a_diffusion", 1e-5,
     "-b_diffusion", 1e-5, "-define", "ra=0.1*a*(10-p-q)-p,rb=0.05*b*(10-p-q)-q", "-a_source", "-1.5*ra", "-b_source",

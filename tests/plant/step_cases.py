@@ -75,6 +75,13 @@ def a_state_rests_on_its_bound():
     assert distance(r, "y", lambda t: np.where(t < np.pi / 2, np.minimum(np.sin(t), 0.5), np.sin(t) - 0.5)) < 1e-7
 
 
+def a_thermostat_chatters():
+    """The heater holds 20 degrees from t = 20 log(35/30) on, by being on for a quarter of the time."""
+    r = states(100, {"T": "-(T-10)/20+2*(T<20)", "on": "T<20"}, (15, 0))
+    assert distance(r, "T", lambda t: np.minimum(50 - 35 * np.exp(-t / 20), 20)) < 1e-3 and r.attrs["steps"] < 1e6
+    assert abs(r["probes/on"][-1] / (25 + 15 * np.log(35 / 30)) - 1) < 1e-3
+
+
 def stiff_states():
     def rates(t, y):
         return [-0.04 * y[0] + 1e4 * y[1] * y[2], 0.04 * y[0] - 1e4 * y[1] * y[2] - 3e7 * y[1] ** 2, 3e7 * y[1] ** 2]

@@ -10,7 +10,7 @@
 #define STEP_SHARE  0.03
 #define STIFF_SHARE 0.1 /* the same for the stiff default, whose estimate is cautious. Tuned on the columns */
 
-#define INVERSION_SHARE 1e-3 /* and the inversion of a storage within a step this one */
+#define SOLVER_SHARE 1e-3 /* and the iterations within a step this one */
 
 /* Errors of one step, relative to the size. */
 #define TIGHT         1e-10 /* where no grid has an error */
@@ -20,9 +20,9 @@
 #define MOST          1e-3
 #define MOST_GRIDLESS 1e-5 /* of a state, however rough the fields are */
 #define FADED_BREEDER 1e-8
-#define MOST_ROUNDING 1e-8
-#define AT_A_SHOCK    0.25  /* which no step resolves; the error in the mean is the grid's */
-#define EXACT_GRID    1e-14 /* a grid's error that is only rounding */
+
+#define AT_A_SHOCK 0.25  /* which no step resolves; the error in the mean is the grid's */
+#define EXACT_GRID 1e-14 /* a grid's error that is only rounding */
 
 PetscErrorCode AccuracyCreate(Dynamics *d, StepAccuracy *a)
 {
@@ -136,9 +136,9 @@ PetscErrorCode AccuracySurvey(StepAccuracy *a, const PetscReal m[])
 }
 
 /* A low order cannot reach the errors of a high one in a useful number of steps. */
-static PetscReal Least(const TimeScheme *scheme)
+static PetscReal Least(const TimeScheme *scheme, PetscBool by_default)
 {
-  return scheme->order < 4 ? pow(2e-3, scheme->estimate_order) / 10 : scheme->implicit ? LEAST_STIFF : LEAST;
+  return scheme->order < 4 && by_default ? pow(0.01, scheme->order) / 1000 : scheme->implicit ? LEAST_STIFF : LEAST;
 }
 
 static PetscReal GridShare(const TimeScheme *scheme)
@@ -161,13 +161,11 @@ static PetscReal FinestGridError(const StepAccuracy *a)
   return finest;
 }
 
-/* Newton's method leaves the square of its tolerance. */
-PetscReal AccuracyLooseness(const StepAccuracy *a)
+PetscReal AccuracyPrecision(const StepAccuracy *a)
 {
   const PetscReal asked = a->rtol > 0 || a->atol > 0 ? a->rtol : a->tolerance > 0 ? a->tolerance : FinestGridError(a);
 
-  return PetscClipInterval(sqrt(INVERSION_SHARE * (isfinite(asked) ? fmin(asked, MOST) : TIGHT)), STORAGE_TO_ROUNDING,
-                           1);
+  return SOLVER_SHARE * (isfinite(asked) ? fmin(asked, MOST) : TIGHT);
 }
 
 /* The share of its size that a step may be wrong by, if the user does not say. `gridless` is that of a state. */
@@ -177,18 +175,19 @@ static PetscReal DefaultShare(const Magnitude *m, const TimeScheme *scheme, Pets
                            : gridless;
 }
 
-PetscReal AccuracyExcess(const StepAccuracy *a, const TimeScheme *scheme, PetscReal stiffness, const PetscReal error[],
+PetscReal AccuracyExcess(const StepAccuracy *a, const TimeScheme *scheme, PetscReal least, const PetscReal error[],
                          const PetscReal largest[])
 {
   const Plant     *plant = a->dynamics->plant;
   const Flowsheet *sheet = plant->sheet;
   const PetscReal  wider = a->stretch == 1 ? 1 : pow(a->stretch, scheme->estimate_order);
   const PetscBool  by_ts = a->rtol > 0 || a->atol > 0;
-  const PetscReal  least =
-      wider * fmax(by_ts ? LEAST : Least(scheme), fmin(PETSC_MACHINE_EPSILON * stiffness, MOST_ROUNDING));
+
   const PetscReal finest   = GridShare(scheme) * FinestGridError(a);
   const PetscReal gridless = isfinite(finest) ? PetscMin(finest, wider * MOST_GRIDLESS) : wider * TIGHT;
   PetscReal       excess   = 0;
+
+  least = wider * fmax(least, Least(scheme, !by_ts && a->tolerance == 0));
 
   for (PetscInt u = 0; u < sheet->unknowns; u++) {
     const Magnitude *m    = &a->unknown[u];

@@ -40,11 +40,11 @@ PetscErrorCode AccuracyForecast(StepAccuracy *accuracy, const PlantPace *pace, i
                                 PetscReal horizon, Instant scratch);
 /* For a run over those times. Not collective. */
 PetscErrorCode AccuracyFindBreeders(StepAccuracy *accuracy, LyapRange times);
-/* For Dynamics.looseness. */
-PetscReal AccuracyLooseness(const StepAccuracy *accuracy);
-/* The largest ratio of an unknown's error to what it may be. largest[] is |m| at the end of the step. The rounding of F
- * grows with `stiffness`, which is h times the rate of diffusion. */
-PetscReal AccuracyExcess(const StepAccuracy *accuracy, const TimeScheme *scheme, PetscReal stiffness,
+/* For Dynamics.precision. */
+PetscReal AccuracyPrecision(const StepAccuracy *accuracy);
+/* The largest ratio of an unknown's error to what it may be. largest[] is |m| at the end of the step. An error of
+ * `least` times the size is always allowed. */
+PetscReal AccuracyExcess(const StepAccuracy *accuracy, const TimeScheme *scheme, PetscReal least,
                          const PetscReal error[], const PetscReal largest[]);
 
 /* What an unknown has been, or is expected to be. */

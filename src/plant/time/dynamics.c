@@ -5,10 +5,10 @@ PetscErrorCode DynamicsCreate(Plant *plant, Dynamics *d)
   const Flowsheet *sheet = plant->sheet;
 
   PetscFunctionBegin;
-  d->plant     = plant;
-  d->passes    = LYAP_FOR_TARGET(&step_passes, plant->target);
-  d->looseness = STORAGE_TO_ROUNDING;
-  d->constant  = FlowsheetIsAffine(sheet) && !FlowsheetUsesTime(sheet) && !plant->bounded && !plant->shocks;
+  d->plant  = plant;
+  d->passes = LYAP_FOR_TARGET(&step_passes, plant->target);
+
+  d->constant = FlowsheetIsAffine(sheet) && !FlowsheetUsesTime(sheet) && !plant->bounded && !plant->shocks;
   PetscCall(PetscCalloc3(sheet->states, &d->floored, sheet->states, &d->held, sheet->unknowns, &d->typical));
   if (plant->stores) PetscCall(StorageCreate(plant, &d->storage));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -98,8 +98,9 @@ PetscErrorCode DynamicsApply(Dynamics *d, PetscReal t, PetscReal x[], PetscReal 
 
 PetscErrorCode DynamicsRecover(Dynamics *d, PetscReal t, PetscBool exactly, Instant at)
 {
-  return d->storage ? StorageRecover(d->storage, t, at.m, exactly ? STORAGE_TO_ROUNDING : d->looseness, at.x)
-                    : PETSC_SUCCESS;
+  return d->storage
+             ? StorageRecover(d->storage, t, at.m, fmax(exactly ? 0 : sqrt(d->precision), STORAGE_TO_ROUNDING), at.x)
+             : PETSC_SUCCESS;
 }
 
 /* Scales one element of a field about its mean until m is on the inner side of `bound`. A mean outside stays there. */
@@ -188,6 +189,7 @@ PetscErrorCode DynamicsSolve(Dynamics *d, PetscReal shift, const PetscReal r[], 
   PetscFunctionBegin;
   if (shift != d->shift) PetscCall(TangentFactor(d->tangent, shift, d->typical));
   d->shift = shift;
+  TangentSetTolerance(d->tangent, PetscClipInterval(d->precision, 1e-10, 1e-5));
   PetscCall(TangentSolve(d->tangent, r, d->storage ? dx : dm));
   if (d->storage) PetscCall(TangentApply(d->tangent, dx, NULL, NULL, dm));
   PetscFunctionReturn(PETSC_SUCCESS);

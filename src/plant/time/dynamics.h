@@ -26,7 +26,7 @@ typedef struct {
   const StepPasses *passes;
   Storage          *storage;   /* NULL if nothing is stored */
   Tangent          *tangent;   /* NULL until it is needed */
-  PetscReal         looseness; /* a tolerance of StorageRecover() that is enough within a step */
+  PetscReal         precision; /* the relative error that iterations within a step may leave */
   PetscBool        *floored;   /* for each state: the terms see it at 0 where it is below */
   PetscInt          floors;    /* how many are */
   PetscReal        *held;      /* the states meanwhile */
@@ -46,7 +46,7 @@ PetscErrorCode InstantDestroy(Instant *instant);
 
 /* f = F(t, x). */
 PetscErrorCode DynamicsApply(Dynamics *dynamics, PetscReal t, PetscReal x[], PetscReal f[]);
-/* x from m, by Newton's method from its last values: to rounding, or else to the looseness. */
+/* x from m, by Newton's method from its last values: to rounding, or else to the precision. */
 PetscErrorCode DynamicsRecover(Dynamics *dynamics, PetscReal t, PetscBool exactly, Instant at);
 /* The same, after m is brought within the bounds. It overwrites f. */
 PetscErrorCode DynamicsSettle(Dynamics *dynamics, PetscReal t, PetscBool exactly, Instant at);

@@ -28,6 +28,7 @@ typedef struct {
   PetscReal until_survey;                       /* work */
   PetscReal credit[SCHEMES], patience[SCHEMES]; /* work since its last trial, and its steps that pay for the next */
   PetscReal stall_time, stall_count;            /* rejections since that time */
+  PetscReal slack, calm; /* the relative error that chatter is allowed, and the steps since a rejection */
 } StepMemory;
 
 typedef struct NamedMethod NamedMethod;

@@ -4,6 +4,7 @@
 
 #define FORECAST_TIMES 8    /* evenly spaced, and as many between the next breaks */
 #define FIRST_STEP     1e-8 /* of the horizon: it is not judged in an unknown that leaves 0 unforeseen */
+#define MOST_ROUNDING  1e-8
 #define SURELY_STABLE  0.25 /* of the stable step: below it, what grows is the equation's own */
 
 enum {
@@ -88,6 +89,9 @@ PetscErrorCode JudgeForecast(Integrator *s, PetscReal t)
 static PetscErrorCode FindExcess(Integrator *s, const TimeScheme *scheme, PetscReal *excess)
 {
   const PetscInt n = s->plant->sheet->unknowns;
+  /* The rounding of F grows with the rate of diffusion. */
+  const PetscReal noise = scheme->implicit ? PETSC_MACHINE_EPSILON * s->step.h * PaceDiffusion(&s->pace) : 0;
+  const PetscReal least = fmax(fmin(noise, MOST_ROUNDING), s->memory.slack);
 
   PetscFunctionBegin;
   *excess = INFINITY;
@@ -102,9 +106,7 @@ static PetscErrorCode FindExcess(Integrator *s, const TimeScheme *scheme, PetscR
     own->forecast = fmax(own->forecast, 1e-300); /* so that it is not asked again */
     if (s->step.h <= FIRST_STEP * s->horizon && own->forecast == 1e-300) s->error[u] = 0;
   }
-  *excess = fmin(AccuracyExcess(&s->accuracy, scheme, scheme->implicit ? s->step.h * PaceDiffusion(&s->pace) : 0,
-                                s->error, s->largest),
-                 1e300);
+  *excess = fmin(AccuracyExcess(&s->accuracy, scheme, least, s->error, s->largest), 1e300);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,6 +142,9 @@ static PetscErrorCode TestSpeed(Integrator *s, const TimeScheme *scheme, const P
   LyapStableAnswer answer;
 
   PetscFunctionBegin;
+  PetscCheck(LyapIsStable(adapt), s->plant->comm, PETSC_ERR_NOT_CONVERGED,
+             "-ts_adapt_type lyapunov: %s at t = %.6g. Leave it out, or use -ts_adapt_type stable",
+             s->test ? "no step passes the test" : "the plant has no V to test", step->t);
   if (s->plant->bounded || s->plant->shocks) speed.forced2 = speed.g2; /* a limiter is a forcing that F does not show */
   PetscCall(LyapStableJudgeSums(adapt, s->ts, step->t, step->h, &speed, !FlowsheetUsesTime(s->plant->sheet), &answer));
   if (answer == LYAP_STABLE_NEEDS_G0) {

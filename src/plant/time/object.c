@@ -9,16 +9,21 @@
   1e-7 /* of the horizon: an explicit step so short says nothing of the run, which will turn implicit */
 
 /* Options of PETSc's that would have no effect here. */
-static PetscErrorCode RefuseOptions(TS ts)
+static const char *const adaptor_options[] = {"-ts_adapt_safety",        "-ts_adapt_reject_safety",
+                                              "-ts_adapt_clip",          "-ts_adapt_wnormtype",
+                                              "-ts_adapt_always_accept", "-ts_adapt_max_ignore",
+                                              "-ts_adapt_monitor",       "-ts_adapt_scale_solve_failed",
+                                              "-ts_adapt_stable_base",   "-ts_adapt_lyapunov_base",
+                                              "-ts_save_trajectory",     "-ts_rk_multirate",
+                                              LYAP_MAX_REJECT_OPTION,    NULL};
+static const char *const newton_options[]  = {"-snes_type",    "-snes_rtol", "-snes_atol", "-snes_stol", "-snes_max_it",
+                                              "-snes_monitor", "-snes_mf",   "-snes_fd",   NULL};
+
+static PetscErrorCode RefuseOptions(TS ts, const char *const names[])
 {
-  static const char *const names[] = {
-      "-ts_adapt_safety",        "-ts_adapt_reject_safety", "-ts_adapt_clip",      "-ts_adapt_wnormtype",
-      "-ts_adapt_always_accept", "-ts_adapt_max_ignore",    "-ts_adapt_monitor",   "-ts_adapt_scale_solve_failed",
-      "-ts_adapt_stable_base",   "-ts_adapt_lyapunov_base", "-ts_save_trajectory", "-ts_rk_multirate",
-      LYAP_MAX_REJECT_OPTION};
 
   PetscFunctionBegin;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
+  for (size_t k = 0; names[k]; k++) {
     PetscBool set;
 
     PetscCall(LyapObjectHasOption(ts, names[k], &set));
@@ -45,7 +50,7 @@ static PetscErrorCode CreateTS(Integrator *s)
   LyapTSTimeStep(s->ts) = LyapTSRtol(s->ts) = LyapTSAtol(s->ts) = 0;
   LyapAdaptMinStep(adapt)                                       = 0;
   LyapAdaptMaxStep(adapt)                                       = PETSC_MAX_REAL;
-  PetscCall(RefuseOptions(s->ts));
+  PetscCall(RefuseOptions(s->ts, adaptor_options));
   PetscCall(TSSetFromOptions(s->ts));
   if (s->wishes.stretch > 0) PetscCall(TSMonitorCancel(s->ts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,6 +141,7 @@ static PetscErrorCode ChooseSchemes(Integrator *s)
   PetscCall(PetscObjectTypeCompare((PetscObject)s->ts, TSBALANCE, &own));
   PetscCall(LyapObjectHasOption(s->ts, "-ts_type", &named));
   PetscCall(NamedMethodDestroy(&s->named));
+  if (!own) PetscCall(RefuseOptions(s->ts, newton_options));
   if (!own) PetscCall(NamedMethodCreate(s->ts, &s->accuracy, &s->named));
   s->scheme[SCHEME_SSP]       = own ? &scheme_ssp : NamedMethodScheme(s->named);
   s->scheme[SCHEME_CLASSICAL] = own && !plant->bounded && !plant->shocks ? &scheme_classical : NULL;

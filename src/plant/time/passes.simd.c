@@ -26,9 +26,12 @@ INLINE void CombineSome(int64_t n, const Combination *given, int count, int rela
 
 static void Combine(int64_t n, const Combination *sum, double out[])
 {
-  if (sum->count == 1 && !sum->relative) CombineSome(n, sum, 1, 0, out);
-  else if (!sum->relative) CombineSome(n, sum, sum->count, 0, out);
-  else CombineSome(n, sum, sum->count, sum->relative, out);
+  if (sum->relative) CombineSome(n, sum, sum->count, sum->relative, out);
+  else if (sum->count == 1) CombineSome(n, sum, 1, 0, out);
+  else if (sum->count == 2) CombineSome(n, sum, 2, 0, out);
+  else if (sum->count == 3) CombineSome(n, sum, 3, 0, out);
+  else if (sum->count == 4) CombineSome(n, sum, 4, 0, out);
+  else CombineSome(n, sum, sum->count, 0, out);
 }
 
 typedef struct {

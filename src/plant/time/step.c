@@ -15,11 +15,15 @@
 #define BOLDNESS     2
 #define MAX_PATIENCE 64  /* so that the trials of a method cost 1/64 of the run */
 #define STIFFNESS    16  /* explicit steps in one of the flow, before an implicit method is tried */
-#define KRYLOV_COST  10  /* of an implicit step in a box, over that on a line */
+#define KRYLOV_COST  50  /* of an implicit step in a box, over that on a line */
 #define STORAGE_COST 0.6 /* of an implicit step, in evaluations that invert a storage */
 
-#define STALL_REJECTIONS 20000 /* within STALL_SHARE of the horizon, at which a run is given up */
-#define STALL_SHARE      1e-4
+#define STALL_REJECTIONS 200 /* within STALL_SHARE of the horizon, which tell chatter */
+#define STALL_SHARE      1e-3
+#define HOPELESS_STALL   50000
+#define LEAST_SLACK      1e-9
+#define MOST_SLACK       1e-4
+#define CALM_STEPS       64  /* with no rejection, after which the slack falls to a tenth */
 #define LEAP             1e5 /* least steps */
 #define MAX_LEAPS        16
 #define HOPELESS_TEST    1e-3 /* of the step, at which the host's test is withdrawn */
@@ -144,7 +148,7 @@ static PetscErrorCode Try(Integrator *s, const TimeScheme *scheme, PetscReal h, 
 
   PetscFunctionBegin;
   Fit(s, h, landing, &tried->end);
-  if (s->dynamics.storage) s->dynamics.looseness = AccuracyLooseness(&s->accuracy);
+  if (s->dynamics.storage || scheme->implicit) s->dynamics.precision = AccuracyPrecision(&s->accuracy);
   for (PetscBool freed = PETSC_TRUE; freed;) {
     if (s->dynamics.storage) StorageForgetFailure(s->dynamics.storage);
     PetscCall(scheme->attempt(scheme, &s->dynamics, &s->step));
@@ -244,9 +248,29 @@ static PetscErrorCode GiveUp(Integrator *s, TryVerdict verdict)
              "none, and it is cut to a stable one",
              t, s->step.h);
   SETERRQ(s->plant->comm, PETSC_ERR_NOT_CONVERGED, "No step succeeds at t = %.9g: %s", t,
-          verdict == TRY_NOT_FINITE ? "the right-hand side is not finite just after it. Check that the terms are "
-                                      "defined there, and for the values that the unknowns reach"
-                                    : "the solution blows up there, or a term is singular");
+          verdict == TRY_NOT_FINITE
+              ? "the right-hand side is not finite just after it, or its square is not. Check that the terms are "
+                "defined there, and for the values that the unknowns reach"
+              : "the solution blows up there, or a term is singular");
+}
+
+/* Where a term switches back and forth, as a thermostat's does, the error falls only as fast as the step, and it does
+   not add up. So while steps keep failing and hardly advance, they are allowed more and more of it. */
+static PetscErrorCode MindChatter(Integrator *s)
+{
+  StepMemory *memory = &s->memory;
+
+  PetscFunctionBegin;
+  if (s->step.t - memory->stall_time > STALL_SHARE * s->horizon)
+    memory->stall_time = s->step.t, memory->stall_count = 0;
+  memory->calm = 0;
+  if (fmod(++memory->stall_count, STALL_REJECTIONS) == 0)
+    memory->slack = PetscClipInterval(10 * memory->slack, LEAST_SLACK, MOST_SLACK);
+  PetscCheck(memory->stall_count < HOPELESS_STALL, s->plant->comm, PETSC_ERR_NOT_CONVERGED,
+             "By t = %.9g the step has fallen to %.3g, and keeps failing. A term probably switches back and forth as a "
+             "function of an unknown: smooth it, as with x/(abs(x) + 1e-6) for the sign of x",
+             s->step.t, s->step.h);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Reject(Integrator *s, const Tried *tried, PetscReal wanted)
@@ -265,11 +289,7 @@ static PetscErrorCode Reject(Integrator *s, const Tried *tried, PetscReal wanted
     memory->withdrawn = 1;
     memory->ceiling   = INFINITY;
   }
-  if (t - memory->stall_time > STALL_SHARE * s->horizon) memory->stall_time = t, memory->stall_count = 0;
-  PetscCheck(++memory->stall_count < STALL_REJECTIONS, s->plant->comm, PETSC_ERR_NOT_CONVERGED,
-             "By t = %.9g the step has fallen to %.3g, and keeps failing. A term probably switches back and forth as a "
-             "function of an unknown: smooth it, as with x/(abs(x) + 1e-6) for the sign of x",
-             t, h);
+  PetscCall(MindChatter(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -327,6 +347,8 @@ static void Propose(Integrator *s, const Tried *tried)
   memory->h       = factor >= 2 && isfinite(memory->h) ? fmax(memory->h, factor * h) : factor * h;
   memory->settled = factor < 2 || memory->h > s->max_dt;
   if (!s->controlled && (!scheme->implicit || s->named)) memory->h = INFINITY;
+  if (++memory->calm >= CALM_STEPS)
+    memory->calm = 0, memory->slack = memory->slack > LEAST_SLACK ? memory->slack / 10 : 0;
   memory->ceiling = memory->ceiling > s->max_dt ? INFINITY : memory->ceiling * 1.05;
 }
 

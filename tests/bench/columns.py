@@ -128,7 +128,8 @@ def report(race: Race, reference: np.ndarray, runs: dict[str, list[Run]]) -> lis
     rival = first_to(1e-3, runs["CADET"])
     if rival and rival.seconds > WHOLE_COMMAND:
         outlets, _, whole = solve(race.column, "-error", "0.1%", "-error_of", "probes")
-        ratio(f"speed-up of the whole command under -error 0.1%, {whole:.3g} s for {cadet.distance(outlets, reference):.1e}",
+        error = cadet.distance(outlets, reference)
+        ratio(f"speed-up of the whole command under -error 0.1%, {whole:.3g} s for {error:.1e}",
               rival.job()["whole"] / whole, least=1)
     return gains
 
@@ -140,7 +141,8 @@ def race_all(repeats: int, quick: bool) -> None:
     gains = []
     for race in RACES:
         reference = solve(race.column, "-order", 8, "-check", 0, *race.reference)[0]
-        runs = {"advect": ours(race, reference, ORDERS[:1] if quick else ORDERS), "CADET": theirs(race, reference, quick)}
+        runs = {"advect": ours(race, reference, ORDERS[:1] if quick else ORDERS),
+                "CADET": theirs(race, reference, quick)}
         gains += report(race, reference, {name: timed_anew(tried, repeats) for name, tried in runs.items()})
     ratio("geometric mean", math.prod(gains) ** (1 / len(gains)), least=10)
 

@@ -13,6 +13,7 @@ from lyapts_tools.interpreter import require  # noqa: E402
 require("h5py")
 os.environ["LYAPTS_BUILD"] = sys.argv[1] if len(sys.argv) > 1 else "build"
 from choice import choice  # noqa: E402
+from columns import columns, columns_quick  # noqa: E402
 from high_order import implicit, kernel, large, ranks2d, traffic  # noqa: E402
 from measure import CORES, Figures, advect, compare, launch, peer, ratio  # noqa: E402
 from precision import precision  # noqa: E402
@@ -175,9 +176,9 @@ def scaling(repeats: int) -> None:
 
 
 def main() -> None:
-    every = (precision, choice, kernel, large, ranks2d, traffic, implicit,
+    every = (precision, columns, choice, kernel, large, ranks2d, traffic, implicit,
              euler, ranks64, adaptive, rk, sweep, hardware, avx2, ranks2, typed, fitted, output, rule, scaling)
-    sections = {f.__name__: f for f in every}
+    sections = {f.__name__: f for f in (*every, columns_quick)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build")
     parser.add_argument("--repeats", type=int, default=3)
@@ -185,7 +186,7 @@ def main() -> None:
     args = parser.parse_intermixed_args()
     for name in set(args.sections) - set(sections):
         parser.error(f"{name} is no section: choose among {', '.join(sections)}")
-    for name in args.sections or sections:
+    for name in args.sections or (f.__name__ for f in every):
         print(f"{name}: {sections[name].__doc__}", flush=True)
         sections[name](args.repeats)
 

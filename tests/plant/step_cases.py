@@ -22,7 +22,8 @@ def solve(path=None, **options):
 
 
 def states(end, rates, start, **options):
-    terms = {f"{name}_{what}": value for name, x0 in zip(rates, start) for what, value in (("rate", rates[name]), ("x0", x0))}
+    terms = {f"{name}_{what}": value for name, x0 in zip(rates, start)
+             for what, value in (("rate", rates[name]), ("x0", x0))}
     return solve(states=list(rates), ts_max_time=end, **terms, **options)
 
 
@@ -65,7 +66,7 @@ def jumps_and_pulses_are_found():
 def narrow_peaks_in_an_unknown_are_found():
     for peak in "exp(-((a-3.31)/1e-3)^2)/(1e-3*sqrt(pi))", "1e3*(a>3.31)*(a<3.311)":
         assert abs(states(10, {"a": 1, "b": peak}, (0, 0))["probes/b"][-1] - 1) < 1e-6, peak
-        r = solve(fields="a,q", order=2, n=4, c=0, b=0, a_x0="z", q_x0=0, a_source=1, q_source=peak, storage=None,
+        r = solve(fields="a,q", order=2, n=4, c=0, b=0, a_x0="z", q_x0=0, a_source=1, q_source=peak,
                   states="y", y_rate=0, y_x0=0, ts_max_time=10, balance_step_tolerance=1e-7)
         assert abs(r["q"][-1] - 1).max() < 1e-5, peak
 
@@ -73,6 +74,13 @@ def narrow_peaks_in_an_unknown_are_found():
 def a_state_rests_on_its_bound():
     r = states(4, {"y": "cos(t)"}, [0], y_bounds="-9,0.5")
     assert distance(r, "y", lambda t: np.where(t < np.pi / 2, np.minimum(np.sin(t), 0.5), np.sin(t) - 0.5)) < 1e-7
+
+
+def a_tank_runs_dry():
+    r = states(14, {"y": "sin(t)-sqrt(y)"}, [1], y_bounds="0,9")
+    t = r["probes/t"]
+    exact = solve_ivp(lambda s, y: np.sin(s) - np.sqrt(abs(y)), (4 * np.pi, 14), [0], rtol=1e-11, atol=1e-14).y[0, -1]
+    assert not r["probes/y"][(t > 10) & (t < 4 * np.pi)].any() and abs(r["probes/y"][-1] - exact) < 1e-8
 
 
 def a_thermostat_chatters():
@@ -113,15 +121,16 @@ def order_holds_under_an_inflow():
     for order in 2, 4, 6:
         errors = []
         for elements in 8, 32:
-            r = solve(order=order, n=order * elements, b=0, x0="sin(-6*z)", inflow="sin(6*t)", storage="x+0*z", ts_max_time=2)
+            r = solve(order=order, n=order * elements, b=0, x0="sin(-6*z)", inflow="sin(6*t)", storage="x+0*z",
+                      ts_max_time=2)
             errors.append(abs(r["x"] - np.sin(6 * (r.t[:, None] - r.z))).max())
         assert errors[0] / errors[1] > 4 ** (order - 0.3), (order, errors)
 
 
 def undershoots_do_not_run_away():
     front = dict(order=6, n=60, x0=0, inflow=1, states="y", y_rate="out(x)", y_x0=0, b=0, ts_max_time=3)
-    for source, outlet in ("-300*x^2", 1 / 301), ("-0.5*x/(1e-4+x)", brentq(lambda x: x - 0.5 + 1e-4 * np.log(x), 0.1, 1)), (
-            "-sqrt(x)", 0.25):
+    saturated = brentq(lambda x: x - 0.5 + 1e-4 * np.log(x), 0.1, 1)
+    for source, outlet in ("-300*x^2", 1 / 301), ("-0.5*x/(1e-4+x)", saturated), ("-sqrt(x)", 0.25):
         assert abs(solve(source=source, **front)["probes/out_x"][-1] / outlet - 1) < 0.02, source
     r = states(4, {"y": "-sqrt(y)"}, [1])
     assert distance(r, "y", lambda t: np.maximum(1 - t / 2, 0) ** 2) < 1e-7
@@ -152,12 +161,14 @@ def storages_are_inverted():
     """m = m(0) + t at every point, and x is held against a bracketing solver's."""
     for text, m, start in [("x+2*x^0.7", lambda x: x + 2 * x ** 0.7, 0), ("x^0.1", lambda x: x ** 0.1, 0),
                            ("x^3", lambda x: x ** 3, 0), ("1e-30*x", lambda x: 1e-30 * x, 0),
-                           ("x+tanh(1e4*(x-0.5))", lambda x: x + np.tanh(1e4 * (x - 0.5)), 0.1), ("log(x)", np.log, 1e-3)]:
+                           ("x+tanh(1e4*(x-0.5))", lambda x: x + np.tanh(1e4 * (x - 0.5)), 0.1),
+                           ("log(x)", np.log, 1e-3)]:
         r = solve(order=2, n=4, c=0, b=0, x0=start, storage=text, source=1, ts_max_time=3, frames=6)
         exact = [brentq(lambda x: m(x) - m(start) - t, start, 1e31, xtol=1e-300, maxiter=999) for t in r.t[1:]]
         assert np.allclose(r["x"][1:, 0], exact, rtol=1e-10, atol=0), text
     # A volume that is a state, and a capacity that jumps: it is m that goes on.
-    r = solve(order=2, n=4, c=0, b=0, x0=1, storage="V*x*(1+(t>1.1))", states="V", V_rate=1, V_x0=1, ts_max_time=2, frames=4)
+    r = solve(order=2, n=4, c=0, b=0, x0=1, storage="V*x*(1+(t>1.1))", states="V", V_rate=1, V_x0=1,
+              ts_max_time=2, frames=4)
     assert np.allclose(r["x"][:, 0], 1 / (1 + r.t) / (1 + (r.t > 1.1)), rtol=1e-12)
 
 
@@ -175,11 +186,11 @@ def mass_is_kept():
 
 def named_methods():
     """A retarded pulse with a tank behind it, with the order of each method at constant steps."""
-    case = dict(order=4, n=32, fields="a,q", x0=0, b=0, a_storage="a+q", q_storage=0, q_source="a-q", a_inflow="sin(t)^6",
-                states="y", y_x0=0, y_rate="out(a)^2-y", ts_max_time=4, probe_times=9)
+    case = dict(order=4, n=32, fields="a,q", x0=0, b=0, a_storage="a+q", q_storage=0, q_source="a-q",
+                a_inflow="sin(t)^6", states="y", y_x0=0, y_rate="out(a)^2-y", ts_max_time=4, probe_times=9)
     exact = solve(**case, balance_step_tolerance=1e-12)["probes/y"]
-    for method, order, limit in [("rk", 3, 1e-4), ("ssp", 2, 2e-3), ("beuler", 1, 0.1), ("cn", 2, 2e-3), ("arkimex", 3, 1e-4),
-                                 ("bdf", 2, 5e-3), ("rosw", 3, 1e-3)]:
+    for method, order, limit in [("rk", 3, 1e-4), ("ssp", 2, 2e-3), ("beuler", 1, 0.1), ("cn", 2, 2e-3),
+                                 ("arkimex", 3, 1e-4), ("bdf", 2, 5e-3), ("rosw", 3, 1e-3)]:
         r = solve(**case, ts_type=method)
         assert method in r.summary and distance(r, "y", exact) < limit, method
         fixed = [solve(**case, ts_type=method, ts_dt=dt, frames=1) for dt in (0.02, 0.01)]
@@ -196,8 +207,7 @@ def gallery():
     r = solve(GALLERY / "langmuir.yaml", n=300, probe_times=2001)
     assert abs(eluted(r, "a") / 120 - 1) < 1e-3 and abs(eluted(r, "b") / 120 - 1) < 1e-3
     # Ahead of a, the plateau of b follows from the mass balances across the front of a.
-    k = (1 + 1.5 * 0.1 * 10 / 2.5 - 1) / 1.5
-    plateau = brentq(lambda b: (0.5 * b / (1 + 0.05 * b) - 2) / (b - 10) - k, 10.1, 30)
+    plateau = brentq(lambda b: (0.5 * b / (1 + 0.05 * b) - 2) / (b - 10) - 4 / 10, 10.1, 30)
     assert abs(r["probes/out_b"].max() / plateau - 1) < 0.02
     r = solve(GALLERY / "steric.yaml", n=96, probe_times=1501)
     assert all(abs(eluted(r, name) / 10 - 1) < 1e-4 for name in ("c1", "c2", "c3"))

@@ -18,7 +18,7 @@ def run_cases(folder, *names):
 @pytest.mark.parametrize("names", [
     "units_do_not_matter tolerances_are_met what_fades_may_grow_again jumps_and_pulses_are_found failures_are_named",
     "stiff_states fast_parts_force_no_tiny_steps order_holds_under_an_inflow undershoots_do_not_run_away named_methods",
-    "narrow_peaks_in_an_unknown_are_found a_state_rests_on_its_bound a_thermostat_chatters",
+    "narrow_peaks_in_an_unknown_are_found a_state_rests_on_its_bound a_tank_runs_dry a_thermostat_chatters",
     "storages_are_inverted mass_is_kept gallery"], ids=["control", "methods", "switches", "storage"])
 def test_cases(tmp_path, names):
     run_cases(tmp_path, *names.split())
@@ -43,8 +43,8 @@ def test_a_storage_that_fails_on_one_rank_ends_all(tmp_path):
 
 
 def test_the_monitor_sees_each_step_once(tmp_path):
-    done = run("bin/advect", "-states", "y", "-y_rate", "-y", "-y_x0", 1, "-ts_max_time", 1, "-ts_dt", 0.25, "-frames", 1,
-               "-ts_monitor", cwd=tmp_path)
+    done = run("bin/advect", "-states", "y", "-y_rate", "-y", "-y_x0", 1, "-ts_max_time", 1, "-ts_dt", 0.25,
+               "-frames", 1, "-ts_monitor", cwd=tmp_path)
     seen = [line.split() for line in done.stdout.splitlines() if " TS dt " in line]
     assert [(int(words[0]), float(words[-1])) for words in seen] == [(k, k / 4) for k in range(5)]
 

@@ -5,6 +5,8 @@
 #define FORECAST_TIMES 8    /* evenly spaced, and as many between the next breaks */
 #define FIRST_STEP     1e-8 /* of the horizon: it is not judged in an unknown that leaves 0 unforeseen */
 #define MOST_ROUNDING  1e-8
+#define BLURRED_STEP   1000
+#define BLURRED_ERROR  1e-4
 #define SURELY_STABLE  0.25 /* of the stable step: below it, what grows is the equation's own */
 
 enum {
@@ -91,7 +93,9 @@ static PetscErrorCode FindExcess(Integrator *s, const TimeScheme *scheme, PetscR
   const PetscInt n = s->plant->sheet->unknowns;
   /* The rounding of F grows with the rate of diffusion. */
   const PetscReal noise = scheme->implicit ? PETSC_MACHINE_EPSILON * s->step.h * PaceDiffusion(&s->pace) : 0;
-  const PetscReal least = fmax(fmin(noise, MOST_ROUNDING), s->memory.slack);
+  /* A switch in a rate cannot be placed better than t is rounded. */
+  const PetscReal blur  = s->step.h < BLURRED_STEP * TimeWidth(s->step.t) ? BLURRED_ERROR : 0;
+  const PetscReal least = fmax(fmin(noise, MOST_ROUNDING), fmax(blur, s->memory.slack));
 
   PetscFunctionBegin;
   *excess = INFINITY;

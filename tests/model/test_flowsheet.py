@@ -152,6 +152,6 @@ def test_refusals(tmp_path):
 
 
 def test_commas_in_parentheses_need_no_quotes_in_yaml(tmp_path):
-    sheet, open_ = read(tmp_path, "---\nstates: {y: {rate: 2*max(1, min(7, 5), 3) - 1, x0: 4}, w: {rate: 0}}\ndefine: {}",
+    sheet, open_ = read(tmp_path, "---\nstates: {y: {rate: 2*max(1, min(7, 5), 3) - 1, x0: 4}, w: {rate: 0}}",
                         "---\nstates: {y: {rate: max(1, x0: 4}}")
     assert sheet["y"] == {"region": -1, "rate": 9, "x0": 4} and "closing parenthesis" in open_

@@ -131,6 +131,8 @@ static bool ChooseByNames(const Choice *c)
     axis    = FindName(&names, 0, request->axis, IsAxisName);
     if (axis == NO_COLUMN && value >= 0 && c->heading.stamp == NO_COLUMN)
       axis = FindName(&names, 0, request->axis, CellIsNamed);
+    if (axis == NO_COLUMN && value >= 0 && c->heading.stamp == NO_COLUMN && request->length == 0)
+      axis = FindName(&names, 0, "z", CellIsNamed); /* a table of -tables may be in either */
     if (c->heading.stamp != NO_COLUMN && (axis < 0 || value < 0 || c->heading.shape.kind[axis] != CELL_NUMBER))
       axis = c->heading.stamp;
     if (axis >= 0 && value >= 0 && names.count - margin > 2) {

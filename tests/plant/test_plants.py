@@ -85,7 +85,7 @@ def test_tree_of_200_pipes(tmp_path, ranks):
 def test_tables_in_time_and_space_outlast_their_files(tmp_path, state):
     """The pulse is far shorter than a step, and the restart has only the run's file."""
     (tmp_path / "u.csv").write_text("t,other,u\n0,1,0\n1.3,1,0\n1.3001,1,5000\n1.3002,1,0\n9,1,0\n")
-    (tmp_path / "k.csv").write_text("z,k\n0,1\n0.37,2\n1,0.5\n")
+    (tmp_path / "k.csv").write_text("k,z\n1,0\n2,0.37\n0.5,1\n")
     advect(tmp_path, f"-tables u=u.csv,k=k.csv -c 0 -x0 1 -source 'k(z)*(u(t)+2*u(t-1))' -order 2 -n 20 {state} "
            "-ts_max_time 2")
     for name in "u.csv", "k.csv":

@@ -88,6 +88,13 @@ def test_front_wets_a_dry_medium(tmp_path, side, depth):
     assert abs(r.x[-1] - np.maximum(0.6 - eval(depth, {"z": r.z}), 0)).max() < 5e-3
 
 
+def test_flow_from_a_well(tmp_path):
+    """The speed is infinite at the centre, where the area is 0."""
+    r = advect(tmp_path, "-order 4 -n 40 -conservative -area z -c 1/z -b 0 -x0 'sin(z^2)' -inflow '-sin(2*t)' "
+               "-ts_max_time 0.3 -check 0 -frames 2")
+    assert largest_error(r, lambda z, t: np.sin(z**2 - 2 * t)) < 1e-4
+
+
 def test_pellet_has_its_effectiveness(tmp_path):
     r = advect(tmp_path, f"-options_file {ROOT}/problems/gallery/pellet.yaml")
     assert r.gas[-1] @ (r.dz * r.z**2) / (10 * 0.002**3 / 3) == pytest.approx(1 / (25 / (15 / np.tanh(5) - 3) + 25 / 60), 1e-6)

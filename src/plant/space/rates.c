@@ -34,7 +34,15 @@ static void AddCourant(const Patch *patch, const LineTerms *terms, int d, PetscR
 
   memset(c, 0, (size_t)patch->elements * sizeof(*c));
   RaiseToRows(patch, terms->speed.value, patch->grid->nodes, c);
-  for (int side = 0; side < 2; side++) RaiseToRows(patch, terms->speed_end[side].value, work->lines, c);
+  for (int side = 0; !by_area && side < 2; side++) RaiseToRows(patch, terms->speed_end[side].value, work->lines, c);
+  /* What counts on a face is A c, which stays finite at a well. */
+  for (PetscInt k = 0; by_area && k < 2 * patch->elements; k++) {
+    const PetscInt e    = k / 2;
+    const int      side = k % 2;
+
+    c[e] = Larger(c[e], ValueAt(terms->speed_end[side].value, e) *
+                            fmin(work->axis[d].area[side][e] * work->per_area[NearestNode(patch, d, side, e)], 1));
+  }
   for (PetscInt e = 0; e < patch->elements; e++)
     rate[e] += c[e] * (patch->grid->order / 2.0) * work->axis[d].scale[e] * (by_area ? sqrt(work->stiffening[e]) : 1);
 }

@@ -19,6 +19,7 @@ fields:
   q2: {storage: 0, source: 1.59*c2*(open/salt)^5.29 - 1000*q2}
   q3: {storage: 0, source: 7.7*c3*(open/salt)^3.7 - 1000*q3}
 order: 6
-n: 240
+n: 420
+grading: 1 + 12/(1 + (z/0.0018)^6)  # the proteins are loaded on the first 2 mm, with sharp fronts
 ts_max_time: 1500
 frames: 50

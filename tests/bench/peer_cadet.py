@@ -55,7 +55,8 @@ KINETIC = replace(SHARP, isotherm={**LANGMUIR.isotherm, "IS_KINETIC": 1}, option
     "-b_diffusion", 1e-5, "-define", "ra=0.1*a*(10-p-q)-p,rb=0.05*b*(10-p-q)-q", "-a_source", "-1.5*ra", "-b_source",
     "-1.5*rb", "-p_source", "ra", "-q_source", "rb", "-a_inflow", "10*(t<12)", "-b_inflow", "10*(t<12)",
     "-ts_max_time", 40, "-probes", "out_a=out(a),out_b=out(b)"))
-STERIC = Column(("-options_file", GALLERY / "steric.yaml"), ("out_salt", "out_c1", "out_c2", "out_c3"),
+STERIC = Column(("-options_file", GALLERY / "steric.yaml", "-grading", 1),
+                ("out_salt", "out_c1", "out_c2", "out_c3"),
                 0.014, 5.75e-4, 5.75e-8, 0.8425, "STERIC_MASS_ACTION",
                 {"IS_KINETIC": 0, "SMA_LAMBDA": 1200.0, "SMA_KA": [0, 35.5, 1.59, 7.7], "SMA_KD": [0, 1e3, 1e3, 1e3],
                  "SMA_NU": [0, 4.7, 5.29, 3.7], "SMA_SIGMA": [0, 11.83, 10.6, 10]},

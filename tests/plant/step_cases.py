@@ -103,6 +103,16 @@ def stiff_states():
         assert distance(r, "y", lambda t: np.cos(t) + (t > 5.01)) < 1e-7 and r.attrs["steps"] < 3000, rate
 
 
+def stiff_rates_may_change_in_time():
+    """The plant is affine, and its Jacobian is not constant."""
+    rate = "-1e5*(1.1+sin(3*t))*({}-cos(t))-sin(t)"
+    r = states(10, {"y": rate.format("y")}, [1], balance_step_tolerance=1e-5)
+    assert distance(r, "y", np.cos) < 1e-5 and r.attrs["steps"] < 3000
+    r = solve(order=2, n=4, c=0, b=0, x0=1, storage="x+0*z", source=rate.format("x"), probes="p=at(x,0.3)",
+              ts_max_time=10, balance_step_tolerance=1e-5)
+    assert distance(r, "p", np.cos) < 1e-5 and r.attrs["steps"] < 3000
+
+
 PULSE = dict(order=6, n=96, a_x0=0, a_inflow="sin(t)^6", b=0, ts_max_time=10)
 
 
@@ -209,7 +219,7 @@ def gallery():
     # Ahead of a, the plateau of b follows from the mass balances across the front of a.
     plateau = brentq(lambda b: (0.5 * b / (1 + 0.05 * b) - 2) / (b - 10) - 4 / 10, 10.1, 30)
     assert abs(r["probes/out_b"].max() / plateau - 1) < 0.02
-    r = solve(GALLERY / "steric.yaml", n=96, probe_times=1501)
+    r = solve(GALLERY / "steric.yaml", n=120, probe_times=1501)
     assert all(abs(eluted(r, name) / 10 - 1) < 1e-4 for name in ("c1", "c2", "c3"))
     assert r["probes/out_c3"].argmax() < r["probes/out_c2"].argmax() < r["probes/out_c1"].argmax()
     r = solve(GALLERY / "soil.yaml", probe_times=2001)

@@ -19,7 +19,7 @@ def run_cases(folder, *names):
     "units_do_not_matter tolerances_are_met what_fades_may_grow_again jumps_and_pulses_are_found failures_are_named",
     "stiff_states fast_parts_force_no_tiny_steps order_holds_under_an_inflow undershoots_do_not_run_away named_methods",
     "narrow_peaks_in_an_unknown_are_found a_state_rests_on_its_bound a_tank_runs_dry a_thermostat_chatters",
-    "storages_are_inverted mass_is_kept gallery"], ids=["control", "methods", "switches", "storage"])
+    "stiff_rates_may_change_in_time storages_are_inverted mass_is_kept gallery"], ids=["control", "methods", "switches", "storage"])
 def test_cases(tmp_path, names):
     run_cases(tmp_path, *names.split())
 

@@ -1,4 +1,5 @@
 #include "dynamics.h"
+#include "constant.h"
 
 PetscErrorCode DynamicsCreate(Plant *plant, Dynamics *d)
 {
@@ -8,7 +9,7 @@ PetscErrorCode DynamicsCreate(Plant *plant, Dynamics *d)
   d->plant  = plant;
   d->passes = LYAP_FOR_TARGET(&step_passes, plant->target);
 
-  d->constant = FlowsheetIsAffine(sheet) && !FlowsheetUsesTime(sheet) && !plant->bounded && !plant->shocks;
+  PetscCall(PlantJacobianIsConstant(plant, &d->constant));
   PetscCall(PetscCalloc3(sheet->states, &d->floored, sheet->states, &d->held, sheet->unknowns, &d->typical));
   if (plant->stores) PetscCall(StorageCreate(plant, &d->storage));
   PetscFunctionReturn(PETSC_SUCCESS);

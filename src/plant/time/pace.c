@@ -1,12 +1,5 @@
 #include "pace.h"
-
-static PetscErrorCode NoteVariation(const Region *region, Expression formula, PetscBool *varies)
-{
-  PetscFunctionBegin;
-  for (PetscInt v = 0; formula && !*varies && v < VARIABLE_INPUT + region->inputs; v++)
-    if (v < region->fields || v >= VARIABLE_T) PetscCall(ExpressionUses(formula, v, varies));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "constant.h"
 
 PetscErrorCode PaceCreate(const Dynamics *d, PlantPace *pace)
 {
@@ -18,8 +11,8 @@ PetscErrorCode PaceCreate(const Dynamics *d, PlantPace *pace)
                          sheet->unknowns + sheet->readings, &pace->scratch));
   for (const Unknown *u = sheet->unknown; u < sheet->unknown + sheet->unknowns; u++)
     for (int k = 0; u->region >= 0 && k < 3; k++) {
-      PetscCall(NoteVariation(&sheet->region[u->region], u->speed[k], &pace->varies));
-      PetscCall(NoteVariation(&sheet->region[u->region], u->diffusion[k], &pace->varies));
+      PetscCall(FormulaNoteVariation(&sheet->region[u->region], u->speed[k], &pace->varies));
+      PetscCall(FormulaNoteVariation(&sheet->region[u->region], u->diffusion[k], &pace->varies));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

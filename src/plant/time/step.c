@@ -13,6 +13,7 @@
 /* Explicit steps leave an error of their own tolerance in the stiff parts, which an implicit trial takes for its own.
    So it is this many times longer, and may have the excess that goes with that. */
 #define BOLDNESS     2
+#define BOLD_EXCESS  8
 #define MAX_PATIENCE 64  /* so that the trials of a method cost 1/64 of the run */
 #define STIFFNESS    16  /* explicit steps in one of the flow, before an implicit method is tried */
 #define KRYLOV_COST  50  /* of an implicit step in a box, over that on a line */
@@ -170,7 +171,7 @@ static PetscReal StepFactor(const TimeScheme *scheme, PetscReal excess)
 }
 
 /* The step with which method k would be clearly cheaper than the present one; or 0 if that is not worth a trial. An
-   implicit method is not tried on a plant whose steps the flow sets, unless its evaluations are dear. */
+   implicit method is not tried on a plant whose steps the flow sets, unless it both stores and diffuses. */
 static PetscReal TrialStep(const Integrator *s, int k, PetscReal h, Landing landing)
 {
   const TimeScheme *present = IntegratorScheme(s), *other = s->scheme[k];
@@ -178,11 +179,11 @@ static PetscReal TrialStep(const Integrator *s, int k, PetscReal h, Landing land
   if (!other || other == present || s->memory.settled == 0 ||
       s->memory.credit[k] < s->memory.patience[k] * Cost(s, other))
     return 0;
-  if (other->implicit && !(s->plant->stores && !s->plant->shocks) && STIFFNESS * h > PaceFlowStep(&s->pace, present))
-    return 0;
+  const PetscBool column = s->plant->stores && !s->plant->shocks && PaceDiffusion(&s->pace) > 0;
+
+  if (other->implicit && !column && STIFFNESS * h > PaceFlowStep(&s->pace, present)) return 0;
   const PetscReal trial = TRIAL_GAIN * (other->implicit ? BOLDNESS : 1) * fmin(h, landing.time - s->memory.landed) *
                           Cost(s, other) / Cost(s, present);
-
   const PetscReal room = landing.time - LyapTSTime(s->ts);
 
   if (trial <= LeastStep(s) || trial > room) return 0;
@@ -202,7 +203,7 @@ static PetscErrorCode TryOthers(Integrator *s, PetscReal h, Landing landing, Lya
     if (IntegratorScheme(s)->implicit) PetscCall(PaceUpdate(&s->pace, InsideTime(s), s->step.start.x, PETSC_TRUE));
     const PetscBool possible = trial <= StepAllowed(s, s->scheme[k]);
 
-    s->lenience = s->scheme[k]->implicit ? pow(BOLDNESS, s->scheme[k]->estimate_order) : 1;
+    s->lenience = s->scheme[k]->implicit ? BOLD_EXCESS : 1;
     if (possible) PetscCall(Try(s, s->scheme[k], trial, landing, record, tried));
     s->lenience         = 1;
     memory->credit[k]   = 0;

@@ -18,6 +18,7 @@ make precision  redraw docs/img/work-precision.png from the last make bench
 make figures    redraw the paper's figures in docs/img
 make gallery    redraw the gallery's pictures in docs/img  CASES=
 make study      redraw advect's figures in docs/img (times runs: use an idle machine)
+make options    bring docs/options.md up to date with -help
 make install    install into $(PREFIX)                    PREFIX= DESTDIR=
 make uninstall  remove what install put there              PREFIX= DESTDIR=
 make dist       write lyapts-$(VERSION).tar.gz
@@ -43,7 +44,7 @@ ifeq ($(MAKELEVEL) $(words $(GOALS)),0 1)
 endif
 
 .DELETE_ON_ERROR:
-.PHONY: all run test test-programs sanitize lint bench precision figures gallery study install uninstall dist clean help FORCE
+.PHONY: all run test test-programs sanitize lint bench precision figures gallery study options install uninstall dist clean help FORCE
 all:
 
 BUILDING := $(filter-out clean help dist uninstall sanitize,$(GOALS))
@@ -64,7 +65,15 @@ run: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 16
 python = "$$($(or $(PYTHON),python3) src/python/lyapts_tools/interpreter.py $(1))"
 export PYTHONDONTWRITEBYTECODE := 1
 
-all: $(LIB) $(PROGRAMS) $(if $(filter build,$(BUILD)),compile_flags.txt)
+all: $(LIB) $(PROGRAMS) $(BUILD)/share/lyapts/gallery $(if $(filter build,$(BUILD)),compile_flags.txt)
+
+# Where advect -gallery looks, as in an installed copy.
+$(BUILD)/share/lyapts/gallery:
+	@mkdir -p $(@D) && ln -sfn "$$(realpath --relative-to=$(@D) problems/gallery)" $@
+
+options: all
+	{ sed '/^```text/q' docs/options.md && $(BUILD)/bin/advect -help intro && echo '```'; } >$(BUILD)/options.md
+	cp $(BUILD)/options.md docs/options.md
 
 run: all
 	$(LAUNCHER) -n $(RANKS) $(BUILD)/bin/advect -n $(POINTS) $(RUN_ARGS)

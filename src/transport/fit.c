@@ -2,7 +2,8 @@
 
    Each factor of two in |x| has eight pieces, and one more piece takes the values near 0. So the pieces suit any
    scale, and a piece's polynomial depends on b alone: not on the range, the ranks or a restart. A piece that holds a
-   break of b, or that fails the check, is left to the callback. */
+   break of b, or that fails the check, is left to the callback. They have degree 9, and are checked at 96 points to
+   1e-13 of b, or of c/L near a zero of b. */
 #include "transportimpl.h"
 #include <float.h>
 

@@ -2,7 +2,8 @@
 
    A large initial state may die away fast, and take its stiffness with it. So the values are divided into bands of
    |x|, and a band counts only until the time by which the field must have left it. That depends on the data alone,
-   and is the same for any ranks, blocks and restarts. */
+   and is the same for any ranks, blocks and restarts. The slope comes from 1024 samples of each sign, so it can miss a
+   very narrow feature of b. */
 #include "transportimpl.h"
 
 #define BAND_SAMPLES  32

@@ -1,4 +1,4 @@
-"""The flag -ts_adapt_type stable on PETSc's TS tutorials. With -s, the rows of the tables in docs/stable.md."""
+"""The flag -ts_adapt_type stable on PETSc's TS tutorials. With -s, a row for each program."""
 import re
 
 import numpy as np

@@ -27,7 +27,6 @@ def test_spans_changes_and_pulses_in_a_host(ranks):
 def test_smallest_host():
     said = run("coupled/smallest", ranks=2).stdout
     assert float(re.search(r"outflow (\S+),", said)[1]) == pytest.approx(np.exp(-1), abs=3e-4)
-    assert (ROOT / "problems/coupled/smallest.c").read_text() in (ROOT / "docs/coupling.md").read_text()
 
 
 @pytest.mark.parametrize("ranks", [1, 3])

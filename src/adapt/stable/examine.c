@@ -1,5 +1,13 @@
 /* Whether a try is unstable. The speed test is cheap, but outside contracting flows it can fail on a sound step. So it
-   only raises an alarm, once its failures add up, and the modes of the equation must then confirm it. */
+   only raises an alarm, once its failures add up, and the modes of the equation must then confirm it.
+
+   The log of |g+| over its bound is added up, never below 0, and the alarm comes when the sum passes log 2, or 0.1
+   once steps are being cut. For a fixed step that has not been cut, 1 replaces the bound's 0.9, unless the step turns f
+   round or does not follow it. Beside an error controller one step counts for at most 0.2, and three tries that blow
+   up raise an alarm too. If no mode confirms it, the level of the next alarm is raised for a while.
+
+   From smooth data, a few steps far above the limit pass before rounding has grown. Where their error or an adjoint
+   would suffer, rk and euler with a fixed step have the modes consulted once without an alarm. */
 #include "stableimpl.h"
 #include <fenv.h>
 

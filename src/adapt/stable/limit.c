@@ -1,4 +1,10 @@
-/* The largest stable step: the estimated modes of the equation, held against the method's stability function. */
+/* The largest stable step: the estimated modes of the equation, held against the method's stability function.
+
+   A small TS of the host's type steps x' = theta x for each mode, over a ladder of steps, with a margin of 6%. The run
+   goes on from a quarter of the limit, grows by 2^(1/4) a step, and estimates the limit again after 4 to 256 steps.
+   Under IMEX the modes are those of the explicit part, each with the damping mu <= 0 that the implicit part has on its
+   vector, so that diffusion which steadies an explicit term is not taken for instability. mu is exact for the identity
+   as mass matrix. */
 #include "stableimpl.h"
 #include <fenv.h>
 

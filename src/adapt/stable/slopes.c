@@ -2,7 +2,9 @@
 
    While an explicit method runs, the adaptor takes the place of the host's right-hand side. So it sees the first stage,
    which is g, and the last, which is g+ if the method is first-same-as-last. Otherwise it evaluates g+, and hands that
-   to the method as the first stage of the next step, provided that the host cannot have changed f in between. */
+   to the method as the first stage of the next step, provided that the host cannot have changed f in between. Under
+   TSStep(), events or callbacks around steps or stages it may have, which costs one evaluation a step. Monitors are
+   taken not to change f, and that is checked once, at the second step. */
 #include "stableimpl.h"
 
 /* The method alone might never have come to this state or time, so an error there only means that f is not defined. A

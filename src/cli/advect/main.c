@@ -1,14 +1,15 @@
 /* advect: transport equations over MPI ranks, with their fields written to HDF5. */
 #include "cli/program.h"
 #include "compat.h"
+#include "gallery.h"
 #include "options/table.h"
 #include "progress.h"
 #include <lyaptsrun.h>
 #include <signal.h>
 
 static const char introduction[] =
-    "Solves  x_t + c x_z = (D x_z)_z + b x + s  for one field or several, in 1 to 3 dimensions, by upwind elements of\n"
-    "order 1 to 8 in z. It tests every step for stability, and reports its error. Examples:\n"
+    "Solves  m_t + f_z + c x_z = (D x_z)_z + b x + s  for fields x in 1 to 3 dimensions, with tanks, controllers and\n"
+    "delays, and reports the error. -options_file F reads the options from a file, plain or YAML. Examples:\n"
     "  mpirun -n 64 advect -n 100000\n"
     "  advect -order 4 -n 200 -length 50 -c 0.5 -source '0.02*(350-x)' -x0 290 -inflow 290\n\n";
 static const char stepping[] =
@@ -66,7 +67,8 @@ static void SayHowToResume(const char cause[], PetscReal t, const char path[])
 static PetscErrorCode Advect(int *status)
 {
   const char *cause, *path = NULL;
-  PetscBool   quiet = PETSC_FALSE;
+  char        name[256] = "";
+  PetscBool   quiet     = PETSC_FALSE, served;
   Progress    progress;
   LyapModel   model;
   LyapRun     run;
@@ -74,6 +76,8 @@ static PetscErrorCode Advect(int *status)
 
   PetscFunctionBegin;
   *status = 0;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-gallery", name, sizeof(name), &served));
+  if (served) PetscFunctionReturn(GalleryServe(name));
   Listen();
   PetscCall(LyapModelCreate(PETSC_COMM_WORLD, &model));
   PetscCall(LyapModelSetFromOptions(model));

@@ -32,7 +32,9 @@ void ProgressShow(Progress *p, const LyapRunProgress *at)
   const int    filled = share > 0 && share < 1 ? (int)(30 * share) : 0;
   char         left[32], activity[64] = "";
 
-  if (!p->running) *p = (Progress){.shown = p->shown, .bar = p->bar, .began = MPI_Wtime(), .shown_at = -1};
+  /* A run shows its first line at once, and each of many short trials does not. */
+  if (!p->running)
+    *p = (Progress){.shown = p->shown, .bar = p->bar, .began = MPI_Wtime(), .shown_at = at->activity ? 0 : -1};
   p->running = !(share >= 1);
   if (!p->running) ProgressClear(p);
 

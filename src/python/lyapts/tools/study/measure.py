@@ -1,4 +1,4 @@
-"""What a study reads from one run. docs/schemes.md derives the bounds."""
+"""What a study reads from one run. docs/theory/schemes.md derives the bounds."""
 import math
 from typing import Any, Dict, List
 

@@ -26,7 +26,8 @@ NOISE, TOLERANCE = 0.01, 1e-3
 GRIDS = [(order, elements) for order in (4, 5, 6, 8) for elements in (8, 12, 16, 24, 32, 48, 64)]
 
 
-def advect(folder: str, p: np.ndarray, order: int, elements: int, *more: object) -> tuple[dict[str, Any], np.ndarray, float]:
+def advect(folder: str, p: np.ndarray, order: int, elements: int,
+           *more: object) -> tuple[dict[str, Any], np.ndarray, float]:
     """The attributes, the outlets and the seconds of the whole command."""
     begun = time.perf_counter()
     run("bin/advect", *cadet.KINETIC.options, "-define", "ra=ka*a*(10-p-q)-da*p,rb=kb*b*(10-p-q)-db*q",
@@ -90,8 +91,8 @@ def main() -> None:
             attrs, _, seconds = advect(folder, true * factors, *ours, "-fit", ",".join(TRUE), "-fit_data", "data.csv")
             found = np.array([attrs["fit_" + name] for name in TRUE])
             other, solves, solving = fit_cadet(true * factors, cadet.galerkin(theirs[0] - 1, theirs[1]), data)
-            print(f"| {', '.join(map(str, factors))} | {seconds:.2f} | {abs(found / true - 1).max():.2%} | {solving:.1f} "
-                  f"| {solves} | {abs(other / true - 1).max():.2%} | {solving / seconds:.1f} |", flush=True)
+            print(f"| {', '.join(map(str, factors))} | {seconds:.2f} | {abs(found / true - 1).max():.2%} "
+                  f"| {solving:.1f} | {solves} | {abs(other / true - 1).max():.2%} | {solving / seconds:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

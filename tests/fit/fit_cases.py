@@ -26,13 +26,15 @@ TANGENTS = {
                     fields=dict(c=dict(c="u", diffusion="D", source="-k*c^2", inflow="a*sin(t)^4+y/2",
                                        x0="0.1+exp(-w*z)*sin(pi*z)^6")), probes="o=out(c),i=integral(k*c),m=at(c,0.4)"),
     "storage": dict(LINE, parameters=dict(K=2.0, D=0.02),
-                    fields=dict(c=dict(c=1, diffusion="D", storage="c+1.5*K*c/(1+K*c)", inflow="0.2+sin(t)^4", x0=0.2))),
+                    fields=dict(c=dict(c=1, diffusion="D", storage="c+1.5*K*c/(1+K*c)", inflow="0.2+sin(t)^4",
+                                       x0=0.2))),
     "algebraic": dict(LINE, parameters=dict(K=2.0, c0=0.2), probes="o=out(c),i=integral(q)",
                       fields=dict(c=dict(c=1, diffusion=0.02, storage="c+1.5*q", inflow="c0+sin(t)^4", x0="c0"),
                                   q=dict(storage=0, c=0, source="K*c*(1-q)-q"))),
     "pulse": dict(parameters=dict(a=0.712, w=0.511, k=2.0), ts_max_time=3,
                   states=dict(y=dict(rate="k*(t>a)*(t<a+w)-y^2+(t>2.02)"))),
-    "feed": dict(LINE, parameters=dict(a=0.706), fields=dict(c=dict(c=1, diffusion=0.02, storage="c+c^2", inflow="t<a"))),
+    "feed": dict(LINE, parameters=dict(a=0.706),
+                 fields=dict(c=dict(c=1, diffusion=0.02, storage="c+c^2", inflow="t<a"))),
     "at rest": dict(parameters=dict(a=0.0), states=dict(y=dict(rate="v", x0="a"), v=dict(rate="-100*y")),
                     ts_max_time=3, probe_times=3),
     "box": dict(parameters=dict(u=1.0, D=0.05), c1="u", c2=0.3, diffusion="D", b=0, x0="sin(2*pi*z1)*cos(2*pi*z2)",
@@ -81,7 +83,7 @@ def agrees(result, function, t, data, guess, within=0.02, **more):
     assert (abs(np.array(list(fit.values.values())) / scale - p) < within * errors).all(), (fit, p * scale)
     assert np.allclose(list(fit.errors.values()), errors * abs(scale), rtol=0.01, atol=0), (fit, errors * scale)
     assert np.allclose(fit.correlation, covariance / np.outer(errors, errors), atol=0.01)
-    assert np.isclose(fit.residual / size, np.std(np.r_[1, -1][:, None] * (function(t, *(p * scale)) - data) / size), 1e-3)
+    assert np.isclose(fit.residual / size, np.sqrt(np.mean(((function(t, *(p * scale)) - data) / size) ** 2)), 1e-3)
 
 
 def noisy(values, share, seed=0):
@@ -138,7 +140,8 @@ def arrhenius():
         return np.concatenate([1 / (1 + k * np.exp(-E * (1 / T - 1 / 320)) * t) for T in heats])
     shares = np.repeat([0.002, 0.02, 0.005], len(t))
     data = batches(None, 0.1, 6000) + shares * np.random.default_rng(1).normal(size=len(shares))
-    model = lyapts.load(parameters=dict(k=0.3, E=3000, T=0), states=dict(y=dict(rate="-k*exp(-E*(1/T-1/320))*y^2", x0=1)))
+    model = lyapts.load(parameters=dict(k=0.3, E=3000, T=0),
+                        states=dict(y=dict(rate="-k*exp(-E*(1/T-1/320))*y^2", x0=1)))
     result = model.fit("k,E", [{"t": t, "y": y, "T": T} for T, y in zip(heats, data.reshape(3, -1))], T=1)
     noise = np.repeat([np.sqrt(np.mean(np.diff(result[f"fit/{e}/y"][:, 1:]) ** 2)) for e in (1, 2, 3)], len(t))
     p, covariance = curve_fit(batches, None, data, [0.1, 6000], sigma=noise)
@@ -195,7 +198,8 @@ def coverage():
                    states=dict(y=dict(rate="(out(c)-y)/lag")), ts_max_time=5, probe_times=41, balance_certify=0)
     exact, model = lyapts.load(**options, order=8, n=96).run(), lyapts.load(**options, order=5, n=30, frames=1)
     for seed in range(200):
-        data = {"t": exact.probe_times, "o": noisy(exact["o"], 0.05, 2 * seed), "p": noisy(exact["p"], 0.01, 2 * seed + 1)}
+        data = {"t": exact.probe_times, "o": noisy(exact["o"], 0.05, 2 * seed),
+                "p": noisy(exact["p"], 0.01, 2 * seed + 1)}
         fit = model.fit(list(true), data, u=1.2, k=0.3, lag=1).fit
         within.append([fit.converged and abs(fit.values[x] - true[x]) < 2 * fit.errors[x] for x in true])
     shares = np.mean(within, 0)
@@ -222,7 +226,8 @@ def doubts():
     for name in "k=:1.3", "log(k)=0.1:1.3":
         fit = warns(model.fit(["a=0:", name], data), "k on its upper bound")
         shape = decay(t, 1, 1.3)
-        assert fit.values["k"] == 1.3 and fit.converged and np.isclose(fit.values["a"], data["y"] @ shape / (shape @ shape))
+        assert fit.values["k"] == 1.3 and fit.converged
+        assert np.isclose(fit.values["a"], data["y"] @ shape / (shape @ shape))
     assert np.isclose(warns(model.fit("a=1:9,k=1:9", data)).values["k"], best.values["k"], 1e-4)
     assert not warns(lyapts.load(**options, fit_iterations=1).fit("a,k", data, a=1.8), "did not converge").converged
     warns(model.fit("a", {"t": t, "y": np.sin(3 * t)}), "does not follow y")
@@ -235,7 +240,8 @@ def doubts():
     fit = warns(lyapts.load(**pipe, error=1e-5).fit("k", data))
     assert abs(fit.values["k"] - 0.5) < 3 * fit.errors["k"] < 3e-4
 
-    heater = lyapts.load(parameters=dict(k=1), states=dict(y=dict(rate="y<0.5 ? 2*k : k")), ts_max_time=1, sensitivity="k")
+    heater = lyapts.load(parameters=dict(k=1), states=dict(y=dict(rate="y<0.5 ? 2*k : k")), ts_max_time=1,
+                         sensitivity="k")
     warns(heater.run(), "switches on a field or state")
     turning = dict(pipe, n=60, c="y", states=dict(y=dict(rate=0, x0=1)), ts_max_time=2, sensitivity="k")
     warns(lyapts.load(**turning).run())
@@ -253,7 +259,8 @@ def failed_trials():
     data = {"t": t, "out_x": np.exp(-0.5) * np.sin(2 * np.maximum(t - 1, 0)) ** 4 * 1.1 - 0.02 * (t > 1)}
     model = lyapts.load(parameters=dict(k=2, D=0.01), b="-k", diffusion="D", x0=0, inflow="sin(2*t)^4", n=40)
     fit = warns(model.fit("k,D", data), "D on its lower bound")
-    assert fit.converged and fit.values["D"] == 0 and np.isclose(fit.values["k"], model.fit("k", data, D=0).fit.values["k"], 1e-4)
+    assert fit.converged and fit.values["D"] == 0
+    assert np.isclose(fit.values["k"], model.fit("k", data, D=0).fit.values["k"], 1e-4)
 
 
 def tables():
@@ -279,8 +286,9 @@ def tables():
 
 
 def refusals():
-    for name, text in {"y.csv": "t,y\n0,1\n1,0.5\n2,0.25\n", "other.csv": "t,T2,q\n0,1,2\n1,2,3\n", "gaps.csv": "t,y,q\n0,,1\n1,,2\n",
-                       "early.csv": "t,y\n-2,1\n-1,1\n", "word.csv": "t,y\n0,1\n1,high\n2,3\n", "one.csv": "t,y\n0,\n1,1\n"}.items():
+    for name, text in {"y.csv": "t,y\n0,1\n1,0.5\n2,0.25\n", "other.csv": "t,T2,q\n0,1,2\n1,2,3\n",
+                       "gaps.csv": "t,y,q\n0,,1\n1,,2\n", "early.csv": "t,y\n-2,1\n-1,1\n",
+                       "word.csv": "t,y\n0,1\n1,high\n2,3\n", "one.csv": "t,y\n0,\n1,1\n"}.items():
         Path(name).write_text(text)
     tank = dict(parameters=dict(k=1, a=0, residual=1), states=dict(y=dict(rate="-k*y", x0=1), v=dict(rate=1)),
                 fit="k", fit_data="y.csv")
@@ -293,7 +301,8 @@ def refusals():
             (dict(tank, fit="k=x:3"), "not a number"), (dict(tank, fit="log(a)"), "positive first guess"),
             (dict(tank, fit="residual"), "another name"), (dict(tank, steady=1), "two runs"),
             (dict(tank, fit_data="none.csv"), "none.csv"), (dict(tank, fit_data="y.csv,,y.csv"), "empty item"),
-            (dict(tank, fit_data="other.csv"), "named as a probe (y, v)"), (dict(tank, fit_data="gaps.csv"), "only gaps"),
+            (dict(tank, fit_data="other.csv"), "named as a probe (y, v)"),
+            (dict(tank, fit_data="gaps.csv"), "only gaps"),
             (dict(tank, fit_data="early.csv"), "before the run starts"), (dict(tank, fit_data="word.csv"), "line 3"),
             (dict(tank, fit="k,a", fit_data="one.csv"), "too few"), (dict(tank, fit_data="y.csv(k=2)"), "k is fitted"),
             (dict(tank, fit_data="y.csv(q=2)"), "q is not among"), (dict(tank, fit_data="y.csv(a=2+)"), "2+"),

@@ -18,7 +18,7 @@ def test_in_one_process(tmp_path, cases):
     if SANITIZED:
         pytest.skip("Python cannot load a library built with AddressSanitizer")
     env = {**ENV, "LYAPTS_LIBRARY": str(BUILD / "lib/liblyapts.so"), "PYTHONPATH": str(ROOT / "src/python")}
-    done = check([sys.executable, "-B", ROOT / "tests/fit/fit_cases.py", *cases.split()], tmp_path, timeout=600, env=env)
+    done = check([sys.executable, "-B", ROOT / "tests/fit/fit_cases.py", *cases.split()], tmp_path, env=env)
     assert not done.stdout and not done.stderr
 
 
@@ -27,7 +27,8 @@ def folder(tmp_path):
     """Three outlets of a pipe with k = 0.5 and u = 1."""
     for feed, name in enumerate(["one", "two", "three"], 1):
         t = np.linspace(0, 3 + feed, 50)
-        x = feed * np.exp(-0.5) * np.sin(np.maximum(t - 1, 0)) ** 4 + 0.003 * np.random.default_rng(feed).normal(size=50)
+        x = feed * np.exp(-0.5) * np.sin(np.maximum(t - 1, 0)) ** 4
+        x += 0.003 * np.random.default_rng(feed).normal(size=50)
         np.savetxt(tmp_path / f"{name}.csv", np.c_[t, x], delimiter=",", header="t,out_x", comments="")
     return tmp_path
 

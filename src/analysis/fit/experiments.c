@@ -123,7 +123,7 @@ static PetscErrorCode ReplaceTable(const ExperimentReader *r, const char name[],
   PetscCall(ModelReadOptions(model));
   PetscCall(OptionsGetText(&model->options, "-tables", &typed, NULL));
   PetscCall(PetscCalloc2(strlen(typed) + 1, &copy, strlen(typed) + strlen(file) + 2, &list));
-  rest = memcpy(copy, typed, strlen(typed));
+  rest = memcpy(copy, typed, strlen(typed) + 1);
   for (char *end = list; ListNextPair(&rest, &key, &value);) {
     *found = *found || !strcmp(key, name);
     end += sprintf(end, "%s%s=%s", end > list ? "," : "", key, strcmp(key, name) ? value : file);

@@ -1,5 +1,5 @@
-/* A fit goes in rounds. Each descends on fixed grids and with fixed weights, which are then chosen anew for the values
-   that it has reached, until they stay as they are. */
+/* A fit starts on coarser grids, and then goes in rounds. Each descends on fixed grids and with fixed weights, which
+   are then chosen anew for the values that it has reached, until they stay as they are. */
 #include "fit.h"
 
 #define MAX_ROUNDS   5

@@ -173,10 +173,12 @@ class Model:
 
     def fit(self, names: str | Iterable[str], data: Any, /, *, output: str | os.PathLike[str] | None = None,
             **values: float) -> Result:
-        """Fits parameters, named as for -fit, and returns the run with them; result.fit has the rest. `data` is a file, a
-        dictionary of "t" and probes, or a list of such experiments. The keywords are parameters, and so first guesses."""
+        """Fits parameters, named as for -fit, and returns the run with them; result.fit has the rest. `data` is a
+        file, a dictionary of "t" and probes, or a list of such experiments. The keywords are parameters, and so first
+        guesses."""
+        listed = names if isinstance(names, str) else ",".join(names)
         with tempfile.TemporaryDirectory() as folder:
-            asked = [("fit", names if isinstance(names, str) else ",".join(names)), ("fit_data", spell_data(data, folder))]
+            asked = [("fit", listed), ("fit_data", spell_data(data, folder))]
             return Model(self._options + asked, self._comm).run(values, output=output)
 
     def _solve(self, lib: Any, output: Any, messages: tuple[list[str], list[str]],

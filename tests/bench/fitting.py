@@ -92,7 +92,8 @@ def main() -> None:
             found = np.array([attrs["fit_" + name] for name in TRUE])
             other, solves, solving = fit_cadet(true * factors, cadet.galerkin(theirs[0] - 1, theirs[1]), data)
             print(f"| {', '.join(map(str, factors))} | {seconds:.2f} | {abs(found / true - 1).max():.2%} "
-                  f"| {solving:.1f} | {solves} | {abs(other / true - 1).max():.2%} | {solving / seconds:.1f} |", flush=True)
+                  f"| {solving:.1f} | {solves} | {abs(other / true - 1).max():.2%} | {solving / seconds:.1f} |",
+                  flush=True)
 
 
 if __name__ == "__main__":

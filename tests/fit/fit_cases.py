@@ -24,7 +24,7 @@ TANGENTS = {
                   states=dict(y=dict(rate="-k*(delay(y,tau)-y0)+sin(t)^6", x0="y0"))),
     "recycle": dict(LINE, parameters=dict(u=0.8, D=0.02, k=0.5, a=1.5, w=3.0), states=dict(y=dict(rate="out(c)-y")),
                     fields=dict(c=dict(c="u", diffusion="D", source="-k*c^2", inflow="a*sin(t)^4+y/2",
-                                       x0="0.1+exp(-w*z)*sin(pi*z)^6")), probes="o=out(c),i=integral(k*c),m=at(c,0.4)"),
+                                       x0="exp(-w*z)*sin(pi*z)^6")), probes="o=out(c),i=integral(k*c),m=at(c,0.4)"),
     "storage": dict(LINE, parameters=dict(K=2.0, D=0.02),
                     fields=dict(c=dict(c=1, diffusion="D", storage="c+1.5*K*c/(1+K*c)", inflow="0.2+sin(t)^4",
                                        x0=0.2))),
@@ -176,6 +176,19 @@ def delayed_feedback():
     agrees(model.fit("k,tau", {"t": t, "y": data}), solution, t, data, [1.2, 0.9])
 
 
+def steep_terms():
+    """Freundlich's exponent, and a tank that runs dry: both have slopes without bound."""
+    column = dict(fields=dict(c=dict(c=1, diffusion=0.01, storage="c+k*c^a", inflow="2*(t<1)")), n=48, ts_max_time=5)
+    tank = dict(states=dict(y=dict(rate="a*sin(t)-k*sqrt(y)", x0=1, bounds="0,9")), ts_max_time=10)
+    for options in column, tank:
+        model = lyapts.load(parameters=dict(k=1, a=0.7), **options)
+        exact = model.run()
+        data = {"t": exact.probe_times, **{name: noisy(values, 0.01) for name, values in exact.probes.items()}}
+        fit = model.fit("k,a", data, k=1.4, a=0.55).fit
+        assert fit.converged and abs(fit.values["k"] - 1) < 3 * fit.errors["k"] < 0.03, fit
+        assert abs(fit.values["a"] - 0.7) < 3 * fit.errors["a"] < 0.03, fit
+
+
 def langmuir():
     true = dict(ka=0.1, kb=0.05, da=1.0, db=1.0)
     options = dict(parameters=true, define=dict(ra="ka*a*(10-p-q)-da*p", rb="kb*b*(10-p-q)-db*q"), ts_max_time=40,
@@ -244,7 +257,7 @@ def doubts():
                          sensitivity="k")
     warns(heater.run(), "switches on a field or state")
     turning = dict(pipe, n=60, c="y", states=dict(y=dict(rate=0, x0=1)), ts_max_time=2, sensitivity="k")
-    warns(lyapts.load(**turning).run())
+    assert not any("switches" in text for text in lyapts.load(**turning).run().warnings)
 
 
 def failed_trials():

@@ -13,7 +13,7 @@ PIPE = ["-parameters", "k=1,u=1.3,feed=1", "-c", "u", "-b", "-k", "-x0", 0, "-in
 
 @pytest.mark.parametrize("cases", ["sensitivities exact_sensitivities",
                                    "units dead_time breakthrough arrhenius robertson delayed_feedback langmuir",
-                                   "doubts failed_trials tables refusals", *["coverage"] * LONG])
+                                   "steep_terms doubts failed_trials tables refusals", *["coverage"] * LONG])
 def test_in_one_process(tmp_path, cases):
     if SANITIZED:
         pytest.skip("Python cannot load a library built with AddressSanitizer")

@@ -2,6 +2,7 @@
 #include <petsctao.h>
 
 #define FIRST_RADIUS 0.5 /* a parameter moves by no more than half its guess at first */
+#define OUTGROWN     10  /* times its unit */
 
 #define NOISY      0.1  /* standard errors left to gain, below which a failed step is put down to the runs' own noise */
 #define ROUNDED    1e-9 /* a relative change of the parameters that the runs cannot show */
@@ -102,9 +103,19 @@ static PetscErrorCode LearnBounds(Descent *d)
     PetscCall(TrialRun(d->trials, TRIAL_VALUES, &d->trial, &passed));
     if (passed) continue;
     problem->parameter[k].low = 0;
-    d->narrowed               = PETSC_TRUE;
+    d->outdated               = PETSC_TRUE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A parameter that has outgrown its unit would need a region in which the others move without restraint. */
+static void RenewUnits(Descent *d)
+{
+  for (PetscInt k = 0; k < d->scales.problem->parameters; k++) {
+    if (d->scales.problem->parameter[k].logarithm || fabs(d->best.p[k]) < OUTGROWN * d->scales.unit[k]) continue;
+    d->scales.unit[k] = fabs(d->best.p[k]);
+    d->outdated       = PETSC_TRUE;
+  }
 }
 
 /* A trial that is better becomes the best. The slopes cost many runs, so only such a one gets them. */
@@ -126,6 +137,7 @@ static PetscErrorCode Try(Descent *d, PetscBool *better)
   } else if (*better) PetscCall(FindSlopes(d, better));
   if (!*better) PetscFunctionReturn(PETSC_SUCCESS);
   d->iterations++;
+  RenewUnits(d);
   PetscCall(NormalEquationsCompute(&d->scales, &d->best, &d->normal));
   DescentSay(d);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -150,9 +162,10 @@ static PetscErrorCode Objective(Tao tao, Vec U, PetscReal *f, void *ctx)
   }
   if (moves && fall > 0) PetscCall(Try(d, &better));
   *f = better ? d->normal.squares / 2 : before;
+  if (d->outdated) PetscCall(TaoSetConvergedReason(tao, TAO_CONVERGED_USER));
   /* A small gain that was foreseen shows only that the region is still small. */
   if (better ? before - d->normal.squares < fmin(PetscSqr(d->goal * d->normal.deviation), fall / 2)
-             : !moves || d->narrowed || d->trials->stopped || d->normal.offset < NOISY * d->normal.deviation)
+             : !moves || d->trials->stopped || d->normal.offset < NOISY * d->normal.deviation)
     PetscCall(TaoSetConvergedReason(tao, TAO_CONVERGED_USER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -243,7 +256,7 @@ static PetscErrorCode Minimize(Descent *d)
   for (int j = 0; j < 3; j++) PetscCall(VecCreateSeq(PETSC_COMM_SELF, n, &vectors[j]));
   PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, n, n, NULL, &H));
   PetscCall(TaoCreate(PETSC_COMM_SELF, &tao));
-  d->started = d->narrowed = PETSC_FALSE;
+  d->started = d->outdated = PETSC_FALSE;
   PetscErrorCode code      = SetUp(d, tao, vectors, H);
 
   if (!code) code = TaoSolve(tao);
@@ -260,6 +273,6 @@ PetscErrorCode DescentSolve(Descent *d)
   do {
     PetscCall(NormalEquationsCompute(&d->scales, &d->best, &d->normal));
     PetscCall(Minimize(d));
-  } while (d->narrowed);
+  } while (d->outdated);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

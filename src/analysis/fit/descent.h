@@ -14,7 +14,7 @@ typedef struct {
   PetscReal       goal;               /* what may be left to gain, in standard errors */
   PetscInt        iterations;
   PetscBool       started;  /* TAO has asked for its first point */
-  PetscBool       narrowed; /* the bounds are no longer those that TAO has */
+  PetscBool       outdated; /* the bounds or the units are no longer those that TAO has */
 } Descent;
 
 /* Takes the values and slopes of the best point anew, as TrialRun() does. */

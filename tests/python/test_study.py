@@ -7,7 +7,7 @@ import subprocess
 import time
 
 import pytest
-from harness import BUILD, ENV, LAUNCHER, ROOT, check
+from harness import BUILD, ENV, LAUNCHER, LONG, ROOT, check
 
 STUDY = [ROOT / "scripts/advect-study", "--advect", BUILD / "bin/advect"]
 
@@ -146,3 +146,23 @@ def test_each_order_converges(tmp_path):
     study(tmp_path, "--orders 2,4 --grids 40,80 --time 0.5 -- -periodic -source 0 -x0 'sin(2*pi*z)'")
     assert [float(row["order"]) for row in table(tmp_path)[1::2]] == pytest.approx([2, 4], abs=0.3)
     assert (tmp_path / "study/order.png").stat().st_size > 5000
+
+
+def test_verdicts_come_from_the_spectrum(tmp_path):
+    """The reactor has a Hopf point at Da = 0.2048. So early in a run, the slope of V says the opposite."""
+    study(tmp_path, f"-options_file {ROOT}/problems/gallery/hot_reactor.yaml --sweep Da=0.2,0.21 --grids 24 --time 1 "
+                    "-spectrum 4 -response wall -frequencies 0.1:10:5")
+    rows = table(tmp_path)
+    assert [(row["verdict"], row["outcome"]) for row in rows if row["experiment"] == "parameter"] == [
+        ("stable", "decays"), ("unstable", "grows")]
+    assert float(rows[0]["on_grid"]) == pytest.approx(-0.2401335, abs=1e-6)
+    assert all((tmp_path / f"study/{name}.png").stat().st_size > 5000 for name in ("spectrum", "parameter", "bode"))
+
+
+@pytest.mark.skipif(not LONG, reason="it starts many runs")
+def test_boundary_in_two_parameters(tmp_path):
+    study(tmp_path, "--sweep k=0.5,2 --sweep tau=1,2 -- -states y -y_rate '-k*delay(y, tau)' -parameters k=1,tau=1")
+    rows = table(tmp_path)
+    assert [row["outcome"] for row in rows[:4]] == ["stable", "unstable"] * 2
+    assert [float(row["critical"]) for row in rows[4:]] == pytest.approx([math.pi / 2, math.pi / 4])
+    assert sorted(path.name for path in (tmp_path / "study").glob("*.png")) == ["boundary.png"]

@@ -1,7 +1,10 @@
 """Runs advect over grids, orders, schemes or a parameter, and writes a table, a CSV file and figures.
 
   order      error against the grid and against run time, at each order
-  parameter  the certified and the observed decay rate against a parameter, on each grid (--sweep)
+  spectrum   the rightmost eigenvalues, on each grid (-spectrum)
+  parameter  the verdict, the rightmost real part, sigma and the steady probes against a parameter (--sweep)
+  boundary   the stability boundary in two parameters (--sweep twice)
+  response   a Bode plot (-response)
 
 and for x_t + c x_z = b x at order 1, with your own b, c and x0:
 
@@ -16,6 +19,7 @@ Options after -- go to advect as they are. For example:
   advect-study -b '-x^2' -c 2 -x0 'sin(pi*z)^2' --grids 1e3,1e4 --launcher 'srun -n 16' -o quadratic
   advect-study --orders 2,4,6 -- -source '-x^2' -inflow 'sin(t)^4' -x0 0
   advect-study -options_file canal.yaml --sweep k=-1.5:1.5:13
+  advect-study -options_file canal.yaml -spectrum 12 -response k
 """
 import argparse
 import hashlib
@@ -30,8 +34,8 @@ from typing import Any, Callable, List, Sequence, Tuple
 
 from .. import UserError
 from . import report
-from .cases import (EXPERIMENTS, OF_SCHEMES, ORDERS, SCHEMES, Case, Problem, Sweep, plan_orders, plan_schemes,
-                    plan_sweep)
+from .cases import (EXPERIMENTS, OF_SCHEMES, ORDERS, SCHEMES, Case, Problem, Sweep, plan_boundary, plan_on_grids,
+                    plan_orders, plan_schemes, plan_sweep)
 from .measure import add_orders
 from .runner import Runner
 
@@ -42,6 +46,9 @@ MOST_VALUES = 10000
 MODEL = {"options_file": "advect's options, in a file",
          "b": "reaction rate, in x and z", "c": "speed, a number or an expression in z", "x0": "initial profile, in z",
          "x0_file": "initial profile from a file", "K": "bound on b", "length": "length of the domain"}
+STEADY = {"spectrum": "the number of eigenvalues to draw", "response": "the parameter to draw a Bode plot for",
+          "frequencies": "its LOW:HIGH:COUNT"}
+USUAL_EIGENVALUES = "12"
 
 
 def positive(text: str) -> float:
@@ -103,19 +110,21 @@ def parse(argv: List[str]) -> argparse.Namespace:
     for name, meaning in MODEL.items():
         model.add_argument(f"-{name}", f"--{name}", metavar="V", help=meaning)
     add = parser.add_argument_group("the study").add_argument
+    for name, meaning in STEADY.items():
+        add(f"-{name}", f"--{name}", metavar="V", help=meaning)
     add("--schemes", type=names(list(SCHEMES)), default="euler,literal,retimed,sweep,cn", metavar="LIST",
         help=f"of {', '.join(SCHEMES)} (default: %(default)s)")
     add("--grids", type=numbers(whole), metavar="LIST",
-        help="points along the first direction (default: 100,400,1600,6400; 25,100,400 for a sweep; in 2-D and 3-D, "
+        help="points along the first direction (default: 100,400,1600,6400; 25,100,400 for stability; in 2-D and 3-D, "
              "a quarter, half and all of the problem's)")
     add("--orders", type=numbers(order), default=[], metavar="LIST",
         help="default: 1,2,4,6; for a sweep, the problem's")
-    add("--sweep", type=sweep, metavar="NAME=VALUES",
-        help="a constant of the formulas, and its values as LOW:HIGH:COUNT or as a list")
+    add("--sweep", type=sweep, action="append", default=[], metavar="NAME=VALUES",
+        help="a constant of the formulas, and its values as LOW:HIGH:COUNT or as a list; twice for a boundary")
     add("--courants", type=numbers(positive), default="0.5,0.9,1.1,2,10,100", metavar="LIST",
         help="steps, as c dt/dz (default: %(default)s)")
     add("--experiments", type=names(EXPERIMENTS), metavar="LIST",
-        help="default: parameter with --sweep, order with --orders, and otherwise all that apply")
+        help="default: those that --sweep, -spectrum and -response ask for; else order with --orders; else all others")
     add("--time", type=positive, metavar="T",
         help="the end of the runs for accuracy, order and parameter (default: the problem's; for the error of "
              "x_t + c x_z = b x, half a crossing time)")
@@ -137,8 +146,12 @@ def parse(argv: List[str]) -> argparse.Namespace:
     args = parser.parse_args(words)
     args.options = [word for name in MODEL if vars(args)[name] is not None for word in (f"-{name}", vars(args)[name])]
     args.options += argv[split + 1:]
-    if args.experiments and ("parameter" in args.experiments) != bool(args.sweep):
-        parser.error("the experiment parameter and --sweep need each other")
+    args.sweep = list({each.name: each for each in args.sweep}.values())
+    if len(args.sweep) > 2:
+        parser.error("--sweep takes at most two parameters")
+    for count, name in enumerate(("parameter", "boundary"), 1):
+        if args.experiments and (name in args.experiments) != (len(args.sweep) == count):
+            parser.error(f"the experiment {name} and --sweep{' twice' * (count - 1)} need each other")
     if args.ranks:
         args.launcher = [*(args.launcher or ["mpirun"]), "-n", str(args.ranks)]
     return args
@@ -168,24 +181,31 @@ def stamp(advect: str, options: Sequence[str]) -> str:
 def probe(runner: Runner, args: argparse.Namespace) -> Tuple[Problem, str]:
     """The user's problem, and the options that advect took from it."""
     own_grid = any(word in ("-n", "-options_file", "-c1", "-c2", "-c3") for word in args.options)
-    run = runner.probe([*args.options, *(args.sweep.options(args.sweep.values[0]) if args.sweep else ()),
-                        *(() if own_grid else ("-n", str(max(args.grids or GRIDS))))])
+    run = runner.probe([*args.options, *(word for each in args.sweep for word in each.options(each.values[0])),
+                        *(() if own_grid else ("-n", str(max(args.grids or GRIDS))))],
+                       bool(args.sweep or args.spectrum or args.response))
     attrs, taken = run.attrs, run.attrs["options"]
-    points = tuple(int(attrs[name]) for name in ("n1", "n2", "n3") if name in attrs) or (int(attrs["n"]),)
+    points = tuple(int(attrs[name]) for name in ("n1", "n2", "n3") if name in attrs) or (int(attrs.get("n", 1)),)
     length, speed = (attrs["length"], attrs["c"]) if attrs["format_version"] == 1 else (math.nan, math.nan)
-    if args.sweep and not re.search(rf"(?m)^\S+ .*(?<![\w.]){args.sweep.name}\b(?!\s*=[^=])", taken):
-        raise UserError(f"--sweep {args.sweep.name}: no formula of this problem uses {args.sweep.name}; name one of "
-                        "its -parameters")
+    for name in (each.name for each in args.sweep):
+        if not re.search(rf"(?m)^\S+ .*(?<![\w.]){name}\b(?!\s*=[^=])", taken):
+            raise UserError(f"--sweep {name}: no formula of this problem uses {name}; name one of its -parameters")
+    for name in STEADY:  # they may have come after --, or from the file
+        if vars(args)[name] is None and (given := re.search(rf"(?m)^-{name} (.*)$", taken)):
+            setattr(args, name, given[1])
     return Problem(tuple(args.options), points, length, speed, args.time), taken
 
 
 def plan(problem: Problem, args: argparse.Namespace) -> List[Case]:
     paper = not math.isnan(problem.speed)
-    experiments = args.experiments or (["parameter"] if args.sweep else
-                                       ["order"] if args.orders or not paper else [*OF_SCHEMES, "order"])
+    asked = [name for name, wanted in (("spectrum", args.spectrum), ("parameter", len(args.sweep) == 1),
+                                       ("boundary", len(args.sweep) == 2), ("response", args.response)) if wanted]
+    experiments = args.experiments or asked or (["order"] if args.orders or not paper else [*OF_SCHEMES, "order"])
+    if "response" in experiments and not args.response:
+        raise UserError("--experiments response: name the parameter with -response")
     if not paper and set(experiments) & set(OF_SCHEMES):
         raise UserError(f"--experiments {','.join(experiments)}: the schemes solve only x_t + c x_z = b x at order 1; "
-                        "this problem has the experiments order and parameter")
+                        "this problem has the other experiments")
 
     def grids(on_line: Sequence[int]) -> Sequence[int]:
         own = sorted({max(1, problem.points[0] // share) for share in (4, 2, 1)})
@@ -194,8 +214,17 @@ def plan(problem: Problem, args: argparse.Namespace) -> List[Case]:
     cases = plan_schemes(problem, experiments, args.schemes, grids(GRIDS), args.courants)
     if "order" in experiments:
         cases += plan_orders(problem, args.orders or ORDERS, grids(GRIDS))
-    if args.sweep:
-        cases += plan_sweep(problem, args.sweep, args.orders, grids(SWEEP_GRIDS))
+    if "spectrum" in experiments:
+        cases += plan_on_grids(problem, "spectrum", ("-spectrum", args.spectrum or USUAL_EIGENVALUES), args.orders,
+                               grids(SWEEP_GRIDS))
+    if "parameter" in experiments:
+        cases += plan_sweep(problem, args.sweep[0], args.orders, grids(SWEEP_GRIDS))
+    if "boundary" in experiments:
+        cases += plan_boundary(problem, args.sweep[0], args.sweep[1], args.orders, grids(SWEEP_GRIDS[1:2])[-1])
+    if "response" in experiments:
+        band = ("-frequencies", args.frequencies) if args.frequencies else ()
+        cases += plan_on_grids(problem, "response", ("-response", args.response, *band), args.orders,
+                               grids(SWEEP_GRIDS[1:]))
     return cases
 
 
@@ -216,18 +245,18 @@ def main() -> int:
     jobs = args.jobs or (1 if args.launcher else min(4, len(os.sched_getaffinity(0))))
     rows = runner.run_all(cases, jobs, stamp(advect, [*args.options, *re.findall(r"(?m)_file (.*)$", taken)]))
 
-    from . import figures  # Matplotlib takes a second to load, which an error need not wait for
+    from . import draw, figures  # Matplotlib takes a second to load, which an error need not wait for
     add_orders(rows)
     tables = report.tables(rows)
     (args.output / "table.txt").write_text(tables, encoding="utf-8")
     report.write_csv(rows, args.output / "results.csv")
-    written = figures.draw_all(rows, args.output, args.sweep.name if args.sweep else "")
+    written = draw.draw_all(rows, args.output, [each.name for each in args.sweep])
     print(f"{tables}\nWrote table.txt, results.csv, {', '.join(written)} in {args.output}")
-    if any(row["experiment"] == "parameter" and row.get("steps") and math.isnan(row["observed"]) for row in rows):
+    if any(row["experiment"] == "parameter" and row.get("steps") and "observed" not in row for row in rows):
         print("Some runs show no rate, since V is 0 or they took too few steps; give a profile with -x0 and a longer "
               "--time", file=sys.stderr)
     for (outcome, message), same in figures.groups(rows, "outcome", "message").items():
-        if outcome in ("refused", "failed"):
+        if outcome in ("refused", "failed", "undecided") and message:
             example = f"{same[0]['scheme']} at n = {same[0]['n']}"
             print(f"{len(same)} {outcome}, such as {example}: {message}", file=sys.stderr)
     return int(any(row["outcome"] == "failed" for row in rows))

@@ -14,7 +14,8 @@ SCHEMES = {
 }
 EXPLICIT = ("euler", "retimed", "rk4")
 OF_SCHEMES = ("stability", "rule", "speed", "accuracy")  # for the paper's equation at order 1
-EXPERIMENTS = (*OF_SCHEMES, "order", "parameter")
+EXPERIMENTS = (*OF_SCHEMES, "order", "parameter", "spectrum", "boundary", "response")
+OF_STEADY_STATE = ("spectrum", "boundary", "critical", "response")  # whose runs take no step
 TIMED = ("accuracy", "order")
 ORDERS = (1, 2, 4, 6)
 
@@ -59,6 +60,7 @@ class Case:
     options: Tuple[str, ...]
     grid_order: float = 1    # NaN for the problem's own
     value: float = math.nan  # of the swept parameter
+    value2: float = math.nan  # and of a second
 
 
 def allowed(scheme: str, courant: float) -> bool:
@@ -74,13 +76,36 @@ def plan_orders(problem: Problem, orders: Sequence[int], grids: Sequence[int]) -
             for order in orders for n in grids]
 
 
+def order_choices(orders: Sequence[int]) -> List[Tuple[float, List[str]]]:
+    """With no orders, the problem's own."""
+    return [(float(order), ["-order", str(order)]) for order in orders] or [(math.nan, [])]
+
+
+def plan_on_grids(problem: Problem, experiment: str, options: Sequence[str], orders: Sequence[int],
+                  grids: Sequence[int]) -> List[Case]:
+    return [Case(experiment, "default", n, math.nan,
+                 (*problem.options, *options, "-n", problem.grid(n), *option), order)
+            for order, option in order_choices(orders) for n in grids]
+
+
+def plan_boundary(problem: Problem, across: Sweep, up: Sweep, orders: Sequence[int], n: int) -> List[Case]:
+    """The verdict does not depend on the grid, so there is one."""
+    order, option = order_choices(orders)[-1]
+    common = (*problem.options, "-n", problem.grid(n), *option, "-balance_certify", "0")
+    span = f"{across.name}={across.values[0]!r}:{across.values[-1]!r}"
+    cases = [Case("boundary", "default", n, math.nan,
+                  (*common, "-spectrum", "1", "-parameters", f"{across.name}={a!r},{up.name}={b!r}"), order, a, b)
+             for b in up.values for a in across.values]
+    return cases + [Case("critical", "default", n, math.nan,
+                         (*common, "-critical", span, *up.options(b)), order, value2=b)
+                    for b in up.values if len(across.values) > 1]
+
+
 def plan_sweep(problem: Problem, sweep: Sweep, orders: Sequence[int], grids: Sequence[int]) -> List[Case]:
-    """With no orders, at the problem's own."""
     end = ("-ts_max_time", repr(problem.time)) if problem.time else ()
-    choices = [(float(order), ["-order", str(order)]) for order in orders] or [(math.nan, [])]
     return [Case("parameter", "default", n, math.nan,
                  (*problem.options, *end, "-n", problem.grid(n), *option, *sweep.options(value)), order, value)
-            for order, option in choices for n in grids for value in sweep.values]
+            for order, option in order_choices(orders) for n in grids for value in sweep.values]
 
 
 def plan_schemes(problem: Problem, experiments: Sequence[str], schemes: Sequence[str], grids: Sequence[int],

@@ -1,6 +1,5 @@
 """A study's figures. A scheme has the same colour and marker in all of them."""
-from pathlib import Path
-from typing import Any, Callable, Dict, List, Set, Tuple
+from typing import Any, Dict, List, Set, Tuple
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -8,7 +7,8 @@ from matplotlib.patches import Patch
 
 from .. import drawing
 from .cases import RULE_MAX_STEP, SCHEMES, allowed
-from .measure import Row, known
+from .measure import known
+from .spectra import Row
 
 OUTCOMES = {"stable": drawing.SKY, "V rises": drawing.YELLOW, "blow-up": drawing.RED, "refused": "#888888",
             "failed": "black", "no such step": "#eeeeee"}
@@ -128,39 +128,3 @@ def order(rows: List[Row]) -> Any:
     lines = groups([row for row in rows if row.get("error", 0) > 0], "grid_order")
     return errors([(line, {"label": f"order {p:g}", **nth_style(k)}) for k, ((p,), line) in enumerate(lines.items())],
                   "max error, estimated" if "estimated" in values(rows, "outcome") else "max error")
-
-
-def parameter(rows: List[Row], name: str) -> Any:
-    figure, (axes,) = drawing.panels(1, 1, 8, 4)
-    rows = [row for row in rows if row["outcome"] not in ("refused", "failed")]
-    lines = groups(rows, "grid_order", "n")
-    for k, ((p, n), line) in enumerate(lines.items()):
-        style, grid = nth_style(k), f"order {p:g}, n = {n}"
-        kind = "estimated" if "estimated" in values(line, "outcome") else "certified"
-        axes.plot(values(line, "value"), [row.get("sigma", np.nan) for row in line], color=style["color"], marker=".",
-                  markersize=3, linewidth=1.2, label=f"{kind}, {grid}")
-        axes.plot(values(line, "value"), values(line, "observed"), linestyle="", markerfacecolor="none",
-                  markersize=max(3, 8 - 2 * k), label=f"observed, {grid}", **style)
-    axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(title="Decay rate of √V; below 0 it grows", xlabel=drawing.verbatim(name), ylabel="rate")
-    swept = sorted(set(values(rows, "value")))
-    if len(swept) > 2 and swept[0] > 0 and swept[-1] >= 100 * swept[0] and swept[len(swept) // 2] < swept[-1] / 4:
-        axes.set_xscale("log")
-    if lines:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
-
-
-def draw_all(rows: List[Row], folder: Path, swept: str) -> List[str]:
-    """Draws the figure of each experiment that has rows, and returns the files' names."""
-    names = []
-    figures: Dict[str, Tuple[str, Callable[[List[Row]], Any]]] = {
-        "stability": ("stability", stability), "decay": ("stability", decay), "steps": ("rule", steps),
-        "speed": ("speed", speed), "accuracy": ("accuracy", accuracy), "order": ("order", order),
-        "parameter": ("parameter", lambda chosen: parameter(chosen, swept))}
-    for name, (experiment, draw) in figures.items():
-        chosen, path = [row for row in rows if row["experiment"] == experiment], folder / f"{name}.png"
-        if chosen:
-            drawing.save(draw(chosen), path)
-            names.append(path.name)
-    return names

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..runs import Run
 from .cases import Case
+from .spectra import Row
 
-Row = Dict[str, Any]
 COLUMNS = ("experiment", "scheme", "n", "courant", "outcome", "steps", "rejected", "growth", "decay_rate",
            "decay_bound", "speed", "error", "order", "seconds", "grid_order", "value", "sigma", "observed",
-           "rule", "message")
+           "rule", "message", "verdict", "real_part", "on_grid", "period", "value2", "critical", "kind", "peak_gain")
 
 BLOW_UP = 1e6   # times V(0)
 FLOOR = 1e-24   # times V(0): below it, flushed subnormal numbers could show in V
@@ -54,15 +54,12 @@ def observed_rate(run: Run) -> float:
 
 
 def measure_parameter(run: Run, overflowed: bool) -> Row:
-    """The outcome is "certified" or "estimated" with a sigma, and otherwise what was observed."""
+    """The outcome is "certified" or "estimated" with a sigma; the spectrum tells the others."""
     attrs, observed = run.attrs, observed_rate(run)
     row = {"grid_order": attrs.get("order", 1), "steps": attrs["steps"], "observed": observed,
            "rule": attrs.get("rule", "lyapunov" if "lambda" in attrs else "none")}
-    uncertified = math.isnan(attrs.get("sigma", math.nan))
-    if overflowed or (uncertified and observed < 0):
-        return {**row, "outcome": "grows"}
-    if uncertified:
-        return {**row, "outcome": "decays" if observed >= 0 else "at rest"}
+    if overflowed or math.isnan(attrs.get("sigma", math.nan)):
+        return {**row, "outcome": "undecided"}
     sampled = "an estimate" in attrs.get("certificate", "")
     return {**row, "outcome": "estimated" if sampled else "certified", "sigma": attrs["sigma"]}
 

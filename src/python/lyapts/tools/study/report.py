@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, List, Sequence
 
 from .cases import OF_SCHEMES
-from .measure import COLUMNS, Row
+from .measure import COLUMNS
+from .spectra import Row
 
 TABLES = {
     "stability": ("Fixed steps, rule off. growth: largest V over V(0). decay: the slowest fall of ln V per unit time",
@@ -16,8 +17,15 @@ TABLES = {
                  ("courant", "outcome", "steps", "error", "order", "seconds")),
     "order": ("The same at each order of the grid, by the default method. With no exact solution, it is estimated",
               ("grid_order", "outcome", "steps", "error", "order", "seconds")),
-    "parameter": ("The certified and the observed decay rate of sqrt(V), at each value of the parameter",
-                  ("grid_order", "value", "outcome", "sigma", "observed", "rule")),
+    "parameter": ("At each value of the parameter: the rightmost real part, of the equation and on the grid; and the\n"
+                  "certified and the observed decay rate of sqrt(V)",
+                  ("grid_order", "value", "verdict", "real_part", "on_grid", "period", "outcome", "sigma",
+                   "observed", "rule")),
+    "spectrum": ("The rightmost real part of the equation, and that of its first eigenvalue on each grid",
+                 ("grid_order", "outcome", "real_part", "on_grid", "period", "sigma")),
+    "boundary": ("The verdict at each pair of values", ("value", "value2", "outcome", "real_part", "period")),
+    "critical": ("The first critical value of the first parameter", ("value2", "outcome", "critical", "kind")),
+    "response": ("The largest peak gain among the probes", ("grid_order", "outcome", "peak_gain")),
 }
 
 

@@ -12,12 +12,14 @@ from typing import Dict, List, Optional, Sequence, Set, Tuple
 
 from .. import UserError
 from ..runs import Run, read
-from .cases import TIMED, Case
-from .measure import Row, measure
+from .cases import OF_STEADY_STATE, TIMED, Case
+from .measure import measure
+from .spectra import Row, join, read_findings
 
 ALL = sys.maxsize
 OUTPUT = ("-frames", "1", "-history_every", "1", "-quiet", "-o")
-UNSTABLE = ("V rises", "blow-up", "grows")  # outcomes that may well end a run
+EIGENVALUES = "4"  # for each value of a sweep
+UNSTABLE = ("V rises", "blow-up")  # outcomes that may well end a run
 
 
 def environment(launcher: Sequence[str], scratch: str) -> Dict[str, str]:
@@ -59,6 +61,8 @@ class Runner:
             finally:
                 self.end(process)
             run = read(path, points=points, rows=ALL, side=1) if os.path.exists(path) else None
+            if run is not None:
+                run.attrs["findings"] = read_findings(path)
             if process.returncode == 0 and run is not None and run.attrs["finished"]:
                 return run, ""
             # Open MPI adds its own account of the failure, after a line of dashes.
@@ -74,17 +78,36 @@ class Runner:
         with self.lock:
             self.running.discard(process)
 
-    def probe(self, options: Sequence[str]) -> Run:
-        """One step of the user's problem, so that a fault in it is reported once."""
+    def probe(self, options: Sequence[str], steady: bool) -> Run:
+        """One step of the user's problem, so that a fault in it is reported once. With `steady` it need have no end."""
         run, complaint = self.execute([*options, "-ts_max_steps", "1"], 1, None)
+        if run is None and steady and (run := self.execute([*options, "-spectrum", "1"], 1, None)[0]):
+            run.attrs["options"] = run.attrs["options"].replace("-spectrum 1\n", "")
         if run is None:
             raise UserError(f"advect cannot run this problem:\n{complaint}")
         return run
 
+    def find_spectrum(self, case: Case, transient: Row) -> Tuple[Row, str]:
+        """On the grid of that run. A linear problem has a spectrum even if it has no steady state."""
+        order = ("-order", str(int(transient["grid_order"]))) if transient else ()
+        for steady in ("1", "0"):
+            run, complaint = self.execute([*case.options, *order, "-steady", steady, "-spectrum", EIGENVALUES], 1,
+                                          self.timeout)
+            if run is not None:
+                return run.attrs["findings"], ""
+        return {}, complaint
+
     def result(self, case: Case) -> Row:
         """A blow-up is a result. A case that is "refused" or "failed" has none, and is tried again next time."""
         run, complaint = self.execute(case.options, ALL if case.experiment == "speed" else 1, self.timeout)
-        row = {} if run is None else measure(case, run, "not finite" in complaint)
+        if run is not None and case.experiment in OF_STEADY_STATE:
+            row = {**run.attrs["findings"], "outcome": run.attrs.get("verdict", "solved")}
+        else:
+            row = {} if run is None else measure(case, run, "not finite" in complaint)
+        if case.experiment == "parameter":
+            findings, reason = self.find_spectrum(case, row)
+            if findings or (row and (not complaint or "not finite" in complaint)):
+                return {**join(row, findings), "message": " ".join((reason or complaint).split())}
         if complaint and row.get("outcome") not in UNSTABLE:
             refused = run is None and complaint.startswith("advect: ")
             row = {"outcome": "refused" if refused else "failed"}
@@ -134,7 +157,8 @@ class Runner:
                           file=sys.stderr)
                     raise
         return [{"experiment": case.experiment, "scheme": case.scheme, "n": case.n, "courant": case.courant,
-                 "grid_order": case.grid_order, "value": case.value, **rows[keys[case]]} for case in cases]
+                 "grid_order": case.grid_order, "value": case.value, "value2": case.value2, **rows[keys[case]]}
+                for case in cases]
 
     def stop(self) -> None:
         with self.lock:

@@ -117,10 +117,12 @@ static PetscReal Edge(Comparison *c)
 {
   const PetscReal limit = PositiveRateLimit(&c->upwind.system);
   LyapRange       rate  = {0, limit};
+  PetscReal       next  = limit / (1 + CLOSE_RATES / 2);
 
-  for (PetscReal next = limit / (1 + CLOSE_RATES / 2); next > 0; next = Middle(rate, limit)) {
+  while (next > 0) {
     if (PositiveFactor(&c->upwind.system, next)) rate.low = next;
     else rate.high = next;
+    next = Middle(rate, limit);
   }
   return rate.low;
 }

@@ -117,6 +117,10 @@ def random_plant(rng):
                      f"{u}_diffusion": rng.choice([0, 0, 0.003, 0.3]), f"{u}_inflow": mix(0.4),
                      f"{u}_source": f"-{rng.uniform(0, 2):.3f}*{u}" + rng.choice(
                          ["", f"+cos(4*z)*({mix(0.3)})", f"+0.5*z*tanh({u})", f"-{u}^3"])})
+        case[f"{u}_dirichlet"] = int(rng.random() < 0.1)
+    if rng.random() < 0.4:
+        case.update(fields=case["fields"] + ",wall", wall_c=rng.choice([0, 0, -1]), wall_length=case["u0_length"],
+                    wall_source=f"u0-2*wall+{mix(0.2)}", u0_source=case["u0_source"] + f"+({rng.normal():.3f})*wall")
     for y in states:
         case.update({f"{y}_rate": f"-{rng.uniform(0.5, 3):.3f}*{y}+{mix(0.7)}", f"{y}_x0": rng.normal()})
     return case
@@ -124,7 +128,9 @@ def random_plant(rng):
 
 def test_rate_holds_for_random_plants(tmp_path):
     rng = np.random.default_rng(1)
-    results = certify(tmp_path, [dict(random_plant(rng), until=0.5) for _ in range(600 if LONG else 40)], "-dump")
+    cases = [random_plant(rng) for _ in range(600 if LONG else 40)]
+    cases += [dict(JACKET, periodic=1, u_b=-1, u_diffusion=0.01), dict(RECYCLE, grading="1+3*z", u_b="z>0.77")]
+    results = certify(tmp_path, [dict(case, until=0.5) for case in cases], "-dump")
     for k, r in enumerate(results):
         if r.sigma:
             data = np.fromfile(tmp_path / f"{k}.bin")
@@ -133,6 +139,7 @@ def test_rate_holds_for_random_plants(tmp_path):
             scaled = root[:, None] * data[n:].reshape(n, n).T / root
             assert r.sigma <= -np.linalg.eigvalsh(scaled + scaled.T)[-1] / 2 * (1 + 1e-6), r
             assert r.rule != "lyapunov" or r.worst <= 0, r
+    assert results[-1].sigma and results[-2].sigma
     print(f"{sum(r.sigma > 0 for r in results)} of {len(results)} have a certificate")
     assert sum(r.sigma > 0 for r in results) >= 0.4 * len(results)
 

@@ -25,6 +25,7 @@ typedef struct {
 static PetscErrorCode CaseCreate(char line[], PetscInt parameters, Case *c)
 {
   const PetscInt order = atoi(strtok(line, "\t")), elements = atoi(strtok(NULL, "\t"));
+  char           kernel[16] = "";
 
   PetscFunctionBegin;
   PetscCall(LyapModelCreate(WORLD, &c->model));
@@ -47,7 +48,8 @@ static PetscErrorCode CaseCreate(char line[], PetscInt parameters, Case *c)
       if (elements % 2) c->grids[r].faces[d] = c->faces[r][d];
     }
   }
-  PetscCall(PlantCreate(WORLD, c->sheet, c->grids, NULL, &c->plant));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-kernel", kernel, sizeof(kernel), NULL));
+  PetscCall(PlantCreate(WORLD, c->sheet, c->grids, kernel, &c->plant));
   PetscCall(PetscCalloc1(8 * (c->plant->size + c->sheet->probes), &c->x));
   c->dx = c->x + c->plant->size;
   for (int k = 0; k < 6; k++) c->v[k] = c->x + (k + 2) * (c->plant->size + c->sheet->probes);

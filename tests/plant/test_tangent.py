@@ -139,6 +139,7 @@ def test_derivatives_and_solver_on_one_and_three_ranks(tmp_path):
     alone = check(tmp_path, cases, "-pc_type", "redundant")
     shared = check(tmp_path, cases[::3], "-pc_type", "redundant", ranks=3)
     assert [row[5] for row in shared] == [row[5] for row in alone[::3]]
-    for case, row in zip(cases + cases[::3], alone + shared):
+    portable = check(tmp_path, cases[1::3], "-kernel", "portable")
+    for case, row in zip(cases + cases[::3] + cases[1::3], alone + shared + portable):
         J, M, probes, matrix, solve = map(float, row[:5])
         assert max(J, M, probes) < 1e-5 and matrix < 1e-10 and solve < 1e-8, (case, row)

@@ -9,7 +9,7 @@ STILL = "-c 0 -b 0 -check 0 -frames 2"
 
 
 def manufactured(dimensions):
-    """Every term at once, with x = 2 + sin(phase) and an algebraic q = x^2. y follows the solution's value at a point."""
+    """Every term at once, with x = 2 + sin(phase) and an algebraic q = x^2. y is cos(t) if x is right."""
     z = ["z"] if dimensions == 1 else ["z1", "z2"]
     waves = [3, 2][:dimensions]
     phase = "+".join(f"{k}*{along}" for k, along in zip(waves, z)) + "-2*t"
@@ -34,7 +34,8 @@ def manufactured(dimensions):
     return " ".join(f"-{name} '{value}'" for name, value in options.items()), waves
 
 
-@pytest.mark.parametrize("dimensions, order, elements", cases([(1, 4, 8), (2, 3, 6)], [(1, 2, 32), (1, 6, 5), (2, 4, 5)]))
+@pytest.mark.parametrize("dimensions, order, elements",
+                         cases([(1, 4, 8), (2, 3, 6)], [(1, 2, 32), (1, 6, 5), (2, 4, 5)]))
 def test_full_order_with_every_term(tmp_path, dimensions, order, elements):
     options, waves = manufactured(dimensions)
     errors = []
@@ -75,8 +76,9 @@ def test_flow_against_a_wall_keeps_its_mass(tmp_path, c):
 
 
 def test_box_with_walls_keeps_its_mass(tmp_path):
-    r = advect(tmp_path, "-order 3 -n 18,15 -b 0 -conservative -c1 '1+0.5*sin(2*pi*z1)' -c2 z1 -periodic1 -bottom_flux 0 "
-               "-top_flux 0 -diffusion1 '0.01*x' -diffusion2 '0.1*(1+(z2>0.5))' -x0 '2+cos(3*z2)' -ts_max_time 0.2 -check 0 -frames 2")
+    r = advect(tmp_path, "-order 3 -n 18,15 -b 0 -conservative -c1 '1+0.5*sin(2*pi*z1)' -c2 z1 -periodic1 "
+               "-bottom_flux 0 -top_flux 0 -diffusion1 '0.01*x' -diffusion2 '0.1*(1+(z2>0.5))' "
+               "-x0 '2+cos(3*z2)' -ts_max_time 0.2 -check 0 -frames 2")
     mass = np.einsum("tij,i,j", r.x, r.dz2, r.dz1)
     assert abs(mass / mass[0] - 1).max() < 1e-12 and abs(r.x[-1] - r.x[0]).max() > 0.1
 
@@ -95,6 +97,15 @@ def test_flow_from_a_well(tmp_path):
     assert largest_error(r, lambda z, t: np.sin(z**2 - 2 * t)) < 1e-4
 
 
+def test_loop_through_a_duct_and_a_tank_keeps_its_mass(tmp_path):
+    r = advect(tmp_path, "-order 5 -n 35 -conservative -area '1+z' -c '(2+sin(y))*(1+z^2)' -b 0 -x0 'exp(-9*z)' "
+               "-inflow y -states y -y_x0 1 -y_rate '(2+sin(y))*(4*out(x)-y)' -probes 'all=y+integral(x)' "
+               "-ts_max_time 2 -check 0 -frames 2 -csv all.csv")
+    amount = np.loadtxt(tmp_path / "all.csv", delimiter=",", skiprows=1)[:, 1]
+    assert abs(amount / amount[0] - 1).max() < 1e-11 and abs(r.x[-1] - r.x[0]).max() > 0.1
+
+
 def test_pellet_has_its_effectiveness(tmp_path):
     r = advect(tmp_path, f"-options_file {ROOT}/problems/gallery/pellet.yaml")
-    assert r.gas[-1] @ (r.dz * r.z**2) / (10 * 0.002**3 / 3) == pytest.approx(1 / (25 / (15 / np.tanh(5) - 3) + 25 / 60), 1e-6)
+    effectiveness = r.gas[-1] @ (r.dz * r.z**2) / (10 * 0.002**3 / 3)
+    assert effectiveness == pytest.approx(1 / (25 / (15 / np.tanh(5) - 3) + 25 / 60), 1e-6)

@@ -99,7 +99,8 @@ INLINE void Weak(int P, const Patch *patch, int d, WeakLine w)
 }
 
 typedef struct {
-  const double *x, *scale;
+  const double *x;
+  Values        scale;
   double        c, inflow;
   Values        base;
   double       *out;
@@ -109,7 +110,7 @@ typedef struct {
 /* The upwind neighbours' traces are computed again, which is cheaper than to move them between lanes. */
 INLINE void PipeAt(int P, const LineStencil *restrict s, PipeLine p, PetscInt e, int count)
 {
-  const Real scale = p.c * Load(p.scale + e), inflow = Splat(p.inflow);
+  const Real scale = p.c * LoadValues(p.scale, e, LANES), inflow = Splat(p.inflow);
   Real       x[BASIS_MAX], y[BASIS_MAX], r[BASIS_MAX], a, b;
 
   LoadLine(P, p.x + e, p.n, 0, count, x);
@@ -168,7 +169,7 @@ INLINE void BlocksAt(int P, const Patch *patch, int d, double *const block[3], c
   }                                                                                                                    \
   static void Pipe##P(const Patch *patch, double c, double inflow, const double x[], Values base, double out[])        \
   {                                                                                                                    \
-    const PipeLine p = {x, patch->work->axis[0].scale, c, inflow, base, out, patch->elements};                         \
+    const PipeLine p = {x, patch->work->pipes.scale, c, inflow, base, out, patch->elements};                           \
                                                                                                                        \
     FOR_VECTORS(p.n, PipeAt, P, &patch->work->stencil, p);                                                             \
   }

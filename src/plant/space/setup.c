@@ -1,7 +1,7 @@
 /* Lays out a patch, and gives each term its sites. */
 #include "shocks/shocks.h"
 #include "balance/space/element.h"
-#include "lines.h"
+#include "transport.h"
 
 #define WIDEST_VECTOR 8
 
@@ -218,20 +218,6 @@ static PetscErrorCode TermsCreate(Patch *patch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* It must not depend on the cut, since the single pass rounds otherwise. */
-static PetscBool HasOnlyPipes(const Patch *patch)
-{
-  for (PetscInt k = 0; k < patch->region->fields; k++) {
-    const Unknown   *u     = PatchField(patch, k);
-    const LineTerms *terms = patch->work->terms[k];
-
-    if (u->flux[0] || u->diffusion[0] || u->influx[0][0] || u->influx[0][1] || terms->speed.value.step ||
-        terms->form != FORM_SCALED)
-      return PETSC_FALSE;
-  }
-  return patch->region->dimensions == 1;
-}
-
 PetscErrorCode PatchCreate(const Flowsheet *sheet, PetscInt region, const Grid *grid, LyapTarget target, Patch *patch)
 {
   PatchWork *work;
@@ -249,7 +235,7 @@ PetscErrorCode PatchCreate(const Flowsheet *sheet, PetscInt region, const Grid *
   for (int d = 0; d < grid->dimensions; d++) PetscCall(AxisCreate(patch, d, &work->axis[d]));
   if (patch->region->area) PetscCall(AreaCreate(patch));
   PetscCall(TermsCreate(patch));
-  work->pipes = HasOnlyPipes(patch);
+  PetscCall(PipesSetUp(patch));
   PetscCall(PatchCreateArray(patch, patch->points, &work->nodal));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(work->on_end); k++)
     PetscCall(PatchCreateArray(patch, work->ends, &work->on_end[k]));

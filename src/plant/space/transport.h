@@ -14,3 +14,7 @@ PetscBool TransportIsAsBefore(const Patch *patch, TransportMemo *memo);
 /* df += the change of the transport along d. dinput is that of the region's inputs, or NULL. */
 PetscErrorCode TransportVary(Patch *patch, int d, const PetscReal x[], const PetscReal dx[], const PetscReal dinput[],
                              PetscReal df[]);
+
+/* pipes.c. The second sets f to the reaction and the transport. */
+PetscErrorCode PipesSetUp(Patch *patch);
+void           PipesApply(const Patch *patch, const PetscReal signal[], const PetscReal x[], PetscReal f[]);

@@ -32,24 +32,43 @@ typedef struct {
   PetscReal value[LYAP_MAX_FIELDS][3][2];
 } TransportMemo;
 
+/* A signal, or if that is -1, a value. */
+typedef struct {
+  PetscInt  signal;
+  PetscReal value;
+} PipeNumber;
+
+typedef struct {
+  PipeNumber speed, inflow[2];
+  Values     base; /* the reaction; NULL if that is evaluated into f */
+} PipeField;
+
+typedef struct {
+  int       count;         /* of the fields; 0 unless all are pipes */
+  PetscBool plain, reacts; /* the numbers below are all that the transport needs; a reaction has to be evaluated */
+  PetscReal equal;
+  Values    scale; /* 2/H, which is `equal` for equal elements */
+  PipeField field[LYAP_MAX_FIELDS];
+} Pipes;
+
 typedef struct LineKernels LineKernels;
 typedef struct Shocks      Shocks;
 
 struct PatchWork {
   const LineKernels *kernels;
-  LineStencil        stencil;
-  int                lines;  /* of an element, along one direction */
-  PetscInt           ends;   /* lines elements */
-  PetscInt           margin; /* an array on the ends may be read and written this far before and after them */
-  PatchAxis          axis[3];
-  PetscReal         *area, *per_area; /* A and 1/A at the nodes, or NULL */
-  PetscReal         *stiffening;      /* of each element: the factor by which the area raises the rate of diffusion */
-  PetscReal          t;
-  Site               uniform, nodes, reactions;
-  Sampled           *reaction; /* [slot] */
-  LineTerms (*terms)[3];       /* [slot][direction] */
-  PetscBool     pipes;         /* a line whose fields have no other transport than a uniform speed */
-  TransportMemo rated;         /* the transport that has these rates, by slot */
+  LineTerms (*terms)[3]; /* [slot][direction] */
+  LineStencil   stencil;
+  Pipes         pipes;
+  int           lines;  /* of an element, along one direction */
+  PetscInt      ends;   /* lines elements */
+  PetscInt      margin; /* an array on the ends may be read and written this far before and after them */
+  PatchAxis     axis[3];
+  PetscReal    *area, *per_area; /* A and 1/A at the nodes, or NULL */
+  PetscReal    *stiffening;      /* of each element: the factor by which the area raises the rate of diffusion */
+  PetscReal     t;
+  Site          uniform, nodes, reactions;
+  Sampled      *reaction; /* [slot] */
+  TransportMemo rated;    /* the transport that has these rates, by slot */
   FieldRates   *rates;
   PetscBool     on_faces;          /* some term is taken on the ends or the sides */
   PetscReal    *nodal, *on_end[6]; /* scratch of any stage: one field, and arrays on the ends */

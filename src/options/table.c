@@ -144,7 +144,7 @@ const OptionDeclaration CaseOptions[] = {
     {"frequencies", OPTION_VALUE, NEW, .value = "LO:HI:N",
      .help = "its angular frequencies, evenly in the logarithm (201, from 0.01 to 100 crossing rates)"},
     {"certify_tight", OPTION_FLAG, NEW,
-     .help = "find a dense V whose decay rate is near the true one"},
+     .help = "find a dense V whose decay rate is near the true one; at most 2000 unknowns"},
     {"fit", OPTION_LIST, NEW, .value = "K,..",
      .help = "parameters to fit by least squares, each as K or log(K), with bounds as K=LO:HI"},
     {"fit_data", OPTION_FILE, NEW, .value = "F,..",

@@ -16,6 +16,7 @@ from choice import choice  # noqa: E402
 from columns import columns, columns_quick  # noqa: E402
 from high_order import implicit, kernel, large, ranks2d, traffic  # noqa: E402
 from measure import CORES, Figures, advect, compare, launch, peer, ratio  # noqa: E402
+from plants import crowded, start, tree  # noqa: E402
 from precision import precision  # noqa: E402
 
 N = ("-n", 100000)
@@ -176,7 +177,7 @@ def scaling(repeats: int) -> None:
 
 
 def main() -> None:
-    every = (precision, columns, choice, kernel, large, ranks2d, traffic, implicit,
+    every = (precision, columns, choice, kernel, large, ranks2d, traffic, implicit, tree, crowded, start,
              euler, ranks64, adaptive, rk, sweep, hardware, avx2, ranks2, typed, fitted, output, rule, scaling)
     sections = {f.__name__: f for f in (*every, columns_quick)}
     parser = argparse.ArgumentParser(description=__doc__)

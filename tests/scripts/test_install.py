@@ -7,6 +7,7 @@ import tarfile
 import h5py
 import pytest
 from harness import BUILD, CONFIG, ENV, LAUNCHER, LONG, ROOT, SANITIZED, check
+from test_manual import follow
 
 pytestmark = pytest.mark.skipif(SANITIZED, reason="these make their own build")
 
@@ -57,6 +58,11 @@ def check_main_job(prefix, folder):
     check([*LAUNCHER, "-n", 64 if LONG else 3, prefix / "bin/advect", "-n", 100000], folder, timeout=600, env=CLEAN)
     with h5py.File(folder / "advect.h5") as file:
         assert file["x"].shape == (21, 100000) and file.attrs["finished"] and file["error"][:].max() <= 3e-4
+
+
+def check_tutorial(prefix, folder):
+    (folder / "lesson").mkdir()
+    assert follow(ROOT / "docs/tutorial.md", folder / "lesson", [prefix / "bin"], prefix / "lib/lyapts/python") == 6
 
 
 def check_hosts(prefix, folder):
@@ -126,6 +132,7 @@ def test_install_from_the_archive(tmp_path):
     shutil.rmtree(source)
 
     check_main_job(prefix, tmp_path)
+    check_tutorial(prefix, tmp_path)
     check_hosts(prefix, tmp_path)
     check_cxx(prefix, tmp_path)
     check_plug_in(prefix / "lib/liblyapts.so", tmp_path)
@@ -168,6 +175,7 @@ def test_staged_install_from_a_git_url(tmp_path):
     assert files(stage) == []
 
     check_main_job(prefix, tmp_path)
+    check_tutorial(prefix, tmp_path)
     check_hosts(prefix, tmp_path)
 
 

@@ -15,6 +15,8 @@ def follow(page, folder, programs, python_path):
     line of a text block must start a line that the last commands printed."""
     env = {**ENV, "PATH": os.pathsep.join([*map(str, programs), ENV["PATH"]]), "PYTHON": sys.executable,
            "PYTHONPATH": str(python_path), "MPLBACKEND": "Agg"}
+    if ROOT not in python_path.parents:
+        env.pop("LYAPTS_LIBRARY", None)
     text, said, ran = page.read_text(), "", 0
     for block in re.finditer(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         kind, body = block.groups()

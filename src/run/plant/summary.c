@@ -126,8 +126,7 @@ PetscErrorCode PlantRunSummarize(Engine *engine, const Outcome *outcome)
   SayEntropy(reporter, run, &info);
   SayStability(reporter, outcome, &found->summary, &run->decay);
   if (found->summary.found && found->tight)
-    Say(reporter, "M        %.4g: |x - x*| <= M exp(-sigma t) times its start, with each unknown in its own size\n",
-        found->overshoot);
+    Say(reporter, "M        %.4g: |x - x*| <= M exp(-sigma t) times its start\n", found->overshoot);
   for (PetscInt u = 0; u < sheet->fields && named <= MOST_LINES; u++)
     if (!sheet->unknown[u].algebraic)
       Say(reporter, "mass     %s: %.9g, from %.9g\n", sheet->unknown[u].name, run->mass[u], run->first_mass[u]);

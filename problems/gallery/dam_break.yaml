@@ -8,7 +8,7 @@ fields:
   h: {flux: q, x0: bed + (H - bed)*(z < 400), bounds: "0,inf"}
   q: {flux: q^2/h + g*h^2/2, x0: 0}
 entropy: q^2/(2*h) + g*h^2/2
-probes: {gauge: "at(h, 600)"}
+probes: {released: integral(h*(z > 400))}
 n: 800
 ts_max_time: 25
 frames: 50

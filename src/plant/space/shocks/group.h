@@ -15,7 +15,7 @@
 #define GROUP_PAD    8   /* columns are evaluated in multiples of this, the widest vector */
 #define GROUP_CHUNK  256 /* the columns whose Jacobians are held at a time */
 #define SMOOTH_LINES 64  /* lines that are taken together through the volume, */
-#define ROUGH_LINES  16  /* and through the subcells */
+#define ROUGH_LINES  32  /* and through the subcells */
 #define MAX_SAMPLES  4   /* of the speed, from one subcell to the next, if the flux may not be convex */
 
 /* States of a group, one in each column. */
@@ -110,6 +110,7 @@ struct Shocks {
   PetscReal   *narrowing;            /* the factor by which the area raises an element's rate, or NULL */
   PetscInt     on_side[3];           /* elements on one side of the patch */
   PetscInt    *side_element[3][2];
+  PetscReal   *side_place[3][2]; /* of each element: its place in that list, or -1 */
   PetscReal    extreme[LYAP_MAX_FIELDS][2];
 
   /* Of the present call. */

@@ -11,6 +11,7 @@
 #define VaryFluxes      TARGETED(GroupVaryFluxes)
 #define CheckHyperbolic TARGETED(GroupCheckHyperbolic)
 #define SolveRiemann    TARGETED(GroupSolveRiemann)
+#define LiftInfluxes    TARGETED(GroupLiftInfluxes)
 #define SolveSides      TARGETED(GroupSolveSides)
 #define AddDissipation  TARGETED(GroupAddDissipation)
 #define SweepSubcells   TARGETED(GroupSweepSubcells)
@@ -31,9 +32,11 @@ void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscIn
 
 /* sides.simd.c. Sets FluxGroup.through, and the roughness of the sides of the patch. */
 void SolveSides(FluxGroup *g, const GroupPass *pass);
-/* subcells.simd.c, for the lines of n elements. The first adds their share of the inner fluxes and blends their ends;
+/* After the volume, mends the rough lines on a side whose influx also holds a speed's or the diffusion's part. */
+void LiftInfluxes(const FluxGroup *g, const GroupPass *pass);
+/* subcells.simd.c, for the lines of n vectors of elements, from each `start` on. The first adds their share of the inner fluxes and blends their ends;
    the second, once the faces are solved, adds the rate at which they dissipate entropy to f[element]. */
-typedef void RoughLinesFn(FluxGroup *g, const GroupPass *pass, int n, const PetscInt element[]);
+typedef void RoughLinesFn(FluxGroup *g, const GroupPass *pass, int n, const PetscInt start[]);
 RoughLinesFn SweepSubcells, AddDissipation;
 
 /* A field that a flux divides by may change by this factor along a line that is not blended. */
@@ -42,11 +45,11 @@ RoughLinesFn SweepSubcells, AddDissipation;
 /* Calls body(order, ...) with a constant order. */
 // clang-format off
 #define BY_ORDER(order, body, ...) \
-  switch (order) { \
+  do switch (order) { \
   case 1: body(1, __VA_ARGS__); break; case 2: body(2, __VA_ARGS__); break; case 3: body(3, __VA_ARGS__); break; \
   case 4: body(4, __VA_ARGS__); break; case 5: body(5, __VA_ARGS__); break; case 6: body(6, __VA_ARGS__); break; \
   case 7: body(7, __VA_ARGS__); break; default: body(8, __VA_ARGS__); break; \
-  }
+  } while (0)
 // clang-format on
 
 INLINE Real Between(Real v, Real low, Real high)
@@ -80,10 +83,9 @@ INLINE PetscInt NodeStep(const FluxGroup *g)
   return LineNode(patch->grid, g->direction, 0, 1) * patch->elements;
 }
 
-/* The coordinates of the point xi in [-1, 1] on the line, for n elements: those listed, or else from `first` on. An end
+/* The coordinates of the point xi in [-1, 1] on the line, for n elements from `first` on. An end
    lies just inside its element, so that a term which jumps on the face has the value of its own side. */
-static inline void PlaceColumns(const FluxGroup *g, int line, double xi, PetscInt first, const PetscInt element[],
-                                PetscInt n, StateTable table)
+static inline void PlaceColumns(const FluxGroup *g, int line, double xi, PetscInt first, PetscInt n, StateTable table)
 {
   const Shocks *s    = g->shocks;
   const Grid   *grid = s->patch->grid;
@@ -93,11 +95,8 @@ static inline void PlaceColumns(const FluxGroup *g, int line, double xi, PetscIn
     const double inside = fabs(along) < 1 ? 0 : -along * fmin(1e-13 * grid->length[d], 1e-3 * GridLeastWidth(grid, d));
     double      *z      = TableRow(table, g->row.z + d);
 
-    for (PetscInt i = 0; i < n; i++) {
-      const PetscInt e = element ? element[i] : first + i;
-
-      z[i] = s->corner[d][e] + share * s->width[d][e] + inside;
-    }
+    for (PetscInt i = 0; i < n; i += LANES)
+      Store(z + i, Load(s->corner[d] + first + i) + share * Load(s->width[d] + first + i) + inside);
   }
 }
 

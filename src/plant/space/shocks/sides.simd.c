@@ -34,6 +34,13 @@ static bool IsEdge(const FluxGroup *g, int side)
   return g->shocks->patch->edge[g->direction][side];
 }
 
+static bool MovesOtherwise(const FluxGroup *g, int k)
+{
+  const Unknown *u = PatchField(g->shocks->patch, g->slot[k]);
+
+  return u->speed[g->direction] || u->diffusion[g->direction];
+}
+
 static PetscReal NearestValue(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, const PetscReal x[], int k,
                               PetscInt i)
 {
@@ -106,7 +113,7 @@ static void ImposeInflux(const FluxGroup *g, const SideColumns *c)
 }
 
 /* Only the part of a jump that enters counts, which is what the side changes of the flux, over the speed. An influx that
-   also holds diffusion tells nothing of it. */
+   also holds other terms tells nothing of it. */
 static double Roughness(const FluxGroup *g, const SideColumns *c, PetscInt i)
 {
   const Shocks *s     = g->shocks;
@@ -118,7 +125,7 @@ static double Roughness(const FluxGroup *g, const SideColumns *c, PetscInt i)
     const double change = fabs(TableRow(c->through, k)[i] - TableRow(c->inside, g->row.flux + k)[i]);
     const double stored = g->stores ? fabs(TableRow(c->inside, g->row.storage + k * (g->members + 1))[i]) : 1;
 
-    if (c->terms->influx.formula[k] && PatchField(s->patch, g->slot[k])->diffusion[g->direction]) continue;
+    if (c->terms->influx.formula[k] && MovesOtherwise(g, k)) continue;
     if (change > 0) rough = PetscMax(rough, change / (area * speed * stored * s->scale[g->slot[k]]));
     if (g->thins >> k & 1 && change > THINNING * area * speed * stored * fabs(TableRow(c->inside, k)[i])) rough = 1;
   }
@@ -137,7 +144,7 @@ static bool IsFree(const FluxGroup *g, const SideColumns *c, int k, PetscInt i)
   const GroupSide *terms = c->terms;
 
   if (c->dropped[i] != 0 && !terms->value.batch && !terms->influx.batch) return false;
-  if (terms->influx.formula[k]) return !PatchField(g->shocks->patch, g->slot[k])->diffusion[g->direction];
+  if (terms->influx.formula[k]) return !MovesOtherwise(g, k);
   return !terms->value.formula[k] && (!terms->inflow.formula[k] || c->dropped[i] != 0);
 }
 
@@ -221,4 +228,48 @@ void SolveSides(FluxGroup *g, const GroupPass *pass)
     if (IsEdge(g, c->side)) SolveEdge(g, pass, c);
     else
       for (PetscInt i = 0; i < c->n; i++) g->rough[c->side][c->element[i]] = 0;
+}
+
+/* The share of an influx's excess over f that a speed or the diffusion carries on, by the subcell's Peclet number. */
+static double SmoothShare(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, int k, PetscInt i)
+{
+  const Patch     *patch = g->shocks->patch;
+  const LineTerms *terms = &patch->work->terms[g->slot[k]][g->direction];
+  const int        p     = patch->grid->order;
+  const PetscInt   e = c->element[i], node = LineNode(patch->grid, g->direction, pass->line, c->side * (p - 1));
+  const double     entering = c->side ? -TableRow(c->inside, g->row.slow)[i] : TableRow(c->inside, g->row.fast)[i];
+
+  if (terms->speed.formula || !terms->diffusion.formula) return terms->speed.formula != NULL;
+
+  const double spread = ValueAt(terms->diffusion.value, node * patch->elements + e) * p * p;
+
+  return spread > 0 ? spread / (spread + fmax(entering, 0) * g->shocks->width[g->direction][e]) : 0;
+}
+
+/* Those terms close the side in the polynomial's way, whatever the blend. What they carry has to enter in the same way,
+   and not into the last subcell, or the two would keep the line rough. */
+static void LiftExcess(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, int k, PetscInt i)
+{
+  const PatchWork *work  = g->shocks->patch->work;
+  const Basis     *basis = &g->shocks->patch->grid->basis;
+  const PetscInt   e = c->element[i], step = NodeStep(g);
+  const double     excess = TableRow(c->through, k)[i] - TableRow(c->inside, g->row.flux + k)[i];
+  const double     amount =
+      (1 - 2 * c->side) * g->blend[e] * SmoothShare(g, pass, c, k, i) * excess * work->axis[g->direction].scale[e];
+  PetscReal *f = pass->f + NodeStart(g, pass, k, 0) + e;
+
+  for (int j = 0; amount != 0 && j < basis->order; j++)
+    f[j * step] += amount * (basis->end[c->side][j] - (j == c->side * (basis->order - 1))) / basis->weight[j] *
+                   (work->per_area ? work->per_area[j * step + e] : 1);
+}
+
+void LiftInfluxes(const FluxGroup *g, const GroupPass *pass)
+{
+  for (int side = 0; side < 2; side++) {
+    const SideColumns c = ColumnsOf(g, side);
+
+    for (int k = 0; c.terms->influx.batch && IsEdge(g, side) && k < g->members; k++)
+      for (PetscInt i = 0; c.terms->influx.formula[k] && i < c.n; i++)
+        if (g->blend[c.element[i]] > 0) LiftExcess(g, pass, &c, k, i);
+  }
 }

@@ -30,20 +30,22 @@ static void PlaceSubcells(const Basis *basis, SubcellStencil *s)
 static PetscErrorCode PlaceElements(Shocks *s, int d)
 {
   const Patch   *patch = s->patch;
-  const PetscInt next = patch->work->axis[d].next, last = patch->count[d] - 1;
+  const PetscInt next = patch->work->axis[d].next, last = patch->count[d] - 1, room = patch->elements + GROUP_PAD;
   PetscInt       found[2] = {0, 0};
 
   PetscFunctionBegin;
   s->on_side[d] = patch->elements / patch->count[d];
-  PetscCall(PetscCalloc2(Padded(patch->elements), &s->corner[d], Padded(patch->elements), &s->width[d]));
+  PetscCall(PetscCalloc4(room, &s->corner[d], room, &s->width[d], room, &s->side_place[d][0], room, &s->side_place[d][1]));
   PetscCall(PetscMalloc2(s->on_side[d], &s->side_element[d][0], s->on_side[d], &s->side_element[d][1]));
   for (PetscInt e = 0; e < patch->elements; e++) {
     const PetscInt k = e / next % patch->count[d], place = PatchElement(patch, d, k);
 
     s->corner[d][e] = GridFace(patch->grid, d, place);
     s->width[d][e]  = GridWidth(patch->grid, d, place);
-    if (k == 0) s->side_element[d][0][found[0]++] = e;
-    if (k == last) s->side_element[d][1][found[1]++] = e;
+    for (int side = 0; side < 2; side++) {
+      s->side_place[d][side][e] = k == side * last ? (PetscReal)found[side] : -1;
+      if (k == side * last) s->side_element[d][side][found[side]++] = e;
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,7 +104,7 @@ PetscErrorCode ShocksDestroy(Shocks **shocks)
   if (!s) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; k < s->groups; k++) PetscCall(GroupDestroy(&s->group[k]));
   for (int d = 0; d < 3; d++) {
-    PetscCall(PetscFree2(s->corner[d], s->width[d]));
+    PetscCall(PetscFree4(s->corner[d], s->width[d], s->side_place[d][0], s->side_place[d][1]));
     PetscCall(PetscFree2(s->side_element[d][0], s->side_element[d][1]));
   }
   PetscCall(PetscFree(s->narrowing));

@@ -1,4 +1,4 @@
-/* Finite volumes of second order on the subcells of rough lines, which are gathered into vectors.
+/* Finite volumes of second order on the subcells of rough lines. Their neighbours in a vector of elements go along.
 
    FluxGroup.cells holds a line's nodes, with the nearest node of each neighbour, and `samples` - 1 states between each
    two. FluxGroup.subfaces holds the states on the low faces of its subcells, and then those on the high faces. */
@@ -15,8 +15,8 @@ typedef struct {
   FluxGroup       *g;
   const GroupPass *pass;
   const Basis     *basis;
-  int              n, padded;
-  const PetscInt  *element;
+  int              n, padded; /* columns */
+  const PetscInt  *start;     /* the first element of each vector */
 } RoughLines;
 
 /* Node j, from -1 to the order. */
@@ -30,56 +30,75 @@ INLINE StateTable Subface(const RoughLines *r, int side, int j)
   return TableFrom(r->g->subfaces, (side * r->basis->order + j) * r->padded);
 }
 
+/* How many elements of the vector at column i there are. */
+INLINE int Lanes(const RoughLines *r, int i)
+{
+  return (int)PetscMin(r->g->shocks->patch->elements - r->start[i / LANES], LANES);
+}
+
+static void Place(const RoughLines *r, double xi, StateTable table)
+{
+  for (int i = 0; i < r->n; i += LANES)
+    PlaceColumns(r->g, r->pass->line, xi, r->start[i / LANES], LANES, TableFrom(table, i));
+}
+
 /* Beyond a side of the patch a line goes on as far as it is smooth. Otherwise it repeats its own node, or one field takes
    what lies beyond the region. */
-static void GatherNeighbours(const RoughLines *r, int side)
+static void Extend(const RoughLines *r, int side, int i, PetscInt e, PetscInt place)
 {
-  const FluxGroup *g     = r->g;
-  const Patch     *patch = g->shocks->patch;
+  const FluxGroup *g = r->g;
   const int        d = g->direction, last = r->basis->order - 1;
-  const PetscInt   next = patch->work->axis[d].next, row = next * patch->count[d];
-  const StateTable own = Cell(r, side * last), beyond = Cell(r, side ? last + 1 : -1);
-  const PetscReal *x = r->pass->x + (side ? next : last * NodeStep(g) - next) + NodeStart(g, r->pass, 0, 0);
 
-  for (int i = 0; i < r->n; i++) {
-    const PetscInt e = r->element[i], place = e % row - side * (row - next);
+  for (int k = 0; k < g->fields; k++) {
+    const double own  = TableRow(Cell(r, side * last), k)[i];
+    const bool   edge = k == 0 && g->members == 1 && g->shocks->patch->edge[d][side];
+    const double rough = edge ? g->beyond.at[side * Padded(g->shocks->on_side[d]) + place] : own;
 
-    if (place < 0 || place >= next)
-      for (int k = 0; k < g->fields; k++) TableRow(beyond, k)[i] = x[(g->slot[k] - g->slot[0]) * patch->points + e];
-    else {
-      CopyColumn(0, g->fields, own, i, beyond, i);
-      if (g->members == 1 && patch->edge[d][side])
-        beyond.at[i] = g->beyond.at[side * Padded(g->shocks->on_side[d]) + e / row * next + place];
-      for (int k = 0; k < g->fields; k++)
-        TableRow(beyond, k)[i] += (1 - g->blend[e]) * (2 * TableRow(g->ends[side], k)[e] - TableRow(own, k)[i] - TableRow(beyond, k)[i]);
-    }
+    TableRow(Cell(r, side ? last + 1 : -1), k)[i] =
+        rough + (1 - g->blend[e]) * (2 * TableRow(g->ends[side], k)[e] - own - rough);
   }
 }
 
-static void GatherCells(const RoughLines *r)
+/* The vector at column i. */
+INLINE void GatherLines(int p, const RoughLines *r, int i)
 {
-  FluxGroup     *g    = r->g;
-  const int      p    = r->basis->order;
-  const PetscInt step = NodeStep(g);
-  const double  *place = g->shocks->subcells.place;
+  const FluxGroup *g     = r->g;
+  const Patch     *patch = g->shocks->patch;
+  const PetscInt   e = r->start[i / LANES], step = NodeStep(g), next = patch->work->axis[g->direction].next;
+  const PetscReal *first = r->pass->x + NodeStart(g, r->pass, 0, 0) + e;
+  const int        count = Lanes(r, i), apart = g->samples * r->padded;
+  const int low = (int)PetscMax(0, PetscMin(next - e, count)), high = (int)PetscMax(0, PetscMin(patch->elements - next - e, count));
 
   for (int k = 0; k < g->fields; k++) {
-    const PetscReal *x = r->pass->x + NodeStart(g, r->pass, k, 0);
+    const PetscReal *x    = first + (g->slot[k] - g->slot[0]) * patch->points;
+    double          *cell = TableRow(g->cells, k) + i;
 
-    for (int j = 0; j < p; j++, x += step) {
-      double *cell = TableRow(Cell(r, j), k);
-
-      for (int i = 0; i < r->n; i++) cell[i] = x[r->element[i]];
-    }
+    if (low < count) Store(cell, LoadLanes(x + (p - 1) * step - next, low, count));
+    for (int j = 0; j < p; j++) Store(cell + (j + 1) * apart, LoadLanes(x + j * step, 0, count));
+    Store(cell + (p + 1) * apart, LoadLanes(x + next, 0, high));
   }
-  for (int side = 0; side < 2; side++) GatherNeighbours(r, side);
-  for (int j = -1; j <= p; j++)
+  for (int side = 0; side < 2; side++) {
+    const double *place = g->shocks->side_place[g->direction][side] + e;
+
+    if (!AnyAbove(Load(place), Splat(-1))) continue;
+    for (int l = 0; l < count; l++)
+      if (place[l] >= 0) Extend(r, side, i + l, e + l, (PetscInt)place[l]);
+  }
+}
+
+static void EvaluateCells(const RoughLines *r)
+{
+  FluxGroup    *g     = r->g;
+  const int     p     = r->basis->order;
+  const double *place = g->shocks->subcells.place;
+
+  for (int j = -1; j <= p && (g->uses_z || g->samples > 1); j++)
     for (int s = 0; s < (j < p ? g->samples : 1); s++) {
       const StateTable sample = TableFrom(Cell(r, j), s * r->padded);
       const double     share  = (double)s / g->samples;
-      const double     xi     = place[j + 1] + share * (place[j + 2] - place[j + 1]);
+      const double     xi     = s ? place[j + 1] + share * (place[j + 2] - place[j + 1]) : place[j + 1];
 
-      if (g->uses_z) PlaceColumns(g, r->pass->line, fmin(fmax(xi, -1), 1), 0, r->element, r->n, sample);
+      if (g->uses_z) Place(r, fmin(fmax(xi, -1), 1), sample);
       for (int k = 0; s && k < g->fields; k++)
         for (int i = 0; i < r->n; i += LANES) {
           const Real from = Load(TableRow(Cell(r, j), k) + i);
@@ -132,9 +151,12 @@ INLINE Real Smoothness(const Real curvature[3])
 INLINE void ReconstructField(int p, const RoughLines *r, int k, int i, const Real share[])
 {
   const SubcellStencil *s = &r->g->shocks->subcells;
+  const double *cell = TableRow(r->g->cells, k) + i;
+  double *subface = TableRow(r->g->subfaces, k) + i;
+  const int width = r->padded, apart = r->g->samples * width;
   Real                  x[BASIS_MAX + 2], change[BASIS_MAX + 1], curvature[BASIS_MAX], face[BASIS_MAX + 1];
 
-  for (int j = 0; j < p + 2; j++) x[j] = Load(TableRow(Cell(r, j - 1), k) + i);
+  for (int j = 0; j < p + 2; j++) x[j] = Load(cell + j * apart);
   for (int j = 0; j <= p; j++) {
     change[j] = x[j + 1] - x[j];
     face[j]   = Splat(0);
@@ -152,7 +174,7 @@ INLINE void ReconstructField(int p, const RoughLines *r, int k, int i, const Rea
       const Real   gentle = central * (1 / LEEWAY), steep = central * LEEWAY;
       const Real   limited = Between(Between(own, Min(gentle, steep), Max(gentle, steep)), fall, rise);
 
-      Store(TableRow(Subface(r, side, j), k) + i, x[j + 1] + out * share[j] * (limited + smooth * (own - limited)));
+      Store(subface + (side * p + j) * width, x[j + 1] + out * share[j] * (limited + smooth * (own - limited)));
     }
   }
 }
@@ -167,28 +189,29 @@ INLINE void Reconstruct(int p, const RoughLines *r)
   }
 }
 
-/* Gives the two states on the face below subcell j the speeds of all between the nodes. */
-static void SpanSpeeds(const RoughLines *r, int j)
+/* Gives the two states on each face the speeds of all between the nodes, and each the storage of its own node. */
+static void SpanSpeeds(const RoughLines *r)
 {
   const FluxGroup *g = r->g;
+  const int        p = r->basis->order, width = r->padded, samples = g->samples;
+  const double    *slow = TableRow(g->cells, g->row.slow), *fast = TableRow(g->cells, g->row.fast);
+  double          *least = TableRow(g->subfaces, g->row.slow), *largest = TableRow(g->subfaces, g->row.fast);
 
-  for (int i = 0; i < r->n; i += LANES) {
-    const double *slow = TableRow(Cell(r, j - 1), g->row.slow) + i, *fast = TableRow(Cell(r, j - 1), g->row.fast) + i;
-    Real          least = Load(slow), largest = Load(fast);
+  for (int j = 0; j <= p; j++, slow += samples * width, fast += samples * width)
+    for (int i = 0; i < width; i += LANES) {
+      const int above = j * width + i, below = (p + j - 1) * width + i;
+      Real      low = Load(slow + i), high = Load(fast + i);
 
-    for (int s = 1; s <= g->samples; s++) {
-      least   = Min(least, Load(slow + s * r->padded));
-      largest = Max(largest, Load(fast + s * r->padded));
+      for (int s = 1; s <= samples; s++) {
+        low  = Min(low, Load(slow + s * width + i));
+        high = Max(high, Load(fast + s * width + i));
+      }
+      if (j < p) Store(least + above, low), Store(largest + above, high);
+      if (j > 0) Store(least + below, low), Store(largest + below, high);
     }
-    for (int cell = PetscMax(j - 1, 0); cell <= PetscMin(j, r->basis->order - 1); cell++) {
-      const StateTable face = TableFrom(Subface(r, cell < j, cell), i);
-
-      Store(TableRow(face, g->row.slow), least);
-      Store(TableRow(face, g->row.fast), largest);
-      for (int k = g->row.storage; k < g->row.change; k++)
-        Store(TableRow(face, k), Load(TableRow(Cell(r, cell), k) + i));
-    }
-  }
+  for (int row = g->row.storage; row < g->row.change; row++)
+    for (int j = 0; j < 2 * p; j++)
+      memcpy(TableRow(Subface(r, 0, j), row), TableRow(Cell(r, j % p), row), (size_t)width * sizeof(double));
 }
 
 static void BlendEnd(const RoughLines *r, int side)
@@ -199,77 +222,93 @@ static void BlendEnd(const RoughLines *r, int side)
     const double *smooth = TableRow(g->ends[side], k);
     double       *x      = TableRow(Subface(r, side, side * (r->basis->order - 1)), k);
 
-    for (int i = 0; i < r->n; i++) x[i] += (1 - g->blend[r->element[i]]) * (smooth[r->element[i]] - x[i]);
-  }
-}
+    for (int i = 0; i < r->n; i += LANES) {
+      const PetscInt e = r->start[i / LANES];
 
-static void AddInnerFluxes(const RoughLines *r)
-{
-  const FluxGroup *g     = r->g;
-  const Patch     *patch = g->shocks->patch;
-  const PetscReal *scale = patch->work->axis[g->direction].scale, *per_area = patch->work->per_area;
-  const int        p     = r->basis->order;
-  const PetscInt   step  = NodeStep(g);
-
-  for (int k = 0; k < g->members; k++) {
-    const double *F = TableRow(g->subfluxes, k);
-    PetscReal    *f = r->pass->f + NodeStart(g, r->pass, k, 0);
-
-    for (int j = 0; j < p; j++, f += step) {
-      const double per_weight = 1 / r->basis->weight[j];
-
-      for (int i = 0; i < r->n; i++) {
-        const PetscInt e   = r->element[i];
-        const double   in = j ? F[(j - 1) * r->padded + i] : 0, out = j + 1 < p ? F[j * r->padded + i] : 0;
-
-        f[e] += g->blend[e] * (in - out) * per_weight * scale[e] * (per_area ? per_area[j * step + e] : 1);
-      }
+      Store(x + i, Load(x + i) + (1 - Load(g->blend + e)) * (Load(smooth + e) - Load(x + i)));
     }
   }
 }
 
-static void RaiseFastest(const RoughLines *r)
+INLINE void AddInnerFluxes(int p, const RoughLines *r, int i)
 {
-  const double *speed = TableRow(r->g->subfluxes, r->g->members);
+  const FluxGroup *g     = r->g;
+  const PatchWork *work  = g->shocks->patch->work;
+  const PetscInt   e = r->start[i / LANES], step = NodeStep(g), points = g->shocks->patch->points;
+  const int        count = Lanes(r, i), apart = r->padded;
+  const Real       share = Load(g->blend + e) * LoadLanes(work->axis[g->direction].scale + e, 0, count);
+  PetscReal       *first = r->pass->f + NodeStart(g, r->pass, 0, 0) + e;
+  Real             factor[BASIS_MAX];
 
-  for (int j = 0; j + 1 < r->basis->order; j++)
-    for (int i = 0; i < r->n; i++)
-      r->g->fastest[r->element[i]] = PetscMax(r->g->fastest[r->element[i]], speed[j * r->padded + i]);
+  for (int j = 0; j < p; j++) {
+    factor[j] = share * (1 / r->basis->weight[j]);
+    if (work->per_area) factor[j] *= LoadLanes(work->per_area + j * step + e, 0, count);
+  }
+  for (int k = 0; k < g->members; k++) {
+    const double *F  = TableRow(g->subfluxes, k) + i;
+    PetscReal    *f  = first + (g->slot[k] - g->slot[0]) * points;
+    Real          in = {0};
+
+    for (int j = 0; j < p; j++, f += step) {
+      const Real out = j + 1 < p ? Finite(Load(F + j * apart)) : Splat(0), old = LoadLanes(f, 0, count);
+
+      StoreLanes(f, count, old + factor[j] * (in - out));
+      in = out;
+    }
+  }
 }
 
-static RoughLines SolveSubcells(FluxGroup *g, const GroupPass *pass, int n, const PetscInt element[])
+static void RaiseFastest(const RoughLines *r, int i)
 {
-  const RoughLines r = {g, pass, &g->shocks->patch->grid->basis, n, (int)Padded(n), element};
+  const FluxGroup *g       = r->g;
+  const PetscInt   e       = r->start[i / LANES];
+  Real             fastest = Load(g->fastest + e);
+
+  for (int j = 0; j + 1 < r->basis->order; j++)
+    fastest = Max(fastest, Load(TableRow(g->subfluxes, g->members) + j * r->padded + i));
+  Store(g->fastest + e, Select(Load(g->blend + e) > 0, fastest, Load(g->fastest + e)));
+}
+
+static void ReplaceEnds(const RoughLines *r, int i)
+{
+  const FluxGroup *g     = r->g;
+  const PetscInt   e     = r->start[i / LANES];
+  const TableRows  rows  = g->row;
+
+  for (int side = 0; side < 2; side++) {
+    const StateTable from = TableFrom(Subface(r, side, side * (r->basis->order - 1)), i), to = TableFrom(g->ends[side], e);
+
+    for (int row = 0; row < rows.change; row = row + 1 == rows.z ? rows.flux : row + 1)
+      Store(TableRow(to, row), Select(Load(g->blend + e) > 0, Load(TableRow(from, row)), Load(TableRow(to, row))));
+  }
+}
+
+static RoughLines SolveSubcells(FluxGroup *g, const GroupPass *pass, int n, const PetscInt start[])
+{
+  const RoughLines r = {g, pass, &g->shocks->patch->grid->basis, n * LANES, (int)Padded(n * LANES), start};
   const int        p = r.basis->order;
 
-  GatherCells(&r);
-  BY_ORDER(p, Reconstruct, &r)
-  for (int j = 0; j <= p; j++) SpanSpeeds(&r, j);
+  for (int i = 0; i < r.n; i += LANES) BY_ORDER(p, GatherLines, &r, i);
+  EvaluateCells(&r);
+  BY_ORDER(p, Reconstruct, &r);
+  SpanSpeeds(&r);
   for (int side = 0; side < 2; side++) {
     BlendEnd(&r, side);
-    for (int j = 0; g->uses_z && j < p; j++)
-      PlaceColumns(g, pass->line, g->shocks->subcells.face[j + side], 0, element, n, Subface(&r, side, j));
+    for (int j = 0; g->uses_z && j < p; j++) Place(&r, g->shocks->subcells.face[j + side], Subface(&r, side, j));
   }
   EvaluateFluxes(g, g->subfaces, 2 * p * r.padded);
   SolveRiemann(g, Subface(&r, 1, 0), Subface(&r, 0, 1), (p - 1) * r.padded, false, g->subfluxes);
   return r;
 }
 
-void SweepSubcells(FluxGroup *g, const GroupPass *pass, int n, const PetscInt element[])
+void SweepSubcells(FluxGroup *g, const GroupPass *pass, int n, const PetscInt start[])
 {
-  const RoughLines r = SolveSubcells(g, pass, n, element);
+  const RoughLines r = SolveSubcells(g, pass, n, start);
 
-  if (pass->kind == PASS_APPLY) AddInnerFluxes(&r);
-  if (pass->kind == PASS_SURVEY) RaiseFastest(&r);
-  for (int side = 0; side < 2; side++) {
-    const StateTable end = Subface(&r, side, side * (r.basis->order - 1));
-
-    for (int row = 0; row < g->row.change; row = row + 1 == g->row.z ? g->row.flux : row + 1) {
-      const double *from = TableRow(end, row);
-      double       *to   = TableRow(g->ends[side], row);
-
-      for (int i = 0; i < n; i++) to[element[i]] = from[i];
-    }
+  for (int i = 0; i < r.n; i += LANES) {
+    if (pass->kind == PASS_APPLY) BY_ORDER(r.basis->order, AddInnerFluxes, &r, i);
+    if (pass->kind == PASS_SURVEY) RaiseFastest(&r, i);
+    ReplaceEnds(&r, i);
   }
 }
 
@@ -311,7 +350,7 @@ static double LineDissipation(const RoughLines *r, int k, int i)
 {
   const FluxGroup *g   = r->g;
   const Basis     *b   = r->basis;
-  const PetscInt   e   = r->element[i];
+  const PetscInt   e   = r->start[i / LANES] + i % LANES;
   const double     low = TableRow(g->faces[0], k)[e], high = TableRow(g->faces[1], k)[e];
   double           smooth = low, sum = (Dissipation(r, k, i, 0, low) + Dissipation(r, k, i, b->order, high)) / 2;
 
@@ -324,17 +363,19 @@ static double LineDissipation(const RoughLines *r, int k, int i)
   return isfinite(sum) ? sum : 0;
 }
 
-void AddDissipation(FluxGroup *g, const GroupPass *pass, int n, const PetscInt element[])
+void AddDissipation(FluxGroup *g, const GroupPass *pass, int n, const PetscInt start[])
 {
-  const RoughLines r    = SolveSubcells(g, pass, n, element);
+  const RoughLines r    = SolveSubcells(g, pass, n, start);
   const Grid      *grid = g->shocks->patch->grid;
 
   EvaluateMidpoints(&r);
-  for (int i = 0; i < n; i++) {
+  for (int i = 0; i < r.n; i++) {
+    const PetscInt e = start[i / LANES] + i % LANES;
     double across = 1; /* the line's share of the faces */
 
+    if (g->blend[e] == 0) continue;
     for (int d = 0, node = LineNode(grid, g->direction, pass->line, 0); d < grid->dimensions; d++, node /= grid->order)
-      if (d != g->direction) across *= grid->basis.weight[node % grid->order] * g->shocks->width[d][element[i]] / 2;
-    for (int k = 0; k < g->members; k++) pass->f[element[i]] += across * LineDissipation(&r, k, i);
+      if (d != g->direction) across *= grid->basis.weight[node % grid->order] * g->shocks->width[d][e] / 2;
+    for (int k = 0; k < g->members; k++) pass->f[e] += across * LineDissipation(&r, k, i);
   }
 }

@@ -83,7 +83,7 @@ static void FindEnds(FluxGroup *g, const GroupPass *pass, const PetscReal x[], i
     k.scale = PetscMax(g->shocks->scale[g->slot[i]], 1e-200);
     k.calm = k.scale * THRESHOLD[basis->order - 1].calm;
     k.thins = g->thins >> i & 1;
-    BY_ORDER(basis->order, TraceField, k, patch->elements)
+    BY_ORDER(basis->order, TraceField, k, patch->elements);
   }
 }
 
@@ -126,6 +126,7 @@ static void SetBlends(FluxGroup *g)
 
     Store(g->blend + e, Clamp((rough - smooth) * slope, 0, 1));
   }
+  Store(g->blend + g->shocks->patch->elements, Splat(0));
 }
 
 static bool IsRoughOnEdge(const FluxGroup *g)
@@ -141,18 +142,16 @@ static bool IsRoughOnEdge(const FluxGroup *g)
 static void ForRoughLines(FluxGroup *g, const GroupPass *pass, RoughLinesFn *take)
 {
   const PetscInt n = g->shocks->patch->elements;
-  PetscInt       element[ROUGH_LINES];
+  PetscInt       start[ROUGH_LINES / LANES];
   int            count = 0;
 
   for (PetscInt e = 0; e < n; e += LANES) {
     if (!AnyAbove(Load(g->blend + e), Splat(0))) continue;
-    for (PetscInt i = e; i < PetscMin(e + LANES, n); i++) {
-      element[count] = i;
-      count += g->blend[i] > 0;
-      if (count == ROUGH_LINES) take(g, pass, count, element), count = 0;
-    }
+    while (g->blend[e] == 0) e++;
+    start[count++] = e;
+    if (count == ROUGH_LINES / LANES) take(g, pass, count, start), count = 0;
   }
-  if (count) take(g, pass, count, element);
+  if (count) take(g, pass, count, start);
 }
 
 static void SolveFaces(FluxGroup *g, const GroupPass *pass, PetscInt next, PetscInt n)
@@ -210,30 +209,32 @@ INLINE void CopyLanes(const double from[], double to[], PetscInt i, int count)
   Store(to + i, LoadLanes(from + i, 0, count));
 }
 
-/* Node j of n lines from element `first` on, into a table's rows from `row` on. x may be NULL for 0. */
-static void GatherNode(const FluxGroup *g, const GroupPass *pass, const PetscReal x[], int j, PetscInt first,
-                       PetscInt n, StateTable table, int row)
+/* Nodes from j on of n lines from element `first` on, into the cells' rows from `row` on. x may be NULL for 0. */
+static void GatherNodes(const FluxGroup *g, const GroupPass *pass, const PetscReal x[], int j, int nodes, PetscInt first,
+                        PetscInt n, int row)
 {
-  const PetscInt start = NodeStart(g, pass, 0, j) + first, points = g->shocks->patch->points;
+  const PetscInt start = NodeStart(g, pass, 0, j) + first, points = g->shocks->patch->points, step = NodeStep(g);
 
-  for (int k = 0; k < g->fields; k++)
-    if (x) FOR_VECTORS(n, CopyLanes, x + start + (g->slot[k] - g->slot[0]) * points, TableRow(table, row + k));
-    else memset(TableRow(table, row + k), 0, (size_t)n * sizeof(double));
+  for (int k = 0; k < g->fields; k++) {
+    const PetscInt at = start + (g->slot[k] - g->slot[0]) * points;
+    double        *to = TableRow(g->cells, row + k);
+
+    if (!x) memset(to, 0, (size_t)(nodes * Padded(n)) * sizeof(double));
+    for (int l = 0; x && l < nodes; l++, to += Padded(n)) FOR_VECTORS(n, CopyLanes, x + at + l * step, to);
+  }
 }
 
 static void EvaluateNodes(FluxGroup *g, const GroupPass *pass, PetscInt first, PetscInt n)
 {
   const Basis *basis = &g->shocks->patch->grid->basis;
 
-  for (int j = 0; j < basis->order; j++) {
-    const StateTable node = TableFrom(g->cells, j * Padded(n));
-
-    GatherNode(g, pass, pass->x, j, first, n, node, 0);
-    if (pass->kind == PASS_VARY) GatherNode(g, pass, pass->dx, j, first, n, node, g->row.change);
-    if (g->uses_z) PlaceColumns(g, pass->line, basis->node[j], first, NULL, n, node);
-  }
+  GatherNodes(g, pass, pass->x, 0, basis->order, first, n, 0);
+  for (int j = 0; g->uses_z && j < basis->order; j++)
+    PlaceColumns(g, pass->line, basis->node[j], first, n, TableFrom(g->cells, j * Padded(n)));
   EvaluateFluxes(g, g->cells, basis->order * Padded(n));
-  if (pass->kind == PASS_VARY) VaryFluxes(g, g->cells, basis->order * Padded(n), pass->dinput);
+  if (pass->kind != PASS_VARY) return;
+  GatherNodes(g, pass, pass->dx, 0, basis->order, first, n, g->row.change);
+  VaryFluxes(g, g->cells, basis->order * Padded(n), pass->dinput);
 }
 
 static void AddVolumes(FluxGroup *g, const GroupPass *pass)
@@ -261,7 +262,7 @@ static void AddVolumes(FluxGroup *g, const GroupPass *pass)
       k.low  = TableRow(g->faces[0], i) + first;
       k.high = TableRow(g->faces[1], i) + first;
       k.f    = pass->f + NodeStart(g, pass, i, 0) + first;
-      BY_ORDER(basis->order, AddMember, &k, n)
+      BY_ORDER(basis->order, AddMember, &k, n);
     }
   }
 }
@@ -280,8 +281,8 @@ static void Survey(FluxGroup *g, const GroupPass *pass)
   for (PetscInt first = 0; g->members > 1 && !g->wave_speed && first < patch->elements; first += SMOOTH_LINES) {
     const PetscInt n = PetscMin(patch->elements - first, SMOOTH_LINES);
 
-    GatherNode(g, pass, pass->x, j, first, n, g->cells, 0);
-    PlaceColumns(g, pass->line, patch->grid->basis.node[j], first, NULL, n, g->cells);
+    GatherNodes(g, pass, pass->x, j, 1, first, n, 0);
+    PlaceColumns(g, pass->line, patch->grid->basis.node[j], first, n, g->cells);
     CheckHyperbolic(g, g->cells, n);
   }
 }
@@ -293,7 +294,7 @@ void TARGETED(GroupSweep)(FluxGroup *g, GroupPass pass)
 
   memset(g->blend, 0, (size_t)n * sizeof(double));
   FindEnds(g, &pass, pass.x, 0);
-  for (int side = 0; g->uses_z && side < 2; side++) PlaceColumns(g, pass.line, 2 * side - 1, 0, NULL, n, g->ends[side]);
+  for (int side = 0; g->uses_z && side < 2; side++) PlaceColumns(g, pass.line, 2 * side - 1, 0, n, g->ends[side]);
   EvaluateWaves(g, g->ends[0], 2 * Padded(n));
   if (pass.kind == PASS_VARY) {
     FindEnds(g, &pass, pass.dx, g->row.change);
@@ -310,4 +311,5 @@ void TARGETED(GroupSweep)(FluxGroup *g, GroupPass pass)
   if (pass.kind == PASS_SURVEY) Survey(g, &pass);
   else if (pass.kind == PASS_DISSIPATION) ForRoughLines(g, &pass, AddDissipation);
   else AddVolumes(g, &pass);
+  if (pass.kind == PASS_APPLY) LiftInfluxes(g, &pass);
 }

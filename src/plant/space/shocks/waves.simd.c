@@ -193,14 +193,16 @@ INLINE void BoundSpeeds(int m, Real a[], Real *slow, Real *fast)
   *fast = Finite(mean + above);
 }
 
-INLINE void StoreSpeeds(const FluxGroup *g, int m, StateTable table, int n)
+INLINE void StoreSpeeds(const FluxGroup *g, int m, bool stores, StateTable table, int n)
 {
   double *slow = TableRow(table, g->row.slow), *fast = TableRow(table, g->row.fast);
+  const double *matrix = g->matrix;
 
   for (int i = 0; i < n; i += LANES) {
     Real a[m * m], low, high;
 
-    LoadSpeedMatrix(g, m, i, table, a);
+    if (stores) Condense(g, i, table, a);
+    for (int k = 0; !stores && k < m * m; k++) a[k] = Load(matrix + k * GROUP_CHUNK + i);
     BoundSpeeds(m, a, &low, &high);
     Store(slow + i, low);
     Store(fast + i, high);
@@ -228,10 +230,10 @@ void EvaluateWaves(FluxGroup *g, StateTable table, PetscInt n)
     Bind(g, chunk);
     for (int k = 0; k < g->members; k++) g->result[k] = TableRow(chunk, g->row.flux + k);
     BatchEvaluate(g->waves, count, g->shocks->variable, g->result);
-    if (g->members == 1) StoreSpeeds(g, 1, chunk, count);
-    else if (g->members == 2) StoreSpeeds(g, 2, chunk, count);
-    else if (g->members == 3) StoreSpeeds(g, 3, chunk, count);
-    else StoreSpeeds(g, g->members, chunk, count);
+    if (g->stores || g->members > 3) StoreSpeeds(g, g->members, g->stores, chunk, count);
+    else if (g->members == 1) StoreSpeeds(g, 1, false, chunk, count);
+    else if (g->members == 2) StoreSpeeds(g, 2, false, chunk, count);
+    else StoreSpeeds(g, 3, false, chunk, count);
     if (g->wave_speed) TakeTypedSpeed(g, chunk, count);
   }
   MultiplyByArea(g, table, n, g->row.flux);
@@ -366,10 +368,10 @@ INLINE Real StoredJump(const FluxGroup *g, StateTable left, StateTable right, in
 }
 
 /* It starts from the upwind flux, so that equal states and waves that all go one way give that exactly. */
-void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscInt n, bool change, StateTable fluxes)
+INLINE void SolveColumns(const FluxGroup *g, int m, bool stores, StateTable left, StateTable right, PetscInt n,
+                         bool change, StateTable fluxes)
 {
-  const int       m    = g->members, x = change ? g->row.change : 0, f = change ? g->row.flux_change : g->row.flux;
-  const bool      stores = g->stores;
+  const int       x = change ? g->row.change : 0, f = change ? g->row.flux_change : g->row.flux;
   const TableRows row  = g->row;
   const bool      area = g->shocks->patch->region->area != NULL;
 
@@ -390,6 +392,14 @@ void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscIn
     }
     Store(TableRow(fluxes, m) + i, speed);
   }
+}
+
+void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscInt n, bool change, StateTable fluxes)
+{
+  if (g->stores || g->members > 3) SolveColumns(g, g->members, g->stores, left, right, n, change, fluxes);
+  else if (g->members == 1) SolveColumns(g, 1, false, left, right, n, change, fluxes);
+  else if (g->members == 2) SolveColumns(g, 2, false, left, right, n, change, fluxes);
+  else SolveColumns(g, 3, false, left, right, n, change, fluxes);
 }
 
 void TARGETED(WidenExtremes)(PetscInt n, const PetscReal x[], PetscReal extreme[2])

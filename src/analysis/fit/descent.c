@@ -143,6 +143,13 @@ static PetscErrorCode Try(Descent *d, PetscBool *better)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A small gain that was foreseen, in a region that has not just shrunk, shows only that the region is still small. */
+static PetscBool HasStalled(const Descent *d, PetscBool better, PetscBool moves, PetscReal gain, PetscReal foreseen)
+{
+  if (!better) return !moves || d->normal.offset < NOISY * d->normal.deviation;
+  return gain < PetscSqr(d->goal * d->normal.deviation) && (d->refused || gain < foreseen / 2);
+}
+
 /* TAO takes no infinity, so a trial that fails or is no better counts as twice the best. */
 static PetscErrorCode Objective(Tao tao, Vec U, PetscReal *f, void *ctx)
 {
@@ -162,11 +169,9 @@ static PetscErrorCode Objective(Tao tao, Vec U, PetscReal *f, void *ctx)
   }
   if (moves && fall > 0) PetscCall(Try(d, &better));
   *f = better ? d->normal.squares / 2 : before;
-  if (d->outdated) PetscCall(TaoSetConvergedReason(tao, TAO_CONVERGED_USER));
-  /* A small gain that was foreseen shows only that the region is still small. */
-  if (better ? before - d->normal.squares < fmin(PetscSqr(d->goal * d->normal.deviation), fall / 2)
-             : !moves || d->trials->stopped || d->normal.offset < NOISY * d->normal.deviation)
+  if (d->outdated || d->trials->stopped || HasStalled(d, better, moves, before - d->normal.squares, fall))
     PetscCall(TaoSetConvergedReason(tao, TAO_CONVERGED_USER));
+  d->refused = !better;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -256,8 +261,8 @@ static PetscErrorCode Minimize(Descent *d)
   for (int j = 0; j < 3; j++) PetscCall(VecCreateSeq(PETSC_COMM_SELF, n, &vectors[j]));
   PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, n, n, NULL, &H));
   PetscCall(TaoCreate(PETSC_COMM_SELF, &tao));
-  d->started = d->outdated = PETSC_FALSE;
-  PetscErrorCode code      = SetUp(d, tao, vectors, H);
+  d->started = d->refused = d->outdated = PETSC_FALSE;
+  PetscErrorCode code                   = SetUp(d, tao, vectors, H);
 
   if (!code) code = TaoSolve(tao);
   PetscCall(TaoDestroy(&tao));

@@ -10,11 +10,12 @@ typedef struct {
   FitScales       scales;
   FitPoint        best, trial;        /* the first has its slopes */
   NormalEquations normal;             /* at the best */
-  PetscReal       sloped[MAX_FITTED]; /* the parameters at which those were taken */
+  PetscReal       sloped[MAX_FITTED]; /* the parameters at which the slopes were taken */
   PetscReal       goal;               /* what may be left to gain, in standard errors */
   PetscInt        iterations;
   PetscBool       started;  /* TAO has asked for its first point */
   PetscBool       outdated; /* the bounds or the units are no longer those that TAO has */
+  PetscBool       refused;  /* the last trial was */
 } Descent;
 
 /* Takes the values and slopes of the best point anew, as TrialRun() does. */

@@ -19,7 +19,8 @@ def run_cases(folder, *names):
     "units_do_not_matter tolerances_are_met what_fades_may_grow_again jumps_and_pulses_are_found failures_are_named",
     "stiff_states fast_parts_force_no_tiny_steps order_holds_under_an_inflow undershoots_do_not_run_away named_methods",
     "narrow_peaks_in_an_unknown_are_found a_state_rests_on_its_bound a_tank_runs_dry a_thermostat_chatters",
-    "stiff_rates_may_change_in_time storages_are_inverted mass_is_kept gallery"], ids=["control", "methods", "switches", "storage"])
+    "stiff_rates_may_change_in_time storages_are_inverted mass_is_kept gallery"],
+    ids=["control", "methods", "switches", "storage"])
 def test_cases(tmp_path, names):
     run_cases(tmp_path, *names.split())
 
@@ -34,6 +35,17 @@ def test_ranks_and_a_restart_change_no_bit_of_a_stiff_column(tmp_path, case, ste
         assert whole.attrs["steps"] == parts.attrs["steps"] > steps
         for name in whole.attrs["fields"].split(","):
             assert np.array_equal(whole[name][-1], parts[name][-1]), name
+
+
+def test_ranks_change_no_bit_in_a_box(tmp_path):
+    """The grid's error sets the steps, which are short of the stable ones."""
+    options = ("-order", 7, "-n", "42,42", "-c1", 1, "-c2", 0.5, "-b", 0, "-periodic2", "-storage", "x+x^3/9",
+               "-x0", "2+cos(z1)*sin(2*pi*z2)/9", "-inflow", "2+cos(t)*sin(2*pi*z2)/9", "-ts_max_time", 0.1,
+               "-frames", 1, "-check", 0)
+    for ranks in 1, 4:
+        run("bin/advect", *options, "-o", f"{ranks}.h5", cwd=tmp_path, ranks=ranks)
+    with h5py.File(tmp_path / "1.h5") as one, h5py.File(tmp_path / "4.h5") as four:
+        assert np.array_equal(one["history/dt"], four["history/dt"]) and np.array_equal(one["x"], four["x"])
 
 
 def test_a_storage_that_fails_on_one_rank_ends_all(tmp_path):

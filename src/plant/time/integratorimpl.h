@@ -78,6 +78,11 @@ static inline PetscReal TimeWidth(PetscReal t)
   return EXPRESSION_BREAK_MARGIN * fabs(t) + 1e-290;
 }
 
+/* object.c. Makes X the present state. */
+PetscErrorCode IntegratorLoadState(Integrator *s);
+int            IntegratorFirstScheme(const Integrator *s);
+void           IntegratorProposeFirstStep(Integrator *s);
+
 /* judge.c */
 typedef enum {
   TRY_PASSED,

@@ -2,6 +2,7 @@
 #include "integratorimpl.h"
 #include <lyaptsadapt.h>
 #include "adapt/stable/fused.h"
+#include "parallel/fpmode.h"
 
 #define FIRST_STEP     1e-4 /* of the horizon */
 #define FIRST_PATIENCE 2
@@ -152,8 +153,7 @@ static PetscErrorCode ChooseSchemes(Integrator *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes X the present state. */
-static PetscErrorCode LoadState(Integrator *s)
+PetscErrorCode IntegratorLoadState(Integrator *s)
 {
   const PetscReal *x;
 
@@ -194,7 +194,7 @@ static PetscErrorCode FindHorizon(Integrator *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int FirstScheme(const Integrator *s)
+int IntegratorFirstScheme(const Integrator *s)
 {
   if (!s->plant->sheet->regions && s->scheme[SCHEME_ACCURATE]) return SCHEME_ACCURATE;
   return s->scheme[SCHEME_CLASSICAL] ? SCHEME_CLASSICAL : SCHEME_SSP;
@@ -202,7 +202,7 @@ static int FirstScheme(const Integrator *s)
 
 static void ResetMemory(Integrator *s)
 {
-  s->memory = (StepMemory){.scheme     = FirstScheme(s),
+  s->memory = (StepMemory){.scheme     = IntegratorFirstScheme(s),
                            .ceiling    = INFINITY,
                            .landed     = s->origin,
                            .broke      = s->origin,
@@ -211,7 +211,7 @@ static void ResetMemory(Integrator *s)
   for (int k = 0; k < SCHEMES; k++) s->memory.patience[k] = FIRST_PATIENCE;
 }
 
-static void ProposeFirstStep(Integrator *s)
+void IntegratorProposeFirstStep(Integrator *s)
 {
   s->max_dt   = StepAllowed(s, IntegratorScheme(s));
   s->memory.h = !s->controlled     ? INFINITY
@@ -221,7 +221,7 @@ static void ProposeFirstStep(Integrator *s)
   StepAnnounce(s);
 }
 
-PetscErrorCode IntegratorStart(Integrator *s, Vec X)
+static PetscErrorCode Start(Integrator *s, Vec X)
 {
   const PetscInt n     = s->plant->sheet->unknowns;
   const Instant *start = &s->step.start;
@@ -248,7 +248,7 @@ PetscErrorCode IntegratorStart(Integrator *s, Vec X)
 
   PetscCall(VecRestoreArray(X, &x));
   PetscCall(ierr);
-  PetscCall(LoadState(s));
+  PetscCall(IntegratorLoadState(s));
   PetscCall(CheckFinite(s, start->x, "initial value", s->largest_x));
   PetscCall(StepBegin(s));
   PetscCall(CheckFinite(s, start->f, "rate", s->error));
@@ -260,8 +260,18 @@ PetscErrorCode IntegratorStart(Integrator *s, Vec X)
   PetscCall(AccuracyFindBreeders(&s->accuracy, (LyapRange){t, t + s->horizon}));
   PetscCall(PlantRead(s->plant, t, start->x, PETSC_FALSE));
   PetscCall(SignsChoose(&s->signs, t, start->x));
-  ProposeFirstStep(s);
+  IntegratorProposeFirstStep(s);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The terms are also asked where they may have no value, so the host's traps are off. */
+PetscErrorCode IntegratorStart(Integrator *s, Vec X)
+{
+  const uint64_t       host = LyapSwapFPMode(LYAP_FP_FLUSH);
+  const PetscErrorCode ierr = Start(s, X);
+
+  LyapSwapFPMode(host);
+  return ierr;
 }
 
 PetscErrorCode IntegratorSetTest(Integrator *s, const char name[], StepTestFn *test, void *ctx)
@@ -276,7 +286,7 @@ PetscErrorCode IntegratorSetTest(Integrator *s, const char name[], StepTestFn *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode IntegratorInterpolate(Integrator *s, PetscReal t, PetscReal x[])
+static PetscErrorCode Interpolate(Integrator *s, PetscReal t, PetscReal x[])
 {
   Dynamics         *d      = &s->dynamics;
   const TimeScheme *scheme = IntegratorScheme(s);
@@ -296,6 +306,15 @@ PetscErrorCode IntegratorInterpolate(Integrator *s, PetscReal t, PetscReal x[])
   PetscCall(DynamicsSettle(d, StepTryTime(step, share), PETSC_TRUE, at));
   if (d->storage) PetscCall(StorageReportFailure(d->storage));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegratorInterpolate(Integrator *s, PetscReal t, PetscReal x[])
+{
+  const uint64_t       host = LyapSwapFPMode(LYAP_FP_FLUSH);
+  const PetscErrorCode ierr = Interpolate(s, t, x);
+
+  LyapSwapFPMode(host);
+  return ierr;
 }
 
 IntegratorInfo IntegratorGetInfo(const Integrator *s)
@@ -329,93 +348,5 @@ PetscErrorCode IntegratorGetSquares(Integrator *s, PetscReal *V)
       *V += (region < 0 ? 1 : plant->part[region].weight[i]) * PetscSqr(m[plant->own[u].start + i]) / 2;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, V, 1, MPIU_REAL, MPI_SUM, plant->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The saved state: these numbers, and then the pieces. */
-enum {
-  SAVED_TIME,
-  SAVED_STEPS,
-  SAVED_REJECTIONS,
-  SAVED_HEAD
-};
-#define SAVED_PIECES 7
-
-typedef struct {
-  void  *data;
-  size_t bytes;
-} SavedPiece;
-
-static void ListPieces(const Integrator *s, SavedPiece piece[SAVED_PIECES])
-{
-  const size_t n = (size_t)s->plant->sheet->unknowns;
-
-  piece[0] = (SavedPiece){(void *)&s->memory, sizeof(s->memory)};
-  piece[1] = (SavedPiece){s->accuracy.unknown, n * sizeof(Magnitude)};
-  piece[2] = (SavedPiece){s->accuracy.largest, n * sizeof(PetscReal)};
-  piece[3] = (SavedPiece){s->pace.unknown, n * sizeof(UnknownPace)};
-  piece[4] = (SavedPiece){s->signs.unknown, n * sizeof(UnknownSign)};
-  piece[5] = (SavedPiece){s->spikes.searched, n * sizeof(PetscReal)};
-  piece[6] = (SavedPiece){(void *)&s->spikes.list, sizeof(SpikeList)};
-}
-
-PetscInt IntegratorStateSize(const Integrator *s)
-{
-  SavedPiece piece[SAVED_PIECES];
-  size_t     bytes = 0;
-
-  ListPieces(s, piece);
-  for (int k = 0; k < SAVED_PIECES; k++) bytes += piece[k].bytes;
-  return SAVED_HEAD + (PetscInt)(bytes / sizeof(PetscReal));
-}
-
-PetscErrorCode IntegratorGetState(Integrator *s, PetscReal state[])
-{
-  SavedPiece piece[SAVED_PIECES];
-
-  PetscFunctionBegin;
-  state[SAVED_TIME]       = LyapTSTime(s->ts);
-  state[SAVED_STEPS]      = (PetscReal)LyapTSSteps(s->ts);
-  state[SAVED_REJECTIONS] = (PetscReal)LyapTSRejections(s->ts);
-  ListPieces(s, piece);
-  state += SAVED_HEAD;
-  for (int k = 0; k < SAVED_PIECES; state += piece[k++].bytes / sizeof(PetscReal))
-    memcpy(state, piece[k].data, piece[k].bytes);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode IntegratorSetState(Integrator *s, const PetscReal state[], PetscBool new_step)
-{
-  SavedPiece piece[SAVED_PIECES];
-  StepMemory memory;
-  PetscBool  sound = isfinite(state[SAVED_TIME]);
-
-  PetscFunctionBegin;
-  memcpy(&memory, state + SAVED_HEAD, sizeof(memory));
-  for (PetscInt k = SAVED_STEPS; k < IntegratorStateSize(s); k++)
-    sound = sound && !isnan(state[k]) && (k >= SAVED_HEAD || (state[k] >= 0 && state[k] < (PetscReal)PETSC_INT_MAX));
-  PetscCheck(sound && memory.scheme >= 0 && memory.scheme < SCHEMES && memory.h > 0 && memory.ceiling > 0,
-             s->plant->comm, PETSC_ERR_ARG_WRONG, "The saved state is damaged: its steps make no sense");
-  LyapTSTime(s->ts)       = state[SAVED_TIME];
-  LyapTSSteps(s->ts)      = (PetscInt)state[SAVED_STEPS];
-  LyapTSRejections(s->ts) = (PetscInt)state[SAVED_REJECTIONS];
-  ListPieces(s, piece);
-  state += SAVED_HEAD;
-  for (int k = 0; k < SAVED_PIECES; state += piece[k++].bytes / sizeof(PetscReal))
-    memcpy(piece[k].data, state, piece[k].bytes);
-  if (!IntegratorScheme(s)) s->memory.scheme = FirstScheme(s);
-  for (int k = 0; sound && k < s->spikes.list.count; k++)
-    sound = k < MAX_SPIKES && s->spikes.list.spike[k].unknown >= 0 &&
-            s->spikes.list.spike[k].unknown < (PetscReal)s->plant->sheet->unknowns;
-  PetscCheck(sound, s->plant->comm, PETSC_ERR_ARG_WRONG,
-             "The saved state is damaged: it names an unknown that there is not");
-  AccuracyPublish(&s->accuracy);
-  SignsPublish(&s->signs);
-  PetscCall(LoadState(s));
-  if (s->dynamics.storage)
-    PetscCall(StorageEvaluate(s->dynamics.storage, LyapTSTime(s->ts), s->step.start.x, s->step.start.m));
-  s->max_dt = StepAllowed(s, IntegratorScheme(s));
-  if (new_step) ProposeFirstStep(s);
-  else StepAnnounce(s);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

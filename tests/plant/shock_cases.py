@@ -76,8 +76,8 @@ def errors_of_the_design():
 
 
 def random_fluxes_meet_osher():
-    """A wrong weak solution keeps its error as the grid is refined."""
-    for seed in range(200 if LONG else 12):
+    """A wrong weak solution keeps its error as the grid is refined. The first 200 seeds were used for tuning."""
+    for seed in range(200, 400 if LONG else 212):
         options, exact, left, right = random_riemann(seed)
         jump, errors = abs(left - right), []
         for n in 200, 800:
@@ -201,6 +201,12 @@ def wrong_entropy_is_noticed():
         warnings.simplefilter("always")
         run(flux="x^2/2", x0=step(1, 0), entropy="-x^2", n=100, ts_max_time=0.3)
     assert any("made entropy" in str(warning.message) for warning in said)
+
+
+def lane_ends():
+    """Two lanes become one, which passes its capacity of 1/4, and so holds the queue at 1 + sqrt(1/2)."""
+    r = run(flux="x*(1 - x/(2 - (z > 0.5)))", x0=step(0.8, 0.2), n=200, ts_max_time=1)
+    assert abs(r["x"][-1][(r.z > 0.35) & (r.z < 0.45)] - 1 - np.sqrt(0.5)).max() < 1e-2
 
 
 def sphere():

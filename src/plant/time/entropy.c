@@ -1,5 +1,5 @@
-/* With v = dV/dm, the scheme changes V at the rate LfV = integral of v F. Of that, -D is what the rough lines dissipate,
-   and the rest, the supply, enters through the sides or is produced by the other terms. */
+/* With v = dV/dm, the scheme changes V at the rate LfV = integral of v F. Of that, -D is what the rough lines
+   dissipate, and the rest, the supply, enters through the sides or is produced by the other terms. */
 #include "entropy.h"
 #include "model/batch.h"
 #include "parallel/exact_sum.h"

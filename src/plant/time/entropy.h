@@ -1,6 +1,6 @@
-/* The rule "entropy" for a plant with fluxes. V is the integral of the typed entropy, or else of half the square of what
-   each field with a flux stores. A step may raise it only by what enters and is produced. All functions that return an
-   error code are collective. */
+/* The rule "entropy" for a plant with fluxes. V is the integral of the typed entropy, or else of half the square of
+   what each field with a flux stores. A step may raise it only by what enters and is produced. All functions that
+   return an error code are collective. */
 #pragma once
 
 #include "integrator.h"

@@ -99,7 +99,7 @@ static MemberTerms *Terms(FluxGroup *g, int k)
 /* An entry of FluxGroup.matrix is a formula, or else is filled in for good. */
 static PetscErrorCode CreateEntry(FluxGroup *g, int equation, int unknown, PetscReal entry[], Expression *formula)
 {
-  const int  k        = equation - g->algebraic, first_flux = g->equations - g->members;
+  const int  k = equation - g->algebraic, first_flux = g->equations - g->members;
   Expression of       = k < 0                   ? Member(g, g->members + equation)->reaction
                         : equation < first_flux ? Member(g, k)->storage
                                                 : g->flux.formula[equation - first_flux];
@@ -209,7 +209,7 @@ static size_t CarveTables(FluxGroup *g)
   g->fastest   = Carve(g, &used, 1, all).at;
   g->blended   = Carve(g, &used, 1, all).at;
   g->through   = Carve(g, &used, fluxes + g->members, sides);
-  g->dropped = Carve(g, &used, 1, sides).at;
+  g->dropped   = Carve(g, &used, 1, sides).at;
   g->cells     = Carve(g, &used, rows, PetscMax(p * SMOOTH_LINES, ((p + 1) * g->samples + 1) * ROUGH_LINES));
   g->subfaces  = Carve(g, &used, rows, 2 * p * ROUGH_LINES);
   g->subfluxes = Carve(g, &used, fluxes, p * ROUGH_LINES);
@@ -233,15 +233,15 @@ static PetscErrorCode CreateGroup(FluxGroup *g, uint64_t members, uint64_t reach
   PetscCall(CompileWaves(g));
   PetscCall(CompileEntropy(g));
   PetscCall(FindThinning(g));
-  row->z       = g->fields;
-  row->flux    = row->z + 3;
-  row->slow    = row->flux + g->members;
-  row->fast    = row->slow + 1;
-  row->area    = row->fast + 1;
-  row->storage = row->area + 1;
-  row->change  = row->storage + (g->stores ? g->members * g->members : 0);
+  row->z           = g->fields;
+  row->flux        = row->z + 3;
+  row->slow        = row->flux + g->members;
+  row->fast        = row->slow + 1;
+  row->area        = row->fast + 1;
+  row->storage     = row->area + 1;
+  row->change      = row->storage + (g->stores ? g->members * g->members : 0);
   row->flux_change = row->change + g->fields;
-  row->count   = row->flux_change + g->members;
+  row->count       = row->flux_change + g->members;
   PetscCall(PetscCalloc1(CarveTables(g), &g->memory));
   (void)CarveTables(g);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -250,7 +250,7 @@ static PetscErrorCode CreateGroup(FluxGroup *g, uint64_t members, uint64_t reach
 PetscErrorCode GroupsCreate(Shocks *shocks, int d)
 {
   const Patch *patch = shocks->patch;
-  uint64_t     left  = 0, reach[LYAP_MAX_FIELDS] = {0};
+  uint64_t     left = 0, reach[LYAP_MAX_FIELDS] = {0};
 
   PetscFunctionBegin;
   for (int k = 0; k < patch->region->fields; k++)
@@ -279,7 +279,8 @@ static PetscErrorCode ListSlopes(const FluxGroup *g, MemberTerms *terms)
   PetscCall(PetscCalloc1(g->members * variables, &terms->slope));
   for (int i = 0; i < g->members; i++)
     for (int k = 0; terms->formula[i] && k < variables; k++) {
-      MemberSlope slope = {i, k < g->fields ? g->slot[k] : VARIABLE_INPUT + k - g->fields, k < g->fields ? k : -1, NULL};
+      MemberSlope slope = {i, k < g->fields ? g->slot[k] : VARIABLE_INPUT + k - g->fields, k < g->fields ? k : -1,
+                           NULL};
       PetscBool   uses;
 
       PetscCall(ExpressionUses(terms->formula[i], slope.variable, &uses));

@@ -30,7 +30,7 @@ typedef struct {
   int flux;       /* of each member, times the area */
   int slow, fast; /* bounds on the speeds */
   int area;
-  int storage; /* dm/dx among the members, by rows, if the group stores */
+  int storage;             /* dm/dx among the members, by rows, if the group stores */
   int change, flux_change; /* of each field and each flux, in ShocksVary() */
   int count;
 } TableRows;
@@ -78,11 +78,11 @@ typedef struct {
   PetscReal **result;
 
   /* Of one line in each element. A table of fluxes has a row for each member, and then the largest |speed|. */
-  StateTable ends[2];      /* the states on the low and the high face */
-  StateTable faces[2];     /* the fluxes there */
-  StateTable per_scale;    /* of each member: 1 over what its jumps are measured against */
-  PetscReal *rough[2];     /* the roughness of the same faces */
-  PetscReal *blend;        /* at first, the roughness of the line itself */
+  StateTable ends[2];                 /* the states on the low and the high face */
+  StateTable faces[2];                /* the fluxes there */
+  StateTable per_scale;               /* of each member: 1 over what its jumps are measured against */
+  PetscReal *rough[2];                /* the roughness of the same faces */
+  PetscReal *blend;                   /* at first, the roughness of the line itself */
   StateTable inside, beyond, through; /* the same of the region's sides, the low one first */
   PetscReal *dropped;                 /* 1 on those where the inflow does not enter */
   StateTable cells, subfaces, subfluxes;
@@ -103,15 +103,15 @@ typedef struct {
 
 struct Shocks {
   SubcellStencil subcells;
-  const Patch *patch;
-  int          groups;
-  FluxGroup   *group;
-  PetscReal   *corner[3], *width[3]; /* of each element */
-  PetscReal   *narrowing;            /* the factor by which the area raises an element's rate, or NULL */
-  PetscInt     on_side[3];           /* elements on one side of the patch */
-  PetscInt    *side_element[3][2];
-  PetscReal   *side_place[3][2]; /* of each element: its place in that list, or -1 */
-  PetscReal    extreme[LYAP_MAX_FIELDS][2];
+  const Patch   *patch;
+  int            groups;
+  FluxGroup     *group;
+  PetscReal     *corner[3], *width[3]; /* of each element */
+  PetscReal     *narrowing;            /* the factor by which the area raises an element's rate, or NULL */
+  PetscInt       on_side[3];           /* elements on one side of the patch */
+  PetscInt      *side_element[3][2];
+  PetscReal     *side_place[3][2]; /* of each element: its place in that list, or -1 */
+  PetscReal      extreme[LYAP_MAX_FIELDS][2];
 
   /* Of the present call. */
   PetscReal        t;

@@ -1,8 +1,9 @@
 /* Brings each element within the bounds and keeps its mean, unless that is outside too.
 
    A field that a speed carries is scaled about its mean, as in balance/space/limit.simd.c, until its face values are
-   within the bounds as well: that keeps the next means there. A flux sees its face values clipped, so there it is enough
-   to clip the nodes, and to take what that adds from the others in proportion to their room. That flattens far less. */
+   within the bounds as well: that keeps the next means there. A flux sees its face values clipped, so there it is
+   enough to clip the nodes, and to take what that adds from the others in proportion to their room. That flattens far
+   less. */
 #include "limit.h"
 #include "parallel/simd.h"
 

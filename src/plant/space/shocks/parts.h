@@ -34,8 +34,9 @@ void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscIn
 void SolveSides(FluxGroup *g, const GroupPass *pass);
 /* After the volume, mends the rough lines on a side whose influx also holds a speed's or the diffusion's part. */
 void LiftInfluxes(const FluxGroup *g, const GroupPass *pass);
-/* subcells.simd.c, for the lines of n vectors of elements, from each `start` on. The first adds their share of the inner fluxes and blends their ends;
-   the second, once the faces are solved, adds the rate at which they dissipate entropy to f[element]. */
+/* subcells.simd.c, for the lines of n vectors of elements, from each `start` on. The first adds their share of the
+   inner fluxes and blends their ends; the second, once the faces are solved, adds the rate at which they dissipate
+   entropy to f[element]. */
 typedef void RoughLinesFn(FluxGroup *g, const GroupPass *pass, int n, const PetscInt start[]);
 RoughLinesFn SweepSubcells, AddDissipation;
 

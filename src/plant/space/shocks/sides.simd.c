@@ -1,6 +1,7 @@
-/* The sides of a patch. On those of the region, a member has its value beyond the side, or its inflow where waves enter,
-   or else what it has inside. If no member has anything, the side is open: beyond it lies the state of the nearest
-   node. The state on the face itself would leave the waves that enter to the polynomial's extrapolation, which grows. */
+/* The sides of a patch. On those of the region, a member has its value beyond the side, or its inflow where waves
+   enter, or else what it has inside. If no member has anything, the side is open: beyond it lies the state of the
+   nearest node. The state on the face itself would leave the waves that enter to the polynomial's extrapolation, which
+   grows. */
 #include "parts.h"
 
 /* Each brings the waves that enter nearer to what a partly given side asks for, by about half. */
@@ -26,7 +27,8 @@ static SideColumns ColumnsOf(const FluxGroup *g, int side)
                        &g->side[side],
                        TableFrom(g->inside, first),
                        TableFrom(g->beyond, first),
-                       TableFrom(g->through, first), g->dropped + first};
+                       TableFrom(g->through, first),
+                       g->dropped + first};
 }
 
 static bool IsEdge(const FluxGroup *g, int side)
@@ -41,8 +43,8 @@ static bool MovesOtherwise(const FluxGroup *g, int k)
   return u->speed[g->direction] || u->diffusion[g->direction];
 }
 
-static PetscReal NearestValue(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, const PetscReal x[], int k,
-                              PetscInt i)
+static PetscReal NearestValue(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, const PetscReal x[],
+                              int k, PetscInt i)
 {
   return x ? x[NodeStart(g, pass, k, c->side * (g->shocks->patch->grid->order - 1)) + c->element[i]] : 0;
 }
@@ -51,7 +53,7 @@ static PetscReal NearestValue(const FluxGroup *g, const GroupPass *pass, const S
 static void LeaveOpen(const FluxGroup *g, const GroupPass *pass, const SideColumns *c, PetscInt i, int row,
                       const PetscReal x[])
 {
-  const bool     open = !c->terms->value.batch && !c->terms->influx.batch;
+  const bool open = !c->terms->value.batch && !c->terms->influx.batch;
 
   for (int k = 0; k < g->members; k++)
     if (!c->terms->value.formula[k])
@@ -112,8 +114,8 @@ static void ImposeInflux(const FluxGroup *g, const SideColumns *c)
           (1 - 2 * c->side) * TableRow(c->through, g->members + 1 + k)[i] * (area ? area[i] : 1);
 }
 
-/* Only the part of a jump that enters counts, which is what the side changes of the flux, over the speed. An influx that
-   also holds other terms tells nothing of it. */
+/* Only the part of a jump that enters counts, which is what the side changes of the flux, over the speed. An influx
+   that also holds other terms tells nothing of it. */
 static double Roughness(const FluxGroup *g, const SideColumns *c, PetscInt i)
 {
   const Shocks *s     = g->shocks;

@@ -35,7 +35,8 @@ static PetscErrorCode PlaceElements(Shocks *s, int d)
 
   PetscFunctionBegin;
   s->on_side[d] = patch->elements / patch->count[d];
-  PetscCall(PetscCalloc4(room, &s->corner[d], room, &s->width[d], room, &s->side_place[d][0], room, &s->side_place[d][1]));
+  PetscCall(
+      PetscCalloc4(room, &s->corner[d], room, &s->width[d], room, &s->side_place[d][0], room, &s->side_place[d][1]));
   PetscCall(PetscMalloc2(s->on_side[d], &s->side_element[d][0], s->on_side[d], &s->side_element[d][1]));
   for (PetscInt e = 0; e < patch->elements; e++) {
     const PetscInt k = e / next % patch->count[d], place = PatchElement(patch, d, k);

@@ -42,16 +42,16 @@ static void Place(const RoughLines *r, double xi, StateTable table)
     PlaceColumns(r->g, r->pass->line, xi, r->start[i / LANES], LANES, TableFrom(table, i));
 }
 
-/* Beyond a side of the patch a line goes on as far as it is smooth. Otherwise it repeats its own node, or one field takes
-   what lies beyond the region. */
+/* Beyond a side of the patch a line goes on as far as it is smooth. Otherwise it repeats its own node, or one field
+   takes what lies beyond the region. */
 static void Extend(const RoughLines *r, int side, int i, PetscInt e, PetscInt place)
 {
   const FluxGroup *g = r->g;
   const int        d = g->direction, last = r->basis->order - 1;
 
   for (int k = 0; k < g->fields; k++) {
-    const double own  = TableRow(Cell(r, side * last), k)[i];
-    const bool   edge = k == 0 && g->members == 1 && g->shocks->patch->edge[d][side];
+    const double own   = TableRow(Cell(r, side * last), k)[i];
+    const bool   edge  = k == 0 && g->members == 1 && g->shocks->patch->edge[d][side];
     const double rough = edge ? g->beyond.at[side * Padded(g->shocks->on_side[d]) + place] : own;
 
     TableRow(Cell(r, side ? last + 1 : -1), k)[i] =
@@ -67,7 +67,8 @@ INLINE void GatherLines(int p, const RoughLines *r, int i)
   const PetscInt   e = r->start[i / LANES], step = NodeStep(g), next = patch->work->axis[g->direction].next;
   const PetscReal *first = r->pass->x + NodeStart(g, r->pass, 0, 0) + e;
   const int        count = Lanes(r, i), apart = g->samples * r->padded;
-  const int low = (int)PetscMax(0, PetscMin(next - e, count)), high = (int)PetscMax(0, PetscMin(patch->elements - next - e, count));
+  const int        low = (int)PetscMax(0, PetscMin(next - e, count)),
+            high       = (int)PetscMax(0, PetscMin(patch->elements - next - e, count));
 
   for (int k = 0; k < g->fields; k++) {
     const PetscReal *x    = first + (g->slot[k] - g->slot[0]) * patch->points;
@@ -115,7 +116,7 @@ INLINE Real SlopeShare(const RoughLines *r, int j, int i)
 {
   const FluxGroup *g    = r->g;
   const double    *slow = TableRow(Cell(r, j - 1), g->row.slow) + i, *fast = TableRow(Cell(r, j - 1), g->row.fast) + i;
-  const int        w    = r->padded;
+  const int        w = r->padded;
 
   if (g->samples > 1) {
     Real up = {0}, down = {0};
@@ -140,7 +141,7 @@ INLINE Real SlopeShare(const RoughLines *r, int j, int i)
 /* 1 at a smooth extremum, where three curvatures in a row agree within a factor 2, and 0 from a factor 3 on. */
 INLINE Real Smoothness(const Real curvature[3])
 {
-  const Real least = Min(curvature[0], Min(curvature[1], curvature[2]));
+  const Real least   = Min(curvature[0], Min(curvature[1], curvature[2]));
   const Real largest = Max(curvature[0], Max(curvature[1], curvature[2]));
 
   return Clamp(6 * Max(least, -largest) / (Max(largest, -least) + 1e-300) - 2, 0, 1);
@@ -150,10 +151,10 @@ INLINE Real Smoothness(const Real curvature[3])
    stays near the central slope, and except at a smooth extremum changes by no more than toward either neighbour. */
 INLINE void ReconstructField(int p, const RoughLines *r, int k, int i, const Real share[])
 {
-  const SubcellStencil *s = &r->g->shocks->subcells;
-  const double *cell = TableRow(r->g->cells, k) + i;
-  double *subface = TableRow(r->g->subfaces, k) + i;
-  const int width = r->padded, apart = r->g->samples * width;
+  const SubcellStencil *s       = &r->g->shocks->subcells;
+  const double         *cell    = TableRow(r->g->cells, k) + i;
+  double               *subface = TableRow(r->g->subfaces, k) + i;
+  const int             width = r->padded, apart = r->g->samples * width;
   Real                  x[BASIS_MAX + 2], change[BASIS_MAX + 1], curvature[BASIS_MAX], face[BASIS_MAX + 1];
 
   for (int j = 0; j < p + 2; j++) x[j] = Load(cell + j * apart);
@@ -168,8 +169,8 @@ INLINE void ReconstructField(int p, const RoughLines *r, int k, int i, const Rea
     const Real rise = Max(Min(change[j], change[j + 1]), Splat(0)), fall = Min(Max(change[j], change[j + 1]), Splat(0));
 
     for (int side = 0; side < 2; side++) {
-      const double out = 2 * side - 1;
-      const Real   own = out * (face[j + side] - (x[j + 1] - x[1]));
+      const double out     = 2 * side - 1;
+      const Real   own     = out * (face[j + side] - (x[j + 1] - x[1]));
       const Real   central = s->slope[j][side] * (change[j] + change[j + 1]);
       const Real   gentle = central * (1 / LEEWAY), steep = central * LEEWAY;
       const Real   limited = Between(Between(own, Min(gentle, steep), Max(gentle, steep)), fall, rise);
@@ -232,8 +233,8 @@ static void BlendEnd(const RoughLines *r, int side)
 
 INLINE void AddInnerFluxes(int p, const RoughLines *r, int i)
 {
-  const FluxGroup *g     = r->g;
-  const PatchWork *work  = g->shocks->patch->work;
+  const FluxGroup *g    = r->g;
+  const PatchWork *work = g->shocks->patch->work;
   const PetscInt   e = r->start[i / LANES], step = NodeStep(g), points = g->shocks->patch->points;
   const int        count = Lanes(r, i), apart = r->padded;
   const Real       share = Load(g->blend + e) * LoadLanes(work->axis[g->direction].scale + e, 0, count);
@@ -271,12 +272,13 @@ static void RaiseFastest(const RoughLines *r, int i)
 
 static void ReplaceEnds(const RoughLines *r, int i)
 {
-  const FluxGroup *g     = r->g;
-  const PetscInt   e     = r->start[i / LANES];
-  const TableRows  rows  = g->row;
+  const FluxGroup *g    = r->g;
+  const PetscInt   e    = r->start[i / LANES];
+  const TableRows  rows = g->row;
 
   for (int side = 0; side < 2; side++) {
-    const StateTable from = TableFrom(Subface(r, side, side * (r->basis->order - 1)), i), to = TableFrom(g->ends[side], e);
+    const StateTable from = TableFrom(Subface(r, side, side * (r->basis->order - 1)), i),
+                     to   = TableFrom(g->ends[side], e);
 
     for (int row = 0; row < rows.change; row = row + 1 == rows.z ? rows.flux : row + 1)
       Store(TableRow(to, row), Select(Load(g->blend + e) > 0, Load(TableRow(from, row)), Load(TableRow(to, row))));
@@ -315,7 +317,7 @@ void SweepSubcells(FluxGroup *g, const GroupPass *pass, int n, const PetscInt st
 /* Puts the states halfway between the cells into FluxGroup.subfaces, and the entropy's derivatives into the changes. */
 static void EvaluateMidpoints(const RoughLines *r)
 {
-  FluxGroup       *g = r->g;
+  FluxGroup       *g        = r->g;
   const StateTable table[2] = {g->cells, g->subfaces};
   const int        p = r->basis->order, columns[2] = {((p + 1) * g->samples + 1) * r->padded, (p + 1) * r->padded};
 
@@ -370,8 +372,8 @@ void AddDissipation(FluxGroup *g, const GroupPass *pass, int n, const PetscInt s
 
   EvaluateMidpoints(&r);
   for (int i = 0; i < r.n; i++) {
-    const PetscInt e = start[i / LANES] + i % LANES;
-    double across = 1; /* the line's share of the faces */
+    const PetscInt e      = start[i / LANES] + i % LANES;
+    double         across = 1; /* the line's share of the faces */
 
     if (g->blend[e] == 0) continue;
     for (int d = 0, node = LineNode(grid, g->direction, pass->line, 0); d < grid->dimensions; d++, node /= grid->order)

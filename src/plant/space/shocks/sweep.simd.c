@@ -4,9 +4,10 @@
 #define UNROLLED _Pragma("GCC unroll 8")
 
 /* A line's roughness is the largest of its jumps on the faces and of its weighted top mode. It is measured against the
-   field's scale, or if that is less, against `calm` of it and LOCAL times the line's own range: the ripples that a shock
-   sheds are small, but all of their size is rough. The blend rises from 0 to 1 from `smooth` to RAMP times that. All were
-   tuned on a dam break, two tubes, five scalar Riemann problems, a sine and a pulse, and are tested on random fluxes. */
+   field's scale, or if that is less, against `calm` of it and LOCAL times the line's own range: the ripples that a
+   shock sheds are small, but all of their size is rough. The blend rises from 0 to 1 from `smooth` to RAMP times that.
+   All were tuned on a dam break, two tubes, five scalar Riemann problems, a sine and a pulse, and are tested on random
+   fluxes. */
 #define LOCAL 10
 #define RAMP  10
 /* Smooth flow has smaller jumps at a higher order, and a shock sheds more there, since the subcells are less alike.
@@ -14,7 +15,7 @@
 static const struct {
   double smooth, calm, top;
 } THRESHOLD[BASIS_MAX] = {{1e-3, 0.01, 0},    {1e-3, 0.1, 0},     {1e-3, 0.03, 0.03}, {1e-3, 0.01, 0.15},
-                          {4e-4, 0.01, 0.15}, {2e-4, 0.01, 0.15}, {1e-4, 0.01, 0.15}, {5e-5, 0.01, 0.15}};
+                          {4e-4, 0.01, 0.15}, {4e-4, 0.01, 0.15}, {4e-4, 0.01, 0.15}, {4e-4, 0.01, 0.15}};
 /* In a system that can thin out, the speeds' jumps against the gap between them count too, with this weight. */
 #define SPEED_WEIGHT 0.1
 
@@ -77,12 +78,12 @@ static void FindEnds(FluxGroup *g, const GroupPass *pass, const PetscReal x[], i
     for (int side = 0; !x && side < 2; side++) memset(k.out[side], 0, (size_t)patch->elements * sizeof(double));
     if (!x) continue;
     for (int j = 0; j < basis->order; j++) k.top[j] = basis->top[j] * weight;
-    k.x     = x + NodeStart(g, pass, i, 0);
-    k.rough = i < g->members && pass->kind != PASS_VARY ? g->blend : NULL;
+    k.x         = x + NodeStart(g, pass, i, 0);
+    k.rough     = i < g->members && pass->kind != PASS_VARY ? g->blend : NULL;
     k.per_scale = TableRow(g->per_scale, i);
-    k.scale = PetscMax(g->shocks->scale[g->slot[i]], 1e-200);
-    k.calm = k.scale * THRESHOLD[basis->order - 1].calm;
-    k.thins = g->thins >> i & 1;
+    k.scale     = PetscMax(g->shocks->scale[g->slot[i]], 1e-200);
+    k.calm      = k.scale * THRESHOLD[basis->order - 1].calm;
+    k.thins     = g->thins >> i & 1;
     BY_ORDER(basis->order, TraceField, k, patch->elements);
   }
 }
@@ -91,11 +92,11 @@ static void FindEnds(FluxGroup *g, const GroupPass *pass, const PetscReal x[], i
 static void MeasureJumps(FluxGroup *g, PetscInt next, PetscInt n)
 {
   const StateTable left = g->ends[1], right = TableFrom(g->ends[0], next);
-  const int        m    = g->members;
+  const int        m       = g->members;
   const double    *slow[2] = {TableRow(left, g->row.slow), TableRow(right, g->row.slow)};
   const double    *fast[2] = {TableRow(left, g->row.fast), TableRow(right, g->row.fast)};
-  double *const    above = g->rough[1], *const below = g->rough[0] + next;
-  const double     weight = g->thins ? SPEED_WEIGHT : 0;
+  double *const above = g->rough[1], *const below = g->rough[0] + next;
+  const double     weight    = g->thins ? SPEED_WEIGHT : 0;
   const StateTable per_scale = g->per_scale;
 
   for (PetscInt e = 0; e < n; e += LANES) {
@@ -210,8 +211,8 @@ INLINE void CopyLanes(const double from[], double to[], PetscInt i, int count)
 }
 
 /* Nodes from j on of n lines from element `first` on, into the cells' rows from `row` on. x may be NULL for 0. */
-static void GatherNodes(const FluxGroup *g, const GroupPass *pass, const PetscReal x[], int j, int nodes, PetscInt first,
-                        PetscInt n, int row)
+static void GatherNodes(const FluxGroup *g, const GroupPass *pass, const PetscReal x[], int j, int nodes,
+                        PetscInt first, PetscInt n, int row)
 {
   const PetscInt start = NodeStart(g, pass, 0, j) + first, points = g->shocks->patch->points, step = NodeStep(g);
 

@@ -34,8 +34,8 @@ PetscErrorCode PlantMeasureRanges(Plant *plant, const PetscReal x[])
 
 PetscErrorCode PlantWatchWaves(Plant *plant)
 {
-  const Flowsheet *sheet = plant->sheet;
-  const int        n     = (int)sheet->fields;
+  const Flowsheet *sheet                   = plant->sheet;
+  const int        n                       = (int)sheet->fields;
   int              found[MAX_UNKNOWNS + 1] = {0}; /* a shock in each field, and then complex speeds */
   Failure          where, failure;
   bool             ok = true;

@@ -18,7 +18,7 @@ static void ClipFields(const FluxGroup *g, StateTable table, PetscInt n)
 {
   for (int k = 0; k < g->fields; k++) {
     const double low = g->shocks->low[g->slot[k]], high = PatchField(g->shocks->patch, g->slot[k])->high;
-    double      *x   = TableRow(table, k);
+    double      *x = TableRow(table, k);
 
     if (low == -INFINITY && high == INFINITY) continue;
     for (PetscInt i = 0; i < n; i += LANES) Store(x + i, Min(Splat(high), Max(Splat(low), Load(x + i))));
@@ -173,17 +173,17 @@ INLINE Real Sqrt(Real v)
   return v;
 }
 
-/* Real eigenvalues lie within sqrt(m - 1) standard deviations of their mean (Laguerre and Samuelson), which is exact for
-   two. Both follow from traces, so that units do not matter. For three, with the centred polynomial x^3 - p x - q, a
-   step of Newton's method from +-sqrt(p) stays outside the roots too, and is exact for u - c, u and u + c. */
+/* Real eigenvalues lie within sqrt(m - 1) standard deviations of their mean (Laguerre and Samuelson), which is exact
+   for two. Both follow from traces, so that units do not matter. For three, with the centred polynomial x^3 - p x - q,
+   a step of Newton's method from +-sqrt(p) stays outside the roots too, and is exact for u - c, u and u + c. */
 INLINE void BoundSpeeds(int m, Real a[], Real *slow, Real *fast)
 {
   const Real mean = Centre(m, a), squares = Abs(TraceOf(m, a, a));
   Real       below = m > 1 ? Sqrt(squares * ((m - 1.0) / m)) : Splat(0), above = below;
 
   if (m == 3) {
-    const Real q = a[0] * (a[4] * a[8] - a[5] * a[7]) - a[1] * (a[3] * a[8] - a[5] * a[6]) +
-                   a[2] * (a[3] * a[7] - a[4] * a[6]);
+    const Real q =
+        a[0] * (a[4] * a[8] - a[5] * a[7]) - a[1] * (a[3] * a[8] - a[5] * a[6]) + a[2] * (a[3] * a[7] - a[4] * a[6]);
     const Real root = sqrt(0.75) * below, step = Finite(q / squares);
 
     below = Min(below, Max(root - step, 0.5 * below));
@@ -195,7 +195,7 @@ INLINE void BoundSpeeds(int m, Real a[], Real *slow, Real *fast)
 
 INLINE void StoreSpeeds(const FluxGroup *g, int m, bool stores, StateTable table, int n)
 {
-  double *slow = TableRow(table, g->row.slow), *fast = TableRow(table, g->row.fast);
+  double       *slow = TableRow(table, g->row.slow), *fast = TableRow(table, g->row.fast);
   const double *matrix = g->matrix;
 
   for (int i = 0; i < n; i += LANES) {
@@ -306,7 +306,7 @@ static void NoteComplexSpeeds(const FluxGroup *g, StateTable table, PetscInt i)
   for (int k = 0; k < dimensions + g->members && n < (int)sizeof(values); k++) {
     static const char *const axes[] = {"z", "z1", "z2", "z3"};
     const int                field  = k - dimensions;
-    const char *name = field < 0 ? axes[k + (dimensions > 1)] : PatchField(s->patch, g->slot[field])->name;
+    const char              *name = field < 0 ? axes[k + (dimensions > 1)] : PatchField(s->patch, g->slot[field])->name;
 
     n += snprintf(values + n, sizeof(values) - (size_t)n, ", %s = %g", name,
                   TableRow(table, field < 0 ? g->row.z + k : field)[i]);
@@ -386,7 +386,7 @@ INLINE void SolveColumns(const FluxGroup *g, int m, bool stores, StateTable left
     for (int k = 0; k < m; k++) {
       const Real f_L = Load(TableRow(L, f + k)), f_R = Load(TableRow(R, f + k));
       const Real mixed = Select(back > ahead, f_R + share * (f_L - f_R), f_L + share * (f_R - f_L));
-      const Real jump = stores ? StoredJump(g, L, R, x, k) : Load(TableRow(R, x + k)) - Load(TableRow(L, x + k));
+      const Real jump  = stores ? StoredJump(g, L, R, x, k) : Load(TableRow(R, x + k)) - Load(TableRow(L, x + k));
 
       Store(TableRow(fluxes, k) + i, mixed - viscosity * jump);
     }
@@ -405,7 +405,7 @@ void SolveRiemann(const FluxGroup *g, StateTable left, StateTable right, PetscIn
 void TARGETED(WidenExtremes)(PetscInt n, const PetscReal x[], PetscReal extreme[2])
 {
   Real     least[2] = {Splat(x[0]), Splat(x[0])}, largest[2] = {least[0], least[0]};
-  PetscInt i        = 0;
+  PetscInt i = 0;
 
   for (; i + 2 * LANES <= n; i += 2 * LANES)
     for (int k = 0; k < 2; k++) {

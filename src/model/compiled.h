@@ -3,7 +3,8 @@
 
 #include "formula/evaluator.h"
 #include "formula/survey.h"
-#include "model/expression.h"
+
+#include <petscsys.h>
 
 struct _n_Expression {
   Formula         typed; /* with its parameters as nodes; empty unless it was parsed */
@@ -20,4 +21,4 @@ struct _n_Expression {
 PetscErrorCode ExpressionChooseTarget(MPI_Comm comm, EvaluatorTarget *target);
 /* An expression from a finished formula that was made if `ok`, and which it takes over. */
 PetscErrorCode ExpressionAdopt(bool ok, Formula *formula, VariableSet scalars, EvaluatorTarget target,
-                               Expression *result);
+                               struct _n_Expression **result);

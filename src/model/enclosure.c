@@ -2,6 +2,7 @@
 #include "compat.h"
 #include "formula/breaks.h"
 #include "model/compiled.h"
+#include "model/expression.h"
 
 #include <fenv.h>
 

@@ -1,4 +1,5 @@
 #include "model/compiled.h"
+#include "model/expression.h"
 #include "compat.h"
 #include "formula/algebra.h"
 #include "formula/derivative.h"

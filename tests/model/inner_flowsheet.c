@@ -133,6 +133,7 @@ int main(int argc, char **argv)
     (void)Describe(model, argv[k]);
     PetscCall(LyapModelDestroy(&model));
   }
+  PetscCall(PetscPopErrorHandler());
   PetscCall(PetscFinalize());
   return 0;
 }

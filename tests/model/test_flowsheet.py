@@ -44,8 +44,9 @@ def test_defaults(tmp_path):
 
 
 def test_lines_signals_and_levels(tmp_path):
-    sheet, = read(tmp_path, "-fields a,b,w,v -states y -a_length 2 -b_n 30 -b_source a*(z<0.7) -w_faces 0.1 -y_bounds 0,9\n"
-                  "-a_c y/3 -b_c y/3 -w_c y-1 -y_rate out(a)+out(w) -probes p=integral((v-integral(v))^2),q=peak(v)")
+    sheet, = read(tmp_path, "-fields a,b,w,v -states y -a_length 2 -b_n 30 -b_source a*(z<0.7) -w_faces 0.1\n"
+                  "-y_bounds 0,9 -a_c y/3 -b_c y/3 -w_c y-1 -y_rate out(a)+out(w) "
+                  "-probes p=integral((v-integral(v))^2),q=peak(v)")
     assert [sheet[name]["region"] for name in "abwv"] == [0, 0, 1, 2]
     assert sheet["regions"][0] == {"length": 2, "n": 30, "own": 1, "inputs": 1, "marks": [0.7]}
     assert sheet["regions"][1]["marks"] == [0.1] and not sheet["regions"][2]["own"]
@@ -68,7 +69,9 @@ def test_random_signals_and_their_slopes(tmp_path):
     forms = ["({}+{})", "({}-{})", "({}*{})", "({}/(2+sin({})))", "atan({}*{})", "max({},0.37+{})", "(u({}/3)+{})"]
 
     def formula(names, depth):
-        return rng.choice(forms).format(formula(names, depth - 1), formula(names, depth - 1)) if depth else rng.choice(names)
+        if not depth:
+            return rng.choice(names)
+        return rng.choice(forms).format(formula(names, depth - 1), formula(names, depth - 1))
 
     def value(texts, free, a, b):
         def u(x):
@@ -87,7 +90,8 @@ def test_random_signals_and_their_slopes(tmp_path):
         at, probe = [1.234, 2, 3], sheet["probes"]["r"]
         assert probe["value"] == pytest.approx(value(texts, *at), rel=1e-12, abs=1e-13)
         for k in range(3):
-            sides = [(value(texts, *(x + h * (j == k) for j, x in enumerate(at))) - probe["value"]) / h for h in (1e-7, -1e-7)]
+            sides = [(value(texts, *(x + h * (j == k) for j, x in enumerate(at))) - probe["value"]) / h
+                     for h in (1e-7, -1e-7)]
             if abs(sides[0] - sides[1]) < 1e-3:
                 smooth += 1
                 assert dict(probe["slopes"]).get(k, 0) == pytest.approx(sum(sides) / 2, rel=1e-5, abs=1e-5)

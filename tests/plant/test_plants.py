@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from numpy import cos, exp, pi, sin
+from numpy import cos, pi, sin
 
 from balance_runs import advect, cases, largest_error
 from delays import by_steps
@@ -22,8 +22,9 @@ def test_nested_delays_and_those_of_probes(tmp_path):
     def exact(times):
         return by_steps(lambda t, x, late: -late, [1], 0.75, times, 1e-11)[0]
 
-    r = advect(tmp_path, "-states x -x_rate 'delay(delay(-x, 0.25) + x, 0.5) - delay(x, 0.5)' -x_x0 1 -error 1e-6 "
-               "-probes 'x,old=delay((1-x)^6, 1),clock=delay(cos(t), 2),now=delay(x, 0)' -ts_max_time 2")
+    r = advect(tmp_path, "-states x -x_rate 'delay(delay(-x, 0.25) + x, 0.5) - delay(x, 0.5)' -x_x0 1 "
+               "-probes 'x,old=delay((1-x)^6, 1),clock=delay(cos(t), 2),now=delay(x, 0)' -ts_max_time 2 "
+               "-order 6 -n 480 -balance_step_tolerance 1e-9 -check 0")
     t, p = r.probes["t"], r.probes
     assert abs(p["x"] - exact(t)).max() < 1e-6
     assert abs(p["old"] - (1 - exact(np.maximum(t - 1, 0))) ** 6).max() < 1e-6

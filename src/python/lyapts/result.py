@@ -109,7 +109,7 @@ class Result(Mapping[str, Array]):
                            self.get("history/t", np.empty(0)), self.get("history/V", np.empty(0)))
 
     def to_xarray(self) -> Any:
-        """The fields, their errors, masses and weights, V and the probes, as an xarray.Dataset. It shares these arrays."""
+        """The fields, their errors, masses and weights, V and the probes, as an xarray.Dataset of these arrays."""
         try:
             import xarray
         except ImportError:

@@ -56,7 +56,8 @@ def draw_field(axes: Any, run: Run, name: str) -> None:
 def draw_profiles(axes: Any, run: Run, name: str) -> None:
     shown = np.unique(np.linspace(0, len(run.t) - 1, PROFILES).round().astype(int))
     for k, colour in zip(shown, drawing.COLOURS):
-        axes.plot(run.points[name], drawable(run.fields[name][k]), color=colour, linewidth=2.2, label=f"t = {run.t[k]:.3g}")
+        axes.plot(run.points[name], drawable(run.fields[name][k]), color=colour, linewidth=2.2,
+                  label=f"t = {run.t[k]:.3g}")
     if run.exact is not None and np.isfinite(run.exact[shown]).any():
         axes.plot(run.exact_z, drawable(run.exact[shown]).T, "k--", linewidth=0.8)[0].set_label("exact")
     known = run.error is not None and np.isfinite(run.error).any() and run.attrs["format_version"] == 1

@@ -54,9 +54,11 @@ static void MeasureProbes(const Simulation *sim, Findings *findings)
 
     for (PetscInt i = 0; check->since > sim->start && i < findings->measured && record->t[i] <= check->since; i++)
       carried = fmax(carried, record->error[ProbeIndex(record, i, k)]);
-    ProbeRecordCompare(
-        record, &findings->checked.record, k, findings->measured, fmax(check->share, ShareIfNonlinear(check->roughest)),
-        check->unseen_share + check->missed_share + (PetscReal)LyapTSSteps(sim->ts) * PETSC_MACHINE_EPSILON, carried);
+    ProbeRecordCompare(record, &findings->checked.record, k, findings->measured,
+                       fmax(check->share, ShareIfNonlinear(check->roughest)),
+                       check->unseen_share + ProbeReadsUnresolved(findings->sheet, k, check->unresolved) +
+                           (PetscReal)LyapTSSteps(sim->ts) * PETSC_MACHINE_EPSILON,
+                       carried);
   }
   findings->measured = record->taken;
 }

@@ -1,6 +1,11 @@
 /* The share of the difference of two runs that is the first one's error. Where errors fall as the k-th power of the
    width and the step, they differ by r^k - 1 times that error, for r = CHECK_RATIO. Stiffness and rough data lower k,
-   so the difference is scaled down by no more than the fall of the top modes confirms, and than the orders allow. */
+   so the difference is scaled down by no more than the fall of the top modes confirms, and than the orders allow:
+
+       error = max(share difference + (unseen + rounding) peak, what the modes suggest of an unresolved field)
+
+   unseen is of the steps that the second run could not make longer, as between the close rows of a table. Rounding is
+   one unit in each step. The constants were set on the campaign's first families; docs/error.md has the scores. */
 #pragma once
 
 #include <petscsys.h>

@@ -1,4 +1,4 @@
-"""Families that were written after the design of the error was frozen. Nothing may be tuned on them."""
+"""Families that were written after the design of the error was frozen. docs/error.md keeps their first score."""
 import cmath
 import math
 

@@ -19,7 +19,8 @@ def riemann(draw):
     # The slopes of the hull of f, from the left state to the right one.
     y, hull = np.sign(right - left) * f(x)[0], []
     for k in range(len(x)):
-        while len(hull) > 1 and (y[k] - y[hull[-1]]) * (hull[-1] - hull[-2]) <= (y[hull[-1]] - y[hull[-2]]) * (k - hull[-1]):
+        while len(hull) > 1 and ((y[k] - y[hull[-1]]) * (hull[-1] - hull[-2])
+                                 <= (y[hull[-1]] - y[hull[-2]]) * (k - hull[-1])):
             hull.pop()
         hull.append(k)
     speeds = np.diff(f(x[hull])[0]) / np.diff(x[hull])
@@ -69,7 +70,8 @@ def isotherms(draw):
     """A loaded column is washed, so that the wave spreads. The isotherm is the storage, or an algebraic field."""
     c, k, low, rise = draw.real(0.5, 2), draw.log(0.3, 10), draw.log(0.02, 0.5), draw.log(0.2, 2)
     a, power = draw.log(0.3, 5), draw.real(0.4, 0.9)
-    held, slope = draw.choice([(f"{k}*u/(1+{a}*u)", f"{k}/(1+{a}*u)^2"), (f"{k}*u^{power}", f"{k * power}*u^{power - 1}")])
+    held, slope = draw.choice([(f"{k}*u/(1+{a}*u)", f"{k}/(1+{a}*u)^2"),
+                               (f"{k}*u^{power}", f"{k * power}*u^{power - 1}")])
     feed = f"{low}+{1 - low}*exp(-(max(t,0)/{rise})^{draw.choice([4, 6])})"
     inflow, isotherm, algebraic = function("t", [feed]), function("u", [held, slope]), draw.chance(0.4)
 
@@ -118,7 +120,8 @@ def pellets(draw):
     even, odd = (lambda x: spherical_jn(0, x), lambda x: spherical_jn(1, x)) if sphere else (j0, j1)
     turns = np.pi * np.arange(300)  # each root lies between a zero of odd and the next of even
     roots = bisect(lambda x: (x * odd(x) - biot * even(x)) * (-1) ** np.arange(300), turns + 1e-9, turns + np.pi)
-    weights = 2 * biot / (even(roots) * (roots ** 2 + biot ** 2 - sphere * biot)) * roots ** 2 / (roots ** 2 + thiele ** 2)
+    weights = 2 * biot / (even(roots) * (roots ** 2 + biot ** 2 - sphere * biot))
+    weights *= roots ** 2 / (roots ** 2 + thiele ** 2)
 
     def steady(z):
         if not sphere:

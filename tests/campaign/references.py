@@ -71,9 +71,11 @@ class Retarded:
         for start, stop in zip(self.starts, [*self.starts[1:], len(self.starts) // len(within) * tau]):
             late = self.pieces[-len(within)] if len(self.pieces) >= len(within) else lambda t: self.history
             near = 1e-14 * stop
-            piece = solve_ivp(lambda t, y: rate(min(max(t, start + near), stop - near), y, late(t - tau)),
-                              (start, stop), y, "DOP853", dense_output=True, rtol=tolerance, atol=tolerance / 100,
-                              max_step=(stop - start) / 4)
+            with np.errstate(invalid="ignore"):  # the estimate underflows to 0/0 far out in a bell, which cuts the step
+                piece = solve_ivp(lambda t, y: rate(min(max(t, start + near), stop - near), y, late(t - tau)),
+                                  (start, stop), y, "DOP853", dense_output=True, rtol=tolerance, atol=tolerance / 100,
+                                  max_step=(stop - start) / 4)
+            assert piece.success
             self.pieces.append(piece.sol)
             y = piece.y[:, -1]
 

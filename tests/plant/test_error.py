@@ -68,7 +68,8 @@ def test_l1_error_is_met_at_a_shock(tmp_path):
 
 
 def test_what_nothing_has_reached_asks_for_nothing(tmp_path):
-    options = "-fields a,b -a_length 1 -b_length 2 -b 0 -x0 0 -a_inflow 'sin(3*t)^8' -b_inflow 'out(a)' -ts_max_time 0.5"
+    options = "-fields a,b -a_length 1 -b_length 2 -b 0 -x0 0 -a_inflow 'sin(3*t)^8' -b_inflow 'out(a)'"
+    options += " -ts_max_time 0.5"
     advect(tmp_path, options + " -n 100")
     data, _ = advect(tmp_path, options + " -error 0.01%")
     assert np.abs(data["a"] - np.sin(3 * np.maximum(data["t"][:, None] - data["z_a"], 0)) ** 8).max() <= 1e-4

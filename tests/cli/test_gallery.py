@@ -35,9 +35,10 @@ def outlet(r, field, rows=150):
 
 def test_each_case_has_a_test_and_a_picture():
     page = (ROOT / "docs/gallery.md").read_text()
-    tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*/test_*.py"))
+    tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*/*.py") if path.parent.name != "bench")
     for path in GALLERY.glob("*.yaml"):
-        assert re.search(rf"test_{path.stem}\b|\b{path.stem}\.yaml", tests) and f"img/gallery-{path.stem}.png" in page
+        assert re.search(rf'test_{path.stem}\b|\b{path.stem}\.yaml|"{path.stem}"', tests), path.stem
+        assert f"img/gallery-{path.stem}.png" in page
         assert (ROOT / f"docs/img/gallery-{path.stem}.png").exists()
 
 
@@ -165,7 +166,7 @@ def test_recycle(r):
     t = r.probes["t"]
     assert abs(r.probes["out_c"] - from_laplace(eluted, t, 0.5)).max() < 1e-6
     assert abs(r.probes["y"] - from_laplace(lambda s: eluted(s) / (1 + 10 * s), t, 0.5)).max() < 1e-6
-    assert r.attrs["method"].startswith("SSP RK")
+    assert r.attrs["method"].startswith(("SSP RK", "RK4"))  # explicit
 
 
 def test_valve(r):

@@ -161,6 +161,7 @@ def test_rectangle_with_flow_and_diffusion(ranks):
     assert eigenvalues(r) == pytest.approx(13 - np.pi ** 2 * np.array([1.25, 2]), abs=1e-6)
 
 
+@pytest.mark.skipif(not LONG, reason="its coarser grid is the largest that LAPACK is given")
 def test_many_fields_need_slepc():
     """Each of 24 pipes, with heat lost through its ends, is warmed by the one before."""
     fields = {f"u{k}": {"source": f"u{(k - 1) % 24}/2 - {1 + k / 8}*u{k}"} for k in range(24)}

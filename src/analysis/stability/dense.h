@@ -6,6 +6,11 @@
 #include <float.h>
 #include "compat.h"
 
+/* glibc leaves it out for clang. */
+#if !defined(CMPLX)
+  #define CMPLX(re, im) __builtin_complex((double)(re), (double)(im))
+#endif
+
 /* C = A B, for A of m x k and B of k x n. */
 void DenseMultiply(PetscInt m, PetscInt k, PetscInt n, const PetscReal A[], const PetscReal B[], PetscReal C[]);
 void DenseIdentity(PetscInt n, PetscReal A[]);

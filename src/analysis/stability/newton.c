@@ -149,9 +149,10 @@ static PetscErrorCode Iterate(Newton *n, PetscInt *iterations, PetscBool *conver
     PetscCall(FindStep(n));
     if (!isfinite(n->norm)) break;
     *converged = IsSettled(n, n->norm > last / 2 && share < PetscSqr(FIRST_SHIFT) ? STAGNATION : TOLERANCE);
-    for (; damping >= LEAST_DAMPING; damping /= 2) {
+    while (damping >= LEAST_DAMPING) {
       PetscCall(Try(n, damping, &contraction));
       if (*converged || contraction <= 1 - damping / 4 || (n->norm < STAGNATION && isfinite(contraction))) break;
+      damping /= 2;
     }
     if (damping < LEAST_DAMPING) break;
     PetscCall(Accept(n, damping));

@@ -175,7 +175,7 @@ PetscErrorCode TailGetLimit(const OperatingPoint *point, TailLimit *limit)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the echoes fade at all frequencies from this one on: at doubling ones until the states cannot follow, at
+/* Whether the echoes fade at all frequencies from this one on: at rising ones until the states cannot follow, at
    their resonances, and in the limit. */
 static PetscErrorCode FadeBeyond(Circuit *circuit, PetscReal band, PetscReal coupling, PetscReal margin,
                                  PetscBool *fade)
@@ -195,7 +195,8 @@ static PetscErrorCode FadeBeyond(Circuit *circuit, PetscReal band, PetscReal cou
     PetscCall(CircuitSetEchoes(circuit, cimag(poles[k]), margin + log1p(coupling / cimag(poles[k]))));
     PetscCall(EchoesFade(&circuit->echoes, fade));
   }
-  for (PetscReal frequency = band; frequency < 8 * fastest && *fade; frequency *= PETSC_SQRT2) {
+  for (int k = 0; band * pow(PETSC_SQRT2, k) < 8 * fastest && *fade; k++) {
+    const PetscReal frequency = band * pow(PETSC_SQRT2, k);
     PetscCall(CircuitSetEchoes(circuit, frequency, margin + log1p(coupling / frequency)));
     PetscCall(EchoesFade(&circuit->echoes, fade));
   }

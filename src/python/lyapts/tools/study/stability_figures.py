@@ -134,7 +134,7 @@ def bode(rows: List[Row]) -> Any:
         colour = nth_style(k)["color"]
         for row in rows:
             omega, (real, imaginary) = row["response"]["omega"], pairs(row["response"], probe)
-            look = {"label": drawing.verbatim(f"{probe}, peak {peak:.4g}")} if row is finest else {"alpha": 0.25}
+            look: Row = {"label": drawing.verbatim(f"{probe}, peak {peak:.4g}")} if row is finest else {"alpha": 0.25}
             gain.loglog(omega, np.hypot(real, imaginary), color=colour, linewidth=1.2, **look)
             phase.semilogx(omega, phases(real, imaginary), color=colour, linewidth=1.2, **look)
         gain.plot(frequency, peak, "o", color=colour)

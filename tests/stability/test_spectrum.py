@@ -98,7 +98,7 @@ def test_what_no_grid_resolves_is_never_called_stable():
         {"states": "y,v", "y_rate": "v", "v_rate": "-1e8*y - 10*v + 1e6*delay(y, 1)"},
         {"fields": {"u": {"flux": "v"}, "v": {"flux": "-u"}}, "periodic": 1},
         spectrum=1, n=40, balance_certify=0)
-    assert turing.verdict != "stable" and resonance.verdict != "stable" and elliptic.verdict == "unstable"
+    assert turing.verdict != "stable" and resonance.verdict != "stable" and "not hyperbolic" in elliptic.refusal
 
 
 def test_dispersion_far_from_normality():

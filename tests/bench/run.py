@@ -18,6 +18,7 @@ from high_order import implicit, kernel, large, ranks2d, traffic  # noqa: E402
 from measure import CORES, Figures, advect, compare, launch, peer, ratio  # noqa: E402
 from plants import crowded, start, tree  # noqa: E402
 from precision import precision  # noqa: E402
+from shocks import shocks, shocks_quick  # noqa: E402
 
 N = ("-n", 100000)
 SHORT = (*N, "-ts_max_time", 0.25)
@@ -177,9 +178,9 @@ def scaling(repeats: int) -> None:
 
 
 def main() -> None:
-    every = (precision, columns, choice, kernel, large, ranks2d, traffic, implicit, tree, crowded, start,
+    every = (precision, columns, shocks, choice, kernel, large, ranks2d, traffic, implicit, tree, crowded, start,
              euler, ranks64, adaptive, rk, sweep, hardware, avx2, ranks2, typed, fitted, output, rule, scaling)
-    sections = {f.__name__: f for f in (*every, columns_quick)}
+    sections = {f.__name__: f for f in (*every, columns_quick, shocks_quick)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build")
     parser.add_argument("--repeats", type=int, default=3)

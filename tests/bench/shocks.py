@@ -1,12 +1,9 @@
-#!/usr/bin/env python3
-"""Typed fluxes against PyClaw at equal L1 error: shocks.py BUILD [--quick] [--repeats N] [CASE ...]
+"""Typed fluxes against PyClaw at equal L1 error.
 
 advect gets only -order and -n. Each program's time at an error is the least over its settings, between whose grids the
 time is taken to be a power of the error. PyClaw is skipped where clawpack is not installed."""
-import argparse
 import functools
 import importlib.util
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,10 +14,9 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-os.environ["LYAPTS_BUILD"] = sys.argv[1] if len(sys.argv) > 1 else "build"
-from measure import launch, ratio  # noqa: E402
-from harness import ENV  # noqa: E402
-from plant.riemann import dam_break, round_dam, tube  # noqa: E402
+from measure import launch, ratio
+from harness import ENV
+from plant.riemann import dam_break, round_dam, tube
 
 WATER = ("-fields", "h,q", "-h_flux", "q", "-q_flux", "q^2/h + h^2/2", "-q_x0", 0, "-ts_max_time", 0.2)
 GAS = ("-fields", "h,m,E", "-define", "p=0.4*(E - m^2/(2*h))", "-h_flux", "m", "-m_flux", "m^2/h + p", "-E_flux",
@@ -62,7 +58,7 @@ def smooth(z: Any, width: float) -> Any:
 class Case(NamedTuple):
     options: tuple[object, ...]
     exact: Callable[[Any, float], Any]
-    errors: tuple[float, ...]  # in the mean over the domain; --quick takes the first alone
+    errors: tuple[float, ...]  # in the mean over the domain; the quick section takes the first alone
     target: float
     orders: tuple[int, ...]
     points: int  # of the first grid
@@ -70,10 +66,11 @@ class Case(NamedTuple):
 
 CASES = {
     "dam": Case((*WATER, "-h_x0", "2 - 1.5*(z > 0.5)"), lambda z, _: dam_break(2, 0.5, 1, (z - 0.5) / 0.2)[0],
-                (1e-3, 2e-4), 2, (2, 3, 4), 240),
-    "sod": Case(GAS, lambda z, _: tube((1, 0, 1), (0.125, 0, 0.1), (z - 0.5) / 0.2)[0], (1e-3, 2e-4), 2, (2, 3, 4), 240),
+                (1e-3, 2e-4), 2, (3, 4), 240),
+    "sod": Case(GAS, lambda z, _: tube((1, 0, 1), (0.125, 0, 0.1), (z - 0.5) / 0.2)[0],
+                (1e-3, 2e-4), 2, (3, 4), 240),
     "round": Case(BASIN, lambda z, _: np.interp(np.hypot(z - 2.5, z[:, None] - 2.5), *radial()), (8e-3, 4e-3), 2,
-                  (2, 3, 4), 48),
+                  (3, 4), 48),
     "smooth": Case((*WATER, "-h_x0", "1 + 0.2*sin(2*pi*z)", "-periodic", 1), smooth, (1e-6,), 20, (4, 6, 8), 24)}
 
 
@@ -108,27 +105,28 @@ def times(label: str, solve: Callable[[int], tuple[float, float]], n: int, error
     return np.exp(np.interp(-np.log(errors), -reached, seconds))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("build")
-    parser.add_argument("cases", nargs="*", default=list(CASES))
-    parser.add_argument("--quick", action="store_true", help="only the larger error of each case, and one run")
-    parser.add_argument("--repeats", type=int, default=3)
-    args = parser.parse_intermixed_args()
-    for name in args.cases:
-        case = CASES[name]
-        errors, repeats = (case.errors[:1], 1) if args.quick else (case.errors, args.repeats)
-        print(name)
-        own = np.min([times(f"advect, order {p}", functools.partial(ours, name, p), case.points, errors, repeats)
-                      for p in case.orders], axis=0)
-        if not importlib.util.find_spec("clawpack"):
-            print("  PyClaw is skipped: clawpack is not installed")
-            continue
-        other = np.min([times(f"PyClaw, {solver}", functools.partial(pyclaw, name, solver), case.points, errors, repeats)
-                        for solver in ("classic", "weno")], axis=0)
-        for error, a, b in zip(errors, own, other):
-            ratio(f"speed-up at the error {error:g}", b / a, least=case.target)
+def contest(name: str, errors: tuple[float, ...], repeats: int) -> None:
+    def best(jobs: dict[str, Callable[[int], tuple[float, float]]]) -> Any:
+        return np.min([times(label, job, case.points, errors, repeats) for label, job in jobs.items()], axis=0)
+
+    case = CASES[name]
+    print(f" {name}")
+    own = best({f"advect, order {p}": functools.partial(ours, name, p) for p in case.orders})
+    if not importlib.util.find_spec("clawpack"):
+        print("  PyClaw is skipped: clawpack is not installed")
+        return
+    other = best({f"PyClaw, {solver}": functools.partial(pyclaw, name, solver) for solver in ("classic", "weno")})
+    for error, a, b in zip(errors, own, other):
+        ratio(f"speed-up at the error {error:g}", b / a, least=case.target)
 
 
-if __name__ == "__main__":
-    main()
+def shocks(repeats: int) -> None:
+    """Time to a given L1 error with typed fluxes, against PyClaw's classic and WENO solvers"""
+    for name, case in CASES.items():
+        contest(name, case.errors, repeats)
+
+
+def shocks_quick(repeats: int) -> None:
+    """The same at the larger errors, once"""
+    for name, case in CASES.items():
+        contest(name, case.errors[:1], 1)

@@ -3,7 +3,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 
-def osher(f, left, right, s, samples=4001):
+def osher(f, left, right, s, samples=2001):
     """One field: the x between the states that minimises f(x) - s x, or maximises it if left > right."""
     x = np.linspace(left, right, samples)
     return x[np.argmin(np.sign(right - left) * (f(x) - np.asarray(s)[..., None] * x), axis=-1)]

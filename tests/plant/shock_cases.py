@@ -83,8 +83,9 @@ def random_fluxes_meet_osher():
         for n in 200, 800:
             r = run(**options, n=n, frames=8)
             assert abs(r["x"] - (left + right) / 2).max() < (0.5 + 0.005) * jump, (seed, n)
-            errors.append(l1(r, "x", exact) / jump)
-        assert errors[1] < 3 / 800 and (errors[1] < errors[0] / 2 or errors[1] < 0.5 / 800), (seed, errors)
+            late = [abs(x - exact((r.z - 0.5) / t)) @ r["dz"] for t, x in zip(r.t[3:], r["x"][3:])]
+            errors.append(np.mean(late) / jump)  # one frame's depends on where the shock is among the nodes
+        assert errors[1] < 3 / 800 and errors[1] < errors[0] / 2, (seed, errors)
 
 
 def tubes():
@@ -172,7 +173,7 @@ def layers_reflect_sound():
 
 
 def sides():
-    """A pulse leaves by an open end. Walls keep the water, typed as mirrors or as fluxes. A side's flux is what enters."""
+    """A pulse leaves by an open end. Walls keep the water, as mirrors or as fluxes. A side's flux enters whole."""
     r = run(**water("1 + 0.1*exp(-((z - 0.5)/0.05)^2)"), n=200, ts_max_time=1)
     assert abs(r["h"][-1] - 1).max() < 1e-3
     for walls in (dict(q_left_value="-q", q_right_value="-q"),

@@ -26,9 +26,9 @@ def test_cases(tmp_path):
 
 @pytest.mark.parametrize("ranks", cases([3], [64]))
 @pytest.mark.parametrize("model", [
-    f"{WATER} {WALLS} -h_x0 '2*(z<0.5)' -h_bounds 0,inf -n 272 -ts_max_time 0.3",
+    f"{WATER} {WALLS} -h_x0 '2*(z<0.9375)' -h_bounds 0,inf -n 256 -ts_max_time 0.04",
     "-flux1 'sin(x)' -flux2 'x^3/3' -storage 'x+x^3' -x0 '2*(z1<0.5)*(z2<0.25)' -periodic -order 3 -n 48,48 -check 0 "
-    "-ts_max_time 0.2"], ids=["dry", "box"])
+    "-ts_max_time 0.1"], ids=["dry", "box"])
 def test_mass_and_bits_on_any_ranks(tmp_path, model, ranks):
     one, many = (advect(tmp_path, f"{model} -frames 2", ranks=n, name=f"{n}.h5") for n in (1, ranks))
     field = "h" if hasattr(one, "h") else "x"

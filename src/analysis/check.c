@@ -219,10 +219,7 @@ static PetscErrorCode Measure(LyapCheck check, PetscReal error[], PetscReal l1[]
   /* What both runs miss of a field passes on to the others, about as if it were at one point. */
   missed =
       missed / (PetscReal)(b->grid.elements[0] * b->grid.order) + (PetscReal)LyapTSSteps(b->ts) * PETSC_MACHINE_EPSILON;
-  for (PetscInt i = 0; i < b->equation.fields; i++) {
-    error[i]             = fmax(share * error[i] + missed * peak[i], least[i]);
-    check->unresolved[i] = least[i] > 0 && peak[i] > 0 ? error[i] / peak[i] : 0;
-  }
+  for (PetscInt i = 0; i < b->equation.fields; i++) error[i] = fmax(share * error[i] + missed * peak[i], least[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

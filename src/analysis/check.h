@@ -15,7 +15,6 @@ struct _n_LyapCheck {
   PetscReal   share, unseen_share; /* of the difference, and of each peak, that counted as error when last measured */
   PetscReal   roughest;            /* for ShareIfNonlinear() */
   uint64_t skipped; /* the fields whose nodes have lain on both sides of a narrow peak of the reaction, but not on it */
-  PetscReal unresolved[LYAP_MAX_FIELDS]; /* for ProbeReadsUnresolved() */
   /* Errors that their difference does not show: of steps that are as long in both, and from before that time. */
   PetscReal unseen[LYAP_MAX_FIELDS];
 };

@@ -56,9 +56,7 @@ static void MeasureProbes(const Simulation *sim, Findings *findings)
       carried = fmax(carried, record->error[ProbeIndex(record, i, k)]);
     ProbeRecordCompare(record, &findings->checked.record, k, findings->measured,
                        fmax(check->share, ShareIfNonlinear(check->roughest)),
-                       check->unseen_share + ProbeReadsUnresolved(findings->sheet, k, check->unresolved) +
-                           (PetscReal)LyapTSSteps(sim->ts) * PETSC_MACHINE_EPSILON,
-                       carried);
+                       check->unseen_share + (PetscReal)LyapTSSteps(sim->ts) * PETSC_MACHINE_EPSILON, carried);
   }
   findings->measured = record->taken;
 }

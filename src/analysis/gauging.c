@@ -32,6 +32,7 @@ static PetscErrorCode Take(Gauging *gauging, Vec X)
         gauging->x[plant->own[f].start + j * grid->owned + e] = x[(e * fields + f) * grid->nodes + j];
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCall(PlantRead(plant, gauging->record.t[gauging->record.taken], gauging->x, PETSC_TRUE));
+  if (!LyapTSSteps(gauging->balance->ts)) PetscCall(PlantReadProfiles(plant, LyapTSTime(gauging->balance->ts)));
   ProbeRecordTake(&gauging->record, plant->sheet, plant->signal);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

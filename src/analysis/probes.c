@@ -134,16 +134,3 @@ PetscReal ProbeRecordGetSize(const ProbeRecord *record, PetscInt probe)
   ProbeRecordGetLargest(record, probe, &peak, &error);
   return error > peak / 2 ? fmax(peak, record->unit[probe]) : peak;
 }
-
-PetscReal ProbeReadsUnresolved(const Flowsheet *sheet, PetscInt probe, const PetscReal unresolved[])
-{
-  const PetscInt *source;
-  PetscReal       share = 0;
-
-  for (PetscInt k = FlowsheetSources(sheet, sheet->probe[probe].signal, &source); k--;) {
-    const Reading *r = &sheet->reading[source[k]];
-
-    if (r->kind == READING_POINT && r->unknown < sheet->fields) share = fmax(share, unresolved[r->unknown]);
-  }
-  return share;
-}

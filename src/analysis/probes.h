@@ -29,9 +29,6 @@ void ProbeRecordCompare(ProbeRecord *record, const ProbeRecord *second, PetscInt
 void           ProbeRecordGetLargest(const ProbeRecord *record, PetscInt probe, PetscReal *peak, PetscReal *error);
 PetscErrorCode ProbeRecordDestroy(ProbeRecord *record);
 
-/* A point may lie in a layer that both runs miss. So a probe has the largest unresolved[field] of those that it reads
-   at a point: the field's error over its peak if its modes hardly fall, and else 0. */
-PetscReal ProbeReadsUnresolved(const Flowsheet *sheet, PetscInt probe, const PetscReal unresolved[]);
 /* From the size of each field and state. */
 void ProbeRecordSetUnits(ProbeRecord *record, const PetscReal size[]);
 /* What a probe's error is judged against: its peak; or its unit if it shows only noise, as before a front arrives. */

@@ -76,6 +76,8 @@ void PlantGetField(const Plant *plant, PetscInt unknown, const PetscReal x[], Pe
 void PlantSetField(const Plant *plant, PetscInt unknown, const PetscReal values[], PetscReal x[]);
 /* Fills Plant.signal: those that the rates need, or with `all`, those of the probes too. */
 PetscErrorCode PlantRead(Plant *plant, PetscReal t, const PetscReal x[], PetscBool all);
+/* After that at the start: takes the points from the typed profiles, which may have a layer that no node is in. */
+PetscErrorCode PlantReadProfiles(Plant *plant, PetscReal t);
 /* The same for those that read no field, which costs no communication unless there are states. */
 PetscErrorCode PlantReadStates(Plant *plant, PetscReal t, const PetscReal x[]);
 /* Fills each Part.padded from a Vec's array, and then PartFields() gives the array on the patch. */

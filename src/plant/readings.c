@@ -184,3 +184,28 @@ PetscErrorCode PlantReadStates(Plant *plant, PetscReal t, const PetscReal x[])
 {
   return ReadLevel(plant, 0, WANT_STATES, t, x);
 }
+
+PetscErrorCode PlantReadProfiles(Plant *plant, PetscReal t)
+{
+  const Flowsheet *sheet = plant->sheet;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < sheet->readings; k++) {
+    const Reading *reading = &sheet->reading[k];
+
+    if (reading->kind != READING_POINT) continue;
+    const Unknown   *field = &sheet->unknown[reading->unknown];
+    PetscReal        z[3], value;
+    const PetscReal *variables[EXPRESSION_MAX_VARIABLES] = {[VARIABLE_Z] = &z[0], &z[1], &z[2]};
+
+    if (field->kind != UNKNOWN_FIELD || field->algebraic || !field->profile || field->profile_file.text) continue;
+    /* On a jump, it is the side that the gauge reads. */
+    for (int d = 0; d < 3; d++)
+      z[d] = reading->z[d] > 0 ? nextafter(reading->z[d], 0) : 1e-100 * sheet->region[reading->region].length[d];
+    RegionSetInputs(&sheet->region[reading->region], &t, plant->signal, variables);
+    PetscCall(ExpressionEvaluate(field->profile, 1, variables, &value));
+    if (isfinite(value)) plant->signal[k] = value;
+  }
+  FlowsheetEvaluate(sheet, t, plant->signal);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

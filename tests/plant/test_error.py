@@ -73,3 +73,11 @@ def test_what_nothing_has_reached_asks_for_nothing(tmp_path):
     advect(tmp_path, options + " -n 100")
     data, _ = advect(tmp_path, options + " -error 0.01%")
     assert np.abs(data["a"] - np.sin(3 * np.maximum(data["t"][:, None] - data["z_a"], 0)) ** 8).max() <= 1e-4
+
+
+@pytest.mark.parametrize("state", [(), ("-states", "y", "-y_rate", 0)])
+def test_probes_start_from_a_layer_that_no_node_is_in(tmp_path, state):
+    run("bin/advect", "-order", 4, "-n", 16, "-c", 1, "-x0", "exp(1e4*(z-1))+(z>0.5)", "-ts_max_time", 0.1, *state,
+        "-probes", "end=out(x),jump=at(x,0.5)", cwd=tmp_path)
+    with h5py.File(tmp_path / "advect.h5") as file:
+        assert file["probes/end"][0] == pytest.approx(2, rel=1e-11) and file["probes/jump"][0] == 0

@@ -44,6 +44,7 @@ static PetscErrorCode TakeProbes(Course *course, PetscReal t)
       PetscCall(VecGetArrayRead(due < t ? course->between : course->X, &x));
       PetscCall(PlantRead(course->plant, due, x, PETSC_TRUE));
       PetscCall(VecRestoreArrayRead(due < t ? course->between : course->X, &x));
+      if (!LyapTSSteps(course->ts)) PetscCall(PlantReadProfiles(course->plant, due));
     }
     ProbeRecordTake(record, course->plant->sheet, course->plant->signal);
   }

@@ -180,7 +180,7 @@ static PetscErrorCode MeasureDifference(SecondRun *second, PetscReal work[])
   const PetscReal *peak = IntegratorGetInfo(first->integrator).peak, *carried = second->carried;
   const PetscReal  unseen = second->unseen + (PetscReal)LyapTSSteps(first->ts) * PETSC_MACHINE_EPSILON;
   PetscReal *least = work, *max = least + unknowns, *l1 = max + unknowns, *up = l1 + unknowns, *up_l1 = up + unknowns;
-  PetscReal  share = 1, *unresolved = least; /* which takes its place */
+  PetscReal  share = 1;
 
   PetscFunctionBegin;
   PetscCall(Weigh(second, least, max, &share));
@@ -189,14 +189,13 @@ static PetscErrorCode MeasureDifference(SecondRun *second, PetscReal work[])
   for (PetscInt u = 0; u < unknowns; u++) {
     UnknownError *e = &second->unknown[u];
 
-    e->error      = fmax(share * fmax(max[u], up[u]) + unseen * peak[u], least[u]) + carried[u];
-    e->l1         = sheet->unknown[u].region < 0 ? e->error : share * fmax(l1[u], up_l1[u]) + carried[unknowns + u];
-    unresolved[u] = least[u] > 0 && peak[u] > 0 && e->shock == 0 ? e->error / peak[u] : 0;
+    e->error = fmax(share * fmax(max[u], up[u]) + unseen * peak[u], least[u]) + carried[u];
+    e->l1    = sheet->unknown[u].region < 0 ? e->error : share * fmax(l1[u], up_l1[u]) + carried[unknowns + u];
     if (!isfinite(l1[u])) second->failed = PETSC_TRUE;
   }
   for (PetscInt k = 0; k < sheet->probes; k++)
-    ProbeRecordCompare(&first->probes, &second->course.probes, k, second->measured, share,
-                       unseen + ProbeReadsUnresolved(sheet, k, unresolved), carried[2 * unknowns + k]);
+    ProbeRecordCompare(&first->probes, &second->course.probes, k, second->measured, share, unseen,
+                       carried[2 * unknowns + k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

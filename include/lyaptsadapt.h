@@ -12,7 +12,22 @@
 
 #define TSADAPTLYAPUNOV "lyapunov"
 
-/* How the size of the next try is chosen. */
+/* A try of the default or a weighted V costs one pass over three vectors and one reduction, and a step one copy of the
+   state. An implicit form costs two evaluations of F and a second reduction, and a mass matrix a matrix-free Krylov
+   solve (-ts_adapt_lyapunov_mass_ksp_*; GMRES to 1e-11); giving L_f V avoids both. f comes from the method's own
+   stages under rk, euler and cn in right-hand side form, unless there is a TSSetPostStage() hook, and else from one
+   evaluation. A method with a history pays two passes over the state, to notice the host's edits.
+
+   The rule wraps the TS's step function and the adaptor's stage check, and hands both back when another adaptor is
+   chosen. A TSAdapt is not told which TS it serves: if neither LyapTSUseRule() nor TSSetFromOptions() follows the last
+   TSSetType() and TSAdaptSetType(), the rule joins in the middle of the first step. In PETSc 3.18 it then refuses ssp,
+   and arkimex or glee with a stage check set afterwards; a failed solve before it has joined ends the run; and a type
+   that never asks its adaptor goes unnoticed. */
+
+/* How the size of the next try is chosen. After a rejection, growth waits for 2 to 64 steps. Predicted sizes aim at a
+   margin of 0.1, and lie on a ladder with 8 rungs for each factor of 2, so that rounding in parallel sums does not
+   change them. For a quadratic V the formula gives the largest step that passes; for a callback, the Hessian is
+   sampled at four points of the step. The step is tested in any case. */
 typedef enum {
   LYAP_PROPOSAL_PREDICT, /* from the share of the margin that the last try used */
   LYAP_PROPOSAL_HALVE,   /* halve after a rejection, double after a run of accepted steps */
@@ -31,7 +46,7 @@ typedef struct {
   PetscBool accepted; /* by both the rule and the error controller */
 } LyapStep;
 
-/* Counts since step 0. TSReset() keeps them. */
+/* Counts since step 0. TSReset() keeps them, and steps that TSRollBack() undoes stay counted. */
 typedef struct {
   PetscInt64 tested;        /* accepted steps that satisfy the rule */
   PetscInt64 untested;      /* accepted steps below the floor, not resolved, or taken to locate an event */
@@ -100,7 +115,8 @@ LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetBase(TSAdapt adapt, TSAdaptType typ
 /* -ts_adapt_lyapunov_growth_warning: warn once on stderr when the rule lengthens a step that no error controller
    watches. Default true; a program that wants the growth turns it off. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetGrowthWarning(TSAdapt adapt, PetscBool warn);
-/* -ts_adapt_lyapunov_let_through: where L_f V > 0 or the step collapses, count the step and go on. */
+/* -ts_adapt_lyapunov_let_through: where L_f V > 0 or the step collapses, count the step and go on. V+ is still held
+   below V + (2 - lambda) h L_f V, and after a collapse the step is the largest so far, or the error controller's. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetLetThrough(TSAdapt adapt, PetscBool let_through);
 /* -ts_adapt_lyapunov_floor: the rule stands down while V stays below this share of its largest value. Default 0. */
 LYAP_EXTERN PetscErrorCode TSAdaptLyapunovSetFloor(TSAdapt adapt, PetscReal share);

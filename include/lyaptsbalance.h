@@ -157,7 +157,13 @@ LYAP_EXTERN PetscErrorCode LyapBalanceSetSpeed(LyapBalance b, PetscInt field, Pe
 /* All of c, multilinear between the values of a global Vec on the host's DMDA. That has the grid's dimensions and
    ranks, one component for each direction, any size and partition, and uniform coordinates that reach to within half a
    spacing of each face, or are periodic. The object keeps a reference. Change the Vec between advances or steps, on any
-   ranks: no further call is needed. NULL stands for 0. */
+   ranks, but not in a recorder: no further call is needed, since its values are compared with a copy. Each change sets
+   the operator up again and seeks a new certificate. NULL stands for 0.
+
+   For a side L and a spacing h, the coordinates go from 0 to L for values at vertices; for values at the centres of
+   cells they go from h/2 to L - h/2, or on a periodic DMDA to L + h/2. The interpolation is of second order, and its
+   divergence is 0 only to O(h): use LyapBalanceSetConservative() to keep the mass, and a callback for a higher order
+   or a staggered or stretched grid. */
 LYAP_EXTERN PetscErrorCode LyapBalanceSetVelocity(LyapBalance b, PetscInt field, Vec velocity);
 /* A factor of a component of c, in t alone; NULL for 1. A speed that ignores t times a factor is evaluated only once.
  */

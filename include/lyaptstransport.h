@@ -5,7 +5,12 @@
    by upwind differences at z_i = i L/n, i = 1..n, with a Lyapunov function that holds on every grid.
 
    Create the object, set the model, call LyapTransportSetFromOptions(), fill the solution and advance. Functions are
-   collective unless they say otherwise. Objects returned by getters are borrowed. */
+   collective unless they say otherwise. Objects returned by getters are borrowed. A callback's error on one rank is
+   returned on all. A TS that outlives its object has no equation, and a step on it is an error.
+
+   With -log_view, LyapTables is the set-up, LyapKernel the explicit steps, LyapJudge the rule on a block of them,
+   LyapSums V and L_f V of one state, LyapScan the implicit solves, LyapUpwind the right-hand side for PETSc's methods,
+   and LyapExchange and LyapReduce the communication. Flops are those of constant speed, and of b if a polynomial. */
 #pragma once
 
 #include <lyaptssys.h>
@@ -37,7 +42,8 @@ typedef struct {
 /* Sees each accepted step, but not the state. Must not communicate. */
 typedef PetscErrorCode LyapRecorderFn(const LyapTransportStep *step, void *ctx);
 /* Called between blocks of steps, when the solution is that of time t. *until is the time that the advance is heading
-   for. Once t has reached it, raising it makes the advance go on; setting it to t ends the advance at once. */
+   for. Once t has reached it, raising it makes the advance go on; setting it to t ends the advance at once. It may
+   change the solution and the field, also on some ranks only. */
 typedef PetscErrorCode LyapPauseFn(LyapTransport tr, PetscReal t, PetscReal *until, void *ctx);
 
 /* What a transport object found and did. */
@@ -92,7 +98,8 @@ LYAP_EXTERN PetscErrorCode LyapTransportSetReactionUniform(LyapTransport tr, Lya
    step. It needs LyapTransportSetBound(). */
 LYAP_EXTERN PetscErrorCode LyapTransportSetField(LyapTransport tr, Vec field);
 /* K >= 0 with b <= K. Without it, K is found by sampling b on the values that the initial state and the inflow up to
-   the TS's end time can reach. Either way, a step that meets b > K is an error. */
+   the TS's end time can reach. That is done once, so a host whose state or inflow will grow should set it, unless b is
+   largest at 0. Either way, a step that meets b > K is an error. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetBound(LyapTransport tr, PetscReal K);
 /* u(t); NULL for 0. It is evaluated ahead of the solution, but never past the time being advanced to. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetInflow(LyapTransport tr, LyapCurveFn *u, void *ctx);
@@ -108,8 +115,8 @@ LYAP_EXTERN PetscErrorCode LyapTransportSetInflowKnownUntil(LyapTransport tr, Pe
    implicit ones; a step limit or step size given to the TS replaces the default. A stiff b lowers it, unless the
    variant is literal or the host has fixed the step. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetCourant(LyapTransport tr, PetscReal courant);
-/* Most steps for one exchange and reduction; 0 (the default) chooses from the measured latency. Results do not
-   depend on it. */
+/* Most steps for one exchange and reduction, up to 4096; 0 (the default) chooses sqrt(2 latency/the time of a cell).
+   Results do not depend on it. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetBlockLength(LyapTransport tr, PetscInt steps);
 /* "avx512", "avx2" or "portable"; NULL (the default) for the widest that every rank's processor runs. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetKernel(LyapTransport tr, const char name[]);
@@ -126,7 +133,12 @@ LYAP_EXTERN PetscErrorCode LyapTransportGetTS(LyapTransport tr, TS *ts);
 LYAP_EXTERN PetscErrorCode LyapTransportSetUp(LyapTransport tr);
 
 /* Advances to exactly time t, unless the TS stops sooner. It takes steps in blocks whenever no monitor, event or hook
-   could tell. TSSolve() and TSStep() on the TS give the same bits, one step at a time. */
+   could tell. TSSolve() and TSStep() on the TS give the same bits, one step at a time. It fills the TS's time span.
+   With no limit on the steps, a counter that is about to overflow starts again.
+
+   Each advance finds the step that the reaction allows and the scale of the tolerances, from the state and the inflow
+   to come, and ends by checking the field against the range that the equation allows. TSSolve() keeps what the set-up
+   found. A b that takes a field gets neither limit nor check. */
 LYAP_EXTERN PetscErrorCode LyapTransportAdvance(LyapTransport tr, PetscReal t);
 /* Ways to follow an advance that keep its blocks; NULL removes them. */
 LYAP_EXTERN PetscErrorCode LyapTransportSetRecorder(LyapTransport tr, LyapRecorderFn *recorder, void *ctx);

@@ -20,7 +20,6 @@ PetscReal DecayRate(const Decay *decay)
   PetscReal largest = 0, mean = 0, spread = 0, slope = 0;
   PetscInt  end = 0;
 
-  if (!decay->centered) return NAN;
   for (PetscInt k = 0; k < decay->frames; k++) {
     largest = fmax(largest, decay->V[k]);
     if (decay->V[k] > fmax(1e-16 * largest, decay->noise)) end = k + 1;

@@ -16,7 +16,6 @@ typedef struct {
 PetscErrorCode DecayBegin(LyapBalance b, Decay *decay);
 /* A frame replaces those from its time on. */
 PetscErrorCode DecayAdd(Decay *decay, PetscReal t, PetscReal V);
-/* The slope of -ln sqrt(V) by least squares, over the later half of the frames above the noise; 0 at rest; or NaN, as
- * it is unless V is centered. */
+/* The slope of -ln sqrt(V) by least squares, over the later half of the frames above the noise; 0 at rest; or NaN. */
 PetscReal      DecayRate(const Decay *decay);
 PetscErrorCode DecayDestroy(Decay *decay);

@@ -2,6 +2,7 @@
 #include "model/model.h"
 
 #define USUAL_TIMES 201
+#define ROUNDING    1e-12 /* of a field */
 
 PetscErrorCode ProbeRecordSetTimes(ProbeRecord *record, PetscInt times, const PetscReal t[])
 {
@@ -132,5 +133,5 @@ PetscReal ProbeRecordGetSize(const ProbeRecord *record, PetscInt probe)
   PetscReal peak, error;
 
   ProbeRecordGetLargest(record, probe, &peak, &error);
-  return error > peak / 2 ? fmax(peak, record->unit[probe]) : peak;
+  return error > peak / 2 || peak < ROUNDING * record->unit[probe] ? fmax(peak, record->unit[probe]) : peak;
 }

@@ -14,6 +14,7 @@
 #define BOX_RATIO     (15.0 / 8) /* in a box, where the cost should be under a quarter; the shares do not count on it */
 #define DOUBTED_SHARE (1.0 / 3)  /* the least where the order may be halved though the top modes do not show it */
 #define KINK_SHARE    0.5        /* a third of that of first order */
+#define ROUGH_SHARE   2          /* at a kink or a jump, where the error falls more slowly than at first order */
 #define MODES_DOUBT   3          /* the error may fall that much less than the top modes */
 #define FLAT_MODES    1e-12      /* of a field's peak: they are only rounding */
 
@@ -34,14 +35,14 @@ static inline PetscReal ShareByOrder(PetscInt order)
 
 static inline PetscReal ShareByModes(ModePair m)
 {
-  return !(m.own > FLAT_MODES * m.peak) ? 0 : MODES_DOUBT * m.own < m.other ? MODES_DOUBT * m.own / m.other : 1;
+  return m.own > FLAT_MODES * m.peak ? fmin(MODES_DOUBT * m.own / m.other, ROUGH_SHARE) : 0;
 }
 
 /* A nonlinear term may keep or magnify the error of a kink that the modes no longer show. roughest is the largest
    ShareByModes() of the earlier frames. */
 static inline PetscReal ShareIfNonlinear(PetscReal roughest)
 {
-  return fmax(DOUBTED_SHARE, KINK_SHARE * roughest);
+  return fmax(DOUBTED_SHARE, KINK_SHARE * fmin(roughest, 1));
 }
 
 /* Top modes that hardly fall show that neither run resolves a field, and then the two may agree by chance: both miss a

@@ -1,4 +1,5 @@
-/* The search for a Lyapunov function, and its confirmation on the grid. docs/certificate.md has the mathematics. */
+/* The search for a Lyapunov function, and its confirmation on the grid. docs/theory/certificate.md has the mathematics.
+ */
 #pragma once
 
 #include "types.h"

@@ -21,6 +21,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="problems, taken from the families in turn (1000)")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--first", type=int, default=0, help="the number of each family's first problem (0)")
     parser.add_argument("--family", choices=FAMILIES, action="append", help="only this one; may be repeated")
     parser.add_argument("--mode", choices=["grid", "error"], help="only this one")
     parser.add_argument("--group", choices=GROUPS, action="append", help="only its families; may be repeated")
@@ -33,7 +34,7 @@ def main():
     names = [name for name, family in FAMILIES.items()
              if name in (args.family or []) or family.group in (args.group or ([] if args.family else GROUPS))]
 
-    tasks = [(names[k % len(names)], k // len(names), mode) for k in range(args.count)
+    tasks = [(names[k % len(names)], args.first + k // len(names), mode) for k in range(args.count)
              for mode in ([args.mode] if args.mode else ["grid", "error"])]
     runs = []
     for run in run_all(tasks, args.seed, args.limit, args.jobs):

@@ -126,7 +126,8 @@ static PetscErrorCode GetModes(const Course *course, PetscReal mode[])
 }
 
 /* Errors pass from one unknown to another, so the roughest counts. The two runs choose their own steps and methods, and
-   the probes are not taken at the frames, so the order is always in doubt; and a state has no modes to confirm it. It
+   the probes are not taken at the frames, so the order is always in doubt; and a state has no modes to confirm it.
+   Under a given tolerance the steps may make most of the error, and the second run may have found a better method. It
    leaves the least errors in own[]. */
 static PetscErrorCode Weigh(SecondRun *second, PetscReal own[], PetscReal other[], PetscReal *share)
 {
@@ -137,7 +138,7 @@ static PetscErrorCode Weigh(SecondRun *second, PetscReal own[], PetscReal other[
   PetscFunctionBegin;
   *share = sheet->states ? KINK_SHARE : ShareIfNonlinear(second->roughest);
   *share = fmax(*share, sheet->regions ? ShareByOrder(first->layout->grids[0].order) : 1);
-  if (second->finer) *share = fmax(*share, 1);
+  if (second->finer || first->layout->wishes.tolerance > 0) *share = fmax(*share, 1);
   PetscCall(GetModes(first, own));
   PetscCall(GetModes(&second->course, other));
   for (PetscInt u = 0; u < sheet->unknowns; u++) {

@@ -132,7 +132,7 @@ dist:
 # scripts/mk/configure marks a build folder that it found empty. One that held other files is never removed.
 # In `make clean all` the configuration has been read already, so it must stay.
 clean:
-	@for folder in $(BUILD) $(BUILD)-sanitize $(BUILD)-int64; do \
+	@for folder in $(BUILD) $(BUILD)-sanitize $(BUILD)-int64 $(BUILD)-int64-sanitize; do \
 	  if [ -f $$folder/.lyapts-build ] || [ $$folder = build -a -d build ]; then \
 	    echo "Removing $$folder"; rm -rf $(if $(BUILDING),$$folder/*/,$$folder compile_flags.txt); \
 	  elif [ -e $$folder ]; then echo "Keeping $$folder, which the build did not create"; fi; \

@@ -78,6 +78,10 @@ void PlantSetField(const Plant *plant, PetscInt unknown, const PetscReal values[
 PetscErrorCode PlantRead(Plant *plant, PetscReal t, const PetscReal x[], PetscBool all);
 /* After that at the start: takes the points from the typed profiles, which may have a layer that no node is in. */
 PetscErrorCode PlantReadProfiles(Plant *plant, PetscReal t);
+/* That profile of a reading, or NULL; and a formula at its point, on the side of a jump that the reading is on. */
+Expression     ReadingProfile(const Flowsheet *sheet, const Reading *reading);
+PetscErrorCode ReadingEvaluate(const Plant *plant, const Reading *reading, Expression formula, PetscReal t,
+                               PetscReal *value);
 /* The same for those that read no field, which costs no communication unless there are states. */
 PetscErrorCode PlantReadStates(Plant *plant, PetscReal t, const PetscReal x[]);
 /* Fills each Part.padded from a Vec's array, and then PartFields() gives the array on the patch. */

@@ -185,25 +185,38 @@ PetscErrorCode PlantReadStates(Plant *plant, PetscReal t, const PetscReal x[])
   return ReadLevel(plant, 0, WANT_STATES, t, x);
 }
 
+Expression ReadingProfile(const Flowsheet *sheet, const Reading *reading)
+{
+  const Unknown *field = reading->kind == READING_POINT ? &sheet->unknown[reading->unknown] : NULL;
+
+  return field && field->kind == UNKNOWN_FIELD && !field->algebraic && !field->profile_file.text ? field->profile
+                                                                                                 : NULL;
+}
+
+PetscErrorCode ReadingEvaluate(const Plant *plant, const Reading *reading, Expression formula, PetscReal t,
+                               PetscReal *value)
+{
+  const Region    *region = &plant->sheet->region[reading->region];
+  PetscReal        z[3];
+  const PetscReal *variables[EXPRESSION_MAX_VARIABLES] = {[VARIABLE_Z] = &z[0], &z[1], &z[2]};
+
+  PetscFunctionBegin;
+  for (int d = 0; d < 3; d++) z[d] = reading->z[d] > 0 ? nextafter(reading->z[d], 0) : 1e-100 * region->length[d];
+  RegionSetInputs(region, &t, plant->signal, variables);
+  PetscCall(ExpressionEvaluate(formula, 1, variables, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PlantReadProfiles(Plant *plant, PetscReal t)
 {
   const Flowsheet *sheet = plant->sheet;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < sheet->readings; k++) {
-    const Reading *reading = &sheet->reading[k];
+    const Expression profile = ReadingProfile(sheet, &sheet->reading[k]);
+    PetscReal        value   = NAN;
 
-    if (reading->kind != READING_POINT) continue;
-    const Unknown   *field = &sheet->unknown[reading->unknown];
-    PetscReal        z[3], value;
-    const PetscReal *variables[EXPRESSION_MAX_VARIABLES] = {[VARIABLE_Z] = &z[0], &z[1], &z[2]};
-
-    if (field->kind != UNKNOWN_FIELD || field->algebraic || !field->profile || field->profile_file.text) continue;
-    /* On a jump, it is the side that the gauge reads. */
-    for (int d = 0; d < 3; d++)
-      z[d] = reading->z[d] > 0 ? nextafter(reading->z[d], 0) : 1e-100 * sheet->region[reading->region].length[d];
-    RegionSetInputs(&sheet->region[reading->region], &t, plant->signal, variables);
-    PetscCall(ExpressionEvaluate(field->profile, 1, variables, &value));
+    if (profile) PetscCall(ReadingEvaluate(plant, &sheet->reading[k], profile, t, &value));
     if (isfinite(value)) plant->signal[k] = value;
   }
   FlowsheetEvaluate(sheet, t, plant->signal);

@@ -46,7 +46,8 @@ def test_points_go_to_the_line_that_needs_them_on_any_ranks(tmp_path):
     assert np.abs(data["b"] - np.sin(behind - 2) * np.cos(20 * behind)).max() <= 1e-6
     smooth, rough = chosen(report)
     assert rough > 2 * smooth and " bytes " not in report
-    assert advect(tmp_path, LINES, ranks=3)[0]["b"].tobytes() == data["b"].tobytes()
+    short = LINES if LONG else LINES + " -ts_max_time 0.2 -error 1e-3"
+    assert len({advect(tmp_path, short, ranks=ranks)[0]["b"].tobytes() for ranks in (1, 3)}) == 1
 
 
 @pytest.mark.parametrize("tank", ["", "-states y -y_rate 'out(x)-y'"], ids=["tiled", "plant"])
@@ -79,5 +80,5 @@ def test_what_nothing_has_reached_asks_for_nothing(tmp_path):
 def test_probes_start_from_a_layer_that_no_node_is_in(tmp_path, state):
     run("bin/advect", "-order", 4, "-n", 16, "-c", 1, "-x0", "exp(1e4*(z-1))+(z>0.5)", "-ts_max_time", 0.1, *state,
         "-probes", "end=out(x),jump=at(x,0.5)", cwd=tmp_path)
-    with h5py.File(tmp_path / "advect.h5") as file:
-        assert file["probes/end"][0] == pytest.approx(2, rel=1e-11) and file["probes/jump"][0] == 0
+    data = read(tmp_path / "advect.h5")[0]
+    assert data["probes/end"][0] == pytest.approx(2, rel=1e-11) and data["probes/jump"][0] == 0

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from adapt.test_rule_hosts import python  # noqa: F401
-from harness import BUILD, ENV, LAUNCHER, ROOT, SANITIZED, check, run
+from harness import BUILD, ENV, LAUNCHER, LONG, ROOT, SANITIZED, check, run
 
 CASES = ROOT / "tests/python/model_cases.py"
 GALLERY = ROOT / "problems/gallery"
@@ -31,11 +31,12 @@ def run_cases(folder, *names, ranks=1):
 def test_the_bits_of_the_command(tmp_path, ranks):
     (tmp_path / "first.yaml").write_text("parameters: {k: 1}\nb: -k*x^2\nn: 30\ninflow_file: u.csv:q\nts_max_time: 2\n")
     (tmp_path / "u.csv").write_text("time,p,q\n10:00,,0\n10:01,1,0.5\n10:03,,0.25\n")
-    (tmp_path / "cases").write_bytes(pickle.dumps(RUNS))
+    runs = RUNS if LONG or ranks == 1 else RUNS[2:]
+    (tmp_path / "cases").write_bytes(pickle.dumps(runs))
     run_cases(tmp_path, "save_results", ranks=ranks)
     results = [pickle.loads(path.read_bytes()) for path in tmp_path.glob("results-*")]
     assert len(results) == ranks
-    for k, (path, options, parameters) in enumerate(RUNS):
+    for k, (path, options, parameters) in enumerate(runs):
         words = [f"-{name}={value}" for name, value in options.items()]
         values = ",".join(f"{name}={value!r}" for name, value in parameters.items())
         run("bin/advect", "-options_file", path, *words, "-parameters", values, "-o", f"{k}.h5", cwd=tmp_path,

@@ -4,6 +4,7 @@
 #include "jumps.h"
 #include "model/flowsheet/switches.h"
 #include "parallel/fpmode.h"
+#include "plant/jacobian/initial.h"
 
 /* Tolerances of one step, unless the user has one. The estimate is an order lower than the result. */
 #define GRID_TOLERANCE     1e-4
@@ -41,7 +42,8 @@ static PetscErrorCode TakeProbes(Sensitivity *s)
     if (record->t[s->taken] < v->course->start) continue;
     PetscCall(VariationMoveTo(v, s->t));
     for (PetscInt k = 0; k < v->parameters; k++) {
-      PetscCall(TangentProbes(v->tangent, VariationPart(v, v->s, k), VariationDirection(v, k), s->change));
+      PetscCall((s->t == v->course->start ? TangentInitialProbes : TangentProbes)(v->tangent, VariationPart(v, v->s, k),
+                                                                                  VariationDirection(v, k), s->change));
       for (PetscInt j = 0; j < record->probes; j++) {
         const size_t at = ProbeIndex(record, s->taken, j);
 

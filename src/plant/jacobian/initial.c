@@ -55,3 +55,43 @@ PetscErrorCode TangentInitial(Tangent *tangent, const PetscReal dp[], PetscReal 
   PetscCall(PetscFree(work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode PointChange(const Tangent *tangent, const Reading *point, Expression profile, PetscReal *sum)
+{
+  const Coupling *c      = &tangent->coupling;
+  const Region   *region = &tangent->plant->sheet->region[point->region];
+
+  PetscFunctionBegin;
+  *sum = 0;
+  for (PetscInt k = 0; k < region->inputs; k++) {
+    const PetscReal change = CouplingSignal(c, c->gains.value, region->input[k], c->change);
+    Expression      slope;
+    PetscReal       value;
+
+    if (change == 0) continue;
+    PetscCall(ExpressionDifferentiate(profile, VARIABLE_INPUT + k, &slope));
+    PetscCall(ReadingEvaluate(tangent->plant, point, slope, tangent->t, &value));
+    PetscCall(ExpressionDestroy(&slope));
+    *sum += change * value;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TangentInitialProbes(Tangent *tangent, const PetscReal dx[], const PetscReal dp[], PetscReal dprobe[])
+{
+  const Flowsheet *sheet = tangent->plant->sheet;
+  Coupling        *c     = &tangent->coupling;
+
+  PetscFunctionBegin;
+  PetscCall(TangentProbes(tangent, dx, dp, dprobe));
+  for (PetscInt k = 0; k < sheet->readings; k++) {
+    const Expression profile = ReadingProfile(sheet, &sheet->reading[k]);
+    PetscReal        change  = NAN;
+
+    if (profile) PetscCall(PointChange(tangent, &sheet->reading[k], profile, &change));
+    if (isfinite(change)) c->change[CouplingPlace(c, k)] = change;
+  }
+  for (PetscInt k = 0; k < sheet->probes; k++)
+    dprobe[k] = CouplingSignal(c, c->gains.value, sheet->probe[k].signal, c->change);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -5,3 +5,6 @@
 
 /* The change dx of what PlantSetInitial() gives, for a change dp. The tangent is at that state. Collective. */
 PetscErrorCode TangentInitial(Tangent *tangent, const PetscReal dp[], PetscReal dx[]);
+
+/* TangentProbes() for the probes of PlantReadProfiles(). */
+PetscErrorCode TangentInitialProbes(Tangent *tangent, const PetscReal dx[], const PetscReal dp[], PetscReal dprobe[]);

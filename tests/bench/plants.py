@@ -14,7 +14,7 @@ PIPES = 200
 
 
 def pipes(count: int, points: int, *args: object, ranks: int = 1) -> Job:
-    """A binary tree of pipes of several lengths, each fed by its parent. "point" is the time for each point and step."""
+    """A binary tree of pipes of several lengths. "point" is the time for each point and step."""
     rows = [f"  p{i}: {{length: {1 + i % 7 / 10}, n: {points}, c: {1 + i % 7 / 10}, b: -0.1, x0: 1 + sin(pi*z)^2, "
             f"inflow: {f'out(p{(i - 1) // 2})' if i else 1}}}" for i in range(count)]
 

@@ -51,8 +51,8 @@ def test_probes_between_long_steps(tmp_path, method):
     """Times from a table, some outside the run. The field at rest follows a stiff or a plain equation."""
     rate = 1e6 if method[1:] == ("arkimex",) else 1
     (tmp_path / "times.txt").write_text("t\n-1\n0.123\n1.7\n2.05\n3\n9\n")
-    advect(tmp_path, "-order", 2, "-n", 4, "-c", 0, "-x0", 1, "-source", f"-{rate}*(x-cos(t))-sin(t)", "-ts_max_time", 3,
-           "-probes", "p=at(x,0.5)", "-probe_times", "times.txt", "-balance_step_tolerance", 1e-7, *method)
+    advect(tmp_path, "-order", 2, "-n", 4, "-c", 0, "-x0", 1, "-source", f"-{rate}*(x-cos(t))-sin(t)",
+           "-ts_max_time", 3,"-probes", "p=at(x,0.5)", "-probe_times", "times.txt", "-balance_step_tolerance", 1e-7, *method)
     data, _ = read(tmp_path / "run.h5")
     assert list(data["probes/t"]) == [0.123, 1.7, 2.05, 3]
     assert abs(data["probes/p"] - np.cos(data["probes/t"])).max() < 1e-5
@@ -82,7 +82,7 @@ def test_lines_of_their_own_in_the_file(tmp_path):
     assert (data["dz_a"].sum(), data["dz_b"] @ data["z_b"]) == pytest.approx((2, 0.125), rel=1e-14)
     assert np.allclose(data["a"][0], np.sin(np.pi * data["z_a"] / 2) ** 4, atol=1e-15)
     assert np.allclose(data["mass"][:, 0], data["a"] @ data["dz_a"], rtol=1e-13)
-    assert {name for name in data if name.startswith("probes/")} == {"probes/" + n for n in ("t", "y", "out_a", "out_b")}
+    assert {name for name in data if name.startswith("probes/")} == {f"probes/{n}" for n in "t y out_a out_b".split()}
     with h5py.File(tmp_path / "run.h5") as f:
         assert (f["b"].dims[1][0].name, f["probes/y"].dims[0][0].name) == ("/z_b", "/probe_time")
 

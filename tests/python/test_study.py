@@ -95,6 +95,15 @@ def test_ranks_and_a_grid_that_is_too_coarse(tmp_path):
     assert "1 refused, such as sweep at n = 10" in done.stderr
 
 
+def test_a_sweep_gives_each_small_case_one_rank(tmp_path):
+    launcher = counting_launcher(tmp_path, "shift 2")
+    sweep = "--sweep k=1,2 --grids 20,20000 --time 1e-9 -- -order 1 -c 1 -b -k -periodic -diffusion 1e-9 -x0 1"
+    study(tmp_path, f"{launcher} --ranks 3 {sweep}")
+    shared = {(call.split()[1], call.rpartition(" -n ")[2].split()[0]) for call in calls(tmp_path)[1:]}
+    assert shared == {("1", "20"), ("3", "20000")}
+    assert [row["outcome"] for row in table(tmp_path)] == ["certified"] * 4
+
+
 def test_a_failed_case_is_reported_and_the_rest_kept(tmp_path):
     launcher = counting_launcher(tmp_path, 'case "$*" in *"-n 100 "*) exit 9 ;; *"-n 150 "*) exec sleep 100 ;; esac')
     options = f"--experiments rule --schemes sweep {launcher} --grids "

@@ -39,7 +39,8 @@ def test_commands_run_as_written(tmp_path, page, blocks, made):
 
 
 def test_options_are_those_of_help():
-    assert (ROOT / "docs/options.md").read_text().endswith(f"```text\n{run('bin/advect', '-help', 'intro').stdout}```\n")
+    said = run("bin/advect", "-help", "intro").stdout
+    assert (ROOT / "docs/options.md").read_text().endswith(f"```text\n{said}```\n")
 
 
 def test_links_lead_somewhere():

@@ -96,7 +96,7 @@ class Waves:
 
 
 def random_waves(seed):
-    """Like those of docs/theory/certificate.md, but with stronger couplings, so that many are unstable. Every fifth has speeds
+    """Like those of the certificate, but with stronger couplings, so that many are unstable. Every fifth has speeds
     in simple ratios, or equal ones."""
     rng = np.random.default_rng(seed)
     n, strength = 2 + seed % 4, rng.uniform(0.6, 1.6, 2)

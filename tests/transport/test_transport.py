@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from harness import LONG, ROOT, run
+from harness import LONG, run
 
 
 @pytest.mark.parametrize("ranks, trials", [(1, 3000), (3, 300 if LONG else 60)])

@@ -131,7 +131,8 @@ def parse(argv: List[str]) -> argparse.Namespace:
     add("-o", "--output", type=Path, default="study", metavar="DIR", help="default: %(default)s")
     add = parser.add_argument_group("running").add_argument
     add("--launcher", type=shlex.split, default=[], metavar="CMD", help="such as 'mpirun -n 4' or srun (default: none)")
-    add("--ranks", type=whole, metavar="N", help="adds -n N to the launcher, which is mpirun unless given")
+    add("--ranks", type=whole, metavar="N",
+        help="adds -n N to the launcher, which is mpirun unless given; a sweep runs N small cases at once instead")
     add("--jobs", type=whole, metavar="N", help="untimed cases at once (default: 1 with a launcher, else up to 4)")
     add("--timeout", type=positive, metavar="S", help="seconds after which a case is given up (default: none)")
     add("--advect", metavar="PATH", help="the program (default: the one built or installed with this script)")
@@ -153,7 +154,7 @@ def parse(argv: List[str]) -> argparse.Namespace:
         if args.experiments and (name in args.experiments) != (len(args.sweep) == count):
             parser.error(f"the experiment {name} and --sweep{' twice' * (count - 1)} need each other")
     if args.ranks:
-        args.launcher = [*(args.launcher or ["mpirun"]), "-n", str(args.ranks)]
+        args.launcher = args.launcher or ["mpirun"]
     return args
 
 
@@ -228,6 +229,15 @@ def plan(problem: Problem, args: argparse.Namespace) -> List[Case]:
     return cases
 
 
+def count_jobs(args: argparse.Namespace) -> Tuple[int, int]:
+    """How many cases run at once, and how many small ones. Only srun spreads separate runs over the nodes."""
+    cores = len(os.sched_getaffinity(0))
+    jobs = args.jobs or (1 if args.launcher else min(4, cores))
+    if args.jobs or not args.ranks:
+        return jobs, jobs
+    return jobs, args.ranks if Path(args.launcher[0]).name == "srun" else min(args.ranks, cores)
+
+
 def main() -> int:
     args = parse(sys.argv[1:])
     advect = find_advect(args.advect)
@@ -237,13 +247,13 @@ def main() -> int:
         args.output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UserError(f"-o {args.output}: cannot make this folder: {error.strerror}") from None
-    runner = Runner(args.launcher, advect, args.output, args.timeout)
+    runner = Runner(args.launcher, args.ranks, advect, args.output, args.timeout)
     problem, taken = probe(runner, args)
     cases = plan(problem, args)
     if not cases:
         raise UserError("no case fits these options; add a Courant number below 1 or a finer grid")
-    jobs = args.jobs or (1 if args.launcher else min(4, len(os.sched_getaffinity(0))))
-    rows = runner.run_all(cases, jobs, stamp(advect, [*args.options, *re.findall(r"(?m)_file (.*)$", taken)]))
+    rows = runner.run_all(cases, *count_jobs(args),
+                          stamp(advect, [*args.options, *re.findall(r"(?m)_file (.*)$", taken)]))
 
     from . import draw, figures  # Matplotlib takes a second to load, which an error need not wait for
     add_orders(rows)

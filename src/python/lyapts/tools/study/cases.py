@@ -19,6 +19,7 @@ OF_STEADY_STATE = ("spectrum", "boundary", "critical", "response")  # whose runs
 TIMED = ("accuracy", "order")
 ORDERS = (1, 2, 4, 6)
 
+SHARED = 20000        # points, from which on ranks share a case of a sweep
 MIN_STEPS = 100       # of a stability run, so that growth shows even when one step outlasts the pulse
 RULE_MAX_STEP = 0.01  # in crossing times L/c
 PULSE_TIME = 0.4      # in crossing times; the pulse has not yet reached the outflow
@@ -61,6 +62,12 @@ class Case:
     grid_order: float = 1    # NaN for the problem's own
     value: float = math.nan  # of the swept parameter
     value2: float = math.nan  # and of a second
+
+    @property
+    def small(self) -> bool:
+        """Whether it belongs to a sweep, and is better run beside others than shared among ranks."""
+        grid = [value for option, value in zip(self.options, self.options[1:]) if option == "-n"][-1]
+        return self.experiment in (*OF_STEADY_STATE, "parameter") and math.prod(map(int, grid.split(","))) < SHARED
 
 
 def allowed(scheme: str, courant: float) -> bool:

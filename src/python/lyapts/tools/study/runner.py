@@ -22,26 +22,35 @@ EIGENVALUES = "4"  # for each value of a sweep
 UNSTABLE = ("V rises", "blow-up")  # outcomes that may well end a run
 
 
-def environment(launcher: Sequence[str], scratch: str) -> Dict[str, str]:
+def environment(launcher: Sequence[str], beside: bool, scratch: str) -> Dict[str, str]:
     """Open MPI may run as root and oversubscribe. With no launcher it need not search for networks, which is slow."""
     chosen = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
               "OMPI_MCA_rmaps_base_oversubscribe": "1"}
-    if launcher:
+    if launcher and not beside:
         return {**chosen, **os.environ}
-    chosen.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self")
+    if launcher:  # which would put each run on the first core
+        chosen.update(OMPI_MCA_hwloc_base_binding_policy="none", PRTE_MCA_hwloc_default_binding_policy="none")
+    else:
+        chosen.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self")
     # Such runs race to make and remove one session folder, unless each has its own.
     return {**chosen, **os.environ, "OMPI_MCA_orte_tmpdir_base": os.path.abspath(scratch)}
 
 
 class Runner:
-    def __init__(self, launcher: Sequence[str], advect: str, folder: Path, timeout: Optional[float]) -> None:
-        self.launcher, self.advect, self.folder, self.timeout = list(launcher), advect, folder, timeout
+    def __init__(self, launcher: Sequence[str], ranks: Optional[int], advect: str, folder: Path,
+                 timeout: Optional[float]) -> None:
+        self.launcher, self.ranks, self.advect, self.folder = list(launcher), ranks, advect, folder
+        self.timeout = timeout
         self.journal = folder / "journal.jsonl"
         self.lock = threading.Lock()
         self.running: Set["subprocess.Popen[str]"] = set()
         self.stopping = False
 
-    def execute(self, options: Sequence[str], points: int, timeout: Optional[float]) -> Tuple[Optional[Run], str]:
+    def launch(self, small: bool) -> List[str]:
+        return [*self.launcher, "-n", "1" if small else str(self.ranks)] if self.ranks else self.launcher
+
+    def execute(self, options: Sequence[str], points: int, timeout: Optional[float],
+                small: bool = False) -> Tuple[Optional[Run], str]:
         """One run: what it wrote, if anything, and why it failed, if it did."""
         # In the study's folder, since all nodes of a cluster must see the file.
         with tempfile.TemporaryDirectory(prefix="run-", dir=self.folder) as scratch:
@@ -50,7 +59,8 @@ class Runner:
                 if self.stopping:
                     return None, "interrupted"
                 process = subprocess.Popen(
-                    [*self.launcher, self.advect, *options, *OUTPUT, path], env=environment(self.launcher, scratch),
+                    [*self.launch(small), self.advect, *options, *OUTPUT, path],
+                    env=environment(self.launcher, small and bool(self.ranks), scratch),
                     stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
                     text=True, errors="replace")
                 self.running.add(process)
@@ -92,14 +102,14 @@ class Runner:
         order = ("-order", str(int(transient["grid_order"]))) if transient else ()
         for steady in ("1", "0"):
             run, complaint = self.execute([*case.options, *order, "-steady", steady, "-spectrum", EIGENVALUES], 1,
-                                          self.timeout)
+                                          self.timeout, case.small)
             if run is not None:
                 return run.attrs["findings"], ""
         return {}, complaint
 
     def result(self, case: Case) -> Row:
         """A blow-up is a result. A case that is "refused" or "failed" has none, and is tried again next time."""
-        run, complaint = self.execute(case.options, ALL if case.experiment == "speed" else 1, self.timeout)
+        run, complaint = self.execute(case.options, ALL if case.experiment == "speed" else 1, self.timeout, case.small)
         if run is not None and case.experiment in OF_STEADY_STATE:
             row = {**run.attrs["findings"], "outcome": run.attrs.get("verdict", "solved")}
         else:
@@ -123,9 +133,10 @@ class Runner:
                 continue  # cut short by a kill
         return rows
 
-    def run_all(self, cases: List[Case], jobs: int, stamp: str) -> List[Row]:
+    def run_all(self, cases: List[Case], jobs: int, small_jobs: int, stamp: str) -> List[Row]:
         """The results of all cases. One from the journal counts only if its command and the stamp are the same."""
-        keys = {case: json.dumps([stamp, case.experiment, *self.launcher, *case.options]) for case in cases}
+        keys = {case: json.dumps([stamp, case.experiment, *self.launch(case.small), *case.options])
+                for case in cases}
         rows = self.remembered()
         todo = [case for case in cases if keys[case] not in rows]
         done = len(cases) - len(todo)
@@ -147,10 +158,10 @@ class Runner:
 
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         # The runs whose time is plotted have the machine to themselves.
-        for timed, workers in ((False, jobs), (True, 1)):
+        for kind, workers in (((True, False), small_jobs), ((False, False), jobs), ((False, True), 1)):
             with ThreadPoolExecutor(workers) as pool:
                 try:
-                    list(pool.map(work, [case for case in todo if (case.experiment in TIMED) == timed]))
+                    list(pool.map(work, [case for case in todo if (case.small, case.experiment in TIMED) == kind]))
                 except BaseException:
                     self.stop()
                     print(f"\nStopped with {done} of {len(cases)} cases done. The same command resumes.",

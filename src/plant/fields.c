@@ -127,6 +127,33 @@ PetscErrorCode PlantSetInitialDelays(Plant *plant, PetscReal t, PetscReal x[])
   return sheet->unknowns > sheet->fields + sheet->states ? SetInitial(plant, UNKNOWN_DELAY, t, x) : PETSC_SUCCESS;
 }
 
+/* Refuses a diffusion that is negative by more than rounding. An algebraic field is still a guess. */
+static PetscErrorCode CheckDiffusion(Plant *plant, PetscReal t, const PetscReal x[])
+{
+  const Flowsheet *sheet = plant->sheet;
+  PetscReal       *D     = plant->work->scratch;
+  PetscBool        read  = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (const Unknown *u = sheet->unknown; u < sheet->unknown + sheet->fields; u++)
+    if (u->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
+  for (const Unknown *u = sheet->unknown; u < sheet->unknown + sheet->fields; u++)
+    for (int d = 0; d < 3; d++) {
+      PetscReal most[2] = {0, 0}; /* of -D and of D */
+
+      if (!u->diffusion[d]) continue;
+      if (!read) PetscCall(PlantRead(plant, t, x, PETSC_FALSE));
+      read = PETSC_TRUE;
+      PetscCall(PartEvaluate(plant, u->region, u->diffusion[d], t, x, D));
+      for (PetscInt i = 0; i < plant->part[u->region].points; i++)
+        most[0] = fmax(most[0], -D[i]), most[1] = fmax(most[1], D[i]);
+      PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPIU_REAL, MPI_MAX, plant->comm));
+      PetscCheck(most[0] <= 1e-12 * most[1], plant->comm, PETSC_ERR_ARG_OUTOFRANGE,
+                 "The diffusion of %s must not be negative, but at the start it falls to %.6g", u->name, -most[0]);
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PlantSetInitial(Plant *plant, PetscReal t, Vec X)
 {
   PetscErrorCode code;
@@ -138,6 +165,7 @@ PetscErrorCode PlantSetInitial(Plant *plant, PetscReal t, Vec X)
   code = PlantSetInitialStates(plant, t, x);
   if (!code) code = SetInitial(plant, UNKNOWN_FIELD, t, x);
   if (!code) code = PlantSetInitialDelays(plant, t, x);
+  if (!code) code = CheckDiffusion(plant, t, x);
   PetscCall(VecRestoreArray(X, &x));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -52,7 +52,8 @@ def test_probes_between_long_steps(tmp_path, method):
     rate = 1e6 if method[1:] == ("arkimex",) else 1
     (tmp_path / "times.txt").write_text("t\n-1\n0.123\n1.7\n2.05\n3\n9\n")
     advect(tmp_path, "-order", 2, "-n", 4, "-c", 0, "-x0", 1, "-source", f"-{rate}*(x-cos(t))-sin(t)",
-           "-ts_max_time", 3,"-probes", "p=at(x,0.5)", "-probe_times", "times.txt", "-balance_step_tolerance", 1e-7, *method)
+           "-ts_max_time", 3, "-probes", "p=at(x,0.5)", "-probe_times", "times.txt",
+           "-balance_step_tolerance", 1e-7, *method)
     data, _ = read(tmp_path / "run.h5")
     assert list(data["probes/t"]) == [0.123, 1.7, 2.05, 3]
     assert abs(data["probes/p"] - np.cos(data["probes/t"])).max() < 1e-5

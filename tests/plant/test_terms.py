@@ -2,7 +2,7 @@
 import numpy as np
 import pytest
 from balance_runs import advect, cases, largest_error
-from harness import ROOT
+from harness import ROOT, run
 from scipy.optimize import brentq
 
 STILL = "-c 0 -b 0 -check 0 -frames 2"
@@ -109,3 +109,7 @@ def test_pellet_has_its_effectiveness(tmp_path):
     r = advect(tmp_path, f"-options_file {ROOT}/problems/gallery/pellet.yaml")
     effectiveness = r.gas[-1] @ (r.dz * r.z**2) / (10 * 0.002**3 / 3)
     assert effectiveness == pytest.approx(1 / (25 / (15 / np.tanh(5) - 3) + 25 / 60), 1e-6)
+
+def test_negative_diffusion_on_one_rank_is_refused_on_all(tmp_path):
+    said = run("bin/advect", *STILL.split(), "-diffusion", "z-0.1", ranks=3, cwd=tmp_path, fails=True).stderr
+    assert said.count("diffusion of x must not be negative") == 1 and not list(tmp_path.iterdir())

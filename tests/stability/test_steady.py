@@ -1,10 +1,13 @@
 """-steady, -critical and -response against closed forms and shooting."""
+import signal
+import subprocess
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, fsolve, minimize_scalar
 
-from harness import LONG, run
+from harness import ENV, LONG, command, run
 from stability.studies import GALLERY, complexes, eigenvalues, expm, root, study
 
 REACTOR = {"options_file": str(GALLERY / "hot_reactor.yaml")}
@@ -68,6 +71,16 @@ def test_refusals_name_the_cause():
 def test_failure_writes_no_file_on_any_rank(tmp_path):
     said = run("bin/advect", "-states", "y", "-y_rate", "1 + y^2", "-steady", ranks=3, cwd=tmp_path, fails=True).stderr
     assert said.count("No steady state was found") == 1 and not list(tmp_path.iterdir())
+
+
+def test_a_signal_ends_a_study(tmp_path):
+    words = command("bin/advect", "-c", 0, "-diffusion", 1, "-b", -1, "-n", 2000, "-steady", "-certify_tight")
+    (tmp_path / "advect.h5").write_text("earlier")
+    with subprocess.Popen([*words, "-overwrite"], cwd=tmp_path, env=ENV, stdout=subprocess.DEVNULL) as study_run:
+        with pytest.raises(subprocess.TimeoutExpired):
+            study_run.wait(0.7)
+        study_run.terminate()
+    assert study_run.returncode == -signal.SIGTERM and (tmp_path / "advect.h5").read_text() == "earlier"
 
 
 def test_folds_and_hopf_points():

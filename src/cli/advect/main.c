@@ -34,8 +34,22 @@ static void Listen(void)
   sigaction(SIGTERM, &action, NULL);
   sigaction(SIGINT, &action, NULL);
   sigaction(SIGUSR1, &action, NULL);
+}
+
+/* A study takes no step at which it could stop, and has nothing to resume, so a signal just ends it. */
+static PetscErrorCode ListenUnlessStudying(void)
+{
+  static const char *const valued[] = {"-spectrum", "-critical", "-response"};
+  PetscBool                study    = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(ProgramGetFlag("-steady", &study));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(valued) && !study; k++)
+    PetscCall(PetscOptionsHasName(NULL, NULL, valued[k], &study));
+  if (!study) Listen();
   /* The run matters more than a reader of its progress who has left, as `head` does. */
   sigaction(SIGPIPE, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void Print(LyapRunMessage kind, const char text[], void *progress)
@@ -78,7 +92,7 @@ static PetscErrorCode Advect(int *status)
   *status = 0;
   PetscCall(PetscOptionsGetString(NULL, NULL, "-gallery", name, sizeof(name), &served));
   if (served) PetscFunctionReturn(GalleryServe(name));
-  Listen();
+  PetscCall(ListenUnlessStudying());
   PetscCall(LyapModelCreate(PETSC_COMM_WORLD, &model));
   PetscCall(LyapModelSetFromOptions(model));
   PetscCall(ProgramGetText("-o", &path, NULL));

@@ -34,6 +34,15 @@ static PetscErrorCode Drop(HostedPlant *h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HaveSameLines(const Flowsheet *a, const Flowsheet *b)
+{
+  PetscBool same = a->regions == b->regions;
+
+  for (PetscInt r = 0; same && r < a->regions; r++)
+    for (int d = 0; d < 3; d++) same = same && a->region[r].length[d] == b->region[r].length[d];
+  return same;
+}
+
 /* On the grids of `before`, or if that is NULL, on those of the model's options. */
 static PetscErrorCode Create(LyapBalance b, const HostedPlant *before, HostedPlant *h)
 {
@@ -42,12 +51,9 @@ static PetscErrorCode Create(LyapBalance b, const HostedPlant *before, HostedPla
 
   PetscFunctionBegin;
   PetscCall(FlowsheetCreate(h->model, 0, NULL, &h->sheet));
-  for (PetscInt r = 0; before && r < PetscMax(h->sheet->regions, before->sheet->regions); r++)
-    PetscCheck(h->sheet->regions == before->sheet->regions &&
-                   !memcmp(h->sheet->region[r].length, before->sheet->region[r].length, sizeof(PetscReal[3])),
-               BalanceComm(b), PETSC_ERR_ARG_INCOMP,
-               "This parameter would change the plant's lines, but a LyapBalance has their grids: set it before the "
-               "solution is first asked for");
+  PetscCheck(!before || HaveSameLines(h->sheet, before->sheet), BalanceComm(b), PETSC_ERR_ARG_INCOMP,
+             "This parameter would change the plant's lines, but a LyapBalance has their grids: set it before the "
+             "solution is first asked for");
   if (before) PetscCall(PetscCalloc1(h->sheet->regions + 1, &choices));
   for (PetscInt r = 0; before && r < h->sheet->regions; r++) {
     const RegionGrid *grid = &before->layout.grids[r];

@@ -6,7 +6,8 @@ PetscErrorCode ScheduleCreate(const Settings *settings, PetscReal start, PetscRe
 {
   PetscFunctionBegin;
   *s = (Schedule){start, end, end - start, (PetscReal)settings->frames};
-  PetscCheck(start == 0 || end == start || s->span / s->frames > 10 * SAME_TIME * end, settings->comm, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(start == 0 || end == start || s->span / s->frames > 10 * SAME_TIME * end, settings->comm,
+             PETSC_ERR_ARG_OUTOFRANGE,
              "-ts_init_time %.6g is so large that frames %.6g apart are lost in rounding: count from a later origin",
              start, s->span / s->frames);
   PetscFunctionReturn(PETSC_SUCCESS);

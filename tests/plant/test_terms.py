@@ -110,6 +110,7 @@ def test_pellet_has_its_effectiveness(tmp_path):
     effectiveness = r.gas[-1] @ (r.dz * r.z**2) / (10 * 0.002**3 / 3)
     assert effectiveness == pytest.approx(1 / (25 / (15 / np.tanh(5) - 3) + 25 / 60), 1e-6)
 
+
 def test_negative_diffusion_on_one_rank_is_refused_on_all(tmp_path):
     said = run("bin/advect", *STILL.split(), "-diffusion", "z-0.1", ranks=3, cwd=tmp_path, fails=True).stderr
     assert said.count("diffusion of x must not be negative") == 1 and not list(tmp_path.iterdir())

@@ -20,8 +20,8 @@ typedef struct {
   PlantCertificate *certificate;
   Entropy          *entropy;    /* NULL unless there are fluxes that have one */
   const char       *no_entropy; /* why they have none */
-  PlantRefinement  *search; /* NULL unless this is a new run with -error */
-  StabilityStudy   *study;  /* NULL unless it is a study of a steady state, which takes no step */
+  PlantRefinement  *search;     /* NULL unless this is a new run with -error */
+  StabilityStudy   *study;      /* NULL unless it is a study of a steady state, which takes no step */
   Decay             decay;
   PetscInt          common; /* the region whose grid is the file's, or -1 */
   OwnLine          *lines;

@@ -7,7 +7,8 @@
 
 PetscInt PlantRunStateSize(const PlantRun *run)
 {
-  PetscInt size = ERROR_SIZE * run->sheet->unknowns + (run->entropy != NULL) + IntegratorStateSize(run->course.integrator);
+  PetscInt size =
+      ERROR_SIZE * run->sheet->unknowns + (run->entropy != NULL) + IntegratorStateSize(run->course.integrator);
 
   for (PetscInt u = run->sheet->fields; u < run->sheet->unknowns; u++) size += PlantCountPoints(run->course.plant, u);
   return size;

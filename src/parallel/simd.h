@@ -123,6 +123,8 @@ INLINE bool AnyAbove(Real a, Real b)
 {
 #if LANES == 8
   return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+#elif LANES == 2
+  return a[0] > b[0] || a[1] > b[1]; /* GCC 12 at -O1 can crash on the lanes of a mask */
 #else
   const Mask m   = a > b;
   int64_t    any = 0;

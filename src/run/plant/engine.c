@@ -6,7 +6,7 @@
 #include "run/refusals.h"
 #include "run/say.h"
 
-#define BYTES_PER_VALUE 260 /* stages, geometry, scratch and the second run, under an explicit method */
+#define BYTES_PER_VALUE 360 /* with the certificate and the second run, under an explicit method */
 #define WORK_PER_PAUSE  2e5 /* values times steps: about a millisecond */
 
 PetscErrorCode PlantIsNeeded(LyapModel model, PetscBool *needed)
